@@ -1,0 +1,83 @@
+"""Navigation among uncertain moving obstacles, with a safety shield for any policy.
+
+Importing the package registers its Gymnasium environments. Public names are loaded on first use, so
+that a program pays only for what it touches.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from ccg_safe_gym.errors import CCGSafeError, InputError, ScenarioError, SetError
+
+__version__ = "1.0.0"
+
+_HOMES = {
+    "CCG": "sets.ccg",
+    "Generator": "sets.generators",
+    "FirstOrderDynamics": "models.dynamics",
+    "SecondOrderDynamics": "models.dynamics",
+    "Scenario": "scenario.schema",
+    "load_scenario": "scenario.load",
+    "ccg_barrier": "barriers.ccg",
+    "Shield": "shield.shield",
+    "ShieldResult": "shield.shield",
+    "SafetyShield": "envs.shielded",
+    "ViolationLog": "envs.violation_log",
+    "scripted_policy": "learning.scripted",
+}
+
+if TYPE_CHECKING:
+    from ccg_safe_gym.barriers.ccg import ccg_barrier
+    from ccg_safe_gym.envs.shielded import SafetyShield
+    from ccg_safe_gym.envs.violation_log import ViolationLog
+    from ccg_safe_gym.learning.scripted import scripted_policy
+    from ccg_safe_gym.models.dynamics import FirstOrderDynamics, SecondOrderDynamics
+    from ccg_safe_gym.scenario.load import load_scenario
+    from ccg_safe_gym.scenario.schema import Scenario
+    from ccg_safe_gym.sets.ccg import CCG
+    from ccg_safe_gym.sets.generators import Generator
+    from ccg_safe_gym.shield.shield import Shield, ShieldResult
+
+__all__ = [
+    "CCG",
+    "CCGSafeError",
+    "FirstOrderDynamics",
+    "Generator",
+    "InputError",
+    "SafetyShield",
+    "Scenario",
+    "ScenarioError",
+    "SecondOrderDynamics",
+    "SetError",
+    "Shield",
+    "ShieldResult",
+    "ViolationLog",
+    "ccg_barrier",
+    "load_scenario",
+    "scripted_policy",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})
+
+
+gymnasium.register(
+    "CCGSafe/Navigate-v0",
+    entry_point="ccg_safe_gym.envs.navigate:NavigateEnv",
+    vector_entry_point="ccg_safe_gym.envs.vector:NavigateVectorEnv",
+)
+gymnasium.register(
+    "CCGSafe/NavigateShielded-v0",
+    entry_point="ccg_safe_gym.envs.shielded:make_shielded",
+    vector_entry_point="ccg_safe_gym.envs.vector:ShieldedVectorEnv",
+)

@@ -1,0 +1,41 @@
+"""Array types, and the check that turns a caller's numbers into one."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ccg_safe_gym.errors import InputError
+
+Array = NDArray[Any]
+Record = Any
+"""One element of a NumPy structured array, as compiled kernels see it."""
+
+MAX_DIMENSION = 8
+"""Most coordinates of a position, and most inputs of an agent."""
+MAX_STATE = 16
+"""Most entries of an obstacle's state or measurement, and of an agent's state."""
+VECTOR = ("f8", (MAX_STATE,))
+MATRIX = ("f8", (MAX_STATE, MAX_STATE))
+
+
+def finite_array(
+    value: Any, name: str, shape: tuple[int | None, ...], error: type[InputError] = InputError
+) -> Array:
+    """Copy ``value`` to a finite float64 array of ``shape``, in which ``None`` allows any length."""
+    try:
+        array = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise error(f"{name} must be an array of numbers, got {value!r:.200}") from None
+    if array.shape != shape and (
+        array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape, strict=True))
+    ):
+        raise error(f"{name} must have shape {str(shape).replace('None', 'any')}, got {array.shape}")
+    if np.count_nonzero(np.isfinite(array)) != array.size:
+        raise error(f"{name} must be finite, without NaN or infinity, got {array}")
+    return array
+
+
+def put(target: Array, value: Any) -> None:
+    """Write ``value`` into the leading corner of a fixed-size field."""
+    target[tuple(slice(n) for n in np.shape(value))] = value

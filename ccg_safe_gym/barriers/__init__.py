@@ -1,0 +1,1 @@
+"""The paper's barrier functions: CCG to CBF, soft minimum and backstepping."""

@@ -1,0 +1,1 @@
+"""The ccg-gym command, one file for each subcommand."""

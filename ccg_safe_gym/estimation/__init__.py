@@ -1,0 +1,1 @@
+"""Guaranteed estimates of obstacle states."""

@@ -1,0 +1,67 @@
+"""The constants of one kind of obstacle on which every certified bound rests.
+
+They follow from the model by arithmetic and support functions alone, so the verifier derives them too.
+"""
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.sets.measures import Support, bounding_box, radius_bound
+
+UNKNOWN = 1e9
+"""Stands for no knowledge: every entry of an obstacle's state is assumed to be smaller."""
+SLACK = 1e-6
+"""Added to the noise bound on each axis, so that a measurement may be rounded to float32."""
+ROUNDING = 1e-14
+"""Added to a sum for each unit of the magnitudes of its terms, to cover float64 rounding."""
+
+
+class Bounds:
+    """Derived constants. A box is a row of lower ends over a row of upper ends.
+
+    Attributes:
+        body: The obstacle's body plus the reflected body of the agent.
+        D: What the input can add to the state in one interval.
+        H: The outputs ``E`` and ``E F``.
+        errors: For each output, its true value less ``H C_inverse y``; None if one measurement does not
+            bound it.
+        push: ``E W``, what the input adds to the velocity.
+        thrust: ``E F W``, what the input adds to the acceleration.
+        bend: The largest acceleration for each unit of ``|F x|``; zero for the built-in models.
+        forcing: A bound on ``|F w|``.
+        bounded: Whether the speed is bounded for all time.
+        unmeasured: ``I - C_inverse C``, the part of the state that a measurement leaves free.
+        prior_box: Holds the state at all times.
+        first_box: Holds the first state.
+    """
+
+    def __init__(
+        self, model: ObstacleModel, cover: CCG, dt: float, horizon: int, support: Support = CCG.support
+    ) -> None:
+        F, E, C = model.F, model.E, model.C
+        self.model, self.dt = model, dt
+        self.window = 1 + (horizon if model.measures_state else max(horizon, len(F)))
+        self.body = model.body + (-cover)
+        self.Phi, self.D = model.transition(dt)[0], model.disturbance(dt, support)
+        self.H = np.array([E, E @ F])
+        self.C_inverse = np.linalg.pinv(C)
+        self.unmeasured = _cleaned(np.eye(len(F)) - self.C_inverse @ C)
+        noise = model.V + CCG.ball(SLACK * np.sqrt(len(C)), dimension=len(C))
+        self.errors = [None if _cleaned(H @ self.unmeasured).any() else -H @ self.C_inverse @ noise for H in self.H]
+        self.push, self.thrust = E @ model.W, E @ F @ model.W
+        self.bend = float(np.linalg.norm(E @ F @ F @ np.linalg.pinv(F), 2)) if (E @ F @ F).any() else 0.0
+        self.forcing = radius_bound(F @ model.W, support) if self.bend else 0.0
+        self.bounded = model.velocity is not None or not (self.bend or self.thrust.G.any() or self.thrust.c.any())
+        self.D_box = np.array(bounding_box(self.D, support))
+        self.error_box = np.array(bounding_box(-self.C_inverse @ noise, support))
+        self.prior_box = np.outer([-UNKNOWN, UNKNOWN], np.ones(len(F)))
+        if model.velocity is not None:
+            self.prior_box[:, len(E) :] = bounding_box(model.velocity, support)
+        self.first_box = self.prior_box if model.X0 is None else np.array(bounding_box(model.X0, support))
+
+
+def _cleaned(matrix: Array) -> Array:
+    """Remove what the rounding of a pseudoinverse leaves in place of zero."""
+    return np.where(np.abs(matrix) < ROUNDING, 0.0, matrix)

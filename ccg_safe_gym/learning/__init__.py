@@ -1,0 +1,1 @@
+"""Scripted policies, training, evaluation and sweeps."""

@@ -1,0 +1,1 @@
+"""Agent dynamics, obstacle models and their exact discretisation."""

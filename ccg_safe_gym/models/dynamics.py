@@ -1,0 +1,143 @@
+"""Agent dynamics: first-order control-affine and second-order strict-feedback systems."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+
+
+class Dynamics(ABC):
+    """What both orders share: ``dp/dt = f(p) + G(p) z``."""
+
+    order: ClassVar[int]
+
+    def drift(self, position: Array) -> Array:
+        """Return ``f(p)``; zero by default."""
+        return np.zeros(len(position))
+
+    def gain(self, position: Array) -> Array:
+        """Return ``G(p)``, which must have full row rank; the identity by default."""
+        return np.eye(len(position))
+
+    def deviation_bound(self, state: Array, input_limit: Array, dt: float) -> float | None:
+        """Bound how far the acceleration strays from its frozen value during one held input.
+
+        Return ``k`` such that ``|p''(t) - a| <= k`` for ``0 <= t <= dt``, from ``state``, for every
+        constant input within ``input_limit``. For a first-order agent ``a = 0``. For a second-order
+        agent ``a = G (f1 + G1 u)``, evaluated at ``state``.
+
+        The default, None, states no bound: the shield still steers, but certifies nothing.
+        """
+        return None
+
+    @abstractmethod
+    def _split(self, state: Array, dimension: int) -> tuple[Array, Array]:
+        """Split a state into the argument of ``drift`` and ``gain``, and the rest."""
+
+    @abstractmethod
+    def _derivative(self, state: Array, action: Array, dimension: int) -> Array:
+        """The time derivative of the state."""
+
+
+class FirstOrderDynamics(Dynamics):
+    """``dp/dt = f(p) + G(p) u``. Override ``drift``, ``gain`` and ``deviation_bound``."""
+
+    order = 1
+
+    def _split(self, state: Array, dimension: int) -> tuple[Array, Array]:
+        return state, state[:0]
+
+    def _derivative(self, state: Array, action: Array, dimension: int) -> Array:
+        return self.drift(state) + self.gain(state) @ action
+
+
+class SecondOrderDynamics(Dynamics):
+    """``dp/dt = f(p) + G(p) z`` and ``dz/dt = f1(p, z) + G1(p, z) u``, with the state ``(p, z)``.
+
+    Override any of ``drift``, ``gain``, ``velocity_drift`` and ``velocity_gain``, and ``deviation_bound``.
+    """
+
+    order = 2
+
+    def velocity_drift(self, position: Array, velocity: Array) -> Array:
+        """Return ``f1(p, z)``; zero by default."""
+        return np.zeros(len(velocity))
+
+    def velocity_gain(self, position: Array, velocity: Array) -> Array:
+        """Return ``G1(p, z)``, which must have full row rank; the identity by default."""
+        return np.eye(len(velocity))
+
+    def _split(self, state: Array, dimension: int) -> tuple[Array, Array]:
+        return state[:dimension], state[dimension:]
+
+    def _derivative(self, state: Array, action: Array, dimension: int) -> Array:
+        p, z = self._split(state, dimension)
+        rate = self.velocity_drift(p, z) + self.velocity_gain(p, z) @ action
+        return np.concatenate([self.drift(p) + self.gain(p) @ z, rate])
+
+
+class SingleIntegrator(FirstOrderDynamics):
+    """``dp/dt = u``."""
+
+    def deviation_bound(self, state: Array, input_limit: Array, dt: float) -> float:
+        return 0.0
+
+
+class DoubleIntegrator(SecondOrderDynamics):
+    """``d2p/dt2 = u``."""
+
+    def deviation_bound(self, state: Array, input_limit: Array, dt: float) -> float:
+        return 0.0
+
+
+class Satellite(SecondOrderDynamics):
+    """``d2p/dt2 = p / (|p| + 0.1)^3 + u``, the agent of the paper's third example."""
+
+    _SOFTENING = 0.1
+
+    def velocity_drift(self, position: Array, velocity: Array) -> Array:
+        return position / (np.sqrt(position @ position) + self._SOFTENING) ** 3
+
+    def deviation_bound(self, state: Array, input_limit: Array, dt: float) -> float:
+        """Bound the change of the field ``f1`` over the ball that the agent can reach in ``dt``.
+
+        ``|f1| = r / (r + s)^3`` peaks at ``r = s / 2`` and falls beyond it, and the Jacobian of ``f1``
+        has norm at most ``2 / (r + s)^3``. Each pass uses the last bound on ``|f1|`` to shrink the ball.
+        """
+        distance, speed = (float(np.linalg.norm(half)) for half in np.split(state, 2))
+        thrust, s = float(np.linalg.norm(input_limit)), self._SOFTENING
+        nearest = 0.0
+        for _ in range(3):
+            peak = max(nearest, s / 2)
+            field = peak / (peak + s) ** 3
+            travel = speed * dt + (thrust + field) * dt**2 / 2
+            nearest = max(distance - travel, 0.0)
+        return min(2 * field, 2 * travel / (nearest + s) ** 3)
+
+
+class Unicycle(FirstOrderDynamics):
+    """A differential drive with the state ``(x, y, heading)`` and the input ``(v, omega)``.
+
+    The shield steers the point ``offset`` ahead of the axle, whose velocity is
+    ``R(heading) (v, offset omega)``. ``drift`` and ``gain`` describe that point, from the whole state.
+    """
+
+    def __init__(self, offset: float) -> None:
+        self.offset = offset
+
+    def drift(self, position: Array) -> Array:
+        return np.zeros(2)
+
+    def gain(self, position: Array) -> Array:
+        cos, sin = np.cos(position[2]), np.sin(position[2])
+        return np.array([[cos, -self.offset * sin], [sin, self.offset * cos]])
+
+    def deviation_bound(self, state: Array, input_limit: Array, dt: float) -> float:
+        """Under a held input the point's velocity keeps its length and turns at ``omega``."""
+        speed, turn = input_limit
+        return float(turn * np.hypot(speed, self.offset * turn))
+
+    def _derivative(self, state: Array, action: Array, dimension: int) -> Array:
+        return np.array([action[0] * np.cos(state[2]), action[0] * np.sin(state[2]), action[1]])

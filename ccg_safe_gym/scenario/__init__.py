@@ -1,0 +1,1 @@
+"""The scenario schema, and the readers of scenario and track files."""

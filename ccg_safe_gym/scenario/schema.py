@@ -1,0 +1,194 @@
+"""The scenario format. Attribute docstrings become the descriptions in the JSON Schema."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+from pydantic.json_schema import SkipJsonSchema
+
+from ccg_safe_gym.models.dynamics import Dynamics
+from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size
+
+FORMAT_VERSION = 1
+MAX_OBSTACLES = 10_000
+MAX_HORIZON = 500
+
+Limit = Positive | Annotated[list[Positive], Field(min_length=1)]
+
+
+class AgentSpec(Section):
+    """The controlled agent."""
+
+    dynamics: (
+        Literal["single_integrator", "double_integrator", "satellite", "unicycle"]
+        | SkipJsonSchema[Annotated[Dynamics, ByName]]
+    )
+    body: SetSpec
+    """The body about the agent's position; a unicycle's points along x."""
+    input_limit: Limit
+    """Largest magnitude of each input; speed and turn rate for a unicycle."""
+    velocity_limit: Limit | None = None
+    """Largest magnitude of each velocity, second order only. Input that would exceed it is cut."""
+    start: SetSpec | None = None
+    """A point, or a set to draw from. It gives the dimension."""
+    goal: SetSpec | None = None
+    """A point, or a set to draw from."""
+    goal_radius: Positive = 0.3
+    """The goal is reached when the agent's position is this near at a sample."""
+    offset: Positive = 0.15
+    """How far ahead of a unicycle's axle the steered point lies."""
+    heading: Number | None = None
+    """A unicycle's first heading in radians; random by default."""
+
+
+class LinearModel(Section):
+    """The dynamics dx/dt = F x + w, with the position E x."""
+
+    F: Matrix
+    E: Matrix
+
+
+class LinearSensor(Section):
+    """The measurement C x."""
+
+    C: Matrix
+
+
+class SensorSpec(Section):
+    """How an obstacle is seen."""
+
+    measures: Literal["position", "state"] | LinearSensor = "position"
+    noise: SetSpec | None = None
+    """V, the bound on the noise; none by default."""
+    distribution: Literal["uniform", "boundary"] = "uniform"
+    """Simulator only: where in V the noise is drawn."""
+    dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """Simulator only: the probability that a measurement after the first is missed."""
+
+
+class ObstacleSpec(Section):
+    """One obstacle, or several of a kind."""
+
+    count: Annotated[int, Field(ge=0, le=MAX_OBSTACLES)] = 1
+    body: SetSpec
+    """The body about the obstacle's position."""
+    model: Literal["static", "velocity", "acceleration"] | LinearModel = "static"
+    input: SetSpec | None = None
+    """W: bounds the velocity, the acceleration, or w."""
+    held_input: bool = False
+    """Promises that the input is constant between samples."""
+    velocity: SetSpec | None = None
+    """A known bound on the velocity, for the acceleration model."""
+    sensor: SensorSpec | None = None
+    """A static obstacle without a sensor is known exactly."""
+    start: SetSpec | None = None
+    """The first position, or the whole first state of a linear model. Unknown when left out."""
+    start_velocity: SetSpec | None = None
+    """The first velocity; at rest by default."""
+    behaviour: Literal["constant", "random", "bang_bang", "pursue", "intercept"] = "random"
+    """Simulator only: how the input is chosen within its bound."""
+
+
+class CrowdSpec(Section):
+    """Recorded people, replayed as obstacles. The agent's start and goal come from the recording."""
+
+    tracks: str | None = None
+    """The track file, relative to the scenario file."""
+    fps: Positive | None = None
+    """Frame numbers per second, unless the file gives times."""
+    body: SetSpec = SetSpec(ball=0.25)
+    velocity: SetSpec = SetSpec(ball=2.5)
+    """The declared bound on a person's velocity. A recording may break it."""
+    noise: SetSpec = SetSpec(ball=0.05)
+    """The bound on the noise of a measured position."""
+    crossing: Positive = 10.0
+    """The distance from start to goal."""
+
+
+class PaperSpec(Section):
+    """The gains and estimator of the paper's method."""
+
+    gamma: Positive = 10.0
+    """Smoothing of the maximum over generators."""
+    beta: Positive = 10.0
+    """Nominal smoothing of the minimum over obstacles."""
+    b: Positive = 0.1
+    """Offset of the soft minimum."""
+    epsilon: Size = 10.0
+    """Buffer above the least admissible beta."""
+    alpha: Positive = 10.0
+    """Rate of the barrier condition."""
+    alpha_1: Positive = 10.0
+    """Rate of the backstepped barrier condition."""
+    sigma: Positive = 10.0
+    """Nominal backstepping gain."""
+    varsigma: Positive = 0.1
+    """Variance of the Gaussian centroid."""
+    substeps: Annotated[int, Field(ge=1, le=1000)] = 10
+    """How often the feedback is evaluated in one interval."""
+    estimator: Literal["finite_horizon", "recursive"] = "finite_horizon"
+    observer: Literal["auto", "measurement", "luenberger", "deadbeat"] = "auto"
+    """The conservative estimator. auto takes y - V when the whole state is measured."""
+    reject_updates: bool = True
+    """Keep propagating the last estimate when a new one would contain the agent."""
+
+
+class ShieldSpec(Section):
+    """The shield's settings."""
+
+    method: Literal["certified", "paper"] = "certified"
+    horizon: Annotated[int, Field(ge=0, le=MAX_HORIZON)] = 5
+    """N: how many earlier samples an estimate uses."""
+    lookahead: Positive | None = None
+    """Seconds for which an escape must hold; endless by default. A finite value guarantees only the step."""
+    decay: Annotated[float, Field(gt=0, le=1)] = 0.5
+    """The largest share of a barrier's value that one step may use up."""
+    correction_penalty: Size = 0.0
+    """Reward lost for each unit of correction, in the units of the action space."""
+    paper: PaperSpec = PaperSpec()
+
+
+class RewardSpec(Section):
+    """The terms of the reward."""
+
+    progress: Number = 1.0
+    """Gained for each metre of approach to the goal."""
+    time: Number = 0.5
+    """Lost for each second."""
+    goal: Number = 10.0
+    """Gained on reaching the goal."""
+    collision: Number = 10.0
+    """Lost on a collision."""
+
+
+class ObservationSpec(Section):
+    """What the policy sees."""
+
+    nearest: Annotated[int, Field(ge=1, le=256)] = 6
+    """How many obstacles are shown."""
+    range: Positive = 5.0
+    """The distance that scales to 1."""
+    speed: Positive = 2.5
+    """The speed that scales to 1."""
+
+
+class Scenario(Section):
+    """An agent, its obstacles and the shield's settings. Make one with ``load_scenario``."""
+
+    version: Literal[1] = 1
+    name: str = "custom"
+    """Shown in logs and reports; the file's name by default."""
+    dt: Positive = 0.1
+    """The sampling period in seconds."""
+    max_steps: Annotated[int, Field(ge=1, le=10**9)] = 300
+    agent: AgentSpec
+    obstacles: list[ObstacleSpec] = Field(default_factory=list)
+    start_distance: Size = 0.0
+    """The least distance from the agent's start to the position of an obstacle that is drawn from a set."""
+    crowd: CrowdSpec | None = None
+    shield: ShieldSpec = ShieldSpec()
+    reward: RewardSpec = RewardSpec()
+    observation: ObservationSpec = ObservationSpec()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data with every default filled in, which ``load_scenario`` reads back."""
+        return self.model_dump(mode="json", exclude_none=True)

@@ -1,0 +1,1 @@
+"""Constrained convex generators: construction, exact queries and their compiled form."""

@@ -1,0 +1,149 @@
+"""Sets as flat numbers, and the support function that kernels evaluate on them.
+
+A compiled set is a centre that lies in the set, a Euclidean ball and a Minkowski sum of terms. It is
+stored in a shared pool of floats and named by its offset there::
+
+    dimension, number of terms, ball radius, outer radius, centre..., terms...
+
+A term is ``exponent, count, columns...``. Its support is the norm of ``columns @ d`` with that
+exponent, or their maximum for the exponent ``HULL``.
+"""
+
+import math
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._jit import kernel
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.sets.enclosure import enclose
+from ccg_safe_gym.sets.generators import NormBall
+
+TERMS, BALL, RADIUS, CENTRE = 1, 2, 3, 4
+HULL = 0.0
+NO_SET = -1
+
+
+class Pool:
+    """Collects compiled sets."""
+
+    def __init__(self) -> None:
+        self.numbers = np.zeros(0)
+
+    def add(self, shape: CCG | None, *, inner: bool = False) -> int:
+        """Compile ``shape`` and return its offset.
+
+        Balls, ellipsoids, zonotopes, polytopes from vertices and their sums are exact. Any other part is
+        replaced by a polytope around it, or within it if ``inner``.
+        """
+        if shape is None:
+            return NO_SET
+        offset = len(self.numbers)
+        self.numbers = np.concatenate([self.numbers, _encode(shape, inner)])
+        return offset
+
+    def centre(self, at: int) -> Array:
+        """A point of the set at this offset."""
+        return self.numbers[at + CENTRE : at + CENTRE + int(self.numbers[at])]
+
+
+def _encode(shape: CCG, inner: bool) -> Array:
+    centre, ball = shape.c, 0.0
+    segments = [np.zeros((0, shape.dimension))]
+    terms: list[tuple[float, Array]] = []
+    for part in shape._parts:
+        if not part.G.any():
+            continue
+        vertices, block = part.vertices, part.blocks[0]
+        if not part.is_closed_form:
+            enclosure = enclose(part)
+            vertices = enclosure.inner if inner else enclosure.outer
+            segments += [] if inner else [enclosure.slack.T]
+        gram = part.G @ part.G.T
+        if vertices is not None:
+            centre = centre + vertices.mean(axis=0)
+            terms.append((HULL, vertices - vertices.mean(axis=0)))
+        elif block.size == 1:
+            segments.append(part.G.T)
+        elif block == NormBall(block.size) and (gram == gram[0, 0] * np.eye(len(gram))).all():
+            ball += math.sqrt(gram[0, 0])
+        elif isinstance(block, NormBall):
+            terms.append((block.dual, part.G.T))
+    if len(zonotope := np.vstack(segments)):
+        terms.append((1.0, zonotope))
+    header = [shape.dimension, len(terms), ball, ball + sum(_radius(*term) for term in terms), *centre]
+    return np.concatenate([header, *([exponent, len(rows), *rows.flat] for exponent, rows in terms)])
+
+
+def _radius(exponent: float, columns: Array) -> float:
+    if exponent == HULL:
+        return float(np.linalg.norm(columns, axis=1).max())
+    return float(np.linalg.norm(columns, 2) if exponent >= 2 else np.linalg.norm(np.abs(columns).sum(axis=0)))
+
+
+@kernel
+def slope(pool: Array, column: int, direction: Array, n: int) -> float:
+    """The inner product of ``direction`` with the ``n`` numbers at ``column``."""
+    total = 0.0
+    for i in range(n):
+        total += pool[column + i] * direction[i]
+    return total
+
+
+@kernel
+def core_support(pool: Array, at: int, direction: Array, point: Array, scale: float) -> float:
+    """The support without the ball. ``scale`` times a point that attains it is added to ``point``."""
+    n = int(pool[at])
+    total = slope(pool, at + CENTRE, direction, n)
+    for i in range(n):
+        point[i] += scale * pool[at + CENTRE + i]
+    term = at + CENTRE + n
+    for _ in range(int(pool[at + TERMS])):
+        exponent, first = pool[term], term + 2
+        term = first + int(pool[term + 1]) * n
+        largest, best, squares = -math.inf, first, 0.0
+        for column in range(first, term, n):
+            value = slope(pool, column, direction, n)
+            squares += value * value
+            if exponent == 1.0:
+                total += abs(value)
+                for i in range(n):
+                    point[i] += math.copysign(1.0, value) * scale * pool[column + i]
+            elif (value if exponent == HULL else abs(value)) > largest:
+                largest, best = value if exponent == HULL else abs(value), column
+        if exponent == HULL:
+            total += largest
+            for i in range(n):
+                point[i] += scale * pool[best + i]
+        elif exponent > 1.0 and squares > 0.0:
+            length = math.sqrt(squares)
+            if exponent != 2.0:
+                powers = 0.0
+                for column in range(first, term, n):
+                    powers += (abs(slope(pool, column, direction, n)) / largest) ** exponent
+                length = largest * powers ** (1.0 / exponent)
+            total += length
+            for column in range(first, term if scale != 0.0 else first, n):
+                share = slope(pool, column, direction, n) / length
+                if exponent != 2.0:
+                    share = math.copysign(abs(share) ** (exponent - 1.0), share)
+                for i in range(n):
+                    point[i] += scale * share * pool[column + i]
+    return total
+
+
+@kernel
+def support(pool: Array, at: int, direction: Array, point: Array, scale: float) -> float:
+    """The support of the set. ``scale`` times a point that attains it is added to ``point``."""
+    total = core_support(pool, at, direction, point, scale)
+    radius = pool[at + BALL]
+    if radius > 0.0:
+        n, squares = int(pool[at]), 0.0
+        for i in range(n):
+            squares += direction[i] ** 2
+        length = math.sqrt(squares)
+        total += radius * length
+        if scale != 0.0 and length > 0.0:
+            for i in range(n):
+                point[i] += scale * radius / length * direction[i]
+    return total

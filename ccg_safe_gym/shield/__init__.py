@@ -1,0 +1,1 @@
+"""The safety shield, its two methods and its certificates."""

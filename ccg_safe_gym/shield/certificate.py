@@ -1,0 +1,30 @@
+"""The proof of one step, as plain data."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+GUARANTEES = ("none", "step", "escape")
+"""From the weakest to the strongest."""
+
+
+class Certificate:
+    """Why one action is safe. A :class:`Verifier` checks the certificates of an episode, in order.
+
+    The proof is unpacked on first use, so a control loop that ignores it pays almost nothing.
+    """
+
+    def __init__(self, unpack: Callable[[], dict[str, Any]]) -> None:
+        self._unpack = unpack
+
+    def to_dict(self) -> dict[str, Any]:
+        """The proof as JSON-ready data; ``docs/guarantee.md`` lists the keys."""
+        return self._unpack()
+
+    @cached_property
+    def guarantee(self) -> str:
+        """The claim: ``"escape"``, ``"step"`` or ``"none"``."""
+        return str(self._unpack()["guarantee"])
+
+    def __repr__(self) -> str:
+        return f"Certificate(guarantee={self.guarantee!r})"

@@ -1,0 +1,8 @@
+"""The distances, in metres, that the proof and its checker agree on."""
+
+PROVED_GAP = 5e-4
+"""A certificate proves at least this gap to every obstacle along its reference path."""
+TUBE = 2e-4
+"""An agent that follows a kept escape stays this near its reference path."""
+HEADROOM = 0.999
+"""The share of each limit that an escape plans to use; the rest corrects rounding."""

@@ -1,0 +1,72 @@
+"""What the two shield methods have in common: a batch of agents, each with slots for obstacles."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.shield.certificate import Certificate
+from ccg_safe_gym.shield.layout import OUTCOME
+
+
+class Method(ABC):
+    """Filters the actions of ``count`` independent agents.
+
+    A method sees the scenario's models, the agents' states and the measurements, and nothing else. Each
+    obstacle has a slot. A slot whose id changes starts a new estimate, and the id -1 leaves it empty.
+
+    Attributes:
+        specs: The kinds of obstacle.
+        slot_kinds: The index into ``specs`` of each slot.
+        actions: The last filtered action of each agent.
+        schedules: The inputs that share each agent's interval equally, if the action is not simply held.
+        outcomes: What happened in each agent's last step, as ``OUTCOME`` records.
+    """
+
+    def __init__(self, scenario: Scenario, count: int) -> None:
+        self.scenario = scenario
+        self.agent = build_agent(scenario)
+        self.specs: list[ObstacleSpec] = []
+        self.models: list[ObstacleModel] = []
+        self.slot_kinds = np.zeros(0, dtype=np.int64)
+        self.actions = np.zeros((count, len(self.agent.input_limit)))
+        self.schedules: Array | None = None
+        self.outcomes = np.zeros(count, OUTCOME)
+        self.plant_cuts = False
+        self.unit = np.zeros(len(self.agent.input_limit))
+        for spec in obstacle_specs(scenario):
+            self.add_kind(spec)
+
+    def connect(self, unit: Array, *, plant_cuts: bool) -> None:
+        """Say that actions reach the plant as float32 multiples of ``unit``, and whether it cuts them."""
+        self.unit, self.plant_cuts = unit, plant_cuts
+
+    def add_kind(self, spec: ObstacleSpec) -> int:
+        """Learn a kind of obstacle, and return its index."""
+        self.models.append(build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs))))
+        self.specs.append(spec)
+        return len(self.specs) - 1
+
+    @abstractmethod
+    def set_slots(self, slot_kinds: Array) -> None:
+        """Give each slot its kind. Slots may be added; those that exist keep their estimates."""
+
+    @abstractmethod
+    def reset(self, row: int) -> None:
+        """Forget all that one agent has seen."""
+
+    @abstractmethod
+    def filter(self, rows: Array, states: Array, proposals: Array, ids: Array, seen: Array, y: Array) -> None:
+        """Take one sample for the agents in ``rows``, and write their ``actions`` and ``outcomes``."""
+
+    @abstractmethod
+    def estimate(self, row: int, slot: int) -> CCG:
+        """The state estimate in a slot at the last sample."""
+
+    def certificate(self, row: int, state: Array) -> Certificate | None:
+        """The proof of an agent's last step, if the method makes one."""
+        return None

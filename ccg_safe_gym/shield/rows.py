@@ -1,0 +1,80 @@
+"""The discrete-time barrier condition of each obstacle, as one linear row on the input.
+
+With ``gap`` the distance to the plane that separates the agent from the estimate, the barrier is
+
+    first order:   h = gap
+    second order:  h = gap - max(0, closing speed)^2 / (2 sigma)
+
+where ``sigma`` is the braking that the input box offers along the plane's normal, less the obstacle's
+own acceleration. The row asks that ``h`` fall by at most the share ``decay`` in one interval, against the
+obstacle's worst motion.
+"""
+
+import math
+
+from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._linalg import copy, dot, multiply_transposed, normalise
+from ccg_safe_gym.estimation.flow import bound_flow, plane_motion
+from ccg_safe_gym.sets.compiled import BALL
+from ccg_safe_gym.sets.nearest import add_point
+from ccg_safe_gym.shield.plans import braking
+
+_STANDOFF = 0.005
+"""The barrier is zero this far from an obstacle, which leaves room for the proof's margins."""
+_BRAKING_SHARE = 0.9
+
+
+@kernel
+def write_row(settings: Record, agent: Record, plane: Record, row: Array) -> tuple[float, bool]:
+    """Write the row for ``plane``. Return the barrier's value, and whether some input breaks the row."""
+    n, m, dt, d = settings.dimension, settings.inputs, settings.dt, plane.normal
+    reach, speed = plane_motion(plane, dt)
+    pad = agent.deviation * dt**2 / 2 if agent.deviation > 0.0 else 0.0
+    barrier = -plane.reach - _STANDOFF
+    ahead = -reach - _STANDOFF - pad
+    if settings.order == 1:
+        needed = ((1.0 - settings.decay) * barrier - ahead) / dt
+    else:
+        velocity, authority = dot(d, agent.velocity, n), 1.0 / braking(settings, agent, d)
+        sigma = max(_BRAKING_SHARE * authority - plane.acceleration, 0.2 * authority)
+        barrier -= max(plane.rate - velocity, 0.0) ** 2 / (2.0 * sigma)
+        # The next barrier is `room - x dt / 2 - max(0, x)^2 / (2 sigma)` at the next closing speed x.
+        room = ahead + (velocity + speed) * dt / 2 - (1.0 - settings.decay) * barrier
+        closing = 2.0 * room / dt
+        if room > 0.0:
+            closing = math.sqrt((sigma * dt / 2) ** 2 + 2.0 * sigma * room) - sigma * dt / 2
+        needed = (speed - velocity - closing) / dt
+    multiply_transposed(agent.gain, d, row, n, m)
+    row[m] = needed - dot(d, agent.drift, n)
+    lowest = 0.0
+    for j in range(m):
+        lowest += min(row[j] * agent.lower[j], row[j] * agent.upper[j])
+    return barrier, lowest < row[m]
+
+
+@kernel
+def find_nearest(pool: Array, kind: Record, slot: Record, work: Record) -> None:
+    """Turn ``slot.nearest``, which ``work.witness`` belongs to, into the plane with the widest gap."""
+    n, plane, simplex = kind.dimension, work.plane, work.simplex
+    simplex.count = 0
+    for _ in range(12 * n):
+        for i in range(n):
+            work.point[i] = -work.witness.reach[i]
+        progress = add_point(simplex, work.point[:], n)
+        copy(simplex.nearest, plane.normal, n)
+        upper = normalise(plane.normal, n) - pool[kind.body + BALL]
+        if not progress or upper + slot.nearest.reach <= 1e-5 + 1e-3 * upper:
+            return
+        bound_flow(pool, kind, slot.estimate, kind.dt, plane, work.witness)
+        if plane.reach < slot.nearest.reach:
+            nearest = slot.nearest
+            nearest.reach, nearest.rate = plane.reach, plane.rate
+            nearest.acceleration, nearest.top = plane.acceleration, plane.top
+            copy(plane.normal, nearest.normal, n)
+
+
+@kernel
+def shortfall(row: Array, action: Array, m: int) -> float:
+    """By how much ``action`` breaks the row; negative if it meets it."""
+    return row[m] - dot(row, action, m)

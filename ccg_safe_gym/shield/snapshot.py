@@ -1,0 +1,81 @@
+"""Read a certificate out of a copy of the kernels' records."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym.estimation.bounds import Bounds
+from ccg_safe_gym.estimation.layout import CHANNEL_CUTS
+from ccg_safe_gym.scenario.build import dimension_of, obstacle_specs
+from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.shield import layout
+from ccg_safe_gym.shield.certificate import GUARANTEES
+
+
+class Snapshot(NamedTuple):
+    """The records of one agent after one step. Calling it gives the certificate's data."""
+
+    scenario: Scenario
+    specs: list[ObstacleSpec]
+    bounds: list[Bounds]
+    state: Array
+    inputs: int
+    agent: bytes
+    outcome: bytes
+    slots: bytes
+    histories: Array
+    multipliers: Array
+
+    def __call__(self) -> dict[str, Any]:
+        agent = np.frombuffer(self.agent, layout.AGENT)[0]
+        outcome = np.frombuffer(self.outcome, layout.OUTCOME)[0]
+        plan = agent["plan"]
+        proof: dict[str, Any] = {
+            "state": self.state.tolist(),
+            "action": plan["action"][: self.inputs].tolist(),
+            "guarantee": GUARANTEES[outcome["guarantee"]],
+            "following": bool(outcome["following"]),
+        }
+        segments = 0 if outcome["following"] or outcome["guarantee"] == layout.NONE else 1
+        if segments and outcome["guarantee"] == layout.ESCAPE:
+            segments = layout.SEGMENTS
+        if outcome["guarantee"] != layout.NONE:
+            proof["escape"] = {
+                "velocity": plan["target"][: dimension_of(self.scenario)].tolist(),
+                "steps": int(plan["steps"]),
+                "seconds": None if outcome["guarantee"] == layout.ESCAPE else min(float(plan["horizon"]), 1e9),
+            }
+        used = [k for k in range(segments) if k != 1 or plan["steps"]]
+        slots = np.frombuffer(self.slots, layout.SLOT)
+        proof["obstacles"] = [self._obstacle(k, slot, used) for k, slot in enumerate(slots) if slot["id"] >= 0]
+        return proof
+
+    def _obstacle(self, index: int, slot: Record, segments: list[int]) -> dict[str, Any]:
+        estimate = slot["estimate"]
+        kind, age = int(estimate["kind"]), int(estimate["age"])
+        bounds = self.bounds[kind]
+        (dimension, n), m = bounds.model.E.shape, len(bounds.model.C)
+        newest = self.histories[index, age % bounds.window]
+        multipliers = self.multipliers[index, :, : min(age + 1, bounds.window), :m]
+        entry: dict[str, Any] = {
+            "id": int(slot["id"]),
+            "kind": kind,
+            "measurement": newest[1 + 2 * n : 1 + 2 * n + m].tolist() if newest[0] else None,
+            "normals": slot["planes"]["normal"][segments, :dimension].tolist(),
+        }
+        if age == 0 and kind >= len(obstacle_specs(self.scenario)):
+            entry["spec"] = self.specs[kind].model_dump(mode="json", exclude_none=True)
+        if estimate["restarted"]:
+            entry["restarted"] = True
+        if estimate["refreshed"]:
+            entry["box_cuts"] = [
+                {"entry": int(i), "sign": sign, "multipliers": multipliers[CHANNEL_CUTS + 2 * i + side].tolist()}
+                for i in np.flatnonzero(bounds.unmeasured.any(axis=1))
+                for side, sign in enumerate((1, -1))
+            ]
+        for output, name in enumerate(("position", "rate")):
+            if estimate[name]["has_cut"] and segments:
+                direction = estimate[name]["cut_direction"][:dimension].tolist()
+                entry[f"{name}_cut"] = {"direction": direction, "multipliers": multipliers[output].tolist()}
+        return entry

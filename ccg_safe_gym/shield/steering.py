@@ -1,0 +1,103 @@
+"""Steering when no full escape exists: candidate velocities are ranked by the obstacles' likely motion.
+
+The ranking is a heuristic and proves nothing. The best candidate that can be certified is applied.
+"""
+
+import math
+
+from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._linalg import copy, dot, squared_distance
+from ccg_safe_gym.shield.escape import cheapest, find_escape
+from ccg_safe_gym.shield.plans import aim, braking, set_out
+from ccg_safe_gym.shield.rows import shortfall
+from ccg_safe_gym.shield.separation import certify
+
+_SPEEDS = 3
+_ANTICIPATION = 3.0
+"""Seconds for which the likely motion is trusted."""
+_BERTH, _BERTH_RATE = 0.3, 0.1
+"""The clearance wanted from a likely position, in metres, and its growth in metres a second."""
+_RISK, _BREACH = 6.0, 1.0
+_REACTION = 0.3
+"""Seconds added to the time to stop, to give the first horizon tried."""
+_TOLERATED = 0.3
+"""A longer escape is worth this much more cost."""
+
+
+@kernel
+def foresee(settings: Record, agent: Record, action: Array, velocity: Array) -> None:
+    """The velocity that holding ``action`` for a while leads to."""
+    for i in range(settings.dimension):
+        velocity[i] = agent.drift[i] + dot(agent.gain[i], action, settings.inputs)
+        if settings.order == 2:
+            limit = max(settings.cruise[i], abs(agent.velocity[i]))
+            velocity[i] = min(max(agent.velocity[i] + max(0.4, settings.dt) * velocity[i], -limit), limit)
+
+
+@kernel
+def _candidate(settings: Record, agent: Record, index: int, work: Record) -> None:
+    """Write a candidate into ``work.trial``: the QP's action, a stop, or a heading at some speed."""
+    trial = work.trial
+    if index == 0:
+        copy(work.filtered, trial.action, settings.inputs)
+        foresee(settings, agent, trial.action, trial.target)
+        return
+    share = ((index - 2) % _SPEEDS + 1) / _SPEEDS if index > 1 else 0.0
+    aim(settings, agent, settings.headings[max(index - 2, 0) // _SPEEDS], share, trial.target)
+    set_out(settings, agent, trial, work.spare)
+
+
+@kernel
+def _cost(settings: Record, kinds: Array, slots: Array, rows: Array, work: Record) -> float:
+    """Weigh the distance from the wish, the likely near misses, and the breach of the barrier rows."""
+    n, m, velocity = settings.dimension, settings.inputs, work.trial.target
+    cost = squared_distance(velocity, work.wish, n) * n / dot(settings.cruise, settings.cruise, n)
+    breach = 0.0
+    for slot in slots:
+        if slot.row >= 0:
+            breach = max(breach, shortfall(rows[slot.row], work.trial.action, m))
+        if not slot.located or kinds[slot.estimate.kind].static:
+            continue
+        squares, along, apart = 1e-9, 0.0, 0.0
+        for i in range(n):
+            relative = slot.trend[i] - velocity[i]
+            squares, along = squares + relative**2, along + slot.centre[i] * relative
+            apart += slot.centre[i] ** 2
+        t = min(max(-along / squares, settings.dt), _ANTICIPATION)
+        miss = math.sqrt(max(apart + t * (2.0 * along + t * squares), 0.0))
+        intrusion = slot.radius + _BERTH + _BERTH_RATE * t - miss
+        if intrusion > 0.0:
+            cost += _RISK * intrusion**2 / (0.3 + t)
+    return cost + _BREACH * breach * math.sqrt(m / dot(settings.input_limit, settings.input_limit, m))
+
+
+@kernel
+def steer(
+    settings: Record, pool: Array, kinds: Array, agent: Record, slots: Array, rows: Array, work: Record
+) -> bool:
+    """Choose ``work.trial``. False if no candidate is safe even for one step; it is then the best ranked."""
+    count, trial = 2 + _SPEEDS * settings.heading_count, work.trial
+    for index in range(count):
+        _candidate(settings, agent, index, work)
+        work.ranking[index] = _cost(settings, kinds, slots, rows, work)
+    horizon = max(_REACTION, settings.dt) + (braking(settings, agent, agent.velocity) if settings.order == 2 else 0.0)
+    first = 0
+    while True:
+        last = horizon <= settings.dt
+        trial.horizon = max(horizon, settings.dt)
+        copy(work.ranking, work.queue, count)
+        first = cheapest(work.queue, count)
+        index = first
+        while index >= 0 and (last or work.ranking[index] <= work.ranking[first] + _TOLERATED):
+            _candidate(settings, agent, index, work)
+            if certify(settings, pool, kinds, agent, slots, trial, work):
+                return True
+            if index == first and not last and find_escape(settings, pool, kinds, agent, slots, work):
+                return True
+            index = cheapest(work.queue, count)
+        if last:
+            break
+        horizon /= 2
+    _candidate(settings, agent, max(first, 0), work)
+    return False

@@ -1,0 +1,241 @@
+"""One step of the certified method for a batch of agents: estimate, barrier rows, QP, escape."""
+
+import math
+
+from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._linalg import copy, normalise
+from ccg_safe_gym.estimation.bounds import UNKNOWN
+from ccg_safe_gym.estimation.flow import bound_flow, cut_along
+from ccg_safe_gym.estimation.window import project, restart, update
+from ccg_safe_gym.sets.compiled import CENTRE, NO_SET, RADIUS
+from ccg_safe_gym.shield.escape import EXTRA_ROWS, find_escape, follow, keep, nearest_with_escape
+from ccg_safe_gym.shield.layout import ABSENT, ESCAPE, FAR, NONE, STEP
+from ccg_safe_gym.shield.plans import copy_plan, finalise
+from ccg_safe_gym.shield.qp import CAPPED, INFEASIBLE, SOLVED, least_violation, solve, write_box
+from ccg_safe_gym.shield.rows import find_nearest, shortfall, write_row
+from ccg_safe_gym.shield.steering import foresee, steer
+
+_OPEN_HORIZON = 2.0
+"""Where no endless escape can exist, an action with an escape this many seconds long is left alone."""
+_TREND_SECONDS = 0.25
+_ANCHORS = 3
+_CUTS_PER_STEP = 3
+
+
+@kernel
+def _freeze_integrator(settings: Record, state: Array, agent: Record) -> None:
+    """Fill in what ``AgentModel.local_motion`` and ``input_box`` give for an integrator."""
+    n = settings.dimension
+    for i in range(n):
+        limit = settings.input_limit[i]
+        agent.position[i], agent.lower[i], agent.upper[i] = state[i], -limit, limit
+        agent.gain[i, i] = agent.inverse_gain[i, i] = 1.0
+        if settings.order == 2:
+            agent.velocity[i] = velocity = state[n + i]
+            agent.lower[i] = min(max((-settings.velocity_limit[i] - velocity) / settings.dt, -limit), limit)
+            agent.upper[i] = min(max((settings.velocity_limit[i] - velocity) / settings.dt, -limit), limit)
+
+
+@kernel
+def _summarise(pool: Array, kind: Record, slot: Record, history: Array, agent: Record) -> None:
+    """Project the estimate, and describe it as a moving disc for the heuristics."""
+    estimate, n = slot.estimate, kind.dimension
+    project(kind, estimate, history, agent.position)
+    position, rate = estimate.position, estimate.rate
+    speeds = kind.push if kind.velocity == NO_SET else kind.velocity
+    blend = max(1.0 / max(estimate.age, 1), min(kind.dt / _TREND_SECONDS, 1.0))
+    widest, fastest = 0.0, 0.0
+    for i in range(n):
+        slot.centre[i] = position.middle[i] + pool[kind.body + CENTRE + i]
+        slot.flow[i] = pool[speeds + CENTRE + i] + (rate.middle[i] if kind.velocity == NO_SET else 0.0)
+        widest, fastest = max(widest, position.half[i]), max(fastest, rate.half[i])
+        place = position.middle[i] + agent.position[i]
+        if rate.measured and kind.inertial:
+            slot.trend[i] = rate.middle[i]
+        elif estimate.age == 0 or not slot.located:
+            slot.trend[i] = slot.trend[i] if estimate.restarted and slot.located else 0.0
+        else:
+            slot.trend[i] += blend * ((place - slot.last_place[i]) / kind.dt - slot.trend[i])
+        slot.last_place[i] = place
+    slot.located = widest < UNKNOWN / 1e3
+    slot.radius = pool[kind.body + RADIUS] + widest
+    slot.spread = pool[speeds + RADIUS] + (fastest if kind.velocity == NO_SET else 0.0)
+
+
+@kernel
+def _write_rows(
+    settings: Record, pool: Array, kinds: Array, agent: Record, slots: Array, rows: Array, work: Record
+) -> None:
+    """Write the box, and a row for each obstacle that some input could get too near."""
+    n = settings.dimension
+    work.row_count = write_box(rows, agent.lower, agent.upper, settings.inputs)
+    for slot in slots:
+        slot.row = -1
+        if not slot.located:
+            continue
+        kind, row = kinds[slot.estimate.kind], rows[work.row_count]
+        for i in range(n):
+            slot.nearest.normal[i] = -slot.centre[i]
+        normalise(slot.nearest.normal, n)
+        bound_flow(pool, kind, slot.estimate, settings.dt, slot.nearest, work.witness)
+        slot.barrier, binding = write_row(settings, agent, slot.nearest, row)
+        if binding:
+            find_nearest(pool, kind, slot, work)
+            slot.barrier = write_row(settings, agent, slot.nearest, row)[0]
+            slot.row = work.row_count
+            work.row_count += 1
+
+
+@kernel
+def _filter(
+    settings: Record,
+    pool: Array,
+    kinds: Array,
+    agent: Record,
+    slots: Array,
+    histories: Array,
+    multipliers: Array,
+    stages: Array,
+    rows: Array,
+    work: Record,
+    outcome: Record,
+) -> None:
+    """Put the proposal through the rows into ``work.filtered``.
+
+    The window is consulted only for a row that the proposal breaks: most steps need no solve.
+    """
+    m, cuts, met = settings.inputs, 0, True
+    for k in range(len(slots)):
+        slot = slots[k]
+        if slot.row < 0 or shortfall(rows[slot.row], work.proposal, m) <= 0.0:
+            continue
+        kind, estimate, plane = kinds[slot.estimate.kind], slot.estimate, slot.nearest
+        if cuts < _CUTS_PER_STEP:
+            cuts += 1
+            window, scratch = histories[k], work.estimation
+            if not cut_along(
+                pool, kind, estimate, window, multipliers[k], agent.position, plane.normal, stages, scratch, work.witness
+            ):
+                restart(kind, estimate, window, scratch)
+                project(kind, estimate, window, agent.position)
+            bound_flow(pool, kind, estimate, settings.dt, plane, work.witness)
+            slot.barrier = write_row(settings, agent, plane, rows[slot.row])[0]
+        met &= shortfall(rows[slot.row], work.proposal, m) <= 0.0
+    copy(work.proposal, work.filtered, m)
+    if not met:
+        status = solve(rows, work.row_count, m, work.proposal, 0.0, work.filtered, work.qp)
+        outcome.infeasible, outcome.solver_failed = status == INFEASIBLE, status == CAPPED
+        if status != SOLVED:
+            least_violation(rows, work.row_count, m, work.proposal, work.filtered, work.qp)
+        finalise(settings, agent, work.filtered)
+
+
+@kernel
+def _choose(
+    settings: Record,
+    pool: Array,
+    kinds: Array,
+    agent: Record,
+    slots: Array,
+    rows: Array,
+    work: Record,
+    outcome: Record,
+    probing: bool,
+) -> int:
+    """Put the action and its escape into ``work.trial``, and return what is proved of them."""
+    trial, horizon, spare_rows = work.trial, settings.lookahead, rows[len(rows) - EXTRA_ROWS :]
+    pursued = True  # Whether an action without an escape of the full horizon is worth changing.
+    if horizon == math.inf:
+        pursued = settings.closed_world
+        for slot in slots:
+            pursued &= not slot.located or kinds[slot.estimate.kind].bounded
+        horizon = horizon if pursued else _OPEN_HORIZON
+    trial.horizon = max(horizon, settings.dt)
+    level = ESCAPE if horizon == math.inf else STEP
+    copy(work.filtered, trial.action, settings.inputs)
+    foresee(settings, agent, work.proposal, work.wish)
+    if not probing and find_escape(settings, pool, kinds, agent, slots, work):
+        return level
+    wanted = 1 if probing else _ANCHORS
+    if pursued and nearest_with_escape(settings, pool, kinds, agent, slots, spare_rows, work, wanted):
+        return level
+    if agent.kept.valid and follow(settings, agent, trial):
+        outcome.following = True
+        return ESCAPE
+    return STEP if steer(settings, pool, kinds, agent, slots, rows, work) else NONE
+
+
+@kernel
+def step(
+    batch: Array,
+    states: Array,
+    proposals: Array,
+    ids: Array,
+    seen: Array,
+    measurements: Array,
+    probing: bool,
+    all_settings: Array,
+    pool: Array,
+    kinds: Array,
+    agents: Array,
+    all_slots: Array,
+    histories: Array,
+    multipliers: Array,
+    all_stages: Array,
+    all_rows: Array,
+    works: Array,
+    actions: Array,
+    outcomes: Array,
+) -> None:
+    """Filter the proposals of the agents in ``batch``.
+
+    ``probing`` asks what can be guaranteed whatever is proposed, and so tries only escapes that start now.
+    """
+    settings, stages, rows, work = all_settings[0], all_stages[batch[0]], all_rows[batch[0]], works[batch[0]]
+    m = settings.inputs
+    for b in batch:
+        agent, slots, outcome = agents[b], all_slots[b], outcomes[b]
+        outcome.infeasible = outcome.solver_failed = outcome.empty_estimate = outcome.following = False
+        if settings.is_integrator:
+            _freeze_integrator(settings, states[b], agent)
+        work.culprit, provable = 0, agent.deviation >= 0.0
+        for k in range(len(slots)):
+            slot, kind, window = slots[k], kinds[slots[k].estimate.kind], histories[b, k]
+            if ids[b, k] != slot.id:
+                slot.id, slot.estimate.age, slot.located = ids[b, k], -1, False
+                agent.kept.valid &= slot.id == ABSENT
+            if slot.id != ABSENT:
+                y = measurements[b, k]
+                update(pool, kind, slot.estimate, window, multipliers[b, k], seen[b, k], y, stages, work.estimation)
+                _summarise(pool, kind, slot, window, agent)
+                provable &= slot.located
+
+        cut = False
+        for j in range(m):
+            work.proposal[j] = min(max(proposals[b, j], agent.lower[j]), agent.upper[j])
+            cut |= work.proposal[j] != proposals[b, j]
+        if cut and not settings.plant_cuts:
+            finalise(settings, agent, work.proposal)
+        _write_rows(settings, pool, kinds, agent, slots, rows, work)
+        _filter(settings, pool, kinds, agent, slots, histories[b], multipliers[b], stages, rows, work, outcome)
+        outcome.barrier = FAR
+        for slot in slots:
+            outcome.empty_estimate |= slot.id != ABSENT and slot.estimate.restarted
+            outcome.barrier = min(outcome.barrier, slot.barrier) if slot.located else outcome.barrier
+        agent.kept.valid &= not outcome.empty_estimate
+
+        level = _choose(settings, pool, kinds, agent, slots, rows, work, outcome, probing)
+        if outcome.empty_estimate or not provable:
+            level, outcome.following = NONE, False
+        outcome.guarantee = level if settings.is_integrator or probing else min(level, STEP)
+        agent.kept.valid = outcome.following
+        if outcome.guarantee == ESCAPE and not outcome.following:
+            keep(settings, agent, work)
+        copy_plan(settings, work.trial, agent.plan)
+        squares = 0.0
+        for j in range(m):
+            actions[b, j] = work.trial.action[j]
+            asked = work.proposal[j] if settings.plant_cuts else proposals[b, j]
+            squares += ((actions[b, j] - asked) / settings.input_limit[j]) ** 2
+        outcome.correction, outcome.intervened = math.sqrt(squares), squares > 0.0

@@ -1,0 +1,1 @@
+"""The true world: obstacle behaviour, noise and collision checks."""

@@ -1,0 +1,95 @@
+"""Replay of recorded people, and the crossing that the agent makes among them."""
+
+import heapq
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._linalg import copy
+from ccg_safe_gym.errors import ScenarioError
+from ccg_safe_gym.scenario.schema import MAX_OBSTACLES
+from ccg_safe_gym.scenario.tracks import Recording
+from ccg_safe_gym.sim.geometry import pull_inside
+from ccg_safe_gym.sim.layout import ABSENT
+
+_SIDEWAYS = 1.0
+"""How far to either side of the busiest line a crossing may start and end, in metres."""
+_SHORTEST_REST = 10.0
+"""Seconds of recording that remain after the latest start."""
+
+
+class Crowd:
+    """A recording, packed so that people who are never present together share an obstacle slot.
+
+    Attributes:
+        samples: Rows ``time, x, y, id``, ordered by slot and then by time.
+        bounds: Slot ``k`` owns the rows from ``bounds[k]`` up to ``bounds[k + 1]``.
+    """
+
+    def __init__(self, recording: Recording, dt: float, first_id: int) -> None:
+        slots: list[list[Array]] = []
+        free: list[tuple[float, int]] = []
+        for number, track in enumerate(sorted(recording.tracks, key=lambda track: track[0, 0]), first_id):
+            if len(track) == 1:  # Someone seen only once stands there for one interval.
+                track = np.vstack([track, track[0] + (dt, 0.0, 0.0)])
+            if free and free[0][0] < track[0, 0]:
+                slot = heapq.heappop(free)[1]
+            else:
+                slot = len(slots)
+                slots.append([])
+            slots[slot].append(np.column_stack([track, np.full(len(track), number)]))
+            heapq.heappush(free, (track[-1, 0] + 2 * dt, slot))
+        if len(slots) > MAX_OBSTACLES:
+            raise ScenarioError(f"{len(slots)} people at once; the limit is {MAX_OBSTACLES}", ("crowd",))
+        self.samples = np.vstack([track for slot in slots for track in slot])
+        self.bounds = np.cumsum([0, *(sum(map(len, slot)) for slot in slots)])
+        velocities = recording.velocities()
+        headings = velocities / np.maximum(np.linalg.norm(velocities, axis=1, keepdims=True), 0.5)
+        along = np.linalg.eigh(headings.T @ headings)[1][:, 1]
+        along *= np.sign(along[np.abs(along).argmax()])
+        self._axes = np.array([along, [-along[1], along[0]]])
+        self._centre = np.median(self.samples[:, 1:3] @ self._axes.T, axis=0)
+        first, last = self.samples[:, 0].min(), self.samples[:, 0].max()
+        self._times = first, max(first, last - _SHORTEST_REST)
+
+    def draw_crossing(self, random: np.random.Generator, length: float) -> tuple[float, Array, Array]:
+        """Draw a time, a start and a goal: along the main flow, either way, through the median position."""
+        half = random.choice([-1.0, 1.0]) * length / 2
+        ends = np.column_stack([[-half, half], random.uniform(-_SIDEWAYS, _SIDEWAYS, 2)])
+        start, goal = (self._centre + ends) @ self._axes
+        return random.uniform(*self._times), start, goal
+
+
+@kernel
+def locate(samples: Array, time: float, out: Array) -> int:
+    """Write where the occupant of a slot is at ``time``; return the id, or ABSENT and its last place."""
+    low, high = -1, len(samples)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if samples[middle, 0] <= time else (low, middle)
+    if low < 0:
+        return ABSENT
+    present = high < len(samples) and samples[high, 3] == samples[low, 3]
+    for i in range(2):
+        out[i] = samples[low, 1 + i]
+        if present:
+            share = (time - samples[low, 0]) / (samples[high, 0] - samples[low, 0])
+            out[i] += share * (samples[high, 1 + i] - samples[low, 1 + i])
+    return int(samples[low, 3]) if present else ABSENT
+
+
+@kernel
+def replay(
+    rules: Record, pool: Array, kind: Record, world: Record, person: Record, samples: Array, scratch: Record
+) -> None:
+    """Leave a person's path over this interval in ``scratch.path``, and note a broken bound."""
+    path, span = scratch.path, rules.dt / kind.pieces
+    copy(person.position, path[0], rules.dimension)
+    for k in range(kind.pieces):
+        locate(samples, world.clock + world.step * rules.dt + (k + 1) * span, path[2 * k + 2])
+        for i in range(2):
+            path[2 * k + 1, i] = (path[2 * k, i] + path[2 * k + 2, i]) / 2
+            scratch.first[i] = (path[2 * k + 2, i] - path[2 * k, i]) / span
+        if pull_inside(rules, pool, kind.input_set, scratch.first, True, scratch.probe):
+            person.broke_bound = world.step

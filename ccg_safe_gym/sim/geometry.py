@@ -1,0 +1,185 @@
+"""True distances between bodies, at one instant and over a whole interval.
+
+A path is a table of ``2 k + 1`` equally spaced nodes, read as ``k`` quadratic pieces. That is exact for
+integrators under piecewise constant inputs.
+"""
+
+import math
+
+from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._linalg import copy, dot, normalise
+from ccg_safe_gym.sets.compiled import BALL, CENTRE, RADIUS, core_support
+from ccg_safe_gym.sets.nearest import add_point
+
+TOUCH = 1e-9
+"""Bodies this near count as touching."""
+_ABSOLUTE_ERROR = 1e-6
+_RELATIVE_ERROR = 1e-4
+_TURNING_ERROR = 2e-5
+
+
+@kernel
+def distance(pool: Array, body: int, other: int, heading: float, probe: Record, tolerance: float) -> float:
+    """The distance from ``body`` to ``other``, turned by ``heading`` and moved by ``probe.offset``.
+
+    The result is at most ``tolerance`` too large. ``probe.normal`` and ``probe.reach`` receive a plane
+    that proves the lower bound ``normal @ offset - reach``, for any offset.
+    """
+    n, simplex, d, point = int(pool[body]), probe.simplex, probe.direction, probe.point
+    rounding = pool[body + BALL] + pool[other + BALL]
+    cos, sin = math.cos(heading), math.sin(heading)
+    for i in range(n):
+        d[i] = probe.offset[i] - pool[body + CENTRE + i]
+    normalise(d, n)
+    simplex.count = 0
+    lower, upper = -math.inf, math.inf
+    for _ in range(200):
+        for i in range(n):
+            point[i], probe.turned[i], probe.turned_point[i] = probe.offset[i], -d[i], 0.0
+        if heading != 0.0:
+            probe.turned[0], probe.turned[1] = -cos * d[0] - sin * d[1], sin * d[0] - cos * d[1]
+        reach = core_support(pool, body, d, point, -1.0)
+        reach += core_support(pool, other, probe.turned, probe.turned_point, 1.0)
+        if heading != 0.0:
+            x, y = probe.turned_point[0], probe.turned_point[1]
+            probe.turned_point[0], probe.turned_point[1] = cos * x - sin * y, sin * x + cos * y
+        for i in range(n):
+            point[i] += probe.turned_point[i]
+        gap = dot(d, probe.offset, n) - reach
+        if gap > lower:
+            lower, probe.reach = gap, reach + rounding
+            copy(d, probe.normal, n)
+        upper = min(upper, math.sqrt(dot(point, point, n)))
+        if upper - lower <= tolerance:
+            break
+        progress = add_point(simplex, point, n)
+        copy(simplex.nearest, d, n)
+        upper = min(upper, normalise(d, n))
+        if not progress or upper <= rounding + 1e-13:
+            break
+    return max(upper - rounding, 0.0)
+
+
+@kernel
+def reach_of(pool: Array, body: int) -> float:
+    """The radius of a ball about the body's position that holds the body."""
+    squares = 0.0
+    for i in range(int(pool[body])):
+        squares += pool[body + CENTRE + i] ** 2
+    return math.sqrt(squares) + pool[body + RADIUS]
+
+
+@kernel
+def _quadratic(start: float, middle: float, end: float, s: float) -> float:
+    """The parabola through the three values at 0, 1/2 and 1, at ``s``."""
+    return start + s * (end - start + (1.0 - s) * (4.0 * (middle - start) - 2.0 * (end - start)))
+
+
+@kernel
+def _lowest(start: float, middle: float, end: float, a: float, b: float) -> tuple[float, float]:
+    """The least value of that parabola between ``a`` and ``b``, and where it is taken."""
+    bend = 2.0 * (start + end) - 4.0 * middle
+    s = a if _quadratic(start, middle, end, a) <= _quadratic(start, middle, end, b) else b
+    if bend > 0.0:
+        s = min(max((bend - (end - start)) / (2.0 * bend), a), b)
+    return _quadratic(start, middle, end, s), s
+
+
+@kernel
+def _piece_distance(rules: Record, pool: Array, body: int, scratch: Record, best: float) -> float:
+    """Lower ``best`` to the least distance along the relative motion in ``scratch.curve``.
+
+    Branch and bound on time: a distance at one instant bounds the minimum from above, and its plane
+    bounds a whole span from below. A span is dropped only when that proves it no nearer than ``best``.
+    """
+    n, probe, curve, spans = rules.dimension, scratch.probe, scratch.curve, scratch.spans
+    turn = abs(curve[2, n] - curve[0, n]) * rules.spin
+    spans[0, 0], spans[0, 1], pending = 0.0, 1.0, 1
+    while pending and best > TOUCH:
+        pending -= 1
+        a, b = spans[pending, 0], spans[pending, 1]
+        tolerance = _ABSOLUTE_ERROR + _RELATIVE_ERROR * min(best, 1.0) + (_TURNING_ERROR if turn else 0.0)
+        for attempt in range(2):
+            d = probe.normal
+            low, s = _lowest(dot(d, curve[0], n), dot(d, curve[1], n), dot(d, curve[2], n), a, b)
+            # A turning body outdates a plane, except the one just measured within this span.
+            if (attempt or not turn) and low - probe.reach - turn * (b - a) >= best - tolerance:
+                break
+            if attempt == 0:
+                for i in range(n):
+                    probe.offset[i] = _quadratic(curve[0, i], curve[1, i], curve[2, i], s)
+                heading = _quadratic(curve[0, n], curve[1, n], curve[2, n], s)
+                best = min(best, distance(pool, body, rules.body, heading, probe, _ABSOLUTE_ERROR / 2))
+            elif b - a > 1e-12:
+                spans[pending, 0], spans[pending, 1] = a, (a + b) / 2
+                spans[pending + 1, 0], spans[pending + 1, 1] = (a + b) / 2, b
+                pending += 2
+    return best
+
+
+@kernel
+def swept_distance(
+    rules: Record, pool: Array, body: int, agent: Array, pieces: int, scratch: Record, best: float
+) -> float:
+    """Lower ``best`` to the least distance between the agent's path and ``scratch.path``."""
+    n, probe, curve, path = rules.dimension, scratch.probe, scratch.curve, scratch.path
+    agent_pieces = len(agent) // 2
+    for i in range(n):
+        probe.normal[i] = agent[0, i] - path[0, i]
+    normalise(probe.normal, n)
+    probe.reach = reach_of(pool, body) + reach_of(pool, rules.body)
+    # Most obstacles are far. A parabola stays within a quarter of its nodes' spread below the lowest.
+    low, high = math.inf, -math.inf
+    for node in range(len(agent)):
+        along = dot(probe.normal, agent[node], n)
+        low, high = min(low, along), max(high, along)
+    gap, low, high = low - (high - low) / 4 - probe.reach, math.inf, -math.inf
+    for node in range(2 * pieces + 1):
+        along = dot(probe.normal, path[node], n)
+        low, high = min(low, along), max(high, along)
+    if gap - high - (high - low) / 4 >= best:
+        return best
+    # Walk backwards over the spans on which both paths are single parabolas; the end is often nearest.
+    tick = agent_pieces * pieces
+    while tick > 0:
+        a, o = (tick - 1) // pieces, (tick - 1) // agent_pieces
+        begin = max(a * pieces, o * agent_pieces)
+        for k in range(3):
+            moment = begin + k * (tick - begin) / 2
+            s, t = moment / pieces - a, moment / agent_pieces - o
+            curve[k, n] = 0.0
+            for i in range(n + rules.has_heading):
+                curve[k, i] = _quadratic(agent[2 * a, i], agent[2 * a + 1, i], agent[2 * a + 2, i], s)
+            for i in range(n):
+                curve[k, i] -= _quadratic(path[2 * o, i], path[2 * o + 1, i], path[2 * o + 2, i], t)
+        best = _piece_distance(rules, pool, body, scratch, best)
+        tick = begin
+    return best
+
+
+@kernel
+def pull_inside(rules: Record, pool: Array, at: int, x: Array, to_centre: bool, probe: Record) -> bool:
+    """Move ``x`` towards the set's centre, or else the origin, until it is inside. True if it moved."""
+    n = rules.dimension
+    squares, off_centre = 0.0, False
+    for i in range(n):
+        squares += (x[i] - pool[at + CENTRE + i]) ** 2
+        off_centre |= pool[at + CENTRE + i] != 0.0 and not to_centre
+    inside, share = 0.0, 1.0
+    if pool[at + BALL] == pool[at + RADIUS] and not off_centre:
+        inside = 1.0 if squares <= pool[at + BALL] ** 2 else pool[at + BALL] / math.sqrt(squares)
+    else:
+        for _ in range(12):
+            for i in range(n):
+                anchor = pool[at + CENTRE + i] if to_centre else 0.0
+                probe.offset[i] = anchor + (inside + share) * (x[i] - anchor)
+            if distance(pool, at, rules.origin, 0.0, probe, 1e-13) <= 1e-12:
+                inside += share
+            share /= 2
+            if inside == 1.0:
+                break
+    for i in range(n if inside < 1.0 else 0):
+        anchor = pool[at + CENTRE + i] if to_centre else 0.0
+        x[i] = anchor + inside * (x[i] - anchor)
+    return inside < 1.0

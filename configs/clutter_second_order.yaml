@@ -1,0 +1,26 @@
+# Six moving obstacles, and a second-order agent.
+version: 1
+dt: 0.1
+max_steps: 300
+agent:
+  dynamics: double_integrator
+  body: {ball: 0.3}
+  input_limit: 3.0
+  velocity_limit: 1.5
+  start: [-5, 0]
+  goal: {box: [0.5, 2], center: [5, 0]}
+start_distance: 2.5
+obstacles:
+  - &moving
+    count: 2
+    body: {box: [0.5, 0.3]}
+    model: acceleration
+    input: {ball: 0.5}
+    velocity: {ball: 0.7}
+    sensor: {measures: state, noise: {ball: 0.2}}
+    start: {box: [4, 4]}
+    start_velocity: {ball: 0.7}
+    behaviour: random
+  - {<<: *moving, count: 2, body: {ball: 0.4}, behaviour: bang_bang}
+  - {<<: *moving, count: 1, body: {ellipsoid: [0.35, 0.7]}, behaviour: constant}
+  - {<<: *moving, count: 1, body: {polytope: [[0.6, 0], [-0.3, 0.5], [-0.3, -0.5]]}, behaviour: random}
