@@ -19,21 +19,29 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from ccg_safe_gym._linking import EntryCompiler, KernelCompiler
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(rb"^from (ccg_safe_gym\.[\w.]+) import", re.MULTILINE)
 _ROWS_PER_THREAD = 16
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile ``function`` on first use, and cache the result on disk."""
+    """Mark a function that other kernels call. It is compiled as part of each :func:`entry` that uses it."""
+    return cast(_Function, numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function))
+
+
+def entry(function: _Function) -> _Function:
+    """Mark a kernel that Python calls. It is compiled on first use and cached on disk."""
     folder = _cache_folder()
     configured = numba.config.CACHE_DIR
     if folder is not None:
         numba.config.CACHE_DIR = str(folder / _fingerprint(function.__module__))
     try:
-        options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-        return cast(_Function, numba.njit(cache=folder is not None, **options)(function))
+        compile_lazily = numba.njit(cache=folder is not None, pipeline_class=EntryCompiler, **_OPTIONS)
+        return cast(_Function, compile_lazily(function))
     finally:
         numba.config.CACHE_DIR = configured
 

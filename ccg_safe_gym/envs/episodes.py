@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._jit import kernel, run_rows
+from ccg_safe_gym._jit import entry, run_rows
 from ccg_safe_gym._linalg import squared_distance
 from ccg_safe_gym.envs.observation import LENS, TRACK, VIEW, Layout, compile_view, observe
 from ccg_safe_gym.scenario.schema import Scenario
@@ -30,7 +30,10 @@ SCORE = np.dtype(
     align=True,
 )
 _TASK = np.dtype(
-    [("max_steps", "i8"), *((name, "f8") for name in ("goal_radius", "progress", "time", "goal", "collision"))],
+    [
+        ("max_steps", "i8"),
+        *((name, "f8") for name in ("goal_radius", "progress", "time", "goal", "collision")),
+    ],
     align=True,
 )
 
@@ -118,7 +121,7 @@ class Episodes:
         )
 
 
-@kernel
+@entry
 def _conclude(
     rows: Array,
     tasks: Array,
@@ -153,4 +156,6 @@ def _conclude(
             for track in tracks[k]:
                 track.id = ABSENT
         score.goal_distance = left
-        observe(rules, pool, views, lens, states[k], world.goal, tracks[k], ids[k], seen[k], y[k], observations[k])
+        observe(
+            rules, pool, views, lens, states[k], world.goal, tracks[k], ids[k], seen[k], y[k], observations[k]
+        )

@@ -49,11 +49,15 @@ class Bounds:
         self.C_inverse = np.linalg.pinv(C)
         self.unmeasured = _cleaned(np.eye(len(F)) - self.C_inverse @ C)
         noise = model.V + CCG.ball(SLACK * np.sqrt(len(C)), dimension=len(C))
-        self.errors = [None if _cleaned(H @ self.unmeasured).any() else -H @ self.C_inverse @ noise for H in self.H]
+        self.errors = [
+            None if _cleaned(H @ self.unmeasured).any() else -H @ self.C_inverse @ noise for H in self.H
+        ]
         self.push, self.thrust = E @ model.W, E @ F @ model.W
         self.bend = float(np.linalg.norm(E @ F @ F @ np.linalg.pinv(F), 2)) if (E @ F @ F).any() else 0.0
         self.forcing = radius_bound(F @ model.W, support) if self.bend else 0.0
-        self.bounded = model.velocity is not None or not (self.bend or self.thrust.G.any() or self.thrust.c.any())
+        self.bounded = model.velocity is not None or not (
+            self.bend or self.thrust.G.any() or self.thrust.c.any()
+        )
         self.D_box = np.array(bounding_box(self.D, support))
         self.error_box = np.array(bounding_box(-self.C_inverse @ noise, support))
         self.prior_box = np.outer([-UNKNOWN, UNKNOWN], np.ones(len(F)))

@@ -28,7 +28,9 @@ WITNESS = np.dtype(
 
 
 @kernel
-def _channel(pool: Array, error: int, channel: Record, d: Array, n: int, point: Array, spare: Record) -> float:
+def _channel(
+    pool: Array, error: int, channel: Record, d: Array, n: int, point: Array, spare: Record
+) -> float:
     """The least of three bounds on an output: the box, the last measurement, and the cut."""
     best = 0.0
     for i in range(n):
@@ -58,7 +60,9 @@ def _channel(pool: Array, error: int, channel: Record, d: Array, n: int, point: 
 
 
 @kernel
-def bound_flow(pool: Array, kind: Record, estimate: Record, until: float, plane: Record, witness: Record) -> None:
+def bound_flow(
+    pool: Array, kind: Record, estimate: Record, until: float, plane: Record, witness: Record
+) -> None:
     """Fill in the plane for ``plane.normal``, valid up to the time ``until``.
 
     ``witness.reach`` leaves out the ball that rounds the body.
@@ -125,7 +129,9 @@ def cut_along(
             channel.cut -= dot(d, origin, n)
         for i in range(n):
             scratch.third[i], channel.cut_direction[i] = -d[i], d[i]
-        if channel.cut < -_channel(pool, kind.error[output], channel, scratch.third, n, scratch.sink, witness):
+        if channel.cut < -_channel(
+            pool, kind.error[output], channel, scratch.third, n, scratch.sink, witness
+        ):
             return False
         channel.has_cut = channel.cut < math.inf
     return True

@@ -11,6 +11,9 @@ POSITION, RATE = 0, 1
 CHANNEL_CUTS = 2
 """Cuts 0 and 1 of an obstacle bound these outputs; cuts ``2 + 2 i`` and ``3 + 2 i`` bound ``+-x[i]``."""
 
+ABSENT = -1
+"""The id of an empty slot."""
+
 _BOX = ("f8", (2, MAX_STATE))
 
 KIND = np.dtype(
@@ -54,6 +57,8 @@ ESTIMATE = np.dtype(
     ],
     align=True,
 )
+
+SLOT = np.dtype([("id", "i8"), ("estimate", ESTIMATE)], align=True)
 
 STAGE = np.dtype(
     [

@@ -67,7 +67,10 @@ def _contradicts(
     if not (new[0] and old[0]):
         return False
     for j in range(m):
-        spare[j], scratch.third[j] = old[1 + 2 * n + j] - kind.mean_noise[j], new[1 + 2 * n + j] - kind.mean_noise[j]
+        spare[j], scratch.third[j] = (
+            old[1 + 2 * n + j] - kind.mean_noise[j],
+            new[1 + 2 * n + j] - kind.mean_noise[j],
+        )
     multiply(kind.C_inverse, spare, x, n, m)
     for _ in range(lag):
         multiply(kind.Phi, x, spare, n, n)

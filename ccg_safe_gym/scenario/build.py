@@ -128,7 +128,9 @@ def _dynamics(spec: AgentSpec) -> Dynamics:
 
 def _limit(limit: float | list[float], size: int, key: str) -> Array:
     if isinstance(limit, list) and len(limit) != size:
-        raise ScenarioError(f"has dimension {len(limit)}, but dimension {size} is needed here", ("agent", key))
+        raise ScenarioError(
+            f"has dimension {len(limit)}, but dimension {size} is needed here", ("agent", key)
+        )
     return np.broadcast_to(limit, size).astype(float)
 
 

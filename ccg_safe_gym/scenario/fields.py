@@ -29,7 +29,9 @@ Matrix = Annotated[list[Vector], Field(min_length=1), BeforeValidator(_plain)]
 
 PYTHON_OBJECT = "<Python object>"
 """Stands in a stored scenario for an object that only a program can supply."""
-ByName = PlainSerializer(lambda value: f"{PYTHON_OBJECT} {type(value).__name__}", when_used="json-unless-none")
+ByName = PlainSerializer(
+    lambda value: f"{PYTHON_OBJECT} {type(value).__name__}", when_used="json-unless-none"
+)
 
 
 class Section(BaseModel):

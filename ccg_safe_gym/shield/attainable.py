@@ -40,7 +40,7 @@ def _obstacle_limits(method: CertifiedMethod) -> list[str]:
     reasons = []
     headings = escape_headings(method.agent.dimension)
     fastest = HEADROOM * np.abs(headings) @ method.cruise()
-    for k, bounds in enumerate(method.bounds):
+    for k, bounds in enumerate(method.windows.bounds):
         speeds = bounds.model.velocity or bounds.push
         if k == len(method.scenario.obstacles):
             reasons.append("people in a crowd appear without notice, so no escape can be promised to last")

@@ -7,12 +7,9 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._jit import run_rows
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.estimation import layout as estimation
-from ccg_safe_gym.estimation.bounds import SLACK, Bounds
-from ccg_safe_gym.estimation.recursive import correct, predict
-from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.estimation.windows import Windows
+from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.ccg import CCG
-from ccg_safe_gym.sets.compiled import Pool
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.shield import layout
 from ccg_safe_gym.shield.certificate import Certificate
@@ -28,11 +25,8 @@ class CertifiedMethod(Method):
     """Proves each held, bounded action safe, and keeps an escape in hand. See ``docs/guarantee.md``."""
 
     def __init__(self, scenario: Scenario, count: int) -> None:
-        self.bounds: list[Bounds] = []
-        self._pool = Pool()
-        self._kinds = np.zeros(0, estimation.KIND)
         self._settings = np.zeros(1, layout.SETTINGS)
-        super().__init__(scenario, count)
+        super().__init__(scenario, count, Windows(count, layout.SLOT))
         agent, settings = self.agent, self._settings[0]
         settings["dimension"], settings["inputs"] = agent.dimension, len(agent.input_limit)
         settings["order"], settings["is_integrator"] = agent.dynamics.order, agent.is_integrator
@@ -47,8 +41,6 @@ class CertifiedMethod(Method):
         self._agents = np.zeros(count, layout.AGENT)
         self._works = np.zeros(count, layout.WORK)
         self._works["qp"]["iterations"] = _QP_ITERATIONS
-        self._slots = np.zeros((count, 0), layout.SLOT)
-        self._histories = np.zeros((count, 0, 0, 0))
         self.set_slots(self.slot_kinds)
 
     def connect(self, unit: Array, *, plant_cuts: bool) -> None:
@@ -56,43 +48,27 @@ class CertifiedMethod(Method):
         self._settings["plant_cuts"] = plant_cuts
         put(self._settings[0]["unit"], unit)
 
-    def add_kind(self, spec: ObstacleSpec) -> int:
-        index = super().add_kind(spec)
-        scenario = self.scenario
-        self.bounds.append(Bounds(self.models[index], self.agent.cover(), scenario.dt, scenario.shield.horizon))
-        self._kinds = _grown(self._kinds, (index + 1,))
-        estimation.compile_kind(self._kinds[index], self.bounds[index], self._pool)
-        return index
-
     def set_slots(self, slot_kinds: Array) -> None:
-        count, slots, inputs = len(self._agents), len(slot_kinds), len(self.agent.input_limit)
-        kinds, known = self._kinds, self._slots.shape[1]
-        window, outputs = kinds["window"].max(initial=1), kinds["outputs"].max(initial=0)
-        cuts = estimation.CHANNEL_CUTS + 2 * kinds["states"][kinds["refreshed"].any(axis=1)].max(initial=0)
-        width = (1 + 2 * kinds["states"] + kinds["outputs"]).max(initial=0)
-        self.slot_kinds = slot_kinds
-        self._slots = _grown(self._slots, (count, slots))
-        self._slots["id"][:, known:] = layout.ABSENT
-        self._slots["estimate"]["kind"] = slot_kinds
-        self._histories = _grown(self._histories, (count, slots, window, width))
-        self._multipliers = np.zeros((count, slots, cuts, window, outputs))
-        self._stages = np.zeros((count, window), estimation.STAGE)
-        self._rows = np.zeros((count, 2 * inputs + slots + 1 + EXTRA_ROWS, inputs + 1))
+        super().set_slots(slot_kinds)
+        inputs = len(self.agent.input_limit)
+        self._rows = np.zeros((len(self._agents), 2 * inputs + len(slot_kinds) + 1 + EXTRA_ROWS, inputs + 1))
         put(self._settings[0]["cruise"], self.cruise())
 
     def cruise(self) -> Array:
         """The top speed of an escape along each axis."""
         agent = self.agent
         if agent.dynamics.order == 1:
-            return np.resize(agent.input_limit if agent.is_integrator else agent.input_limit[0], agent.dimension)
+            return np.resize(
+                agent.input_limit if agent.is_integrator else agent.input_limit[0], agent.dimension
+            )
         if len(agent.velocity_limit) == agent.dimension and np.isfinite(agent.velocity_limit).all():
             return agent.velocity_limit
-        speeds = [radius_bound(b.model.velocity or b.push) for b in self.bounds]
+        speeds = [radius_bound(b.model.velocity or b.push) for b in self.windows.bounds]
         return np.full(agent.dimension, max(agent.input_limit.min() / 2, 2.5 * max(speeds, default=0.0)))
 
     def reset(self, row: int) -> None:
-        self._slots["id"][row] = layout.ABSENT
-        self._slots["located"][row] = False
+        super().reset(row)
+        self.windows.slots["located"][row] = False
         self._agents[row : row + 1].view(np.uint8)[:] = 0
 
     def filter(self, rows: Array, states: Array, proposals: Array, ids: Array, seen: Array, y: Array) -> None:
@@ -101,13 +77,16 @@ class CertifiedMethod(Method):
     def probe(self, states: Array, ids: Array, seen: Array, y: Array) -> int:
         """The level that the first step of one agent reaches whatever is proposed, were its escapes exact."""
         self.reset(0)
-        self._step(np.zeros(1, dtype=np.int64), states, np.zeros_like(self.actions), ids, seen, y, probing=True)
+        self._step(
+            np.zeros(1, dtype=np.int64), states, np.zeros_like(self.actions), ids, seen, y, probing=True
+        )
         return int(self.outcomes["guarantee"][0])
 
     def _step(self, rows: Array, states: Array, *inputs: Array, probing: bool) -> None:
         if not self.agent.is_integrator:
             for row in rows:
                 self._freeze(row, states[row])
+        windows = self.windows
         run_rows(
             step,
             rows,
@@ -115,13 +94,13 @@ class CertifiedMethod(Method):
             *inputs,
             probing,
             self._settings,
-            self._pool.numbers,
-            self._kinds,
+            windows.pool.numbers,
+            windows.kinds,
             self._agents,
-            self._slots,
-            self._histories,
-            self._multipliers,
-            self._stages,
+            windows.slots,
+            windows.histories,
+            windows.multipliers,
+            windows.stages,
             self._rows,
             self._works,
             self.actions,
@@ -143,27 +122,38 @@ class CertifiedMethod(Method):
             put(record[name], value)
 
     def estimate(self, row: int, slot: int) -> CCG:
-        bounds, age = self.bounds[self.slot_kinds[slot]], self._slots[row, slot]["estimate"]["age"]
-        model = bounds.model
-        n, m = len(model.F), len(model.C)
-        noise = model.V + CCG.box(np.full(m, SLACK))
-        estimate = None
-        for sample in range(max(age + 1 - bounds.window, 0), age + 1):
-            seen, lower, upper, y = np.split(self._histories[row, slot, sample % bounds.window], [1, 1 + n, 1 + 2 * n])
-            box = CCG.box((upper - lower) / 2, (upper + lower) / 2)
-            estimate = box if estimate is None else predict(estimate, bounds.Phi, bounds.D)
-            if seen:
-                estimate = correct(estimate, model.C, noise, y[:m])
-        assert estimate is not None
-        if model.velocity is not None:
-            estimate = estimate.intersect(model.velocity, bounds.H[estimation.RATE])
-        return estimate.intersect(box) if age and bounds.window > 1 and np.ptp(box.G) < 1e6 else estimate
+        return self.windows.as_ccg(row, slot)
+
+    def position_supports(self, row: int, slot: int, directions: Array) -> Array:
+        return self.windows.position_supports(row, slot, directions)
+
+    def escape_path(self, row: int, times: Array) -> Array | None:
+        """Where the last step's plan takes the agent at these times after its sample, for drawing."""
+        agent, outcome, n, dt = self._agents[row], self.outcomes[row], self.agent.dimension, self.scenario.dt
+        if outcome["guarantee"] == layout.NONE:
+            return None
+        plan = agent["plan"]
+        steps = (
+            max(agent["kept"]["steps"] - agent["kept"]["followed"], 0)
+            if outcome["following"]
+            else plan["steps"]
+        )
+        response = agent["drift"] + agent["gain"] @ plan["action"]
+        velocities = [agent["velocity"], agent["velocity"] + dt * response] if steps else [response, response]
+        knots = [0.0, dt, dt * (1 + steps) + 1e-9]
+        times = times[times <= plan["horizon"]]
+        speeds = np.column_stack(
+            [np.interp(times, knots, v) for v in np.array([*velocities, plan["target"]]).T[:n]]
+        )
+        return agent["position"][:n] + np.cumsum(speeds * np.diff(times, prepend=0.0)[:, None], axis=0)
 
     def certificate(self, row: int, state: Array) -> Certificate:
-        arrays = self._agents[row : row + 1], self.outcomes[row : row + 1], self._slots[row]
+        arrays = self._agents[row : row + 1], self.outcomes[row : row + 1], self.windows.slots[row]
         frozen = [array.tobytes() for array in arrays]
-        windows = self._histories[row].copy(), self._multipliers[row].copy()
-        return Certificate(Snapshot(self.scenario, self.specs, self.bounds, state, len(self.unit), *frozen, *windows))
+        history = self.windows.histories[row].copy(), self.windows.multipliers[row].copy()
+        return Certificate(
+            Snapshot(self.scenario, self.specs, self.windows.bounds, state, len(self.unit), *frozen, *history)
+        )
 
 
 def escape_headings(dimension: int) -> Array:
@@ -178,9 +168,3 @@ def escape_headings(dimension: int) -> Array:
         axes = np.vstack([np.eye(dimension), -np.eye(dimension)])
         points = np.array([*axes, *(a + b for a, b in combinations(axes, 2) if (a + b).any())])
     return points / np.linalg.norm(points, axis=1, keepdims=True)
-
-
-def _grown(array: Array, shape: tuple[int, ...]) -> Array:
-    larger = np.zeros(shape, array.dtype)
-    put(larger, array)
-    return larger

@@ -46,7 +46,9 @@ def _rank_escapes(settings: Record, agent: Record, velocity: Array, work: Record
 
 
 @kernel
-def find_escape(settings: Record, pool: Array, kinds: Array, agent: Record, slots: Array, work: Record) -> bool:
+def find_escape(
+    settings: Record, pool: Array, kinds: Array, agent: Record, slots: Array, work: Record
+) -> bool:
     """Look for an escape after the action of ``work.trial``, starting with the one last used."""
     trial = work.trial
     copy(agent.plan.target, trial.target, settings.dimension)
@@ -107,14 +109,25 @@ def _approach(settings: Record, agent: Record, slots: Array, rows: Array, work: 
         for j in range(m):
             action[j] = (anchor[j] + work.spare[j]) / 2
         finalise(settings, agent, action)
-        copy(action, work.spare if _breaches(settings, agent, slots, rows, len(rows), work) > len(rows) else anchor, m)
+        copy(
+            action,
+            work.spare if _breaches(settings, agent, slots, rows, len(rows), work) > len(rows) else anchor,
+            m,
+        )
     copy(anchor, action, m)
     lay_out(settings, agent, work.trial, work.segments)
 
 
 @kernel
 def nearest_with_escape(
-    settings: Record, pool: Array, kinds: Array, agent: Record, slots: Array, rows: Array, work: Record, wanted: int
+    settings: Record,
+    pool: Array,
+    kinds: Array,
+    agent: Record,
+    slots: Array,
+    rows: Array,
+    work: Record,
+    wanted: int,
 ) -> bool:
     """Put into ``work.trial`` an action near ``work.filtered`` that has an escape.
 

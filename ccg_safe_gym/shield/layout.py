@@ -13,7 +13,6 @@ SEGMENTS = 3
 """A plan holds the action for one interval, changes to the escape velocity, and keeps it."""
 MAX_HEADINGS = 128
 MAX_CANDIDATES = 3 * MAX_HEADINGS + 4
-ABSENT = -1
 FAR = 1e9
 """The barrier's value when there is no obstacle."""
 
@@ -42,14 +41,19 @@ PLAN = np.dtype(
 )
 
 KEPT = np.dtype(
-    [("valid", "?"), ("steps", "i8"), ("followed", "i8"), *((n, *VECTOR) for n in ("position", "velocity", "target"))],
+    [
+        ("valid", "?"),
+        ("steps", "i8"),
+        ("followed", "i8"),
+        *((n, *VECTOR) for n in ("position", "velocity", "target")),
+    ],
     align=True,
 )
 
 AGENT = np.dtype(
     [
         ("deviation", "f8"),  # NaN when the dynamics state no bound.
-        *((name, *VECTOR) for name in ("position", "velocity", "drift", "lower", "upper")),
+        *((name, *VECTOR) for name in ("position", "velocity", "drift", "lower", "upper", "detour")),
         ("gain", *MATRIX),
         ("inverse_gain", *MATRIX),
         ("plan", PLAN),
@@ -63,7 +67,10 @@ OUTCOME = np.dtype(
         ("guarantee", "i8"),
         ("barrier", "f8"),
         ("correction", "f8"),  # In units of the input limit.
-        *((name, "?") for name in ("intervened", "infeasible", "solver_failed", "empty_estimate", "following")),
+        *(
+            (name, "?")
+            for name in ("intervened", "infeasible", "solver_failed", "empty_estimate", "following")
+        ),
     ],
     align=True,
 )
@@ -74,7 +81,10 @@ SLOT = np.dtype(
         ("row", "i8"),  # Its row in the QP, or -1 if no input can break it.
         ("located", "?"),
         ("barrier", "f8"),
-        ("spread", "f8"),  # With `centre`, `radius` and `flow`, a growing disc from which directions are guessed.
+        (
+            "spread",
+            "f8",
+        ),  # With `centre`, `radius` and `flow`, a growing disc from which directions are guessed.
         ("radius", "f8"),
         *((name, *VECTOR) for name in ("centre", "flow", "last_place", "trend")),
         ("estimate", estimation.ESTIMATE),
@@ -96,6 +106,7 @@ WORK = np.dtype(
     [
         ("culprit", "i8"),  # The slot that last blocked a plan; it is tried first.
         ("row_count", "i8"),
+        ("met", "?"),
         *((name, *VECTOR) for name in ("proposal", "filtered", "wish", "point", "spare")),
         *((name, *VECTOR) for name in ("anchor", "trial_anchor", "best_anchor")),
         ("trial", PLAN),

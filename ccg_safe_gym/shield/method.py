@@ -5,6 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.estimation.bounds import Bounds
+from ccg_safe_gym.estimation.layout import ABSENT
+from ccg_safe_gym.estimation.windows import Windows
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
@@ -27,11 +30,10 @@ class Method(ABC):
         outcomes: What happened in each agent's last step, as ``OUTCOME`` records.
     """
 
-    def __init__(self, scenario: Scenario, count: int) -> None:
-        self.scenario = scenario
+    def __init__(self, scenario: Scenario, count: int, windows: Windows) -> None:
+        self.scenario, self.windows = scenario, windows
         self.agent = build_agent(scenario)
         self.specs: list[ObstacleSpec] = []
-        self.models: list[ObstacleModel] = []
         self.slot_kinds = np.zeros(0, dtype=np.int64)
         self.actions = np.zeros((count, len(self.agent.input_limit)))
         self.schedules: Array | None = None
@@ -47,17 +49,25 @@ class Method(ABC):
 
     def add_kind(self, spec: ObstacleSpec) -> int:
         """Learn a kind of obstacle, and return its index."""
-        self.models.append(build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs))))
+        model = build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs)))
+        self.windows.add_kind(
+            Bounds(model, self.agent.cover(), self.scenario.dt, self.scenario.shield.horizon)
+        )
         self.specs.append(spec)
         return len(self.specs) - 1
 
-    @abstractmethod
+    def model(self, slot: int) -> ObstacleModel:
+        """The model of the obstacle in a slot."""
+        return self.windows.bounds[self.slot_kinds[slot]].model
+
     def set_slots(self, slot_kinds: Array) -> None:
         """Give each slot its kind. Slots may be added; those that exist keep their estimates."""
+        self.slot_kinds = slot_kinds
+        self.windows.set_slots(slot_kinds)
 
-    @abstractmethod
     def reset(self, row: int) -> None:
         """Forget all that one agent has seen."""
+        self.windows.slots["id"][row] = ABSENT
 
     @abstractmethod
     def filter(self, rows: Array, states: Array, proposals: Array, ids: Array, seen: Array, y: Array) -> None:
@@ -66,6 +76,10 @@ class Method(ABC):
     @abstractmethod
     def estimate(self, row: int, slot: int) -> CCG:
         """The state estimate in a slot at the last sample."""
+
+    @abstractmethod
+    def position_supports(self, row: int, slot: int, directions: Array) -> Array:
+        """The support of the estimated position along each row of ``directions``, for drawing."""
 
     def certificate(self, row: int, state: Array) -> Certificate | None:
         """The proof of an agent's last step, if the method makes one."""

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.estimation.bounds import UNKNOWN
+from ccg_safe_gym.estimation.layout import ABSENT
 from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.shield.certificate import GUARANTEES, Certificate
 from ccg_safe_gym.shield.certified import CertifiedMethod
-from ccg_safe_gym.shield.layout import ABSENT
 from ccg_safe_gym.shield.method import Method
 
 
@@ -91,7 +91,9 @@ class Shield:
         self._lay_out(np.array([*kinds, *self._method.slot_kinds[len(kinds) :]], dtype=np.int64))
         self._method.reset(0)
 
-    def filter(self, state: ArrayLike, action: ArrayLike, measurements: Mapping[int, ArrayLike]) -> ShieldResult:
+    def filter(
+        self, state: ArrayLike, action: ArrayLike, measurements: Mapping[int, ArrayLike]
+    ) -> ShieldResult:
         """Return the safe action nearest ``action``. Call it once in every sampling period.
 
         Args:
@@ -123,7 +125,7 @@ class Shield:
         slot = self._slot(obstacle_id)
         if obstacle_id in self._estimated:
             return self._method.estimate(0, slot)
-        model = self._method.models[self._method.slot_kinds[slot]]
+        model = self._method.model(slot)
         return model.X0 or CCG.box(np.full(len(model.F), UNKNOWN))
 
     def add_obstacle(self, spec: Mapping[str, Any] | ObstacleSpec) -> int:
@@ -153,21 +155,25 @@ class Shield:
 
     def _slot(self, obstacle_id: int) -> int:
         if obstacle_id not in self._slots:
-            raise InputError(f"no obstacle has the id {obstacle_id!r}; the ids are {list(self._slots)!r:.200}")
+            raise InputError(
+                f"no obstacle has the id {obstacle_id!r}; the ids are {list(self._slots)!r:.200}"
+            )
         return self._slots[obstacle_id]
 
     def _lay_out(self, kinds: Array) -> None:
         self._method.set_slots(kinds)
         self._ids = np.full((1, len(kinds)), ABSENT)
         self._ids[0, list(self._slots.values())] = list(self._slots)
-        self._sizes = [(len(self._method.models[kind].C),) for kind in kinds]
+        self._sizes = [(len(self._method.model(slot).C),) for slot in range(len(kinds))]
         self._seen = np.zeros((1, len(kinds)), dtype=bool)
         self._y = np.zeros((1, len(kinds), max(self._sizes, default=(0,))[0]))
 
     def _read(self, measurements: Mapping[int, ArrayLike]) -> None:
         """Copy the measurements into the slots' arrays."""
         if not hasattr(measurements, "items"):
-            raise InputError(f"measurements must map obstacle ids to arrays, got {type(measurements).__name__}")
+            raise InputError(
+                f"measurements must map obstacle ids to arrays, got {type(measurements).__name__}"
+            )
         seen, y = self._seen[0], self._y[0]
         seen.fill(False)
         y.fill(0.0)

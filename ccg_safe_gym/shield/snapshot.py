@@ -44,11 +44,15 @@ class Snapshot(NamedTuple):
             proof["escape"] = {
                 "velocity": plan["target"][: dimension_of(self.scenario)].tolist(),
                 "steps": int(plan["steps"]),
-                "seconds": None if outcome["guarantee"] == layout.ESCAPE else min(float(plan["horizon"]), 1e9),
+                "seconds": None
+                if outcome["guarantee"] == layout.ESCAPE
+                else min(float(plan["horizon"]), 1e9),
             }
         used = [k for k in range(segments) if k != 1 or plan["steps"]]
         slots = np.frombuffer(self.slots, layout.SLOT)
-        proof["obstacles"] = [self._obstacle(k, slot, used) for k, slot in enumerate(slots) if slot["id"] >= 0]
+        proof["obstacles"] = [
+            self._obstacle(k, slot, used) for k, slot in enumerate(slots) if slot["id"] >= 0
+        ]
         return proof
 
     def _obstacle(self, index: int, slot: Record, segments: list[int]) -> dict[str, Any]:
@@ -70,7 +74,11 @@ class Snapshot(NamedTuple):
             entry["restarted"] = True
         if estimate["refreshed"]:
             entry["box_cuts"] = [
-                {"entry": int(i), "sign": sign, "multipliers": multipliers[CHANNEL_CUTS + 2 * i + side].tolist()}
+                {
+                    "entry": int(i),
+                    "sign": sign,
+                    "multipliers": multipliers[CHANNEL_CUTS + 2 * i + side].tolist(),
+                }
                 for i in np.flatnonzero(bounds.unmeasured.any(axis=1))
                 for side, sign in enumerate((1, -1))
             ]

@@ -81,7 +81,9 @@ def steer(
     for index in range(count):
         _candidate(settings, agent, index, work)
         work.ranking[index] = _cost(settings, kinds, slots, rows, work)
-    horizon = max(_REACTION, settings.dt) + (braking(settings, agent, agent.velocity) if settings.order == 2 else 0.0)
+    horizon = max(_REACTION, settings.dt) + (
+        braking(settings, agent, agent.velocity) if settings.order == 2 else 0.0
+    )
     first = 0
     while True:
         last = horizon <= settings.dt

@@ -3,14 +3,15 @@
 import math
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._jit import entry, kernel
 from ccg_safe_gym._linalg import copy, normalise
 from ccg_safe_gym.estimation.bounds import UNKNOWN
 from ccg_safe_gym.estimation.flow import bound_flow, cut_along
+from ccg_safe_gym.estimation.layout import ABSENT
 from ccg_safe_gym.estimation.window import project, restart, update
 from ccg_safe_gym.sets.compiled import CENTRE, NO_SET, RADIUS
 from ccg_safe_gym.shield.escape import EXTRA_ROWS, find_escape, follow, keep, nearest_with_escape
-from ccg_safe_gym.shield.layout import ABSENT, ESCAPE, FAR, NONE, STEP
+from ccg_safe_gym.shield.layout import ESCAPE, FAR, NONE, STEP
 from ccg_safe_gym.shield.plans import copy_plan, finalise
 from ccg_safe_gym.shield.qp import CAPPED, INFEASIBLE, SOLVED, least_violation, solve, write_box
 from ccg_safe_gym.shield.rows import find_nearest, shortfall, write_row
@@ -115,7 +116,16 @@ def _filter(
             cuts += 1
             window, scratch = histories[k], work.estimation
             if not cut_along(
-                pool, kind, estimate, window, multipliers[k], agent.position, plane.normal, stages, scratch, work.witness
+                pool,
+                kind,
+                estimate,
+                window,
+                multipliers[k],
+                agent.position,
+                plane.normal,
+                stages,
+                scratch,
+                work.witness,
             ):
                 restart(kind, estimate, window, scratch)
                 project(kind, estimate, window, agent.position)
@@ -123,8 +133,11 @@ def _filter(
             slot.barrier = write_row(settings, agent, plane, rows[slot.row])[0]
         met &= shortfall(rows[slot.row], work.proposal, m) <= 0.0
     copy(work.proposal, work.filtered, m)
+    work.met = met
     if not met:
-        status = solve(rows, work.row_count, m, work.proposal, 0.0, work.filtered, work.qp)
+        for j in range(m):
+            work.anchor[j] = min(max(work.proposal[j] + agent.detour[j], agent.lower[j]), agent.upper[j])
+        status = solve(rows, work.row_count, m, work.anchor, 0.0, work.filtered, work.qp)
         outcome.infeasible, outcome.solver_failed = status == INFEASIBLE, status == CAPPED
         if status != SOLVED:
             least_violation(rows, work.row_count, m, work.proposal, work.filtered, work.qp)
@@ -157,6 +170,12 @@ def _choose(
     foresee(settings, agent, work.proposal, work.wish)
     if not probing and find_escape(settings, pool, kinds, agent, slots, work):
         return level
+    for j in range(settings.inputs):
+        work.filtered[j] = (
+            min(max(work.proposal[j] + agent.detour[j], agent.lower[j]), agent.upper[j])
+            if work.met
+            else work.filtered[j]
+        )
     wanted = 1 if probing else _ANCHORS
     if pursued and nearest_with_escape(settings, pool, kinds, agent, slots, spare_rows, work, wanted):
         return level
@@ -166,7 +185,7 @@ def _choose(
     return STEP if steer(settings, pool, kinds, agent, slots, rows, work) else NONE
 
 
-@kernel
+@entry
 def step(
     batch: Array,
     states: Array,
@@ -207,7 +226,17 @@ def step(
                 agent.kept.valid &= slot.id == ABSENT
             if slot.id != ABSENT:
                 y = measurements[b, k]
-                update(pool, kind, slot.estimate, window, multipliers[b, k], seen[b, k], y, stages, work.estimation)
+                update(
+                    pool,
+                    kind,
+                    slot.estimate,
+                    window,
+                    multipliers[b, k],
+                    seen[b, k],
+                    y,
+                    stages,
+                    work.estimation,
+                )
                 _summarise(pool, kind, slot, window, agent)
                 provable &= slot.located
 
@@ -218,7 +247,9 @@ def step(
         if cut and not settings.plant_cuts:
             finalise(settings, agent, work.proposal)
         _write_rows(settings, pool, kinds, agent, slots, rows, work)
-        _filter(settings, pool, kinds, agent, slots, histories[b], multipliers[b], stages, rows, work, outcome)
+        _filter(
+            settings, pool, kinds, agent, slots, histories[b], multipliers[b], stages, rows, work, outcome
+        )
         outcome.barrier = FAR
         for slot in slots:
             outcome.empty_estimate |= slot.id != ABSENT and slot.estimate.restarted

@@ -3,7 +3,7 @@
 import math
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._jit import entry, kernel
 from ccg_safe_gym._linalg import copy, multiply, squared_distance
 from ccg_safe_gym.sets.compiled import NO_SET, RADIUS
 from ccg_safe_gym.sim.behaviours import measure, move
@@ -57,7 +57,7 @@ def _sense(
         seen[slot] = ids[slot] != ABSENT and measure(pool, kind, world, obstacle, measurements[slot], scratch)
 
 
-@kernel
+@entry
 def draw(
     row: int,
     all_rules: Array,
@@ -140,7 +140,7 @@ def _integrate(rules: Record, state: Array, inputs: Array, path: Array) -> None:
                     path[2 * k + half, n + i] = velocity + t * acceleration
 
 
-@kernel
+@entry
 def advance(
     rows: Array,
     inputs: Array,

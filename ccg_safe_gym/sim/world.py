@@ -63,7 +63,7 @@ class Worlds:
         self.seen = np.zeros((count, slots), dtype=bool)
         self.measurements = np.zeros((count, slots, max((len(m.C) for m in self.models), default=0)))
         self._scratch = np.zeros(count, layout.SCRATCH)
-        self._paths = np.zeros((count, 3, self.agent.state_size))
+        self._paths: dict[int, Array] = {}
 
     def seed(self, row: int, seed: int) -> None:
         """Restart the random stream of one world."""
@@ -96,13 +96,15 @@ class Worlds:
     def advance(self, rows: Array, inputs: Array) -> None:
         """Advance ``rows`` by one interval. ``inputs[row]`` lists inputs that share it equally."""
         held = inputs.shape[1]
-        repeats = 1 if self.agent.is_integrator else math.ceil(self.scenario.dt / held / _LONGEST_PIECE - 1e-9)
-        if self._paths.shape[1] != 2 * held * repeats + 1:
-            self._paths = np.zeros((len(self.states), 2 * held * repeats + 1, self.agent.state_size))
+        repeats = (
+            1 if self.agent.is_integrator else math.ceil(self.scenario.dt / held / _LONGEST_PIECE - 1e-9)
+        )
+        if held not in self._paths:
+            self._paths[held] = np.zeros((len(self.states), 2 * held * repeats + 1, self.agent.state_size))
         if not self.agent.is_integrator:
             for row in rows:
-                self._paths[row] = self._agent_path(self.states[row], inputs[row], 2 * repeats)
-        run_rows(stepping.advance, rows, inputs, self._paths, *self._arrays())
+                self._paths[held][row] = self._agent_path(self.states[row], inputs[row], 2 * repeats)
+        run_rows(stepping.advance, rows, inputs, self._paths[held], *self._arrays())
 
     def _agent_path(self, state: Array, inputs: Array, nodes_each: int) -> Array:
         span, path = self.scenario.dt / len(inputs), [state]
@@ -138,7 +140,9 @@ class Worlds:
             elif getattr(spec, key) is None:
                 raise ScenarioError("is needed to simulate the scenario", ("agent", key))
             else:
-                rules[key] = pool.add(build_set(getattr(spec, key), agent.dimension, ("agent", key)), inner=True)
+                rules[key] = pool.add(
+                    build_set(getattr(spec, key), agent.dimension, ("agent", key)), inner=True
+                )
         put(rules["input_limit"], agent.input_limit)
         put(rules["velocity_limit"], agent.velocity_limit)
         return table
@@ -180,4 +184,6 @@ def _first_input(spec: ObstacleSpec, model: ObstacleModel) -> CCG:
         return spec.start_velocity.build(size)
     if model.inputs.contains(np.zeros(size)):
         return CCG.point(np.zeros(size))
-    return CCG.point(np.mean([support_point(model.inputs, d) for d in (np.ones(size), -np.ones(size))], axis=0))
+    return CCG.point(
+        np.mean([support_point(model.inputs, d) for d in (np.ones(size), -np.ones(size))], axis=0)
+    )

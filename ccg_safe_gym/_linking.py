@@ -1,0 +1,48 @@
+"""Link each kernel once, into the entry that uses it.
+
+Numba copies all callees into every caller and optimises the whole again, so compile time grows with the
+square of the call depth. These compilers leave a kernel's calls as references to code that is already in
+the process, and gather the copies only in an entry, which must stand alone in the cache. The generated
+arithmetic is the same. If Numba's library class changes shape, they fall back to its own behaviour.
+"""
+
+from typing import Any
+
+from numba import config
+from numba.core.compiler import Compiler
+
+
+class EntryCompiler(Compiler):
+    """Links every kernel that the function reaches."""
+
+    defers = False
+
+    def compile_extra(self, func: Any) -> Any:
+        library = self.state.targetctx.codegen().create_library(func.__qualname__)
+        if hasattr(library, "_verify_declare_only_symbols"):
+            link, kernels = library.add_linking_library, []
+
+            def add(other: Any) -> None:
+                reached = [other, *other.kernels] if hasattr(other, "kernels") else []
+                kernels.extend(callee for callee in reached if callee not in kernels)
+                for callee in [other] if not reached else [] if self.defers else reached:
+                    link(callee)
+
+            library.add_linking_library = add
+            if self.defers:
+                library.kernels = kernels
+                library._verify_declare_only_symbols = lambda: None
+            library.enable_object_caching()
+            self.state.library = library
+        # The loops run over a handful of entries, where vector code only adds prologues and compile time.
+        vectorize, config.LOOP_VECTORIZE = config.LOOP_VECTORIZE, 0
+        try:
+            return super().compile_extra(func)
+        finally:
+            config.LOOP_VECTORIZE = vectorize
+
+
+class KernelCompiler(EntryCompiler):
+    """Only notes the kernels that the function reaches."""
+
+    defers = True

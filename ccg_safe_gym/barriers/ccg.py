@@ -1,0 +1,89 @@
+"""From a CCG to a control barrier function."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym.barriers.banded import BandedProblem, narrow_rows
+from ccg_safe_gym.barriers.general import GeneralProblem
+from ccg_safe_gym.errors import InputError, SetError
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.sets.generators import NormBall
+
+
+class Barrier(NamedTuple):
+    """A barrier at one point.
+
+    Attributes:
+        value: ``h(p)``; negative inside the smoothed set, which holds the CCG.
+        gradient: The derivative of ``h`` in ``p``.
+        time_derivative: The derivative of ``h`` in ``t``.
+        converged: False if the solver stopped at its iteration cap.
+    """
+
+    value: float
+    gradient: Array
+    time_derivative: float
+    converged: bool
+
+
+class BarrierProblem:
+    """The barrier of all CCGs that share ``G``, ``A`` and the blocks of ``shape``."""
+
+    def __init__(self, shape: CCG, gamma: float) -> None:
+        self.gamma, self.block_count, constraints = gamma, len(shape.blocks), len(shape.A)
+        M, self.transform, vanishing = narrow_rows(np.vstack([shape.A, shape.G]))
+        scale = np.abs(vanishing).max(axis=1, initial=0.0)
+        if (np.abs(vanishing[:, constraints:]).max(axis=1, initial=0.0) > 1e-9 * scale).any():
+            raise SetError("the set has no interior, so it has no barrier; add a body with some extent")
+        self.is_consistent = bool((np.abs(vanishing[:, :constraints] @ shape.b) <= 1e-6 * scale).all())
+        self._to_gradient = np.ascontiguousarray(self.transform[:, constraints:].T)
+        self._offset = math.log(self.block_count + 1) / gamma
+        self._solver: BandedProblem | GeneralProblem
+        if all(block == NormBall(block.size) for block in shape.blocks):
+            self._solver = BandedProblem(M, [block.size for block in shape.blocks])
+        else:
+            self._solver = GeneralProblem(M, shape.blocks, shape._slices)
+
+    def target(self, shape: CCG, position: Array) -> Array:
+        """The right-hand side for this ``b``, ``c`` and position."""
+        return self.transform @ np.concatenate([shape.b, position - shape.c])
+
+    def solve(self, target: Array, weights: Array, G_rate: Array, c_rate: Array) -> Barrier:
+        """Evaluate the barrier. ``weights``, one for each block, carries a warm start between calls.
+
+        By the envelope theorem both derivatives follow from the multiplier of the position constraint.
+        """
+        value, xi, multiplier, converged = self._solver.solve(target, self.gamma, weights)
+        gradient = self._to_gradient.dot(multiplier)
+        return Barrier(
+            value - self._offset, gradient, -float(gradient.dot(G_rate.dot(xi) + c_rate)), converged
+        )
+
+
+def ccg_barrier(Z: CCG, p: ArrayLike, gamma: float = 10.0, *, rate: CCG | None = None) -> Barrier:
+    """The paper's barrier of the set ``Z`` at the point ``p``.
+
+    It is the least value, over the ``xi`` with ``A xi = b`` and ``G xi + c = p``, of
+    ``(log(sum_j exp(gamma g_j(xi_j))) - log(J + 1)) / gamma``, with ``J`` blocks and ``g(x) = |x|^2/2 - 1/2``
+    for a ball.
+
+    Args:
+        gamma: The sharpness of the smooth maximum.
+        rate: For a moving set, a CCG whose ``G`` and ``c`` are the time derivatives of those of ``Z``.
+    """
+    if not isinstance(Z, CCG):
+        raise SetError(f"Z must be a CCG, got {type(Z).__name__}")
+    if not 0 < gamma < math.inf:
+        raise InputError(f"gamma must be positive and finite, got {gamma}")
+    if rate is not None and rate.G.shape != Z.G.shape:
+        raise SetError(f"rate must have generators of shape {Z.G.shape}, got {rate.G.shape}")
+    position = finite_array(p, "p", (Z.dimension,))
+    problem = BarrierProblem(Z, float(gamma))
+    if not problem.is_consistent:
+        raise SetError("the set is empty: its constraints contradict each other")
+    rates = (0 * Z.G, 0 * Z.c) if rate is None else (rate.G, rate.c)
+    return problem.solve(problem.target(Z, position), np.zeros(problem.block_count), *rates)
