@@ -107,7 +107,7 @@ class _CompileNotice(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].__module__.startswith("ccg_safe_gym"):
+        if not self.announced and str(started.data["dispatcher"].__module__).startswith("ccg_safe_gym."):
             self.announced = True
             folder = _cache_folder()
             kept = f"cached in {folder}" if folder else "not cached; set NUMBA_CACHE_DIR to a writable folder"

@@ -17,15 +17,19 @@ class ScenarioError(InputError):
     """A scenario that is malformed or cannot be run.
 
     Attributes:
-        reason: What is wrong, without the location.
-        field: Path of keys and list indices to the value at fault; empty when the message locates it.
+        reason: What is wrong.
+        field: The keys and list indices that lead to the value at fault.
+        place: The file and line, if the scenario came from a file.
     """
 
-    def __init__(self, reason: str, field: tuple[str | int, ...] = ()) -> None:
-        super().__init__(reason, field)
-        self.reason = reason
-        self.field = field
+    def __init__(self, reason: str, field: tuple[str | int, ...] = (), place: str = "") -> None:
+        super().__init__(reason, field, place)
+        self.reason, self.field, self.place = reason, field, place
 
     def __str__(self) -> str:
-        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.field)
-        return f"{path.removeprefix('.')}: {self.reason}" if path else self.reason
+        return ": ".join(filter(None, (self.place, field_name(self.field), self.reason)))
+
+
+def field_name(field: tuple[str | int, ...]) -> str:
+    """Write a field as ``obstacles[0].body``."""
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in field).removeprefix(".")

@@ -18,8 +18,8 @@ from ccg_safe_gym._jit import entry, kernel
 
 MAX_ITERATIONS = 200
 _FLOOR = 1e-10
-_WARM_FLOOR = 1e-3
-_LARGEST_LOG_STEP = 3.0
+_WARM_FLOOR = 1e-6
+_LEAST_FACTOR, _LARGEST_FACTOR = 0.02, 1e3
 
 
 def narrow_rows(M: Array) -> tuple[Array, Array, Array]:
@@ -246,23 +246,21 @@ def _solve(
     best, length, value = -math.inf, 1.0, -math.inf
     for _ in range(cap):
         value, primal = _evaluate(columns, blocks, first, r, gamma, weights, matrices, work)
-        tolerance = 1e-11 * (1.0 + primal)
-        if primal - value <= tolerance and primal - value >= -1e3 * tolerance:
+        gap, scale = abs(primal - value), 1.0 + abs(value)
+        if gap <= 1e-10 * scale:
             return value - 0.5, True
-        if value >= best - tolerance or length < 1e-6:
+        if value >= best - 1e-12 * scale or length < 1e-6:
             best, length = value, 1.0
-            if (
-                _direction(columns, blocks, first, gamma, weights, value, matrices[0], forces, work)
-                <= 1e-2 * tolerance
-            ):
+            gain = _direction(columns, blocks, first, gamma, weights, value, matrices[0], forces, work)
+            # Rounding can hold the gap open. The decrement alone would miss a tiny weight that has to grow.
+            if gain <= 1e-12 * scale and gap <= 1e-6 * scale:
                 return value - 0.5, True
             for j in range(len(weights)):
                 accepted[j] = weights[j]
         else:
             length /= 3.0
         for j in range(len(weights)):
-            weights[j] = accepted[j] * math.exp(
-                min(max(length * step[j], -_LARGEST_LOG_STEP), _LARGEST_LOG_STEP)
-            )
+            factor = 1.0 + length * step[j] if step[j] > 0.0 else math.exp(length * step[j])
+            weights[j] = accepted[j] * min(max(factor, _LEAST_FACTOR), _LARGEST_FACTOR)
         _normalise(weights, _FLOOR)
     return value - 0.5, False

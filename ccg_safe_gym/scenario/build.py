@@ -16,11 +16,10 @@ from ccg_safe_gym.models.dynamics import (
     Unicycle,
 )
 from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.schema import AgentSpec, CrowdSpec, LinearModel, ObstacleSpec, Scenario, SensorSpec
 from ccg_safe_gym.sets.ccg import CCG
-
-Field = tuple[str | int, ...]
 
 
 def dimension_of(scenario: Scenario) -> int:

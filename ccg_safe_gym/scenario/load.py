@@ -1,16 +1,20 @@
 """Load a scenario from a name, a path, a dict or a Scenario."""
 
+import difflib
+import os
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from ccg_safe_gym._resources import data_folder
-from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.errors import ScenarioError
+from ccg_safe_gym.scenario.build import dimension_of
+from ccg_safe_gym.scenario.consistency import check_obstacle, check_scenario
+from ccg_safe_gym.scenario.document import Document, read_document
+from ccg_safe_gym.scenario.schema import FORMAT_VERSION, ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.validation import validate
 
-ScenarioSource = str | PathLike[str] | Mapping[str, Any] | Scenario
+ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 
 def builtin_scenarios() -> list[str]:
@@ -19,20 +23,77 @@ def builtin_scenarios() -> list[str]:
 
 
 def load_scenario(source: ScenarioSource, **overrides: Any) -> Scenario:
-    """Load a scenario; ``overrides`` are merged into it, section by section."""
-    if isinstance(source, Scenario):
-        if not overrides:
-            return source
-        source = source.model_dump(exclude_none=True)
-    if not isinstance(source, Mapping):
-        path = data_folder("configs") / f"{source}.yaml" if source in builtin_scenarios() else Path(source)
-        source = {"name": path.stem, **yaml.safe_load(path.read_text())}
-    merged = dict(source)
-    for key, value in overrides.items():
-        merged[key] = {**merged.get(key, {}), **value} if isinstance(value, dict) else value
-    return Scenario.model_validate(merged)
+    """Load and check a scenario.
+
+    Args:
+        source: A built-in name, the path of a YAML or JSON file, a dict, or a ``Scenario``.
+        **overrides: Keys to replace. A dict is merged into its section, as in ``shield={"horizon": 10}``.
+
+    Raises:
+        ScenarioError: It names the file, the line and the field.
+    """
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    if isinstance(source, Scenario | Mapping):
+        return _checked(_merged(source, overrides))
+    document = scenario_document(source)
+    data = {"name": Path(document.path).stem, **document.data}
+    if isinstance(crowd := data.get("crowd"), dict) and isinstance(crowd.get("tracks"), str):
+        data["crowd"] = {**crowd, "tracks": os.path.join(os.path.dirname(document.path), crowd["tracks"])}
+    try:
+        return _checked(_merged(data, overrides))
+    except ScenarioError as error:
+        raise located(error, document) from None
+
+
+def scenario_document(source: str | os.PathLike[str]) -> Document:
+    """Parse the file that a built-in name or a path stands for."""
+    if not isinstance(source, str | os.PathLike):
+        raise ScenarioError(f"a scenario is a name, a path, a dict or a Scenario, got {source!r:.80}")
+    names = builtin_scenarios()
+    if source in names:
+        return read_document(data_folder("configs") / f"{source}.yaml", ScenarioError)
+    if not os.path.exists(source):
+        nearest = difflib.get_close_matches(str(source), names, n=1)
+        hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+        raise ScenarioError(
+            f"{source}: no such file or built-in scenario; {hint}Built in: {', '.join(names)}"
+        )
+    return read_document(source, ScenarioError)
+
+
+def located(error: ScenarioError, document: Document) -> ScenarioError:
+    """The same error, with the file and the line in front."""
+    field = tuple(key.lower() if isinstance(key, str) else key for key in error.field)
+    return ScenarioError(error.reason, error.field, document.locate(field))
 
 
 def load_obstacle(source: Mapping[str, Any] | ObstacleSpec, scenario: Scenario) -> ObstacleSpec:
     """Check one obstacle entry against the scenario that it is to join."""
-    return ObstacleSpec.model_validate(source)
+    spec = validate(ObstacleSpec, source)
+    check_obstacle(spec, scenario.dt, dimension_of(scenario), ())
+    return spec
+
+
+def _merged(base: Mapping[str, Any] | Scenario, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in overrides.items():
+        section = merged.get(key)
+        is_section = (
+            key in ("agent", "crowd", "shield", "paper", "reward", "observation") and section is not None
+        )
+        merged[key] = _merged(section or {}, value) if is_section and isinstance(value, Mapping) else value
+    return merged
+
+
+def _checked(data: dict[str, Any]) -> Scenario:
+    version = data.get("version", FORMAT_VERSION)
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        reason = f"format version {version} is newer than this release reads ({FORMAT_VERSION}); upgrade ccg-safe-gym"
+        raise ScenarioError(reason, ("version",))
+    scenario = validate(Scenario, data)
+    check_scenario(scenario)
+    if scenario.crowd and scenario.crowd.tracks:  # A stored scenario must find its recording from anywhere.
+        crowd = scenario.crowd.model_copy(update={"tracks": os.path.abspath(scenario.crowd.tracks)})
+        return scenario.model_copy(update={"crowd": crowd})
+    return scenario

@@ -66,9 +66,12 @@ class CertifiedMethod(Method):
         speeds = [radius_bound(b.model.velocity or b.push) for b in self.windows.bounds]
         return np.full(agent.dimension, max(agent.input_limit.min() / 2, 2.5 * max(speeds, default=0.0)))
 
+    def forget(self, row: int, slots: int | slice) -> None:
+        super().forget(row, slots)
+        self.windows.slots["located"][row, slots] = False
+
     def reset(self, row: int) -> None:
         super().reset(row)
-        self.windows.slots["located"][row] = False
         self._agents[row : row + 1].view(np.uint8)[:] = 0
 
     def filter(self, rows: Array, states: Array, proposals: Array, ids: Array, seen: Array, y: Array) -> None:

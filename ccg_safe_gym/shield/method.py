@@ -65,9 +65,13 @@ class Method(ABC):
         self.slot_kinds = slot_kinds
         self.windows.set_slots(slot_kinds)
 
+    def forget(self, row: int, slots: int | slice) -> None:
+        """Empty some of one agent's slots."""
+        self.windows.slots["id"][row, slots] = ABSENT
+
     def reset(self, row: int) -> None:
         """Forget all that one agent has seen."""
-        self.windows.slots["id"][row] = ABSENT
+        self.forget(row, slice(None))
 
     @abstractmethod
     def filter(self, rows: Array, states: Array, proposals: Array, ids: Array, seen: Array, y: Array) -> None:

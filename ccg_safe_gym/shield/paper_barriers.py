@@ -1,5 +1,7 @@
 """The paper's barrier of one obstacle, sample by sample."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
@@ -10,32 +12,11 @@ from ccg_safe_gym.estimation.recursive import predict
 from ccg_safe_gym.sets.ccg import CCG
 
 
-class _GaplessProblem:
-    """The barrier over ``y - V`` and a gapless window, where only ``b`` and ``c`` move.
+class Belief(NamedTuple):
+    """An estimate, or the gapless window of measurements that gives it, propagated by ``delay`` intervals."""
 
-    They are affine in the measurements, so the maps are read off the general construction once.
-    """
-
-    def __init__(self, estimator: PaperEstimator, body: CCG, gamma: float, shape: tuple[int, ...]) -> None:
-        model, size = estimator.model, shape[0] * shape[1]
-        estimates = [estimator.from_measurements(y.reshape(shape)) for y in np.eye(size + 1, size)]
-        sets = [occupied(model, estimate, body) for estimate in estimates]
-        self.problem = BarrierProblem(sets[-1], gamma)
-        self.G_rate = occupied_rate(model, estimates[-1], body).G
-        origin = np.zeros(body.dimension)
-        outputs = np.array(
-            [
-                [*self.problem.target(place, origin), *occupied_rate(model, estimate, body).c]
-                for place, estimate in zip(sets, estimates, strict=True)
-            ]
-        )
-        self.constant, self.slope = outputs[-1], (outputs[:-1] - outputs[-1]).T.copy()
-        self.position_slope = self.problem.transform[:, -body.dimension :].copy()
-
-    def solve(self, window: Array, position: Array, weights: Array) -> Barrier:
-        outputs, rows = self.slope.dot(window.ravel()) + self.constant, len(self.position_slope)
-        target = outputs[:rows] + self.position_slope.dot(position)
-        return self.problem.solve(target, weights, self.G_rate, outputs[rows:])
+    source: CCG | Array
+    delay: int
 
 
 class BarrierKind:
@@ -43,20 +24,61 @@ class BarrierKind:
 
     def __init__(self, estimator: PaperEstimator, body: CCG, gamma: float, reject_updates: bool) -> None:
         self.estimator, self.body, self.gamma, self.reject_updates = estimator, body, gamma, reject_updates
-        self._gapless: dict[int, _GaplessProblem] = {}
+        self._prepared: dict[tuple[int, int], _Prepared] = {}
 
-    def gapless(self, window: Array) -> _GaplessProblem:
-        """The prepared problem for windows of this length."""
-        if len(window) not in self._gapless:
-            self._gapless[len(window)] = _GaplessProblem(self.estimator, self.body, self.gamma, window.shape)
-        return self._gapless[len(window)]
+    def as_ccg(self, belief: Belief) -> CCG:
+        """The set of states."""
+        estimator, source = self.estimator, belief.source
+        estimate = source if isinstance(source, CCG) else estimator.from_measurements(source)
+        for _ in range(belief.delay):
+            estimate = predict(estimate, estimator.Phi, estimator.D)
+        return estimate
 
-    def solve(self, estimate: CCG, position: Array) -> Barrier:
-        """The barrier of any estimate."""
-        model = self.estimator.model
-        place, rate = occupied(model, estimate, self.body), occupied_rate(model, estimate, self.body)
-        problem = BarrierProblem(place, self.gamma)
-        return problem.solve(problem.target(place, position), np.zeros(problem.block_count), rate.G, rate.c)
+    def flow(self, belief: Belief) -> tuple[CCG, CCG]:
+        """The set that the agent's position must avoid at the sample, and the rates of its parameters."""
+        model, estimate = self.estimator.model, self.as_ccg(belief)
+        return occupied(model, estimate, self.body), occupied_rate(model, estimate, self.body)
+
+    def solve(self, belief: Belief, position: Array, guesses: dict[int, Array]) -> Barrier:
+        """The barrier at ``position``. ``guesses`` keeps the last weights for each number of blocks."""
+        if isinstance(belief.source, CCG):
+            place, rate = self.flow(belief)
+            problem = BarrierProblem(place, self.gamma)
+            return problem.solve(
+                problem.target(place, position), np.zeros(problem.block_count), rate.G, rate.c
+            )
+        key = len(belief.source), belief.delay
+        if key not in self._prepared:
+            self._prepared[key] = _Prepared(self, belief.source.shape, belief.delay)
+        problem, G_rate, slope, constant = (prepared := self._prepared[key]).problem, *prepared.maps
+        if problem.block_count not in guesses:
+            guesses[problem.block_count] = np.zeros(problem.block_count)
+        outputs = slope.dot(np.concatenate((belief.source.ravel(), position))) + constant
+        rows = len(outputs) - len(position)
+        return problem.solve(outputs[:rows], guesses[problem.block_count], G_rate, outputs[rows:])
+
+
+class _Prepared:
+    """The barrier over ``y - V`` and a gapless window, where only ``b`` and ``c`` move.
+
+    They are affine in the measurements, so the map is read off the general construction once.
+    """
+
+    def __init__(self, kind: BarrierKind, shape: tuple[int, ...], delay: int) -> None:
+        size, dimension = shape[0] * shape[1], kind.body.dimension
+        place, rate = kind.flow(Belief(np.zeros(shape), delay))
+        self.problem = BarrierProblem(place, kind.gamma)
+
+        def outputs(x: Array) -> Array:
+            place, rate = kind.flow(Belief(x[:size].reshape(shape), delay))
+            return np.concatenate([self.problem.target(place, x[size:]), rate.c])
+
+        constant = outputs(np.zeros(size + dimension))
+        self.maps = (
+            rate.G,
+            np.column_stack([outputs(x) - constant for x in np.eye(size + dimension)]),
+            constant,
+        )
 
 
 class ObstacleBarrier:
@@ -65,37 +87,29 @@ class ObstacleBarrier:
     def __init__(self, kind: BarrierKind, first: CCG | None) -> None:
         self.kind = kind
         self._estimate = Estimate(kind.estimator, first)
-        self._current: CCG | Array | None = None  # The estimate in use, or the gapless window that gives it.
+        self._belief: Belief | None = None
         self._outside = False
-        self._weights = np.zeros(0)
+        self._guesses: dict[int, Array] = {}
 
     def estimate(self) -> CCG | None:
         """The estimate in use; None until something is known."""
-        current = self._current
-        return self.kind.estimator.from_measurements(current) if isinstance(current, np.ndarray) else current
+        return None if self._belief is None else self.kind.as_ccg(self._belief)
 
     def update(self, y: Array | None, position: Array) -> Barrier | None:
         """Take in one sample and return the barrier at ``position``; None until something is known.
 
         A new estimate that would hold the agent is rejected if the last one, propagated, does not.
         """
-        kind = self.kind
+        kind, last = self.kind, self._belief
         self._estimate.update(y)
         if not self._estimate.is_located:
             return None
-        current: CCG | Array
-        if (window := self._estimate.gapless_window()) is not None:
-            prepared = kind.gapless(window)
-            if len(self._weights) != prepared.problem.block_count:
-                self._weights = np.zeros(prepared.problem.block_count)
-            current, barrier = window, prepared.solve(window, position, self._weights)
-        else:
-            current = self._estimate.as_ccg()
-            barrier = kind.solve(current, position)
-        if barrier.value <= 0 and self._outside and kind.reject_updates and (last := self.estimate()):
-            propagated = predict(last, kind.estimator.Phi, kind.estimator.D)
-            if not kind.estimator.model.is_static or not kind.estimator.is_exact:
-                older = kind.solve(propagated, position)
-                current, barrier = (propagated, older) if older.value > 0 else (current, barrier)
-        self._current, self._outside = current, barrier.value > 0
+        window = self._estimate.gapless_window()
+        self._belief = Belief(self._estimate.as_ccg() if window is None else window, 0)
+        barrier = kind.solve(self._belief, position, self._guesses)
+        if barrier.value <= 0 and self._outside and kind.reject_updates and last is not None:
+            propagated = Belief(last.source, last.delay + 1)
+            if (older := kind.solve(propagated, position, self._guesses)).value > 0:
+                self._belief, barrier = propagated, older
+        self._outside = barrier.value > 0
         return barrier

@@ -87,7 +87,6 @@ class Shield:
         kinds = [k for k, spec in enumerate(self.scenario.obstacles) for _ in range(spec.count)]
         self._slots = {number: number for number in range(len(kinds))}
         self._next_id = len(kinds)
-        self._estimated: dict[int, int] = {}
         self._lay_out(np.array([*kinds, *self._method.slot_kinds[len(kinds) :]], dtype=np.int64))
         self._method.reset(0)
 
@@ -111,8 +110,7 @@ class Shield:
         if not np.abs(checked).max() < UNKNOWN:
             raise InputError(f"state must be smaller than {UNKNOWN:g} in every entry, got {checked}")
         method.filter(self._rows, checked[None], proposal[None], self._ids, self._seen, self._y)
-        self._estimated = self._slots
-        level, barrier, _, intervened, infeasible, failed, empty, _ = method.outcomes[0].item()
+        level, barrier, _, intervened, infeasible, failed, empty, _ = method.outcomes.item(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
         certificate = method.certificate(0, checked)
         applied = method.actions[0].copy()
@@ -122,10 +120,10 @@ class Shield:
 
     def estimate(self, obstacle_id: int) -> CCG:
         """A set that holds the obstacle's state at the last sample, or its first state before any."""
-        slot = self._slot(obstacle_id)
-        if obstacle_id in self._estimated:
-            return self._method.estimate(0, slot)
-        model = self._method.model(slot)
+        estimated = self._method.windows.slots["id"][0].tolist()
+        if obstacle_id != ABSENT and obstacle_id in estimated:
+            return self._method.estimate(0, estimated.index(obstacle_id))
+        model = self._method.model(self._slot(obstacle_id))
         return model.X0 or CCG.box(np.full(len(model.F), UNKNOWN))
 
     def add_obstacle(self, spec: Mapping[str, Any] | ObstacleSpec) -> int:
@@ -143,15 +141,17 @@ class Shield:
         slot = min(set(range(len(self._slots) + 1)) - set(self._slots.values()))
         kinds = np.resize(method.slot_kinds, max(slot + 1, len(method.slot_kinds)))
         kinds[slot] = kind
-        self._slots = {**self._slots, self._next_id: slot}
+        self._slots[self._next_id] = slot
         self._next_id += 1
         self._lay_out(kinds)
         return self._next_id - 1
 
     def remove_obstacle(self, obstacle_id: int) -> None:
         """Drop an obstacle. Its id is not used again in this episode."""
-        self._ids[0, self._slot(obstacle_id)] = ABSENT
-        self._slots = {number: slot for number, slot in self._slots.items() if number != obstacle_id}
+        slot = self._slot(obstacle_id)
+        self._ids[0, slot] = ABSENT
+        self._method.forget(0, slot)
+        del self._slots[obstacle_id]
 
     def _slot(self, obstacle_id: int) -> int:
         if obstacle_id not in self._slots:

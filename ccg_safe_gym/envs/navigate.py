@@ -1,0 +1,195 @@
+"""The navigation environment."""
+
+from os import PathLike, fspath
+from typing import Any
+
+import gymnasium as gym
+
+from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.envs.overlay import Overlay
+from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
+from ccg_safe_gym.scenario.schema import Scenario
+
+RENDER_MODES = ["rgb_array", "human"]
+
+
+def resolve_scenario(
+    scenario: ScenarioSource, tracks: str | PathLike[str] | None = None, fps: float | None = None
+) -> Scenario:
+    """Load a scenario, and give its crowd this recording if there is one."""
+    loaded = load_scenario(scenario)
+    crowd = {
+        key: value
+        for key, value in (("tracks", tracks and fspath(tracks)), ("fps", fps))
+        if value is not None
+    }
+    if crowd and loaded.crowd is None:
+        raise InputError(
+            f"tracks and fps need a scenario with a crowd, such as 'crowd'; {loaded.name!r} has none"
+        )
+    return load_scenario(loaded, crowd=crowd) if crowd else loaded
+
+
+def check_render_mode(render_mode: str | None, modes: list[str]) -> str | None:
+    """Return ``render_mode`` if it is one of ``modes``."""
+    if render_mode is not None and render_mode not in modes:
+        raise InputError(f"render_mode must be None or one of {modes}, got {render_mode!r}")
+    return render_mode
+
+
+class NavigateEnv(gym.Env[Array, Array]):
+    """Reach the goal among obstacles that move with uncertain dynamics and are seen through noise.
+
+    ## Action
+
+    ``Box(-1, 1)``, scaled to the agent's input limits and held for ``dt``. A larger action is clipped.
+
+    ## Observation
+
+    A flat ``float32`` ``Box(-1, 1)``. A vector that would leave the box is shortened, keeping its direction.
+
+    | Entries     | Content                                                            | Scale       |
+    |-------------|--------------------------------------------------------------------|-------------|
+    | n           | offset to the goal                                                 | 2 ``range`` |
+    | n           | direction to the goal                                              | 1           |
+    | 0, n or 2   | velocity of a second-order agent, or cosine and sine of a heading  | ``speed``   |
+    | *then, for each of the ``nearest`` obstacles, nearest first:*                                  |
+    | 1           | mask: 1, or 0 with zeros after it                                  |             |
+    | 1           | gap between the bodies, as measured                                | ``range``   |
+    | n           | offset to the obstacle, as measured                                | ``range``   |
+    | n           | its apparent velocity                                              | ``speed``   |
+    | n           | half widths of its body                                            | ``range``   |
+
+    ## Reward
+
+    | Term          | Default                 |
+    |---------------|-------------------------|
+    | ``progress``  | +1 for each metre nearer |
+    | ``time``      | -0.5 for each second    |
+    | ``goal``      | +10                     |
+    | ``collision`` | -10                     |
+
+    ## Episode end
+
+    A collision, judged on the true bodies over the whole interval, or the goal terminates. ``max_steps``
+    truncates. ``docs/environment.md`` lists the keys of ``info``.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a :class:`Scenario`.
+        render_mode: None, ``"rgb_array"`` or ``"human"``.
+        tracks: The recording, for a scenario with a crowd.
+        fps: Its frame numbers per second.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioSource = "first_order",
+        render_mode: str | None = None,
+        tracks: str | PathLike[str] | None = None,
+        fps: float | None = None,
+    ) -> None:
+        self.scenario = resolve_scenario(scenario, tracks, fps)
+        self.render_mode = check_render_mode(render_mode, RENDER_MODES)
+        self.metadata = {**self.metadata, "render_fps": max(round(1 / self.scenario.dt), 1)}
+        self._episodes = Episodes(self.scenario, 1)
+        self.observation_space = self._episodes.observation_space
+        self.action_space = self._episodes.action_space
+        self._clock = 0  # Resets and steps so far, by which a shield knows that it has missed none.
+        self._schedule: Array | None = None  # Inputs within the next interval, set by the paper's shield.
+        self._action: Array | None = None
+        self._overlay = Overlay()
+        self._renderer: Any = None
+
+    @property
+    def agent_state(self) -> Array:
+        """The agent's position, then its velocity or heading."""
+        return self._episodes.worlds.states[0].copy()
+
+    @property
+    def goal(self) -> Array:
+        """The goal of this episode."""
+        return self._episodes.worlds.records["goal"][0, : self._episodes.layout.dimension].copy()
+
+    @property
+    def measurements(self) -> dict[int, Array]:
+        """The measurements of the last sample by obstacle id, as ``Shield.filter`` takes them."""
+        worlds = self._episodes.worlds
+        sizes = worlds.kinds["outputs"][worlds.slot_kinds]
+        return {
+            int(worlds.ids[0, k]): worlds.measurements[0, k, : sizes[k]].copy()
+            for k in worlds.seen[0].nonzero()[0]
+        }
+
+    @property
+    def true_obstacle_states(self) -> dict[int, Array]:
+        """The true state of each obstacle by id, for analysis. Neither the policy nor the shield sees it."""
+        worlds = self._episodes.worlds
+        sizes, states = worlds.kinds["states"][worlds.slot_kinds], worlds.obstacles["state"][0]
+        return {
+            int(number): states[k, : sizes[k]].copy() for k, number in enumerate(worlds.ids[0]) if number >= 0
+        }
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode. ``info["episode_seed"]`` is a seed that starts this same episode again."""
+        super().reset(seed=seed)
+        episodes = self._episodes
+        episodes.reset(0, seed, self.np_random)
+        self._clock += 1
+        if self.render_mode:
+            self._overlay.restart(episodes.worlds.states[0])
+            self._show()
+        return episodes.observations[0].copy(), {"episode_seed": episodes.seeds[0]}
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Hold the action for one interval."""
+        episodes, schedule = self._episodes, self._schedule
+        if not self._clock:
+            raise gym.error.ResetNeeded("call reset before step")
+        self._action = finite_array(action, "action", episodes.input_limit.shape)
+        inputs = self._action * episodes.input_limit  # The simulator clips it.
+        self._schedule = None
+        episodes.step(episodes.rows, inputs[None, None] if schedule is None else schedule)
+        self._clock += 1
+        reward, clearance, collision, success, truncated, steps, total, least, _ = episodes.scores.item(0)
+        info = {
+            "cost": float(collision),
+            "collision": collision,
+            "is_success": success,
+            "clearance": clearance,
+        }
+        if collision or success or truncated:
+            info |= {"episode_steps": steps, "episode_return": total}
+            info |= {"episode_cost": float(collision), "episode_clearance": least}
+        if self.render_mode:
+            self._overlay.trail.append(episodes.worlds.states[0].copy())
+            self._show()
+        return episodes.observations[0].copy(), reward, collision or success, truncated, info
+
+    def render(self) -> Any:
+        """Draw the true world, and what a shield around this env believes and does."""
+        if self.render_mode is None:
+            return None
+        if self._renderer is None:
+            from ccg_safe_gym.envs.rendering import Renderer  # Matplotlib is loaded only to draw.
+
+            self._renderer = Renderer(self._episodes.worlds, window=self.render_mode == "human")
+        return self._renderer.draw(0, self._overlay)
+
+    def _show(self) -> None:
+        if self.render_mode == "human":
+            self.render()
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_renderer": None}

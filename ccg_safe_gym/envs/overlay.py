@@ -1,0 +1,19 @@
+"""What a picture shows beside the true world."""
+
+from dataclasses import dataclass, field
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.shield.method import Method
+
+
+@dataclass
+class Overlay:
+    """The agent's past states, and the shield with the action that it was last offered, if there is one."""
+
+    trail: list[Array] = field(default_factory=list)
+    method: Method | None = None
+    proposal: Array | None = None
+
+    def restart(self, state: Array) -> None:
+        """Begin an episode."""
+        self.trail, self.proposal = [state.copy()], None

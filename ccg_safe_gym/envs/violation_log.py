@@ -1,0 +1,53 @@
+"""A wrapper that logs violations."""
+
+from os import PathLike
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+
+from ccg_safe_gym.envs.journal import Journal, events_of
+from ccg_safe_gym.envs.navigate import NavigateEnv
+
+
+class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """Appends collisions, negative barriers, infeasible QPs, solver failures and broken assumptions to a file.
+
+    Put it outside :class:`SafetyShield`. Several processes may share the file, and a kill loses at most
+    the record being written. ``docs/environment.md`` gives the format.
+
+    Args:
+        path: The JSON Lines file.
+        interventions: Also record every step on which the shield changed the action.
+    """
+
+    def __init__(self, env: gym.Env, path: str | PathLike[str], interventions: bool = False) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, path=path, interventions=interventions)
+        gym.Wrapper.__init__(self, env)
+        self._interventions = interventions
+        self._base = env.unwrapped if isinstance(env.unwrapped, NavigateEnv) else None
+        scenario, shield = self._base.scenario if self._base else None, "none"
+        if env.has_wrapper_attr("shield"):
+            scenario = env.get_wrapper_attr("shield").scenario
+            shield = scenario.shield.method
+        inputs = int(np.prod(env.action_space.shape or ()))
+        self._journal = Journal(path, scenario, shield, 1, inputs, replayable=self._base is not None)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Reset the env, and start a new episode in the log."""
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._journal.begin(0, info.get("episode_seed", seed))
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Step the env, and record what went wrong."""
+        outcome = self.env.step(action)
+        info = outcome[4]
+        # What the shield or the env received, which an action wrapper in between may have changed.
+        received = info.get("proposed_action", self._base._action if self._base else action)
+        self._journal.note(0, np.ravel(received))
+        if events := events_of(info, self._interventions):
+            self._journal.write(0, info, events)
+        return outcome

@@ -1,0 +1,86 @@
+"""Scripted policies: baselines, and adversaries for the shield."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.models.agent import LocalMotion
+from ccg_safe_gym.models.dynamics import Unicycle
+
+SCRIPTED = ("goal", "random", "ram")
+POSITION_GAIN, VELOCITY_GAIN = 1.5, 4.0
+"""The magnitudes of the paper's ``K`` and ``K1``, which it leaves open."""
+
+
+class ScriptedPolicy:
+    """One of ``goal``, ``random`` and ``ram``, for all the episodes of a batch.
+
+    ``goal`` is the paper's nominal controller, shortened to the limits with its direction kept. ``ram``
+    applies full effort towards the nearest obstacle, as the observation shows it. ``random`` is uniform,
+    from a stream that the episode's seed determines.
+    """
+
+    def __init__(self, name: str, episodes: Episodes) -> None:
+        if name not in SCRIPTED:
+            raise InputError(f"no scripted policy is called {name!r}; the names are {', '.join(SCRIPTED)}")
+        self.name, self.deterministic, self._episodes = name, name != "random", episodes
+        self._randoms: dict[int, np.random.Generator] = {}
+
+    def __call__(self, observation: Any = None) -> Array:
+        """The actions for the current state, one in each row."""
+        episodes = self._episodes
+        if self.name == "random":
+            return np.array([self._draw(row) for row in range(len(episodes.rows))], dtype=np.float32)
+        agent, states, n = episodes.worlds.agent, episodes.worlds.states, episodes.layout.dimension
+        if agent.is_integrator:
+            motion = LocalMotion(states[:, :n], states[:, n:], np.zeros(n), np.eye(n))
+        else:
+            motion = LocalMotion(*map(np.array, zip(*map(agent.local_motion, states), strict=True)))
+        if self.name == "ram":
+            first = episodes.layout.first_obstacle + 2
+            wanted = 1e6 * episodes.observations[:, first : first + n]
+        else:
+            wanted = self._towards_goal(motion)
+        if not agent.is_integrator:
+            wanted = (np.linalg.pinv(motion.gain) @ (wanted - motion.drift)[..., None])[..., 0]
+        return _shortened(wanted / episodes.input_limit).astype(np.float32)
+
+    def _towards_goal(self, motion: LocalMotion) -> Array:
+        """The velocity of a first-order agent, or the acceleration of a second-order one."""
+        worlds = self._episodes.worlds
+        agent, dt = worlds.agent, worlds.scenario.dt
+        # A unicycle's axle has to arrive, so its steered point aims that much further.
+        here = worlds.states[:, :2] if isinstance(agent.dynamics, Unicycle) else motion.position
+        velocity = min(POSITION_GAIN, 0.5 / dt) * (worlds.records["goal"][:, : agent.dimension] - here)
+        if agent.dynamics.order == 1:
+            return velocity
+        if len(agent.velocity_limit) == agent.dimension and np.isfinite(agent.velocity_limit).all():
+            velocity = _shortened(velocity / agent.velocity_limit) * agent.velocity_limit
+        return min(VELOCITY_GAIN, 1.0 / dt) * (velocity - motion.velocity)
+
+    def _draw(self, row: int) -> Array:
+        episodes = self._episodes
+        if row not in self._randoms or not episodes.scores["steps"][row]:
+            self._randoms[row] = np.random.default_rng([episodes.seeds[row], 1])
+        return self._randoms[row].uniform(-1.0, 1.0, len(episodes.input_limit))
+
+
+def _shortened(vectors: Array) -> Array:
+    return vectors / np.maximum(np.abs(vectors).max(axis=1, keepdims=True), 1.0)
+
+
+def scripted_policy(name: str, env: Any) -> Callable[[Any], Array]:
+    """Return ``policy(observation) -> action`` for ``"goal"``, ``"random"`` or ``"ram"``.
+
+    ``env`` is a navigation env or vector env, wrapped or not. The policy reads the agent's state from it,
+    so it works under observation wrappers too.
+    """
+    base = getattr(env, "unwrapped", env)
+    if not hasattr(base, "_episodes"):
+        raise InputError(f"scripted policies need a CCGSafe env, got {type(base).__name__}")
+    policy = ScriptedPolicy(name, base._episodes)
+    return policy if hasattr(base, "num_envs") else lambda observation: policy()[0]

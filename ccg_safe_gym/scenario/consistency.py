@@ -1,0 +1,113 @@
+"""Checks on what a scenario means, beyond the form of each value."""
+
+import numpy as np
+
+from ccg_safe_gym.errors import ScenarioError, SetError
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.scenario.build import build_agent, build_obstacle, build_set, person_spec
+from ccg_safe_gym.scenario.document import Field
+from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.sets.measures import radius_bound, support_point
+
+MAX_PACE = 50.0
+"""The largest ``|F| dt`` of an obstacle's model."""
+MAX_WINDOW_SAMPLES = 1_000_000
+"""The largest number of obstacles times the horizon."""
+
+
+def check_scenario(scenario: Scenario) -> None:
+    """Raise a ``ScenarioError`` that names the field, unless the scenario can be used."""
+    agent = build_agent(scenario)
+    for key in ("body", "start", "goal"):
+        _check_set(build_set(getattr(scenario.agent, key), agent.dimension, ("agent", key)), ("agent", key))
+    total = sum(spec.count for spec in scenario.obstacles)
+    if total > MAX_OBSTACLES:
+        raise ScenarioError(f"has {total} obstacles in all; the limit is {MAX_OBSTACLES}", ("obstacles",))
+    if total * scenario.shield.horizon > MAX_WINDOW_SAMPLES:
+        reason = f"times {total} obstacles is over the limit of {MAX_WINDOW_SAMPLES}"
+        raise ScenarioError(reason, ("shield", "horizon"))
+    for index, spec in enumerate(scenario.obstacles):
+        check_obstacle(spec, scenario.dt, agent.dimension, ("obstacles", index))
+        _check_start(scenario, agent, index)
+    if scenario.crowd:
+        if agent.dimension != 2:
+            raise ScenarioError(
+                f"recordings have 2 dimensions, but the agent has {agent.dimension}", ("crowd",)
+            )
+        for key in ("start", "goal"):
+            if getattr(scenario.agent, key) is not None:
+                raise ScenarioError("comes from the recording in a crowd; leave it out", ("agent", key))
+        for key in ("body", "velocity", "noise"):
+            _check_set(build_set(getattr(scenario.crowd, key), 2, ("crowd", key)), ("crowd", key))
+        check_obstacle(person_spec(scenario.crowd), scenario.dt, 2, ("crowd",))
+
+
+def check_obstacle(spec: ObstacleSpec, dt: float, dimension: int, field: Field) -> None:
+    """Check one kind of obstacle."""
+    model = build_obstacle(spec, dimension, field)
+    first_velocity = build_set(spec.start_velocity, dimension, (*field, "start_velocity"))
+    sets = {"body": model.body, "input": model.inputs, "velocity": model.velocity}
+    for key, shape in {**sets, "start_velocity": first_velocity, "start": model.X0}.items():
+        if shape is not None:
+            _check_set(shape, (*field, key))
+    _check_set(model.V, (*field, "sensor", "noise"))
+    if model.F.any() and np.linalg.norm(model.F, 2) * dt > MAX_PACE:
+        raise ScenarioError(f"|F| dt is over the limit of {MAX_PACE:g}; lower dt", (*field, "model"))
+    if not model.is_observable(dt):
+        reason = "the model is unobservable: these measurements never determine the whole state"
+        raise ScenarioError(reason, (*field, "sensor", "measures"))
+    if model.velocity is not None and not _holds(model.inputs, np.zeros(dimension)):
+        raise ScenarioError("must hold zero, or no velocity bound could be kept", (*field, "input"))
+    bound = model.inputs if spec.model == "velocity" and spec.start_velocity else model.velocity
+    if bound is not None and spec.start is not None:
+        directions = np.random.default_rng(0).normal(size=(64, dimension))
+        for d in directions if first_velocity.G.any() else directions[:0]:
+            if first_velocity.support(d) > bound.support(d) + 1e-7:
+                raise ScenarioError("reaches outside the bound on the velocity", (*field, "start_velocity"))
+        if not _holds(bound, support_point(first_velocity, directions[0])):
+            raise ScenarioError("is outside the bound on the velocity", (*field, "start_velocity"))
+
+
+def _holds(shape: CCG, point: np.ndarray) -> bool:
+    """Membership, without the solver where the answer is plain."""
+    if not len(shape.A) and len(shape.blocks) == 1 and shape.G.shape[0] == shape.G.shape[1]:
+        xi = np.linalg.lstsq(shape.G, point - shape.c, rcond=None)[0]
+        if (
+            np.allclose(shape.G @ xi + shape.c, point, rtol=0, atol=1e-12)
+            and shape.blocks[0].value(xi) <= 1e-9
+        ):
+            return True
+    return shape.contains(point)
+
+
+def _check_set(shape: CCG, field: Field) -> None:
+    try:
+        if shape.is_empty():
+            raise ScenarioError("the set is empty", field)
+    except SetError as error:
+        raise ScenarioError(str(error), field) from None
+
+
+def _check_start(scenario: Scenario, agent: AgentModel, index: int) -> None:
+    """Refuse a fixed start inside a fixed obstacle. Drawn ones are tried when an episode starts."""
+    spec = scenario.obstacles[index]
+    model = build_obstacle(spec, agent.dimension)
+    if scenario.agent.start is None or model.X0 is None or not spec.count:
+        return
+    start, position, body = (
+        build_set(scenario.agent.start, agent.dimension, ()),
+        model.E @ model.X0,
+        agent.body,
+    )
+    if start.G.any() or position.G.any():
+        return
+    if agent.has_heading:
+        if scenario.agent.heading is None:
+            return
+        cos, sin = np.cos(scenario.agent.heading), np.sin(scenario.agent.heading)
+        body = np.array([[cos, -sin], [sin, cos]]) @ body
+    enlarged, offset = model.body + (-body), start.c - position.c
+    if np.linalg.norm(offset) <= radius_bound(enlarged) and enlarged.contains(offset):
+        reason = f"the agent's start {start.c.tolist()} is inside this obstacle, or its body touches it"
+        raise ScenarioError(reason, ("obstacles", index, "start"))
