@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from ccg_safe_gym.errors import CCGSafeError, InputError, ScenarioError, SetError
+from ccg_safe_gym.errors import CCGSafeError, CertificateError, InputError, ScenarioError, SetError
 
 __version__ = "1.0.0"
 
@@ -23,6 +23,8 @@ _HOMES = {
     "ccg_barrier": "barriers.ccg",
     "Shield": "shield.shield",
     "ShieldResult": "shield.shield",
+    "Certificate": "shield.certificate",
+    "Verifier": "shield.verifier",
     "SafetyShield": "envs.shielded",
     "ViolationLog": "envs.violation_log",
     "scripted_policy": "learning.scripted",
@@ -38,11 +40,15 @@ if TYPE_CHECKING:
     from ccg_safe_gym.scenario.schema import Scenario
     from ccg_safe_gym.sets.ccg import CCG
     from ccg_safe_gym.sets.generators import Generator
+    from ccg_safe_gym.shield.certificate import Certificate
     from ccg_safe_gym.shield.shield import Shield, ShieldResult
+    from ccg_safe_gym.shield.verifier import Verifier
 
 __all__ = [
     "CCG",
     "CCGSafeError",
+    "Certificate",
+    "CertificateError",
     "FirstOrderDynamics",
     "Generator",
     "InputError",
@@ -53,6 +59,7 @@ __all__ = [
     "SetError",
     "Shield",
     "ShieldResult",
+    "Verifier",
     "ViolationLog",
     "ccg_barrier",
     "load_scenario",

@@ -9,6 +9,10 @@ class InputError(CCGSafeError, ValueError):
     """An argument, action, measurement or file that cannot be used."""
 
 
+class CertificateError(CCGSafeError):
+    """A certificate that does not prove what it claims."""
+
+
 class SetError(InputError):
     """A set that is malformed, or a query that has no answer on it."""
 

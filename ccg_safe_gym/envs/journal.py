@@ -74,6 +74,10 @@ class Journal:
         self._steps[row], self._written[row], self._seeds[row] = 0, 0, seed
         self._episode[row] += 1
 
+    def number_episodes(self, first: int) -> None:
+        """Number the current episodes across the envs, from ``first``, in place of each env's own count."""
+        self._episode = list(range(first, first + len(self._episode)))
+
     def note(self, rows: Array | int, actions: Array) -> None:
         """Remember the actions that were proposed in these envs."""
         steps = self._steps[rows]

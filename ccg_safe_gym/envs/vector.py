@@ -117,13 +117,11 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Step every env, and reset those that end as the autoreset mode says."""
-        if None in self._randoms:
-            raise gym.error.ResetNeeded("call reset before step")
-        proposed = finite_array(actions, "actions", (self.num_envs, len(self._episodes.input_limit)))
+        proposed = self._checked(actions)
         waiting = self._ended.copy()
         if self.autoreset_mode == AutoresetMode.DISABLED and waiting.any():
             raise gym.error.ResetNeeded(f"envs {waiting.nonzero()[0]} have ended; reset them with reset_mask")
-        rewards, terminated, truncated, infos = self._advance(~waiting, proposed.clip(-1.0, 1.0))
+        rewards, terminated, truncated, infos = self._advance(~waiting, proposed)
         ended = terminated | truncated
         if self.autoreset_mode == AutoresetMode.NEXT_STEP and waiting.any():
             self._restart(waiting, infos)
@@ -136,6 +134,13 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
             infos |= {"_final_obs": ended.copy(), "_final_info": ended.copy()}
             self._restart(ended, infos)
         return self._episodes.observations.copy(), rewards, terminated, truncated, infos
+
+    def _checked(self, actions: Array) -> Array:
+        """A copy of the actions, within the unit box."""
+        if None in self._randoms:
+            raise gym.error.ResetNeeded("call reset before step")
+        checked = finite_array(actions, "actions", (self.num_envs, len(self._episodes.input_limit)))
+        return np.minimum(np.maximum(checked, -1.0), 1.0)
 
     def _advance(self, active: Array, proposed: Array) -> tuple[Array, Array, Array, dict[str, Any]]:
         """Step the ``active`` envs with actions in the unit box, and reset none."""

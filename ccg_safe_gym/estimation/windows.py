@@ -4,11 +4,11 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._jit import entry
-from ccg_safe_gym._linalg import multiply_transposed
+from ccg_safe_gym._linalg import copy
 from ccg_safe_gym.estimation import layout
 from ccg_safe_gym.estimation.bounds import SLACK, UNKNOWN, Bounds
 from ccg_safe_gym.estimation.cuts import tighten
-from ccg_safe_gym.estimation.layout import ABSENT, POSITION
+from ccg_safe_gym.estimation.layout import ABSENT
 from ccg_safe_gym.estimation.recursive import correct, predict
 from ccg_safe_gym.estimation.window import update
 from ccg_safe_gym.sets.ccg import CCG
@@ -57,8 +57,8 @@ class Windows:
         _update(self.pool.numbers, self.kinds, slots, *window, self._scratch, ids, seen, y)
         return slots["estimate"]["restarted"] & (ids != ABSENT)
 
-    def position_supports(self, row: int, slot: int, directions: Array) -> Array:
-        """Upper bounds on the support of the estimated position, one for each row of ``directions``."""
+    def supports(self, row: int, slot: int, directions: Array) -> Array:
+        """Upper bounds on the support of the estimate, one for each row of ``directions``."""
         out, estimates = np.zeros(len(directions)), self.slots["estimate"][row, slot : slot + 1].copy()
         window = self.histories[row, slot], np.zeros_like(self.multipliers[row, slot, 0]), self.stages[row]
         _supports(self.pool.numbers, self.kinds, estimates, *window, self._scratch, directions, out)
@@ -131,5 +131,5 @@ def _supports(
 ) -> None:
     kind = kinds[estimates[0].kind]
     for k in range(len(directions)):
-        multiply_transposed(kind.H[POSITION], directions[k], scratch[0].goal, kind.dimension, kind.states)
+        copy(directions[k], scratch[0].goal, kind.states)
         out[k] = tighten(pool, kind, estimates[0], history, stages, scratch[0], multipliers)

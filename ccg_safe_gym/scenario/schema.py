@@ -142,6 +142,8 @@ class ShieldSpec(Section):
     """Seconds for which an escape must hold; endless by default. A finite value guarantees only the step."""
     decay: Annotated[float, Field(gt=0, le=1)] = 0.5
     """The largest share of a barrier's value that one step may use up."""
+    detour: Size = 1.0
+    """How hard an agent that moving obstacles keep blocking is pushed around them; 0 only projects."""
     correction_penalty: Size = 0.0
     """Reward lost for each unit of correction, in the units of the action space."""
     paper: PaperSpec = PaperSpec()

@@ -4,9 +4,8 @@ import numpy as np
 
 from ccg_safe_gym.scenario.build import build_set
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.shield.certified import CertifiedMethod, escape_headings
+from ccg_safe_gym.shield.certified import CertifiedMethod
 from ccg_safe_gym.shield.layout import ESCAPE, NONE, STEP
-from ccg_safe_gym.shield.margins import HEADROOM
 
 
 def attainable_guarantee(scenario: Scenario) -> tuple[str, list[str]]:
@@ -38,10 +37,7 @@ def _states_bound(method: CertifiedMethod) -> bool:
 
 def _obstacle_limits(method: CertifiedMethod) -> list[str]:
     reasons = []
-    headings = escape_headings(method.agent.dimension)
-    fastest = HEADROOM * np.abs(headings) @ method.cruise()
     for k, bounds in enumerate(method.windows.bounds):
-        speeds = bounds.model.velocity or bounds.push
         if k == len(method.scenario.obstacles):
             reasons.append("people in a crowd appear without notice, so no escape can be promised to last")
         elif not method.specs[k].count:
@@ -49,6 +45,6 @@ def _obstacle_limits(method: CertifiedMethod) -> list[str]:
         elif not bounds.bounded:
             hint = "; give it a velocity bound" if method.specs[k].model == "acceleration" else ""
             reasons.append(f"obstacles[{k}] has no bound on its speed{hint}")
-        elif all(speeds.support(d) >= speed for d, speed in zip(headings, fastest, strict=True)):
+        elif method.is_outpaced_by(k):
             reasons.append(f"obstacles[{k}] may be as fast as the agent in every direction")
     return reasons

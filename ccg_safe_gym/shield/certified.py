@@ -14,6 +14,7 @@ from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.shield import layout
 from ccg_safe_gym.shield.certificate import Certificate
 from ccg_safe_gym.shield.escape import EXTRA_ROWS
+from ccg_safe_gym.shield.margins import HEADROOM
 from ccg_safe_gym.shield.method import Method
 from ccg_safe_gym.shield.snapshot import Snapshot
 from ccg_safe_gym.shield.stepping import step
@@ -32,6 +33,7 @@ class CertifiedMethod(Method):
         settings["order"], settings["is_integrator"] = agent.dynamics.order, agent.is_integrator
         settings["dt"], settings["decay"] = scenario.dt, scenario.shield.decay
         settings["lookahead"] = scenario.shield.lookahead or np.inf
+        settings["detour"] = scenario.shield.detour
         settings["closed_world"] = scenario.crowd is None
         headings = escape_headings(agent.dimension)
         settings["heading_count"] = len(headings)
@@ -41,6 +43,7 @@ class CertifiedMethod(Method):
         self._agents = np.zeros(count, layout.AGENT)
         self._works = np.zeros(count, layout.WORK)
         self._works["qp"]["iterations"] = _QP_ITERATIONS
+        self._paced: set[int] | None = None
         self.set_slots(self.slot_kinds)
 
     def connect(self, unit: Array, *, plant_cuts: bool) -> None:
@@ -52,9 +55,18 @@ class CertifiedMethod(Method):
         super().set_slots(slot_kinds)
         inputs = len(self.agent.input_limit)
         self._rows = np.zeros((len(self._agents), 2 * inputs + len(slot_kinds) + 1 + EXTRA_ROWS, inputs + 1))
-        put(self._settings[0]["cruise"], self.cruise())
+        if self._paced != (used := set(slot_kinds.tolist())):
+            self._paced = used
+            put(self._settings[0]["cruise"], self._cruise())
+            self._settings["outpaced"] = any(map(self.is_outpaced_by, used))
 
-    def cruise(self) -> Array:
+    def is_outpaced_by(self, kind: int) -> bool:
+        """Whether the speed bound of a kind of obstacle reaches the agent's top speed in every direction."""
+        bounds, cruise = self.windows.bounds[kind], HEADROOM * self._cruise()
+        speeds = bounds.model.velocity or bounds.push
+        return all(speeds.support(d) >= np.abs(d) @ cruise for d in escape_headings(self.agent.dimension))
+
+    def _cruise(self) -> Array:
         """The top speed of an escape along each axis."""
         agent = self.agent
         if agent.dynamics.order == 1:
@@ -127,8 +139,8 @@ class CertifiedMethod(Method):
     def estimate(self, row: int, slot: int) -> CCG:
         return self.windows.as_ccg(row, slot)
 
-    def position_supports(self, row: int, slot: int, directions: Array) -> Array:
-        return self.windows.position_supports(row, slot, directions)
+    def supports(self, row: int, slot: int, directions: Array) -> Array:
+        return self.windows.supports(row, slot, directions)
 
     def escape_path(self, row: int, times: Array) -> Array | None:
         """Where the last step's plan takes the agent at these times after its sample, for drawing."""

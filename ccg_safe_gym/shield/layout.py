@@ -19,9 +19,10 @@ FAR = 1e9
 SETTINGS = np.dtype(
     [
         *((name, "i8") for name in ("dimension", "inputs", "order", "heading_count")),
-        *((name, "f8") for name in ("dt", "decay", "lookahead")),
+        *((name, "f8") for name in ("dt", "decay", "lookahead", "detour")),
         ("is_integrator", "?"),
         ("closed_world", "?"),  # No obstacle is expected to appear.
+        ("outpaced", "?"),  # Some obstacle may be as fast as the agent in every direction.
         ("plant_cuts", "?"),  # The plant applies the velocity limit by itself.
         ("unit", *VECTOR),  # An action is sent as a float32 multiple of this; zero sends it as it is.
         *((name, *VECTOR) for name in ("input_limit", "velocity_limit", "cruise")),
@@ -53,7 +54,8 @@ KEPT = np.dtype(
 AGENT = np.dtype(
     [
         ("deviation", "f8"),  # NaN when the dynamics state no bound.
-        *((name, *VECTOR) for name in ("position", "velocity", "drift", "lower", "upper", "detour")),
+        *((name, *VECTOR) for name in ("position", "velocity", "drift", "lower", "upper", "side", "course")),
+        ("stall", "f8"),
         ("gain", *MATRIX),
         ("inverse_gain", *MATRIX),
         ("plan", PLAN),
@@ -106,8 +108,8 @@ WORK = np.dtype(
     [
         ("culprit", "i8"),  # The slot that last blocked a plan; it is tried first.
         ("row_count", "i8"),
-        ("met", "?"),
-        *((name, *VECTOR) for name in ("proposal", "filtered", "wish", "point", "spare")),
+        ("hindered", "?"),  # A moving obstacle stands in the way of the proposal.
+        *((name, *VECTOR) for name in ("proposal", "deflected", "filtered", "wish", "point", "spare")),
         *((name, *VECTOR) for name in ("anchor", "trial_anchor", "best_anchor")),
         ("trial", PLAN),
         ("best", PLAN),

@@ -82,8 +82,8 @@ class Method(ABC):
         """The state estimate in a slot at the last sample."""
 
     @abstractmethod
-    def position_supports(self, row: int, slot: int, directions: Array) -> Array:
-        """The support of the estimated position along each row of ``directions``, for drawing."""
+    def supports(self, row: int, slot: int, directions: Array) -> Array:
+        """The support of the state estimate along each row of ``directions``, for drawing."""
 
     def certificate(self, row: int, state: Array) -> Certificate | None:
         """The proof of an agent's last step, if the method makes one."""

@@ -82,6 +82,6 @@ class PaperMethod(Method):
         size = len(self.model(slot).F)
         return self._barriers[row][slot][1].estimate() or CCG.box(np.full(size, UNKNOWN))
 
-    def position_supports(self, row: int, slot: int, directions: Array) -> Array:
-        positions = self.model(slot).E @ self.estimate(row, slot)
-        return np.array([positions.support(direction) for direction in directions])
+    def supports(self, row: int, slot: int, directions: Array) -> Array:
+        estimate = self.estimate(row, slot)
+        return np.array([estimate.support(direction) for direction in directions])

@@ -8,31 +8,25 @@ import math
 from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym._jit import kernel
 from ccg_safe_gym._linalg import copy, dot, squared_distance
+from ccg_safe_gym.shield.detour import foresee
 from ccg_safe_gym.shield.escape import cheapest, find_escape
 from ccg_safe_gym.shield.plans import aim, braking, set_out
 from ccg_safe_gym.shield.rows import shortfall
 from ccg_safe_gym.shield.separation import certify
 
 _SPEEDS = 3
-_ANTICIPATION = 3.0
+_ANTICIPATION = 2.3
 """Seconds for which the likely motion is trusted."""
-_BERTH, _BERTH_RATE = 0.3, 0.1
+_BERTH, _BERTH_RATE = 0.28, 0.1
 """The clearance wanted from a likely position, in metres, and its growth in metres a second."""
-_RISK, _BREACH = 6.0, 1.0
+_RISK, _BREACH, _STEADINESS = 20.0, 1.2, 0.35
+"""The weights of a near miss, of a broken row and of a change of course; leaving the wish has 1."""
+_SOON = 0.4
+"""A near miss this many seconds away weighs half as much as one now."""
 _REACTION = 0.3
 """Seconds added to the time to stop, to give the first horizon tried."""
 _TOLERATED = 0.3
 """A longer escape is worth this much more cost."""
-
-
-@kernel
-def foresee(settings: Record, agent: Record, action: Array, velocity: Array) -> None:
-    """The velocity that holding ``action`` for a while leads to."""
-    for i in range(settings.dimension):
-        velocity[i] = agent.drift[i] + dot(agent.gain[i], action, settings.inputs)
-        if settings.order == 2:
-            limit = max(settings.cruise[i], abs(agent.velocity[i]))
-            velocity[i] = min(max(agent.velocity[i] + max(0.4, settings.dt) * velocity[i], -limit), limit)
 
 
 @kernel
@@ -49,10 +43,11 @@ def _candidate(settings: Record, agent: Record, index: int, work: Record) -> Non
 
 
 @kernel
-def _cost(settings: Record, kinds: Array, slots: Array, rows: Array, work: Record) -> float:
+def _cost(settings: Record, course: Array, kinds: Array, slots: Array, rows: Array, work: Record) -> float:
     """Weigh the distance from the wish, the likely near misses, and the breach of the barrier rows."""
     n, m, velocity = settings.dimension, settings.inputs, work.trial.target
-    cost = squared_distance(velocity, work.wish, n) * n / dot(settings.cruise, settings.cruise, n)
+    cost = squared_distance(velocity, work.wish, n) + _STEADINESS * squared_distance(velocity, course, n)
+    cost *= n / dot(settings.cruise, settings.cruise, n)
     breach = 0.0
     for slot in slots:
         if slot.row >= 0:
@@ -68,7 +63,7 @@ def _cost(settings: Record, kinds: Array, slots: Array, rows: Array, work: Recor
         miss = math.sqrt(max(apart + t * (2.0 * along + t * squares), 0.0))
         intrusion = slot.radius + _BERTH + _BERTH_RATE * t - miss
         if intrusion > 0.0:
-            cost += _RISK * intrusion**2 / (0.3 + t)
+            cost += _RISK * intrusion**2 / (_SOON + t)
     return cost + _BREACH * breach * math.sqrt(m / dot(settings.input_limit, settings.input_limit, m))
 
 
@@ -80,7 +75,7 @@ def steer(
     count, trial = 2 + _SPEEDS * settings.heading_count, work.trial
     for index in range(count):
         _candidate(settings, agent, index, work)
-        work.ranking[index] = _cost(settings, kinds, slots, rows, work)
+        work.ranking[index] = _cost(settings, agent.course, kinds, slots, rows, work)
     horizon = max(_REACTION, settings.dt) + (
         braking(settings, agent, agent.velocity) if settings.order == 2 else 0.0
     )

@@ -4,23 +4,24 @@ import math
 
 from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym._jit import entry, kernel
-from ccg_safe_gym._linalg import copy, normalise
+from ccg_safe_gym._linalg import copy, normalise, squared_distance
 from ccg_safe_gym.estimation.bounds import UNKNOWN
 from ccg_safe_gym.estimation.flow import bound_flow, cut_along
 from ccg_safe_gym.estimation.layout import ABSENT
 from ccg_safe_gym.estimation.window import project, restart, update
 from ccg_safe_gym.sets.compiled import CENTRE, NO_SET, RADIUS
+from ccg_safe_gym.shield.detour import deflect, foresee, note_progress
 from ccg_safe_gym.shield.escape import EXTRA_ROWS, find_escape, follow, keep, nearest_with_escape
 from ccg_safe_gym.shield.layout import ESCAPE, FAR, NONE, STEP
 from ccg_safe_gym.shield.plans import copy_plan, finalise
 from ccg_safe_gym.shield.qp import CAPPED, INFEASIBLE, SOLVED, least_violation, solve, write_box
 from ccg_safe_gym.shield.rows import find_nearest, shortfall, write_row
-from ccg_safe_gym.shield.steering import foresee, steer
+from ccg_safe_gym.shield.steering import steer
 
 _OPEN_HORIZON = 2.0
-"""Where no endless escape can exist, an action with an escape this many seconds long is left alone."""
+"""The seconds of escape that are sought where no endless one is found."""
 _TREND_SECONDS = 0.25
-_ANCHORS = 3
+_ANCHORS = 2
 _CUTS_PER_STEP = 3
 
 
@@ -106,7 +107,7 @@ def _filter(
 
     The window is consulted only for a row that the proposal breaks: most steps need no solve.
     """
-    m, cuts, met = settings.inputs, 0, True
+    m, cuts, met, work.hindered = settings.inputs, 0, True, False
     for k in range(len(slots)):
         slot = slots[k]
         if slot.row < 0 or shortfall(rows[slot.row], work.proposal, m) <= 0.0:
@@ -131,16 +132,14 @@ def _filter(
                 project(kind, estimate, window, agent.position)
             bound_flow(pool, kind, estimate, settings.dt, plane, work.witness)
             slot.barrier = write_row(settings, agent, plane, rows[slot.row])[0]
-        met &= shortfall(rows[slot.row], work.proposal, m) <= 0.0
+        if shortfall(rows[slot.row], work.proposal, m) > 0.0:
+            met, work.hindered = False, work.hindered or not kind.static
     copy(work.proposal, work.filtered, m)
-    work.met = met
     if not met:
-        for j in range(m):
-            work.anchor[j] = min(max(work.proposal[j] + agent.detour[j], agent.lower[j]), agent.upper[j])
-        status = solve(rows, work.row_count, m, work.anchor, 0.0, work.filtered, work.qp)
+        status = solve(rows, work.row_count, m, work.deflected, 0.0, work.filtered, work.qp)
         outcome.infeasible, outcome.solver_failed = status == INFEASIBLE, status == CAPPED
         if status != SOLVED:
-            least_violation(rows, work.row_count, m, work.proposal, work.filtered, work.qp)
+            least_violation(rows, work.row_count, m, work.deflected, work.filtered, work.qp)
         finalise(settings, agent, work.filtered)
 
 
@@ -157,31 +156,33 @@ def _choose(
     probing: bool,
 ) -> int:
     """Put the action and its escape into ``work.trial``, and return what is proved of them."""
-    trial, horizon, spare_rows = work.trial, settings.lookahead, rows[len(rows) - EXTRA_ROWS :]
-    pursued = True  # Whether an action without an escape of the full horizon is worth changing.
-    if horizon == math.inf:
-        pursued = settings.closed_world
-        for slot in slots:
-            pursued &= not slot.located or kinds[slot.estimate.kind].bounded
-        horizon = horizon if pursued else _OPEN_HORIZON
-    trial.horizon = max(horizon, settings.dt)
-    level = ESCAPE if horizon == math.inf else STEP
-    copy(work.filtered, trial.action, settings.inputs)
-    foresee(settings, agent, work.proposal, work.wish)
-    if not probing and find_escape(settings, pool, kinds, agent, slots, work):
-        return level
-    for j in range(settings.inputs):
-        work.filtered[j] = (
-            min(max(work.proposal[j] + agent.detour[j], agent.lower[j]), agent.upper[j])
-            if work.met
-            else work.filtered[j]
-        )
-    wanted = 1 if probing else _ANCHORS
-    if pursued and nearest_with_escape(settings, pool, kinds, agent, slots, spare_rows, work, wanted):
-        return level
-    if agent.kept.valid and follow(settings, agent, trial):
-        outcome.following = True
-        return ESCAPE
+    trial, m, spare_rows = work.trial, settings.inputs, rows[len(rows) - EXTRA_ROWS :]
+    endless = settings.closed_world and not settings.outpaced
+    for slot in slots:
+        endless &= not slot.located or kinds[slot.estimate.kind].bounded
+    chosen = settings.lookahead < math.inf
+    horizon = settings.lookahead if chosen or endless else _OPEN_HORIZON
+    while True:
+        trial.horizon, level = max(horizon, settings.dt), ESCAPE if horizon == math.inf else STEP
+        copy(work.filtered, trial.action, m)
+        if not probing and find_escape(settings, pool, kinds, agent, slots, work):
+            return level
+        if len(slots) and not kinds[slots[work.culprit].estimate.kind].static:
+            work.hindered = True
+            if not settings.outpaced and squared_distance(work.filtered, work.proposal, m) == 0.0:
+                copy(work.deflected, work.filtered, m)
+        # Among obstacles that can outrun it, an agent that insists on a long escape never gets anywhere.
+        if (chosen or not settings.outpaced) and nearest_with_escape(
+            settings, pool, kinds, agent, slots, spare_rows, work, 1 if probing else _ANCHORS
+        ):
+            return level
+        if agent.kept.valid and follow(settings, agent, trial):
+            outcome.following = True
+            return ESCAPE
+        agent.kept.valid = False
+        if horizon <= _OPEN_HORIZON:
+            break
+        horizon = _OPEN_HORIZON
     return STEP if steer(settings, pool, kinds, agent, slots, rows, work) else NONE
 
 
@@ -246,6 +247,8 @@ def step(
             cut |= work.proposal[j] != proposals[b, j]
         if cut and not settings.plant_cuts:
             finalise(settings, agent, work.proposal)
+        foresee(settings, agent, work.proposal, work.wish)
+        deflect(settings, agent, work)
         _write_rows(settings, pool, kinds, agent, slots, rows, work)
         _filter(
             settings, pool, kinds, agent, slots, histories[b], multipliers[b], stages, rows, work, outcome
@@ -264,6 +267,7 @@ def step(
         if outcome.guarantee == ESCAPE and not outcome.following:
             keep(settings, agent, work)
         copy_plan(settings, work.trial, agent.plan)
+        note_progress(settings, agent, work.trial.action, work.hindered, work)
         squares = 0.0
         for j in range(m):
             actions[b, j] = work.trial.action[j]

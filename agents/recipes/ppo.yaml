@@ -1,0 +1,16 @@
+# PPO, tuned on first_order and second_order under the certified shield.
+version: 1
+algo: ppo
+steps: 500000
+envs: 40
+normalise_observations: true
+normalise_rewards: true
+anneal: true
+arguments:
+  n_steps: 100
+  batch_size: 500
+  n_epochs: 10
+  learning_rate: 1.0e-3
+  gamma: 0.98
+  gae_lambda: 0.9
+  policy_kwargs: {net_arch: [64, 64], log_std_init: -0.7}

@@ -1,0 +1,43 @@
+"""``ccg-gym check``."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from ccg_safe_gym.cli.common import FpsOption, TracksOption
+from ccg_safe_gym.errors import InputError, ScenarioError
+from ccg_safe_gym.report.table import printable
+
+
+def check(
+    scenario: Annotated[
+        str | None, typer.Argument(help="A built-in name or a file; crowd with --tracks.")
+    ] = None,
+    tracks: TracksOption = None,
+    fps: FpsOption = None,
+    schema: Annotated[
+        bool, typer.Option("--schema", help="Print the JSON Schema of scenario files.")
+    ] = False,
+    resolved: Annotated[
+        bool, typer.Option("--resolved", help="Print the scenario with its defaults, as JSON.")
+    ] = False,
+) -> None:
+    """Check a scenario and say which guarantee it can have, or a recording against the declared bounds."""
+    from ccg_safe_gym.envs.navigate import resolve_scenario
+    from ccg_safe_gym.report.checks import describe
+    from ccg_safe_gym.scenario.load import located, scenario_document
+    from ccg_safe_gym.scenario.schema import Scenario
+
+    if schema:
+        print(json.dumps(Scenario.model_json_schema(), indent=1))
+        return
+    if scenario is None and tracks is None:
+        raise InputError("give a scenario, or --tracks")
+    source = scenario or "crowd"
+    loaded = resolve_scenario(source, tracks, fps)
+    try:
+        lines = describe(loaded)
+    except ScenarioError as error:
+        raise located(error, scenario_document(source)) from None
+    print(json.dumps(loaded.to_dict(), indent=1) if resolved else printable("\n".join(lines)))

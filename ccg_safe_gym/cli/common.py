@@ -1,0 +1,57 @@
+"""What the subcommands share. Results go to standard output, and everything else to standard error."""
+
+import sys
+import time
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.report.table import printable
+
+ScenarioOption = Annotated[
+    str | None, typer.Option(help="A built-in name or a file. Default: the run's, else first_order.")
+]
+PolicyOption = Annotated[str, typer.Option(help="A run folder, an SB3 zip, or goal, random or ram.")]
+ShieldsOption = Annotated[
+    str, typer.Option(help="One or more of none, paper and certified, separated by commas.")
+]
+TracksOption = Annotated[Path | None, typer.Option(help="The recording, for the crowd scenario.")]
+FpsOption = Annotated[float | None, typer.Option(help="The recording's frame numbers per second.")]
+LookaheadOption = Annotated[
+    float | None, typer.Option(help="Seconds for which an escape must hold; endless by default.")
+]
+SeedOption = Annotated[int, typer.Option(min=0, help="The first seed.")]
+
+
+def note(text: str) -> None:
+    """Tell the user something, on standard error."""
+    print(printable(text), file=sys.stderr)
+
+
+def progress_bar() -> Progress:
+    """A progress bar on standard error."""
+    columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True)
+    return Progress(TextColumn("{task.description}", markup=False), *columns, console=Console(stderr=True))
+
+
+def shield_names(text: str) -> list[str]:
+    """The shields in a comma-separated list, each once."""
+    from ccg_safe_gym.learning.envs import check_shield
+
+    return list(dict.fromkeys(check_shield(name.strip().lower()) for name in text.split(",")))
+
+
+def new_path(given: Path | None, stem: str, suffix: str = "") -> Path:
+    """A path that overwrites nothing: the given one, or else a fresh one under ``runs``."""
+    if given is None:
+        name = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+        paths = (Path("runs", f"{name}-{k}{suffix}" if k else name + suffix) for k in count())
+        return next(path for path in paths if not path.exists())
+    if given.exists() and (suffix or not given.is_dir() or any(given.iterdir())):
+        raise InputError(f"{given} exists already and is never overwritten; choose another path")
+    return given

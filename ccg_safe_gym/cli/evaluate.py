@@ -1,0 +1,85 @@
+"""``ccg-gym evaluate``."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+from ccg_safe_gym.cli import common
+from ccg_safe_gym.cli.common import new_path, note, progress_bar, shield_names
+from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.report.table import comparison_table, csv_text
+
+
+def evaluate(
+    scenario: common.ScenarioOption = None,
+    policy: common.PolicyOption = "goal",
+    shield: common.ShieldsOption = "none,certified",
+    episodes: Annotated[int, typer.Option(min=1, max=10**7, help="Episodes under each shield.")] = 200,
+    seed: common.SeedOption = 0,
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Sample a trained policy's actions.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV in place of the table.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the report. Default: a new one under runs/.")
+    ] = None,
+    report: Annotated[
+        bool, typer.Option(help="Write the folder with the report, the results and the log.")
+    ] = True,
+    certificates: Annotated[
+        Path | None, typer.Option(help="A new file for the certified shield's proofs.")
+    ] = None,
+    log_interventions: Annotated[
+        bool, typer.Option("--log-interventions", help="Log every intervention too.")
+    ] = False,
+    lookahead: common.LookaheadOption = None,
+    tracks: common.TracksOption = None,
+    fps: common.FpsOption = None,
+) -> None:
+    """Compare a policy with and without shields, on the same seeds."""
+    from ccg_safe_gym.envs.navigate import resolve_scenario
+    from ccg_safe_gym.learning import evaluation
+    from ccg_safe_gym.learning.envs import make_envs
+    from ccg_safe_gym.learning.policies import Policy
+    from ccg_safe_gym.learning.summary import summarise
+    from ccg_safe_gym.shield.shield import with_settings
+
+    shields, actor = shield_names(shield), Policy(policy, stochastic)
+    if as_json and as_csv:
+        raise InputError("give --json or --csv, not both")
+    if certificates and "certified" not in shields:
+        raise InputError("--certificates needs certified among the shields")
+    world = with_settings(resolve_scenario(scenario or actor.scenario(), tracks, fps), lookahead=lookahead)
+    folder = new_path(out, "evaluate") if report else None
+    certificates = certificates and new_path(certificates, "", ".jsonl")
+    trial = make_envs(world, "none", 1)  # Bad input should show before anything is written.
+    trial.reset(seed=seed)
+    actor.bind(trial, seed)
+
+    log, results = folder and folder / "violations.jsonl", []
+    with progress_bar() as bar:
+        for name in shields:
+            task = bar.add_task(f"{Path(policy).name}, shield {name}", total=episodes)
+            options: dict[str, Any] = {
+                "log": log,
+                "log_interventions": log_interventions,
+                "progress": partial(bar.advance, task),
+            }
+            options["certificates"] = certificates if name == "certified" else None
+            results.append(evaluation.evaluate(world, actor, name, episodes, seed, **options))
+    rows = [summarise(result) for result in results]
+    if as_json or as_csv:
+        print(json.dumps({"results": rows}) if as_json else csv_text(rows).rstrip("\n"))
+    else:
+        Console().print(comparison_table(rows))
+    if folder and log:
+        from ccg_safe_gym.report.evaluation import write_report, write_results
+
+        write_results(folder, rows)
+        write_report(folder / "report.html", results, rows, log)
+        note(f"Report: {folder / 'report.html'}")

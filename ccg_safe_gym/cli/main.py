@@ -1,0 +1,49 @@
+"""The ``ccg-gym`` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from ccg_safe_gym import __version__
+from ccg_safe_gym.cli import check, demo, evaluate, render, sweep, train, verify
+from ccg_safe_gym.cli.common import note
+from ccg_safe_gym.errors import CCGSafeError, CertificateError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (
+    demo.demo,
+    train.train,
+    evaluate.evaluate,
+    render.render,
+    check.check,
+    verify.verify,
+    sweep.sweep,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ccg-safe-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Train, evaluate and check policies under a certified safety shield."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 2 for bad input, and with 1 for a certificate or a job that fails."""
+    try:
+        app(arguments, prog_name="ccg-gym")
+    except (CCGSafeError, OSError) as error:
+        note(f"error: {error}")
+        sys.exit(1 if isinstance(error, CertificateError) else 2)

@@ -1,0 +1,53 @@
+"""Outlines of convex sets in a plane, and the colours that all pictures share."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.sets.measures import support_point
+
+AGENT, OBSTACLE, ESTIMATE, GOAL = "#0b62a4", "#6b7280", "#e07b00", "#1b7f4b"
+PROPOSED, ESCAPE, DANGER = "#b5179e", "#0aa5a5", "#c62828"
+
+
+def circle(count: int) -> Array:
+    """Evenly spread unit vectors in the plane."""
+    angles = 2 * np.pi * np.arange(count) / count
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def projection(dimension: int, vertical: int = 1) -> Array:
+    """The map onto the first axis and the axis ``vertical``; a line is drawn at height zero."""
+    return np.eye(max(dimension, 2), dimension)[[0, vertical]]
+
+
+@lru_cache(maxsize=256)
+def outline(shape: CCG, vertical: int = 1) -> Array:
+    """Points around the shadow of ``shape`` on a coordinate plane."""
+    view = projection(shape.dimension, vertical)
+    return np.array([view @ support_point(shape, d @ view) for d in circle(72)])
+
+
+def agent_outline(agent: AgentModel, state: Array, vertical: int = 1) -> Array:
+    """The agent's body at ``state``."""
+    points = outline(agent.body, vertical)
+    if agent.has_heading:
+        cos, sin = np.cos(state[2]), np.sin(state[2])
+        points = points @ np.array([[cos, sin], [-sin, cos]])
+    return points + projection(agent.dimension, vertical) @ state[: agent.dimension]
+
+
+def polygon(normals: Array, supports: Array) -> Array:
+    """The corners, in order, of ``{x : normals @ x <= supports}``; none if it is empty."""
+    i, j = np.triu_indices(len(normals), 1)
+    pairs = np.stack([normals[i], normals[j]], axis=1)
+    crossing = np.abs(np.linalg.det(pairs)) > 1e-9
+    points = np.linalg.solve(pairs[crossing], np.column_stack([supports[i], supports[j]])[crossing, :, None])[
+        ..., 0
+    ]
+    corners = points[(points @ normals.T <= supports + 1e-6).all(axis=1)]
+    offsets = corners - corners.mean(axis=0) if len(corners) else corners
+    return corners[np.argsort(np.arctan2(offsets[:, 1], offsets[:, 0]))]

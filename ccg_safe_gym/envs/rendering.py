@@ -1,0 +1,151 @@
+"""Frames of an episode. A world of three or more dimensions is shown from above and from the side."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Patch
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs import drawing
+from ccg_safe_gym.envs.drawing import agent_outline, circle, outline, polygon, projection
+from ccg_safe_gym.envs.overlay import Overlay
+from ccg_safe_gym.shield.certificate import GUARANTEES
+from ccg_safe_gym.shield.certified import CertifiedMethod
+from ccg_safe_gym.shield.method import Method
+from ccg_safe_gym.sim.layout import ABSENT
+from ccg_safe_gym.sim.world import Worlds
+
+_NORMALS = circle(24)
+_ESCAPE_TIMES = np.linspace(0.0, 2.5, 101)
+_MARGIN = 1.5
+
+
+class Renderer:
+    """Draws one world of a batch, to an array or to a window."""
+
+    def __init__(self, worlds: Worlds, *, window: bool) -> None:
+        self._worlds, self._window = worlds, window
+        self._verticals = (1, 2) if worlds.agent.dimension > 2 else (1,)
+        size = (6.4, 4.8) if len(self._verticals) == 1 else (6.4, 6.4)
+        if window:
+            from matplotlib import pyplot
+
+            self._figure = pyplot.figure(f"ccg-safe-gym: {worlds.scenario.name}", figsize=size)
+            pyplot.show(block=False)
+        else:
+            self._figure = Figure(figsize=size, dpi=100)
+            FigureCanvasAgg(self._figure)
+        height = 0.78 / len(self._verticals)
+        self._axes = [
+            self._figure.add_axes((0.08, 0.95 - (k + 1) * height + 0.02 * (1 - k), 0.9, height - 0.04))
+            for k in range(len(self._verticals))
+        ]
+        self._title = self._figure.text(0.08, 0.955, "", fontsize=10, parse_math=False)
+        self._figure.legend(handles=_legend(), loc="lower center", ncols=4, frameon=False, fontsize=8)
+
+    def draw(self, row: int, overlay: Overlay) -> Array | None:
+        """Draw the world now, with what the shield believed and did over the last interval."""
+        worlds, method = self._worlds, overlay.method if overlay.proposal is not None else None
+        for axes, vertical in zip(self._axes, self._verticals, strict=True):
+            for artist in [*axes.collections, *axes.lines, *axes.patches, *axes.texts]:
+                artist.remove()
+            self._draw_world(axes, vertical, row, overlay)
+            if method and overlay.proposal is not None:
+                self._draw_shield(axes, vertical, row, method, overlay.proposal)
+        record = worlds.records[row]
+        status = [f"{overlay.method.scenario.shield.method} shield" if overlay.method else "no shield"]
+        status.append(f"t = {record['step'] * worlds.scenario.dt:.1f} s")
+        if method:
+            status.append(f"guarantee: {GUARANTEES[method.outcomes['guarantee'][row]]}")
+        hit = record["hit"] != ABSENT
+        self._title.set(
+            text="   ".join(status + ["COLLISION"] * int(hit)), color=drawing.DANGER if hit else "black"
+        )
+        canvas: Any = self._figure.canvas
+        canvas.draw()
+        if self._window:
+            canvas.start_event_loop(min(worlds.scenario.dt, 1.0) / 2)
+            return None
+        return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+    def _draw_world(self, axes: Axes, vertical: int, row: int, overlay: Overlay) -> None:
+        worlds, n = self._worlds, self._worlds.agent.dimension
+        view, record = projection(n, vertical), worlds.records[row]
+        bodies, readings = [], []
+        for slot in np.flatnonzero(worlds.ids[row] != ABSENT):
+            model = worlds.models[worlds.slot_kinds[slot]]
+            bodies.append(outline(model.body, vertical) + view @ worlds.obstacles["position"][row, slot, :n])
+            reading = model.E @ np.linalg.pinv(model.C)
+            if worlds.seen[row, slot] and model.V.G.any() and np.allclose(reading @ model.C, model.E):
+                readings.append(view @ reading @ worlds.measurements[row, slot, : len(model.C)])
+        axes.add_collection(
+            PolyCollection(bodies, facecolor=drawing.OBSTACLE, edgecolor=drawing.OBSTACLE, alpha=0.7)
+        )
+        axes.plot(*np.reshape(readings, (-1, 2)).T, "x", color="black", markersize=4)
+        goal = view @ record["goal"][:n]
+        axes.add_patch(Circle(tuple(goal), worlds.scenario.agent.goal_radius, color=drawing.GOAL, alpha=0.6))
+        trail = np.array([*overlay.trail, worlds.states[row]])[:, :n] @ view.T
+        axes.plot(*trail.T, color=drawing.AGENT, linewidth=1)
+        colour = drawing.AGENT if record["hit"] == ABSENT else drawing.DANGER
+        axes.add_collection(
+            PolyCollection([agent_outline(worlds.agent, worlds.states[row], vertical)], color=colour)
+        )
+        shown = np.vstack([trail, goal])
+        middle, half = (shown[0] + goal) / 2, np.abs(shown - (shown[0] + goal) / 2).max(axis=0) + _MARGIN
+        box = axes.get_position().size * self._figure.get_size_inches()
+        half = box * (half / box).max()
+        axes.set(xlim=middle[0] + half[0] * np.array([-1, 1]), ylim=middle[1] + half[1] * np.array([-1, 1]))
+        axes.set_ylabel(f"{'xyz'[vertical]} (m)", fontsize=8, labelpad=0)
+        axes.tick_params(labelsize=8)
+
+    def _draw_shield(self, axes: Axes, vertical: int, row: int, method: Method, proposal: Array) -> None:
+        worlds, agent = self._worlds, self._worlds.agent
+        view, sets = projection(agent.dimension, vertical), []
+        for slot in np.flatnonzero(method.windows.slots["id"][row] != ABSENT):
+            bounds = method.windows.bounds[method.slot_kinds[slot]]
+            directions = _NORMALS @ view @ bounds.model.E
+            supports = method.supports(row, slot, directions @ bounds.Phi)
+            supports += [bounds.D.support(d) for d in directions]
+            sets.append(
+                polygon(_NORMALS, supports + (outline(bounds.model.body, vertical) @ _NORMALS.T).max(axis=0))
+            )
+        axes.add_collection(
+            PolyCollection(sets, facecolor="none", edgecolor=drawing.ESTIMATE, linestyle="--")
+        )
+        if (
+            isinstance(method, CertifiedMethod)
+            and (path := method.escape_path(row, _ESCAPE_TIMES)) is not None
+        ):
+            axes.plot(*(path @ view.T).T, color=drawing.ESCAPE, linestyle=":", linewidth=1.8)
+        motion = agent.local_motion(worlds.states[row])
+        for action, colour, width in (
+            (proposal, drawing.PROPOSED, 2.6),
+            (method.actions[row], drawing.AGENT, 1.4),
+        ):
+            tip = motion.position + 1.1 * motion.gain @ action / np.abs(motion.gain @ agent.input_limit).max()
+            style = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", tuple(view @ tip), tuple(view @ motion.position), arrowprops=style)
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+
+
+def _legend() -> list[Any]:
+    return [
+        Patch(color=drawing.OBSTACLE, alpha=0.7, label="true body"),
+        Patch(facecolor="none", edgecolor=drawing.ESTIMATE, linestyle="--", label="estimated set"),
+        Line2D([], [], color="black", marker="x", markersize=4, linestyle="", label="measurement"),
+        Patch(color=drawing.GOAL, alpha=0.6, label="goal"),
+        Line2D([], [], color=drawing.PROPOSED, linewidth=2.6, label="proposed action"),
+        Line2D([], [], color=drawing.AGENT, label="applied action, trail"),
+        Line2D([], [], color=drawing.ESCAPE, linestyle=":", linewidth=1.8, label="escape"),
+    ]

@@ -1,0 +1,76 @@
+"""A Stable-Baselines3 callback that tracks safety during training."""
+
+import csv
+from collections import Counter
+from os import PathLike
+from pathlib import Path
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from ccg_safe_gym.learning.runs import PROGRESS_COLUMNS
+
+
+class SafetyCallback(BaseCallback):
+    """Reports collisions, interventions and guarantee levels, read from ``info``.
+
+    The figures go to the model's logger under ``safety/``, and so to TensorBoard if the model has a
+    ``tensorboard_log``. Counts run over the whole training; rates and means are since the last report.
+
+    Args:
+        csv_path: A file to which each report is also appended.
+        every: The least number of env steps between reports.
+
+    Attributes:
+        totals: ``steps``, ``episodes``, ``successes``, ``collisions``, ``interventions``, ``return``, and
+            the steps at each guarantee.
+    """
+
+    def __init__(self, csv_path: str | PathLike[str] | None = None, every: int = 4000) -> None:
+        super().__init__()
+        self.csv_path, self.every = None if csv_path is None else Path(csv_path), every
+        self.totals: Counter[str] = Counter()
+        self._recent: Counter[str] = Counter()
+
+    def _on_step(self) -> bool:
+        infos, recent = self.locals["infos"], self._recent
+        recent["steps"] += len(infos)
+        recent["interventions"] += sum([info.get("intervened", False) for info in infos])
+        recent.update([info.get("guarantee", "none") for info in infos])
+        for row in self.locals["dones"].nonzero()[0]:
+            info = infos[row]
+            recent["episodes"] += 1
+            recent["successes"] += bool(info.get("is_success"))
+            recent["collisions"] += bool(info.get("collision"))
+            recent["return"] += info.get("episode_return", 0.0)
+        if recent["steps"] >= self.every:
+            self.flush()
+        return True
+
+    def _on_training_end(self) -> None:
+        if self.flush():
+            self.logger.dump(self.num_timesteps)
+
+    def flush(self) -> bool:
+        """Report now. False if there is nothing new."""
+        recent, self._recent = self._recent, Counter()
+        if not (steps := recent["steps"]):
+            return False
+        self.totals.update(recent)
+        row: dict[str, float] = {key: self.totals[key] for key in ("episodes", "collisions", "interventions")}
+        row["intervention_rate"] = recent["interventions"] / steps
+        row |= {f"{level}_share": recent[level] / steps for level in ("escape", "step", "none")}
+        if episodes := recent["episodes"]:
+            row |= {
+                "success_rate": recent["successes"] / episodes,
+                "mean_return": recent["return"] / episodes,
+            }
+        for key, value in row.items():
+            self.logger.record(f"safety/{key}", value)
+        if self.csv_path:
+            self.csv_path.parent.mkdir(parents=True, exist_ok=True)
+            with self.csv_path.open("a", newline="", encoding="utf-8") as file:
+                writer = csv.DictWriter(file, PROGRESS_COLUMNS)
+                if not file.tell():
+                    writer.writeheader()
+                writer.writerow({"steps": self.num_timesteps, **row})
+        return True

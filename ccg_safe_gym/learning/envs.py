@@ -1,0 +1,23 @@
+"""Vector envs by the name of their shield."""
+
+from typing import Any
+
+from ccg_safe_gym.envs.vector import NavigateVectorEnv, ShieldedVectorEnv
+from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.scenario.schema import Scenario
+
+SHIELDS = ("none", "paper", "certified")
+
+
+def check_shield(name: str) -> str:
+    """Return ``name`` if it names a shield."""
+    if name not in SHIELDS:
+        raise InputError(f"no shield is called {name!r}; the names are {', '.join(SHIELDS)}")
+    return name
+
+
+def make_envs(scenario: Scenario, shield: str, count: int, **options: Any) -> NavigateVectorEnv:
+    """``count`` envs under the shield ``none``, ``paper`` or ``certified``."""
+    if check_shield(shield) == "none":
+        return NavigateVectorEnv(count, scenario, **options)
+    return ShieldedVectorEnv(count, scenario, method=shield, **options)

@@ -1,0 +1,21 @@
+"""The optional dependencies."""
+
+from importlib.util import find_spec
+
+from ccg_safe_gym.errors import CCGSafeError
+
+_MODULES = {"train": ("stable_baselines3", "tensorboard"), "cluster": ("ray",)}
+
+
+class MissingExtraError(CCGSafeError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def require(extra: str) -> None:
+    """Say what to install if an extra is missing."""
+    for module in _MODULES[extra]:
+        if find_spec(module) is None:
+            raise MissingExtraError(
+                f"this needs {module}, which comes with the {extra} extra, ccg-safe-gym[{extra}]. "
+                f'In a checkout, run: pip install -c constraints.txt ".[{extra}]"'
+            )

@@ -1,0 +1,133 @@
+"""A sweep file, and the jobs of its grid."""
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass
+from itertools import product
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from ccg_safe_gym._resources import data_folder
+from ccg_safe_gym.errors import InputError, ScenarioError
+from ccg_safe_gym.learning.recipes import ALGORITHMS, load_recipe
+from ccg_safe_gym.learning.scripted import SCRIPTED
+from ccg_safe_gym.scenario.document import read_document
+from ccg_safe_gym.scenario.fields import Positive, Section, Size
+from ccg_safe_gym.scenario.load import builtin_scenarios, load_scenario, located
+from ccg_safe_gym.scenario.tracks import crowd_recording
+from ccg_safe_gym.scenario.validation import validate
+
+MAX_JOBS = 10_000
+ShieldName = Literal["none", "paper", "certified"]
+
+
+class ShieldSetting(Section):
+    """A shield to train under, with keys of the scenario's shield section."""
+
+    method: ShieldName
+    correction_penalty: Size | None = None
+    lookahead: Positive | None = None
+    horizon: int | None = None
+    decay: Positive | None = None
+    detour: Size | None = None
+
+
+class Grid(Section):
+    """Every combination is one job."""
+
+    scenario: Annotated[list[str], Field(min_length=1)]
+    """Built-in names, or files relative to the sweep file."""
+    algo: Annotated[list[str], Field(min_length=1)]
+    """Algorithms, recipe files, or scripted policies, which are only evaluated."""
+    shield: Annotated[list[ShieldName | ShieldSetting], Field(min_length=1)]
+    seed: Annotated[list[Annotated[int, Field(ge=0, lt=2**32)]], Field(min_length=1)]
+
+
+class EvaluationSpec(Section):
+    """How every job is evaluated."""
+
+    shields: Annotated[list[ShieldName], Field(min_length=1)] = Field(default=["none", "certified"])
+    episodes: Annotated[int, Field(ge=1)] = 200
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Sweep(Section):
+    """A sweep file."""
+
+    version: Literal[1] = 1
+    steps: Annotated[int, Field(ge=1)] | None = None
+    """The length of each run; the recipe's by default."""
+    grid: Grid
+    evaluate: EvaluationSpec = EvaluationSpec()
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, by value, so that it shares no disk with the driver."""
+
+    scenario: dict[str, Any]
+    tracks: bytes | None
+    algo: str
+    recipe: dict[str, Any] | None
+    shield: str
+    setting: str
+    seed: int
+    evaluate: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        """A folder name that changes with anything that would change the result."""
+        content = json.dumps({**vars(self), "tracks": None}, sort_keys=True).encode() + (self.tracks or b"")
+        words = f"{self.scenario['name'][:40]}-{self.algo[:40]}-{self.shield}-seed{self.seed}"
+        return f"{re.sub(r'[^A-Za-z0-9_-]', '_', words)}-{hashlib.sha256(content).hexdigest()[:8]}"
+
+
+def load_jobs(source: str | PathLike[str]) -> list[Job]:
+    """Read a sweep file, or a built-in sweep by name, and check every job before any runs."""
+    builtin = data_folder("configs") / "sweeps" / f"{source}.yaml"
+    path = builtin if not Path(source).exists() and builtin.exists() else Path(source)
+    document = read_document(path)
+    try:
+        sweep = validate(Sweep, document.data)
+    except ScenarioError as error:
+        raise InputError(str(located(error, document))) from None
+    grid = sweep.grid
+    if (count := len(grid.scenario) * len(grid.algo) * len(grid.shield) * len(grid.seed)) > MAX_JOBS:
+        raise InputError(f"{path}: has {count} jobs; the limit is {MAX_JOBS}")
+    recipes = {algo: _recipe(algo, path.parent, sweep.steps) for algo in grid.algo}
+    jobs = {}
+    for name, shield in product(grid.scenario, grid.shield):
+        setting = ShieldSetting(method=shield) if isinstance(shield, str) else shield
+        keys = setting.model_dump(exclude_none=True, exclude={"method"})
+        scenario = load_scenario(name if name in builtin_scenarios() else path.parent / name, shield=keys)
+        data, tracks = scenario.to_dict(), None
+        if scenario.crowd:
+            crowd_recording(scenario)
+            tracks, data["crowd"]["tracks"] = Path(data["crowd"]["tracks"]).read_bytes(), "tracks.txt"
+        label = " ".join([setting.method, *(f"{key}={value:g}" for key, value in keys.items())])
+        for algo, seed in product(grid.algo, grid.seed):
+            job = Job(
+                data,
+                tracks,
+                Path(algo).stem,
+                recipes[algo],
+                setting.method,
+                label,
+                seed,
+                sweep.evaluate.model_dump(),
+            )
+            jobs[job.name] = job
+    return list(jobs.values())
+
+
+def _recipe(algo: str, folder: Path, steps: int | None) -> dict[str, Any] | None:
+    if algo in SCRIPTED:
+        return None
+    if algo not in ALGORITHMS and not (folder / algo).is_file():
+        raise InputError(f"algo {algo!r} is not a recipe file, nor one of {', '.join(ALGORITHMS + SCRIPTED)}")
+    recipe = load_recipe(algo, None if algo in ALGORITHMS else folder / algo)
+    return recipe.model_dump() | {"steps": steps or recipe.steps}

@@ -1,0 +1,172 @@
+"""Train a Stable-Baselines3 policy into a run folder, and go on after an interruption."""
+
+import signal
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecNormalize
+
+from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.learning.callback import SafetyCallback
+from ccg_safe_gym.learning.envs import make_envs
+from ccg_safe_gym.learning.recipes import Recipe
+from ccg_safe_gym.learning.runs import Run, json_bytes
+from ccg_safe_gym.learning.trained import CLASSES
+from ccg_safe_gym.learning.vec_env import SB3VecEnv
+from ccg_safe_gym.scenario.load import load_scenario
+from ccg_safe_gym.scenario.schema import Scenario
+
+Progress = Callable[[int, Counter[str]], None]
+"""Called with the steps so far and the callback's totals."""
+
+CHECKPOINT_SECONDS = 20.0
+_FIRST_TRAINING_SEED = 2**52
+"""Training draws its episodes far from the seeds that people evaluate on."""
+
+
+def start_run(folder: str | PathLike[str], scenario: Scenario, recipe: Recipe, shield: str, seed: int) -> Run:
+    """Make the run folder, once it is known that the scenario runs and that the recipe builds."""
+    if not 0 <= seed < 2**32:
+        raise InputError(f"seed must be from 0 to {2**32 - 1}, got {seed}")
+    load_scenario(scenario.to_dict())
+    env = _make_env(scenario, recipe, shield, None)
+    env.reset()
+    _make_model(recipe, env, seed)
+    return Run.create(folder, scenario, recipe, shield, seed)
+
+
+def train(run: Run, progress: Progress | None = None, steps: int | None = None) -> bool:
+    """Train from the checkpoint, if there is one, until the run has its steps. False if a signal stopped it.
+
+    ``steps`` replaces the length that the run was started with.
+    """
+    torch.set_num_threads(1)  # Faster for such small networks, and the result does not depend on the cores.
+    with run.exclusively():
+        if steps:
+            run.set_steps(steps)
+        recipe, checkpoint = run.recipe, run.checkpoint()
+        env = _make_env(run.scenario(), recipe, run.shield, run.log_path)
+        callback = _Checkpointer(run, env, progress)
+        model = _restore(run, checkpoint, env, callback) if checkpoint else _make_model(recipe, env, run.seed)
+        if model.num_timesteps >= recipe.steps:
+            return True
+        run.rewind_progress(model.num_timesteps)
+        model.set_random_seed((run.seed + model.num_timesteps) % 2**32)
+        env.seed(_FIRST_TRAINING_SEED + run.seed * 2**40 + model.num_timesteps)
+        model.set_logger(logger := configure(str(run.folder / "tensorboard"), ["tensorboard"]))
+        try:
+            with _stopping_on_signals(callback):
+                remaining = recipe.steps - model.num_timesteps
+                model.learn(remaining, callback, reset_num_timesteps=not checkpoint)
+                callback.save()
+        finally:
+            logger.close()
+        return model.num_timesteps >= recipe.steps
+
+
+def _make_env(scenario: Scenario, recipe: Recipe, shield: str, log: Path | None) -> VecNormalize:
+    envs = SB3VecEnv(make_envs(scenario, shield, recipe.envs, log=log))
+    gamma = recipe.arguments.get("gamma", 0.99)
+    return VecNormalize(
+        envs, norm_obs=recipe.normalise_observations, norm_reward=recipe.normalise_rewards, gamma=gamma
+    )
+
+
+def _make_model(recipe: Recipe, env: VecNormalize, seed: int) -> BaseAlgorithm:
+    arguments: dict[str, Any] = deepcopy(recipe.arguments)
+    try:
+        if recipe.anneal:
+            arguments["learning_rate"] = LinearSchedule(float(arguments.get("learning_rate", 3e-4)), 0.0, 1.0)
+        if recipe.action_noise:
+            zeros = np.zeros(env.action_space.shape or ())
+            arguments["action_noise"] = NormalActionNoise(zeros, zeros + recipe.action_noise)
+        return CLASSES[recipe.algo]("MlpPolicy", env, seed=seed, device="cpu", **arguments)
+    except (TypeError, ValueError, AssertionError) as error:
+        raise InputError(f"the recipe's arguments do not fit {recipe.algo.upper()}: {error}") from None
+
+
+def _statistics(env: VecNormalize) -> dict[str, Any]:
+    return {"returns": env.ret_rms} | ({"observations": env.obs_rms} if env.norm_obs else {})
+
+
+def _restore(run: Run, checkpoint: Path, env: VecNormalize, callback: SafetyCallback) -> BaseAlgorithm:
+    model = CLASSES[run.recipe.algo].load(checkpoint / "model.zip", env, device="cpu")
+    if isinstance(model, OffPolicyAlgorithm):
+        if not (checkpoint / "replay_buffer.pkl").exists():
+            raise InputError(f"{checkpoint}: has no replay_buffer.pkl, so the run cannot go on")
+        model.load_replay_buffer(checkpoint / "replay_buffer.pkl")
+    stored = run.read_json(checkpoint / "normalisation.json")
+    for name, running in _statistics(env).items():
+        running.mean, running.var = np.array(stored[name]["mean"]), np.array(stored[name]["var"])
+        running.count = stored[name]["count"]
+    callback.totals.update(run.read_json(checkpoint / "counters.json"))
+    return model
+
+
+class _Checkpointer(SafetyCallback):
+    """Also saves now and then, reports progress, and stops when asked to."""
+
+    def __init__(self, run: Run, env: VecNormalize, progress: Progress | None) -> None:
+        super().__init__(run.progress_path, every=min(4000, max(run.recipe.steps // 20, 1)))
+        self.stopping = False
+        self._run, self._env, self._progress = run, env, progress
+        self._due = 0.0
+
+    def _on_step(self) -> bool:
+        return super()._on_step() and not self.stopping
+
+    def _on_rollout_start(self) -> None:
+        if self._progress:
+            self._progress(self.num_timesteps, self.totals)
+        if self.num_timesteps and time.monotonic() >= self._due:
+            self.save()
+
+    def save(self) -> None:
+        """Write a checkpoint, between two updates."""
+        steps, newest = self.model.num_timesteps, self._run.checkpoint()
+        if newest is None or int(newest.name) < steps:
+            self.flush()
+            with self._run.new_checkpoint(steps) as folder:
+                self.model.save(folder / "model.zip")
+                if isinstance(self.model, OffPolicyAlgorithm):
+                    self.model.save_replay_buffer(folder / "replay_buffer.pkl")
+                statistics = {
+                    name: {"mean": running.mean.tolist(), "var": running.var.tolist(), "count": running.count}
+                    for name, running in _statistics(self._env).items()
+                }
+                statistics |= {"clip": self._env.clip_obs, "epsilon": self._env.epsilon}
+                (folder / "normalisation.json").write_bytes(json_bytes(statistics))
+                (folder / "counters.json").write_bytes(json_bytes(self.totals))
+        self._due = time.monotonic() + CHECKPOINT_SECONDS
+        if self._progress:
+            self._progress(steps, self.totals)
+
+
+@contextmanager
+def _stopping_on_signals(callback: _Checkpointer) -> Iterator[None]:
+    """Turn Ctrl-C and SIGTERM into a stop at the next step, so that no update is cut in half."""
+
+    def stop(*_: object) -> None:
+        callback.stopping = True
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,85 @@
+"""The native vector env as a Stable-Baselines3 ``VecEnv``."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.vector import NavigateVectorEnv, split_infos
+from ccg_safe_gym.errors import InputError
+
+
+class SB3VecEnv(VecEnv):
+    """Adapts what ``gym.make_vec`` returns for either CCGSafe id, whatever its autoreset mode.
+
+    An env that ends is reset at once. Its info then has ``terminal_observation``, and ``episode`` as
+    ``Monitor`` would write it. The envs are one object, so an attribute or a method serves them all.
+    """
+
+    def __init__(self, envs: gym.vector.VectorEnv) -> None:
+        if not isinstance(envs, NavigateVectorEnv):
+            raise InputError(f"SB3VecEnv takes an unwrapped gym.make_vec of a CCGSafe id, got {envs}")
+        self.envs = envs
+        self._started = time.time()
+        self._actions = np.zeros(0)
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata = {**self.metadata, "render_fps": envs.metadata["render_fps"]}
+
+    def reset(self) -> Array:
+        observations, infos = self.envs.reset(seed=self._seeds)
+        self.reset_infos = split_infos(infos, self.num_envs)
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        envs = self.envs
+        everyone = np.ones(self.num_envs, dtype=bool)
+        rewards, terminated, truncated, batch = envs._advance(everyone, envs._checked(self._actions))
+        infos, ended = split_infos(batch, self.num_envs), terminated | truncated
+        for info, timed_out in zip(infos, truncated.tolist(), strict=True):
+            info["TimeLimit.truncated"] = timed_out
+        observations, rows = envs._episodes.observations, ended.nonzero()[0]
+        for row in rows:
+            info, elapsed = infos[row], round(time.time() - self._started, 6)
+            info["terminal_observation"] = observations[row].copy()
+            info["episode"] = {"r": info["episode_return"], "l": info["episode_steps"], "t": elapsed}
+        if len(rows):
+            envs._restart(ended, batch)
+            for row in rows:
+                self.reset_infos[row] = {"episode_seed": int(batch["episode_seed"][row])}
+        return observations.copy(), rewards.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_images(self) -> Sequence[Array | None]:
+        return self.envs.render() or [None] * self.num_envs
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._check_all(indices)
+        setattr(self.envs, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        self._check_all(indices)
+        return [getattr(self.envs, method_name)(*args, **kwargs)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+    def _check_all(self, indices: VecEnvIndices) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise InputError("the envs of an SB3VecEnv are one object, so this applies to all or none")

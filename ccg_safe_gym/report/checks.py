@@ -1,0 +1,68 @@
+"""What ``ccg-gym check`` says of a scenario and of a recording."""
+
+import math
+
+import numpy as np
+
+from ccg_safe_gym.envs.drawing import circle
+from ccg_safe_gym.scenario.build import build_agent
+from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
+from ccg_safe_gym.scenario.tracks import Recording, crowd_recording
+from ccg_safe_gym.shield.attainable import attainable_guarantee
+from ccg_safe_gym.sim.world import Worlds
+
+_MEANINGS = {
+    "escape": "safe for all future time, from a start that has an escape",
+    "step": "safe until the next sample",
+    "none": "nothing is proved",
+}
+_WALKING = (0.2, 3.0)
+"""A median speed outside this range, in metres a second, suggests a wrong frame rate or unit."""
+
+
+def describe(scenario: Scenario) -> list[str]:
+    """The lines of the report. A scenario that can be simulated is also placed once, which may raise."""
+    agent, crowd = build_agent(scenario), scenario.crowd
+    count = sum(spec.count for spec in scenario.obstacles)
+    lines = [
+        f"{scenario.name}: valid. {scenario.agent.dynamics} in {agent.dimension} dimensions, {count} "
+        f"obstacles{' and a crowd' if crowd else ''}, dt {scenario.dt:g} s."
+    ]
+    missing = [
+        f"obstacles[{k}].start" for k, spec in enumerate(scenario.obstacles) if spec.count and not spec.start
+    ]
+    if crowd:
+        missing += [] if crowd.tracks else ["a recording (--tracks)"]
+    else:
+        missing += [f"agent.{key}" for key in ("start", "goal") if getattr(scenario.agent, key) is None]
+    if crowd and crowd.tracks:
+        lines += _describe_recording(crowd_recording(scenario), crowd)
+    if missing:
+        lines.append(f"It serves a Shield as it is. To simulate it, add {', '.join(missing)}.")
+    else:
+        Worlds(scenario, 1).draw(0)
+    guarantee, reasons = attainable_guarantee(scenario)
+    lines.append(f"Strongest guarantee: {guarantee} ({_MEANINGS[guarantee]}).")
+    return lines + [f"  Not stronger because {reason}." for reason in reasons]
+
+
+def _describe_recording(recording: Recording, crowd: CrowdSpec) -> list[str]:
+    velocities, samples = recording.velocities(), np.vstack(recording.tracks)
+    if not len(velocities):
+        return ["Recording: it holds no motion."]
+    speeds, bound = np.linalg.norm(velocities, axis=1), crowd.velocity.build(2)
+    broken = np.zeros(len(velocities), dtype=bool)
+    for direction in circle(720):
+        broken |= velocities @ direction > bound.support(direction) + 1e-9
+    median, high, highest = np.percentile(speeds, [50, 99.9, 100])
+    lines = [
+        f"Recording: {recording.people} people, {len(samples)} samples, {np.ptp(samples[:, 0]):.1f} s, around "
+        f"({samples[:, 1].mean():.3f}, {samples[:, 2].mean():.3f}) m.",
+        f"Speed: median {median:.3f}, 99.9th percentile {high:.3f}, maximum {highest:.3f} m/s.",
+        f"The declared velocity bound is broken in {broken.sum()} of {len(broken)} moves ({broken.mean():.3%}).",
+        f"Suggested crowd.velocity: {{ball: {math.ceil(10 * high) / 10:g}}} covers 99.9% of the moves, and "
+        f"{{ball: {math.ceil(10 * highest) / 10:g}}} all of them.",
+    ]
+    if not _WALKING[0] <= median <= _WALKING[1]:
+        lines.append("That is not a walking pace: check fps, and that positions are in metres.")
+    return lines

@@ -1,0 +1,102 @@
+"""The plots of a report."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from ccg_safe_gym.envs import drawing
+from ccg_safe_gym.envs.drawing import agent_outline, outline, projection
+from ccg_safe_gym.learning.evaluation import Evaluation, Trace
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
+
+Curve = list[dict[str, float]]
+_CURVES = {
+    "success_rate": "success rate",
+    "mean_return": "return",
+    "collisions": "training collisions, cumulative",
+    "intervention_rate": "intervention rate",
+}
+
+
+def learning_curves(groups: Mapping[str, Sequence[Curve]]) -> Figure:
+    """A line for each run, coloured by its group."""
+    figure = Figure(figsize=(12, 3 + 0.25 * ((len(groups) + 1) // 2)), layout="constrained")
+    for axes, (key, title) in zip(figure.subplots(1, len(_CURVES)), _CURVES.items(), strict=True):
+        lines = {}
+        for k, (name, curves) in enumerate(groups.items()):
+            for curve in curves:
+                points = np.reshape([(row["steps"] / 1e3, row[key]) for row in curve], (-1, 2))
+                lines[name] = axes.plot(*points[~np.isnan(points[:, 1])].T, color=f"C{k}", linewidth=1.1)[0]
+        axes.set(title=title, xlabel="thousand steps")
+        axes.grid(alpha=0.3)
+        if key == "collisions":
+            top = max(axes.get_ylim()[1], 1.0)
+            axes.set_ylim(-0.04 * top, top)
+    legend = figure.legend(
+        lines.values(), [f" {name}" for name in lines], loc="outside lower center", ncols=2, frameon=False
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def trajectories(evaluations: Sequence[Evaluation]) -> Figure:
+    """The first episodes from above: a row for each seed, and a column for each shield."""
+    scenario, seeds = evaluations[0].scenario, len(evaluations[0].traces)
+    agent = build_agent(scenario)
+    models = [build_obstacle(spec, agent.dimension) for spec in obstacle_specs(scenario)]
+    figure = Figure(figsize=(4.2 * len(evaluations), 3.1 * seeds), layout="constrained")
+    grid = figure.subplots(seeds, len(evaluations), squeeze=False)
+    for k, row in enumerate(grid):
+        traces = [evaluation.traces[k] for evaluation in evaluations]
+        shown = np.vstack([np.array(t.states)[:, : agent.dimension] for t in traces] + [traces[0].goal])
+        shown = shown @ projection(agent.dimension).T
+        middle, half = (shown.max(axis=0) + shown.min(axis=0)) / 2, np.ptp(shown, axis=0) / 2 + 1.5
+        half = np.array([1.0, 0.65]) * max(half[0], half[1] / 0.65)
+        for axes, evaluation, trace in zip(row, evaluations, traces, strict=True):
+            episode = evaluation.episodes[k]
+            outcome = "collision" if episode["collision"] else "goal" if episode["success"] else "timeout"
+            draw_trace(axes, agent, models, trace, scenario.agent.goal_radius, bool(episode["collision"]))
+            axes.set(
+                xlim=(middle[0] - half[0], middle[0] + half[0]),
+                ylim=(middle[1] - half[1], middle[1] + half[1]),
+            )
+            axes.set_title(f"shield {evaluation.shield}, seed {trace.seed}: {outcome}", fontsize=10)
+    return figure
+
+
+def draw_trace(
+    axes: Axes,
+    agent: AgentModel,
+    models: Sequence[ObstacleModel],
+    trace: Trace,
+    goal_radius: float,
+    hit: bool,
+) -> None:
+    """Draw the paths of an episode, and the bodies at its end."""
+    view, ids = projection(agent.dimension), np.array(trace.ids)
+    positions, bodies = np.array(trace.positions) @ view.T, []
+    for slot, number in enumerate(ids[-1]):
+        if number >= 0:
+            path = positions[ids[:, slot] == number, slot]
+            axes.plot(*path.T, color=drawing.OBSTACLE, linewidth=0.8, alpha=0.7)
+            bodies.append(outline(models[trace.slot_kinds[slot]].body) + path[-1])
+    axes.add_collection(PolyCollection(bodies, color=drawing.OBSTACLE, alpha=0.5))
+    axes.add_patch(Circle(tuple(view @ trace.goal), goal_radius, color=drawing.GOAL, alpha=0.6))
+    axes.plot(
+        *(np.array(trace.states)[:, : agent.dimension] @ view.T).T,
+        color=drawing.AGENT,
+        marker="o",
+        markevery=[0],
+        markersize=4,
+    )
+    colour = drawing.DANGER if hit else drawing.AGENT
+    axes.add_collection(PolyCollection([agent_outline(agent, trace.states[-1])], color=colour))
+    axes.set_aspect("equal")
+    axes.tick_params(labelsize=8)

@@ -1,0 +1,92 @@
+"""Rows of results as a terminal table and as CSV."""
+
+import csv
+import io
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+Row = dict[str, Any]
+
+
+def _rate(row: Row, name: str) -> str:
+    rate, (low, high) = row[f"{name}_rate"], row[f"{name}_interval"]
+    bounds = f"< {100 * high:.2g}" if rate == 0 else f"{100 * low:.1f}-{100 * high:.1f}"
+    return f"{100 * rate:.1f}% ({bounds})"
+
+
+def _number(key: str, pattern: str) -> Callable[[Row], str]:
+    return lambda row: "-" if row[key] is None else pattern.format(row[key])
+
+
+FIGURES: dict[str, Callable[[Row], str]] = {
+    "deterministic": lambda row: "yes" if row["deterministic"] else "no",
+    "episodes": _number("episodes", "{}"),
+    "success (95% interval)": lambda row: _rate(row, "success"),
+    "collision": lambda row: _rate(row, "collision"),
+    "timeout": lambda row: _rate(row, "timeout"),
+    "certified collisions": _number("certified_collisions", "{}"),
+    "return": _number("mean_return", "{:.2f}"),
+    "time to goal": _number("time_to_goal", "{:.2f} s"),
+    "least clearance": _number("least_clearance", "{:.3f} m"),
+    "intervention rate": _number("intervention_rate", "{:.1%}"),
+    "intervention size": _number("mean_correction", "{:.2f}"),
+    "chatter": _number("chatter", "{:.3f}"),
+    "escape / step / none": lambda row: " / ".join(
+        f"{row[f'{g}_share']:.0%}" for g in ("escape", "step", "none")
+    ),
+}
+
+
+def printable(text: str) -> str:
+    """A user's text with control characters made visible, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def comparison_table(rows: Sequence[Row]) -> Table:
+    """One policy's rows side by side, a column for each shield."""
+    title = Text(printable(f"{rows[0]['policy']} on {rows[0]['scenario']}"), style="bold")
+    table = Table("shield", title=title, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for row in rows:
+        table.add_column(row["shield"], justify="right")
+    for name, cell in FIGURES.items():
+        table.add_row(name, *map(cell, rows))
+    return table
+
+
+def plain_table(cells: Sequence[dict[str, str]]) -> Table:
+    """Rows of text under their keys."""
+    table = Table(*cells[0], box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for column in table.columns:
+        column.overflow = "fold"
+    for row in cells:
+        table.add_row(*(Text(printable(text)) for text in row.values()))
+    return table
+
+
+def csv_text(rows: Sequence[Row]) -> str:
+    """The rows as CSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    flat = [_flattened(row) for row in rows]
+    text = io.StringIO()
+    writer = csv.DictWriter(
+        text, list(dict.fromkeys(key for row in flat for key in row)), lineterminator="\n"
+    )
+    writer.writeheader()
+    writer.writerows(flat)
+    return text.getvalue()
+
+
+def _flattened(row: Row) -> Row:
+    flat = {}
+    for key, value in row.items():
+        if key.endswith("_interval"):
+            flat[key.replace("interval", "low")], flat[key.replace("interval", "high")] = value
+        elif isinstance(value, dict):
+            flat[key] = "; ".join(f"{name}: {count}" for name, count in value.items())
+        else:
+            formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+            flat[key] = "'" + value if formula else value
+    return flat

@@ -1,0 +1,150 @@
+"""The verifier's own account of one obstacle, in plain NumPy. It shares no code with the kernels."""
+
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym.errors import CertificateError
+from ccg_safe_gym.estimation.bounds import ROUNDING, SLACK, Bounds
+from ccg_safe_gym.sets.measures import Support
+
+
+class Front(NamedTuple):
+    """Along one normal, the obstacle stays behind ``reach + integral of min(rate + acceleration t, top)``."""
+
+    reach: float
+    rate: float
+    acceleration: float
+    top: float
+
+    @property
+    def saturation(self) -> float:
+        """When the top speed is reached."""
+        return (self.top - self.rate) / self.acceleration if self.acceleration > 0 else np.inf
+
+    def speed(self, t: float) -> float:
+        """The front's speed at the time ``t``."""
+        return min(self.rate + self.acceleration * t, self.top)
+
+    def offset(self, t: float) -> float:
+        """The front's place at the time ``t``."""
+        early = min(t, self.saturation)
+        return (
+            self.reach
+            + self.rate * early
+            + self.acceleration * early**2 / 2
+            + (t - early) * self.speed(early)
+        )
+
+
+def _image(matrix: Array, box: Array) -> Array:
+    """The box around ``matrix @ box``, widened for rounding."""
+    ends = np.stack([matrix * box[0], matrix * box[1]])
+    pad = ROUNDING * np.abs(ends).max(axis=0).sum(axis=1)
+    return np.array([ends.min(axis=0).sum(axis=1) - pad, ends.max(axis=0).sum(axis=1) + pad])
+
+
+def _meet(a: Array, b: Array) -> Array:
+    return np.array([np.maximum(a[0], b[0]), np.minimum(a[1], b[1])])
+
+
+def _box_support(box: Array, direction: Array) -> float:
+    return float(np.maximum(direction * box[0], direction * box[1]).sum())
+
+
+class Replica:
+    """The boxes and measurements of one obstacle's window, newest first."""
+
+    def __init__(self, bounds: Bounds, support: Support) -> None:
+        self.bounds, self._support = bounds, support
+        self._window: deque[tuple[Array, Array | None]] = deque(maxlen=bounds.window)
+        self._cuts: list[tuple[Array, float] | None] = [None, None]
+
+    def update(self, entry: dict[str, Any]) -> None:
+        """Take in the obstacle's entry of one certificate."""
+        bounds, model, y = self.bounds, self.bounds.model, entry["measurement"]
+        if y is not None:
+            y = finite_array(y, "the measurement", (len(model.C),), CertificateError)
+        restarted = entry.get("restarted", False)
+        box = bounds.prior_box if restarted else self._predicted() if self._window else bounds.first_box
+        if y is not None:
+            reading = _image(bounds.C_inverse, np.array([y, y])) + bounds.error_box
+            box = _meet(box, reading + _image(bounds.unmeasured, box))
+        if restarted:
+            self._window.clear()
+            box = np.sort(box, axis=0)
+        self._window.appendleft((box.copy(), y))
+        box = self._window[0][0]
+        for cut in entry.get("box_cuts", ()):
+            index, sign = cut["entry"], 1 if cut["sign"] > 0 else -1
+            bound = self._dual_bound(sign * np.eye(len(model.F))[index], cut["multipliers"])
+            side = (sign + 1) // 2
+            box[side, index] = sign * min(sign * box[side, index], bound)
+        if not (box[0] <= box[1] + 1e-7).all():
+            raise CertificateError(
+                "the measurements contradict the model, but the estimate was not restarted"
+            )
+        for output, name in enumerate(("position_cut", "rate_cut")):
+            self._cuts[output] = None
+            if cut := entry.get(name):
+                d = finite_array(cut["direction"], "a cut's direction", (len(model.E),), CertificateError)
+                self._cuts[output] = d, self._dual_bound(bounds.H[output].T @ d, cut["multipliers"])
+
+    def _predicted(self) -> Array:
+        bounds, before = self.bounds, self._window[0][0]
+        box = _meet(_image(bounds.Phi, before) + bounds.D_box, bounds.prior_box)
+        if bounds.model.velocity is not None:
+            n = len(bounds.model.E)
+            box[:, :n] = _meet(
+                box[:, :n], _image(np.eye(n), before[:, :n]) + bounds.dt * bounds.prior_box[:, n:]
+            )
+        return box
+
+    def _dual_bound(self, direction: Array, multipliers: Any) -> float:
+        """Bound ``direction @ x`` with any multipliers on the window's measurements."""
+        bounds, model = self.bounds, self.bounds.model
+        rows = finite_array(
+            multipliers, "the multipliers", (len(self._window), len(model.C)), CertificateError
+        )
+        z, total, magnitude = direction, 0.0, 0.0
+        for lag, ((box, y), m) in enumerate(zip(self._window, rows, strict=True)):
+            if y is not None:
+                total += m @ y + self._support(model.V, -m) + SLACK * np.abs(m).sum()
+                magnitude += np.abs(m * y).sum()
+                z = z - model.C.T @ m
+            if lag < len(rows) - 1:
+                total += self._support(bounds.D, z)
+                z = bounds.Phi.T @ z
+            else:
+                total += _box_support(box, z)
+                magnitude += np.abs(box).sum()
+        return float(total + ROUNDING * magnitude)
+
+    def _output(self, output: int, d: Array) -> float:
+        """Bound ``d @ H x`` by the box, by the newest measurement, and by the cut."""
+        bounds, (box, y) = self.bounds, self._window[0]
+        H, error, image = bounds.H[output], bounds.errors[output], _image(bounds.H[output], box)
+
+        def plain(e: Array) -> float:
+            if y is None or error is None:
+                return _box_support(image, e)
+            return min(_box_support(image, e), e @ H @ bounds.C_inverse @ y + self._support(error, e))
+
+        cut = self._cuts[output]
+        return plain(d) if cut is None else min(plain(d), cut[1] + plain(d - cut[0]))
+
+    def front(self, d: Array, until: float) -> Front:
+        """The front of the enlarged obstacle along ``d``, valid up to the time ``until``."""
+        bounds, model, support = self.bounds, self.bounds.model, self._support
+        acceleration = max(support(bounds.thrust, d), 0.0)
+        if bounds.bend:
+            if until == np.inf:
+                raise CertificateError("this model's acceleration has no bound for all time")
+            drift = np.linalg.norm(np.abs(_image(model.F, self._window[0][0])).max(axis=0))
+            growth = np.exp(max(model.growth_rate, 0.0) * until)
+            acceleration += bounds.bend * np.linalg.norm(d) * growth * (drift + until * bounds.forcing)
+        top = np.inf if model.velocity is None else support(model.velocity, d)
+        rate = min(self._output(1, d) + support(bounds.push, d), top)
+        return Front(self._output(0, d) + support(bounds.body, d), rate, acceleration, top)

@@ -1,0 +1,222 @@
+"""Check certificates by plain arithmetic, with no optimiser and none of the shield's solving code."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym.errors import CertificateError, InputError
+from ccg_safe_gym.estimation.bounds import Bounds
+from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.sets.parts import Part
+from ccg_safe_gym.shield.certificate import GUARANTEES, Certificate
+from ccg_safe_gym.shield.margins import HEADROOM, PROVED_GAP, TUBE
+from ccg_safe_gym.shield.replica import Front, Replica
+
+Witness = Callable[[Part, Array], Array]
+
+
+class _Segment(NamedTuple):
+    """A stretch of the agent's path under constant acceleration, from the time ``start``."""
+
+    start: float
+    length: float
+    position: Array
+    velocity: Array
+    acceleration: Array
+
+    def at(self, t: float) -> tuple[Array, Array]:
+        s = t - self.start
+        return (
+            self.position + s * self.velocity + s** 2 / 2 * self.acceleration,
+            self.velocity + s * self.acceleration,
+        )
+
+
+def solved_multiplier(part: Part, direction: Array) -> Array:
+    """The best multiplier for a constrained set. It is only a hint: any multiplier gives a valid bound."""
+    return part.extreme(direction).multiplier
+
+
+class Verifier:
+    """Checks the certificates of an episode, one step after another.
+
+    It rebuilds every bound from the scenario and the measurements. Of the shield's work it takes only the
+    normals and the multipliers, and the proof is valid whatever those are.
+
+    Args:
+        scenario: The scenario that the shield ran with, ``Shield.scenario``.
+        witness: Supplies the multiplier for the support of an intersection. By default a solver finds it;
+            a certificate file stores them.
+    """
+
+    def __init__(self, scenario: Scenario, witness: Witness = solved_multiplier) -> None:
+        self.scenario, self._witness, self._agent = scenario, witness, build_agent(scenario)
+        self._specs = dict(enumerate(obstacle_specs(scenario)))
+        self._bounds: dict[int, Bounds] = {}
+        self.reset()
+
+    def reset(self) -> None:
+        """Start an episode."""
+        self._replicas: dict[int, Replica] = {}
+        self._kept: list[_Segment] = []
+        self._followed = 0
+
+    def check(self, certificate: Certificate | dict[str, Any]) -> str:
+        """Check the next step, and return its guarantee.
+
+        Raises:
+            CertificateError: The proof does not hold; the message says where it fails.
+        """
+        try:
+            return self._check(certificate.to_dict() if isinstance(certificate, Certificate) else certificate)
+        except (KeyError, IndexError, TypeError, AttributeError, OverflowError) as error:
+            raise CertificateError(f"the certificate is malformed: {error!r}") from None
+        except InputError as error:
+            raise CertificateError(str(error)) from None
+
+    def _check(self, proof: dict[str, Any]) -> str:
+        agent, guarantee = self._agent, proof["guarantee"]
+        _require(guarantee in GUARANTEES, f"{guarantee!r} is not a guarantee")
+        state = finite_array(proof["state"], "the state", (agent.state_size,))
+        action = finite_array(proof["action"], "the action", agent.input_limit.shape)
+        lower, upper = agent.input_box(state, self.scenario.dt)
+        slack = 1e-9 * agent.input_limit
+        _require(
+            ((lower - slack <= action) & (action <= upper + slack)).all(), "the action is outside its limits"
+        )
+        self._observe(proof["obstacles"])
+        kept, self._kept = self._kept, []
+        if guarantee == "none":
+            return guarantee
+        restarted = any(entry.get("restarted") for entry in proof["obstacles"])
+        _require(not restarted, "a step that restarts an estimate cannot be certified")
+        if guarantee == "escape":
+            _require(
+                agent.is_integrator and not self.scenario.crowd, "this scenario allows no endless escape"
+            )
+        if proof["following"]:
+            self._check_following(kept, state, action)
+            self._kept = kept
+            return str(guarantee)
+        deviation = agent.dynamics.deviation_bound(state, agent.input_limit.copy(), self.scenario.dt)
+        _require(deviation is not None and deviation >= 0, "the agent's dynamics state no bound")
+        path = self._path(state, action, proof["escape"] if guarantee == "escape" else None)
+        for entry in proof["obstacles"]:
+            normals = finite_array(entry["normals"], "the normals", (len(path), agent.dimension))
+            for segment, d in zip(path, normals, strict=True):
+                _require(
+                    abs(np.linalg.norm(d) - 1) <= 1e-9,
+                    f"a normal of obstacle {entry['id']} is not of length 1",
+                )
+                front = self._replicas[entry["id"]].front(d, segment.start + segment.length)
+                gap = _least_gap(segment, d, front, deviation or 0.0)
+                _require(
+                    gap >= PROVED_GAP,
+                    f"obstacle {entry['id']} is not proved clear from {segment.start:g} s on: the gap is {gap:.4g} m",
+                )
+        if guarantee == "escape":
+            self._kept, self._followed = path[1:], 0
+        return str(guarantee)
+
+    def _observe(self, entries: list[dict[str, Any]]) -> None:
+        replicas = {}
+        for entry in entries:
+            number = entry["id"]
+            _require(number not in replicas, f"obstacle {number} is listed twice")
+            if number not in self._replicas:
+                self._kept = []  # It was proved without this obstacle.
+            replicas[number] = self._replicas.get(number) or Replica(self._kind(entry), self._support)
+            replicas[number].update(entry)
+        self._replicas = replicas
+
+    def _kind(self, entry: dict[str, Any]) -> Bounds:
+        kind, scenario = entry["kind"], self.scenario
+        if kind not in self._bounds:
+            spec = self._specs[kind] if kind in self._specs else ObstacleSpec.model_validate(entry["spec"])
+            model, cover = build_obstacle(spec, self._agent.dimension), self._agent.cover(self._support)
+            self._bounds[kind] = Bounds(model, cover, scenario.dt, scenario.shield.horizon, self._support)
+        return self._bounds[kind]
+
+    def _support(self, shape: CCG, d: Array) -> float:
+        """The closed form of each simple part, and the dual bound of each constrained one."""
+        total = float(d @ shape.c)
+        for part in shape._parts:
+            if part.is_closed_form:
+                total += part.extreme(d).value
+            else:
+                total += part.bound(d, finite_array(self._witness(part, d), "a multiplier", part.b.shape))
+        return total
+
+    def _path(self, state: Array, action: Array, escape: dict[str, Any] | None) -> list[_Segment]:
+        """The held action, and then the escape if it is claimed to last."""
+        agent, dt = self._agent, self.scenario.dt
+        motion, zero = agent.local_motion(state), np.zeros(agent.dimension)
+        response = motion.drift + motion.gain @ action
+        second = agent.dynamics.order == 2
+        path = [
+            _Segment(0.0, dt, motion.position, *((motion.velocity, response) if second else (response, zero)))
+        ]
+        if escape is None:
+            return path
+        target, steps = finite_array(escape["velocity"], "the escape's velocity", zero.shape), escape["steps"]
+        _require(
+            isinstance(steps, int) and (steps >= 1 if second else steps == 0), "the escape's steps are wrong"
+        )
+        position, velocity = path[0].at(dt)
+        inputs = (target - velocity) / (steps * dt) if second else target
+        if second:
+            _require((np.abs(target) <= agent.velocity_limit).all(), "the escape exceeds the velocity limit")
+            path.append(_Segment(dt, steps * dt, position, velocity, inputs))
+            position = path[1].at((1 + steps) * dt)[0]
+        _require(
+            (np.abs(inputs) <= (HEADROOM + 1e-9) * agent.input_limit).all(),
+            "the escape exceeds the input limit",
+        )
+        return [*path, _Segment((1 + steps) * dt, np.inf, position, target, zero)]
+
+    def _check_following(self, kept: list[_Segment], state: Array, action: Array) -> None:
+        """The held action must stay within the tube around the escape that an earlier step proved."""
+        _require(bool(kept), "it follows an escape, but no earlier step has left one")
+        dt = self.scenario.dt
+        self._followed += 1
+        now = self._followed * dt
+        reference = next(segment for segment in kept if now + dt / 2 < segment.start + segment.length)
+        actual = self._path(state, action, None)[0]
+        position, velocity = reference.at(now)
+        stray = np.linalg.norm(actual.position - position) + dt * np.linalg.norm(actual.velocity - velocity)
+        stray += dt**2 / 2 * np.linalg.norm(actual.acceleration - reference.acceleration)
+        _require(stray <= TUBE, f"the action strays {stray:.4g} m from the kept escape")
+
+
+def _least_gap(segment: _Segment, d: Array, front: Front, deviation: float) -> float:
+    """The agent's least lead on the front. It is piecewise quadratic, so few times need looking at."""
+    start, end = segment.start, segment.start + segment.length
+    position, velocity, acceleration = (float(d @ v) for v in segment[2:])
+    acceleration -= deviation
+    if end == np.inf:
+        final = front.top if front.acceleration > 0 else front.rate
+        if not (acceleration == 0 and velocity >= final):
+            return -np.inf
+    times = [start, end, front.saturation]
+    if acceleration != front.acceleration:
+        times.append((front.rate - velocity + acceleration * start) / (acceleration - front.acceleration))
+    if acceleration:
+        times.append(start + (front.top - velocity) / acceleration)
+    return float(
+        np.min(
+            [
+                position + velocity * (t - start) + acceleration * (t - start) ** 2 / 2 - front.offset(t)
+                for t in times
+                if start <= t <= end and t < np.inf
+            ]
+        )
+    )
+
+
+def _require(holds: Any, failure: str) -> None:
+    if not holds:
+        raise CertificateError(failure)
