@@ -16,7 +16,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._jit import entry, kernel
 
-MAX_ITERATIONS = 200
+MAX_ITERATIONS = 80
 _FLOOR = 1e-10
 _WARM_FLOOR = 1e-6
 _LEAST_FACTOR, _LARGEST_FACTOR = 0.02, 1e3

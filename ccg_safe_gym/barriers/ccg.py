@@ -1,6 +1,7 @@
 """From a CCG to a control barrier function."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,11 +43,13 @@ class BarrierProblem:
         self.is_consistent = bool((np.abs(vanishing[:, :constraints] @ shape.b) <= 1e-6 * scale).all())
         self._to_gradient = np.ascontiguousarray(self.transform[:, constraints:].T)
         self._offset = math.log(self.block_count + 1) / gamma
-        self._solver: BandedProblem | GeneralProblem
-        if all(block == NormBall(block.size) for block in shape.blocks):
-            self._solver = BandedProblem(M, [block.size for block in shape.blocks])
-        else:
-            self._solver = GeneralProblem(M, shape.blocks, shape._slices)
+        self._M, self._shape = M, shape
+        is_euclidean = all(block == NormBall(block.size) for block in shape.blocks)
+        self._banded = BandedProblem(M, [block.size for block in shape.blocks]) if is_euclidean else None
+
+    @cached_property
+    def _general(self) -> GeneralProblem:
+        return GeneralProblem(self._M, self._shape.blocks, self._shape._slices)
 
     def target(self, shape: CCG, position: Array) -> Array:
         """The right-hand side for this ``b``, ``c`` and position."""
@@ -57,7 +60,12 @@ class BarrierProblem:
 
         By the envelope theorem both derivatives follow from the multiplier of the position constraint.
         """
-        value, xi, multiplier, converged = self._solver.solve(target, self.gamma, weights)
+        solution = self._banded.solve(target, self.gamma, weights) if self._banded else None
+        if solution is None or not solution[3]:
+            # Far from a set with many constraints the dual grows ill-conditioned; the primal copes, slowly.
+            primal = self._general.solve(target, self.gamma)
+            solution = primal if primal[3] or solution is None else solution
+        value, xi, multiplier, converged = solution
         gradient = self._to_gradient.dot(multiplier)
         return Barrier(
             value - self._offset, gradient, -float(gradient.dot(G_rate.dot(xi) + c_rate)), converged

@@ -4,12 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
-from scipy.special import logsumexp, softmax
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.sets.generators import Generator
 
-_STEPS = 200
+_STEPS = 1000
+
+
+def _soft_maximum(values: Array, gamma: float) -> tuple[float, Array]:
+    """``logsumexp(gamma values) / gamma``, and its gradient."""
+    if not np.isfinite(largest := values.max()):
+        return np.inf, values
+    weights = np.exp(gamma * (values - largest))
+    return largest + np.log(weights.sum()) / gamma, weights / weights.sum()
 
 
 class GeneralProblem:
@@ -24,7 +31,7 @@ class GeneralProblem:
             return np.array([block.value(xi[columns]) for block, columns in self._blocks])
 
     def _derivatives(self, xi: Array, gamma: float) -> tuple[Array, Array]:
-        weights = softmax(gamma * self._values(xi))
+        weights = _soft_maximum(self._values(xi), gamma)[1]
         slopes = block_diag(*(block.gradient(xi[columns]) for block, columns in self._blocks))
         gradient = weights @ slopes
         curved = [
@@ -33,7 +40,7 @@ class GeneralProblem:
         spread = slopes - gradient
         return gradient, block_diag(*curved) + gamma * spread.T @ (weights[:, None] * spread)
 
-    def solve(self, r: Array, gamma: float, weights: Array) -> tuple[float, Array, Array, bool]:
+    def solve(self, r: Array, gamma: float) -> tuple[float, Array, Array, bool]:
         """Return the minimum, ``xi``, the gradient in ``r``, and whether the steps converged.
 
         Far away the weights underflow and the problem is all but nonsmooth, so the smoothing is
@@ -42,20 +49,20 @@ class GeneralProblem:
         xi, N = self._inverse @ r, self._basis
         sharpness = min(gamma, 1.0 / (1.0 + np.abs(self._values(xi)).max()))
         for _ in range(_STEPS):
-            value = logsumexp(sharpness * self._values(xi)) / sharpness
+            value = _soft_maximum(self._values(xi), sharpness)[0]
             gradient, hessian = self._derivatives(xi, sharpness)
-            reduced = N.T @ hessian @ N + 1e-12 * (1.0 + np.trace(hessian)) * np.eye(N.shape[1])
+            reduced = N.T @ hessian @ N + 1e-14 * (1.0 + np.trace(hessian)) * np.eye(N.shape[1])
             step = -N @ np.linalg.solve(reduced, N.T @ gradient)
             decrement = float(-gradient @ step)
-            if sharpness == gamma and decrement <= 1e-13 * (1.0 + abs(value)):
+            if sharpness == gamma and decrement <= 1e-14 * (1.0 + abs(value)):
                 return float(value - decrement), xi, self._inverse.T @ gradient, True
             length = 1.0
             while length > 1e-12:
-                trial = logsumexp(sharpness * self._values(xi + length * step)) / sharpness
+                trial = _soft_maximum(self._values(xi + length * step), sharpness)[0]
                 if trial <= value - 0.25 * length * decrement + 1e-15 * abs(value):
                     xi = xi + length * step
                     break
                 length /= 2
             if decrement * sharpness < 1e-2:
                 sharpness = min(gamma, 4 * sharpness)
-        return float(value - decrement), xi, self._inverse.T @ gradient, False
+        return float(value), xi, self._inverse.T @ gradient, False

@@ -4,6 +4,7 @@ from os import PathLike, fspath
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.envs.episodes import Episodes
@@ -37,6 +38,11 @@ def check_render_mode(render_mode: str | None, modes: list[str]) -> str | None:
     if render_mode is not None and render_mode not in modes:
         raise InputError(f"render_mode must be None or one of {modes}, got {render_mode!r}")
     return render_mode
+
+
+def clipped(actions: Array) -> Array:
+    """The actions within the unit box; ``np.clip`` takes several times as long."""
+    return np.minimum(np.maximum(actions, -1.0), 1.0)
 
 
 class NavigateEnv(gym.Env[Array, Array]):
@@ -151,8 +157,8 @@ class NavigateEnv(gym.Env[Array, Array]):
         episodes, schedule = self._episodes, self._schedule
         if not self._clock:
             raise gym.error.ResetNeeded("call reset before step")
-        self._action = finite_array(action, "action", episodes.input_limit.shape)
-        inputs = self._action * episodes.input_limit  # The simulator clips it.
+        self._action = clipped(finite_array(action, "action", episodes.input_limit.shape))
+        inputs = self._action * episodes.input_limit
         self._schedule = None
         episodes.step(episodes.rows, inputs[None, None] if schedule is None else schedule)
         self._clock += 1

@@ -60,7 +60,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self._base = base = env.unwrapped
             self.shield, self._unit = Shield(base.scenario, method, **settings), base._episodes.input_limit
             self.shield._method.set_slots(base._episodes.worlds.slot_kinds)
-            base._overlay.method = self.shield._method
+            self.shield._owned, base._overlay.method = True, self.shield._method
         else:
             raise InputError(
                 "SafetyShield takes CCGSafe/Navigate-v0 alone, or another env with both scenario and sense"

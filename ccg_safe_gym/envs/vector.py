@@ -13,7 +13,7 @@ from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.envs.causes import collision_cause
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.envs.journal import Journal, events_of
-from ccg_safe_gym.envs.navigate import check_render_mode, resolve_scenario
+from ccg_safe_gym.envs.navigate import check_render_mode, clipped, resolve_scenario
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
@@ -139,8 +139,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         """A copy of the actions, within the unit box."""
         if None in self._randoms:
             raise gym.error.ResetNeeded("call reset before step")
-        checked = finite_array(actions, "actions", (self.num_envs, len(self._episodes.input_limit)))
-        return np.minimum(np.maximum(checked, -1.0), 1.0)
+        return clipped(finite_array(actions, "actions", (self.num_envs, len(self._episodes.input_limit))))
 
     def _advance(self, active: Array, proposed: Array) -> tuple[Array, Array, Array, dict[str, Any]]:
         """Step the ``active`` envs with actions in the unit box, and reset none."""

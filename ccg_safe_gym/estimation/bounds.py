@@ -13,7 +13,7 @@ from ccg_safe_gym.sets.measures import Support, bounding_box, radius_bound
 UNKNOWN = 1e9
 """Stands for no knowledge: every entry of an obstacle's state is assumed to be smaller."""
 SLACK = 1e-6
-"""Added to the noise bound on each axis, so that a measurement may be rounded to float32."""
+"""Added to the noise bound on each axis, which covers rounding to float32 for entries below 16."""
 ROUNDING = 1e-14
 """Added to a sum for each unit of the magnitudes of its terms, to cover float64 rounding."""
 

@@ -77,6 +77,14 @@ class SetSpec(Section):
             return {"ccg": value}
         return {"center": value} if isinstance(value, list | tuple | np.ndarray) else value
 
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> dict[str, Any]:
+        schema = handler.resolve_ref_schema(reference := handler(core_schema))
+        if "properties" in schema:
+            shape = {key: schema.pop(key) for key in ("properties", "additionalProperties", "type")}
+            schema["anyOf"] = [shape, {"type": "array", "items": {"type": "number"}, "minItems": 1}]
+        return reference
+
     @model_validator(mode="after")
     def _one_shape(self) -> SetSpec:
         shapes = [key for key, value in self if value is not None and key != "center"]

@@ -13,6 +13,7 @@ def attainable_guarantee(scenario: Scenario) -> tuple[str, list[str]]:
     if scenario.shield.method == "paper":
         return "none", ["shield.method is paper, which proves nothing about a held, bounded action"]
     method = CertifiedMethod(scenario, 1)
+    method.set_slots(np.flatnonzero([spec.count for spec in scenario.obstacles]))
     if not _states_bound(method):
         return "none", ["the agent's dynamics state no deviation_bound"]
     reasons = _obstacle_limits(method)

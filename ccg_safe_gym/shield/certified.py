@@ -7,6 +7,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._jit import run_rows
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.estimation.bounds import Bounds
 from ccg_safe_gym.estimation.windows import Windows
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.ccg import CCG
@@ -43,7 +44,7 @@ class CertifiedMethod(Method):
         self._agents = np.zeros(count, layout.AGENT)
         self._works = np.zeros(count, layout.WORK)
         self._works["qp"]["iterations"] = _QP_ITERATIONS
-        self._paced: set[int] | None = None
+        self._in_use: set[int] | None = None
         self.set_slots(self.slot_kinds)
 
     def connect(self, unit: Array, *, plant_cuts: bool) -> None:
@@ -51,32 +52,30 @@ class CertifiedMethod(Method):
         self._settings["plant_cuts"] = plant_cuts
         put(self._settings[0]["unit"], unit)
 
-    def set_slots(self, slot_kinds: Array) -> None:
+    def set_slots(self, slot_kinds: Array, in_use: Array | None = None) -> None:
         super().set_slots(slot_kinds)
         inputs = len(self.agent.input_limit)
         self._rows = np.zeros((len(self._agents), 2 * inputs + len(slot_kinds) + 1 + EXTRA_ROWS, inputs + 1))
-        if self._paced != (used := set(slot_kinds.tolist())):
-            self._paced = used
-            put(self._settings[0]["cruise"], self._cruise())
-            self._settings["outpaced"] = any(map(self.is_outpaced_by, used))
+        if self._in_use != (kinds := set((slot_kinds if in_use is None else in_use).tolist())):
+            self._in_use = kinds
+            put(self._settings[0]["cruise"], self._cruise([self.windows.bounds[kind] for kind in kinds]))
+            self._settings["outpaced"] = any(map(self.is_outpaced_by, kinds))
 
     def is_outpaced_by(self, kind: int) -> bool:
         """Whether the speed bound of a kind of obstacle reaches the agent's top speed in every direction."""
-        bounds, cruise = self.windows.bounds[kind], HEADROOM * self._cruise()
-        speeds = bounds.model.velocity or bounds.push
-        return all(speeds.support(d) >= np.abs(d) @ cruise for d in escape_headings(self.agent.dimension))
+        bounds, n = self.windows.bounds[kind], self.agent.dimension
+        speeds, cruise = bounds.model.velocity or bounds.push, HEADROOM * self._settings["cruise"][0, :n]
+        return all(speeds.support(d) >= np.abs(d) @ cruise for d in escape_headings(n))
 
-    def _cruise(self) -> Array:
+    def _cruise(self, kinds: list[Bounds]) -> Array:
         """The top speed of an escape along each axis."""
-        agent = self.agent
+        agent, limit = self.agent, self.agent.input_limit
         if agent.dynamics.order == 1:
-            return np.resize(
-                agent.input_limit if agent.is_integrator else agent.input_limit[0], agent.dimension
-            )
+            return limit if agent.is_integrator else np.full(agent.dimension, limit[0])
         if len(agent.velocity_limit) == agent.dimension and np.isfinite(agent.velocity_limit).all():
             return agent.velocity_limit
-        speeds = [radius_bound(b.model.velocity or b.push) for b in self.windows.bounds]
-        return np.full(agent.dimension, max(agent.input_limit.min() / 2, 2.5 * max(speeds, default=0.0)))
+        speeds = [radius_bound(bounds.model.velocity or bounds.push) for bounds in kinds]
+        return np.full(agent.dimension, max(limit.min() / 2, 2.5 * max(speeds, default=0.0)))
 
     def forget(self, row: int, slots: int | slice) -> None:
         super().forget(row, slots)
@@ -167,7 +166,16 @@ class CertifiedMethod(Method):
         frozen = [array.tobytes() for array in arrays]
         history = self.windows.histories[row].copy(), self.windows.multipliers[row].copy()
         return Certificate(
-            Snapshot(self.scenario, self.specs, self.windows.bounds, state, len(self.unit), *frozen, *history)
+            Snapshot(
+                self.scenario,
+                self.specs,
+                self.windows.bounds,
+                state,
+                len(self.unit),
+                self.agent.is_integrator,
+                *frozen,
+                *history,
+            )
         )
 
 

@@ -5,7 +5,7 @@ import math
 from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym._jit import kernel
 from ccg_safe_gym._linalg import copy, dot, multiply_transposed, squared_distance
-from ccg_safe_gym.shield.margins import TUBE
+from ccg_safe_gym.shield.margins import HEADROOM, TUBE
 from ccg_safe_gym.shield.plans import aim, copy_plan, finalise, lay_out, least_gap, set_out
 from ccg_safe_gym.shield.qp import SOLVED, solve, write_box
 from ccg_safe_gym.shield.separation import MARGIN, certify
@@ -33,7 +33,8 @@ def _escape_velocity(settings: Record, agent: Record, index: int, target: Array)
     if index < settings.heading_count:
         aim(settings, agent, settings.headings[index], 1.0, target)
     for i in range(settings.dimension if index >= settings.heading_count else 0):
-        target[i] = 0.0 if index == settings.heading_count else agent.plan.target[i]
+        top = HEADROOM * settings.cruise[i]
+        target[i] = 0.0 if index == settings.heading_count else min(max(agent.plan.target[i], -top), top)
 
 
 @kernel
@@ -51,7 +52,7 @@ def find_escape(
 ) -> bool:
     """Look for an escape after the action of ``work.trial``, starting with the one last used."""
     trial = work.trial
-    copy(agent.plan.target, trial.target, settings.dimension)
+    _escape_velocity(settings, agent, settings.heading_count + 1, trial.target)
     if certify(settings, pool, kinds, agent, slots, trial, work):
         return True
     count = _rank_escapes(settings, agent, agent.plan.target, work) - 1
@@ -145,6 +146,10 @@ def nearest_with_escape(
             continue
         copy(trial.action, work.trial_anchor, settings.inputs)
         _approach(settings, agent, slots, rows, work)
+        if trial.horizon < math.inf and not certify(settings, pool, kinds, agent, slots, trial, work):
+            # A finite horizon cuts the segments differently once the action has moved.
+            copy(work.trial_anchor, trial.action, settings.inputs)
+            certify(settings, pool, kinds, agent, slots, trial, work)
         distance = squared_distance(trial.action, work.filtered, settings.inputs)
         if distance < least:
             least, current = distance, True
@@ -155,7 +160,8 @@ def nearest_with_escape(
             break
     if found and not current:  # Later trials overwrote the winner's planes; its anchor gives them again.
         copy_plan(settings, best, trial)
-        copy(work.best_anchor, trial.action, settings.inputs)
+        if trial.horizon == math.inf:
+            copy(work.best_anchor, trial.action, settings.inputs)
         certify(settings, pool, kinds, agent, slots, trial, work)
         copy_plan(settings, best, trial)
         lay_out(settings, agent, trial, work.segments)
@@ -166,7 +172,7 @@ def nearest_with_escape(
 def keep(settings: Record, agent: Record, work: Record) -> None:
     """Keep the escape of ``work.trial``, whose path is in ``work.segments``."""
     kept, turn = agent.kept, work.segments[1]
-    kept.valid, kept.steps, kept.followed = True, work.trial.steps, 0
+    kept.valid, kept.steps, kept.followed, kept.horizon = True, work.trial.steps, 0, work.trial.horizon
     for i in range(settings.dimension):
         kept.position[i] = agent.position[i] + turn.position[i]
         kept.velocity[i], kept.target[i] = turn.velocity[i], work.trial.target[i]
@@ -174,11 +180,13 @@ def keep(settings: Record, agent: Record, work: Record) -> None:
 
 @kernel
 def follow(settings: Record, agent: Record, plan: Record) -> bool:
-    """Write the action that tracks the kept escape. False if the agent cannot stay in its tube.
+    """Write the action that tracks the kept escape. False if it has run out, or is out of reach.
 
     The feedback is deadbeat, so the rounding of each action is undone and never adds up.
     """
     kept, dt, n = agent.kept, settings.dt, settings.dimension
+    if not kept.valid or (kept.followed + 2) * dt > kept.horizon:
+        return False
     turning = min(kept.followed, kept.steps) * dt
     position_error, velocity_error, input_error = 0.0, 0.0, 0.0
     for stage in range(2):
@@ -199,5 +207,7 @@ def follow(settings: Record, agent: Record, plan: Record) -> bool:
             finalise(settings, agent, plan.action)
     copy(kept.target, plan.target, n)
     kept.followed += 1
+    plan.horizon = kept.horizon - kept.followed * dt
     stray = math.sqrt(position_error) + dt * math.sqrt(velocity_error)
-    return stray + dt**settings.order / settings.order * math.sqrt(input_error) <= 0.9 * TUBE
+    kept.valid = stray + dt**settings.order / settings.order * math.sqrt(input_error) <= 0.9 * TUBE
+    return kept.valid

@@ -46,6 +46,7 @@ KEPT = np.dtype(
         ("valid", "?"),
         ("steps", "i8"),
         ("followed", "i8"),
+        ("horizon", "f8"),  # Counted from the sample at which it was proved.
         *((n, *VECTOR) for n in ("position", "velocity", "target")),
     ],
     align=True,

@@ -60,8 +60,11 @@ class Method(ABC):
         """The model of the obstacle in a slot."""
         return self.windows.bounds[self.slot_kinds[slot]].model
 
-    def set_slots(self, slot_kinds: Array) -> None:
-        """Give each slot its kind. Slots may be added; those that exist keep their estimates."""
+    def set_slots(self, slot_kinds: Array, in_use: Array | None = None) -> None:
+        """Give each slot its kind. Slots may be added; those that exist keep their estimates.
+
+        ``in_use`` lists the kinds that can be present; by default, those of all slots.
+        """
         self.slot_kinds = slot_kinds
         self.windows.set_slots(slot_kinds)
 

@@ -90,6 +90,8 @@ class Replica:
             self._cuts[output] = None
             if cut := entry.get(name):
                 d = finite_array(cut["direction"], "a cut's direction", (len(model.E),), CertificateError)
+                if abs(np.linalg.norm(d) - 1) > 1e-9:
+                    raise CertificateError("a cut's direction is not of length 1")
                 self._cuts[output] = d, self._dual_bound(bounds.H[output].T @ d, cut["multipliers"])
 
     def _predicted(self) -> Array:
@@ -108,6 +110,8 @@ class Replica:
         rows = finite_array(
             multipliers, "the multipliers", (len(self._window), len(model.C)), CertificateError
         )
+        if np.abs(rows).max() > 1e12:
+            raise CertificateError("the multipliers are too large to sum reliably")
         z, total, magnitude = direction, 0.0, 0.0
         for lag, ((box, y), m) in enumerate(zip(self._window, rows, strict=True)):
             if y is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.estimation.bounds import UNKNOWN
 from ccg_safe_gym.estimation.layout import ABSENT
 from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario
@@ -80,10 +80,12 @@ class Shield:
         self._method = make_method(self.scenario, 1)
         self._rows = np.zeros(1, dtype=np.int64)
         self._ids = np.zeros((1, 0), dtype=np.int64)
+        self._owned = False  # By a wrapper that feeds the method from its simulator.
         self.reset()
 
     def reset(self) -> None:
         """Start an episode: forget all measurements, and restore the scenario's own obstacles."""
+        self._check_free()
         kinds = [k for k, spec in enumerate(self.scenario.obstacles) for _ in range(spec.count)]
         self._slots = {number: number for number in range(len(kinds))}
         self._next_id = len(kinds)
@@ -103,6 +105,7 @@ class Shield:
         Raises:
             InputError: An argument is misshapen or not finite. The shield is then unchanged.
         """
+        self._check_free()
         method = self._method
         checked = finite_array(state, "state", (method.agent.state_size,))
         proposal = finite_array(action, "action", method.unit.shape)
@@ -131,6 +134,7 @@ class Shield:
 
         Without ``start`` it may be anywhere, and nothing is certified until it has been measured.
         """
+        self._check_free()
         entry = load_obstacle(spec, self.scenario)
         if entry.count != 1:
             raise InputError(f"add_obstacle adds one obstacle, but count is {entry.count}")
@@ -148,10 +152,17 @@ class Shield:
 
     def remove_obstacle(self, obstacle_id: int) -> None:
         """Drop an obstacle. Its id is not used again in this episode."""
-        slot = self._slot(obstacle_id)
-        self._ids[0, slot] = ABSENT
-        self._method.forget(0, slot)
+        self._check_free()
+        self._method.forget(0, self._slot(obstacle_id))
         del self._slots[obstacle_id]
+        self._lay_out(self._method.slot_kinds)
+
+    def _check_free(self) -> None:
+        if self._owned:
+            raise CCGSafeError(
+                "this shield is driven by its SafetyShield, and its obstacles are the simulator's; "
+                "make a Shield of your own to call this"
+            )
 
     def _slot(self, obstacle_id: int) -> int:
         if obstacle_id not in self._slots:
@@ -161,7 +172,7 @@ class Shield:
         return self._slots[obstacle_id]
 
     def _lay_out(self, kinds: Array) -> None:
-        self._method.set_slots(kinds)
+        self._method.set_slots(kinds, kinds[list(self._slots.values())])
         self._ids = np.full((1, len(kinds)), ABSENT)
         self._ids[0, list(self._slots.values())] = list(self._slots)
         self._sizes = [(len(self._method.model(slot).C),) for slot in range(len(kinds))]

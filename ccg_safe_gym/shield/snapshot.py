@@ -7,7 +7,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym.estimation.bounds import Bounds
 from ccg_safe_gym.estimation.layout import CHANNEL_CUTS
-from ccg_safe_gym.scenario.build import dimension_of, obstacle_specs
+from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.shield import layout
 from ccg_safe_gym.shield.certificate import GUARANTEES
@@ -21,6 +21,7 @@ class Snapshot(NamedTuple):
     bounds: list[Bounds]
     state: Array
     inputs: int
+    is_integrator: bool
     agent: bytes
     outcome: bytes
     slots: bytes
@@ -37,18 +38,18 @@ class Snapshot(NamedTuple):
             "guarantee": GUARANTEES[outcome["guarantee"]],
             "following": bool(outcome["following"]),
         }
-        segments = 0 if outcome["following"] or outcome["guarantee"] == layout.NONE else 1
-        if segments and outcome["guarantee"] == layout.ESCAPE:
-            segments = layout.SEGMENTS
-        if outcome["guarantee"] != layout.NONE:
-            proof["escape"] = {
-                "velocity": plan["target"][: dimension_of(self.scenario)].tolist(),
-                "steps": int(plan["steps"]),
-                "seconds": None
-                if outcome["guarantee"] == layout.ESCAPE
-                else min(float(plan["horizon"]), 1e9),
-            }
-        used = [k for k in range(segments) if k != 1 or plan["steps"]]
+        used = []
+        if outcome["guarantee"] != layout.NONE and not outcome["following"]:
+            steps, horizon, dt = int(plan["steps"]), float(plan["horizon"]), self.scenario.dt
+            used = [0]
+            if self.is_integrator:  # Any other agent's escape is only a guess, and proves nothing.
+                used += [1] * (min(steps * dt, horizon - dt) > 0) + [2] * (horizon - (dt + steps * dt) > 0)
+                velocity = plan["target"][: self.inputs].tolist()
+                proof["escape"] = {
+                    "velocity": velocity,
+                    "steps": steps,
+                    "seconds": horizon if horizon < np.inf else None,
+                }
         slots = np.frombuffer(self.slots, layout.SLOT)
         proof["obstacles"] = [
             self._obstacle(k, slot, used) for k, slot in enumerate(slots) if slot["id"] >= 0

@@ -43,11 +43,9 @@ def _candidate(settings: Record, agent: Record, index: int, work: Record) -> Non
 
 
 @kernel
-def _cost(settings: Record, course: Array, kinds: Array, slots: Array, rows: Array, work: Record) -> float:
-    """Weigh the distance from the wish, the likely near misses, and the breach of the barrier rows."""
-    n, m, velocity = settings.dimension, settings.inputs, work.trial.target
-    cost = squared_distance(velocity, work.wish, n) + _STEADINESS * squared_distance(velocity, course, n)
-    cost *= n / dot(settings.cruise, settings.cruise, n)
+def _danger(settings: Record, kinds: Array, slots: Array, rows: Array, work: Record) -> float:
+    """Weigh the likely near misses of ``work.trial``, and its breach of the barrier rows."""
+    n, m, velocity, cost = settings.dimension, settings.inputs, work.trial.target, 0.0
     breach = 0.0
     for slot in slots:
         if slot.row >= 0:
@@ -71,15 +69,17 @@ def _cost(settings: Record, course: Array, kinds: Array, slots: Array, rows: Arr
 def steer(
     settings: Record, pool: Array, kinds: Array, agent: Record, slots: Array, rows: Array, work: Record
 ) -> bool:
-    """Choose ``work.trial``. False if no candidate is safe even for one step; it is then the best ranked."""
-    count, trial = 2 + _SPEEDS * settings.heading_count, work.trial
+    """Choose ``work.trial``. False if no candidate is safe even for one step."""
+    n, count, trial = settings.dimension, 2 + _SPEEDS * settings.heading_count, work.trial
     for index in range(count):
         _candidate(settings, agent, index, work)
-        work.ranking[index] = _cost(settings, agent.course, kinds, slots, rows, work)
+        change = squared_distance(trial.target, work.wish, n)
+        change += _STEADINESS * squared_distance(trial.target, agent.course, n)
+        work.ranking[index] = change * n / dot(settings.cruise, settings.cruise, n)
+        work.ranking[index] += _danger(settings, kinds, slots, rows, work)
     horizon = max(_REACTION, settings.dt) + (
         braking(settings, agent, agent.velocity) if settings.order == 2 else 0.0
     )
-    first = 0
     while True:
         last = horizon <= settings.dt
         trial.horizon = max(horizon, settings.dt)
@@ -94,7 +94,17 @@ def steer(
                 return True
             index = cheapest(work.queue, count)
         if last:
-            break
+            return False
         horizon /= 2
-    _candidate(settings, agent, max(first, 0), work)
-    return False
+
+
+@kernel
+def least_dangerous(
+    settings: Record, kinds: Array, agent: Record, slots: Array, rows: Array, work: Record
+) -> None:
+    """Put the candidate of least danger into ``work.trial``, whatever was proposed."""
+    count = 2 + _SPEEDS * settings.heading_count
+    for index in range(count):
+        _candidate(settings, agent, index, work)
+        work.queue[index] = _danger(settings, kinds, slots, rows, work)
+    _candidate(settings, agent, max(cheapest(work.queue, count), 0), work)

@@ -4,24 +4,21 @@ import math
 
 from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym._jit import entry, kernel
-from ccg_safe_gym._linalg import copy, normalise, squared_distance
+from ccg_safe_gym._linalg import copy, normalise
 from ccg_safe_gym.estimation.bounds import UNKNOWN
 from ccg_safe_gym.estimation.flow import bound_flow, cut_along
 from ccg_safe_gym.estimation.layout import ABSENT
 from ccg_safe_gym.estimation.window import project, restart, update
 from ccg_safe_gym.sets.compiled import CENTRE, NO_SET, RADIUS
+from ccg_safe_gym.shield.choice import FAILED, FOLLOWING, PLANNED, choose
 from ccg_safe_gym.shield.detour import deflect, foresee, note_progress
-from ccg_safe_gym.shield.escape import EXTRA_ROWS, find_escape, follow, keep, nearest_with_escape
+from ccg_safe_gym.shield.escape import keep
 from ccg_safe_gym.shield.layout import ESCAPE, FAR, NONE, STEP
 from ccg_safe_gym.shield.plans import copy_plan, finalise
 from ccg_safe_gym.shield.qp import CAPPED, INFEASIBLE, SOLVED, least_violation, solve, write_box
 from ccg_safe_gym.shield.rows import find_nearest, shortfall, write_row
-from ccg_safe_gym.shield.steering import steer
 
-_OPEN_HORIZON = 2.0
-"""The seconds of escape that are sought where no endless one is found."""
 _TREND_SECONDS = 0.25
-_ANCHORS = 2
 _CUTS_PER_STEP = 3
 
 
@@ -144,46 +141,19 @@ def _filter(
 
 
 @kernel
-def _choose(
-    settings: Record,
-    pool: Array,
-    kinds: Array,
-    agent: Record,
-    slots: Array,
-    rows: Array,
-    work: Record,
-    outcome: Record,
-    probing: bool,
-) -> int:
-    """Put the action and its escape into ``work.trial``, and return what is proved of them."""
-    trial, m, spare_rows = work.trial, settings.inputs, rows[len(rows) - EXTRA_ROWS :]
-    endless = settings.closed_world and not settings.outpaced
-    for slot in slots:
-        endless &= not slot.located or kinds[slot.estimate.kind].bounded
-    chosen = settings.lookahead < math.inf
-    horizon = settings.lookahead if chosen or endless else _OPEN_HORIZON
-    while True:
-        trial.horizon, level = max(horizon, settings.dt), ESCAPE if horizon == math.inf else STEP
-        copy(work.filtered, trial.action, m)
-        if not probing and find_escape(settings, pool, kinds, agent, slots, work):
-            return level
-        if len(slots) and not kinds[slots[work.culprit].estimate.kind].static:
-            work.hindered = True
-            if not settings.outpaced and squared_distance(work.filtered, work.proposal, m) == 0.0:
-                copy(work.deflected, work.filtered, m)
-        # Among obstacles that can outrun it, an agent that insists on a long escape never gets anywhere.
-        if (chosen or not settings.outpaced) and nearest_with_escape(
-            settings, pool, kinds, agent, slots, spare_rows, work, 1 if probing else _ANCHORS
-        ):
-            return level
-        if agent.kept.valid and follow(settings, agent, trial):
-            outcome.following = True
-            return ESCAPE
-        agent.kept.valid = False
-        if horizon <= _OPEN_HORIZON:
-            break
-        horizon = _OPEN_HORIZON
-    return STEP if steer(settings, pool, kinds, agent, slots, rows, work) else NONE
+def _conclude(
+    settings: Record, agent: Record, how: int, probing: bool, work: Record, outcome: Record
+) -> None:
+    """Say what is guaranteed, and keep the escape."""
+    if outcome.empty_estimate or not agent.deviation >= 0.0:
+        how = FAILED
+    endless = work.trial.horizon == math.inf and (settings.is_integrator or probing)
+    outcome.guarantee = NONE if how == FAILED else ESCAPE if endless else STEP
+    outcome.following = agent.kept.valid = how == FOLLOWING
+    if how == PLANNED and settings.is_integrator:
+        keep(settings, agent, work)
+    copy_plan(settings, work.trial, agent.plan)
+    note_progress(settings, agent, work.trial.action, work.hindered, work)
 
 
 @entry
@@ -216,30 +186,19 @@ def step(
     m = settings.inputs
     for b in batch:
         agent, slots, outcome = agents[b], all_slots[b], outcomes[b]
-        outcome.infeasible = outcome.solver_failed = outcome.empty_estimate = outcome.following = False
+        outcome.infeasible = outcome.solver_failed = outcome.empty_estimate = False
         if settings.is_integrator:
             _freeze_integrator(settings, states[b], agent)
-        work.culprit, provable = 0, agent.deviation >= 0.0
+        work.culprit = 0
         for k in range(len(slots)):
             slot, kind, window = slots[k], kinds[slots[k].estimate.kind], histories[b, k]
             if ids[b, k] != slot.id:
                 slot.id, slot.estimate.age, slot.located = ids[b, k], -1, False
                 agent.kept.valid &= slot.id == ABSENT
             if slot.id != ABSENT:
-                y = measurements[b, k]
-                update(
-                    pool,
-                    kind,
-                    slot.estimate,
-                    window,
-                    multipliers[b, k],
-                    seen[b, k],
-                    y,
-                    stages,
-                    work.estimation,
-                )
+                y, cuts, scratch = measurements[b, k], multipliers[b, k], work.estimation
+                update(pool, kind, slot.estimate, window, cuts, seen[b, k], y, stages, scratch)
                 _summarise(pool, kind, slot, window, agent)
-                provable &= slot.located
 
         cut = False
         for j in range(m):
@@ -259,15 +218,8 @@ def step(
             outcome.barrier = min(outcome.barrier, slot.barrier) if slot.located else outcome.barrier
         agent.kept.valid &= not outcome.empty_estimate
 
-        level = _choose(settings, pool, kinds, agent, slots, rows, work, outcome, probing)
-        if outcome.empty_estimate or not provable:
-            level, outcome.following = NONE, False
-        outcome.guarantee = level if settings.is_integrator or probing else min(level, STEP)
-        agent.kept.valid = outcome.following
-        if outcome.guarantee == ESCAPE and not outcome.following:
-            keep(settings, agent, work)
-        copy_plan(settings, work.trial, agent.plan)
-        note_progress(settings, agent, work.trial.action, work.hindered, work)
+        how = choose(settings, pool, kinds, agent, slots, rows, work, probing)
+        _conclude(settings, agent, how, probing, work, outcome)
         squares = 0.0
         for j in range(m):
             actions[b, j] = work.trial.action[j]

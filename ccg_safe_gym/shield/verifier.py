@@ -31,7 +31,7 @@ class _Segment(NamedTuple):
     def at(self, t: float) -> tuple[Array, Array]:
         s = t - self.start
         return (
-            self.position + s * self.velocity + s** 2 / 2 * self.acceleration,
+            self.position + s * self.velocity + s**2 / 2 * self.acceleration,
             self.velocity + s * self.acceleration,
         )
 
@@ -45,7 +45,8 @@ class Verifier:
     """Checks the certificates of an episode, one step after another.
 
     It rebuilds every bound from the scenario and the measurements. Of the shield's work it takes only the
-    normals and the multipliers, and the proof is valid whatever those are.
+    normals and the multipliers, and the proof is valid whatever those are. It vouches for the obstacles
+    that a certificate lists, at the state that it gives.
 
     Args:
         scenario: The scenario that the shield ran with, ``Shield.scenario``.
@@ -63,6 +64,7 @@ class Verifier:
         """Start an episode."""
         self._replicas: dict[int, Replica] = {}
         self._kept: list[_Segment] = []
+        self._known: set[int] = set()
         self._followed = 0
 
     def check(self, certificate: Certificate | dict[str, Any]) -> str:
@@ -94,17 +96,15 @@ class Verifier:
             return guarantee
         restarted = any(entry.get("restarted") for entry in proof["obstacles"])
         _require(not restarted, "a step that restarts an estimate cannot be certified")
-        if guarantee == "escape":
-            _require(
-                agent.is_integrator and not self.scenario.crowd, "this scenario allows no endless escape"
-            )
         if proof["following"]:
             self._check_following(kept, state, action)
+            _require(guarantee == "step" or kept[-1].length == np.inf, "the kept escape is not endless")
             self._kept = kept
             return str(guarantee)
         deviation = agent.dynamics.deviation_bound(state, agent.input_limit.copy(), self.scenario.dt)
         _require(deviation is not None and deviation >= 0, "the agent's dynamics state no bound")
-        path = self._path(state, action, proof["escape"] if guarantee == "escape" else None)
+        path = self._path(state, action, proof.get("escape"))
+        _require(guarantee == "step" or path[-1].length == np.inf, "the escape is not endless")
         for entry in proof["obstacles"]:
             normals = finite_array(entry["normals"], "the normals", (len(path), agent.dimension))
             for segment, d in zip(path, normals, strict=True):
@@ -115,11 +115,10 @@ class Verifier:
                 front = self._replicas[entry["id"]].front(d, segment.start + segment.length)
                 gap = _least_gap(segment, d, front, deviation or 0.0)
                 _require(
-                    gap >= PROVED_GAP,
+                    PROVED_GAP <= gap < np.inf,
                     f"obstacle {entry['id']} is not proved clear from {segment.start:g} s on: the gap is {gap:.4g} m",
                 )
-        if guarantee == "escape":
-            self._kept, self._followed = path[1:], 0
+        self._kept, self._followed = path[1:], 0
         return str(guarantee)
 
     def _observe(self, entries: list[dict[str, Any]]) -> None:
@@ -128,6 +127,8 @@ class Verifier:
             number = entry["id"]
             _require(number not in replicas, f"obstacle {number} is listed twice")
             if number not in self._replicas:
+                _require(number not in self._known, f"obstacle {number} was dropped, and cannot come back")
+                self._known.add(number)
                 self._kept = []  # It was proved without this obstacle.
             replicas[number] = self._replicas.get(number) or Replica(self._kind(entry), self._support)
             replicas[number].update(entry)
@@ -152,7 +153,7 @@ class Verifier:
         return total
 
     def _path(self, state: Array, action: Array, escape: dict[str, Any] | None) -> list[_Segment]:
-        """The held action, and then the escape if it is claimed to last."""
+        """The held action, and then the escape for as long as it is claimed to last."""
         agent, dt = self._agent, self.scenario.dt
         motion, zero = agent.local_motion(state), np.zeros(agent.dimension)
         response = motion.drift + motion.gain @ action
@@ -162,21 +163,24 @@ class Verifier:
         ]
         if escape is None:
             return path
-        target, steps = finite_array(escape["velocity"], "the escape's velocity", zero.shape), escape["steps"]
+        _require(agent.is_integrator, "only an integrator can keep an escape")
+        target = finite_array(escape["velocity"], "the escape's velocity", zero.shape)
+        steps, horizon = escape["steps"], np.inf if escape["seconds"] is None else float(escape["seconds"])
         _require(
             isinstance(steps, int) and (steps >= 1 if second else steps == 0), "the escape's steps are wrong"
         )
         position, velocity = path[0].at(dt)
         inputs = (target - velocity) / (steps * dt) if second else target
-        if second:
-            _require((np.abs(target) <= agent.velocity_limit).all(), "the escape exceeds the velocity limit")
-            path.append(_Segment(dt, steps * dt, position, velocity, inputs))
-            position = path[1].at((1 + steps) * dt)[0]
-        _require(
-            (np.abs(inputs) <= (HEADROOM + 1e-9) * agent.input_limit).all(),
-            "the escape exceeds the input limit",
-        )
-        return [*path, _Segment((1 + steps) * dt, np.inf, position, target, zero)]
+        if horizon == np.inf:  # It is a promise about later steps, so the agent must be able to keep it.
+            _require(not self.scenario.crowd, "a crowd allows no endless escape")
+            within = (np.abs(inputs) <= (HEADROOM + 1e-9) * agent.input_limit).all()
+            if second:
+                within &= (np.abs([velocity, target]) <= (1 + 1e-6) * agent.velocity_limit).all()
+            _require(within, "the escape exceeds the input limit or the velocity limit")
+        turn = _Segment(dt, min(steps * dt, horizon - dt), position, velocity, inputs if second else zero)
+        start = dt + steps * dt
+        cruise = _Segment(start, horizon - start, turn.at(start)[0], target, zero)
+        return path + [segment for segment in (turn, cruise) if segment.length > 0]
 
     def _check_following(self, kept: list[_Segment], state: Array, action: Array) -> None:
         """The held action must stay within the tube around the escape that an earlier step proved."""
@@ -184,6 +188,7 @@ class Verifier:
         dt = self.scenario.dt
         self._followed += 1
         now = self._followed * dt
+        _require(now + dt <= kept[-1].start + kept[-1].length + 1e-12, "the kept escape has run out")
         reference = next(segment for segment in kept if now + dt / 2 < segment.start + segment.length)
         actual = self._path(state, action, None)[0]
         position, velocity = reference.at(now)

@@ -160,7 +160,7 @@ def swept_distance(
 
 @kernel
 def pull_inside(rules: Record, pool: Array, at: int, x: Array, to_centre: bool, probe: Record) -> bool:
-    """Move ``x`` towards the set's centre, or else the origin, until it is inside. True if it moved."""
+    """Bring ``x`` inside: near its projection if ``to_centre``, else towards the origin. True if it moved."""
     n = rules.dimension
     squares, off_centre = 0.0, False
     for i in range(n):
@@ -170,15 +170,21 @@ def pull_inside(rules: Record, pool: Array, at: int, x: Array, to_centre: bool, 
     if pool[at + BALL] == pool[at + RADIUS] and not off_centre:
         inside = 1.0 if squares <= pool[at + BALL] ** 2 else pool[at + BALL] / math.sqrt(squares)
     else:
-        for _ in range(12):
+        # Step to the nearest point first, so that a saturated velocity can still slide along its bound.
+        copy(x, probe.offset, n)
+        outside = distance(pool, at, rules.origin, 0.0, probe, 1e-13)
+        if outside <= 1e-12:
+            return False
+        for i in range(n if to_centre else 0):
+            x[i] -= outside * probe.normal[i]
+        share = 0.5
+        for _ in range(11):
             for i in range(n):
                 anchor = pool[at + CENTRE + i] if to_centre else 0.0
                 probe.offset[i] = anchor + (inside + share) * (x[i] - anchor)
             if distance(pool, at, rules.origin, 0.0, probe, 1e-13) <= 1e-12:
                 inside += share
             share /= 2
-            if inside == 1.0:
-                break
     for i in range(n if inside < 1.0 else 0):
         anchor = pool[at + CENTRE + i] if to_centre else 0.0
         x[i] = anchor + inside * (x[i] - anchor)

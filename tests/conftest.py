@@ -1,0 +1,28 @@
+import os
+
+import pytest
+
+from tests.support import write_tracks
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def tracks(tmp_path_factory):
+    return write_tracks(tmp_path_factory.mktemp("tracks") / "walkers.txt")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run ccg-gym in a scratch folder; return its status, output and errors."""
+    from ccg_safe_gym.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,111 @@
+import json
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+import ccg_safe_gym as csg
+from ccg_safe_gym.learning.sweep_file import load_jobs
+from tests.support import ROOT, scenario
+
+SWEEP = """\
+version: 1
+steps: 4000
+grid:
+  scenario: [first_order, street.json]
+  algo: [ppo]
+  shield: [{method: certified, correction_penalty: 0.2}]
+  seed: [1]
+evaluate: {shields: [none, certified], episodes: 2}
+"""
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory, tracks):
+    """A sweep that ran on local processes, one of which was killed."""
+    from ccg_safe_gym.cli.main import app
+
+    folder = tmp_path_factory.mktemp("sweep")
+    shutil.copy(tracks, folder / "people.txt")
+    street = csg.load_scenario("crowd", name="street", max_steps=60).to_dict()
+    street["crowd"] |= {"tracks": "people.txt", "fps": 25}
+    (folder / "street.json").write_text(json.dumps(street))
+    (folder / "sweep.yaml").write_text(SWEEP)
+    killed = []
+
+    def kill_one():
+        deadline = time.monotonic() + 60
+        while not (children := multiprocessing.active_children()) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        os.kill(children[0].pid, signal.SIGKILL)
+        killed.append(children[0].pid)
+
+    threading.Thread(target=kill_one).start()
+    assert not app(
+        ["sweep", str(folder / "sweep.yaml"), "--out", str(folder / "local")], standalone_mode=False
+    )
+    assert killed
+    return folder
+
+
+def test_a_sweep_merges_its_jobs_and_skips_them_next_time(local, cli):
+    results = json.loads((local / "local/results.json").read_text())["results"]
+    assert [(row["scenario"], row["shield"]) for row in results] == [
+        (s, k) for s in ("first_order", "street") for k in ("none", "certified")
+    ]
+    assert "Training on street" in (local / "local/report.html").read_text()
+    status, output, errors = cli("sweep", local / "sweep.yaml", "--out", local / "local", "--json")
+    assert status == 0 and "Skipping 2" in errors and json.loads(output)["results"] == results
+    job = local / "local/jobs" / results[3]["job"]
+    output = cli(
+        "evaluate", "--policy", job, "--shield", "certified", "--episodes", 2, "--json", "--no-report"
+    )[1]
+    assert json.loads(output)["results"][0]["mean_return"] == results[3]["mean_return"]
+
+
+def test_a_failed_job_loses_no_other(cli, tmp_path):
+    dense = scenario({"count": 300, "body": {"ball": 0.5}, "start": {"box": [2, 2]}})
+    (tmp_path / "street.json").write_text(json.dumps(dense))
+    (tmp_path / "sweep.yaml").write_text(SWEEP.replace("[ppo]", "[goal]"))
+    status, output, errors = cli("sweep", "sweep.yaml", "--json")
+    assert status == 1 and "too dense" in errors and len(json.loads(output)["results"]) == 2
+    assert "Failed jobs" in (tmp_path / "runs/sweep-sweep/report.html").read_text()
+
+
+def test_a_changed_setting_is_another_job(local, tmp_path):
+    (local / "changed.yaml").write_text(SWEEP.replace("0.2", "0.3"))
+    names = [{job.name for job in load_jobs(local / name)} for name in ("sweep.yaml", "changed.yaml")]
+    assert len(names[0] | names[1]) == 4
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs/sweeps").glob("*.yaml")), ids=lambda path: path.stem)
+def test_the_shipped_sweeps_load_by_name(path):
+    assert load_jobs(path.stem) == load_jobs(path)
+
+
+def test_ray_gives_the_same_results_after_a_worker_is_killed(local):
+    isolate = [
+        "unshare",
+        "--net",
+        *(["--map-root-user"] if os.geteuid() else []),
+        "sh",
+        "-c",
+        'ip link set lo up && exec "$@"',
+        "sh",
+    ]
+    if not (find_spec("ray") and shutil.which("unshare")) or subprocess.run([*isolate, "true"]).returncode:
+        assert not os.environ.get("CI"), "CI must be able to run Ray in a network namespace"
+        pytest.skip("needs the cluster extra, unshare and ip")
+    script = [sys.executable, Path(__file__).with_name("ray_sweep.py"), local / "sweep.yaml", local / "ray"]
+    result = subprocess.run([*isolate, *script], capture_output=True, text=True, timeout=400)
+    assert result.returncode == 0, result.stderr
+    assert "killed a worker of 127.0.0.1" in result.stdout
+    assert (local / "ray/results.json").read_text() == (local / "local/results.json").read_text()
