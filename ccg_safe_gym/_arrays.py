@@ -31,7 +31,9 @@ def finite_array(
         array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape, strict=True))
     ):
         raise error(f"{name} must have shape {str(shape).replace('None', 'any')}, got {array.shape}")
-    if np.count_nonzero(np.isfinite(array)) != array.size:
+    if (
+        not np.vdot(array, array) < np.inf and not np.isfinite(array).all()
+    ):  # The first test is the quick one.
         raise error(f"{name} must be finite, without NaN or infinity, got {array}")
     return array
 

@@ -24,13 +24,18 @@ from ccg_safe_gym._linking import EntryCompiler, KernelCompiler
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).resolve().parent.parent
 _IMPORT = re.compile(rb"^from (ccg_safe_gym\.[\w.]+) import", re.MULTILINE)
-_ROWS_PER_THREAD = 16
+_ROWS_PER_THREAD = 48
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
     """Mark a function that other kernels call. It is compiled as part of each :func:`entry` that uses it."""
     return cast(_Function, numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Mark a kernel so small that passing its arrays would cost more than its work."""
+    return cast(_Function, numba.njit(pipeline_class=KernelCompiler, forceinline=True, **_OPTIONS)(function))
 
 
 def entry(function: _Function) -> _Function:

@@ -3,10 +3,10 @@
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._jit import inlined, kernel
 
 
-@kernel
+@inlined
 def dot(a: Array, b: Array, n: int) -> float:
     """The inner product of the first ``n`` entries."""
     total = 0.0
@@ -15,14 +15,14 @@ def dot(a: Array, b: Array, n: int) -> float:
     return total
 
 
-@kernel
+@inlined
 def copy(source: Array, target: Array, n: int) -> None:
     """Copy the first ``n`` entries."""
     for i in range(n):
         target[i] = source[i]
 
 
-@kernel
+@inlined
 def squared_distance(a: Array, b: Array, n: int) -> float:
     """The squared distance between the first ``n`` entries."""
     total = 0.0
@@ -31,7 +31,7 @@ def squared_distance(a: Array, b: Array, n: int) -> float:
     return total
 
 
-@kernel
+@inlined
 def normalise(v: Array, n: int) -> float:
     """Scale ``v`` to unit length and return its old length. A zero vector becomes the first axis."""
     length = math.sqrt(dot(v, v, n))
@@ -40,7 +40,7 @@ def normalise(v: Array, n: int) -> float:
     return length
 
 
-@kernel
+@inlined
 def multiply(matrix: Array, v: Array, out: Array, rows: int, columns: int) -> None:
     """``out = matrix @ v``."""
     for i in range(rows):
@@ -50,7 +50,7 @@ def multiply(matrix: Array, v: Array, out: Array, rows: int, columns: int) -> No
         out[i] = total
 
 
-@kernel
+@inlined
 def multiply_transposed(matrix: Array, v: Array, out: Array, rows: int, columns: int) -> None:
     """``out = matrix.T @ v``, for a matrix of ``rows`` by ``columns``."""
     for j in range(columns):
@@ -82,7 +82,7 @@ def cholesky(matrix: Array, n: int) -> bool:
     return regular
 
 
-@kernel
+@inlined
 def cholesky_solve(factor: Array, v: Array, n: int) -> None:
     """Solve in place with the result of :func:`cholesky`."""
     for i in range(n):

@@ -1,14 +1,14 @@
-"""Link each kernel once, into the entry that uses it.
+"""Link each kernel once, into the entry that uses it, and keep its loops rolled.
 
 Numba copies all callees into every caller and optimises the whole again, so compile time grows with the
 square of the call depth. These compilers leave a kernel's calls as references to code that is already in
-the process, and gather the copies only in an entry, which must stand alone in the cache. The generated
-arithmetic is the same. If Numba's library class changes shape, they fall back to its own behaviour.
+the process, and gather the copies only in an entry, which must stand alone in the cache. The loops run
+over a handful of entries, where unrolled and vector code only adds prologues, so `optsize` is asked for.
+The arithmetic is the same. If Numba's library class changes shape, they fall back to its own behaviour.
 """
 
 from typing import Any
 
-from numba import config
 from numba.core.compiler import Compiler
 
 
@@ -28,18 +28,20 @@ class EntryCompiler(Compiler):
                 for callee in [other] if not reached else [] if self.defers else reached:
                     link(callee)
 
-            library.add_linking_library = add
+            def add_module(module: Any) -> None:
+                for function in module.functions:
+                    if not function.is_declaration:
+                        function.attributes.add("optsize")
+                add_ir_module(module)
+
+            add_ir_module = library.add_ir_module
+            library.add_linking_library, library.add_ir_module = add, add_module
             if self.defers:
                 library.kernels = kernels
                 library._verify_declare_only_symbols = lambda: None
             library.enable_object_caching()
             self.state.library = library
-        # The loops run over a handful of entries, where vector code only adds prologues and compile time.
-        vectorize, config.LOOP_VECTORIZE = config.LOOP_VECTORIZE, 0
-        try:
-            return super().compile_extra(func)
-        finally:
-            config.LOOP_VECTORIZE = vectorize
+        return super().compile_extra(func)
 
 
 class KernelCompiler(EntryCompiler):

@@ -14,26 +14,27 @@ A row of ``history`` is ``seen, box lower..., box upper..., y...``, for the samp
 import math
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._jit import inlined, kernel
 from ccg_safe_gym._linalg import cholesky, cholesky_solve, copy, dot, multiply, multiply_transposed
 from ccg_safe_gym.estimation.bounds import ROUNDING, SLACK
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, TERMS, slope, support
 
-PASSES = 4
+_PASSES = 3
 _FIRST_FLOOR = 0.3
-_FLOOR_DECAY = 0.3
+_FLOOR_DECAY = 0.15
 
 
-@kernel
+@inlined
 def stage_count(kind: Record, estimate: Record) -> int:
     """How many samples the window holds."""
     return min(estimate.age + 1, kind.window)
 
 
-@kernel
+@inlined
 def ring_index(kind: Record, estimate: Record, lag: int) -> int:
     """The row of ``history`` for the sample ``lag`` steps ago."""
-    return (estimate.age - lag) % kind.window
+    index = estimate.head - lag
+    return index + kind.window if index < 0 else index
 
 
 @kernel
@@ -172,7 +173,7 @@ def tighten(
         for i in range(max(n, m)):
             stages[lag].adjoint[i] = stages[lag].multiplier[i] = 0.0
     z, spare, floor = scratch.first, scratch.second, _FIRST_FLOOR
-    for _ in range(PASSES):
+    for _ in range(_PASSES):
         _filter(pool, kind, estimate, history, stages, scratch, floor)
         copy(scratch.goal, z, n)
         for lag in range(count):

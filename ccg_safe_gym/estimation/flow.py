@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import VECTOR, Array, Record
-from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._jit import inlined, kernel
 from ccg_safe_gym._linalg import copy, dot, multiply_transposed
 from ccg_safe_gym.estimation.cuts import stage_count, tighten
 from ccg_safe_gym.estimation.layout import POSITION, RATE
@@ -90,13 +90,13 @@ def bound_flow(
         plane.rate = min(plane.rate, plane.top)
 
 
-@kernel
+@inlined
 def saturation(plane: Record) -> float:
     """The time at which the plane reaches its top speed."""
     return (plane.top - plane.rate) / plane.acceleration if plane.acceleration > 0.0 else math.inf
 
 
-@kernel
+@inlined
 def plane_motion(plane: Record, t: float) -> tuple[float, float]:
     """The plane's offset and speed at the time ``t``."""
     s = min(t, saturation(plane))

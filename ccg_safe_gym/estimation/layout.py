@@ -48,7 +48,8 @@ CHANNEL = np.dtype(
 ESTIMATE = np.dtype(
     [
         ("kind", "i8"),
-        ("age", "i8"),  # Samples since the estimator started, less one; the ring is indexed by it.
+        ("age", "i8"),  # Samples since the estimator started, less one.
+        ("head", "i8"),  # The newest row of the history: age % window.
         ("drift_bound", "f8"),  # On |F x|.
         ("restarted", "?"),
         ("refreshed", "?"),

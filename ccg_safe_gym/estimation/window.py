@@ -3,7 +3,7 @@
 import math
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._jit import inlined, kernel
 from ccg_safe_gym._linalg import copy, dot, multiply, multiply_transposed, normalise
 from ccg_safe_gym.estimation.bounds import ROUNDING
 from ccg_safe_gym.estimation.cuts import evaluate, ring_index, stage_count, tighten
@@ -11,7 +11,7 @@ from ccg_safe_gym.estimation.layout import CHANNEL_CUTS, POSITION, RATE
 from ccg_safe_gym.sets.compiled import NO_SET
 
 
-@kernel
+@inlined
 def _interval(weights: Array, row: Array, n: int) -> tuple[float, float]:
     """The range of ``weights @ x`` over the box in a row of the history."""
     low, high, magnitude = 0.0, 0.0, 0.0
@@ -63,7 +63,7 @@ def _contradicts(
 ) -> bool:
     """Whether the newest measurement and the one ``lag`` samples ago admit no common motion."""
     n, m, x, spare = kind.states, kind.outputs, scratch.first, scratch.second
-    new, old = history[estimate.age % kind.window], history[ring_index(kind, estimate, lag)]
+    new, old = history[estimate.head], history[ring_index(kind, estimate, lag)]
     if not (new[0] and old[0]):
         return False
     for j in range(m):
@@ -95,9 +95,9 @@ def _contradicts(
 @kernel
 def restart(kind: Record, estimate: Record, history: Array, scratch: Record) -> None:
     """Forget everything but the newest measurement."""
-    n, newest = kind.states, history[estimate.age % kind.window]
+    n, newest = kind.states, history[estimate.head]
     copy(newest, history[0], len(newest))
-    estimate.age, estimate.restarted, estimate.refreshed = 0, True, False
+    estimate.age, estimate.head, estimate.restarted, estimate.refreshed = 0, 0, True, False
     for i in range(n):
         history[0, 1 + i], history[0, 1 + n + i] = kind.prior_box[0, i], kind.prior_box[1, i]
     if not _absorb(kind, history[0], scratch):
@@ -122,10 +122,11 @@ def update(
     """Take in one sample. Set ``estimate.age`` to -1 first for a new obstacle."""
     n = kind.states
     estimate.age += 1
+    before, estimate.head = estimate.head, estimate.age % kind.window
     estimate.restarted = estimate.refreshed = False
-    row, count = history[estimate.age % kind.window], stage_count(kind, estimate)
+    row, count = history[estimate.head], stage_count(kind, estimate)
     if estimate.age:
-        _predict(kind, history[(estimate.age - 1) % kind.window], row, scratch)
+        _predict(kind, history[before], row, scratch)
     for i in range(0 if estimate.age else n):
         row[1 + i], row[1 + n + i] = kind.first_box[0, i], kind.first_box[1, i]
     row[0] = seen
@@ -155,7 +156,7 @@ def update(
 @kernel
 def project(kind: Record, estimate: Record, history: Array, origin: Array) -> None:
     """Fill in the cheap bounds on the position, taken relative to ``origin``, and on its rate."""
-    n, row = kind.states, history[estimate.age % kind.window]
+    n, row = kind.states, history[estimate.head]
     for output in (POSITION, RATE):
         channel = estimate.position if output == POSITION else estimate.rate
         channel.measured, channel.has_cut = row[0] != 0.0 and kind.error[output] != NO_SET, False

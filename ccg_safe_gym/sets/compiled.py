@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._jit import inlined, kernel
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.enclosure import enclose
 from ccg_safe_gym.sets.generators import NormBall
@@ -81,12 +81,12 @@ def _radius(exponent: float, columns: Array) -> float:
     return float(np.linalg.norm(columns, 2) if exponent >= 2 else np.linalg.norm(np.abs(columns).sum(axis=0)))
 
 
-@kernel
+@inlined
 def slope(pool: Array, column: int, direction: Array, n: int) -> float:
     """The inner product of ``direction`` with the ``n`` numbers at ``column``."""
     total = 0.0
-    for i in range(n):
-        total += pool[column + i] * direction[i]
+    for i in range(np.uint64(n)):  # Unsigned, so that no code is spent on negative indices.
+        total += pool[np.uint64(column) + i] * direction[i]
     return total
 
 
@@ -132,18 +132,24 @@ def core_support(pool: Array, at: int, direction: Array, point: Array, scale: fl
     return total
 
 
-@kernel
+@inlined
 def support(pool: Array, at: int, direction: Array, point: Array, scale: float) -> float:
     """The support of the set. ``scale`` times a point that attains it is added to ``point``."""
-    total = core_support(pool, at, direction, point, scale)
-    radius = pool[at + BALL]
+    n, radius = int(pool[at]), pool[at + BALL]
+    if pool[at + TERMS]:
+        total = core_support(pool, at, direction, point, scale)
+    else:  # A ball is by far the most common set.
+        total = slope(pool, at + CENTRE, direction, n)
+        for i in range(n if scale != 0.0 else 0):
+            point[i] += scale * pool[at + CENTRE + i]
     if radius > 0.0:
-        n, squares = int(pool[at]), 0.0
+        squares = 0.0
         for i in range(n):
             squares += direction[i] ** 2
         length = math.sqrt(squares)
         total += radius * length
         if scale != 0.0 and length > 0.0:
+            factor = scale * radius / length
             for i in range(n):
-                point[i] += scale * radius / length * direction[i]
+                point[i] += factor * direction[i]
     return total

@@ -110,8 +110,8 @@ class Shield:
         checked = finite_array(state, "state", (method.agent.state_size,))
         proposal = finite_array(action, "action", method.unit.shape)
         self._read(measurements)
-        if not np.abs(checked).max() < UNKNOWN:
-            raise InputError(f"state must be smaller than {UNKNOWN:g} in every entry, got {checked}")
+        if not np.vdot(checked, checked) < UNKNOWN**2:
+            raise InputError(f"state must be smaller than {UNKNOWN:g}, got {checked}")
         method.filter(self._rows, checked[None], proposal[None], self._ids, self._seen, self._y)
         level, barrier, _, intervened, infeasible, failed, empty, _ = method.outcomes.item(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
@@ -194,7 +194,7 @@ class Shield:
             if not (isinstance(value, np.ndarray) and value.shape == size and value.dtype.kind == "f"):
                 value = finite_array(value, f"the measurement of obstacle {number}", size)
             y[slot, : size[0]], seen[slot] = value, True
-        if not np.abs(y).max(initial=0.0) < UNKNOWN:
+        if not np.vdot(y, y) < UNKNOWN**2 and not np.abs(y).max() < UNKNOWN:
             number = next(n for n in measurements if not np.abs(y[self._slots[n]]).max() < UNKNOWN)
             raise InputError(
                 f"the measurement of obstacle {number} must be finite, without NaN, and smaller than "

@@ -7,7 +7,7 @@ integrators under piecewise constant inputs.
 import math
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._jit import inlined, kernel
 from ccg_safe_gym._linalg import copy, dot, normalise
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, RADIUS, core_support
 from ccg_safe_gym.sets.nearest import add_point
@@ -61,7 +61,7 @@ def distance(pool: Array, body: int, other: int, heading: float, probe: Record, 
     return max(upper - rounding, 0.0)
 
 
-@kernel
+@inlined
 def reach_of(pool: Array, body: int) -> float:
     """The radius of a ball about the body's position that holds the body."""
     squares = 0.0
@@ -70,13 +70,13 @@ def reach_of(pool: Array, body: int) -> float:
     return math.sqrt(squares) + pool[body + RADIUS]
 
 
-@kernel
+@inlined
 def _quadratic(start: float, middle: float, end: float, s: float) -> float:
     """The parabola through the three values at 0, 1/2 and 1, at ``s``."""
     return start + s * (end - start + (1.0 - s) * (4.0 * (middle - start) - 2.0 * (end - start)))
 
 
-@kernel
+@inlined
 def _lowest(start: float, middle: float, end: float, a: float, b: float) -> tuple[float, float]:
     """The least value of that parabola between ``a`` and ``b``, and where it is taken."""
     bend = 2.0 * (start + end) - 4.0 * middle

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._jit import inlined, kernel
 from ccg_safe_gym._linalg import normalise
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, TERMS, support
 
 
-@kernel
+@inlined
 def uniform(world: Record) -> float:
     """A number in the open interval from 0 to 1."""
     world.random += np.uint64(0x9E3779B97F4A7C15)

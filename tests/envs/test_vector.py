@@ -30,7 +30,7 @@ def assert_same(one, other):
     ("env_id", "name", "options", "count"),
     [
         (PLAIN, "first_order", {}, 4),
-        (SHIELDED, "second_order", {"correction_penalty": 0.5}, 34),
+        (SHIELDED, "second_order", {"correction_penalty": 0.5}, 97),
         (SHIELDED, "second_order", {"method": "paper"}, 2),
         (SHIELDED, "unicycle", {}, 2),
         (SHIELDED, "crowd", {"fps": 25}, 3),
@@ -83,9 +83,9 @@ def test_a_bad_batch_is_refused_and_a_copy_continues():
 
 
 def threaded_step():
-    envs = gym.make_vec(SHIELDED, 64)
+    envs = gym.make_vec(SHIELDED, 128)
     envs.reset(seed=0)
-    return envs.step(np.ones((64, 2)))[1].sum()
+    return envs.step(np.ones((128, 2)))[1].sum()
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
