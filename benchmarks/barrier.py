@@ -12,7 +12,7 @@ from benchmarks.timing import compare
 from ccg_safe_gym.shield.paper_barriers import BarrierKind
 
 
-def recipe(shape: csg.CCG, position: np.ndarray, gamma: float) -> tuple[float, float]:
+def recipe(shape: csg.CCG, position: np.ndarray, gamma: float, **options: float) -> tuple[float, float]:
     """The barrier's value, and the seconds that BFGS alone took, without the elimination of constraints."""
     M, r = np.vstack([shape.A, shape.G]), np.concatenate([shape.b, position - shape.c])
     particular, basis = np.linalg.pinv(M) @ r, null_space(M)
@@ -29,7 +29,7 @@ def recipe(shape: csg.CCG, position: np.ndarray, gamma: float) -> tuple[float, f
         ) @ basis
 
     start = time.perf_counter()
-    value = minimize(objective, np.zeros(basis.shape[1]), jac=True, method="BFGS").fun
+    value = minimize(objective, np.zeros(basis.shape[1]), jac=True, method="BFGS", options=options).fun
     return value, time.perf_counter() - start
 
 
@@ -55,7 +55,7 @@ def closed_loop(scenario: str, policy: str, steps: int) -> list[tuple]:
 
 
 def measure(scenario: str, policy: str, rounds: int) -> None:
-    """Ours is timed from the measurements to the value and gradient, with the warm start it had in the loop."""
+    """Ours is timed from the measurements to the gradient, with the warm start it had in the loop."""
     calls = closed_loop(scenario, policy, 125)
     problems = [(kind.flow(belief)[0], position, kind.gamma) for kind, belief, position, _ in calls]
     values = {}
@@ -71,7 +71,6 @@ def measure(scenario: str, policy: str, rounds: int) -> None:
         return seconds.mean()
 
     compare(f"barrier solve, {scenario}, {policy}, beside BFGS", ours, theirs, rounds, faster=True)
-    excess = values["theirs"] - values["ours"]
-    print(
-        f"| of {len(calls)} solves, BFGS less ours is from {excess.min():.1e} to {excess.max():.1e} | | | |"
-    )
+    # At its default tolerance BFGS stops short, so the values are compared with a run to convergence.
+    excess = np.array([recipe(*problem, gtol=1e-9)[0] for problem in problems]) - values["ours"]
+    print(f"| of {len(calls)} solves, the values differ by at most {np.abs(excess).max():.1e} | | | |")

@@ -43,6 +43,7 @@ def timed_filter(scenario: str, policy: str, steps: int, backend: str) -> Timed:
         "h_1" if size == 2 else "h_2": gaps,
     }
     box = {"u_min": np.full(2, -limit), "u_max": np.full(2, limit)}
+    box["solver_tol"] = 1e-5 if backend == "elastiqp" else 1e-3  # What cbfpy advises for each.
     config = type("Discs", (CBFConfig,), members)(size, 2, **box, backend=backend, init_args=(cases[0][2],))
     cbf = CBF.from_config(config)
 

@@ -41,7 +41,7 @@ def filters(rounds: int) -> None:
             )
         times = 1e6 * filter_times(scenario, policy, 30_000)
         print(
-            f"| its median, 99.9th percentile | {np.median(times):.0f}, {np.percentile(times, 99.9):.0f} | | |"
+            "| its median, 99.9th percentile | {:.0f}, {:.0f} | | |".format(*np.percentile(times, [50, 99.9]))
         )
 
 
@@ -103,7 +103,8 @@ def scaling(rounds: int) -> None:
     for policy in ("goal", "ram"):
         for count in (60, 600):
             more, fewer = (
-                lambda s=field(n), p=policy: filter_times(s, p, 600).mean() for n in (count, count // 10)
+                lambda s=s, p=policy: filter_times(s, p, 600).mean()
+                for s in (field(count), field(count // 10))
             )
             compare(
                 f"Shield.filter, {policy}, {count} obstacles beside {count // 10}",
@@ -139,7 +140,8 @@ def _resident_megabytes() -> float:
 
 
 def start_up(rounds: int) -> None:
-    program = f"import gymnasium as g; e = g.make('ccg_safe_gym:{SHIELDED}'); e.reset(); e.step(e.action_space.sample())"
+    program = f"import gymnasium as g; e = g.make('ccg_safe_gym:{SHIELDED}');"
+    program += "e.reset(); e.step(e.action_space.sample())"
     seconds = []
     with tempfile.TemporaryDirectory() as cache:
         for _ in range(1 + rounds):
@@ -148,9 +150,7 @@ def start_up(rounds: int) -> None:
                 [sys.executable, "-c", program], env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True
             )
             seconds.append(time.perf_counter() - start)
-    print(
-        f"| seconds to the first step: first start, later ones | {seconds[0]:.0f}, {np.median(seconds[1:]):.2f} | | |"
-    )
+    print(f"| seconds to the first step: first, later | {seconds[0]:.0f}, {np.median(seconds[1:]):.2f} | | |")
 
 
 SECTIONS = {f.__name__: f for f in (barriers, steps, batches, training, scaling, memory, start_up, filters)}

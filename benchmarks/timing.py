@@ -27,7 +27,7 @@ def compare(name: str, ours: Timed, theirs: Timed, rounds: int, *, faster: bool 
 
 
 def stepping(env: Any, policy: Callable[[Any], Any], steps: int) -> Timed:
-    """Time ``steps`` steps with their resets. The policy runs once beforehand, and its actions are replayed."""
+    """Time ``steps`` steps with their resets. The policy runs beforehand; its actions are replayed."""
     single = isinstance(env, gym.Env)
 
     def run(actions: Sequence[Any] | None) -> list[Any]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.errors import CCGSafeError, InputError
 
 Array = NDArray[Any]
 Record = Any
@@ -20,7 +20,7 @@ MATRIX = ("f8", (MAX_STATE, MAX_STATE))
 
 
 def finite_array(
-    value: Any, name: str, shape: tuple[int | None, ...], error: type[InputError] = InputError
+    value: Any, name: str, shape: tuple[int | None, ...], error: type[CCGSafeError] = InputError
 ) -> Array:
     """Copy ``value`` to a finite float64 array of ``shape``, in which ``None`` allows any length."""
     try:

@@ -20,7 +20,8 @@ class EntryCompiler(Compiler):
     def compile_extra(self, func: Any) -> Any:
         library = self.state.targetctx.codegen().create_library(func.__qualname__)
         if hasattr(library, "_verify_declare_only_symbols"):
-            link, kernels = library.add_linking_library, []
+            link = library.add_linking_library
+            kernels: list[Any] = []
 
             def add(other: Any) -> None:
                 reached = [other, *other.kernels] if hasattr(other, "kernels") else []

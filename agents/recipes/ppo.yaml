@@ -3,7 +3,6 @@ version: 1
 algo: ppo
 steps: 500000
 envs: 40
-normalise_observations: true
 normalise_rewards: true
 anneal: true
 arguments:
@@ -13,4 +12,4 @@ arguments:
   learning_rate: 1.0e-3
   gamma: 0.98
   gae_lambda: 0.9
-  policy_kwargs: {net_arch: [64, 64], log_std_init: -0.7}
+  policy_kwargs: {net_arch: [64, 64], log_std_init: -0.3}

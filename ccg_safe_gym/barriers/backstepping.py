@@ -36,7 +36,7 @@ def hazard(x: float) -> float:
 
 @kernel
 def _first_order_row(taylor: Array, s: Record, ahead: float, row: Array, size: int) -> tuple[float, float]:
-    """Write the condition ``row @ z + constant >= 0``, a time ``ahead`` along the motion. Return it with h."""
+    """Write ``row @ z + constant >= 0``, a time ``ahead`` along the motion. Return h and the constant."""
     n = s.dimension
     for i in range(n + 1):
         s.moved[i] = s.shift[i] + ahead * s.motion[i]

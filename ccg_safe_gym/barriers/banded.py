@@ -2,7 +2,8 @@
 
 With ``M xi = r`` the constraints and the position together, the barrier is, up to its offset,
 
-    min over xi of logsumexp(gamma g_j) / gamma = max over weights w of  r'S^-1 r / 2 - 1/2 + entropy(w) / gamma
+    min over xi of logsumexp(gamma g_j) / gamma
+        = max over weights w of  r'S^-1 r / 2 - 1/2 + entropy(w) / gamma
 
 where ``S = sum_j M_j M_j' / w_j``. Every iterate is a lower bound, the safe side. The rows are first
 combined so that each touches few blocks; for an estimate ``S`` is then banded, and a step is linear in
@@ -71,7 +72,7 @@ class BandedProblem:
     def solve(
         self, r: Array, gamma: float, weights: Array, cap: int = MAX_ITERATIONS
     ) -> tuple[float, Array, Array, bool]:
-        """Return a lower bound on ``logsumexp(gamma g) / gamma``, ``xi``, its gradient in ``r``, and convergence.
+        """Return a lower bound on the minimum, ``xi``, the gradient in ``r``, and whether it converged.
 
         ``weights`` holds a first guess, which may be all zero, and receives the solution. The two arrays
         returned are overwritten by the next solve.

@@ -14,6 +14,6 @@ def verify(
 
     counts = verify_file(certificates)
     print(
-        f"All {counts.total()} steps hold: {counts['escape']} safe for all future time, {counts['step']} safe "
-        f"until the next sample, and {counts['none']} that claim nothing."
+        f"All {counts.total()} steps hold: {counts['escape']} safe for all future time, {counts['step']} "
+        f"safe until the next sample, and {counts['none']} that claim nothing."
     )

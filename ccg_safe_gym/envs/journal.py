@@ -133,8 +133,8 @@ def read_log(path: str | os.PathLike[str]) -> Iterator[tuple[int, dict[str, Any]
                 raise InputError(f"{path}, line {number}: not a record of a violation log")
             if record["version"] != FORMAT_VERSION:
                 raise InputError(
-                    f"{path}, line {number}: log format {record['version']!r} is not the one that this release "
-                    f"reads, {FORMAT_VERSION}; upgrade ccg-safe-gym"
+                    f"{path}, line {number}: log format {record['version']!r} is not the one that this "
+                    f"release reads, {FORMAT_VERSION}; upgrade ccg-safe-gym"
                 )
             yield number, record
 

@@ -106,7 +106,7 @@ class NavigateEnv(gym.Env[Array, Array]):
         self.action_space = self._episodes.action_space
         self._clock = 0  # Resets and steps so far, by which a shield knows that it has missed none.
         self._schedule: Array | None = None  # Inputs within the next interval, set by the paper's shield.
-        self._action: Array | None = None
+        self._action = np.zeros(0)
         self._overlay = Overlay()
         self._renderer: Any = None
 
@@ -162,7 +162,8 @@ class NavigateEnv(gym.Env[Array, Array]):
         self._schedule = None
         episodes.step(episodes.rows, inputs[None, None] if schedule is None else schedule)
         self._clock += 1
-        reward, clearance, collision, success, truncated, steps, total, least, _ = episodes.scores.item(0)
+        score: Any = episodes.scores.item(0)
+        reward, clearance, collision, success, truncated, steps, total, least, _ = score
         info = {
             "cost": float(collision),
             "collision": collision,

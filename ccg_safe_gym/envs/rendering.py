@@ -106,7 +106,7 @@ class Renderer:
     def _draw_shield(self, axes: Axes, vertical: int, row: int, method: Method, proposal: Array) -> None:
         worlds, agent = self._worlds, self._worlds.agent
         view, sets = projection(agent.dimension, vertical), []
-        for slot in np.flatnonzero(method.windows.slots["id"][row] != ABSENT):
+        for slot in np.flatnonzero(method.windows.slots["id"][row] != ABSENT).tolist():
             bounds = method.windows.bounds[method.slot_kinds[slot]]
             directions = _NORMALS @ view @ bounds.model.E
             supports = method.supports(row, slot, directions @ bounds.Phi)

@@ -23,7 +23,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Filters every action through a :class:`Shield`. The spaces stay as they are.
 
     Args:
-        env: ``CCGSafe/Navigate-v0``, or any env with a ``Box`` action if ``scenario`` and ``sense`` are given.
+        env: ``CCGSafe/Navigate-v0``, or with ``scenario`` and ``sense`` any env with a ``Box`` action.
         method: ``"certified"`` or ``"paper"``; by default the scenario's.
         scenario: For another env: the agent and the obstacles.
         sense: For another env: ``sense(env, observation)`` returns the agent's state and the measurements,
@@ -109,7 +109,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self._filter_sensed(proposed * self._unit)
         else:
             self._filter_simulated(base, proposed * self._unit)
-        level, barrier, correction, intervened, infeasible, failed, empty, _ = method.outcomes.item(0)
+        level, barrier, correction, intervened, infeasible, failed, empty, _ = method.outcome(0)
         applied = proposed.copy()
         if intervened and base is not None and method.schedules is not None:
             base._schedule, applied = method.schedules, method.schedules[0].mean(axis=0) / self._unit

@@ -247,7 +247,7 @@ class ShieldedVectorEnv(NavigateVectorEnv):
         _add(infos, ended, episode_interventions=counts[0], episode_uncertified_steps=counts[1])
         if collision.any():
             causes, method = np.full(self.num_envs, None), self.scenario.shield.method
-            for row in collision.nonzero()[0]:
+            for row in collision.nonzero()[0].tolist():
                 causes[row] = collision_cause(self._episodes.worlds, row, method, infos["certified"][row])
             _add(infos, collision, collision_cause=causes)
 

@@ -11,7 +11,7 @@ from ccg_safe_gym.envs.navigate import NavigateEnv
 
 
 class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Appends collisions, negative barriers, infeasible QPs, solver failures and broken assumptions to a file.
+    """Logs collisions, negative barriers, infeasible QPs, solver failures and broken assumptions.
 
     Put it outside :class:`SafetyShield`. Several processes may share the file, and a kill loses at most
     the record being written. ``docs/environment.md`` gives the format.

@@ -31,12 +31,12 @@ class Ellipsoid(NamedTuple):
 
 
 def _sum(factors: list[Array], n: int, shares: Array | None = None) -> Array:
-    """The factor of an ellipsoid around a sum of ellipsoids: ``sum P_i / share_i``, by default of least trace."""
+    """The factor of ``sum P_i / share_i``, which holds a sum of ellipsoids; by default of least trace."""
     if shares is None:
         sizes = np.array([np.linalg.norm(factor) for factor in factors])
         shares = sizes / (sizes.sum() or 1.0)
     scaled = [factor / np.sqrt(share) for factor, share in zip(factors, shares, strict=True) if share]
-    return np.linalg.qr(np.hstack([*scaled, np.zeros((n, n))]).T, mode="r").T
+    return np.linalg.qr(np.hstack([*scaled, np.zeros((n, n))]).T).R.T
 
 
 def from_measurement(C: Array, V: CCG, y: Array) -> CCG:

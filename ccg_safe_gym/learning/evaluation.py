@@ -123,7 +123,7 @@ def _run_batch(
     proofs: list[list[dict[str, Any]]] = [[] for _ in range(count)]
 
     def trace(stepped: Array) -> None:
-        for row in stepped[: len(traces)].nonzero()[0]:
+        for row in stepped[: len(traces)].nonzero()[0].tolist():
             traces[row].record(worlds, row)
 
     trace(active)
@@ -143,7 +143,7 @@ def _run_batch(
         for row in infos["collision"].nonzero()[0]:
             cause = infos["collision_cause"][row] if "collision_cause" in infos else "unshielded"
             totals["cause"][row], totals["certified_collision"][row] = cause, cause == "unexplained"
-        for row in active.nonzero()[0] if writer and envs._method else ():
+        for row in active.nonzero()[0].tolist() if writer and envs._method else ():
             assert envs._method is not None
             if certificate := envs._method.certificate(row, states[row]):
                 proofs[row].append(certificate.to_dict())

@@ -144,7 +144,7 @@ class _Checkpointer(SafetyCallback):
                 self.model.save(folder / "model.zip")
                 if isinstance(self.model, OffPolicyAlgorithm):
                     self.model.save_replay_buffer(folder / "replay_buffer.pkl")
-                statistics = {
+                statistics: dict[str, Any] = {
                     name: {"mean": running.mean.tolist(), "var": running.var.tolist(), "count": running.count}
                     for name, running in _statistics(self._env).items()
                 }

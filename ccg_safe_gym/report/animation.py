@@ -78,7 +78,7 @@ def _save(path: Path, panels: Sequence[Iterator[Array]], dt: float) -> None:
         last = [old if new is None else new for old, new in zip(last, frames, strict=True)]
         images.append(Image.fromarray(np.hstack(last)))
     # One palette for all frames lets the encoder store only what changes.
-    sample = np.vstack([images[k] for k in (0, len(images) // 2, -1)])
+    sample = np.vstack([np.asarray(images[k]) for k in (0, len(images) // 2, -1)])
     palette = Image.fromarray(sample).quantize(96, Image.Quantize.MAXCOVERAGE)
     first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
     durations = [max(round(1000 * dt), 20)] * len(rest) + [_LAST_FRAME_MILLISECONDS]

@@ -59,9 +59,10 @@ def _describe_recording(recording: Recording, crowd: CrowdSpec) -> list[str]:
         f"Recording: {recording.people} people, {len(samples)} samples, {np.ptp(samples[:, 0]):.1f} s, around "
         f"({samples[:, 1].mean():.3f}, {samples[:, 2].mean():.3f}) m.",
         f"Speed: median {median:.3f}, 99.9th percentile {high:.3f}, maximum {highest:.3f} m/s.",
-        f"The declared velocity bound is broken in {broken.sum()} of {len(broken)} moves ({broken.mean():.3%}).",
-        f"Suggested crowd.velocity: {{ball: {math.ceil(10 * high) / 10:g}}} covers 99.9% of the moves, and "
-        f"{{ball: {math.ceil(10 * highest) / 10:g}}} all of them.",
+        f"The declared velocity bound is broken in {broken.sum()} of {len(broken)} moves "
+        f"({broken.mean():.3%}).",
+        f"Suggested crowd.velocity: {{ball: {math.ceil(10 * high) / 10:g}}} covers 99.9% of the moves, "
+        f"and {{ball: {math.ceil(10 * highest) / 10:g}}} all of them.",
     ]
     if not _WALKING[0] <= median <= _WALKING[1]:
         lines.append("That is not a walking pace: check fps, and that positions are in metres.")

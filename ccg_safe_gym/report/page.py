@@ -23,7 +23,8 @@ _SEVERITY = (
 )
 _LISTED = 200
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; max-width: 1240px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933 }
+body { max-width: 1240px; margin: 2em auto; padding: 0 1em }
 h1 { font-size: 1.6em; overflow-wrap: anywhere } h2 { font-size: 1.2em; margin-top: 2em }
 .scroll { overflow: auto; max-height: 38em } img { max-width: 100% }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }

@@ -52,7 +52,7 @@ def draw_example(name: str, path: Path, seed: int) -> None:
     env, worlds, dt = SafetyShield(base, "paper"), base._episodes.worlds, base.scenario.dt
     runs = [_run(env, base, seed + k) for k in range(EXAMPLES[name])]
     figure = Figure(figsize=(12, 7), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1.7, 1))
+    top, bottom = np.ravel(figure.subfigures(2, 1, height_ratios=(1.7, 1), squeeze=False))
     panels = top.subplot_mosaic([["paths", "inputs"], ["paths", "barrier"]])
     for k, run in enumerate(runs):
         draw_trace(

@@ -68,7 +68,7 @@ class _Reader:
         self._count = self._deepest = 0
 
     def read(self) -> Any:
-        documents = []
+        documents: list[Any] = []
         for event in self._events:
             if isinstance(event, yaml.NodeEvent) and (data := self._value(event, ())) is not None:
                 if documents:
@@ -77,11 +77,11 @@ class _Reader:
         return documents[0] if documents else None
 
     def _fail(self, event: Any, field: Field, reason: str) -> InputError:
-        place = f"{self._path}, line {event.start_mark.line + 1}"
+        place = f"{self._path}, line {_line(event)}"
         return self._error(": ".join(filter(None, (place, field_name(field), reason))))
 
     def _value(self, event: Any, field: Field) -> Any:
-        self.lines.setdefault(field, event.start_mark.line + 1)
+        self.lines.setdefault(field, _line(event))
         before, outer, self._deepest = self._count, self._deepest, len(field)
         self._count += 1
         if isinstance(event, yaml.AliasEvent):
@@ -122,13 +122,13 @@ class _Reader:
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._fail(event, field, "a key must be a word")
-            key = event.value.strip().lower()
+            key, line = event.value.strip().lower(), _line(event)
             if key.isdigit() and isinstance(last, int):
                 raise self._fail(event, field, f"'{last},{key}' has a decimal comma; write {last}.{key}")
             if key in items:
                 first = self.lines[(*field, key)]
                 raise self._fail(event, (*field, key), f"duplicate key; it is first given on line {first}")
-            self.lines[(*field, key)] = event.start_mark.line + 1
+            self.lines[(*field, key)] = line
             items[key] = last = self._value(next(self._events), (*field, key))
         merged = items.pop("<<", [])
         for base in merged if isinstance(merged, list) else [merged]:
@@ -136,6 +136,10 @@ class _Reader:
                 raise self._fail(event, field, "<< merges mappings only")
             items = {**base, **items}
         return items
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 def _scalar(text: str) -> Any:

@@ -100,7 +100,9 @@ class SetSpec(Section):
         """The dimension, unless the set fits any, as a ball without a centre does."""
         if self.ccg is not None:
             return self.ccg.dimension
-        rows = self.box or self.ellipsoid or self.zonotope or (self.polytope or [None])[0] or self.center
+        rows = (
+            self.box or self.ellipsoid or self.zonotope or (self.polytope and self.polytope[0]) or self.center
+        )
         members = (member.dimension for member in self.intersection or self.sum or ())
         return len(rows) if rows else next(filter(None, members), None)
 

@@ -89,7 +89,7 @@ def _merged(base: Mapping[str, Any] | Scenario, overrides: Mapping[str, Any]) ->
 def _checked(data: dict[str, Any]) -> Scenario:
     version = data.get("version", FORMAT_VERSION)
     if isinstance(version, int | float) and version > FORMAT_VERSION:
-        reason = f"format version {version} is newer than this release reads ({FORMAT_VERSION}); upgrade ccg-safe-gym"
+        reason = f"format version {version} is newer than this release reads; upgrade ccg-safe-gym"
         raise ScenarioError(reason, ("version",))
     scenario = validate(Scenario, data)
     check_scenario(scenario)

@@ -188,7 +188,8 @@ def _parse_columns(lines: list[tuple[int, str]], path: str) -> Table:
                     marks[mark] = f"{cell!r} on line {number}"
         if len(marks) == 2:
             raise InputError(
-                f"{where}: {marks[',']} and {marks['.']} disagree on the decimal mark; use one, and no thousands separator"
+                f"{where}: {marks[',']} and {marks['.']} disagree on the decimal mark; "
+                "use one, and no thousands separator"
             )
         values = _number(cells[when], "time" if in_seconds else "frame", where), _person(cells[person], where)
         rows.append(Row(number, *values, _number(cells[x], "x", where), _number(cells[y], "y", where)))

@@ -61,7 +61,8 @@ def _parse(text: str, path: str, fps: float | None) -> Recording:
         earlier = by_person[row.person].setdefault(row.when, row)
         if (earlier.x, earlier.y) != (row.x, row.y):
             raise InputError(
-                f"{path}, line {row.line}: person {row.person} is elsewhere at the same time on line {earlier.line}"
+                f"{path}, line {row.line}: person {row.person} is elsewhere at the same time "
+                f"on line {earlier.line}"
             )
     samples = [np.array(sorted((r.when, r.x, r.y) for r in rows.values())) for rows in by_person.values()]
     spacings = Counter(round(b - a, 9) for track in samples for a, b in pairwise(track[:, 0].tolist()))
@@ -85,8 +86,8 @@ def _rate(table: Table, spacing: float, fps: float | None, path: str) -> float:
     stated = table.sample_rate and table.sample_rate * spacing
     if stated and fps and not math.isclose(stated, fps, rel_tol=1e-3):
         raise InputError(
-            f"{path}: fps is {fps:g}, but the file states {table.sample_rate:g} samples a second, {spacing:g} "
-            f"frames apart, which is {stated:g} frame numbers a second; leave fps out"
+            f"{path}: fps is {fps:g}, but the file states {table.sample_rate:g} samples a second, "
+            f"{spacing:g} frames apart, which is {stated:g} frame numbers a second; leave fps out"
         )
     if not (rate := fps or stated):
         raise InputError(

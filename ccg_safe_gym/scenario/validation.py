@@ -5,7 +5,7 @@ import re
 import types
 import typing
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 from pydantic import BaseModel, ValidationError
 
@@ -40,7 +40,7 @@ def _options(annotation: Any) -> Iterator[Any]:
 
 
 def _respelled(value: Any, annotation: Any, field: Field) -> Any:
-    """A copy of ``value`` with keys and choices spelled as the schema spells them; unknown keys are refused."""
+    """A copy of ``value`` with keys and choices spelled as in the schema; unknown keys are refused."""
     if len(field) > MAX_DEPTH:
         raise ScenarioError(f"is nested deeper than the limit of {MAX_DEPTH}", field[:3])
     if isinstance(value, str) and value.startswith(PYTHON_OBJECT):
@@ -61,11 +61,11 @@ def _respelled(value: Any, annotation: Any, field: Field) -> Any:
         if isinstance(value, Mapping) and isinstance(option, type) and issubclass(option, BaseModel):
             names, result = {name.lower(): name for name in option.model_fields}, {}
             for key, item in value.items():
-                if (name := names.get(str(key).lower())) is None:
+                if str(key).lower() not in names:
                     raise ScenarioError(
                         _unknown(str(key), [n for n in names.values() if n != "ccg"]), (*field, key)
                     )
-                if name in result:
+                if (name := names[str(key).lower()]) in result:
                     raise ScenarioError("duplicate key", (*field, name))
                 result[name] = _respelled(item, option.model_fields[name].annotation, (*field, name))
             return result
@@ -84,7 +84,7 @@ def _path(location: tuple[str | int, ...], data: Any, missing: bool) -> Field:
     for step in location:
         if (isinstance(data, Mapping) and step in data) or (isinstance(data, list) and isinstance(step, int)):
             path.append(step)
-            data = data[step]
+            data = cast(Any, data)[step]
     return (*path, location[-1]) if missing else tuple(path)
 
 

@@ -92,7 +92,7 @@ def split(G: Array, A: Array, b: Array, blocks: Sequence[Generator], slices: Seq
         group[np.isin(group, group[row])] = group[row].min()
     parts = []
     for label in np.unique(group):
-        members = np.flatnonzero(group == label)
+        members = np.flatnonzero(group == label).tolist()
         columns = np.concatenate([np.arange(slices[j].start, slices[j].stop) for j in members])
         rows = touches[:, members].any(axis=1)
         parts.append(Part(G[:, columns], A[rows][:, columns], b[rows], tuple(blocks[j] for j in members)))

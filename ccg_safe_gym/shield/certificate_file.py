@@ -33,7 +33,7 @@ class CertificateWriter:
             raise InputError(f"cannot write certificates to {path}: {error.strerror}") from None
         self._write({"format": FORMAT, "version": FORMAT_VERSION, "scenario": scenario.to_dict()})
         self._episodes = self._steps = 0
-        # The support of an intersection needs a multiplier. Running the check shows which ones it will ask for.
+        # The support of an intersection needs a multiplier. A rehearsal shows which the check will ask for.
         self._witnesses: list[list[float]] = []
         self._rehearsal = Verifier(scenario, self._record) if _has_constrained_sets(scenario) else None
 

@@ -162,21 +162,17 @@ class CertifiedMethod(Method):
         return agent["position"][:n] + np.cumsum(speeds * np.diff(times, prepend=0.0)[:, None], axis=0)
 
     def certificate(self, row: int, state: Array) -> Certificate:
-        arrays = self._agents[row : row + 1], self.outcomes[row : row + 1], self.windows.slots[row]
-        frozen = [array.tobytes() for array in arrays]
-        history = self.windows.histories[row].copy(), self.windows.multipliers[row].copy()
-        return Certificate(
-            Snapshot(
-                self.scenario,
-                self.specs,
-                self.windows.bounds,
-                state,
-                len(self.unit),
-                self.agent.is_integrator,
-                *frozen,
-                *history,
-            )
+        windows = self.windows
+        snapshot = Snapshot(
+            self,
+            state,
+            self._agents[row : row + 1].tobytes(),
+            self.outcomes[row : row + 1].tobytes(),
+            windows.slots[row].tobytes(),
+            windows.histories[row].copy(),
+            windows.multipliers[row].copy(),
         )
+        return Certificate(snapshot)
 
 
 def escape_headings(dimension: int) -> Array:

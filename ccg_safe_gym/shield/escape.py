@@ -91,7 +91,7 @@ def _breaches(settings: Record, agent: Record, slots: Array, rows: Array, count:
 
 @kernel
 def _approach(settings: Record, agent: Record, slots: Array, rows: Array, work: Record) -> None:
-    """Move the action of the certified ``work.trial`` towards ``work.filtered``, as far as its planes allow."""
+    """Move the action of the certified ``work.trial`` as near ``work.filtered`` as its planes allow."""
     m, action, anchor = settings.inputs, work.trial.action, work.anchor
     copy(action, anchor, m)
     copy(work.filtered, action, m)

@@ -1,6 +1,7 @@
 """What the two shield methods have in common: a batch of agents, each with slots for obstacles."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,10 @@ class Method(ABC):
         )
         self.specs.append(spec)
         return len(self.specs) - 1
+
+    def outcome(self, row: int) -> Any:
+        """The fields of one agent's ``OUTCOME`` record, as a tuple of Python values."""
+        return self.outcomes.item(row)
 
     def model(self, slot: int) -> ObstacleModel:
         """The model of the obstacle in a slot."""

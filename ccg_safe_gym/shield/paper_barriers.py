@@ -50,12 +50,13 @@ class BarrierKind:
         key = len(belief.source), belief.delay
         if key not in self._prepared:
             self._prepared[key] = _Prepared(self, belief.source.shape, belief.delay)
-        problem, G_rate, slope, constant = (prepared := self._prepared[key]).problem, *prepared.maps
-        if problem.block_count not in guesses:
-            guesses[problem.block_count] = np.zeros(problem.block_count)
-        outputs = slope.dot(np.concatenate((belief.source.ravel(), position))) + constant
+        prepared = self._prepared[key]
+        size = prepared.problem.block_count
+        if size not in guesses:
+            guesses[size] = np.zeros(size)
+        outputs = prepared.slope.dot(np.concatenate((belief.source.ravel(), position))) + prepared.constant
         rows = len(outputs) - len(position)
-        return problem.solve(outputs[:rows], guesses[problem.block_count], G_rate, outputs[rows:])
+        return prepared.problem.solve(outputs[:rows], guesses[size], prepared.G_rate, outputs[rows:])
 
 
 class _Prepared:
@@ -73,12 +74,9 @@ class _Prepared:
             place, rate = kind.flow(Belief(x[:size].reshape(shape), delay))
             return np.concatenate([self.problem.target(place, x[size:]), rate.c])
 
-        constant = outputs(np.zeros(size + dimension))
-        self.maps = (
-            rate.G,
-            np.column_stack([outputs(x) - constant for x in np.eye(size + dimension)]),
-            constant,
-        )
+        self.G_rate: Array = rate.G
+        self.constant: Array = outputs(np.zeros(size + dimension))
+        self.slope: Array = np.column_stack([outputs(x) - self.constant for x in np.eye(size + dimension)])
 
 
 class ObstacleBarrier:

@@ -86,7 +86,7 @@ def solve(rows: Array, count: int, n: int, start: Array, relief: float, x: Array
 
 @kernel
 def least_violation(rows: Array, count: int, n: int, start: Array, x: Array, qp: Record) -> None:
-    """For rows that conflict: the point that nearly minimises the worst shortfall. ``start`` is in the box."""
+    """For rows that conflict: nearly minimise the worst shortfall. ``start`` must be in the box."""
     low, high = 0.0, 0.0
     for k in range(2 * n, count):
         high = max(high, rows[k, n] - dot(rows[k], start, n))

@@ -22,6 +22,8 @@ from ccg_safe_gym.shield.plans import braking
 
 _STANDOFF = 0.005
 """The barrier is zero this far from an obstacle, which leaves room for the proof's margins."""
+_UNKEPT_STANDOFF = 0.12
+"""The same for a moving obstacle and an agent that can keep no escape to fall back on."""
 _BRAKING_SHARE = 0.9
 
 
@@ -31,8 +33,8 @@ def write_row(settings: Record, agent: Record, plane: Record, row: Array) -> tup
     n, m, dt, d = settings.dimension, settings.inputs, settings.dt, plane.normal
     reach, speed = plane_motion(plane, dt)
     pad = agent.deviation * dt**2 / 2 if agent.deviation > 0.0 else 0.0
-    barrier = -plane.reach - _STANDOFF
-    ahead = -reach - _STANDOFF - pad
+    standoff = _STANDOFF if settings.is_integrator or reach == plane.reach else _UNKEPT_STANDOFF
+    barrier, ahead = -plane.reach - standoff, -reach - standoff - pad
     if settings.order == 1:
         needed = ((1.0 - settings.decay) * barrier - ahead) / dt
     else:

@@ -113,7 +113,7 @@ class Shield:
         if not np.vdot(checked, checked) < UNKNOWN**2:
             raise InputError(f"state must be smaller than {UNKNOWN:g}, got {checked}")
         method.filter(self._rows, checked[None], proposal[None], self._ids, self._seen, self._y)
-        level, barrier, _, intervened, infeasible, failed, empty, _ = method.outcomes.item(0)
+        level, barrier, _, intervened, infeasible, failed, empty, _ = method.outcome(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
         certificate = method.certificate(0, checked)
         applied = method.actions[0].copy()
@@ -198,5 +198,5 @@ class Shield:
             number = next(n for n in measurements if not np.abs(y[self._slots[n]]).max() < UNKNOWN)
             raise InputError(
                 f"the measurement of obstacle {number} must be finite, without NaN, and smaller than "
-                f"{UNKNOWN:g}, got {measurements[number]}; leave its id out if it was not seen"
+                f"{UNKNOWN:g}, got {measurements[number]!r}; leave its id out if it was not seen"
             )

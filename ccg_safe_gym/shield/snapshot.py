@@ -1,27 +1,27 @@
 """Read a certificate out of a copy of the kernels' records."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym.estimation.bounds import Bounds
 from ccg_safe_gym.estimation.layout import CHANNEL_CUTS
 from ccg_safe_gym.scenario.build import obstacle_specs
-from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.shield import layout
 from ccg_safe_gym.shield.certificate import GUARANTEES
+from ccg_safe_gym.shield.method import Method
 
 
-class Snapshot(NamedTuple):
-    """The records of one agent after one step. Calling it gives the certificate's data."""
+@dataclass(slots=True)
+class Snapshot:
+    """The records of one agent after one step. Calling it gives the certificate's data.
 
-    scenario: Scenario
-    specs: list[ObstacleSpec]
-    bounds: list[Bounds]
+    Of ``method`` it reads only the models, which do not change.
+    """
+
+    method: Method
     state: Array
-    inputs: int
-    is_integrator: bool
     agent: bytes
     outcome: bytes
     slots: bytes
@@ -31,20 +31,22 @@ class Snapshot(NamedTuple):
     def __call__(self) -> dict[str, Any]:
         agent = np.frombuffer(self.agent, layout.AGENT)[0]
         outcome = np.frombuffer(self.outcome, layout.OUTCOME)[0]
-        plan = agent["plan"]
+        plan, inputs = agent["plan"], len(self.method.unit)
         proof: dict[str, Any] = {
             "state": self.state.tolist(),
-            "action": plan["action"][: self.inputs].tolist(),
+            "action": plan["action"][:inputs].tolist(),
             "guarantee": GUARANTEES[outcome["guarantee"]],
             "following": bool(outcome["following"]),
         }
         used = []
         if outcome["guarantee"] != layout.NONE and not outcome["following"]:
-            steps, horizon, dt = int(plan["steps"]), float(plan["horizon"]), self.scenario.dt
+            steps, horizon, dt = int(plan["steps"]), float(plan["horizon"]), self.method.scenario.dt
             used = [0]
-            if self.is_integrator:  # Any other agent's escape is only a guess, and proves nothing.
+            if (
+                self.method.agent.is_integrator
+            ):  # Any other agent's escape is only a guess, and proves nothing.
                 used += [1] * (min(steps * dt, horizon - dt) > 0) + [2] * (horizon - (dt + steps * dt) > 0)
-                velocity = plan["target"][: self.inputs].tolist()
+                velocity = plan["target"][:inputs].tolist()
                 proof["escape"] = {
                     "velocity": velocity,
                     "steps": steps,
@@ -59,7 +61,7 @@ class Snapshot(NamedTuple):
     def _obstacle(self, index: int, slot: Record, segments: list[int]) -> dict[str, Any]:
         estimate = slot["estimate"]
         kind, age = int(estimate["kind"]), int(estimate["age"])
-        bounds = self.bounds[kind]
+        bounds = self.method.windows.bounds[kind]
         (dimension, n), m = bounds.model.E.shape, len(bounds.model.C)
         newest = self.histories[index, age % bounds.window]
         multipliers = self.multipliers[index, :, : min(age + 1, bounds.window), :m]
@@ -69,8 +71,8 @@ class Snapshot(NamedTuple):
             "measurement": newest[1 + 2 * n : 1 + 2 * n + m].tolist() if newest[0] else None,
             "normals": slot["planes"]["normal"][segments, :dimension].tolist(),
         }
-        if age == 0 and kind >= len(obstacle_specs(self.scenario)):
-            entry["spec"] = self.specs[kind].model_dump(mode="json", exclude_none=True)
+        if age == 0 and kind >= len(obstacle_specs(self.method.scenario)):
+            entry["spec"] = self.method.specs[kind].model_dump(mode="json", exclude_none=True)
         if estimate["restarted"]:
             entry["restarted"] = True
         if estimate["refreshed"]:

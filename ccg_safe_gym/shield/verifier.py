@@ -116,7 +116,8 @@ class Verifier:
                 gap = _least_gap(segment, d, front, deviation or 0.0)
                 _require(
                     PROVED_GAP <= gap < np.inf,
-                    f"obstacle {entry['id']} is not proved clear from {segment.start:g} s on: the gap is {gap:.4g} m",
+                    f"obstacle {entry['id']} is not proved clear from {segment.start:g} s on: "
+                    f"the gap is {gap:.4g} m",
                 )
         self._kept, self._followed = path[1:], 0
         return str(guarantee)

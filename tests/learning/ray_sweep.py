@@ -1,4 +1,4 @@
-"""Run a sweep on a Ray instance of its own, and kill a worker on the way. It refuses to run with a network."""
+"""Run a sweep on a Ray instance of its own, and kill a worker on the way. It needs to have no network."""
 
 import json
 import os

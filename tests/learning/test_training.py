@@ -16,7 +16,12 @@ from ccg_safe_gym.learning.runs import Run
 from ccg_safe_gym.sb3 import SafetyCallback, load_policy
 from tests.support import PLAIN, ROOT, SHIELDED
 
-SMALL_SAC = "algo: sac\nsteps: 1000000\nenvs: 4\narguments: {buffer_size: 100000, batch_size: 16, policy_kwargs: {net_arch: [8]}}\n"
+SMALL_SAC = """
+algo: sac
+steps: 1000000
+envs: 4
+arguments: {buffer_size: 100000, batch_size: 16, policy_kwargs: {net_arch: [8]}}
+"""
 
 
 @pytest.mark.parametrize(("algo", "steps"), [("ppo", 4000), ("sac", 2400), ("td3", 2400)])
@@ -64,7 +69,8 @@ def test_a_run_is_self_contained_and_never_overwritten(cli, tmp_path, algo, step
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_goes_on_with_its_buffer_and_counters(cli, tmp_path, stop):
     (tmp_path / "small.yaml").write_text(SMALL_SAC)
-    program = "import ccg_safe_gym.learning.training as t, ccg_safe_gym.cli.main as m; t.CHECKPOINT_SECONDS = 0.2; m.main()"
+    program = "import ccg_safe_gym.learning.training as t, ccg_safe_gym.cli.main as m;"
+    program += "t.CHECKPOINT_SECONDS = 0.2; m.main()"
     arguments = ["train", "--recipe", "small.yaml", "--shield", "none", "--out", "a"]
     with subprocess.Popen(
         [sys.executable, "-c", program, *arguments], stderr=subprocess.PIPE, text=True
