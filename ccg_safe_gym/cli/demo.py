@@ -13,7 +13,7 @@ _SCENARIO = "first_order"
 
 
 def demo(
-    steps: Annotated[int, typer.Option(min=1, help="Env steps of training.")] = 200_000,
+    steps: Annotated[int, typer.Option(min=1, help="Env steps of training.")] = 300_000,
     episodes: Annotated[int, typer.Option(min=1, help="Episodes for each policy and shield.")] = 50,
     out: Annotated[Path | None, typer.Option(help="The folder. Default: a new one under runs/.")] = None,
 ) -> None:

@@ -40,9 +40,10 @@ def check_render_mode(render_mode: str | None, modes: list[str]) -> str | None:
     return render_mode
 
 
-def clipped(actions: Array) -> Array:
-    """The actions within the unit box; ``np.clip`` takes several times as long."""
-    return np.minimum(np.maximum(actions, -1.0), 1.0)
+def clipped(action: Any, name: str, shape: tuple[int, ...], low: Any = -1.0, high: Any = 1.0) -> Array:
+    """A checked copy of ``action`` within the box; float32 if it came so, and else float64."""
+    inside = np.minimum(np.maximum(finite_array(action, name, shape), low), high)  # Quicker than np.clip.
+    return inside.astype(np.float32) if getattr(action, "dtype", None) == np.float32 else inside
 
 
 class NavigateEnv(gym.Env[Array, Array]):
@@ -157,7 +158,7 @@ class NavigateEnv(gym.Env[Array, Array]):
         episodes, schedule = self._episodes, self._schedule
         if not self._clock:
             raise gym.error.ResetNeeded("call reset before step")
-        self._action = clipped(finite_array(action, "action", episodes.input_limit.shape))
+        self._action = clipped(action, "action", episodes.input_limit.shape)
         inputs = self._action * episodes.input_limit
         self._schedule = None
         episodes.step(episodes.rows, inputs[None, None] if schedule is None else schedule)

@@ -11,7 +11,7 @@ from ccg_safe_gym._jit import kernel
 from ccg_safe_gym._linalg import copy, dot, multiply, squared_distance
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
-from ccg_safe_gym.scenario.schema import ObservationSpec
+from ccg_safe_gym.scenario.schema import MAX_NEAREST, ObservationSpec
 from ccg_safe_gym.sets.measures import bounding_box
 from ccg_safe_gym.sim.geometry import distance, reach_of
 from ccg_safe_gym.sim.layout import ABSENT, PROBE
@@ -39,9 +39,9 @@ TRACK = np.dtype(
 )
 LENS = np.dtype(
     [
-        *((name, "i8") for name in ("nearest",)),
+        ("nearest", "i8"),
         *((name, "f8") for name in ("range", "speed")),
-        ("order", "i8", (257,)),
+        ("order", "i8", (MAX_NEAREST + 1,)),
         *((name, *VECTOR) for name in ("first", "second")),
         ("probe", PROBE),
     ],
@@ -168,7 +168,7 @@ def observe(
 
     for i in range(n):
         spare[i] = goal[i] - state[i]
-    at = _write(spare, n, GOAL_RANGE * lens.range, out, 0 * n)
+    at = _write(spare, n, GOAL_RANGE * lens.range, out, 0)
     at = _write(spare, n, max(math.sqrt(dot(spare, spare, n)), 1e-9), out, at)
     own = 2 if rules.has_heading else rules.state_size - n
     for i in range(own):

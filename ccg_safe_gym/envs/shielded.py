@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.envs.causes import collision_cause
-from ccg_safe_gym.envs.navigate import NavigateEnv
+from ccg_safe_gym.envs.navigate import NavigateEnv, clipped
 from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.scenario.load import ScenarioSource
 from ccg_safe_gym.shield.certificate import GUARANTEES, Certificate
@@ -100,24 +100,21 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """Filter the action, step the env, and add what the shield did to ``info``."""
         if self._clock is None:
             raise gym.error.ResetNeeded("call reset before step")
-        proposed = np.minimum(
-            np.maximum(finite_array(action, "action", self._unit.shape), self._low), self._high
-        )
+        proposed = clipped(action, "action", self._unit.shape, self._low, self._high)
         method, base = self.shield._method, self._base
         if base is None:
-            proposed = proposed.astype(self.action_space.dtype).astype(float)
+            proposed = proposed.astype(self.action_space.dtype)
             self._filter_sensed(proposed * self._unit)
         else:
             self._filter_simulated(base, proposed * self._unit)
         level, barrier, correction, intervened, infeasible, failed, empty, _ = method.outcome(0)
         applied = proposed.copy()
         if intervened and base is not None and method.schedules is not None:
-            base._schedule, applied = method.schedules, method.schedules[0].mean(axis=0) / self._unit
+            base._schedule, applied[:] = method.schedules, method.schedules[0].mean(axis=0) / self._unit
         elif intervened:
-            applied = (method.actions[0] / self._unit).astype(np.float32).astype(float)
-        sent = applied.astype(self.action_space.dtype) if base is None else applied
+            applied[:] = (method.actions[0] / self._unit).astype(np.float32)
 
-        self._observation, reward, terminated, truncated, inner = self.env.step(sent)
+        self._observation, reward, terminated, truncated, inner = self.env.step(applied.copy())
         reward = float(reward) - self._penalty * correction
         self._clock += 1
         self._return += reward

@@ -139,7 +139,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         """A copy of the actions, within the unit box."""
         if None in self._randoms:
             raise gym.error.ResetNeeded("call reset before step")
-        return clipped(finite_array(actions, "actions", (self.num_envs, len(self._episodes.input_limit))))
+        return clipped(actions, "actions", (self.num_envs, len(self._episodes.input_limit)))
 
     def _advance(self, active: Array, proposed: Array) -> tuple[Array, Array, Array, dict[str, Any]]:
         """Step the ``active`` envs with actions in the unit box, and reset none."""
@@ -228,6 +228,7 @@ class ShieldedVectorEnv(NavigateVectorEnv):
             episodes.step(rows, (applied * limit)[:, None])
         else:
             applied = np.where(intervened[:, None], shield.schedules.mean(axis=1) / limit, proposed)
+            applied = applied.astype(proposed.dtype)
             for group, held in ((intervened, shield.schedules), (active & ~intervened, inputs[:, None])):
                 if group.any():
                     episodes.step(group.nonzero()[0], held)

@@ -56,8 +56,8 @@ def _describe_recording(recording: Recording, crowd: CrowdSpec) -> list[str]:
         broken |= velocities @ direction > bound.support(direction) + 1e-9
     median, high, highest = np.percentile(speeds, [50, 99.9, 100])
     lines = [
-        f"Recording: {recording.people} people, {len(samples)} samples, {np.ptp(samples[:, 0]):.1f} s, around "
-        f"({samples[:, 1].mean():.3f}, {samples[:, 2].mean():.3f}) m.",
+        f"Recording: {recording.people} people, {len(samples)} samples, {np.ptp(samples[:, 0]):.1f} s, "
+        f"around ({samples[:, 1].mean():.3f}, {samples[:, 2].mean():.3f}) m.",
         f"Speed: median {median:.3f}, 99.9th percentile {high:.3f}, maximum {highest:.3f} m/s.",
         f"The declared velocity bound is broken in {broken.sum()} of {len(broken)} moves "
         f"({broken.mean():.3%}).",

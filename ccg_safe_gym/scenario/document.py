@@ -47,8 +47,11 @@ def read_document(path: str | PathLike[str], error: type[InputError] = InputErro
     except yaml.MarkedYAMLError as failure:
         mark = failure.problem_mark or failure.context_mark
         line = mark.line if mark else 0
-        tab = "; indent with spaces, not tabs" if "\t" in "".join(text.split("\n")[line : line + 1]) else ""
-        raise error(f"{path}, line {line + 1}: {failure.problem}{tab}") from None
+        found = "".join(text.split("\n")[line : line + 1])
+        hint = "; indent with spaces, not tabs" if "\t" in found else ""
+        if re.search(r"^\s*(//|/\*)", text, re.MULTILINE):
+            hint = "; a comment starts with #, not //"
+        raise error(f"{path}, line {line + 1}: {failure.problem}, in {found.strip()!r:.60}{hint}") from None
     except yaml.YAMLError as failure:
         raise error(f"{path}: is not YAML or JSON: {' '.join(str(failure).split())}") from None
     if not isinstance(data, dict):

@@ -55,10 +55,8 @@ def scenario_document(source: str | os.PathLike[str]) -> Document:
         return read_document(data_folder("configs") / f"{source}.yaml", ScenarioError)
     if not os.path.exists(source):
         nearest = difflib.get_close_matches(str(source), names, n=1)
-        hint = f"did you mean {nearest[0]!r}? " if nearest else ""
-        raise ScenarioError(
-            f"{source}: no such file or built-in scenario; {hint}Built in: {', '.join(names)}"
-        )
+        hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
+        raise ScenarioError(f"{source}: no such file or built-in scenario{hint} Built in: {', '.join(names)}")
     return read_document(source, ScenarioError)
 
 

@@ -11,6 +11,7 @@ from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Secti
 FORMAT_VERSION = 1
 MAX_OBSTACLES = 10_000
 MAX_HORIZON = 500
+MAX_NEAREST = 256
 
 Limit = Positive | Annotated[list[Positive], Field(min_length=1)]
 
@@ -165,7 +166,7 @@ class RewardSpec(Section):
 class ObservationSpec(Section):
     """What the policy sees."""
 
-    nearest: Annotated[int, Field(ge=1, le=256)] = 6
+    nearest: Annotated[int, Field(ge=1, le=MAX_NEAREST)] = 6
     """How many obstacles are shown."""
     range: Positive = 5.0
     """The distance that scales to 1."""

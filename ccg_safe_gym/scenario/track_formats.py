@@ -21,6 +21,7 @@ _ROLES = {name: role for role, names in _NAMES.items() for name in names}
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
 _UNITS = {"time": ("s", "sec", "seconds"), "x": ("m", "metres", "meters"), "y": ("m", "metres", "meters")}
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_COMMENT = re.compile(r"""[\s"]*(?!#[A-Z0-9/#]+[!?]?"?[\t,;|]"?[-\d]|#[A-Z0-9/]+[!?])(#+|//|%)""")
 _PLAIN_COLUMNS = {4: (0, 1, 2, 3), 8: (0, 1, 2, 4)}
 """Frame, id, x and y in four-column text, and in ``obsmat``: frame id x z y vx vz vy."""
 
@@ -46,10 +47,19 @@ class Table(NamedTuple):
 def parse_tracks(text: str, path: str) -> Table:
     """Recognise the format from the content, and read every sample."""
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|\"'")]
-    lines = [(n, line) for n, line in lines if not line.lstrip(' \t"').startswith(("#", "//", "%"))]
+    lines = [(n, kept) for n, line in lines if (kept := _uncommented(line))]
     if any(line.lstrip().startswith("{") for _, line in lines[:10]):
         return _parse_trajnet(lines, path)
     return _parse_columns(lines, path)
+
+
+def _uncommented(line: str) -> str:
+    """Nothing for a comment, unless it names the columns. A spreadsheet's ``#REF!`` is no comment."""
+    if not (marker := _COMMENT.match(line)):
+        return line
+    names = re.findall(r"[^\s,;|]+", rest := line[marker.end() :])
+    roles = [role for name in names if (role := _role(name))]
+    return rest.strip() if len(roles) >= 4 and 2 * len(roles) >= len(names) else ""
 
 
 def _parse_trajnet(lines: list[tuple[int, str]], path: str) -> Table:
@@ -103,7 +113,9 @@ def _splits(line: str) -> Iterator[tuple[str, list[str]]]:
             cells = _cells(line, delimiter)
         except csv.Error:
             continue
-        if sum(map(bool, cells)) >= 4:
+        if sum(map(bool, cells)) >= 4 and not any(
+            cell.startswith(",") or cell.endswith(",") for cell in cells
+        ):
             yield delimiter, cells
 
 

@@ -50,8 +50,8 @@ def _respelled(value: Any, annotation: Any, field: Field) -> Any:
         )
     for option in _options(annotation):
         origin, arguments = typing.get_origin(option), typing.get_args(option)
-        if isinstance(value, str) and origin is Literal and value.lower() in arguments:
-            return value.lower()
+        if isinstance(value, str) and origin is Literal and value.lower() in map(str, arguments):
+            return next(choice for choice in arguments if str(choice) == value.lower())
         if (
             isinstance(value, list | tuple)
             and origin is list
@@ -74,8 +74,8 @@ def _respelled(value: Any, annotation: Any, field: Field) -> Any:
 
 def _unknown(key: str, names: list[str]) -> str:
     nearest = difflib.get_close_matches(key.lower(), names, n=1, cutoff=0.4)
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
-    return f"unknown key {key!r}; {hint}The keys here are {', '.join(names)}"
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
+    return f"unknown key {key!r}{hint} The keys here are {', '.join(names)}"
 
 
 def _path(location: tuple[str | int, ...], data: Any, missing: bool) -> Field:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccg_safe_gym._arrays import MATRIX, VECTOR
+from ccg_safe_gym._arrays import MATRIX, MAX_DIMENSION, VECTOR
 from ccg_safe_gym.sets.nearest import SIMPLEX
 
 CONSTANT, RANDOM, BANG_BANG, PURSUE, INTERCEPT, RECORDED = range(6)
@@ -92,7 +92,7 @@ SCRATCH = np.dtype(
         *((name, *VECTOR) for name in ("first", "second", "third", "fourth")),
         ("curve", *MATRIX),
         ("spans", "f8", (64, 2)),
-        ("path", "f8", (2 * MAX_PIECES + 1, VECTOR[1][0] // 2)),
+        ("path", "f8", (2 * MAX_PIECES + 1, MAX_DIMENSION)),
     ],
     align=True,
 )

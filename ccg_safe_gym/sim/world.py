@@ -67,7 +67,7 @@ class Worlds:
 
     def seed(self, row: int, seed: int) -> None:
         """Restart the random stream of one world."""
-        self.records["random"][row] = seed * 0xD1342543DE82EF95 % 2**64 ^ seed >> 64 & 2**64 - 1
+        self.records["random"][row] = (seed * 0xD1342543DE82EF95 + (seed >> 64)) % 2**64
 
     def draw(self, row: int) -> None:
         """Draw the next start from the stream of one world, with no body touching the agent."""

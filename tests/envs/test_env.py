@@ -142,6 +142,13 @@ def test_a_collision_on_the_last_step_terminates():
         assert steps[1][4]["episode_cost"] == steps[1][4]["cost"] == ending[0]
 
 
+def test_reported_actions_lie_in_the_action_space():
+    for method in ("certified", "paper"):
+        env = gym.make(SHIELDED, scenario="pursuit", method=method)
+        for info in play(env, "goal"):
+            assert info["proposed_action"] in env.action_space and info["applied_action"] in env.action_space
+
+
 def test_the_correction_penalty_is_taken_off_the_reward():
     free, charged = (list(play(gym.make(SHIELDED, correction_penalty=p), "goal")) for p in (0, 2))
     corrections = [np.linalg.norm(info["applied_action"] - info["proposed_action"]) for info in free]

@@ -55,6 +55,7 @@ def load(tmp_path):
         TEXT.replace("0.1", "1e-1").replace("0.3", ".3").replace("horizon: 5", "horizon: 05"),
         TEXT.replace("-5", "\u22125").replace("dt: ", "dt:\u00a0"),
         TEXT.upper(),
+        TEXT.replace("version: 1", "version: '1'").replace("0.1", '"0.1"'),
         "\n\n---\n" + TEXT + "\n---\n",
         json.dumps(yaml.safe_load(TEXT), indent="\t"),
     ],

@@ -52,8 +52,12 @@ def load(tmp_path):
         (FOUR.encode("utf-8-sig"), 25),
         (table("{f} {p} {x} {y}", rows=random.Random(0).sample(ROWS, len(ROWS))), 25),
         (CSV + CSV, 25),
+        (CSV.replace(",", ", "), 25),
+        (CSV.replace(",", " , "), 25),
+        (CSV.replace(",", ", ", 3), 25),
+        (table("{p} {f} {y} {x}", "# from the roof camera\n# id frame y x\n"), 25),
     ],
-    ids=range(14),
+    ids=range(18),
 )
 def test_every_form_gives_the_same_tracks(load, content, fps):
     expected = sorted([[f / 25, x, y] for f, p, x, y in ROWS if p == person] for person in range(1, 7))
@@ -73,6 +77,8 @@ def test_every_form_gives_the_same_tracks(load, content, fps):
         ("0 1 2 3 4\n", 25, "line 1: has 5 numbers"),
         ("0 1 2 3\n10 1 nan 3\n", 25, "line 2: x must be a finite number"),
         ("0 1 oops 3\n10 1 2 3\n20 1 2 3\n", 25, "line 1: looks like a sample"),
+        ("#DIV/0!\t1\t2\t3\n10\t1\t2\t3\n", 25, "line 1: looks like a sample"),
+        ("0\t1\t2\t3\n#N/A\t1\t2\t3\n", 25, "line 2: frame must be a finite number"),
         ("0 1 2 3\n10 1 2\n", 25, "line 2: has 3 values"),
         ("0 1 2 3\n0 1 2.5 3\n", 25, "line 2: person 1.0 is elsewhere"),
         ("frame,id,x,y\n0,1,2,5,3,5\n", 25, "line 2: .*decimal commas"),
