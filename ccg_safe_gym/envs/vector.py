@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.causes import collision_cause
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.envs.journal import Journal, events_of

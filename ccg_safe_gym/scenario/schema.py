@@ -145,7 +145,7 @@ class ShieldSpec(Section):
     """The largest share of a barrier's value that one step may use up."""
     detour: Size = 1.0
     """How hard an agent that moving obstacles keep blocking is pushed around them; 0 only projects."""
-    correction_penalty: Size = 0.0
+    correction_penalty: Size = 0.4
     """Reward lost for each unit of correction, in the units of the action space."""
     paper: PaperSpec = PaperSpec()
 

@@ -6,6 +6,7 @@ grid:
   shield:
     - {method: certified, correction_penalty: 0.1}
     - {method: certified, correction_penalty: 0.3}
+    - {method: certified, correction_penalty: 0.4}
     - {method: certified, correction_penalty: 0.6}
     - {method: certified, correction_penalty: 1.2}
   seed: [100]
