@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -13,11 +14,12 @@ from pydantic import Field
 
 from ccg_safe_gym._resources import data_folder
 from ccg_safe_gym.errors import InputError, ScenarioError
-from ccg_safe_gym.learning.recipes import ALGORITHMS, load_recipe
+from ccg_safe_gym.learning.recipes import ALGORITHMS, Recipe, load_recipe
 from ccg_safe_gym.learning.scripted import SCRIPTED
 from ccg_safe_gym.scenario.document import read_document
 from ccg_safe_gym.scenario.fields import Positive, Section, Size
 from ccg_safe_gym.scenario.load import builtin_scenarios, load_scenario, located
+from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.tracks import crowd_recording
 from ccg_safe_gym.scenario.validation import validate
 
@@ -78,10 +80,19 @@ class Job:
     seed: int
     evaluate: dict[str, Any]
 
-    @property
+    @cached_property
     def name(self) -> str:
         """A folder name that changes with anything that would change the result."""
-        content = json.dumps({**vars(self), "tracks": None}, sort_keys=True).encode() + (self.tracks or b"")
+        # Defaults are left out, so that a key added in a later release renames no finished job.
+        stated = {
+            "scenario": Scenario.model_validate(self.scenario).model_dump(mode="json", exclude_defaults=True)
+        }
+        stated["recipe"] = (
+            Recipe.model_validate(self.recipe).model_dump(exclude_defaults=True) if self.recipe else {}
+        )
+        content = json.dumps({**vars(self), **stated, "tracks": None}, sort_keys=True).encode() + (
+            self.tracks or b""
+        )
         words = f"{self.scenario['name'][:40]}-{self.algo[:40]}-{self.shield}-seed{self.seed}"
         return f"{re.sub(r'[^A-Za-z0-9_-]', '_', words)}-{hashlib.sha256(content).hexdigest()[:8]}"
 

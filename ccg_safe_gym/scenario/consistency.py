@@ -8,7 +8,7 @@ from ccg_safe_gym.scenario.build import build_agent, build_obstacle, build_set, 
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
-from ccg_safe_gym.sets.measures import radius_bound, support_point
+from ccg_safe_gym.sets.measures import radius_bound
 
 MAX_PACE = 50.0
 """The largest ``|F| dt`` of an obstacle's model."""
@@ -57,28 +57,17 @@ def check_obstacle(spec: ObstacleSpec, dt: float, dimension: int, field: Field) 
     if not model.is_observable(dt):
         reason = "the model is unobservable: these measurements never determine the whole state"
         raise ScenarioError(reason, (*field, "sensor", "measures"))
-    if model.velocity is not None and not _holds(model.inputs, np.zeros(dimension)):
+    if model.velocity is not None and not model.inputs.contains(np.zeros(dimension)):
         raise ScenarioError("must hold zero, or no velocity bound could be kept", (*field, "input"))
     bound = model.inputs if spec.model == "velocity" and spec.start_velocity else model.velocity
     if bound is not None and spec.start is not None:
-        directions = np.random.default_rng(0).normal(size=(64, dimension))
-        for d in directions if first_velocity.G.any() else directions[:0]:
-            if first_velocity.support(d) > bound.support(d) + 1e-7:
-                raise ScenarioError("reaches outside the bound on the velocity", (*field, "start_velocity"))
-        if not _holds(bound, support_point(first_velocity, directions[0])):
+        if first_velocity.G.any():  # A set is compared along many directions; a point, exactly.
+            directions = np.random.default_rng(0).normal(size=(64, dimension))
+            inside = all(first_velocity.support(d) <= bound.support(d) + 1e-7 for d in directions)
+        else:
+            inside = bound.contains(first_velocity.c)
+        if not inside:
             raise ScenarioError("is outside the bound on the velocity", (*field, "start_velocity"))
-
-
-def _holds(shape: CCG, point: np.ndarray) -> bool:
-    """Membership, without the solver where the answer is plain."""
-    if not len(shape.A) and len(shape.blocks) == 1 and shape.G.shape[0] == shape.G.shape[1]:
-        xi = np.linalg.lstsq(shape.G, point - shape.c, rcond=None)[0]
-        if (
-            np.allclose(shape.G @ xi + shape.c, point, rtol=0, atol=1e-12)
-            and shape.blocks[0].value(xi) <= 1e-9
-        ):
-            return True
-    return shape.contains(point)
 
 
 def _check_set(shape: CCG, field: Field) -> None:

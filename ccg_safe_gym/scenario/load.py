@@ -11,7 +11,7 @@ from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.scenario.build import dimension_of
 from ccg_safe_gym.scenario.consistency import check_obstacle, check_scenario
 from ccg_safe_gym.scenario.document import Document, read_document
-from ccg_safe_gym.scenario.schema import FORMAT_VERSION, ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.validation import validate
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -85,10 +85,6 @@ def _merged(base: Mapping[str, Any] | Scenario, overrides: Mapping[str, Any]) ->
 
 
 def _checked(data: dict[str, Any]) -> Scenario:
-    version = data.get("version", FORMAT_VERSION)
-    if isinstance(version, int | float) and version > FORMAT_VERSION:
-        reason = f"format version {version} is newer than this release reads; upgrade ccg-safe-gym"
-        raise ScenarioError(reason, ("version",))
     scenario = validate(Scenario, data)
     check_scenario(scenario)
     if scenario.crowd and scenario.crowd.tracks:  # A stored scenario must find its recording from anywhere.

@@ -8,7 +8,6 @@ from pydantic.json_schema import SkipJsonSchema
 from ccg_safe_gym.models.dynamics import Dynamics
 from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size
 
-FORMAT_VERSION = 1
 MAX_OBSTACLES = 10_000
 MAX_HORIZON = 500
 MAX_NEAREST = 256

@@ -18,6 +18,11 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def validate(model: type[Model], data: Any, field: Field = ()) -> Model:
     """Return ``data`` as a ``model``. Keys and the names of choices may be in any letter case."""
+    if isinstance(data, Mapping) and "version" in model.model_fields:
+        version, known = data.get("version"), model.model_fields["version"].default
+        if isinstance(version, int | float) and version > known:
+            reason = f"format version {version} is newer than this release reads; upgrade ccg-safe-gym"
+            raise ScenarioError(reason, (*field, "version"))
     data = _respelled(data, model, field)
     try:
         return model.model_validate(data)

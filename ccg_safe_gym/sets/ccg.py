@@ -151,6 +151,8 @@ class CCG:
     def contains(self, point: ArrayLike) -> bool:
         """Whether ``point`` is in the set, to a tolerance of 1e-7."""
         x = _array(point, "point", self.dimension)
+        if not len(self.A) and (x == self.c).all():
+            return True
         A, b = np.vstack([self.A, self.G]), np.concatenate([self.b, x - self.c])
         return Part(self.G, A, b, self.blocks).is_feasible()
 
