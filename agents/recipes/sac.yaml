@@ -1,9 +1,8 @@
-# SAC, tuned on first_order and second_order under the certified shield.
+# SAC, for first_order and second_order under the certified shield.
 version: 1
 algo: sac
 steps: 200000
 envs: 16
-normalise_observations: true
 arguments:
   learning_rate: 1.0e-3
   buffer_size: 200000

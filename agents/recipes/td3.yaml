@@ -3,7 +3,6 @@ version: 1
 algo: td3
 steps: 200000
 envs: 16
-normalise_observations: true
 action_noise: 0.2
 arguments:
   learning_rate: 1.0e-3

@@ -62,7 +62,9 @@ class Windows:
         out, estimates = np.zeros(len(directions)), self.slots["estimate"][row, slot : slot + 1].copy()
         window = self.histories[row, slot], np.zeros_like(self.multipliers[row, slot, 0]), self.stages[row]
         _supports(self.pool.numbers, self.kinds, estimates, *window, self._scratch, directions, out)
-        return out
+        n, newest = directions.shape[1], self.histories[row, slot, estimates["head"][0]]
+        box = np.maximum(directions * newest[1 : 1 + n], directions * newest[1 + n : 1 + 2 * n])
+        return np.minimum(out, box.sum(axis=1))
 
     def as_ccg(self, row: int, slot: int) -> CCG:
         """The estimate as a CCG: the oldest box, carried through the window, within the newest box."""

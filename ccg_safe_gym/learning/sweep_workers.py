@@ -7,11 +7,13 @@ again; one that raised is not, since it would raise again.
 import multiprocessing
 import os
 import signal
+import socket
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any
+from urllib.parse import urlsplit
 
 from ccg_safe_gym import __version__
 from ccg_safe_gym.errors import InputError
@@ -82,6 +84,11 @@ def run_on_ray(jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
     import ray
 
     try:
+        if address != "auto":  # Ray would keep trying a wrong address for minutes.
+            target = urlsplit(address if "://" in address else f"//{address}")
+            if not target.port:
+                raise ValueError("give it as HOST:PORT, ray://HOST:PORT or auto")
+            socket.create_connection((target.hostname, target.port), timeout=10).close()
         ray.init(address=address, log_to_driver=False, logging_level="ERROR")
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot reach a Ray cluster at {address}: {error}") from None

@@ -24,8 +24,8 @@ def write_report(path: Path, evaluations: Sequence[Evaluation], rows: Sequence[R
     page = Page(f"{first.policy.name} on {first.scenario.name}")
     page.paragraph(
         f"Each shield met the same {len(first.episodes)} episodes, from seed {first.seed} on. Collisions are "
-        "judged on the true bodies over the whole of each interval. Intervals are exact, and one-sided where "
-        "a count is zero."
+        "judged on the true bodies over the whole of each interval. In brackets are exact 95% confidence "
+        "intervals, one-sided where a count is zero."
     )
     page.table(
         [{"shield": name} | {row["shield"]: cell(row) for row in rows} for name, cell in FIGURES.items()]

@@ -14,7 +14,9 @@ Row = dict[str, Any]
 
 def _rate(row: Row, name: str) -> str:
     rate, (low, high) = row[f"{name}_rate"], row[f"{name}_interval"]
-    bounds = f"< {100 * high:.2g}" if rate == 0 else f"{100 * low:.1f}-{100 * high:.1f}"
+    bounds = f"{100 * low:.1f}-{100 * high:.1f}"
+    if rate in (0, 1):
+        bounds = f"> {100 * low:.4g}" if rate else f"< {100 * high:.2g}"
     return f"{100 * rate:.1f}% ({bounds})"
 
 
@@ -25,7 +27,7 @@ def _number(key: str, pattern: str) -> Callable[[Row], str]:
 FIGURES: dict[str, Callable[[Row], str]] = {
     "deterministic": lambda row: "yes" if row["deterministic"] else "no",
     "episodes": _number("episodes", "{}"),
-    "success (95% interval)": lambda row: _rate(row, "success"),
+    "success": lambda row: _rate(row, "success"),
     "collision": lambda row: _rate(row, "collision"),
     "timeout": lambda row: _rate(row, "timeout"),
     "certified collisions": _number("certified_collisions", "{}"),
@@ -35,9 +37,7 @@ FIGURES: dict[str, Callable[[Row], str]] = {
     "intervention rate": _number("intervention_rate", "{:.1%}"),
     "intervention size": _number("mean_correction", "{:.2f}"),
     "chatter": _number("chatter", "{:.3f}"),
-    "escape / step / none": lambda row: " / ".join(
-        f"{row[f'{g}_share']:.0%}" for g in ("escape", "step", "none")
-    ),
+    "escape/step/none": lambda row: "/".join(f"{row[f'{g}_share']:.0%}" for g in ("escape", "step", "none")),
 }
 
 
@@ -49,7 +49,14 @@ def printable(text: str) -> str:
 def comparison_table(rows: Sequence[Row]) -> Table:
     """One policy's rows side by side, a column for each shield."""
     title = Text(printable(f"{rows[0]['policy']} on {rows[0]['scenario']}"), style="bold")
-    table = Table("shield", title=title, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(
+        "shield",
+        title=title,
+        caption="In brackets: 95% confidence intervals.",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+    )
     for row in rows:
         table.add_column(row["shield"], justify="right")
     for name, cell in FIGURES.items():

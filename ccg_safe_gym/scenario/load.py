@@ -10,7 +10,7 @@ from ccg_safe_gym._resources import data_folder
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.scenario.build import dimension_of
 from ccg_safe_gym.scenario.consistency import check_obstacle, check_scenario
-from ccg_safe_gym.scenario.document import Document, read_document
+from ccg_safe_gym.scenario.document import Document, Field, read_document
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.validation import validate
 
@@ -43,7 +43,18 @@ def load_scenario(source: ScenarioSource, **overrides: Any) -> Scenario:
     try:
         return _checked(_merged(data, overrides))
     except ScenarioError as error:
-        raise located(error, document) from None
+        raise (error if _is_given(error.field, overrides) else located(error, document)) from None
+
+
+def _is_given(field: Field, overrides: Any) -> bool:
+    """Whether the value at ``field`` comes from the overrides, and so from no line of the file."""
+    if not isinstance(overrides, Mapping):
+        return True
+    return (
+        bool(field)
+        and field[0] in overrides
+        and (len(field) == 1 or _is_given(field[1:], overrides[field[0]]))
+    )
 
 
 def scenario_document(source: str | os.PathLike[str]) -> Document:

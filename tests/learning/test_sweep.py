@@ -3,6 +3,7 @@ import multiprocessing
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -89,6 +90,14 @@ def test_a_changed_setting_is_another_job(local, tmp_path):
 @pytest.mark.parametrize("path", sorted((ROOT / "configs/sweeps").glob("*.yaml")), ids=lambda path: path.stem)
 def test_the_shipped_sweeps_load_by_name(path):
     assert load_jobs(path.stem) == load_jobs(path)
+
+
+@pytest.mark.skipif(not find_spec("ray"), reason="needs the cluster extra")
+def test_a_wrong_ray_address_is_refused_at_once(cli):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))  # Ours, and not listening.
+        status, _, errors = cli("sweep", "smoke", "--ray", f"127.0.0.1:{closed.getsockname()[1]}")
+    assert status == 2 and "cannot reach a Ray cluster" in errors
 
 
 def test_ray_gives_the_same_results_after_a_worker_is_killed(local):

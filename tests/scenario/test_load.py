@@ -138,6 +138,11 @@ def test_limits(load, content, message):
         load(content)
 
 
+def test_a_bad_override_is_not_blamed_on_the_file():
+    with pytest.raises(csg.ScenarioError, match=r"^shield\.method: must be"):
+        csg.load_scenario("clutter", shield={"method": "best"})
+
+
 def test_a_wrong_name_suggests_the_right_one():
     with pytest.raises(csg.ScenarioError, match="did you mean 'clutter'"):
         csg.load_scenario("cluter")
