@@ -4,6 +4,7 @@ algo: ppo
 steps: 500000
 envs: 40
 normalise_rewards: true
+mirrored: 0.25  # or the policy heads along +x wherever the goal is
 anneal: true
 arguments:
   n_steps: 100
@@ -12,4 +13,5 @@ arguments:
   learning_rate: 1.0e-3
   gamma: 0.98
   gae_lambda: 0.9
-  policy_kwargs: {net_arch: [64, 64], log_std_init: -0.3}
+  ent_coef: 0.005
+  policy_kwargs: {net_arch: [64, 64], log_std_init: -0.2}

@@ -3,6 +3,7 @@ version: 1
 algo: sac
 steps: 200000
 envs: 16
+mirrored: 0.25
 arguments:
   learning_rate: 1.0e-3
   buffer_size: 200000

@@ -3,6 +3,7 @@ version: 1
 algo: td3
 steps: 200000
 envs: 16
+mirrored: 0.25
 action_noise: 0.2
 arguments:
   learning_rate: 1.0e-3

@@ -1,6 +1,7 @@
 """The shield as a Gymnasium wrapper."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from os import PathLike
 from typing import Any
 
@@ -67,7 +68,8 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
             )
         self.shield._method.connect(self._unit, plant_cuts=sense is None)
         assert isinstance(env.action_space, gym.spaces.Box)
-        self._low, self._high = env.action_space.low.astype(float), env.action_space.high.astype(float)
+        limit, space = self.shield._method.agent.input_limit / self._unit, env.action_space
+        self._low, self._high = _box_end(space.low, limit), _box_end(space.high, limit)
         self._penalty = self.shield.scenario.shield.correction_penalty
         self._observation: Any = None
         self._state: Array | None = None
@@ -85,16 +87,16 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Reset the env and the shield."""
-        self._observation, info = self.env.reset(seed=seed, options=options)
+        observation, info = self.env.reset(seed=seed, options=options)
         self._interventions = self._uncertified = 0
         self._return, self._state, self._certificate = 0.0, None, None
         if self._base is None:
-            self._clock = 0
+            self._clock, self._observation = 0, deepcopy(observation)
             self.shield.reset()
         else:
             self._clock = self._base._clock
             self.shield._method.reset(0)
-        return self._observation, info
+        return observation, info
 
     def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Filter the action, step the env, and add what the shield did to ``info``."""
@@ -114,9 +116,13 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         elif intervened:
             applied[:] = (method.actions[0] / self._unit).astype(np.float32)
 
-        self._observation, reward, terminated, truncated, inner = self.env.step(applied.copy())
-        reward = float(reward) - self._penalty * correction
+        observation, reward, terminated, truncated, inner = self.env.step(applied.copy())
         self._clock += 1
+        if base is None:
+            self._observation = deepcopy(observation)  # The caller may change its own.
+        else:
+            self._check_in_step(base, base._action.tolist() == applied.tolist())
+        reward = float(reward) - self._penalty * correction
         self._return += reward
         self._interventions += intervened
         self._uncertified += not level
@@ -139,7 +145,14 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
             if base is not None and inner.get("collision"):
                 worlds, name = base._episodes.worlds, self.shield.scenario.shield.method
                 info["collision_cause"] = collision_cause(worlds, 0, name, level > 0)
-        return self._observation, reward, terminated, truncated, info
+        return observation, reward, terminated, truncated, info
+
+    def _check_in_step(self, base: NavigateEnv, same_action: bool = True) -> None:
+        if base._clock != self._clock or not same_action:
+            raise CCGSafeError(
+                "the env was stepped or reset without the shield, which voids its proof; put wrappers that "
+                "change or repeat actions, or reset by themselves, outside SafetyShield"
+            )
 
     def _filter_sensed(self, proposal: Array) -> None:
         assert self._sense is not None
@@ -148,15 +161,17 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def _filter_simulated(self, base: NavigateEnv, proposal: Array) -> None:
         """The same filter, fed from the simulator's sensor arrays without a copy."""
-        if base._clock != self._clock:
-            raise CCGSafeError(
-                "the env was stepped or reset without the shield; put wrappers that repeat actions or reset "
-                "by themselves outside SafetyShield"
-            )
+        self._check_in_step(base)
         worlds = base._episodes.worlds
         self._state, base._overlay.proposal = worlds.states[0].copy(), proposal
         sensed = worlds.ids, worlds.seen, worlds.measurements
         self.shield._method.filter(base._episodes.rows, worlds.states, proposal[None], *sensed)
+
+
+def _box_end(end: Array, limit: Array) -> Array:
+    """A float32 box can overshoot the limit by its rounding, which should not count as an intervention."""
+    overshoots = (np.abs(end) > limit) & (np.abs(end) < (1 + 1e-6) * limit)
+    return np.where(overshoots, np.nextafter(end, np.zeros_like(end)), end).astype(float)
 
 
 def _check_direct_actions(env: gym.Env) -> None:

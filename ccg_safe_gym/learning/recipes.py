@@ -25,6 +25,8 @@ class Recipe(Section):
     envs: Annotated[int, Field(ge=1, le=4096)]
     normalise_observations: bool = False
     normalise_rewards: bool = False
+    mirrored: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The share of the envs that the learner sees in a mirror; for integrators only."""
     anneal: bool = False
     """Lower the learning rate linearly to zero over the run."""
     action_noise: Annotated[float, Field(ge=0)] = 0.0

@@ -23,6 +23,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.callback import SafetyCallback
 from ccg_safe_gym.learning.envs import make_envs
+from ccg_safe_gym.learning.mirror import Mirror
 from ccg_safe_gym.learning.recipes import Recipe
 from ccg_safe_gym.learning.runs import Run, json_bytes
 from ccg_safe_gym.learning.trained import CLASSES
@@ -80,9 +81,14 @@ def train(run: Run, progress: Progress | None = None, steps: int | None = None) 
 
 def _make_env(scenario: Scenario, recipe: Recipe, shield: str, log: Path | None) -> VecNormalize:
     envs = SB3VecEnv(make_envs(scenario, shield, recipe.envs, log=log))
+    shown = (
+        Mirror(envs, recipe.mirrored)
+        if recipe.mirrored and envs.envs._episodes.worlds.agent.is_integrator
+        else envs
+    )
     gamma = recipe.arguments.get("gamma", 0.99)
     return VecNormalize(
-        envs, norm_obs=recipe.normalise_observations, norm_reward=recipe.normalise_rewards, gamma=gamma
+        shown, norm_obs=recipe.normalise_observations, norm_reward=recipe.normalise_rewards, gamma=gamma
     )
 
 

@@ -5,9 +5,8 @@ grid:
   algo: [ppo]
   shield:
     - {method: certified, correction_penalty: 0.1}
-    - {method: certified, correction_penalty: 0.3}
+    - {method: certified, correction_penalty: 0.2}
     - {method: certified, correction_penalty: 0.4}
-    - {method: certified, correction_penalty: 0.6}
-    - {method: certified, correction_penalty: 1.2}
+    - {method: certified, correction_penalty: 0.8}
   seed: [100]
 evaluate: {shields: [none, certified], episodes: 200, seed: 100000}

@@ -178,11 +178,16 @@ def test_wrappers_work_on_either_side_of_the_shield():
 def test_wrappers_that_would_void_the_proof_are_refused():
     with pytest.raises(csg.InputError, match="outside SafetyShield"):
         csg.SafetyShield(gym.wrappers.ClipAction(gym.make(PLAIN)))
-    env = csg.SafetyShield(gym.wrappers.MaxAndSkipObservation(gym.make(PLAIN), 2))
-    env.reset(seed=0)
-    with pytest.raises(csg.CCGSafeError, match="without the shield"):
-        for _ in range(2):
-            env.step([0, 0])
+
+    class Doubled(gym.Wrapper):
+        def step(self, action):
+            return self.env.step(2 * action)
+
+    for inner in (gym.wrappers.MaxAndSkipObservation(gym.make(PLAIN), 2), Doubled(gym.make(PLAIN))):
+        env = csg.SafetyShield(inner)
+        env.reset(seed=0)
+        with pytest.raises(csg.CCGSafeError, match="without the shield"):
+            env.step([0.1, 0])
 
 
 def test_a_spec_recreates_the_whole_stack(tmp_path):

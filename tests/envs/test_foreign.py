@@ -53,6 +53,18 @@ def test_the_shield_protects_an_env_that_is_not_ours(tmp_path):
     assert info["episode_interventions"] > 100 and (tmp_path / "log").stat().st_size
 
 
+def test_a_saturated_action_is_no_intervention():
+    cart = Cart()
+    cart.action_space = gym.spaces.Box(-0.1, 0.1, (2,), np.float32)
+    env = csg.SafetyShield(
+        cart,
+        scenario={**SCENARIO, "agent": {**SECOND, "input_limit": 0.1}},
+        sense=lambda e, o: (o[:4], {0: o[4:] + 100}),
+    )
+    env.reset(seed=0)[0].fill(np.nan)
+    assert not env.step(cart.action_space.low)[4]["intervened"]
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

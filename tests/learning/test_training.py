@@ -12,9 +12,10 @@ from stable_baselines3 import PPO, SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import ccg_safe_gym as csg
+from ccg_safe_gym.learning.mirror import Mirror
 from ccg_safe_gym.learning.runs import Run
-from ccg_safe_gym.sb3 import SafetyCallback, load_policy
-from tests.support import PLAIN, ROOT, SHIELDED
+from ccg_safe_gym.sb3 import SafetyCallback, SB3VecEnv, load_policy
+from tests.support import PLAIN, ROOT, SECOND, SHIELDED, WALKER, scenario
 
 SMALL_SAC = """
 algo: sac
@@ -96,6 +97,29 @@ def test_a_stopped_run_goes_on_with_its_buffer_and_counters(cli, tmp_path, stop)
     assert saved + 196 <= 4 * model.replay_buffer.pos <= saved + 200
     steps = [row["steps"] for row in run.progress()]
     assert steps == sorted(set(steps)) and len(list(run.checkpoint().parent.iterdir())) == 1
+
+
+def test_a_mirrored_env_looks_like_the_reflected_world():
+    def world(sign):
+        mover = {
+            **WALKER,
+            "body": {"box": [0.3, 0.5]},
+            "input": [0.2 * sign, 0.1],
+            "sensor": {},
+            "start": [sign, 2],
+        }
+        return scenario(mover, agent=SECOND, start=(-3 * sign, 0), goal=(4 * sign, 1), max_steps=5)
+
+    mirrored = Mirror(SB3VecEnv(gym.make_vec(PLAIN, 2, scenario=world(1))), 0.5)
+    plain = [SB3VecEnv(gym.make_vec(PLAIN, 1, scenario=world(sign))) for sign in (1, -1)]
+    assert np.allclose(mirrored.reset(), np.vstack([envs.reset() for envs in plain]))
+    for _ in range(5):
+        seen, expected = (
+            mirrored.step(np.array([[1, 0.5]] * 2)),
+            [e.step(np.array([[1, 0.5]])) for e in plain],
+        )
+        assert np.allclose(seen[0], np.vstack([outcome[0] for outcome in expected]))
+    assert np.allclose(seen[3][1]["terminal_observation"], expected[1][3][0]["terminal_observation"])
 
 
 def test_the_callback_works_in_a_users_script(tmp_path, cli):

@@ -1,8 +1,8 @@
-# The SAC and TD3 recipes, beside the scripted goal policy.
+# The SAC recipe, beside the scripted goal policy.
 version: 1
 grid:
   scenario: [first_order, second_order]
-  algo: [sac, td3, goal]
+  algo: [sac, goal]
   shield: [certified]
   seed: [0]
 evaluate: {shields: [none, certified], episodes: 200, seed: 0}
