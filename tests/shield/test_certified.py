@@ -77,12 +77,11 @@ def test_the_limits_are_kept():
 def test_the_escape_outlasts_a_total_loss_of_measurements(agent):
     pursuers = {**WALKER, "count": 5, "start": {"box": [4, 4]}, "behaviour": "pursue"}
     blind = {**pursuers, "sensor": {"noise": {"ball": 0.1}, "dropout": 0.9999}}
-    env, followed = gym.make(SHIELDED, scenario=scenario(blind, agent=agent, max_steps=400)), 0
+    env = gym.make(SHIELDED, scenario=scenario(blind, agent=agent, max_steps=400))
     verifier = csg.Verifier(env.unwrapped.scenario)
     for info in play(env, "ram"):
         proof = env.get_wrapper_attr("certificate").to_dict()
         assert verifier.check(proof) == "escape" and not info["collision"]
-        followed += proof["following"]
     assert info["episode_steps"] == 400
 
 

@@ -76,12 +76,16 @@ def test_a_changed_proof_is_rejected(proofs, change):
         verifier.check(changed)
 
 
-def test_followed_escapes_verify(proofs):
-    scenario, steps = proofs
-    verifier = csg.Verifier(scenario)
-    assert any(proof["following"] for proof in steps) and all(
-        verifier.check(proof) == "escape" for proof in steps
-    )
+def test_followed_escapes_verify():
+    env, followed = gym.make(SHIELDED, scenario="pursuit_second_order"), 0
+    verifier = csg.Verifier(env.unwrapped.scenario)
+    for seed in range(4):
+        verifier.reset()
+        for _ in play(env, "goal", seed):
+            proof = env.get_wrapper_attr("certificate").to_dict()
+            assert verifier.check(proof) == "escape"
+            followed += proof["following"]
+    assert followed
 
 
 @pytest.mark.parametrize(
