@@ -24,10 +24,14 @@ class EntryCompiler(Compiler):
             kernels: list[Any] = []
 
             def add(other: Any) -> None:
-                reached = [other, *other.kernels] if hasattr(other, "kernels") else []
-                kernels.extend(callee for callee in reached if callee not in kernels)
-                for callee in [other] if not reached else [] if self.defers else reached:
-                    link(callee)
+                if not hasattr(other, "kernels"):  # One of Numba's own helpers.
+                    link(other)
+                    return
+                for callee in (other, *other.kernels):
+                    if callee not in kernels:
+                        kernels.append(callee)
+                        if not self.defers:
+                            link(callee)
 
             def add_module(module: Any) -> None:
                 for function in module.functions:
