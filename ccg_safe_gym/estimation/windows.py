@@ -9,7 +9,6 @@ from ccg_safe_gym.estimation import layout
 from ccg_safe_gym.estimation.bounds import SLACK, UNKNOWN, Bounds
 from ccg_safe_gym.estimation.cuts import tighten
 from ccg_safe_gym.estimation.layout import ABSENT
-from ccg_safe_gym.estimation.recursive import correct, predict
 from ccg_safe_gym.estimation.window import update
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.compiled import Pool
@@ -83,9 +82,9 @@ class Windows:
         estimate = boxes[0]
         for k in range(first, len(samples)):
             if k > first:
-                estimate = predict(estimate, bounds.Phi, bounds.D)
+                estimate = bounds.Phi @ estimate + bounds.D
             if samples[k, 0]:
-                estimate = correct(estimate, model.C, noise, samples[k, 1 + 2 * n :][:m])
+                estimate = estimate.intersect(-noise + samples[k, 1 + 2 * n :][:m], model.C)
         if model.velocity is not None:
             estimate = estimate.intersect(model.velocity, bounds.H[layout.RATE])
         return estimate.intersect(boxes[1]) if first < len(samples) - 1 else estimate
