@@ -15,6 +15,8 @@ MAX_DIMENSION = 8
 """Most coordinates of a position, and most inputs of an agent."""
 MAX_STATE = 16
 """Most entries of an obstacle's state or measurement, and of an agent's state."""
+ROUNDING = 1e-14
+"""Added to a sum for each unit of the magnitudes of its terms, to cover float64 rounding."""
 VECTOR = ("f8", (MAX_STATE,))
 MATRIX = ("f8", (MAX_STATE, MAX_STATE))
 
@@ -36,6 +38,19 @@ def finite_array(
     ):  # The first test is the quick one.
         raise error(f"{name} must be finite, without NaN or infinity, got {array}")
     return array
+
+
+def cleaned(matrix: Array) -> Array:
+    """Remove what the rounding of a pseudoinverse leaves in place of zero."""
+    return np.where(np.abs(matrix) < ROUNDING, 0.0, matrix)
+
+
+def null_projector(matrix: Array) -> Array:
+    """``I - pinv(matrix) @ matrix``: the part of ``x`` that ``matrix @ x`` does not show."""
+    rows, columns = matrix.shape
+    if rows >= columns and np.linalg.matrix_rank(matrix) == columns:
+        return np.zeros((columns, columns))
+    return cleaned(np.eye(columns) - np.linalg.pinv(matrix) @ matrix)
 
 
 def put(target: Array, value: Any) -> None:

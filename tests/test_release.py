@@ -158,7 +158,7 @@ def test_a_newer_format_is_refused(cli, tmp_path, name, command):
     path = shutil.copytree(FIXTURES, tmp_path / "v1") / name
     text = path.read_text()
     for old in ('"version":1', '"version": 1', "version: 1"):
-        text = text.replace(old, old[:-1] + "2")
+        text = text.replace(old, old[:-1] + "99")
     path.write_text(text)
     status, _, errors = cli(*command.split())
     assert status == 2 and "upgrade" in errors

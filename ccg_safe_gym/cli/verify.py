@@ -1,5 +1,6 @@
 """``ccg-gym verify``."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +12,18 @@ def verify(
 ) -> None:
     """Check stored certificates by plain arithmetic. Exits with 1 if one does not hold."""
     from ccg_safe_gym.shield.certificate_file import verify_file
+    from ccg_safe_gym.shield.verifier import OldAssumption
 
-    counts = verify_file(certificates)
+    with warnings.catch_warnings(record=True) as caveats:
+        warnings.simplefilter("always", OldAssumption)
+        counts, restarts, version = verify_file(certificates)
     print(
         f"All {counts.total()} steps hold: {counts['escape']} safe for all future time, {counts['step']} "
         f"safe until the next sample, and {counts['none']} that claim nothing."
     )
+    if restarts:
+        shown = "state, but in version 1 do not prove," if version == 1 else "prove"
+        print(f"{restarts} of them {shown} that an obstacle broke its bounds, which ends an escape.")
+    for caveat in caveats:
+        if caveat.category is OldAssumption:
+            print(f"Note: {caveat.message}.")

@@ -5,17 +5,22 @@ They follow from the model by arithmetic and support functions alone, so the ver
 
 import numpy as np
 
-from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._arrays import ROUNDING, Array, cleaned
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import Support, bounding_box, radius_bound
 
 UNKNOWN = 1e9
-"""Stands for no knowledge: every entry of an obstacle's state is assumed to be smaller."""
+"""Stands for no knowledge: every entry of a state is assumed to be smaller."""
 SLACK = 1e-6
 """Added to the noise bound on each axis, which covers rounding to float32 for entries below 16."""
-ROUNDING = 1e-14
-"""Added to a sum for each unit of the magnitudes of its terms, to cover float64 rounding."""
+MAX_MULTIPLIER = 1e12
+"""A cut with a larger multiplier is not used."""
+
+
+def unknown_at(scale: float) -> float:
+    """``UNKNOWN`` for an agent of this scale. Like the slack, it grows with a scale above 1."""
+    return UNKNOWN * max(scale, 1.0)
 
 
 class Bounds:
@@ -35,22 +40,31 @@ class Bounds:
         unmeasured: ``I - C_inverse C``, the part of the state that a measurement leaves free.
         prior_box: Holds the state at all times.
         first_box: Holds the first state.
+        reading_rounding: The error of each entry of ``C_inverse y``, for each unit of its terms' magnitudes.
     """
 
     def __init__(
-        self, model: ObstacleModel, cover: CCG, dt: float, horizon: int, support: Support = CCG.support
+        self,
+        model: ObstacleModel,
+        cover: CCG,
+        dt: float,
+        horizon: int,
+        scale: float,
+        support: Support = CCG.support,
     ) -> None:
         F, E, C = model.F, model.E, model.C
         self.model, self.dt = model, dt
+        self.unknown, self.slack = unknown_at(scale), SLACK * max(scale, 1.0)
         self.window = 1 + (horizon if model.measures_state else max(horizon, len(F)))
         self.body = model.body + (-cover)
         self.Phi, self.D = model.transition(dt)[0], model.disturbance(dt, support)
         self.H = np.array([E, E @ F])
         self.C_inverse = np.linalg.pinv(C)
-        self.unmeasured = _cleaned(np.eye(len(F)) - self.C_inverse @ C)
-        noise = model.V + CCG.ball(SLACK * np.sqrt(len(C)), dimension=len(C))
+        self.unmeasured = cleaned(np.eye(len(F)) - self.C_inverse @ C)
+        self.reading_rounding = ROUNDING * float(np.linalg.norm(C, 2) * np.linalg.norm(self.C_inverse, 2))
+        noise = model.V + CCG.ball(self.slack * np.sqrt(len(C)), dimension=len(C))
         self.errors = [
-            None if _cleaned(H @ self.unmeasured).any() else -H @ self.C_inverse @ noise for H in self.H
+            None if cleaned(H @ self.unmeasured).any() else -H @ self.C_inverse @ noise for H in self.H
         ]
         self.push, self.thrust = E @ model.W, E @ F @ model.W
         self.bend = float(np.linalg.norm(E @ F @ F @ np.linalg.pinv(F), 2)) if (E @ F @ F).any() else 0.0
@@ -58,14 +72,18 @@ class Bounds:
         self.bounded = model.velocity is not None or not (
             self.bend or self.thrust.G.any() or self.thrust.c.any()
         )
-        self.D_box = np.array(bounding_box(self.D, support))
-        self.error_box = np.array(bounding_box(-self.C_inverse @ noise, support))
-        self.prior_box = np.outer([-UNKNOWN, UNKNOWN], np.ones(len(F)))
+        self.D_box = _box_around(self.D, support)
+        self.error_box = _box_around(-self.C_inverse @ noise, support)
+        self.prior_box = np.outer([-self.unknown, self.unknown], np.ones(len(F)))
         if model.velocity is not None:
-            self.prior_box[:, len(E) :] = bounding_box(model.velocity, support)
-        self.first_box = self.prior_box if model.X0 is None else np.array(bounding_box(model.X0, support))
+            self.prior_box[:, len(E) :] = _box_around(model.velocity, support)
+        self.first_box = self.prior_box
+        if model.X0 is not None:
+            declared = _box_around(model.X0, support)
+            self.first_box = np.where(model.undeclared.any(axis=1), self.prior_box, declared)
 
 
-def _cleaned(matrix: Array) -> Array:
-    """Remove what the rounding of a pseudoinverse leaves in place of zero."""
-    return np.where(np.abs(matrix) < ROUNDING, 0.0, matrix)
+def _box_around(shape: CCG, support: Support) -> Array:
+    """The bounding box, widened for the rounding of its ends, which may cancel to zero."""
+    box = np.array(bounding_box(shape, support))
+    return box + ROUNDING * np.outer([-1.0, 1.0], np.abs(box).max(axis=0))

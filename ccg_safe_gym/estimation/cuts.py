@@ -13,10 +13,10 @@ A row of ``history`` is ``seen, box lower..., box upper..., y...``, for the samp
 
 import math
 
-from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._arrays import ROUNDING, Array, Record
 from ccg_safe_gym._jit import inlined, kernel
 from ccg_safe_gym._linalg import cholesky, cholesky_solve, copy, dot, multiply, multiply_transposed
-from ccg_safe_gym.estimation.bounds import ROUNDING, SLACK
+from ccg_safe_gym.estimation.bounds import MAX_MULTIPLIER
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, TERMS, slope, support
 
 _PASSES = 3
@@ -50,12 +50,15 @@ def evaluate(
         if row[0]:
             for i in range(m):
                 spare[i] = -multiplier[i]
-                total += multiplier[i] * row[1 + 2 * n + i] + SLACK * abs(multiplier[i])
-                magnitude += abs(multiplier[i] * row[1 + 2 * n + i])
+                total += multiplier[i] * row[1 + 2 * n + i] + kind.slack * abs(multiplier[i])
+                magnitude += abs(multiplier[i]) * (abs(row[1 + 2 * n + i]) + kind.V_size)
             total += support(pool, kind.V, spare, scratch.sink, 0.0)
             multiply_transposed(kind.C, multiplier, spare, m, n)
             for i in range(n):
                 z[i] -= spare[i]
+                magnitude += abs(spare[i]) * max(-row[1 + i], row[1 + n + i])
+        for i in range(n):
+            magnitude += abs(z[i]) * (max(-row[1 + i], row[1 + n + i]) + kind.D_size)
         copy(z, stages[lag].adjoint, n)
         if lag < count - 1:
             total += support(pool, kind.D, z, scratch.sink, 0.0)
@@ -63,7 +66,6 @@ def evaluate(
         else:
             for i in range(n):
                 total += max(z[i] * row[1 + i], z[i] * row[1 + n + i])
-                magnitude += abs(row[1 + i]) + abs(row[1 + n + i])
     return total + ROUNDING * magnitude
 
 
@@ -143,7 +145,7 @@ def _filter(
         _add_spread(pool, kind.V, stage.multiplier, floor, factor)
         multiply(kind.C, mean, spare, m, n)
         for i in range(m):
-            factor[i, i] += SLACK / floor
+            factor[i, i] += kind.slack / floor
             stage.innovation[i] = row[1 + 2 * n + i] - kind.mean_noise[i] - spare[i]
         cholesky(factor, m)
         # With L the factor, gain = L^-1 C P, so the update is P - gain'gain.
@@ -161,6 +163,17 @@ def _filter(
                 mean[a] += entry * spare[i]
                 for b in range(a + 1):
                     P[a, b] -= entry * gain[i, b]
+
+
+@kernel
+def record(kind: Record, estimate: Record, stages: Array, out: Array) -> bool:
+    """Copy the multipliers into ``out``. False if one is too large to sum reliably; it is then left out."""
+    usable = True
+    for lag in range(stage_count(kind, estimate)):
+        for i in range(kind.outputs):
+            small = abs(stages[lag].multiplier[i]) <= MAX_MULTIPLIER
+            out[lag, i], usable = stages[lag].multiplier[i] if small else 0.0, usable and small
+    return usable
 
 
 @kernel
@@ -190,8 +203,4 @@ def tighten(
             multiply_transposed(kind.Phi, stage.adjoint, z, n, n)
         floor *= _FLOOR_DECAY
     bound = evaluate(pool, kind, estimate, history, stages, scratch)
-    finite = math.isfinite(bound)
-    for lag in range(count):
-        for i in range(m):
-            out[lag, i] = stages[lag].multiplier[i] if finite else 0.0
-    return bound if finite else math.inf
+    return bound if record(kind, estimate, stages, out) and math.isfinite(bound) else math.inf

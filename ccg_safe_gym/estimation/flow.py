@@ -56,7 +56,7 @@ def _channel(
         for i in range(n if value < best else 0):
             point[i] -= (best - value) * d[i]
         best = min(best, value)
-    return best
+    return best + channel.rounding
 
 
 @kernel
@@ -129,9 +129,10 @@ def cut_along(
             channel.cut -= dot(d, origin, n)
         for i in range(n):
             scratch.third[i], channel.cut_direction[i] = -d[i], d[i]
-        if channel.cut < -_channel(
-            pool, kind.error[output], channel, scratch.third, n, scratch.sink, witness
-        ):
+        behind = _channel(pool, kind.error[output], channel, scratch.third, n, scratch.sink, witness)
+        if channel.cut + channel.rounding + behind < 0.0:
+            estimate.refuting_cut = output
+            copy(scratch.goal, estimate.refuting_direction, kind.states)
             return False
         channel.has_cut = channel.cut < math.inf
     return True

@@ -2,12 +2,11 @@
 
 import math
 
-from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._arrays import ROUNDING, Array, Record
 from ccg_safe_gym._jit import inlined, kernel
 from ccg_safe_gym._linalg import copy, dot, multiply, multiply_transposed, normalise
-from ccg_safe_gym.estimation.bounds import ROUNDING
-from ccg_safe_gym.estimation.cuts import evaluate, ring_index, stage_count, tighten
-from ccg_safe_gym.estimation.layout import CHANNEL_CUTS, POSITION, RATE
+from ccg_safe_gym.estimation.cuts import evaluate, record, ring_index, stage_count, tighten
+from ccg_safe_gym.estimation.layout import CHANNEL_CUTS, NO_CUT, POSITION, RATE
 from ccg_safe_gym.sets.compiled import NO_SET
 
 
@@ -22,16 +21,24 @@ def _interval(weights: Array, row: Array, n: int) -> tuple[float, float]:
     return low - ROUNDING * magnitude, high + ROUNDING * magnitude
 
 
+@inlined
+def _reading_error(kind: Record, row: Array) -> float:
+    """A bound on the rounding of each entry of ``C_inverse y``, that of the inverse included."""
+    magnitude = 0.0
+    for i in range(kind.states):
+        for j in range(kind.outputs):
+            magnitude += abs(kind.C_inverse[i, j] * row[1 + 2 * kind.states + j])
+    return kind.reading_rounding * magnitude
+
+
 @kernel
 def _absorb(kind: Record, row: Array, scratch: Record) -> bool:
     """Narrow the row's box by its measurement, using ``x = C_inverse (y - v) + unmeasured x``."""
-    n, low, high = kind.states, scratch.first, scratch.second
+    n, low, high, pad = kind.states, scratch.first, scratch.second, _reading_error(kind, row)
     for i in range(n if row[0] else 0):
         low[i], high[i] = (0.0, 0.0) if kind.measures_state else _interval(kind.unmeasured[i], row, n)
-        for j in range(kind.outputs):
-            term = kind.C_inverse[i, j] * row[1 + 2 * n + j]
-            low[i] += term - ROUNDING * abs(term)
-            high[i] += term + ROUNDING * abs(term)
+        reading = dot(kind.C_inverse[i], row[1 + 2 * n :], kind.outputs)
+        low[i], high[i] = low[i] + reading - pad, high[i] + reading + pad
     consistent = True
     for i in range(n):
         if row[0]:
@@ -92,19 +99,30 @@ def _contradicts(
     return evaluate(pool, kind, estimate, history, stages, scratch) < 0.0
 
 
+@inlined
+def _span(row: Array, n: int) -> None:
+    """Where a measurement breaks even the velocity bound, keep the span between the two."""
+    for i in range(n):
+        a, b = row[1 + i], row[1 + n + i]
+        row[1 + i], row[1 + n + i] = min(a, b), max(a, b)
+
+
 @kernel
 def restart(kind: Record, estimate: Record, history: Array, scratch: Record) -> None:
-    """Forget everything but the newest measurement."""
-    n, newest = kind.states, history[estimate.head]
-    copy(newest, history[0], len(newest))
-    estimate.age, estimate.head, estimate.restarted, estimate.refreshed = 0, 0, True, False
+    """Forget everything but the window's newest measurement, which is carried forward to now."""
+    n, row, count, lag = kind.states, history[0], stage_count(kind, estimate), 0
+    for older in range(count - 1, -1, -1):
+        lag = older if history[ring_index(kind, estimate, older), 0] else lag
+    copy(history[ring_index(kind, estimate, lag)], row, len(row))
+    estimate.age, estimate.head, estimate.restarted, estimate.discarded = 0, 0, True, count
     for i in range(n):
-        history[0, 1 + i], history[0, 1 + n + i] = kind.prior_box[0, i], kind.prior_box[1, i]
-    if not _absorb(kind, history[0], scratch):
-        # The measurement breaks even the velocity bound. Keep the span between the two.
-        for i in range(n):
-            a, b = history[0, 1 + i], history[0, 1 + n + i]
-            history[0, 1 + i], history[0, 1 + n + i] = min(a, b), max(a, b)
+        row[1 + i], row[1 + n + i] = kind.prior_box[0, i], kind.prior_box[1, i]
+    _absorb(kind, row, scratch)
+    _span(row, n)
+    for _ in range(lag):
+        row[0] = 0.0
+        _predict(kind, row, row, scratch)
+        _span(row, n)
 
 
 @kernel
@@ -123,7 +141,7 @@ def update(
     n = kind.states
     estimate.age += 1
     before, estimate.head = estimate.head, estimate.age % kind.window
-    estimate.restarted = estimate.refreshed = False
+    estimate.restarted, estimate.refreshed, estimate.refuting_cut = False, False, NO_CUT
     row, count = history[estimate.head], stage_count(kind, estimate)
     if estimate.age:
         _predict(kind, history[before], row, scratch)
@@ -135,7 +153,10 @@ def update(
     consistent = _absorb(kind, row, scratch)
     if kind.measures_state:
         for lag in range(1, count, max(count - 2, 1)):  # The last sample and the oldest.
-            consistent = consistent and not _contradicts(pool, kind, estimate, history, stages, scratch, lag)
+            if consistent and _contradicts(pool, kind, estimate, history, stages, scratch, lag):
+                consistent = not record(kind, estimate, stages, multipliers[POSITION])
+                estimate.refuting_cut = POSITION
+                copy(scratch.goal, estimate.refuting_direction, n)
     # What no measurement shows directly, such as a velocity, is narrowed through the whole window.
     for i in range(n if count > 1 and seen else 0):
         for side in range(2 if consistent and kind.refreshed[i] else 0):
@@ -155,16 +176,24 @@ def update(
 
 @kernel
 def project(kind: Record, estimate: Record, history: Array, origin: Array) -> None:
-    """Fill in the cheap bounds on the position, taken relative to ``origin``, and on its rate."""
+    """Fill in the cheap bounds on the position, taken relative to ``origin``, and on its rate.
+
+    The shift rounds to the size of ``origin``, however small the estimate's own numbers are.
+    """
     n, row = kind.states, history[estimate.head]
+    reading_error = _reading_error(kind, row) if row[0] else 0.0
     for output in (POSITION, RATE):
         channel = estimate.position if output == POSITION else estimate.rate
         channel.measured, channel.has_cut = row[0] != 0.0 and kind.error[output] != NO_SET, False
+        channel.rounding = 0.0
         for i in range(kind.dimension):
             shift = origin[i] if output == POSITION else 0.0
             low, high = _interval(kind.H[output, i], row, n)
             channel.middle[i], channel.half[i] = (low + high) / 2 - shift, (high - low) / 2
             channel.reading[i] = dot(kind.HC_inverse[output, i], row[1 + 2 * n :], kind.outputs) - shift
+            channel.rounding += ROUNDING * (abs(shift) + max(-low, high))
+            for j in range(n):
+                channel.rounding += abs(kind.H[output, i, j]) * reading_error
     squares = 0.0
     for i in range(n if kind.bend else 0):
         low, high = _interval(kind.F[i], row, n)

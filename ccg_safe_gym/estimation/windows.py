@@ -6,7 +6,7 @@ from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._jit import entry
 from ccg_safe_gym._linalg import copy
 from ccg_safe_gym.estimation import layout
-from ccg_safe_gym.estimation.bounds import SLACK, UNKNOWN, Bounds
+from ccg_safe_gym.estimation.bounds import Bounds
 from ccg_safe_gym.estimation.cuts import tighten
 from ccg_safe_gym.estimation.layout import ABSENT
 from ccg_safe_gym.estimation.window import update
@@ -71,13 +71,13 @@ class Windows:
         bounds, age = self.bounds[record["kind"]], record["age"]
         model = bounds.model
         n, m = len(model.F), len(model.C)
-        noise = model.V + CCG.box(np.full(m, SLACK))
+        noise = model.V + CCG.box(np.full(m, bounds.slack))
         samples = self.histories[
             row, slot, np.arange(max(age + 1 - bounds.window, 0), age + 1) % bounds.window
         ]
         lower, upper = samples[:, 1 : 1 + n], samples[:, 1 + n : 1 + 2 * n]
         # A box that says nothing of some entry would only spoil the conditioning.
-        first = int(np.argmax((upper - lower).max(axis=1) < UNKNOWN / 1e3))
+        first = int(np.argmax((upper - lower).max(axis=1) < bounds.unknown / 1e3))
         boxes = [CCG.box((upper[k] - lower[k]) / 2, (upper[k] + lower[k]) / 2) for k in (first, -1)]
         estimate = boxes[0]
         for k in range(first, len(samples)):

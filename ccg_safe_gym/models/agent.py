@@ -16,9 +16,13 @@ from ccg_safe_gym.models.dynamics import (
     Unicycle,
 )
 from ccg_safe_gym.sets.ccg import CCG
-from ccg_safe_gym.sets.measures import Support, radius_bound
+from ccg_safe_gym.sets.measures import Support, radius_bound, rough_size
 
 _LONGEST_RK4_STEP = 0.0125
+_SMALL_BODY = 0.2
+"""An agent with a smaller radius, in metres, may have a scale below 1."""
+_STRIDE_SHARE = 0.01
+"""The least scale for each metre that one input moves an integrator in one interval."""
 
 
 class LocalMotion(NamedTuple):
@@ -70,6 +74,23 @@ class AgentModel:
         """Whether the frozen dynamics are exact for all time. A subclass may differ, so it does not count."""
         return type(self.dynamics) in (SingleIntegrator, DoubleIntegrator)
 
+    def scale(self, dt: float) -> float:
+        """The length that margins and tolerances are measured in: 1 m for a robot of ordinary size.
+
+        It shrinks for an agent that is small and goes less than a metre in ten intervals. It grows with a
+        large body, and with an integrator's stride, since rounding an action moves it by a share of that.
+        """
+        size = rough_size(self.body)
+        if self.dynamics.order == 1:
+            stride = dt * np.linalg.norm(self.input_limit[:1] if self.has_heading else self.input_limit)
+            travel = 10 * stride
+        else:
+            push, speed = np.linalg.norm(self.input_limit), np.linalg.norm(self.velocity_limit)
+            stride = min(push * dt**2 / 2, speed * dt)
+            travel = min(100 * stride, 10 * speed * dt)
+        ordinary = min(max(size / _SMALL_BODY, travel), 1.0)
+        return float(max(ordinary, size, _STRIDE_SHARE * stride * self.is_integrator))
+
     def cover(self, support: Support = CCG.support) -> CCG:
         """A set about the steered point that holds the body at every heading."""
         if isinstance(self.dynamics, Unicycle):
@@ -104,8 +125,11 @@ class AgentModel:
         return ends.min(axis=0), ends.max(axis=0)
 
     def advance(self, state: Array, action: Array, duration: float) -> Array:
-        """The state after ``action`` is held for ``duration``, by classical Runge-Kutta."""
-        steps = int(np.ceil(duration / _LONGEST_RK4_STEP - 1e-9))
+        """The state after ``action`` is held for ``duration``, by classical Runge-Kutta.
+
+        One step of it is exact for an integrator.
+        """
+        steps = 1 if self.is_integrator else int(np.ceil(duration / _LONGEST_RK4_STEP - 1e-9))
         h, rate, n = duration / steps, self.dynamics._derivative, self.dimension
         for _ in range(steps):
             k1 = rate(state, action, n)

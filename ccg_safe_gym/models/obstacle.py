@@ -19,7 +19,9 @@ class ObstacleModel:
     Attributes:
         body: The body about the obstacle's position.
         V: The bound on the noise ``v``.
-        X0: The bound on the first state, or None when it is unknown.
+        X0: What is declared of the first state, with zero for the rest; None when nothing is. The simulator
+            starts from it. A shield must allow for ``undeclared`` too, as :meth:`first_states` does.
+        undeclared: Projects on the directions of the first state about which nothing is declared.
         velocity: A bound on the velocity at all times, or None. Only the acceleration model has one,
             so the velocity is then the second half of the state.
         held_input: Whether the input is constant between samples.
@@ -33,6 +35,7 @@ class ObstacleModel:
     inputs: CCG
     V: CCG
     X0: CCG | None
+    undeclared: Array
     velocity: CCG | None
     held_input: bool
 
@@ -50,6 +53,14 @@ class ObstacleModel:
     def measures_state(self) -> bool:
         """Whether one measurement bounds the whole state."""
         return bool(np.linalg.matrix_rank(self.C) == len(self.F))
+
+    def first_states(self, extent: float) -> CCG | None:
+        """All that may be assumed of the first state, given that its entries are at most ``extent``."""
+        if self.X0 is None or not self.undeclared.any():
+            return self.X0
+        if self.velocity is not None:
+            return self.X0 + self.B @ self.velocity
+        return self.X0 + CCG.zonotope(extent * self.undeclared[:, self.undeclared.any(axis=0)])
 
     def transition(self, duration: float) -> tuple[Array, Array]:
         """Return ``Phi = exp(F s)`` and ``Gamma``, its integral from 0 to ``s = duration``."""

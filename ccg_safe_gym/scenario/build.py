@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array, finite_array
+from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array, finite_array, null_projector
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import (
@@ -100,6 +100,7 @@ def build_obstacle(spec: ObstacleSpec, dimension: int, field: Field = ()) -> Obs
         C = E if sensor.measures == "position" else np.eye(len(F))
     else:
         C = _array(sensor.measures.C, "C", (None, len(F)), (*field, "sensor", "measures", "C"))
+    X0, undeclared = _first_state(spec, F, E, field)
     return ObstacleModel(
         F=F,
         B=B,
@@ -108,7 +109,8 @@ def build_obstacle(spec: ObstacleSpec, dimension: int, field: Field = ()) -> Obs
         body=build_set(spec.body, dimension, (*field, "body")),
         inputs=build_set(spec.input, B.shape[1], (*field, "input")),
         V=build_set(sensor.noise, len(C), (*field, "sensor", "noise")),
-        X0=_first_state(spec, F, E, field),
+        X0=X0,
+        undeclared=undeclared,
         velocity=build_set(spec.velocity, dimension, (*field, "velocity")) if spec.velocity else None,
         held_input=spec.held_input,
     )
@@ -155,22 +157,26 @@ def _motion(spec: ObstacleSpec, dimension: int, field: Field) -> tuple[Array, Ar
     return np.zeros((dimension, dimension)), np.eye(dimension), np.eye(dimension)
 
 
-def _first_state(spec: ObstacleSpec, F: Array, E: Array, field: Field) -> CCG | None:
-    """The states with the given position and velocity, and nothing in the entries that these leave free."""
+def _first_state(spec: ObstacleSpec, F: Array, E: Array, field: Field) -> tuple[CCG | None, Array]:
+    """The states with the given position and velocity, and the projector on what these leave free.
+
+    The set is at rest unless a velocity is given, and has zero in the free directions.
+    """
     dimension, n = E.shape
     if spec.start is None:
-        return None
+        return None, np.eye(n)
     if n != dimension and spec.start.dimension == n and isinstance(spec.model, LinearModel):
         if spec.start_velocity is not None:
             raise ScenarioError("start gives the whole state already", (*field, "start_velocity"))
-        return build_set(spec.start, n, (*field, "start"))
+        return build_set(spec.start, n, (*field, "start")), np.zeros((n, n))
     position = build_set(spec.start, dimension, (*field, "start"))
     velocity = build_set(spec.start_velocity, dimension, (*field, "start_velocity"))
     outputs = np.vstack([E, E @ F])
     if np.linalg.matrix_rank(outputs) == 2 * dimension:
         inverse = np.linalg.pinv(outputs)
-        return inverse[:, :dimension] @ position + inverse[:, dimension:] @ velocity
+        states = inverse[:, :dimension] @ position + inverse[:, dimension:] @ velocity
+        return states, null_projector(E if spec.start_velocity is None else outputs)
     if isinstance(spec.model, LinearModel) and spec.start_velocity is not None:
         reason = "this model's state does not hold a free velocity; give the whole state as start"
         raise ScenarioError(reason, (*field, "start_velocity"))
-    return np.linalg.pinv(E) @ position
+    return np.linalg.pinv(E) @ position, null_projector(E)

@@ -11,7 +11,7 @@ from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import radius_bound
 
 MAX_PACE = 50.0
-"""The largest ``|F| dt`` of an obstacle's model."""
+"""The largest ``|F| dt`` of an obstacle's model, unless ``F^2 = 0``, which is discretised exactly."""
 MAX_WINDOW_SAMPLES = 1_000_000
 """The largest number of obstacles times the horizon."""
 
@@ -52,7 +52,7 @@ def check_obstacle(spec: ObstacleSpec, dt: float, dimension: int, field: Field) 
         if shape is not None:
             _check_set(shape, (*field, key))
     _check_set(model.V, (*field, "sensor", "noise"))
-    if model.F.any() and np.linalg.norm(model.F, 2) * dt > MAX_PACE:
+    if (model.F @ model.F).any() and np.linalg.norm(model.F, 2) * dt > MAX_PACE:
         raise ScenarioError(f"|F| dt is over the limit of {MAX_PACE:g}; lower dt", (*field, "model"))
     if not model.is_observable(dt):
         reason = "the model is unobservable: these measurements never determine the whole state"

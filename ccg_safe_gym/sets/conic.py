@@ -18,6 +18,8 @@ from ccg_safe_gym.sets.generators import Generator, NormBall
 TOLERANCE = 1e-7
 _REACH = 100.0
 _MAX_PLANES = 500
+_LONGEST_ROW = 100.0
+"""The solver evens out only a few orders of magnitude by itself, so longer rows are shortened for it."""
 
 
 def maximise(slopes: Array, A: Array, b: Array, blocks: Sequence[Generator]) -> tuple[float, Array, Array]:
@@ -58,6 +60,8 @@ def _solve(
     cost: Array, rows: Array, bounds: Array, cone: Any, blocks: Sequence[Generator]
 ) -> tuple[Array, Array, bool]:
     """Minimise ``cost @ x`` with ``bounds - rows @ x`` in ``cone`` and the head of ``x`` in the blocks."""
+    shrink = np.maximum(np.linalg.norm(rows, axis=1) / _LONGEST_ROW, 1.0)
+    rows, bounds = rows / shrink[:, None], bounds / shrink
     spare = len(cost)  # An lp ball needs one more variable for each entry.
     size = spare + sum(block.size for block in blocks if isinstance(block, NormBall) and block.p != 2)
     pick, nothing = np.eye(size), np.zeros(size)
@@ -92,7 +96,7 @@ def _solve(
         if not planes:
             break
         constraints += planes
-    return x[: len(cost)], np.array(solution.z[: len(rows)]), solved
+    return x[: len(cost)], np.array(solution.z[: len(rows)]) / shrink, solved
 
 
 def _at_most(rows: Array, bounds: Array) -> tuple[Array, Array, Any]:

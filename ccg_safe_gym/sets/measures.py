@@ -32,6 +32,16 @@ def radius_bound(shape: CCG, support: Support = CCG.support) -> float:
     return min(corner, total)
 
 
+def rough_size(shape: CCG) -> float:
+    """About the radius of ``shape``, from its generators alone. It bounds nothing, and needs no solver."""
+    sizes = (
+        np.linalg.norm(part.G, 2) if part.vertices is None else np.ptp(part.vertices, axis=0).max() / 2
+        for part in shape._parts
+        if part.G.size
+    )
+    return float(sum(sizes))
+
+
 def support_point(shape: CCG, direction: Array) -> Array:
     """A point of ``shape`` that is furthest along ``direction``."""
     return sum((part.extreme(direction).point for part in shape._parts), shape.c)

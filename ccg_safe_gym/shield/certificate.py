@@ -6,6 +6,8 @@ from typing import Any
 
 GUARANTEES = ("none", "step", "escape")
 """From the weakest to the strongest."""
+FORMAT_VERSION = 2
+"""Version 1 has its margins in metres, takes an undeclared first velocity for zero, and proves no restart."""
 
 
 class Certificate:

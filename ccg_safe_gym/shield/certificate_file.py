@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,10 @@ from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_sp
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.validation import validate
 from ccg_safe_gym.sets.parts import Part
-from ccg_safe_gym.shield.verifier import Verifier, solved_multiplier
+from ccg_safe_gym.shield.certificate import FORMAT_VERSION
+from ccg_safe_gym.shield.verifier import Verifier, next_state, solved_multiplier
 
 FORMAT = "ccg-safe-gym certificates"
-FORMAT_VERSION = 1
 
 
 class CertificateWriter:
@@ -74,8 +74,16 @@ def _has_constrained_sets(scenario: Scenario) -> bool:
     return not all(part.is_closed_form for shape in shapes for part in shape._parts)
 
 
-def verify_file(path: str | PathLike[str]) -> Counter[str]:
-    """Check every step of a file, and return how many have each guarantee.
+class Verdict(NamedTuple):
+    """How many steps of a file have each guarantee, and how many restart an estimate."""
+
+    counts: Counter[str]
+    restarts: int
+    version: int
+
+
+def verify_file(path: str | PathLike[str]) -> Verdict:
+    """Check every step of a file.
 
     Beyond each proof, it checks that no step or obstacle is left out, and that each state follows from the
     state and the action before it.
@@ -85,7 +93,7 @@ def verify_file(path: str | PathLike[str]) -> Counter[str]:
         CertificateError: A proof does not hold.
     """
     records = _records(path)
-    scenario = _read_header(path, next(records, (1, None))[1])
+    scenario, version = _read_header(path, next(records, (1, None))[1])
     stored: list[Any] = []
 
     def witness(part: Part, direction: Array) -> Array:
@@ -96,6 +104,7 @@ def verify_file(path: str | PathLike[str]) -> Counter[str]:
     verifier, agent, counts = Verifier(scenario, witness), build_agent(scenario), Counter[str]()
     kinds = [k for k, spec in enumerate(scenario.obstacles) for _ in range(spec.count)]
     last: dict[str, Any] = {"episode": -1, "step": -1}
+    restarts = 0
     for number, record in records:
         try:
             if "end" in record:
@@ -103,7 +112,7 @@ def verify_file(path: str | PathLike[str]) -> Counter[str]:
                     records, None
                 ):
                     raise CertificateError("steps were added or removed")
-                return counts
+                return Verdict(counts, restarts, version)
             if (record["episode"], record["step"]) == (last["episode"] + 1, 0):
                 verifier.reset()
             elif (record["episode"], record["step"]) != (last["episode"], last["step"] + 1):
@@ -116,7 +125,8 @@ def verify_file(path: str | PathLike[str]) -> Counter[str]:
             ):
                 raise CertificateError("the obstacles are not those of the scenario")
             stored[:] = record.get("witnesses", ())
-            counts[verifier.check(record)] += 1
+            counts[verifier.check({**record, "version": version})] += 1
+            restarts += any(entry.get("restarted") for entry in record["obstacles"])
         except CertificateError as error:
             place = (
                 f"episode {record.get('episode')}, step {record.get('step')}: " if "step" in record else ""
@@ -131,10 +141,9 @@ def verify_file(path: str | PathLike[str]) -> Counter[str]:
 
 
 def _check_motion(agent: AgentModel, dt: float, before: dict[str, Any], after: dict[str, Any]) -> None:
-    expected = agent.advance(
-        np.array(before["state"], dtype=float), np.array(before["action"], dtype=float), dt
-    )
-    if not np.allclose(after["state"], expected, rtol=1e-12, atol=1e-8 if agent.is_integrator else 1e-4):
+    state, action = (np.array(before[key], dtype=float) for key in ("state", "action"))
+    expected, tolerance = next_state(agent, state, action, dt)
+    if not (np.abs(after["state"] - expected) <= tolerance).all():
         raise CertificateError("the state does not follow from the state and the action before it")
 
 
@@ -154,17 +163,17 @@ def _records(path: str | PathLike[str]) -> Iterator[tuple[int, Any]]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _read_header(path: str | PathLike[str], header: Any) -> Scenario:
+def _read_header(path: str | PathLike[str], header: Any) -> tuple[Scenario, int]:
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise InputError(
             f"{path}: is not a certificate file; make one with `ccg-gym evaluate --certificates`"
         )
-    if header.get("version") != FORMAT_VERSION:
+    if header.get("version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path}: has format version {header.get('version')!r}, but this release reads {FORMAT_VERSION}; "
-            "upgrade ccg-safe-gym"
+            f"{path}: has format version {header.get('version')!r}, but this release reads up to "
+            f"{FORMAT_VERSION}; upgrade ccg-safe-gym"
         )
     try:
-        return validate(Scenario, header.get("scenario"))
+        return validate(Scenario, header.get("scenario")), int(header["version"])
     except ScenarioError as error:
         raise ScenarioError(error.reason, error.field, f"{path}, line 1") from None

@@ -34,7 +34,7 @@ class CertifiedMethod(Method):
         settings["order"], settings["is_integrator"] = agent.dynamics.order, agent.is_integrator
         settings["dt"], settings["decay"] = scenario.dt, scenario.shield.decay
         settings["lookahead"] = scenario.shield.lookahead or np.inf
-        settings["detour"] = scenario.shield.detour
+        settings["detour"], settings["scale"] = scenario.shield.detour, self.scale
         settings["closed_world"] = scenario.crowd is None
         headings = escape_headings(agent.dimension)
         settings["heading_count"] = len(headings)

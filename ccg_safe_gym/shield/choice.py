@@ -6,6 +6,7 @@ from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym._jit import kernel
 from ccg_safe_gym._linalg import copy, squared_distance
 from ccg_safe_gym.estimation.layout import ABSENT
+from ccg_safe_gym.shield.detour import note_hindrance
 from ccg_safe_gym.shield.escape import EXTRA_ROWS, find_escape, follow, nearest_with_escape
 from ccg_safe_gym.shield.plans import finalise
 from ccg_safe_gym.shield.steering import least_dangerous, steer
@@ -43,20 +44,21 @@ def choose(
     trial, m, spare_rows = work.trial, settings.inputs, rows[len(rows) - EXTRA_ROWS :]
     lost = False
     for slot in slots:
-        lost |= slot.id != ABSENT and not slot.located
+        lost |= slot.id != ABSENT and (slot.presumed or not slot.located)
+    horizon = _full_horizon(settings, kinds, agent, slots)
     # No new plan can be proved against an obstacle that may be anywhere, but the kept one still holds.
-    if lost and follow(settings, agent, trial):
+    # Nor is an endless escape ever traded for a shorter one.
+    if (lost or horizon < agent.kept.horizon == math.inf) and follow(settings, agent, trial):
         return FOLLOWING
     # Among obstacles that can outrun it, an agent that insists on a long escape never gets anywhere.
     insists = settings.lookahead < math.inf or not settings.outpaced
-    horizon = _full_horizon(settings, kinds, agent, slots)
     while True:
         trial.horizon = max(horizon, settings.dt)
         copy(work.filtered, trial.action, m)
         if not probing and find_escape(settings, pool, kinds, agent, slots, work):
             return FAILED if lost else PLANNED
         if len(slots) and not kinds[slots[work.culprit].estimate.kind].static:
-            work.hindered = True
+            note_hindrance(settings, agent, slots[work.culprit], work)
             if insists and squared_distance(work.filtered, work.proposal, m) == 0.0:
                 copy(work.deflected, work.filtered, m)
                 finalise(settings, agent, work.filtered)

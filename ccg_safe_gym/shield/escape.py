@@ -8,7 +8,7 @@ from ccg_safe_gym._linalg import copy, dot, multiply_transposed, squared_distanc
 from ccg_safe_gym.shield.margins import HEADROOM, TUBE
 from ccg_safe_gym.shield.plans import aim, copy_plan, finalise, lay_out, least_gap, set_out
 from ccg_safe_gym.shield.qp import SOLVED, solve, write_box
-from ccg_safe_gym.shield.separation import MARGIN, certify
+from ccg_safe_gym.shield.separation import certify
 
 EXTRA_ROWS = 48
 """Room for the rows that moving an action towards the wish collects."""
@@ -74,7 +74,7 @@ def _breaches(settings: Record, agent: Record, slots: Array, rows: Array, count:
             if not slots[k].located:
                 continue
             gap, s = least_gap(slots[k].planes[index], segment, n)
-            if gap >= MARGIN:
+            if gap >= segment.margin:
                 continue
             # How far the path moves, at the critical time, for each unit of the action's effect.
             lever = s if index == 0 else dt
@@ -84,7 +84,7 @@ def _breaches(settings: Record, agent: Record, slots: Array, rows: Array, count:
                 lever = s * s / 2 if index == 0 else dt * (dt / 2 + later)
             row = rows[min(count, len(rows) - 1)]
             multiply_transposed(agent.gain, slots[k].planes[index].normal, row, n, m)
-            row[m] = dot(row, trial.action, m) + (3 * MARGIN - gap) / max(lever, 1e-9)
+            row[m] = dot(row, trial.action, m) + (3 * segment.margin - gap) / max(lever, 1e-9)
             count += 1
     return count
 
@@ -209,5 +209,7 @@ def follow(settings: Record, agent: Record, plan: Record) -> bool:
     kept.followed += 1
     plan.horizon = kept.horizon - kept.followed * dt
     stray = math.sqrt(position_error) + dt * math.sqrt(velocity_error)
-    kept.valid = stray + dt**settings.order / settings.order * math.sqrt(input_error) <= 0.9 * TUBE
+    stray += dt**settings.order / settings.order * math.sqrt(input_error)
+    kept.valid = stray <= 0.9 * TUBE * settings.scale
+    kept.off_course = not kept.valid
     return kept.valid

@@ -19,7 +19,7 @@ FAR = 1e9
 SETTINGS = np.dtype(
     [
         *((name, "i8") for name in ("dimension", "inputs", "order", "heading_count")),
-        *((name, "f8") for name in ("dt", "decay", "lookahead", "detour")),
+        *((name, "f8") for name in ("dt", "decay", "lookahead", "detour", "scale")),
         ("is_integrator", "?"),
         ("closed_world", "?"),  # No obstacle is expected to appear.
         ("outpaced", "?"),  # Some obstacle may be as fast as the agent in every direction.
@@ -44,6 +44,7 @@ PLAN = np.dtype(
 KEPT = np.dtype(
     [
         ("valid", "?"),
+        ("off_course", "?"),  # At this sample the agent was found too far from it.
         ("steps", "i8"),
         ("followed", "i8"),
         ("horizon", "f8"),  # Counted from the sample at which it was proved.
@@ -57,6 +58,7 @@ AGENT = np.dtype(
         ("deviation", "f8"),  # NaN when the dynamics state no bound.
         *((name, *VECTOR) for name in ("position", "velocity", "drift", "lower", "upper", "side", "course")),
         ("stall", "f8"),
+        ("steps", "i8"),
         ("gain", *MATRIX),
         ("inverse_gain", *MATRIX),
         ("plan", PLAN),
@@ -82,14 +84,18 @@ SLOT = np.dtype(
     [
         ("id", "i8"),
         ("row", "i8"),  # Its row in the QP, or -1 if no input can break it.
-        ("located", "?"),
+        ("located", "?"),  # Its place is known, or was.
+        ("presumed", "?"),  # Its estimate bounds nothing, so it is taken to stand where it last was.
+        ("swept", "f8"),  # The angle by which the agent has gone round it while it stood in the way.
+        ("hindered_at", "i8"),  # The step at which it last did.
         ("barrier", "f8"),
         (
             "spread",
             "f8",
         ),  # With `centre`, `radius` and `flow`, a growing disc from which directions are guessed.
         ("radius", "f8"),
-        *((name, *VECTOR) for name in ("centre", "flow", "last_place", "trend")),
+        *((name, *VECTOR) for name in ("centre", "flow", "last_place", "last_half", "trend")),
+        *((name, *VECTOR) for name in ("parked_at", "bearing")),
         ("estimate", estimation.ESTIMATE),
         ("nearest", PLANE),
         ("planes", PLANE, (SEGMENTS,)),
@@ -99,7 +105,7 @@ SLOT = np.dtype(
 
 SEGMENT = np.dtype(
     [
-        *((name, "f8") for name in ("start", "length", "pad", "deviation")),
+        *((name, "f8") for name in ("start", "length", "pad", "deviation", "margin")),
         *((name, *VECTOR) for name in ("position", "velocity", "acceleration")),
     ],
     align=True,
@@ -110,6 +116,7 @@ WORK = np.dtype(
         ("culprit", "i8"),  # The slot that last blocked a plan; it is tried first.
         ("row_count", "i8"),
         ("hindered", "?"),  # A moving obstacle stands in the way of the proposal.
+        ("patience", "f8"),  # The share of the detour that those obstacles leave.
         *((name, *VECTOR) for name in ("proposal", "deflected", "filtered", "wish", "point", "spare")),
         *((name, *VECTOR) for name in ("anchor", "trial_anchor", "best_anchor")),
         ("trial", PLAN),

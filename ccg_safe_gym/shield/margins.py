@@ -1,4 +1,4 @@
-"""The distances, in metres, that the proof and its checker agree on."""
+"""The margins that the proof and its checker agree on. Distances are in units of ``AgentModel.scale``."""
 
 PROVED_GAP = 5e-4
 """A certificate proves at least this gap to every obstacle along its reference path."""

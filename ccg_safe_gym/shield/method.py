@@ -34,6 +34,7 @@ class Method(ABC):
     def __init__(self, scenario: Scenario, count: int, windows: Windows) -> None:
         self.scenario, self.windows = scenario, windows
         self.agent = build_agent(scenario)
+        self.scale = self.agent.scale(scenario.dt)
         self.specs: list[ObstacleSpec] = []
         self.slot_kinds = np.zeros(0, dtype=np.int64)
         self.actions = np.zeros((count, len(self.agent.input_limit)))
@@ -52,7 +53,7 @@ class Method(ABC):
         """Learn a kind of obstacle, and return its index."""
         model = build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs)))
         self.windows.add_kind(
-            Bounds(model, self.agent.cover(), self.scenario.dt, self.scenario.shield.horizon)
+            Bounds(model, self.agent.cover(), self.scenario.dt, self.scenario.shield.horizon, self.scale)
         )
         self.specs.append(spec)
         return len(self.specs) - 1

@@ -8,7 +8,7 @@ from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym._jit import kernel
 from ccg_safe_gym._linalg import copy, dot
 from ccg_safe_gym.estimation.flow import plane_motion, saturation
-from ccg_safe_gym.shield.margins import HEADROOM
+from ccg_safe_gym.shield.margins import HEADROOM, PROVED_GAP
 
 
 @kernel
@@ -96,6 +96,8 @@ def lay_out(settings: Record, agent: Record, plan: Record, segments: Array) -> N
     hold.length, turn.length = dt, min(duration, plan.horizon - dt)
     cruise.length = plan.horizon - cruise.start
     hold.deviation = agent.deviation if agent.deviation > 0.0 else 0.0
+    # Twice the gap is asked for, so that the checker's own rounding cannot overturn a proof.
+    hold.margin = turn.margin = cruise.margin = 2 * PROVED_GAP * settings.scale
     turn.pad = cruise.pad = hold.deviation * dt**2 / 2
 
 

@@ -23,6 +23,7 @@ QP = np.dtype(
     align=True,
 )
 _TOLERANCE = 1e-10
+"""By how much a row may fall short, for each unit of the box's size."""
 
 
 @kernel
@@ -39,10 +40,12 @@ def write_box(rows: Array, lower: Array, upper: Array, n: int) -> int:
 def solve(rows: Array, count: int, n: int, start: Array, relief: float, x: Array, qp: Record) -> int:
     """Write the point nearest ``start`` into ``x``. Rows after the box may fall short by ``relief``."""
     copy(start, x, n)
-    size, entering, multiplier, violation = 0, -1, 0.0, 0.0
+    size, entering, multiplier, violation, tolerance = 0, -1, 0.0, 0.0, 0.0
+    for k in range(2 * n):
+        tolerance = max(tolerance, _TOLERANCE * abs(rows[k, n]))
     for _ in range(qp.iterations):
         if entering < 0:
-            violation, multiplier = _TOLERANCE, 0.0
+            violation, multiplier = tolerance, 0.0
             for k in range(count):
                 excess = rows[k, n] - dot(rows[k], x, n) - (relief if k >= 2 * n else 0.0)
                 if excess > violation:

@@ -21,19 +21,36 @@ from ccg_safe_gym.sets.nearest import add_point
 from ccg_safe_gym.shield.plans import braking
 
 _STANDOFF = 0.005
-"""The barrier is zero this far from an obstacle, which leaves room for the proof's margins."""
+"""The barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
 _UNKEPT_STANDOFF = 0.12
 """The same for a moving obstacle and an agent that can keep no escape to fall back on."""
 _BRAKING_SHARE = 0.9
 
 
 @kernel
-def write_row(settings: Record, agent: Record, plane: Record, row: Array) -> tuple[float, bool]:
-    """Write the row for ``plane``. Return the barrier's value, and whether some input breaks the row."""
-    n, m, dt, d = settings.dimension, settings.inputs, settings.dt, plane.normal
+def _temper(settings: Record, slot: Record) -> None:
+    """Limit how much of the nearest plane's speed may be mere ignorance.
+
+    A young estimate of an obstacle with no speed bound allows speeds from which no input could flee.
+    """
+    plane, rate, sure, own = slot.nearest, slot.estimate.rate, 0.0, 0.0
+    for i in range(settings.dimension):
+        sure += plane.normal[i] * rate.middle[i] - abs(plane.normal[i]) * rate.half[i]
+        own = max(own, settings.cruise[i])
+    plane.rate = min(plane.rate, max(sure, 0.0) + own)
+    plane.acceleration = min(plane.acceleration, own / settings.dt)
+
+
+@kernel
+def write_row(settings: Record, agent: Record, kind: Record, slot: Record, row: Array) -> tuple[float, bool]:
+    """Write the row for ``slot.nearest``. Return the barrier, and whether some input breaks the row."""
+    if not kind.bounded:
+        _temper(settings, slot)
+    n, m, dt, plane, d = settings.dimension, settings.inputs, settings.dt, slot.nearest, slot.nearest.normal
     reach, speed = plane_motion(plane, dt)
     pad = agent.deviation * dt**2 / 2 if agent.deviation > 0.0 else 0.0
     standoff = _STANDOFF if settings.is_integrator or reach == plane.reach else _UNKEPT_STANDOFF
+    standoff *= settings.scale
     barrier, ahead = -plane.reach - standoff, -reach - standoff - pad
     if settings.order == 1:
         needed = ((1.0 - settings.decay) * barrier - ahead) / dt
@@ -56,7 +73,7 @@ def write_row(settings: Record, agent: Record, plane: Record, row: Array) -> tup
 
 
 @kernel
-def find_nearest(pool: Array, kind: Record, slot: Record, work: Record) -> None:
+def find_nearest(settings: Record, pool: Array, kind: Record, slot: Record, work: Record) -> None:
     """Turn ``slot.nearest``, which ``work.witness`` belongs to, into the plane with the widest gap."""
     n, plane, simplex = kind.dimension, work.plane, work.simplex
     simplex.count = 0
@@ -66,7 +83,7 @@ def find_nearest(pool: Array, kind: Record, slot: Record, work: Record) -> None:
         progress = add_point(simplex, work.point[:], n)
         copy(simplex.nearest, plane.normal, n)
         upper = normalise(plane.normal, n) - pool[kind.body + BALL]
-        if not progress or upper + slot.nearest.reach <= 1e-5 + 1e-3 * upper:
+        if not progress or upper + slot.nearest.reach <= 1e-5 * settings.scale + 1e-3 * upper:
             return
         bound_flow(pool, kind, slot.estimate, kind.dt, plane, work.witness)
         if plane.reach < slot.nearest.reach:

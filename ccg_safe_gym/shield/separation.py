@@ -8,11 +8,7 @@ from ccg_safe_gym._linalg import copy, normalise
 from ccg_safe_gym.estimation.flow import bound_flow, saturation
 from ccg_safe_gym.sets.compiled import BALL
 from ccg_safe_gym.sets.nearest import add_point
-from ccg_safe_gym.shield.margins import PROVED_GAP
 from ccg_safe_gym.shield.plans import lay_out, least_gap
-
-MARGIN = 2 * PROVED_GAP
-"""The gap that the search asks for, so that the checker's own rounding cannot overturn a proof."""
 
 
 @kernel
@@ -24,7 +20,7 @@ def _guess(slot: Record, segment: Record, n: int, normal: Array) -> None:
         offset = segment.position[i] - slot.centre[i] - segment.start * slot.flow[i]
         velocity = segment.velocity[i] + length / 2 * segment.acceleration[i] - slot.flow[i]
         squares, along, apart = squares + velocity**2, along + offset * velocity, apart + offset**2
-    spread, t = 1.001 * slot.spread + 1e-6, length
+    spread, t = 1.001 * slot.spread + 1e-3 * segment.margin, length
     if squares > spread**2:
         miss = math.sqrt(max(apart - along**2 / squares, 0.0) / squares / (squares - spread**2))
         t = min(max(spread * miss - along / squares, 0.0), length)
@@ -47,7 +43,7 @@ def _separate(pool: Array, kind: Record, slot: Record, segment: Record, plane: R
     for attempt in range(4 + 6 * n):
         bound_flow(pool, kind, slot.estimate, segment.start + segment.length, plane, witness)
         gap, s = least_gap(plane, segment, n)
-        if gap >= MARGIN:
+        if gap >= segment.margin:
             return True
         switch = saturation(plane)
         for i in range(n):
@@ -55,7 +51,7 @@ def _separate(pool: Array, kind: Record, slot: Record, segment: Record, plane: R
                 point[i] = segment.velocity[i] - (witness.rate[i] if switch == math.inf else witness.top[i])
                 continue
             t = min(segment.start + s, switch)
-            pad = pool[kind.body + BALL] + MARGIN + segment.pad + segment.deviation * s * s / 2
+            pad = pool[kind.body + BALL] + segment.margin + segment.pad + segment.deviation * s * s / 2
             point[i] = segment.position[i] + s * (segment.velocity[i] + s / 2 * segment.acceleration[i])
             point[i] -= witness.reach[i] + pad * plane.normal[i] + (segment.start + s - t) * witness.top[i]
             point[i] -= t * (witness.rate[i] + t / 2 * witness.acceleration[i])
@@ -65,7 +61,7 @@ def _separate(pool: Array, kind: Record, slot: Record, segment: Record, plane: R
         if attempt == 0 and slot.row >= 0:
             copy(slot.nearest.normal, plane.normal, n)
             bound_flow(pool, kind, slot.estimate, segment.start + segment.length, plane, witness)
-            if least_gap(plane, segment, n)[0] >= MARGIN:
+            if least_gap(plane, segment, n)[0] >= segment.margin:
                 return True
         copy(simplex.nearest, plane.normal, n)
         if normalise(plane.normal, n) < 1e-7:

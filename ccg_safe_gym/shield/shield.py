@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.errors import CCGSafeError, InputError
-from ccg_safe_gym.estimation.bounds import UNKNOWN
+from ccg_safe_gym.estimation.bounds import unknown_at
 from ccg_safe_gym.estimation.layout import ABSENT
 from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
@@ -78,6 +78,7 @@ class Shield:
     def __init__(self, scenario: ScenarioSource, method: str | None = None, **settings: Any) -> None:
         self.scenario = with_settings(scenario, method=method, **settings)
         self._method = make_method(self.scenario, 1)
+        self._unknown = unknown_at(self._method.scale)
         self._rows = np.zeros(1, dtype=np.int64)
         self._ids = np.zeros((1, 0), dtype=np.int64)
         self._owned = False  # By a wrapper that feeds the method from its simulator.
@@ -110,8 +111,8 @@ class Shield:
         checked = finite_array(state, "state", (method.agent.state_size,))
         proposal = finite_array(action, "action", method.unit.shape)
         self._read(measurements)
-        if not np.vdot(checked, checked) < UNKNOWN**2:
-            raise InputError(f"state must be smaller than {UNKNOWN:g}, got {checked}")
+        if not np.vdot(checked, checked) < self._unknown**2:
+            raise InputError(f"state must be smaller than {self._unknown:g}, got {checked}")
         method.filter(self._rows, checked[None], proposal[None], self._ids, self._seen, self._y)
         level, barrier, _, intervened, infeasible, failed, empty, _ = method.outcome(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
@@ -127,7 +128,7 @@ class Shield:
         if obstacle_id != ABSENT and obstacle_id in estimated:
             return self._method.estimate(0, estimated.index(obstacle_id))
         model = self._method.model(self._slot(obstacle_id))
-        return model.X0 or CCG.box(np.full(len(model.F), UNKNOWN))
+        return model.first_states(self._unknown) or CCG.box(np.full(len(model.F), self._unknown))
 
     def add_obstacle(self, spec: Mapping[str, Any] | ObstacleSpec) -> int:
         """Add one obstacle, written as an entry of the scenario's ``obstacles``, and return its id.
@@ -194,9 +195,9 @@ class Shield:
             if not (isinstance(value, np.ndarray) and value.shape == size and value.dtype.kind == "f"):
                 value = finite_array(value, f"the measurement of obstacle {number}", size)
             y[slot, : size[0]], seen[slot] = value, True
-        if not np.vdot(y, y) < UNKNOWN**2 and not np.abs(y).max() < UNKNOWN:
-            number = next(n for n in measurements if not np.abs(y[self._slots[n]]).max() < UNKNOWN)
+        if not np.vdot(y, y) < self._unknown**2 and not np.abs(y).max() < self._unknown:
+            number = next(n for n in measurements if not np.abs(y[self._slots[n]]).max() < self._unknown)
             raise InputError(
                 f"the measurement of obstacle {number} must be finite, without NaN, and smaller than "
-                f"{UNKNOWN:g}, got {measurements[number]!r}; leave its id out if it was not seen"
+                f"{self._unknown:g}, got {measurements[number]!r}; leave its id out if it was not seen"
             )

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym.estimation.layout import CHANNEL_CUTS
+from ccg_safe_gym.estimation.layout import CHANNEL_CUTS, NO_CUT
 from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.shield import layout
-from ccg_safe_gym.shield.certificate import GUARANTEES
+from ccg_safe_gym.shield.added_kinds import spell_out
+from ccg_safe_gym.shield.certificate import FORMAT_VERSION, GUARANTEES
 from ccg_safe_gym.shield.method import Method
 
 
@@ -33,11 +34,14 @@ class Snapshot:
         outcome = np.frombuffer(self.outcome, layout.OUTCOME)[0]
         plan, inputs = agent["plan"], len(self.method.unit)
         proof: dict[str, Any] = {
+            "version": FORMAT_VERSION,
             "state": self.state.tolist(),
             "action": plan["action"][:inputs].tolist(),
             "guarantee": GUARANTEES[outcome["guarantee"]],
             "following": bool(outcome["following"]),
         }
+        if agent["kept"]["off_course"]:
+            proof["off_course"] = True
         used = []
         if outcome["guarantee"] != layout.NONE and not outcome["following"]:
             steps, horizon, dt = int(plan["steps"]), float(plan["horizon"]), self.method.scenario.dt
@@ -64,7 +68,8 @@ class Snapshot:
         bounds = self.method.windows.bounds[kind]
         (dimension, n), m = bounds.model.E.shape, len(bounds.model.C)
         newest = self.histories[index, age % bounds.window]
-        multipliers = self.multipliers[index, :, : min(age + 1, bounds.window), :m]
+        samples = estimate["discarded"] if estimate["restarted"] else min(age + 1, bounds.window)
+        multipliers = self.multipliers[index, :, :samples, :m]
         entry: dict[str, Any] = {
             "id": int(slot["id"]),
             "kind": kind,
@@ -72,9 +77,12 @@ class Snapshot:
             "normals": slot["planes"]["normal"][segments, :dimension].tolist(),
         }
         if age == 0 and kind >= len(obstacle_specs(self.method.scenario)):
-            entry["spec"] = self.method.specs[kind].model_dump(mode="json", exclude_none=True)
+            entry["spec"] = spell_out(self.method.specs[kind])
         if estimate["restarted"]:
             entry["restarted"] = True
+            if (cut := estimate["refuting_cut"]) != NO_CUT:
+                direction = estimate["refuting_direction"][:n].tolist()
+                entry["refutation"] = {"direction": direction, "multipliers": multipliers[cut].tolist()}
         if estimate["refreshed"]:
             entry["box_cuts"] = [
                 {

@@ -18,9 +18,11 @@ _SPEEDS = 3
 _ANTICIPATION = 2.3
 """Seconds for which the likely motion is trusted."""
 _BERTH, _BERTH_RATE = 0.28, 0.1
-"""The clearance wanted from a likely position, in metres, and its growth in metres a second."""
+"""The clearance wanted from a likely position, in scales, and its growth in each second."""
 _RISK, _BREACH, _STEADINESS = 20.0, 1.2, 0.35
 """The weights of a near miss, of a broken row and of a change of course; leaving the wish has 1."""
+_CERTAIN, _AVOIDABLE = 1e12, 10.0
+"""On a step with no proof, the weights of a static obstacle's broken row, and of one that could be met."""
 _SOON = 0.4
 """A near miss this many seconds away weighs half as much as one now."""
 _REACTION = 0.3
@@ -52,14 +54,14 @@ def _danger(settings: Record, kinds: Array, slots: Array, rows: Array, work: Rec
             breach = max(breach, shortfall(rows[slot.row], work.trial.action, m))
         if not slot.located or kinds[slot.estimate.kind].static:
             continue
-        squares, along, apart = 1e-9, 0.0, 0.0
+        squares, along, apart = 1e-9 * settings.scale**2, 0.0, 0.0
         for i in range(n):
             relative = slot.trend[i] - velocity[i]
             squares, along = squares + relative**2, along + slot.centre[i] * relative
             apart += slot.centre[i] ** 2
         t = min(max(-along / squares, settings.dt), _ANTICIPATION)
         miss = math.sqrt(max(apart + t * (2.0 * along + t * squares), 0.0))
-        intrusion = slot.radius + _BERTH + _BERTH_RATE * t - miss
+        intrusion = (slot.radius - miss) / settings.scale + _BERTH + _BERTH_RATE * t
         if intrusion > 0.0:
             cost += _RISK * intrusion**2 / (_SOON + t)
     return cost + _BREACH * breach * math.sqrt(m / dot(settings.input_limit, settings.input_limit, m))
@@ -99,12 +101,32 @@ def steer(
 
 
 @kernel
+def _folly(settings: Record, kinds: Array, agent: Record, slots: Array, rows: Array, work: Record) -> float:
+    """Weigh how ``work.trial`` breaks the rows of static obstacles, and others that some input could meet."""
+    m, cost = settings.inputs, 0.0
+    for slot in slots:
+        if slot.row < 0:
+            continue
+        row, best = rows[slot.row], 0.0
+        for j in range(m):
+            best += max(row[j] * agent.lower[j], row[j] * agent.upper[j])
+        weight = _CERTAIN if kinds[slot.estimate.kind].static else _AVOIDABLE if best >= row[m] else 0.0
+        cost = max(cost, weight * shortfall(row, work.trial.action, m))
+    return cost / math.sqrt(dot(settings.input_limit, settings.input_limit, m))
+
+
+@kernel
 def least_dangerous(
     settings: Record, kinds: Array, agent: Record, slots: Array, rows: Array, work: Record
 ) -> None:
-    """Put the candidate of least danger into ``work.trial``, whatever was proposed."""
+    """Put the candidate of least danger into ``work.trial``, whatever was proposed.
+
+    A collision that may happen is no reason for one that will: the rows of static obstacles come first, and
+    a row that can be met is not hidden behind one that cannot.
+    """
     count = 2 + _SPEEDS * settings.heading_count
     for index in range(count):
         _candidate(settings, agent, index, work)
         work.queue[index] = _danger(settings, kinds, slots, rows, work)
+        work.queue[index] += _folly(settings, kinds, agent, slots, rows, work)
     _candidate(settings, agent, max(cheapest(work.queue, count), 0), work)

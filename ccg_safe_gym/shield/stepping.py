@@ -5,13 +5,12 @@ import math
 from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym._jit import entry, kernel
 from ccg_safe_gym._linalg import copy, normalise
-from ccg_safe_gym.estimation.bounds import UNKNOWN
 from ccg_safe_gym.estimation.flow import bound_flow, cut_along
 from ccg_safe_gym.estimation.layout import ABSENT
 from ccg_safe_gym.estimation.window import project, restart, update
 from ccg_safe_gym.sets.compiled import CENTRE, NO_SET, RADIUS
 from ccg_safe_gym.shield.choice import FAILED, FOLLOWING, PLANNED, choose
-from ccg_safe_gym.shield.detour import deflect, foresee, note_progress
+from ccg_safe_gym.shield.detour import deflect, foresee, note_hindrance, note_progress
 from ccg_safe_gym.shield.escape import keep
 from ccg_safe_gym.shield.layout import ESCAPE, FAR, NONE, STEP
 from ccg_safe_gym.shield.plans import copy_plan, finalise
@@ -37,10 +36,41 @@ def _freeze_integrator(settings: Record, state: Array, agent: Record) -> None:
 
 
 @kernel
+def _presume(kind: Record, slot: Record, agent: Record) -> None:
+    """Where the estimate bounds no place or no speed, take the obstacle to stand where it last was.
+
+    Nothing is certified then, but the agent neither drives into it nor flees from it at any distance.
+    """
+    estimate, n, vague = slot.estimate, kind.dimension, kind.unknown / 1e3
+    position, rate, widest, fastest = estimate.position, estimate.rate, 0.0, estimate.drift_bound
+    for i in range(n):
+        widest, fastest = max(widest, position.half[i]), max(fastest, rate.half[i])
+    slot.presumed = max(widest, fastest) >= vague
+    if not slot.presumed:
+        slot.located = True
+        return
+    if estimate.age == 0 and not slot.located:
+        slot.located = kind.start_box[1, 0] - kind.start_box[0, 0] < vague and not estimate.restarted
+        for i in range(n):
+            low, high = kind.start_box[0, i], kind.start_box[1, i]
+            slot.last_place[i], slot.last_half[i] = (low + high) / 2, (high - low) / 2
+    remembered = slot.located and not position.measured
+    slot.located |= widest < vague
+    estimate.drift_bound = 0.0
+    for i in range(n):
+        if remembered:
+            position.middle[i], position.half[i] = slot.last_place[i] - agent.position[i], slot.last_half[i]
+        if rate.half[i] >= vague:
+            rate.middle[i] = rate.half[i] = 0.0
+
+
+@kernel
 def _summarise(pool: Array, kind: Record, slot: Record, history: Array, agent: Record) -> None:
     """Project the estimate, and describe it as a moving disc for the heuristics."""
     estimate, n = slot.estimate, kind.dimension
     project(kind, estimate, history, agent.position)
+    known = slot.located
+    _presume(kind, slot, agent)
     position, rate = estimate.position, estimate.rate
     speeds = kind.push if kind.velocity == NO_SET else kind.velocity
     blend = max(1.0 / max(estimate.age, 1), min(kind.dt / _TREND_SECONDS, 1.0))
@@ -50,14 +80,15 @@ def _summarise(pool: Array, kind: Record, slot: Record, history: Array, agent: R
         slot.flow[i] = pool[speeds + CENTRE + i] + (rate.middle[i] if kind.velocity == NO_SET else 0.0)
         widest, fastest = max(widest, position.half[i]), max(fastest, rate.half[i])
         place = position.middle[i] + agent.position[i]
-        if rate.measured and kind.inertial:
+        if slot.presumed:
+            slot.trend[i] = 0.0
+        elif rate.measured and kind.inertial:
             slot.trend[i] = rate.middle[i]
-        elif estimate.age == 0 or not slot.located:
-            slot.trend[i] = slot.trend[i] if estimate.restarted and slot.located else 0.0
+        elif estimate.age == 0 or not known:
+            slot.trend[i] = slot.trend[i] if estimate.restarted and known else 0.0
         else:
             slot.trend[i] += blend * ((place - slot.last_place[i]) / kind.dt - slot.trend[i])
-        slot.last_place[i] = place
-    slot.located = widest < UNKNOWN / 1e3
+        slot.last_place[i], slot.last_half[i] = place, position.half[i]
     slot.radius = pool[kind.body + RADIUS] + widest
     slot.spread = pool[speeds + RADIUS] + (fastest if kind.velocity == NO_SET else 0.0)
 
@@ -78,10 +109,10 @@ def _write_rows(
             slot.nearest.normal[i] = -slot.centre[i]
         normalise(slot.nearest.normal, n)
         bound_flow(pool, kind, slot.estimate, settings.dt, slot.nearest, work.witness)
-        slot.barrier, binding = write_row(settings, agent, slot.nearest, row)
+        slot.barrier, binding = write_row(settings, agent, kind, slot, row)
         if binding:
-            find_nearest(pool, kind, slot, work)
-            slot.barrier = write_row(settings, agent, slot.nearest, row)[0]
+            find_nearest(settings, pool, kind, slot, work)
+            slot.barrier = write_row(settings, agent, kind, slot, row)[0]
             slot.row = work.row_count
             work.row_count += 1
 
@@ -104,13 +135,13 @@ def _filter(
 
     The window is consulted only for a row that the proposal breaks: most steps need no solve.
     """
-    m, cuts, met, work.hindered = settings.inputs, 0, True, False
+    m, cuts, met, work.hindered, work.patience = settings.inputs, 0, True, False, 1.0
     for k in range(len(slots)):
         slot = slots[k]
         if slot.row < 0 or shortfall(rows[slot.row], work.proposal, m) <= 0.0:
             continue
         kind, estimate, plane = kinds[slot.estimate.kind], slot.estimate, slot.nearest
-        if cuts < _CUTS_PER_STEP:
+        if cuts < _CUTS_PER_STEP and not slot.presumed:
             cuts += 1
             window, scratch = histories[k], work.estimation
             if not cut_along(
@@ -126,11 +157,13 @@ def _filter(
                 work.witness,
             ):
                 restart(kind, estimate, window, scratch)
-                project(kind, estimate, window, agent.position)
+                _summarise(pool, kind, slot, window, agent)
             bound_flow(pool, kind, estimate, settings.dt, plane, work.witness)
-            slot.barrier = write_row(settings, agent, plane, rows[slot.row])[0]
+            slot.barrier = write_row(settings, agent, kind, slot, rows[slot.row])[0]
         if shortfall(rows[slot.row], work.proposal, m) > 0.0:
-            met, work.hindered = False, work.hindered or not kind.static
+            met = False
+            if not kind.static:
+                note_hindrance(settings, agent, slot, work)
     copy(work.proposal, work.filtered, m)
     if not met:
         status = solve(rows, work.row_count, m, work.deflected, 0.0, work.filtered, work.qp)
@@ -153,7 +186,7 @@ def _conclude(
     if how == PLANNED and settings.is_integrator:
         keep(settings, agent, work)
     copy_plan(settings, work.trial, agent.plan)
-    note_progress(settings, agent, work.trial.action, work.hindered, work)
+    note_progress(settings, agent, work.trial.action, work)
 
 
 @entry
@@ -189,11 +222,11 @@ def step(
         outcome.infeasible = outcome.solver_failed = outcome.empty_estimate = False
         if settings.is_integrator:
             _freeze_integrator(settings, states[b], agent)
-        work.culprit = 0
+        work.culprit, agent.kept.off_course = 0, False
         for k in range(len(slots)):
             slot, kind, window = slots[k], kinds[slots[k].estimate.kind], histories[b, k]
             if ids[b, k] != slot.id:
-                slot.id, slot.estimate.age, slot.located = ids[b, k], -1, False
+                slot.id, slot.estimate.age, slot.located, slot.hindered_at = ids[b, k], -1, False, -1
                 agent.kept.valid &= slot.id == ABSENT
             if slot.id != ABSENT:
                 y, cuts, scratch = measurements[b, k], multipliers[b, k], work.estimation

@@ -1,6 +1,8 @@
 """Check certificates by plain arithmetic, with no optimiser and none of the shield's solving code."""
 
+import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +10,21 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.errors import CertificateError, InputError
 from ccg_safe_gym.estimation.bounds import Bounds
+from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.parts import Part
-from ccg_safe_gym.shield.certificate import GUARANTEES, Certificate
+from ccg_safe_gym.shield.added_kinds import read_back
+from ccg_safe_gym.shield.certificate import FORMAT_VERSION, GUARANTEES, Certificate
 from ccg_safe_gym.shield.margins import HEADROOM, PROVED_GAP, TUBE
 from ccg_safe_gym.shield.replica import Front, Replica
 
 Witness = Callable[[Part, Array], Array]
+
+
+class OldAssumption(UserWarning):
+    """A certificate of an earlier version holds under an assumption that the scenario does not declare."""
 
 
 class _Segment(NamedTuple):
@@ -48,6 +56,8 @@ class Verifier:
     normals and the multipliers, and the proof is valid whatever those are. It vouches for the obstacles
     that a certificate lists, at the state that it gives.
 
+    An ``escape`` binds the later steps: each must be ``escape`` too, unless it shows an assumption broken.
+
     Args:
         scenario: The scenario that the shield ran with, ``Shield.scenario``.
         witness: Supplies the multiplier for the support of an intersection. By default a solver finds it;
@@ -56,8 +66,9 @@ class Verifier:
 
     def __init__(self, scenario: Scenario, witness: Witness = solved_multiplier) -> None:
         self.scenario, self._witness, self._agent = scenario, witness, build_agent(scenario)
+        self._agent_scale = self._agent.scale(scenario.dt)
         self._specs = dict(enumerate(obstacle_specs(scenario)))
-        self._bounds: dict[int, Bounds] = {}
+        self._bounds: dict[tuple[int, int], Bounds] = {}  # By version and kind.
         self.reset()
 
     def reset(self) -> None:
@@ -65,7 +76,15 @@ class Verifier:
         self._replicas: dict[int, Replica] = {}
         self._kept: list[_Segment] = []
         self._known: set[int] = set()
-        self._followed = 0
+        self._added: dict[int, tuple[Any, Bounds]] = {}
+        self._followed = self._version = 0
+        self._promised = False  # The last step was `escape`.
+        self._expected: tuple[Array, Array] | None = None  # The next state, and its tolerance.
+        self._drifted = False  # Since the last new plan, some state was not the expected one.
+
+    @property
+    def _scale(self) -> float:
+        return 1.0 if self._version == 1 else self._agent_scale
 
     def check(self, certificate: Certificate | dict[str, Any]) -> str:
         """Check the next step, and return its guarantee.
@@ -75,14 +94,20 @@ class Verifier:
         """
         try:
             return self._check(certificate.to_dict() if isinstance(certificate, Certificate) else certificate)
-        except (KeyError, IndexError, TypeError, AttributeError, OverflowError) as error:
-            raise CertificateError(f"the certificate is malformed: {error!r}") from None
         except InputError as error:
             raise CertificateError(str(error)) from None
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+            raise CertificateError(f"the certificate is malformed: {error!r}") from None
 
     def _check(self, proof: dict[str, Any]) -> str:
         agent, guarantee = self._agent, proof["guarantee"]
         _require(guarantee in GUARANTEES, f"{guarantee!r} is not a guarantee")
+        version = proof.get("version", 1)
+        _require(
+            version in range(1, FORMAT_VERSION + 1), f"version {version!r} is unknown; upgrade ccg-safe-gym"
+        )
+        _require(self._version in (0, version), "the steps of an episode have different versions")
+        self._version = version
         state = finite_array(proof["state"], "the state", (agent.state_size,))
         action = finite_array(proof["action"], "the action", agent.input_limit.shape)
         lower, upper = agent.input_box(state, self.scenario.dt)
@@ -91,10 +116,11 @@ class Verifier:
             ((lower - slack <= action) & (action <= upper + slack)).all(), "the action is outside its limits"
         )
         self._observe(proof["obstacles"])
+        restarted = any(entry.get("restarted") for entry in proof["obstacles"])
+        self._check_promise(proof, state, action, restarted=restarted)
         kept, self._kept = self._kept, []
         if guarantee == "none":
             return guarantee
-        restarted = any(entry.get("restarted") for entry in proof["obstacles"])
         _require(not restarted, "a step that restarts an estimate cannot be certified")
         if proof["following"]:
             self._check_following(kept, state, action)
@@ -115,12 +141,26 @@ class Verifier:
                 front = self._replicas[entry["id"]].front(d, segment.start + segment.length)
                 gap = _least_gap(segment, d, front, deviation or 0.0)
                 _require(
-                    PROVED_GAP <= gap < np.inf,
+                    PROVED_GAP * self._scale <= gap < np.inf,
                     f"obstacle {entry['id']} is not proved clear from {segment.start:g} s on: "
                     f"the gap is {gap:.4g} m",
                 )
-        self._kept, self._followed = path[1:], 0
+        self._kept, self._followed, self._drifted = path[1:], 0, False
         return str(guarantee)
+
+    def _check_promise(self, proof: dict[str, Any], state: Array, action: Array, *, restarted: bool) -> None:
+        """An escape may end only by a new obstacle, a broken bound, or an agent that left its course."""
+        if self._promised and self._expected is not None:
+            self._drifted |= bool((np.abs(state - self._expected[0]) > self._expected[1]).any())
+            off_course = self._drifted and proof.get("off_course", self._version == 1)
+            _require(
+                proof["guarantee"] == "escape" or restarted or off_course,
+                f"the step before promised an escape for ever, but this one is {proof['guarantee']!r}, "
+                "and shows no cause",
+            )
+        self._promised = proof["guarantee"] == "escape"
+        if self._promised:
+            self._expected = next_state(self._agent, state, action, self.scenario.dt)
 
     def _observe(self, entries: list[dict[str, Any]]) -> None:
         replicas = {}
@@ -130,18 +170,39 @@ class Verifier:
             if number not in self._replicas:
                 _require(number not in self._known, f"obstacle {number} was dropped, and cannot come back")
                 self._known.add(number)
-                self._kept = []  # It was proved without this obstacle.
-            replicas[number] = self._replicas.get(number) or Replica(self._kind(entry), self._support)
+                self._kept, self._promised = [], False  # It was proved without this obstacle.
+            replicas[number] = self._replicas.get(number) or Replica(
+                self._kind(entry), self._support, trusts_restarts=self._version == 1
+            )
             replicas[number].update(entry)
         self._replicas = replicas
 
     def _kind(self, entry: dict[str, Any]) -> Bounds:
-        kind, scenario = entry["kind"], self.scenario
-        if kind not in self._bounds:
-            spec = self._specs[kind] if kind in self._specs else ObstacleSpec.model_validate(entry["spec"])
-            model, cover = build_obstacle(spec, self._agent.dimension), self._agent.cover(self._support)
-            self._bounds[kind] = Bounds(model, cover, scenario.dt, scenario.shield.horizon, self._support)
-        return self._bounds[kind]
+        kind = entry["kind"]
+        if kind in self._specs:
+            _require("spec" not in entry, f"kind {kind} is the scenario's, and cannot be redefined")
+            if (self._version, kind) not in self._bounds:
+                self._bounds[self._version, kind] = self._derive(self._specs[kind], f"obstacles[{kind}]")
+            return self._bounds[self._version, kind]
+        if kind not in self._added:
+            self._added[kind] = entry["spec"], self._derive(read_back(entry["spec"]), "an added obstacle")
+        spec, bounds = self._added[kind]
+        _require(entry.get("spec", spec) == spec, f"kind {kind} has two definitions in one episode")
+        return bounds
+
+    def _derive(self, spec: ObstacleSpec, name: str) -> Bounds:
+        model, cover = build_obstacle(spec, self._agent.dimension), self._agent.cover(self._support)
+        if self._version == 1 and model.X0 is not None and model.undeclared.any():
+            model = replace(model, undeclared=0 * model.undeclared)
+            warnings.warn(
+                f"version 1 certificates assume that {name} starts at rest, with zero in every entry "
+                "that its start leaves free",
+                OldAssumption,
+                stacklevel=2,
+            )
+        return Bounds(
+            model, cover, self.scenario.dt, self.scenario.shield.horizon, self._scale, self._support
+        )
 
     def _support(self, shape: CCG, d: Array) -> float:
         """The closed form of each simple part, and the dual bound of each constrained one."""
@@ -195,7 +256,14 @@ class Verifier:
         position, velocity = reference.at(now)
         stray = np.linalg.norm(actual.position - position) + dt * np.linalg.norm(actual.velocity - velocity)
         stray += dt**2 / 2 * np.linalg.norm(actual.acceleration - reference.acceleration)
-        _require(stray <= TUBE, f"the action strays {stray:.4g} m from the kept escape")
+        _require(stray <= TUBE * self._scale, f"the action strays {stray:.4g} m from the kept escape")
+
+
+def next_state(agent: AgentModel, state: Array, action: Array, dt: float) -> tuple[Array, Array]:
+    """The state that the held action leads to, and by how much each entry may differ from it by rounding."""
+    expected = agent.advance(state, action, dt)
+    tolerance = (1e-8 if agent.is_integrator else 1e-4) * agent.scale(dt)
+    return expected, tolerance + 1e-12 * np.maximum(np.abs(state), np.abs(expected))
 
 
 def _least_gap(segment: _Segment, d: Array, front: Front, deviation: float) -> float:

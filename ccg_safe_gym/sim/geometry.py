@@ -13,7 +13,7 @@ from ccg_safe_gym.sets.compiled import BALL, CENTRE, RADIUS, core_support
 from ccg_safe_gym.sets.nearest import add_point
 
 TOUCH = 1e-9
-"""Bodies this near count as touching."""
+"""Bodies this near count as touching. Like the errors below, it is in units of the agent's scale."""
 _ABSOLUTE_ERROR = 1e-6
 _RELATIVE_ERROR = 1e-4
 _TURNING_ERROR = 2e-5
@@ -94,12 +94,13 @@ def _piece_distance(rules: Record, pool: Array, body: int, scratch: Record, best
     bounds a whole span from below. A span is dropped only when that proves it no nearer than ``best``.
     """
     n, probe, curve, spans = rules.dimension, scratch.probe, scratch.curve, scratch.spans
-    turn = abs(curve[2, n] - curve[0, n]) * rules.spin
+    turn, error = abs(curve[2, n] - curve[0, n]) * rules.spin, _ABSOLUTE_ERROR * rules.scale
     spans[0, 0], spans[0, 1], pending = 0.0, 1.0, 1
-    while pending and best > TOUCH:
+    while pending and best > TOUCH * rules.scale:
         pending -= 1
         a, b = spans[pending, 0], spans[pending, 1]
-        tolerance = _ABSOLUTE_ERROR + _RELATIVE_ERROR * min(best, 1.0) + (_TURNING_ERROR if turn else 0.0)
+        tolerance = error + _RELATIVE_ERROR * min(best, rules.scale)
+        tolerance += _TURNING_ERROR * rules.scale if turn else 0.0
         for attempt in range(2):
             d = probe.normal
             low, s = _lowest(dot(d, curve[0], n), dot(d, curve[1], n), dot(d, curve[2], n), a, b)
@@ -110,7 +111,7 @@ def _piece_distance(rules: Record, pool: Array, body: int, scratch: Record, best
                 for i in range(n):
                     probe.offset[i] = _quadratic(curve[0, i], curve[1, i], curve[2, i], s)
                 heading = _quadratic(curve[0, n], curve[1, n], curve[2, n], s)
-                best = min(best, distance(pool, body, rules.body, heading, probe, _ABSOLUTE_ERROR / 2))
+                best = min(best, distance(pool, body, rules.body, heading, probe, error / 2))
             elif b - a > 1e-12:
                 spans[pending, 0], spans[pending, 1] = a, (a + b) / 2
                 spans[pending + 1, 0], spans[pending + 1, 1] = (a + b) / 2, b
@@ -172,8 +173,9 @@ def pull_inside(rules: Record, pool: Array, at: int, x: Array, to_centre: bool, 
     else:
         # Step to the nearest point first, so that a saturated velocity can still slide along its bound.
         copy(x, probe.offset, n)
-        outside = distance(pool, at, rules.origin, 0.0, probe, 1e-13)
-        if outside <= 1e-12:
+        tiny = 1e-13 * rules.scale
+        outside = distance(pool, at, rules.origin, 0.0, probe, tiny)
+        if outside <= 10 * tiny:
             return False
         for i in range(n if to_centre else 0):
             x[i] -= outside * probe.normal[i]
@@ -182,7 +184,7 @@ def pull_inside(rules: Record, pool: Array, at: int, x: Array, to_centre: bool, 
             for i in range(n):
                 anchor = pool[at + CENTRE + i] if to_centre else 0.0
                 probe.offset[i] = anchor + (inside + share) * (x[i] - anchor)
-            if distance(pool, at, rules.origin, 0.0, probe, 1e-13) <= 1e-12:
+            if distance(pool, at, rules.origin, 0.0, probe, tiny) <= 10 * tiny:
                 inside += share
             share /= 2
     for i in range(n if inside < 1.0 else 0):

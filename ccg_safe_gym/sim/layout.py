@@ -23,6 +23,7 @@ RULES = np.dtype(
     [
         *((name, "i8") for name in ("dimension", "order", "state_size", "body", "origin", "start", "goal")),
         ("dt", "f8"),
+        ("scale", "f8"),  # The unit of the tolerances.
         ("start_distance", "f8"),
         ("heading", "f8"),  # NaN draws one.
         ("spin", "f8"),  # How far the body's outline moves for each radian of heading.

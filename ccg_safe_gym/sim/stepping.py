@@ -20,14 +20,21 @@ _DRAWS = 300
 
 @kernel
 def _touches(
-    pool: Array, body: int, position: Array, other: int, other_position: Array, heading: float, probe: Record
+    rules: Record,
+    pool: Array,
+    body: int,
+    position: Array,
+    other: int,
+    other_position: Array,
+    heading: float,
+    probe: Record,
 ) -> bool:
     n = int(pool[body])
     if squared_distance(position, other_position, n) > (reach_of(pool, body) + reach_of(pool, other)) ** 2:
         return False
     for i in range(n):
         probe.offset[i] = other_position[i] - position[i]
-    return distance(pool, body, other, heading, probe, 1e-7) <= 1e-6
+    return distance(pool, body, other, heading, probe, 1e-7 * rules.scale) <= 1e-6 * rules.scale
 
 
 @kernel
@@ -92,7 +99,9 @@ def draw(
         kind, position = kinds[obstacle.kind], obstacle.position[:]
         if kind.behaviour == RECORDED:
             person = locate(samples[bounds[slot] : bounds[slot + 1]], world.clock, position)
-            if person != ABSENT and _touches(pool, kind.body, position, rules.body, state, heading, probe):
+            if person != ABSENT and _touches(
+                rules, pool, kind.body, position, rules.body, state, heading, probe
+            ):
                 return BLOCKED, slot
             continue
         obstacle.appeared, obstacle.broke_bound = 0, -1
@@ -105,13 +114,18 @@ def draw(
             multiply(kind.E, obstacle.state, position, n, kind.states)
             clash = (
                 (kind.drawn and squared_distance(position, state, n) < rules.start_distance**2)
-                or _touches(pool, kind.body, position, rules.body, state, heading, probe)
-                or (avoid_goal and _touches(pool, kind.body, position, rules.body, world.goal[:], 0.0, probe))
+                or _touches(rules, pool, kind.body, position, rules.body, state, heading, probe)
+                or (
+                    avoid_goal
+                    and _touches(rules, pool, kind.body, position, rules.body, world.goal[:], 0.0, probe)
+                )
             )
             for earlier in range(slot if kind.drawn else 0):
                 other = obstacles[earlier]
                 body = kinds[other.kind].body
-                clash = clash or _touches(pool, kind.body, position, body, other.position[:], 0.0, probe)
+                clash = clash or _touches(
+                    rules, pool, kind.body, position, body, other.position[:], 0.0, probe
+                )
             if not clash:
                 break
         if clash:
@@ -177,8 +191,8 @@ def advance(
                 move(rules, pool, kind, world, obstacle, agent, scratch)
             if world.hit == ABSENT:
                 best = swept_distance(rules, pool, kind.body, agent, kind.pieces, scratch, world.clearance)
-                world.clearance = best if best > TOUCH else 0.0
-                if best <= TOUCH:
+                world.clearance = best if best > TOUCH * rules.scale else 0.0
+                if world.clearance == 0.0:
                     world.hit, world.hit_age = ids[row, slot], world.step - obstacle.appeared
                     world.hit_broke_bound = obstacle.broke_bound
         world.step += 1

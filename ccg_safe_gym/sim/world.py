@@ -129,6 +129,7 @@ class Worlds:
         rules["state_size"], rules["dt"] = agent.state_size, self.scenario.dt
         rules["has_heading"], rules["is_integrator"] = agent.has_heading, agent.is_integrator
         rules["heading"] = np.nan if spec.heading is None else spec.heading
+        rules["scale"] = agent.scale(self.scenario.dt)
         rules["start_distance"] = self.scenario.start_distance
         rules["origin"], rules["body"] = pool.add(CCG.point(np.zeros(agent.dimension))), pool.add(agent.body)
         if agent.has_heading:

@@ -1,134 +1,127 @@
-"""A seeded search over models, shapes, limits and sampling periods for a collision on a certified step."""
+"""A seeded search for a false claim. ``python -m tests.shield.test_search FIRST LAST`` runs more seeds."""
+
+import copy
+import sys
+from collections import Counter
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, given, reject, seed, settings
-from hypothesis import strategies as st
 
 import ccg_safe_gym as csg
-from tests.support import SHIELDED, play
+from tests.shield.worlds import runaway, world
+from tests.support import PLAIN, SHIELDED, play
+
+VERIFIED_STEPS = 20
 
 
-@st.composite
-def shapes(draw, n, size):
-    """A set of about this size that holds the origin, often off its centre."""
-    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    widths = size * rng.uniform(0.2, 1, n)
-    vertices = rng.normal(size=(n + 2, n)) * widths / 2
-    options = [
-        {"ball": size},
-        {"box": widths.tolist(), "center": (0.5 * widths * rng.uniform(-1, 1, n)).tolist()},
-        {"ellipsoid": (np.linalg.qr(rng.normal(size=(n, n)))[0] * widths).tolist()},
-        {"polytope": (vertices - vertices.mean(axis=0)).tolist()},
-        {"sum": [{"lp_ball": {"p": 3, "radius": size / 2}}, {"zonotope": (vertices.T / 4).tolist()}]},
-    ]
-    return draw(st.sampled_from(options))
-
-
-@st.composite
-def obstacles(draw, n, origin):
-    model = draw(st.sampled_from(["velocity", "acceleration", "bounded", "linear", "static"]))
-    spec = {"count": draw(st.integers(1, 3)), "body": draw(shapes(n, draw(st.floats(0.05, 0.8))))}
-    spec["start"], outputs = {"box": [5.0] * n, "center": origin}, n
-    sensor = {
-        "distribution": draw(st.sampled_from(["boundary", "uniform"])),
-        "dropout": draw(st.sampled_from([0, 0, 0.5])),
-    }
-    if model != "static":
-        spec |= {"model": "acceleration", "input": draw(shapes(n, draw(st.floats(0.2, 2))))}
-        spec |= {
-            "held_input": draw(st.booleans()),
-            "behaviour": draw(st.sampled_from(["pursue", "intercept", "bang_bang"])),
-        }
-    if model == "velocity":
-        spec["model"] = model
-    elif model == "bounded":
-        spec["velocity"] = draw(shapes(n, draw(st.floats(0.2, 1.2))))
-    elif model == "linear":
-        drag = draw(st.floats(0, 2)) * np.eye(n) + draw(st.floats(-1, 1)) * (np.eye(n, k=1) - np.eye(n, k=-1))
-        spec["model"] = {
-            "F": np.block([[0 * drag, np.eye(n)], [0 * drag, -drag]]).tolist(),
-            "E": np.eye(n, 2 * n).tolist(),
-        }
-        spec["input"] = draw(shapes(2 * n, 0.5))
-    if model not in ("static", "velocity") and draw(st.booleans()):
-        sensor["measures"], outputs = "state", 2 * n
-    return {
-        **spec,
-        "sensor": {**sensor, "noise": draw(shapes(outputs, draw(st.sampled_from([0.001, 0.05, 0.3]))))},
-    }
-
-
-@st.composite
-def worlds(draw):
-    n = draw(st.sampled_from([2, 2, 2, 3, 1, 4]))
-    origin = [draw(st.sampled_from([0.0, 0.0, 3e6]))] * n
-    limits = st.lists(st.floats(0.5, 4), min_size=n, max_size=n)
-    dynamics = draw(
-        st.sampled_from(
-            ["single_integrator", "double_integrator"] * 3 + ["satellite"] + ["unicycle"] * (n == 2)
-        )
-    )
-    agent = {"dynamics": dynamics, "body": draw(shapes(n, 0.3)), "input_limit": draw(limits)}
-    if dynamics in ("double_integrator", "satellite") and draw(st.booleans()):
-        agent["velocity_limit"] = draw(limits)
-    agent |= {"start": [x + 1 for x in origin], "goal": [x - 1e4 for x in origin]}
-    shield = {
-        "horizon": draw(st.sampled_from([5, 0, 1, 12])),
-        "lookahead": draw(st.sampled_from([None, None, None, 0.7, 3])),
-        "decay": draw(st.sampled_from([1.0, 0.5, 0.1])),
-    }
-    return {
-        "dt": draw(st.sampled_from([0.1, 0.02, 0.3, 1.0])),
-        "max_steps": 70,
-        "agent": agent,
-        "obstacles": draw(st.lists(obstacles(n, origin), min_size=1, max_size=2)),
-        "shield": shield,
-    }
-
-
-def search(check, examples, random_seed=0):
-    options = settings(
-        max_examples=examples,
-        deadline=None,
-        database=None,
-        phases=[Phase.generate],
-        suppress_health_check=list(HealthCheck),
-    )
-    seed(random_seed)(options(given(worlds(), st.sampled_from(["ram", "ram", "random"]))(check)))()
-
-
-def shielded(world):
-    env = gym.make(SHIELDED, scenario=world)
+def started(env):
     try:
         env.reset(seed=0)
     except csg.ScenarioError:  # No room, as on a line with many obstacles.
-        reject()
-    return env
+        return False
+    return True
 
 
-def stays_safe(world, policy):
-    env, escaped = shielded(world), False
-    verifier = csg.Verifier(env.unwrapped.scenario)
-    for step, info in enumerate(play(env, policy)):
-        assert not (info["collision"] and info["certified"]), "collision on a certified step"
-        assert not info["empty_estimate"] and (info["guarantee"] == "escape" or not escaped)
-        escaped = info["guarantee"] == "escape"
-        if step < 20:
-            assert verifier.check(env.get_wrapper_attr("certificate")) == info["guarantee"]
+def holds_truth(shield, truths, rng):
+    for number, truth in truths.items():
+        assert rng.random() > 0.01 or shield.estimate(number).contains(truth), "truth outside the CCG"
+        directions = np.vstack([np.eye(len(truth)), -np.eye(len(truth)), rng.normal(size=(4, len(truth)))])
+        assert (directions @ truth <= shield._method.supports(0, number, directions)).all(), "truth left out"
 
 
-def test_no_collision_on_a_certified_step():
-    search(stays_safe, 150)
+def check_claims(steps, verifier, seen):
+    """``steps`` yields the claim, the emptiness flag, the collision and the certificate of each step."""
+    escaped = False
+    for step, (guarantee, empty, collision, certificate) in enumerate(steps):
+        assert not (collision and guarantee != "none"), "collision on a certified step"
+        assert not empty, "a true model was found empty"
+        assert guarantee == "escape" or not escaped, "an escape lapsed"
+        escaped = guarantee == "escape"
+        seen[guarantee] += 1
+        seen["following"] += step % 50 == 49 and certificate.to_dict()["following"]
+        if step < VERIFIED_STEPS:
+            assert verifier.check(certificate) == guarantee
+
+
+def through_the_wrapper(scenario, policy, seen):
+    if not started(env := gym.make(SHIELDED, scenario=scenario)):
+        return
+    shield, rng = env.get_wrapper_attr("shield"), np.random.default_rng(0)
+
+    def steps():
+        truths = env.unwrapped.true_obstacle_states
+        for info in play(env, policy):
+            holds_truth(shield, truths, rng)
+            truths = env.unwrapped.true_obstacle_states
+            yield (
+                info["guarantee"],
+                info["empty_estimate"],
+                info["collision"],
+                env.get_wrapper_attr("certificate"),
+            )
+
+    check_claims(steps(), csg.Verifier(env.unwrapped.scenario), seen)
+
+
+def on_a_robot(scenario, policy, seen):
+    """A shield that is told less than the simulator knows, and sees only what has a sensor."""
+    if not started(env := gym.make(PLAIN, scenario=scenario).unwrapped):
+        return
+    declared, rng = copy.deepcopy(scenario), np.random.default_rng(1)
+    for spec in declared["obstacles"]:
+        spec.pop("start_velocity", None)
+        if "sensor" in spec and rng.random() < 0.3:
+            del spec["start"]
+    shield, act = csg.Shield(declared), csg.scripted_policy(policy, env)
+    sensed = ["sensor" in spec for spec in declared["obstacles"] for _ in range(spec.get("count", 1))]
+    limit = np.array(scenario["agent"]["input_limit"])
+
+    def steps():
+        for step in range(scenario["max_steps"]):
+            measurements = {k: y for k, y in env.measurements.items() if sensed[k]}
+            result = shield.filter(env.agent_state, act(None) * limit, measurements)
+            holds_truth(shield, env.true_obstacle_states, rng)
+            _, _, terminated, _, info = env.step(result.action / limit)
+            yield result.guarantee, result.empty_estimate, info["collision"], result.certificate
+            if terminated:
+                return
+
+    check_claims(steps(), csg.Verifier(shield.scenario), seen)
+
+
+def examine(seed, seen):
+    scenario = runaway(seed, 600) if seed % 14 < 2 else world(seed)
+    run = on_a_robot if seed % 2 else through_the_wrapper
+    try:
+        csg.load_scenario(scenario)
+    except csg.ScenarioError as error:
+        assert "inside this obstacle" in str(error)
+    else:
+        run(scenario, ("ram", "ram", "random")[seed % 3], seen)
+
+
+def test_no_claim_is_false():
+    seen = Counter()
+    for seed in range(170):
+        examine(seed, seen)
+    assert min(seen[key] for key in ("escape", "step", "none", "following")) > 100
 
 
 def test_the_search_fails_when_the_growth_of_the_reachable_set_is_left_out():
-    def without_growth(world, policy):
-        env = shielded(world)
-        env.get_wrapper_attr("shield")._method.windows.kinds["static"] = True  # The fronts then stand still.
-        for info in play(env, policy):
-            assert not (info["collision"] and info["certified"]), "collision on a certified step"
-
     with pytest.raises(AssertionError, match="collision on a certified step"):
-        search(without_growth, 150)
+        for seed in range(150):
+            if started(env := gym.make(SHIELDED, scenario=world(seed))):
+                env.get_wrapper_attr("shield")._method.windows.kinds["static"] = True  # Fronts stand still.
+                for info in play(env, "ram"):
+                    assert not (info["collision"] and info["certified"]), "collision on a certified step"
+
+
+if __name__ == "__main__":
+    seen = Counter()
+    for seed in range(*map(int, sys.argv[1:3])):
+        try:
+            examine(seed, seen)
+        except (AssertionError, csg.CCGSafeError) as error:
+            print(f"seed {seed}: {error!r:.200}", flush=True)
+    print(dict(seen))

@@ -22,7 +22,7 @@ def store(path, name, tracks=None, policy="ram"):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_stored_certificates_verify(name, tmp_path, tracks):
     episodes = store(tmp_path / "proofs.jsonl", name, tracks)
-    counts = verify_file(tmp_path / "proofs.jsonl")
+    counts = verify_file(tmp_path / "proofs.jsonl").counts
     assert all(counts[level] == episodes[level].sum() for level in ("escape", "step", "none"))
 
 
