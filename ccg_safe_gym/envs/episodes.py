@@ -9,6 +9,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._jit import entry, run_rows
 from ccg_safe_gym._linalg import squared_distance
 from ccg_safe_gym.envs.observation import LENS, TRACK, VIEW, Layout, compile_view, observe
+from ccg_safe_gym.envs.tape import Tape
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.shield.attainable import attainable_level
 from ccg_safe_gym.shield.certified import CertifiedMethod
@@ -59,6 +60,7 @@ class Episodes:
         self.scores = np.zeros(count, SCORE)
         self.seeds = [0] * count
         self.rows = np.arange(count)
+        self._tape: Tape | None = None
 
         reward = scenario.reward
         terms = reward.progress, reward.time * scenario.dt, reward.goal, reward.collision
@@ -78,6 +80,11 @@ class Episodes:
         self._screen.set_slots(worlds.slot_kinds)
         self._start_level = attainable_level(self._screen)
 
+    def tape(self) -> Tape:
+        """The tape of these episodes. They keep one only once it has been asked for."""
+        self._tape = self._tape or Tape(self.worlds)
+        return self._tape
+
     def reset(self, row: int, seed: int | None, random: np.random.Generator) -> None:
         """Start the episode that ``seed`` names, or else one that ``random`` picks.
 
@@ -93,10 +100,14 @@ class Episodes:
             sensed = worlds.ids[one], worlds.seen[one], worlds.measurements[one]
             if wanted == NONE or self._screen.probe(worlds.states[one], *sensed) >= wanted:
                 break
+        if self._tape:
+            self._tape.begin(row, self.seeds[row], attempt)
         self._conclude(self.rows[one])
 
     def step(self, rows: Array, inputs: Array) -> None:
         """Advance ``rows``; ``inputs[row]`` lists the physical inputs that share the interval."""
+        if self._tape:
+            self._tape.note(rows, inputs)
         self.worlds.advance(rows, inputs)
         self._conclude(rows)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.envs.overlay import Overlay
+from ccg_safe_gym.envs.tape import Tape
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
@@ -139,6 +140,10 @@ class NavigateEnv(gym.Env[Array, Array]):
         return {
             int(number): states[k, : sizes[k]].copy() for k, number in enumerate(worlds.ids[0]) if number >= 0
         }
+
+    def tape(self) -> Tape:
+        """For ``ViolationLog``: the start and the inputs of each episode from the next reset on."""
+        return self._episodes.tape()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -70,8 +70,10 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         self.action_space = batch_space(episodes.action_space, self.num_envs)
         self._method = self._make_shield()
         shield = self.scenario.shield.method if self._method else "none"
-        inputs = len(episodes.input_limit)
-        self._journal = None if log is None else Journal(log, self.scenario, shield, self.num_envs, inputs)
+        self._journal: Journal | None = None
+        if log is not None:
+            inputs = len(episodes.input_limit)
+            self._journal = Journal(log, self.scenario, shield, self.num_envs, inputs, tape=episodes.tape())
         self._log_interventions = log_interventions
         self._randoms: list[np.random.Generator | None] = [None] * self.num_envs
         self._ended = np.zeros(self.num_envs, dtype=bool)
@@ -177,7 +179,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         """Add the shield's part of the totals."""
 
     def _record(self, rows: Array, proposed: Array, infos: dict[str, Any], journal: Journal) -> None:
-        journal.note(rows, proposed[rows])
+        journal.note(rows, proposed[rows], self._method.outcomes["guarantee"][rows] if self._method else 0)
         eventful = infos["collision"].copy()
         if self._method:
             eventful |= infos["barrier"] < 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from ccg_safe_gym.envs.journal import Journal, events_of
 from ccg_safe_gym.envs.navigate import NavigateEnv
+from ccg_safe_gym.shield.certificate import GUARANTEES
 
 
 class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -31,7 +32,8 @@ class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
             scenario = env.get_wrapper_attr("shield").scenario
             shield = scenario.shield.method
         inputs = int(np.prod(env.action_space.shape or ()))
-        self._journal = Journal(path, scenario, shield, 1, inputs, replayable=self._base is not None)
+        tape = self._base.tape() if self._base else None
+        self._journal = Journal(path, scenario, shield, 1, inputs, tape=tape)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -47,7 +49,8 @@ class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
         info = outcome[4]
         # What the shield or the env received, which an action wrapper in between may have changed.
         received = info.get("proposed_action", self._base._action if self._base else action)
-        self._journal.note(0, np.ravel(received))
+        level = GUARANTEES.index(info["guarantee"]) if info.get("guarantee") in GUARANTEES else 0
+        self._journal.note(0, np.ravel(received), level)
         if events := events_of(info, self._interventions):
             self._journal.write(0, info, events)
         return outcome
