@@ -41,8 +41,7 @@ def render(
         for name in paper_figures.EXAMPLES:
             paper_figures.draw_example(name, path / f"{name}.png", seed)
     elif log and line:
-        record = animation.replay(path, log, line)
-        note(f"Reproduced the {record['event']} at step {record['step']} of seed {record['seed']}.")
+        note(animation.replay(path, log, line))
     else:
         actor = Policy(policy)
         animation.animate(

@@ -14,6 +14,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs import drawing
 from ccg_safe_gym.envs.drawing import agent_outline, circle, outline, polygon, projection
 from ccg_safe_gym.envs.overlay import Overlay
+from ccg_safe_gym.estimation.windows import Windows
 from ccg_safe_gym.shield.certificate import GUARANTEES
 from ccg_safe_gym.shield.certified import CertifiedMethod
 from ccg_safe_gym.shield.method import Method
@@ -26,9 +27,9 @@ _MARGIN = 1.5
 
 
 class Renderer:
-    """Draws one world of a batch, to an array or to a window."""
+    """Draws one world of a batch, to an array or to a window. A ``replay`` has its own legend."""
 
-    def __init__(self, worlds: Worlds, *, window: bool) -> None:
+    def __init__(self, worlds: Worlds, *, window: bool, replay: bool = False) -> None:
         self._worlds, self._window = worlds, window
         self._verticals = (1, 2) if worlds.agent.dimension > 2 else (1,)
         size = (6.4, 4.8) if len(self._verticals) == 1 else (6.4, 6.4)
@@ -46,22 +47,34 @@ class Renderer:
             for k in range(len(self._verticals))
         ]
         self._title = self._figure.text(0.08, 0.955, "", fontsize=10, parse_math=False)
-        self._figure.legend(handles=_legend(), loc="lower center", ncols=4, frameon=False, fontsize=8)
+        columns = 3 if replay else 4
+        self._figure.legend(
+            handles=_legend(replay), loc="lower center", ncols=columns, frameon=False, fontsize=8
+        )
 
     def draw(self, row: int, overlay: Overlay) -> Array | None:
         """Draw the world now, with what the shield believed and did over the last interval."""
         worlds, method = self._worlds, overlay.method if overlay.proposal is not None else None
+        logged = overlay.logged
         for axes, vertical in zip(self._axes, self._verticals, strict=True):
             for artist in [*axes.collections, *axes.lines, *axes.patches, *axes.texts]:
                 artist.remove()
             self._draw_world(axes, vertical, row, overlay)
             if method and overlay.proposal is not None:
-                self._draw_shield(axes, vertical, row, method, overlay.proposal)
+                self._draw_estimates(axes, vertical, row, method.windows, method)
+                self._draw_escape(axes, vertical, row, method)
+                self._draw_actions(axes, vertical, row, overlay.proposal, method.actions[row])
+            elif logged and logged.applied is not None and overlay.proposal is not None:
+                self._draw_estimates(axes, vertical, row, logged.windows, logged.windows)
+                self._draw_actions(axes, vertical, row, overlay.proposal, logged.applied)
         record = worlds.records[row]
-        status = [f"{overlay.method.scenario.shield.method} shield" if overlay.method else "no shield"]
+        shield = f"{overlay.method.scenario.shield.method} shield" if overlay.method else "no shield"
+        status = [f"{logged.shield} shield, as logged" if logged else shield]
         status.append(f"t = {record['step'] * worlds.scenario.dt:.1f} s")
         if method:
             status.append(f"guarantee: {GUARANTEES[method.outcomes['guarantee'][row]]}")
+        elif logged and logged.guarantee:
+            status.append(f"logged guarantee: {logged.guarantee}")
         hit = record["hit"] != ABSENT
         self._title.set(
             text="   ".join(status + ["COLLISION"] * int(hit)), color=drawing.DANGER if hit else "black"
@@ -103,13 +116,14 @@ class Renderer:
         axes.set_ylabel(f"{'xyz'[vertical]} (m)", fontsize=8, labelpad=0)
         axes.tick_params(labelsize=8)
 
-    def _draw_shield(self, axes: Axes, vertical: int, row: int, method: Method, proposal: Array) -> None:
-        worlds, agent = self._worlds, self._worlds.agent
-        view, sets = projection(agent.dimension, vertical), []
-        for slot in np.flatnonzero(method.windows.slots["id"][row] != ABSENT).tolist():
-            bounds = method.windows.bounds[method.slot_kinds[slot]]
+    def _draw_estimates(
+        self, axes: Axes, vertical: int, row: int, windows: Windows, estimator: Method | Windows
+    ) -> None:
+        view, sets = projection(self._worlds.agent.dimension, vertical), []
+        for slot in np.flatnonzero(windows.slots["id"][row] != ABSENT).tolist():
+            bounds = windows.bounds[self._worlds.slot_kinds[slot]]
             directions = _NORMALS @ view @ bounds.model.E
-            supports = method.supports(row, slot, directions @ bounds.Phi)
+            supports = estimator.supports(row, slot, directions @ bounds.Phi)
             supports += [bounds.D.support(d) for d in directions]
             sets.append(
                 polygon(_NORMALS, supports + (outline(bounds.model.body, vertical) @ _NORMALS.T).max(axis=0))
@@ -117,15 +131,21 @@ class Renderer:
         axes.add_collection(
             PolyCollection(sets, facecolor="none", edgecolor=drawing.ESTIMATE, linestyle="--")
         )
+
+    def _draw_escape(self, axes: Axes, vertical: int, row: int, method: Method) -> None:
+        view = projection(self._worlds.agent.dimension, vertical)
         if (
             isinstance(method, CertifiedMethod)
             and (path := method.escape_path(row, _ESCAPE_TIMES)) is not None
         ):
             axes.plot(*(path @ view.T).T, color=drawing.ESCAPE, linestyle=":", linewidth=1.8)
-        motion = agent.local_motion(worlds.states[row])
+
+    def _draw_actions(self, axes: Axes, vertical: int, row: int, proposal: Array, applied: Array) -> None:
+        agent = self._worlds.agent
+        view, motion = projection(agent.dimension, vertical), agent.local_motion(self._worlds.states[row])
         for action, colour, width in (
             (proposal, drawing.PROPOSED, 2.6),
-            (method.actions[row], drawing.AGENT, 1.4),
+            (applied, drawing.AGENT, 1.4),
         ):
             tip = motion.position + 1.1 * motion.gain @ action / np.abs(motion.gain @ agent.input_limit).max()
             style = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": 0, "shrinkB": 0}
@@ -139,13 +159,15 @@ class Renderer:
             pyplot.close(self._figure)
 
 
-def _legend() -> list[Any]:
+def _legend(replay: bool) -> list[Any]:
+    estimate = "estimated set, recomputed" if replay else "estimated set"
+    escape = Line2D([], [], color=drawing.ESCAPE, linestyle=":", linewidth=1.8, label="escape")
     return [
         Patch(color=drawing.OBSTACLE, alpha=0.7, label="true body"),
-        Patch(facecolor="none", edgecolor=drawing.ESTIMATE, linestyle="--", label="estimated set"),
+        Patch(facecolor="none", edgecolor=drawing.ESTIMATE, linestyle="--", label=estimate),
         Line2D([], [], color="black", marker="x", markersize=4, linestyle="", label="measurement"),
         Patch(color=drawing.GOAL, alpha=0.6, label="goal"),
         Line2D([], [], color=drawing.PROPOSED, linewidth=2.6, label="proposed action"),
         Line2D([], [], color=drawing.AGENT, label="applied action, trail"),
-        Line2D([], [], color=drawing.ESCAPE, linestyle=":", linewidth=1.8, label="escape"),
+        *([] if replay else [escape]),
     ]

@@ -6,19 +6,21 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.envs.journal import episode_up_to, events_of
+from ccg_safe_gym.envs import drawing
+from ccg_safe_gym.envs.logged_episode import load_episode
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.errors import CCGSafeError
 from ccg_safe_gym.learning.envs import check_shield
 from ccg_safe_gym.learning.policies import Policy
-from ccg_safe_gym.scenario.load import load_scenario
+from ccg_safe_gym.report.replay import run_again
 from ccg_safe_gym.scenario.schema import Scenario
 
 _LAST_FRAME_MILLISECONDS = 1500
+_BANNER_PIXELS = 20
 
 
 def _make_env(scenario: Scenario, shield: str) -> gym.Env:
@@ -26,14 +28,11 @@ def _make_env(scenario: Scenario, shield: str) -> gym.Env:
     return env if check_shield(shield) == "none" else SafetyShield(env, shield)
 
 
-def _play(
-    env: gym.Env, act: Callable[[Array], Array], seed: int, steps: int, infos: list[dict]
-) -> Iterator[Array]:
+def _play(env: gym.Env, act: Callable[[Array], Array], seed: int, steps: int) -> Iterator[Array]:
     observation, _ = env.reset(seed=seed)
     yield np.asarray(env.render())
     for _ in range(steps):
-        observation, _, terminated, truncated, info = env.step(act(observation))
-        infos.append(info)
+        observation, _, terminated, truncated, _ = env.step(act(observation))
         yield np.asarray(env.render())
         if terminated or truncated:
             return
@@ -42,33 +41,32 @@ def _play(
 def animate(path: Path, scenario: Scenario, policy: Policy, shields: Sequence[str], seed: int) -> None:
     """Write one episode under each shield, side by side."""
     envs = [_make_env(scenario, shield) for shield in shields]
-    _save(
-        path, [_play(env, policy.bind(env, seed), seed, scenario.max_steps, []) for env in envs], scenario.dt
-    )
+    _save(path, [_play(env, policy.bind(env, seed), seed, scenario.max_steps) for env in envs], scenario.dt)
 
 
-def replay(path: Path, log: Path, line: int) -> dict:
-    """Run a logged episode again up to the record on ``line``, write it, and return that record."""
-    record = episode_up_to(log, line)
-    setup, actions = record["setup"], iter(record["actions"])
-    if (crowd := setup.get("crowd")) and not Path(crowd["tracks"]).exists():
-        # A run folder that was moved has its recording inside.
-        crowd["tracks"] = str(log.parent / Path(crowd["tracks"]).name)
-    scenario, infos = load_scenario(setup), list[dict]()
-    frames = _play(
-        _make_env(scenario, record["shield"]),
-        lambda _: next(actions),
-        record["seed"],
-        record["step"] + 1,
-        infos,
-    )
-    _save(path, [frames], scenario.dt)
-    if len(infos) != record["step"] + 1 or record["event"] not in events_of(infos[-1], interventions=True):
-        raise CCGSafeError(
-            f"the replay in {path} did not reproduce the {record['event']}; the log may come from another "
-            "release, another kind of processor, or a changed recording"
-        )
-    return record
+def replay(path: Path, log: Path, line: int) -> str:
+    """Run a logged episode again up to the record on ``line``, write it, and return the verdict.
+
+    Raises:
+        CCGSafeError: The logged inputs led elsewhere. The GIF is written all the same.
+    """
+    episode = load_episode(log, line)
+    result = run_again(episode)
+    frames = iter(result.frames)
+    if not result.recurred:
+        why = "the world differs from the log" if result.exact else "version-1 record, run by this release"
+        frames = (_flagged(frame, f"Not the logged {episode.record['event']}: {why}") for frame in frames)
+    _save(path, [frames], episode.scenario.dt)
+    if result.exact and not result.recurred:
+        raise CCGSafeError(f"{log}, line {line}: {result.message}. {path} shows what happens now")
+    return result.message
+
+
+def _flagged(frame: Array, text: str) -> Array:
+    """The frame under a banner, since a GIF travels without the command's note."""
+    banner = Image.new("RGB", (frame.shape[1], _BANNER_PIXELS), drawing.DANGER)
+    ImageDraw.Draw(banner).text((8, 4), text, fill="white")
+    return np.vstack([np.asarray(banner), frame])
 
 
 def _save(path: Path, panels: Sequence[Iterator[Array]], dt: float) -> None:
