@@ -121,3 +121,14 @@ def cvx_barrier(Z, point, gamma):
     ]
     cp.Problem(cp.Minimize(level), [*constraints, cp.sum(cp.exp(shares)) <= 1]).solve(solver=cp.CLARABEL)
     return level.value * scale**2 - 0.5 - np.log(len(norms) + 1) / gamma
+
+
+def drive(shield, policy, sense, steps, state=None):
+    """Run an exact integrator of the tests' own under a shield. Yield each state with its result."""
+    dt, second = shield.scenario.dt, shield.scenario.agent.dynamics == "double_integrator"
+    state = np.zeros(4 if second else 2) if state is None else np.array(state, dtype=float)
+    for step in range(steps):
+        result = shield.filter(state, policy(state), sense(step))
+        yield state, result
+        u = result.action
+        state = state + dt * (np.append(state[2:] + dt / 2 * u, u) if second else u)

@@ -107,10 +107,9 @@ class _Camera:
         self._overlay, self._windows = Overlay(), Windows(1)
         scenario, shield = episode.scenario, episode.record["shield"]
         if shield != "none":
+            cover, scale = worlds.agent.cover(), worlds.agent.scale(scenario.dt)
             for model in worlds.models:
-                self._windows.add_kind(
-                    Bounds(model, worlds.agent.cover(), scenario.dt, scenario.shield.horizon)
-                )
+                self._windows.add_kind(Bounds(model, cover, scenario.dt, scenario.shield.horizon, scale))
             self._windows.set_slots(worlds.slot_kinds)
             self._overlay.logged = LoggedStep(shield, self._windows)
 

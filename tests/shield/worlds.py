@@ -96,8 +96,9 @@ def runaway(seed, steps):
     unit, origin = limit.min(), agent["start"][0]
     own = {"dynamics": pick(rng, "single_integrator", "double_integrator"), "input_limit": limit.tolist()}
     if own["dynamics"] == "double_integrator":
-        own |= some(rng, velocity_limit=(limit * rng.uniform(0.5, 2)).tolist())
-    speed = 9 * limit.max()
+        limit = limit * rng.uniform(0.5, 4) * max(scenario["dt"], 1)
+        own["velocity_limit"] = limit.tolist()
+    speed = 5 * limit.max()
     sliver = {
         "body": {"ball": 0.3 * unit},
         "model": "velocity",
