@@ -65,7 +65,7 @@ def test_a_declared_velocity_is_relied_on_but_no_entry_beyond_it():
 def test_a_restart_without_a_measurement_keeps_the_last_one():
     """The third reading fits its neighbours and the boxes, so only a later cut finds the breach."""
     post = {"body": {"ball": 0.5}, "sensor": {"noise": {"ball": 0.1}}}
-    shield, readings = csg.Shield(scenario(post), horizon=30), [[3, 0], [3.08, 0.08], [3, 0], [2.92, -0.08]]
+    shield, readings = csg.Shield(scenario(post), horizon=30), [[3, 0], [3.099, 0.099], [3, 0], [2.901, -0.099]]
     start, results = np.array([1.0, -2.0]), []
     steps = run(shield, lambda p: 3 * ([3, 0] - p), lambda k: {0: readings[k]} if k < 4 else {}, 40, start)
     for state, result in steps:
@@ -96,7 +96,7 @@ def test_a_step_without_a_proof_does_not_flee_into_a_wall(agent, wish):
     wall, wasp = {"body": {"box": [0.1, 50]}, "start": [0.6, 0]}, {**WALKER, "input": {"ball": 20}}
     shield, place = csg.Shield(scenario(wall, wasp, agent=agent)), [0, 0]
     for state, result in drive(shield, lambda _: wish, lambda _: {1: np.add(place, [-0.9, 0])}, 30):
-        place = state[:2]
+        place[:] = state[:2]
         assert result.guarantee == "none" and state[0] < 0.2
 
 

@@ -78,7 +78,7 @@ def on_a_robot(scenario, policy, seen):
     limit = np.array(scenario["agent"]["input_limit"])
 
     def steps():
-        for step in range(scenario["max_steps"]):
+        for _ in range(scenario["max_steps"]):
             measurements = {k: y for k, y in env.measurements.items() if sensed[k]}
             result = shield.filter(env.agent_state, act(None) * limit, measurements)
             holds_truth(shield, env.true_obstacle_states, rng)
