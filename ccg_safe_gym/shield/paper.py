@@ -5,14 +5,14 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.estimation.bounds import UNKNOWN
 from ccg_safe_gym.estimation.layout import ABSENT
-from ccg_safe_gym.estimation.paper import PaperEstimator
 from ccg_safe_gym.estimation.windows import Windows
+from ccg_safe_gym.paper.estimator import PaperEstimator
+from ccg_safe_gym.paper.feedback import PaperFeedback
+from ccg_safe_gym.paper.obstacle import BarrierKind, ObstacleBarrier
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.shield.layout import NONE
 from ccg_safe_gym.shield.method import Method
-from ccg_safe_gym.shield.paper_barriers import BarrierKind, ObstacleBarrier
-from ccg_safe_gym.shield.paper_feedback import PaperFeedback
 
 
 class PaperMethod(Method):

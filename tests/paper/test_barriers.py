@@ -6,10 +6,10 @@ from scipy.special import log_ndtr, logsumexp
 
 import ccg_safe_gym as csg
 from ccg_safe_gym import CCG, ccg_barrier
-from ccg_safe_gym.barriers.backstepping import FEEDBACK, centroid, condition, hazard
-from ccg_safe_gym.barriers.banded import BandedProblem, narrow_rows
-from ccg_safe_gym.barriers.soft_minimum import adaptive_beta, soft_minimum
-from ccg_safe_gym.estimation.paper_flow import occupied, occupied_rate
+from ccg_safe_gym.paper.backstepping import FEEDBACK, centroid, condition, hazard
+from ccg_safe_gym.paper.banded import BandedProblem, narrow_rows
+from ccg_safe_gym.paper.flow import occupied, occupied_rate
+from ccg_safe_gym.paper.soft_minimum import adaptive_beta, soft_minimum
 from ccg_safe_gym.scenario.build import build_obstacle
 from ccg_safe_gym.sets.measures import support_point
 from tests.sets.test_ccg import Quartic

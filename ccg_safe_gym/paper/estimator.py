@@ -6,11 +6,11 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import ScenarioError
-from ccg_safe_gym.estimation.finite_horizon import FiniteHorizon
-from ccg_safe_gym.estimation.observers import Ellipsoid, Luenberger, from_measurement
-from ccg_safe_gym.estimation.paper_flow import input_reach
-from ccg_safe_gym.estimation.recursive import correct, predict
 from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.paper.finite_horizon import FiniteHorizon
+from ccg_safe_gym.paper.flow import input_reach
+from ccg_safe_gym.paper.observers import Ellipsoid, Luenberger, from_measurement
+from ccg_safe_gym.paper.recursive import correct, predict
 from ccg_safe_gym.scenario.schema import PaperSpec
 from ccg_safe_gym.sets.ccg import CCG
 

@@ -7,7 +7,7 @@ import numpy as np
 from ccg_safe_gym._arrays import MATRIX, VECTOR, Array, Record
 from ccg_safe_gym._jit import kernel
 from ccg_safe_gym._linalg import dot, multiply_transposed, squared_distance
-from ccg_safe_gym.barriers.soft_minimum import soft_minimum
+from ccg_safe_gym.paper.soft_minimum import soft_minimum
 
 FEEDBACK = np.dtype(
     [

@@ -5,10 +5,10 @@ import numpy as np
 from ccg_safe_gym._arrays import VECTOR, Array, put
 from ccg_safe_gym._jit import entry
 from ccg_safe_gym._linalg import dot
-from ccg_safe_gym.barriers.backstepping import FEEDBACK, adaptive_sigma, condition
-from ccg_safe_gym.barriers.soft_minimum import adaptive_beta
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import SecondOrderDynamics
+from ccg_safe_gym.paper.backstepping import FEEDBACK, adaptive_sigma, condition
+from ccg_safe_gym.paper.soft_minimum import adaptive_beta
 from ccg_safe_gym.scenario.schema import PaperSpec
 from ccg_safe_gym.shield.layout import FAR
 
