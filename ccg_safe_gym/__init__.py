@@ -31,6 +31,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from ccg_safe_gym import paper as paper
     from ccg_safe_gym.envs.shielded import SafetyShield
     from ccg_safe_gym.envs.violation_log import ViolationLog
     from ccg_safe_gym.learning.scripted import scripted_policy
@@ -68,6 +69,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "paper":
+        return import_module(f"{__name__}.paper")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
@@ -75,7 +78,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_HOMES})
+    return sorted({*globals(), *_HOMES, "paper"})
 
 
 gymnasium.register(

@@ -1,1 +1,41 @@
-"""The paper's barrier functions: CCG to CBF, soft minimum and backstepping."""
+"""The method of Matias and Silvestre, arXiv:2601.07715, piece by piece.
+
+``method="paper"`` runs the same code. The numbers of equations, sections and theorems are the paper's, and
+docs/paper.md maps them to the names here.
+"""
+
+from ccg_safe_gym.paper.backstepping import Backstepping
+from ccg_safe_gym.paper.barrier import Barrier, ccg_barrier
+from ccg_safe_gym.paper.centroid import gaussian_centroid
+from ccg_safe_gym.paper.condition import Condition, first_order_condition
+from ccg_safe_gym.paper.dynamics import AffineDynamics
+from ccg_safe_gym.paper.filter import FilterResult, safety_filter
+from ccg_safe_gym.paper.finite_horizon import FiniteHorizon
+from ccg_safe_gym.paper.flow import ObstacleFlow
+from ccg_safe_gym.paper.observers import Ellipsoid, Luenberger, deadbeat_gain, from_measurement
+from ccg_safe_gym.paper.recursive import correct, predict
+from ccg_safe_gym.paper.soft_minimum import SoftMinimum, adaptive_beta
+from ccg_safe_gym.paper.taylor import TaylorBarrier
+
+__all__ = [
+    "AffineDynamics",
+    "Backstepping",
+    "Barrier",
+    "Condition",
+    "Ellipsoid",
+    "FilterResult",
+    "FiniteHorizon",
+    "Luenberger",
+    "ObstacleFlow",
+    "SoftMinimum",
+    "TaylorBarrier",
+    "adaptive_beta",
+    "ccg_barrier",
+    "correct",
+    "deadbeat_gain",
+    "first_order_condition",
+    "from_measurement",
+    "gaussian_centroid",
+    "predict",
+    "safety_filter",
+]

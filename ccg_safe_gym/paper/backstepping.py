@@ -1,91 +1,111 @@
-"""The paper's barrier condition on the input, directly or backstepped through the velocity."""
-
-import math
+"""A barrier for a second-order agent, Section IV-A: ``h1 = h - |z - k|^2 / (2 sigma)``."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ccg_safe_gym._arrays import MATRIX, VECTOR, Array, Record
-from ccg_safe_gym._jit import kernel
+from ccg_safe_gym._arrays import Array, Record, finite_array
+from ccg_safe_gym._jit import entry
 from ccg_safe_gym._linalg import dot, multiply_transposed, squared_distance
-from ccg_safe_gym.paper.soft_minimum import soft_minimum
-
-FEEDBACK = np.dtype(
-    [
-        *((name, "i8") for name in ("dimension", "velocities", "inputs")),  # No velocities at first order.
-        *((name, "f8") for name in ("beta", "b", "alpha", "alpha_1", "sigma", "varsigma")),
-        # The agent now. The rates are those of f and G along its motion.
-        *((name, *VECTOR) for name in ("shift", "z", "f", "f_rate", "f1")),
-        *((name, *MATRIX) for name in ("G", "G_rate", "G1")),
-        *((name, *VECTOR) for name in ("motion", "moved", "gradient", "k", "k_ahead", "k_behind", "row")),
-    ],
-    align=True,
-)
-_DIFFERENCE_STEP = 1e-6
+from ccg_safe_gym.paper._checks import ClassK, class_k, number, positive
+from ccg_safe_gym.paper.centroid import scale_to_centroid
+from ccg_safe_gym.paper.condition import BarrierFunction, Condition, evaluate_into, lie_derivatives
+from ccg_safe_gym.paper.dynamics import DIFFERENCE_STEP, INTEGRATOR, AffineDynamics, terms_at
 
 
-@kernel
-def hazard(x: float) -> float:
-    """``pdf(x) / cdf(x)`` of the standard normal, by a continued fraction where the quotient underflows."""
-    if x > -8.0:
-        return math.sqrt(2.0 / math.pi) * math.exp(-x * x / 2) / math.erfc(-x / math.sqrt(2.0))
-    fraction = -x
-    for k in range(24, 0, -1):
-        fraction = -x + k / fraction
-    return fraction
+class Backstepping:
+    """``h1(p, z, t) = h(p, t) - |z - k(p, t)|^2 / (2 sigma)``: Proposition 2 and equation (53).
+
+    The rate of ``k`` is a central difference, so ``h`` and ``alpha`` must be smooth, to rounding.
+
+    Args:
+        h: ``h_k``, such as a :class:`SoftMinimum`; any function of ``(p, t)`` that returns a ``Barrier``.
+        alpha: The extended class-K function of equation (54), or the slope of a linear one.
+        varsigma: The variance of the centroid's weight, equation (56).
+        dynamics: ``f``, ``G``, ``f1`` and ``G1`` of equation (16); a double integrator by default.
+    """
+
+    def __init__(
+        self,
+        h: BarrierFunction,
+        alpha: ClassK = 10.0,
+        varsigma: float = 0.1,
+        dynamics: AffineDynamics = INTEGRATOR,
+    ) -> None:
+        self._h, self._dynamics = h, dynamics
+        self._alpha, self._varsigma = class_k(alpha, "alpha"), positive(varsigma, "varsigma")
+
+    def controller(self, p: ArrayLike, t: float = 0.0) -> Array:
+        """``k(p, t)`` of equation (55): the centroid of the values of ``z`` that keep ``h`` safe."""
+        position = finite_array(p, "p", (None,))
+        terms = terms_at(self._dynamics, position)
+        k = np.zeros(terms["inputs"])
+        self._centroid(terms, position, t, 0.0, k)
+        return k
+
+    def adaptive_sigma(self, p: ArrayLike, z: ArrayLike, t: float = 0.0, nominal: float = 10.0) -> float:
+        """``sigma_k`` of equation (58): the least ``sigma >= nominal`` with ``h1(p, z, t) >= 0``.
+
+        Where ``h <= 0`` there is none, and ``nominal``, the paper's sigma-bar, is returned.
+        """
+        terms, h = self._expand(p, z, t)
+        return least_sigma(terms, h, positive(nominal, "nominal"))
+
+    def condition(self, p: ArrayLike, z: ArrayLike, t: float = 0.0, sigma: float = 10.0) -> Condition:
+        """The constraint of equation (57) on ``u``, at the state ``(p, z)``, with ``sigma`` as ``sigma_k``.
+
+        Its value is ``h1``. Give it to :func:`safety_filter` with ``alpha_1`` as the class-K function.
+        """
+        sigma = positive(sigma, "sigma")
+        terms, h = self._expand(p, z, t)
+        drift = backstepped_rate(terms, sigma, 0.0)
+        return Condition(backstepped_value(terms, h, sigma), drift, terms["row"][: terms["inputs"]].copy())
+
+    def _expand(self, p: ArrayLike, z: ArrayLike, t: float) -> tuple[Record, float]:
+        """The terms at one state, with ``k`` just ahead, just behind and here; and ``h``."""
+        position = finite_array(p, "p", (None,))
+        terms = terms_at(self._dynamics, position, finite_array(z, "z", (None,)))
+        find_motion(terms)
+        for name, ahead in (("k_ahead", DIFFERENCE_STEP), ("k_behind", -DIFFERENCE_STEP), ("k", 0.0)):
+            h = self._centroid(terms, position, t, ahead, terms[name][: terms["velocities"]])
+        return terms, h
+
+    def _centroid(self, terms: Record, p: Array, t: float, ahead: float, k: Array) -> float:
+        h = evaluate_into(terms, self._h, p + ahead * terms["motion"][: len(p)], number(t, "t") + ahead)
+        offset = lie_derivatives(terms, ahead, k, len(k)) + self._alpha(h)
+        scale_to_centroid(k, offset, self._varsigma, len(k))
+        return h
 
 
-@kernel
-def _first_order_row(taylor: Array, s: Record, ahead: float, row: Array, size: int) -> tuple[float, float]:
-    """Write ``row @ z + constant >= 0``, a time ``ahead`` along the motion. Return h and the constant."""
-    n = s.dimension
-    for i in range(n + 1):
-        s.moved[i] = s.shift[i] + ahead * s.motion[i]
-    h = soft_minimum(taylor, s.moved, s.beta, s.b, s.gradient)
-    for j in range(size):
-        row[j] = 0.0
-        for i in range(n):
-            row[j] += s.gradient[i] * (s.G[i, j] + ahead * s.G_rate[i, j])
-    drift = dot(s.gradient, s.f, n) + ahead * dot(s.gradient, s.f_rate, n) + s.gradient[n]
-    return h, drift + s.alpha * h
+@entry
+def find_motion(s: Record) -> None:
+    """Write the rate of ``(p, t)`` into ``s.motion``."""
+    for i in range(s.dimension):
+        s.motion[i] = s.f[i] + dot(s.G[i], s.z, s.velocities)
+    s.motion[s.dimension] = 1.0
 
 
-@kernel
-def centroid(taylor: Array, s: Record, ahead: float, k: Array) -> float:
-    """Write the Gaussian-weighted centroid of the safe velocities, a half-space, into ``k``. Return h."""
-    h, constant = _first_order_row(taylor, s, ahead, k, s.velocities)
-    length, spread = math.sqrt(dot(k, k, s.velocities)), math.sqrt(s.varsigma)
-    scale = spread * hazard(constant / (length * spread)) / length if length > 1e-12 else 0.0
-    for j in range(s.velocities):
-        k[j] *= scale
-    return h
-
-
-@kernel
-def adaptive_sigma(taylor: Array, s: Record, nominal: float) -> float:
+@entry
+def least_sigma(s: Record, h: float, nominal: float) -> float:
     """The least ``sigma >= nominal`` with ``h1 >= 0``; the nominal value if ``h <= 0`` allows none."""
-    h = centroid(taylor, s, 0.0, s.k)
     return max(nominal, squared_distance(s.z, s.k, s.velocities) / (2.0 * h)) if h > 0.0 else nominal
 
 
-@kernel
-def condition(taylor: Array, s: Record) -> tuple[float, float]:
-    """Write the barrier condition ``s.row @ u + constant >= 0``. Return the barrier and the constant.
+@entry
+def backstepped_value(s: Record, h: float, sigma: float) -> float:
+    """``h1``."""
+    return h - squared_distance(s.z, s.k, s.velocities) / (2.0 * sigma)
 
-    At second order the barrier is ``h1 = h - |z - k|^2 / (2 sigma)``.
+
+@entry
+def backstepped_rate(s: Record, sigma: float, decay: float) -> float:
+    """Write ``L_G h1`` into ``s.row``, and return ``decay`` plus the rate of ``h1`` without input.
+
+    It uses up ``s.k_ahead``.
     """
-    n, size = s.dimension, s.velocities
-    if size == 0:
-        return _first_order_row(taylor, s, 0.0, s.row, s.inputs)
-    for i in range(n):
-        s.motion[i] = s.f[i] + dot(s.G[i], s.z, size)
-    s.motion[n] = 1.0
-    centroid(taylor, s, _DIFFERENCE_STEP, s.k_ahead)
-    centroid(taylor, s, -_DIFFERENCE_STEP, s.k_behind)
-    barrier = centroid(taylor, s, 0.0, s.k) - squared_distance(s.z, s.k, size) / (2.0 * s.sigma)
-    constant = dot(s.gradient, s.motion, n + 1) + s.alpha_1 * barrier
-    for j in range(size):
-        k_rate = (s.k_ahead[j] - s.k_behind[j]) / (2.0 * _DIFFERENCE_STEP)
-        s.k_ahead[j] = (s.k[j] - s.z[j]) / s.sigma
+    constant = dot(s.gradient, s.motion, s.dimension + 1) + decay
+    for j in range(s.velocities):
+        k_rate = (s.k_ahead[j] - s.k_behind[j]) / (2.0 * DIFFERENCE_STEP)
+        s.k_ahead[j] = (s.k[j] - s.z[j]) / sigma
         constant += s.k_ahead[j] * (s.f1[j] - k_rate)
-    multiply_transposed(s.G1, s.k_ahead, s.row, size, s.inputs)
-    return barrier, constant
+    multiply_transposed(s.G1, s.k_ahead, s.row, s.velocities, s.inputs)
+    return constant

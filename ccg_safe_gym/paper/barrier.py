@@ -1,14 +1,15 @@
-"""From a CCG to a control barrier function."""
+"""From a CCG to a control barrier function, Section VI-A."""
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.errors import InputError, SetError
+from ccg_safe_gym.paper._checks import ccg, number
 from ccg_safe_gym.paper.banded import BandedProblem, narrow_rows
 from ccg_safe_gym.paper.general import GeneralProblem
 from ccg_safe_gym.sets.ccg import CCG
@@ -29,6 +30,18 @@ class Barrier(NamedTuple):
     gradient: Array
     time_derivative: float
     converged: bool
+
+
+def checked_barrier(barrier: Any, name: str, dimension: int | None) -> Barrier:
+    """``barrier``, if it is a finite ``Barrier`` over positions of this dimension."""
+    if not isinstance(barrier, Barrier):
+        raise InputError(f"{name} must be a Barrier, got {type(barrier).__name__}")
+    return Barrier(
+        number(barrier.value, f"the value of {name}"),
+        finite_array(barrier.gradient, f"the gradient of {name}", (dimension,)),
+        number(barrier.time_derivative, f"the time derivative of {name}"),
+        barrier.converged,
+    )
 
 
 class BarrierProblem:
@@ -73,21 +86,22 @@ class BarrierProblem:
 
 
 def ccg_barrier(Z: CCG, p: ArrayLike, gamma: float = 10.0, *, rate: CCG | None = None) -> Barrier:
-    """The paper's barrier of the set ``Z`` at the point ``p``.
+    """The paper's barrier of the set ``Z`` at the point ``p``: equation (93) and Theorem 3.
 
     It is the least value, over the ``xi`` with ``A xi = b`` and ``G xi + c = p``, of
     ``(log(sum_j exp(gamma g_j(xi_j))) - log(J + 1)) / gamma``, with ``J`` blocks and ``g(x) = |x|^2/2 - 1/2``
     for a ball.
 
     Args:
-        gamma: The sharpness of the smooth maximum.
+        Z: The set to avoid, ``O(t)`` of equation (78).
+        p: The agent's position.
+        gamma: The sharpness of the smooth maximum, equation (88).
         rate: For a moving set, a CCG whose ``G`` and ``c`` are the time derivatives of those of ``Z``.
     """
-    if not isinstance(Z, CCG):
-        raise SetError(f"Z must be a CCG, got {type(Z).__name__}")
-    if not 0 < gamma < math.inf:
+    ccg(Z, "Z")
+    if not finite_array(gamma, "gamma", ()) > 0:
         raise InputError(f"gamma must be positive and finite, got {gamma}")
-    if rate is not None and rate.G.shape != Z.G.shape:
+    if rate is not None and ccg(rate, "rate").G.shape != Z.G.shape:
         raise SetError(f"rate must have generators of shape {Z.G.shape}, got {rate.G.shape}")
     position = finite_array(p, "p", (Z.dimension,))
     problem = BarrierProblem(Z, float(gamma))

@@ -130,6 +130,12 @@ class PaperSpec(Section):
     """The conservative estimator. auto takes y - V when the whole state is measured."""
     reject_updates: bool = True
     """Keep propagating the last estimate when a new one would contain the agent."""
+    qp: Literal["closed_form", "bounded", "optimal_decay"] = "closed_form"
+    """How the input limits are met: by a cut afterwards, inside the QP, or inside the optimal-decay QP."""
+    solver: Annotated[str, Field(min_length=1, max_length=100)] = "daqp"
+    """The qpsolvers name of the solver for bounded and optimal_decay."""
+    decay_weight: Positive = 10.0
+    """The price that optimal_decay pays for scaling the rate of the barrier condition."""
 
 
 class ShieldSpec(Section):

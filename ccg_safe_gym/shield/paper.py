@@ -9,14 +9,15 @@ from ccg_safe_gym.estimation.windows import Windows
 from ccg_safe_gym.paper.estimator import PaperEstimator
 from ccg_safe_gym.paper.feedback import PaperFeedback
 from ccg_safe_gym.paper.obstacle import BarrierKind, ObstacleBarrier
+from ccg_safe_gym.paper.taylor import taylor_row
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
-from ccg_safe_gym.shield.layout import NONE
+from ccg_safe_gym.shield.layout import FAR, NONE
 from ccg_safe_gym.shield.method import Method
 
 
 class PaperMethod(Method):
-    """Finite-horizon estimates, smoothed barriers, their soft minimum, and the closed-form QP.
+    """Finite-horizon estimates, smoothed barriers, their soft minimum, and the filter's QP.
 
     The compiled window estimator runs beside it only to notice a broken bound, on which the paper is silent.
     """
@@ -50,15 +51,15 @@ class PaperMethod(Method):
             restarted = self.windows.update(row, ids[row], seen[row], y[row])
             taylor, converged = self._expand(row, position, ids[row], seen[row], y[row], restarted)
             proposal, schedule = np.minimum(np.maximum(proposals[row], -limit), limit), self.schedules[row]
-            barrier, correction, infeasible = self._feedback.run(taylor, state, proposal, schedule)
+            barrier, correction, infeasible, failed = self._feedback.run(taylor, state, proposal, schedule)
             self.actions[row] = schedule[0]
             if (
                 not self.plant_cuts
             ):  # The action will be held, so the velocity limit spans the whole interval.
                 self.actions[row] = np.clip(schedule[0], *agent.input_box(state, self.scenario.dt))
                 correction = float(np.linalg.norm((self.actions[row] - proposals[row]) / limit))
-            flags = correction > 0, infeasible, not converged, restarted.any(), False
-            self.outcomes[row] = NONE, barrier, correction, *flags
+            flags = correction > 0, infeasible, failed or not converged, restarted.any(), False
+            self.outcomes[row] = NONE, barrier if len(taylor) else FAR, correction, *flags
 
     def _expand(
         self, row: int, position: Array, ids: Array, seen: Array, y: Array, restarted: Array
@@ -74,7 +75,7 @@ class PaperMethod(Method):
                 barriers[slot] = number, ObstacleBarrier(kind, None if restarted[slot] else model.X0)
             h = barriers[slot][1].update(y[slot, : len(model.C)].copy() if seen[slot] else None, position)
             if h is not None:
-                taylor.append([h.value, *h.gradient.tolist(), h.time_derivative])
+                taylor.append(taylor_row(h))
                 converged &= h.converged
         return np.array(taylor).reshape(-1, len(position) + 2), converged
 

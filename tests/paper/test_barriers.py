@@ -6,10 +6,18 @@ from scipy.special import log_ndtr, logsumexp
 
 import ccg_safe_gym as csg
 from ccg_safe_gym import CCG, ccg_barrier
-from ccg_safe_gym.paper.backstepping import FEEDBACK, centroid, condition, hazard
+from ccg_safe_gym.paper import (
+    AffineDynamics,
+    Backstepping,
+    Barrier,
+    SoftMinimum,
+    TaylorBarrier,
+    adaptive_beta,
+    gaussian_centroid,
+)
 from ccg_safe_gym.paper.banded import BandedProblem, narrow_rows
+from ccg_safe_gym.paper.centroid import hazard
 from ccg_safe_gym.paper.flow import occupied, occupied_rate
-from ccg_safe_gym.paper.soft_minimum import adaptive_beta, soft_minimum
 from ccg_safe_gym.scenario.build import build_obstacle
 from ccg_safe_gym.sets.measures import support_point
 from tests.sets.test_ccg import Quartic
@@ -81,23 +89,24 @@ def test_flat_and_contradictory_sets_are_refused():
         ccg_barrier(CCG(np.eye(2, 3), [0, 0], [[0, 0, 1], [0, 0, 1]], [0, 1]), [2, 2])
 
 
+def planes(taylor):
+    return [TaylorBarrier(Barrier(row[0], row[1:3], row[3], True), [0, 0]) for row in taylor]
+
+
 def test_soft_minimum_and_adaptive_beta():
-    taylor, shift, gradient = (
-        np.random.default_rng(0).uniform(0.01, 0.2, (4, 4)),
-        np.array([0.1, -0.2, 0.05]),
-        np.zeros(3),
-    )
+    taylor, shift = np.random.default_rng(0).uniform(0.01, 0.2, (4, 4)), np.array([0.1, -0.2, 0.05])
 
     def reference(at, beta=10.0):
         return -(logsumexp(-beta * (taylor[:, 0] + taylor[:, 1:] @ at)) + 0.1) / beta
 
-    assert soft_minimum(taylor, shift, 10.0, 0.1, gradient) == pytest.approx(reference(shift))
-    assert gradient == pytest.approx(
+    h = SoftMinimum(planes(taylor), 10.0, 0.1)(shift[:2], shift[2])
+    assert h.value == pytest.approx(reference(shift))
+    assert [*h.gradient, h.time_derivative] == pytest.approx(
         [(reference(shift + e) - reference(shift - e)) / 2e-6 for e in 1e-6 * np.eye(3)]
     )
     least = brentq(lambda beta: reference(0 * shift, beta), 1e-3, 1e4)
-    assert adaptive_beta(taylor, 1.0, 0.1, 2.0) == pytest.approx(least + 2)
-    assert adaptive_beta(taylor - 1, 7.0, 0.1, 2.0) == 7
+    assert adaptive_beta(taylor[:, 0], 1.0, 0.1, 2.0) == pytest.approx(least + 2)
+    assert adaptive_beta(taylor[:, 0] - 1, 7.0, 0.1, 2.0) == 7
 
 
 @pytest.mark.parametrize("x", [-1e4, -40, -8.01, -7.99, 0, 3, 50])
@@ -105,47 +114,28 @@ def test_the_hazard_rate_survives_the_tails(x):
     assert hazard(float(x)) == pytest.approx(np.exp(-(x**2) / 2 - log_ndtr(x)) / np.sqrt(2 * np.pi), rel=1e-7)
 
 
-def feedback(rng):
-    s = np.zeros(1, FEEDBACK)[0]
-    for name, value in {
-        "dimension": 2,
-        "velocities": 2,
-        "inputs": 2,
-        "beta": 3,
-        "b": 0.1,
-        "alpha": 2,
-        "alpha_1": 4,
-        "sigma": 1.5,
-        "varsigma": 0.1,
-    }.items():
-        s[name] = value
-    for name in ("z", "f", "f_rate", "f1", "G", "G_rate", "G1"):
-        s[name] = rng.normal(size=s[name].shape)
-    return s
-
-
 def test_the_centroid_is_the_gaussian_integral():
-    s, k = feedback(np.random.default_rng(0)), np.zeros(2)
-    s["G"], s["f"] = np.eye(16), 0
-    h = centroid(np.array([[0.1, 2.0, 0.0, -1.0]]), s, 0.0, k)
-    edge = (1 - 2 * h) / 2
+    h = SoftMinimum(planes([[0.1, 2.0, 0.0, -1.0]]), 3.0)
+    k = Backstepping(h, 2.0, 0.1).controller([0, 0])
+    edge = (1 - 2 * h([0, 0]).value) / 2
     moments = [quad(lambda z, n=n: z**n * np.exp(-(z**2) / 0.2), edge, 10)[0] for n in (0, 1)]
     assert k == pytest.approx([moments[1] / moments[0], 0])
+    assert gaussian_centroid([2, 0], -2 * edge, 0.1) == pytest.approx(k)
 
 
 def test_the_backstepped_condition_is_the_derivative_of_h1():
     rng = np.random.default_rng(1)
-    taylor, u = rng.normal(size=(3, 4)) * 0.5, rng.normal(size=2)
+    h, (u, z, f, f1) = SoftMinimum(planes(rng.normal(size=(3, 4)) * 0.5), 3.0), rng.normal(size=(4, 2))
+    G, G1, f_slope, G_slope = rng.normal(size=(4, 2, 2))
+    dynamics = AffineDynamics(
+        lambda p: f + f_slope @ p, lambda p: G + G_slope * p, lambda *_: f1, lambda *_: G1
+    )
 
     def at(t):
-        s = feedback(np.random.default_rng(2))
-        s["shift"][:3] = t * np.append(s["f"][:2] + s["G"][:2, :2] @ s["z"][:2], 1)
-        s["z"][:2] += t * (s["f1"][:2] + s["G1"][:2, :2] @ u)
-        s["f"], s["G"] = s["f"] + t * s["f_rate"], s["G"] + t * s["G_rate"]
-        barrier, constant = condition(taylor, s)
-        return barrier, constant + s["row"][:2] @ u
+        return Backstepping(h, 2.0, 0.1, dynamics).condition(t * (f + G @ z), z + t * (f1 + G1 @ u), t, 1.5)
 
-    assert at(0.0)[1] == pytest.approx((at(1e-5)[0] - at(-1e-5)[0]) / 2e-5 + 4 * at(0.0)[0], rel=1e-5)
+    slope = (at(1e-5).value - at(-1e-5).value) / 2e-5
+    assert at(0.0).drift + at(0.0).gain @ u == pytest.approx(slope, rel=1e-5)
 
 
 def test_the_papers_filter_solves_its_qp():
