@@ -1,1 +1,0 @@
-"""The paper's barrier functions: CCG to CBF, soft minimum and backstepping."""
