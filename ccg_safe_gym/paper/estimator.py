@@ -14,8 +14,8 @@ from ccg_safe_gym.paper.recursive import correct, predict
 from ccg_safe_gym.scenario.schema import PaperSpec
 from ccg_safe_gym.sets.ccg import CCG
 
-_UNKNOWN = 1e3
-"""An unknown first state lies this near the one that its first measurement suggests."""
+UNDECLARED = 1e3
+"""What is not declared of a first state is this near zero, or what its first measurement suggests."""
 
 
 class PaperEstimator:
@@ -68,7 +68,7 @@ class Estimate:
         if not self._samples and self._first is None:
             if y is None:
                 return
-            self._first = CCG.ball(_UNKNOWN, np.linalg.pinv(model.C) @ y)
+            self._first = CCG.ball(UNDECLARED, np.linalg.pinv(model.C) @ y)
         assert self._first is not None
         if estimator.recursive and not (estimator.is_exact and y is not None):
             prior = (

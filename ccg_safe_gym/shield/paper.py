@@ -6,7 +6,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.estimation.bounds import UNKNOWN
 from ccg_safe_gym.estimation.layout import ABSENT
 from ccg_safe_gym.estimation.windows import Windows
-from ccg_safe_gym.paper.estimator import PaperEstimator
+from ccg_safe_gym.paper.estimator import UNDECLARED, PaperEstimator
 from ccg_safe_gym.paper.feedback import PaperFeedback
 from ccg_safe_gym.paper.obstacle import BarrierKind, ObstacleBarrier
 from ccg_safe_gym.paper.taylor import taylor_row
@@ -72,7 +72,8 @@ class PaperMethod(Method):
             kind = self._kinds[self.slot_kinds[slot]]
             model = kind.estimator.model
             if restarted[slot] or slot not in barriers or barriers[slot][0] != number:
-                barriers[slot] = number, ObstacleBarrier(kind, None if restarted[slot] else model.X0)
+                first = None if restarted[slot] else model.first_states(UNDECLARED)
+                barriers[slot] = number, ObstacleBarrier(kind, first)
             h = barriers[slot][1].update(y[slot, : len(model.C)].copy() if seen[slot] else None, position)
             if h is not None:
                 taylor.append(taylor_row(h))
