@@ -21,10 +21,10 @@ _HOMES = {
     "Scenario": "scenario.schema",
     "load_scenario": "scenario.load",
     "ccg_barrier": "paper.barrier",
-    "Shield": "shield.shield",
-    "ShieldResult": "shield.shield",
-    "Certificate": "shield.certificate",
-    "Verifier": "shield.verifier",
+    "Shield": "shield",
+    "ShieldResult": "shield",
+    "Certificate": "verification.certificate",
+    "Verifier": "verification.verifier",
     "SafetyShield": "envs.shielded",
     "ViolationLog": "envs.violation_log",
     "scripted_policy": "learning.scripted",
@@ -41,9 +41,9 @@ if TYPE_CHECKING:
     from ccg_safe_gym.scenario.schema import Scenario
     from ccg_safe_gym.sets.ccg import CCG
     from ccg_safe_gym.sets.generators import Generator
-    from ccg_safe_gym.shield.certificate import Certificate
-    from ccg_safe_gym.shield.shield import Shield, ShieldResult
-    from ccg_safe_gym.shield.verifier import Verifier
+    from ccg_safe_gym.shield import Shield, ShieldResult
+    from ccg_safe_gym.verification.certificate import Certificate
+    from ccg_safe_gym.verification.verifier import Verifier
 
 __all__ = [
     "CCG",

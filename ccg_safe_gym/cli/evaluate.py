@@ -47,7 +47,7 @@ def evaluate(
     from ccg_safe_gym.learning.envs import make_envs
     from ccg_safe_gym.learning.policies import Policy
     from ccg_safe_gym.learning.summary import summarise
-    from ccg_safe_gym.shield.shield import with_settings
+    from ccg_safe_gym.shield import with_settings
 
     shields, actor = shield_names(shield), Policy(policy, stochastic)
     if as_json and as_csv:

@@ -47,7 +47,7 @@ def train(
     from ccg_safe_gym.learning import training
     from ccg_safe_gym.learning.recipes import load_recipe
     from ccg_safe_gym.learning.runs import Run
-    from ccg_safe_gym.shield.shield import with_settings
+    from ccg_safe_gym.shield import with_settings
 
     if resume and out is None:
         raise InputError("--resume needs --out, the run folder")

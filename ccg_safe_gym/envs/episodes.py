@@ -6,14 +6,14 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._jit import entry, run_rows
-from ccg_safe_gym._linalg import squared_distance
+from ccg_safe_gym._compiled.jit import entry, run_rows
+from ccg_safe_gym._compiled.linalg import squared_distance
+from ccg_safe_gym.certified.attainable import attainable_level
+from ccg_safe_gym.certified.method import CertifiedMethod
+from ccg_safe_gym.certified.search.scene import ESCAPE, NONE
 from ccg_safe_gym.envs.observation import LENS, TRACK, VIEW, Layout, compile_view, observe
 from ccg_safe_gym.envs.tape import Tape
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.shield.attainable import attainable_level
-from ccg_safe_gym.shield.certified import CertifiedMethod
-from ccg_safe_gym.shield.layout import ESCAPE, NONE
 from ccg_safe_gym.sim.layout import ABSENT
 from ccg_safe_gym.sim.stepping import FAR
 from ccg_safe_gym.sim.world import Worlds

@@ -14,7 +14,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.tape import Tape
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.shield.certificate import GUARANTEES
+from ccg_safe_gym.verification.certificate import GUARANTEES
 
 if sys.platform != "win32":
     import fcntl

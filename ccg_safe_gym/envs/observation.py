@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from ccg_safe_gym._arrays import MATRIX, VECTOR, Array, Record, put
-from ccg_safe_gym._jit import kernel
-from ccg_safe_gym._linalg import copy, dot, multiply, squared_distance
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import copy, dot, multiply, squared_distance
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.schema import MAX_NEAREST, ObservationSpec

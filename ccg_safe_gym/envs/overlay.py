@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.estimation.windows import Windows
-from ccg_safe_gym.shield.method import Method
+from ccg_safe_gym.certified.estimation.estimator import Windows
+from ccg_safe_gym.method import Method
 
 
 @dataclass

@@ -11,15 +11,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.estimation.estimator import Windows
+from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs import drawing
 from ccg_safe_gym.envs.drawing import agent_outline, circle, outline, polygon, projection
 from ccg_safe_gym.envs.overlay import Overlay
-from ccg_safe_gym.estimation.windows import Windows
-from ccg_safe_gym.shield.certificate import GUARANTEES
-from ccg_safe_gym.shield.certified import CertifiedMethod
-from ccg_safe_gym.shield.method import Method
+from ccg_safe_gym.method import Method
 from ccg_safe_gym.sim.layout import ABSENT
 from ccg_safe_gym.sim.world import Worlds
+from ccg_safe_gym.verification.certificate import GUARANTEES
 
 _NORMALS = circle(24)
 _ESCAPE_TIMES = np.linspace(0.0, 2.5, 101)

@@ -14,8 +14,8 @@ from ccg_safe_gym.envs.causes import collision_cause
 from ccg_safe_gym.envs.navigate import NavigateEnv, clipped
 from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.scenario.load import ScenarioSource
-from ccg_safe_gym.shield.certificate import GUARANTEES, Certificate
-from ccg_safe_gym.shield.shield import Shield
+from ccg_safe_gym.shield import Shield
+from ccg_safe_gym.verification.certificate import GUARANTEES, Certificate
 
 Sense = Callable[[gym.Env, Any], tuple[ArrayLike, Mapping[int, ArrayLike]]]
 

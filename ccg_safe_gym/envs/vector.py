@@ -16,10 +16,10 @@ from ccg_safe_gym.envs.journal import Journal, events_of
 from ccg_safe_gym.envs.navigate import check_render_mode, clipped, resolve_scenario
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.method import Method
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
-from ccg_safe_gym.shield.certificate import GUARANTEES
-from ccg_safe_gym.shield.method import Method
-from ccg_safe_gym.shield.shield import make_method, with_settings
+from ccg_safe_gym.shield import make_method, with_settings
+from ccg_safe_gym.verification.certificate import GUARANTEES
 
 _GUARANTEES = np.array(GUARANTEES, dtype=object)
 _SHIELD_FLAGS = ("infeasible", "solver_failed", "empty_estimate")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ccg_safe_gym.envs.journal import Journal, events_of
 from ccg_safe_gym.envs.navigate import NavigateEnv
-from ccg_safe_gym.shield.certificate import GUARANTEES
+from ccg_safe_gym.verification.certificate import GUARANTEES
 
 
 class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):

@@ -16,8 +16,8 @@ from ccg_safe_gym.learning.envs import make_envs
 from ccg_safe_gym.learning.policies import Policy
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.shield.certificate_file import CertificateWriter
 from ccg_safe_gym.sim.world import Worlds
+from ccg_safe_gym.verification.certificate_file import CertificateWriter
 
 _BATCH = 250
 _BATCH_WITH_CERTIFICATES = 16

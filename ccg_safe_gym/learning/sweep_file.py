@@ -19,8 +19,8 @@ from ccg_safe_gym.learning.scripted import SCRIPTED
 from ccg_safe_gym.scenario.document import read_document
 from ccg_safe_gym.scenario.fields import Positive, Section, Size
 from ccg_safe_gym.scenario.load import builtin_scenarios, load_scenario, located
+from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.scenario.tracks import crowd_recording
 from ccg_safe_gym.scenario.validation import validate
 
 MAX_JOBS = 10_000

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, Record, finite_array
-from ccg_safe_gym._jit import entry
-from ccg_safe_gym._linalg import dot, multiply_transposed, squared_distance
+from ccg_safe_gym._compiled.jit import entry
+from ccg_safe_gym._compiled.linalg import dot, multiply_transposed, squared_distance
 from ccg_safe_gym.paper._checks import ClassK, class_k, number, positive
 from ccg_safe_gym.paper.centroid import scale_to_centroid
 from ccg_safe_gym.paper.condition import BarrierFunction, Condition, evaluate_into, lie_derivatives

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._jit import entry, kernel
+from ccg_safe_gym._compiled.jit import entry, kernel
 
 MAX_ITERATIONS = 80
 _FLOOR = 1e-10

@@ -5,8 +5,8 @@ import math
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym._jit import entry, kernel
-from ccg_safe_gym._linalg import dot
+from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.paper._checks import number, positive
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, Record, finite_array, put
-from ccg_safe_gym._jit import entry
-from ccg_safe_gym._linalg import dot
+from ccg_safe_gym._compiled.jit import entry
+from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.paper._checks import number
 from ccg_safe_gym.paper.barrier import Barrier, checked_barrier

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import VECTOR, Array, Record, put
-from ccg_safe_gym._jit import entry, kernel
+from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import SecondOrderDynamics

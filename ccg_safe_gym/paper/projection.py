@@ -3,8 +3,8 @@
 import numpy as np
 
 from ccg_safe_gym._arrays import VECTOR, Record
-from ccg_safe_gym._jit import entry, kernel
-from ccg_safe_gym._linalg import dot
+from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.linalg import dot
 
 QP_FORMS = ("closed_form", "bounded", "optimal_decay")
 CLOSED_FORM, BOUNDED, OPTIMAL_DECAY = range(3)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym._jit import entry
+from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.paper._checks import not_negative, number, positive
 from ccg_safe_gym.paper.barrier import Barrier, checked_barrier

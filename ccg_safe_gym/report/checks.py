@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from ccg_safe_gym.certified.attainable import attainable_guarantee
 from ccg_safe_gym.envs.drawing import circle
 from ccg_safe_gym.scenario.build import build_agent
+from ccg_safe_gym.scenario.readers.recording import Recording, crowd_recording
 from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
-from ccg_safe_gym.scenario.tracks import Recording, crowd_recording
-from ccg_safe_gym.shield.attainable import attainable_guarantee
 from ccg_safe_gym.sim.world import Worlds
 
 _MEANINGS = {

@@ -8,6 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.estimation.bounds import Bounds
+from ccg_safe_gym.certified.estimation.estimator import Windows
 from ccg_safe_gym.envs.journal import events_of
 from ccg_safe_gym.envs.logged_episode import Course, LoggedEpisode
 from ccg_safe_gym.envs.navigate import NavigateEnv
@@ -15,8 +17,6 @@ from ccg_safe_gym.envs.overlay import LoggedStep, Overlay
 from ccg_safe_gym.envs.rendering import Renderer
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.envs.tape import landmarks
-from ccg_safe_gym.estimation.bounds import Bounds
-from ccg_safe_gym.estimation.windows import Windows
 from ccg_safe_gym.sim.layout import ABSENT
 from ccg_safe_gym.sim.world import Worlds
 

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._jit import inlined, kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.enclosure import enclose
 from ccg_safe_gym.sets.generators import NormBall

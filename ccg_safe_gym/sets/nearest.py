@@ -6,8 +6,8 @@ Fed with support points it is the GJK distance algorithm.
 import numpy as np
 
 from ccg_safe_gym._arrays import MATRIX, VECTOR, Array, Record
-from ccg_safe_gym._jit import kernel
-from ccg_safe_gym._linalg import cholesky, cholesky_solve, copy
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import cholesky, cholesky_solve, copy
 
 SIMPLEX = np.dtype(
     [

@@ -3,8 +3,8 @@
 import math
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import kernel
-from ccg_safe_gym._linalg import copy, dot, multiply, multiply_transposed, squared_distance
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import copy, dot, multiply, multiply_transposed, squared_distance
 from ccg_safe_gym.sets.compiled import NO_SET, support
 from ccg_safe_gym.sim.geometry import pull_inside
 from ccg_safe_gym.sim.layout import BANG_BANG, DECISIONS, INTERCEPT, PURSUE, RANDOM

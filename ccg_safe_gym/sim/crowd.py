@@ -5,11 +5,11 @@ import heapq
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import kernel
-from ccg_safe_gym._linalg import copy
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.errors import ScenarioError
+from ccg_safe_gym.scenario.readers.recording import Recording
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES
-from ccg_safe_gym.scenario.tracks import Recording
 from ccg_safe_gym.sim.geometry import pull_inside
 from ccg_safe_gym.sim.layout import ABSENT
 

@@ -7,8 +7,8 @@ integrators under piecewise constant inputs.
 import math
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import inlined, kernel
-from ccg_safe_gym._linalg import copy, dot, normalise
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.linalg import copy, dot, normalise
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, RADIUS, core_support
 from ccg_safe_gym.sets.nearest import add_point
 

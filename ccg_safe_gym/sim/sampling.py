@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import inlined, kernel
-from ccg_safe_gym._linalg import normalise
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.linalg import normalise
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, TERMS, support
 
 

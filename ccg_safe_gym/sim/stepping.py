@@ -3,8 +3,8 @@
 import math
 
 from ccg_safe_gym._arrays import Array, Record
-from ccg_safe_gym._jit import entry, kernel
-from ccg_safe_gym._linalg import copy, multiply, squared_distance
+from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.linalg import copy, multiply, squared_distance
 from ccg_safe_gym.sets.compiled import NO_SET, RADIUS
 from ccg_safe_gym.sim.behaviours import measure, move
 from ccg_safe_gym.sim.crowd import locate, replay

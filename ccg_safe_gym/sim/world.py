@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
-from ccg_safe_gym._jit import run_rows
+from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.build import build_agent, build_obstacle, build_set, obstacle_specs
+from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
-from ccg_safe_gym.scenario.tracks import crowd_recording
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.compiled import BALL, NO_SET, Pool
 from ccg_safe_gym.sets.measures import radius_bound, support_point

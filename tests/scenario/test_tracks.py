@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.scenario.tracks import load_tracks
+from ccg_safe_gym.scenario.readers.recording import load_tracks
 from tests.support import track_rows
 
 ROWS = track_rows(people=6)

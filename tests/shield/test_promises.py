@@ -7,7 +7,7 @@ import pytest
 
 import ccg_safe_gym as csg
 from ccg_safe_gym import CCG
-from ccg_safe_gym.shield.certificate_file import CertificateWriter
+from ccg_safe_gym.verification.certificate_file import CertificateWriter
 from tests.sets.test_ccg import Quartic
 from tests.support import ROOT, WALKER, drive, scenario
 

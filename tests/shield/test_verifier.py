@@ -9,7 +9,7 @@ import pytest
 import ccg_safe_gym as csg
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies import Policy
-from ccg_safe_gym.shield.certificate_file import verify_file
+from ccg_safe_gym.verification.certificate_file import verify_file
 from tests.support import SCENARIOS, SHIELDED, play
 
 
@@ -117,6 +117,6 @@ def test_verify_loads_no_optimiser_and_no_kernel(tmp_path):
         [sys.executable, "-c", program, path], capture_output=True, text=True, check=True
     ).stdout
     assert "All 50 steps hold" in output
-    assert not {"numba", "clarabel", "scipy.optimize", "daqp", "ccg_safe_gym.shield.certified"} & set(
+    assert not {"numba", "clarabel", "scipy.optimize", "daqp", "ccg_safe_gym.certified.method"} & set(
         output.split()
     )

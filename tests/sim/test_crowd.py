@@ -6,7 +6,7 @@ import ccg_safe_gym as csg
 from ccg_safe_gym.envs.journal import read_log
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies import Policy
-from ccg_safe_gym.scenario.tracks import load_tracks
+from ccg_safe_gym.scenario.readers.recording import load_tracks
 from tests.support import PLAIN, write_tracks
 
 

@@ -1,0 +1,1 @@
+"""How kernels are compiled, and the records and small linear algebra that they work with."""

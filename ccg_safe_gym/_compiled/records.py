@@ -1,0 +1,74 @@
+"""Records: the structs in which kernels keep their state, declared once for NumPy, Numba and mypy.
+
+    class Front(Record):
+        reach: float
+        normal: Vector
+
+``allocate(Front, 3)`` is a zeroed array of three. An element is a view with those attributes, in a kernel
+and in Python alike. Python reads a field of the whole array as ``fronts["reach"]``, which is also quicker.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args, get_origin, get_type_hints, overload
+
+import numpy as np
+
+from ccg_safe_gym._arrays import MAX_STATE, Array
+
+Vector = Annotated[Array, (MAX_STATE,)]
+Matrix = Annotated[Array, (MAX_STATE, MAX_STATE)]
+"""A field is a number, a record, or ``Annotated[Array, shape]``, with a NumPy type last if not float."""
+
+_SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}
+_Element = TypeVar("_Element", covariant=True)
+
+
+class Record:
+    """The base of a declaration. It has no instances: elements of arrays of its ``dtype`` stand for them."""
+
+    dtype: ClassVar[np.dtype]
+
+    def __init_subclass__(cls) -> None:
+        hints = get_type_hints(cls, include_extras=True)
+        del hints["dtype"]
+        if taken := [name for name in hints if hasattr(np.void, name)]:
+            raise TypeError(f"{cls.__name__}: NumPy's own attributes would hide the fields {taken}")
+        fields = np.dtype([(name, *_field(hint)) for name, hint in hints.items()], align=True)
+        cls.dtype = np.dtype((np.record, fields))
+
+
+def _field(hint: Any) -> tuple[Any, ...]:
+    if get_origin(hint) is Annotated:
+        _, shape, *entries = get_args(hint)
+        return entries[0] if entries else np.float64, shape
+    return (hint.dtype,) if issubclass(hint, Record) else (_SCALARS.get(hint, hint),)
+
+
+class Records(Protocol[_Element]):
+    """A NumPy array of records, as mypy sees it. ``Records[Records[Front]]`` has two axes."""
+
+    shape: tuple[int, ...]
+
+    @overload
+    def __getitem__(self, index: int) -> _Element: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Records[_Element]": ...
+    @overload
+    def __getitem__(self, index: str) -> Array: ...
+    def __setitem__(self, index: Any, value: Any) -> None: ...
+    def __iter__(self) -> Iterator[_Element]: ...
+    def __len__(self) -> int: ...
+    def item(self, index: int) -> Any: ...
+    def tobytes(self) -> bytes: ...
+
+
+_Declared = TypeVar("_Declared", bound=Record)
+
+
+@overload
+def allocate(record: type[_Declared], count: int, /) -> Records[_Declared]: ...
+@overload
+def allocate(record: type[_Declared], rows: int, columns: int, /) -> Records[Records[_Declared]]: ...
+def allocate(record: type[Record], *shape: int) -> Any:
+    """An array of zeroed records."""
+    return np.zeros(shape, record.dtype)

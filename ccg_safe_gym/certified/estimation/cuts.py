@@ -1,0 +1,206 @@
+"""Bounds on the support of the finite-horizon CCG estimate, by duality.
+
+For any multipliers ``m_j`` on the measurements of the window, the true state obeys
+
+    g'x_k <= sum_j (m_j'y_j + support_V(-m_j)) + sum_j support_D(z_j) + support_box(z_0)
+
+where ``z_k = g - C'm_k`` and ``z_(j-1) = Phi'z_j - C'm_(j-1)``. Good multipliers come from iteratively
+reweighted least squares: each pass is a Kalman smoother, linear in the horizon, whose covariances are the
+sets' generators divided by their last slopes. Only the evaluation above has to be right.
+
+A row of ``history`` is ``seen, box lower..., box upper..., y...``, for the sample ``age % window``.
+"""
+
+import math
+
+from ccg_safe_gym._arrays import ROUNDING, Array, Record
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.linalg import cholesky, cholesky_solve, copy, dot, multiply, multiply_transposed
+from ccg_safe_gym.certified.estimation.bounds import MAX_MULTIPLIER
+from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, TERMS, slope, support
+
+_PASSES = 3
+_FIRST_FLOOR = 0.3
+_FLOOR_DECAY = 0.15
+
+
+@inlined
+def stage_count(kind: Record, estimate: Record) -> int:
+    """How many samples the window holds."""
+    return min(estimate.age + 1, kind.window)
+
+
+@inlined
+def ring_index(kind: Record, estimate: Record, lag: int) -> int:
+    """The row of ``history`` for the sample ``lag`` steps ago."""
+    index = estimate.head - lag
+    return index + kind.window if index < 0 else index
+
+
+@kernel
+def evaluate(
+    pool: Array, kind: Record, estimate: Record, history: Array, stages: Array, scratch: Record
+) -> float:
+    """The bound along ``scratch.goal`` that the multipliers in ``stages``, newest first, prove."""
+    n, m, z, spare = kind.states, kind.outputs, scratch.first, scratch.second
+    copy(scratch.goal, z, n)
+    count, total, magnitude = stage_count(kind, estimate), 0.0, 0.0
+    for lag in range(count):
+        row, multiplier = history[ring_index(kind, estimate, lag)], stages[lag].multiplier
+        if row[0]:
+            for i in range(m):
+                spare[i] = -multiplier[i]
+                total += multiplier[i] * row[1 + 2 * n + i] + kind.slack * abs(multiplier[i])
+                magnitude += abs(multiplier[i]) * (abs(row[1 + 2 * n + i]) + kind.V_size)
+            total += support(pool, kind.V, spare, scratch.sink, 0.0)
+            multiply_transposed(kind.C, multiplier, spare, m, n)
+            for i in range(n):
+                z[i] -= spare[i]
+                magnitude += abs(spare[i]) * max(-row[1 + i], row[1 + n + i])
+        for i in range(n):
+            magnitude += abs(z[i]) * (max(-row[1 + i], row[1 + n + i]) + kind.D_size)
+        copy(z, stages[lag].adjoint, n)
+        if lag < count - 1:
+            total += support(pool, kind.D, z, scratch.sink, 0.0)
+            multiply_transposed(kind.Phi, stages[lag].adjoint, z, n, n)
+        else:
+            for i in range(n):
+                total += max(z[i] * row[1 + i], z[i] * row[1 + n + i])
+    return total + ROUNDING * magnitude
+
+
+@kernel
+def _add_spread(pool: Array, at: int, z: Array, floor: float, covariance: Array) -> None:
+    """Add the quadratic model of a set's support at ``z`` to the lower triangle of ``covariance``."""
+    n = int(pool[at])
+    variance = pool[at + BALL] / math.sqrt(dot(z, z, n) + floor**2)
+    for i in range(n):
+        covariance[i, i] += variance
+    term = at + CENTRE + n
+    for _ in range(int(pool[at + TERMS])):
+        exponent, count, start = pool[term], int(pool[term + 1]), term + 2
+        term = start + count * n
+        group = n if exponent == 1.0 else count * n  # Each segment of a zonotope has its own weight.
+        for first in range(start, term, group):
+            squares = 1e-300
+            for column in range(first, first + group, n):
+                squares += slope(pool, column, z, n) ** 2
+                for i in range(n):
+                    squares += (floor * pool[column + i]) ** 2
+            weight = math.sqrt((n / count if exponent == HULL else 1.0) / squares)
+            for column in range(first, first + group, n):
+                for i in range(n):
+                    entry = weight * pool[column + i]
+                    for j in range(i + 1 if entry != 0.0 else 0):
+                        covariance[i, j] += entry * pool[column + j]
+
+
+@kernel
+def _sandwich(matrix: Array, P: Array, product: Array, out: Array, rows: int, n: int) -> None:
+    """``product = matrix P`` and the lower triangle of ``out = product matrix'``, skipping zeros."""
+    for i in range(n):
+        for j in range(i):
+            P[j, i] = P[i, j]
+    for i in range(rows):
+        for j in range(n):
+            product[i, j] = 0.0
+        for k in range(n):
+            if matrix[i, k] != 0.0:
+                for j in range(n):
+                    product[i, j] += matrix[i, k] * P[k, j]
+    for j in range(rows):
+        for i in range(j, rows):
+            out[i, j] = 0.0
+        for k in range(n):
+            if matrix[j, k] != 0.0:
+                for i in range(j, rows):
+                    out[i, j] += product[i, k] * matrix[j, k]
+
+
+@kernel
+def _filter(
+    pool: Array, kind: Record, estimate: Record, history: Array, stages: Array, scratch: Record, floor: float
+) -> None:
+    """The forward pass of the smoother, oldest sample first."""
+    n, m, P, mean, spare = kind.states, kind.outputs, scratch.covariance, scratch.first, scratch.second
+    oldest = stage_count(kind, estimate) - 1
+    for lag in range(oldest, -1, -1):
+        row, stage = history[ring_index(kind, estimate, lag)], stages[lag]
+        if lag == oldest:
+            for i in range(n):
+                mean[i] = (row[1 + i] + row[1 + n + i]) / 2
+                for j in range(i):
+                    P[i, j] = 0.0
+                P[i, i] = (row[1 + n + i] - mean[i]) / math.sqrt(stage.adjoint[i] ** 2 + floor**2)
+        else:
+            multiply(kind.Phi, mean, spare, n, n)
+            for i in range(n):
+                mean[i] = spare[i] + kind.mean_disturbance[i]
+            _sandwich(kind.Phi, P, scratch.product, P, n, n)
+            _add_spread(pool, kind.D, stage.adjoint, floor, P)
+        if not row[0]:
+            continue
+        factor, cross, gain = stage.factor, stage.cross, scratch.product
+        _sandwich(kind.C, P, cross, factor, m, n)
+        _add_spread(pool, kind.V, stage.multiplier, floor, factor)
+        multiply(kind.C, mean, spare, m, n)
+        for i in range(m):
+            factor[i, i] += kind.slack / floor
+            stage.innovation[i] = row[1 + 2 * n + i] - kind.mean_noise[i] - spare[i]
+        cholesky(factor, m)
+        # With L the factor, gain = L^-1 C P, so the update is P - gain'gain.
+        for i in range(m if lag else 0):
+            spare[i] = stage.innovation[i]
+            for k in range(i):
+                spare[i] -= factor[i, k] * spare[k]
+            spare[i] *= factor[i, i]
+            for a in range(n):
+                entry = cross[i, a]
+                for k in range(i):
+                    entry -= factor[i, k] * gain[k, a]
+                entry *= factor[i, i]
+                gain[i, a] = entry
+                mean[a] += entry * spare[i]
+                for b in range(a + 1):
+                    P[a, b] -= entry * gain[i, b]
+
+
+@kernel
+def record(kind: Record, estimate: Record, stages: Array, out: Array) -> bool:
+    """Copy the multipliers into ``out``. False if one is too large to sum reliably; it is then left out."""
+    usable = True
+    for lag in range(stage_count(kind, estimate)):
+        for i in range(kind.outputs):
+            small = abs(stages[lag].multiplier[i]) <= MAX_MULTIPLIER
+            out[lag, i], usable = stages[lag].multiplier[i] if small else 0.0, usable and small
+    return usable
+
+
+@kernel
+def tighten(
+    pool: Array, kind: Record, estimate: Record, history: Array, stages: Array, scratch: Record, out: Array
+) -> float:
+    """Bound the estimate along ``scratch.goal``, and write the multipliers that prove it into ``out``."""
+    n, m, count = kind.states, kind.outputs, stage_count(kind, estimate)
+    for lag in range(count):
+        for i in range(max(n, m)):
+            stages[lag].adjoint[i] = stages[lag].multiplier[i] = 0.0
+    z, spare, floor = scratch.first, scratch.second, _FIRST_FLOOR
+    for _ in range(_PASSES):
+        _filter(pool, kind, estimate, history, stages, scratch, floor)
+        copy(scratch.goal, z, n)
+        for lag in range(count):
+            stage = stages[lag]
+            if history[ring_index(kind, estimate, lag)][0]:
+                multiply(stage.cross, z, stage.multiplier, m, n)
+                for i in range(m):
+                    stage.multiplier[i] -= stage.innovation[i]
+                cholesky_solve(stage.factor, stage.multiplier, m)
+                multiply_transposed(kind.C, stage.multiplier, spare, m, n)
+                for i in range(n):
+                    z[i] -= spare[i]
+            copy(z, stage.adjoint, n)
+            multiply_transposed(kind.Phi, stage.adjoint, z, n, n)
+        floor *= _FLOOR_DECAY
+    bound = evaluate(pool, kind, estimate, history, stages, scratch)
+    return bound if record(kind, estimate, stages, out) and math.isfinite(bound) else math.inf

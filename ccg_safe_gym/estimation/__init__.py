@@ -1,1 +1,0 @@
-"""Guaranteed estimates of obstacle states."""

@@ -1,0 +1,99 @@
+"""What the two shield methods have in common: a batch of agents, each with slots for obstacles."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.estimation.bounds import Bounds
+from ccg_safe_gym.certified.estimation.estimate import ABSENT
+from ccg_safe_gym.certified.estimation.estimator import Windows
+from ccg_safe_gym.certified.search.scene import OUTCOME
+from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.verification.certificate import Certificate
+
+
+class Method(ABC):
+    """Filters the actions of ``count`` independent agents.
+
+    A method sees the scenario's models, the agents' states and the measurements, and nothing else. Each
+    obstacle has a slot. A slot whose id changes starts a new estimate, and the id -1 leaves it empty.
+
+    Attributes:
+        specs: The kinds of obstacle.
+        slot_kinds: The index into ``specs`` of each slot.
+        actions: The last filtered action of each agent.
+        schedules: The inputs that share each agent's interval equally, if the action is not simply held.
+        outcomes: What happened in each agent's last step, as ``OUTCOME`` records.
+    """
+
+    def __init__(self, scenario: Scenario, count: int, windows: Windows) -> None:
+        self.scenario, self.windows = scenario, windows
+        self.agent = build_agent(scenario)
+        self.scale = self.agent.scale(scenario.dt)
+        self.specs: list[ObstacleSpec] = []
+        self.slot_kinds = np.zeros(0, dtype=np.int64)
+        self.actions = np.zeros((count, len(self.agent.input_limit)))
+        self.schedules: Array | None = None
+        self.outcomes = np.zeros(count, OUTCOME)
+        self.plant_cuts = False
+        self.unit = np.zeros(len(self.agent.input_limit))
+        for spec in obstacle_specs(scenario):
+            self.add_kind(spec)
+
+    def connect(self, unit: Array, *, plant_cuts: bool) -> None:
+        """Say that actions reach the plant as float32 multiples of ``unit``, and whether it cuts them."""
+        self.unit, self.plant_cuts = unit, plant_cuts
+
+    def add_kind(self, spec: ObstacleSpec) -> int:
+        """Learn a kind of obstacle, and return its index."""
+        model = build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs)))
+        self.windows.add_kind(
+            Bounds(model, self.agent.cover(), self.scenario.dt, self.scenario.shield.horizon, self.scale)
+        )
+        self.specs.append(spec)
+        return len(self.specs) - 1
+
+    def outcome(self, row: int) -> Any:
+        """The fields of one agent's ``OUTCOME`` record, as a tuple of Python values."""
+        return self.outcomes.item(row)
+
+    def model(self, slot: int) -> ObstacleModel:
+        """The model of the obstacle in a slot."""
+        return self.windows.bounds[self.slot_kinds[slot]].model
+
+    def set_slots(self, slot_kinds: Array, in_use: Array | None = None) -> None:
+        """Give each slot its kind. Slots may be added; those that exist keep their estimates.
+
+        ``in_use`` lists the kinds that can be present; by default, those of all slots.
+        """
+        self.slot_kinds = slot_kinds
+        self.windows.set_slots(slot_kinds)
+
+    def forget(self, row: int, slots: int | slice) -> None:
+        """Empty some of one agent's slots."""
+        self.windows.slots["id"][row, slots] = ABSENT
+
+    def reset(self, row: int) -> None:
+        """Forget all that one agent has seen."""
+        self.forget(row, slice(None))
+
+    @abstractmethod
+    def filter(self, rows: Array, states: Array, proposals: Array, ids: Array, seen: Array, y: Array) -> None:
+        """Take one sample for the agents in ``rows``, and write their ``actions`` and ``outcomes``."""
+
+    @abstractmethod
+    def estimate(self, row: int, slot: int) -> CCG:
+        """The state estimate in a slot at the last sample."""
+
+    @abstractmethod
+    def supports(self, row: int, slot: int, directions: Array) -> Array:
+        """The support of the state estimate along each row of ``directions``, for drawing."""
+
+    def certificate(self, row: int, state: Array) -> Certificate | None:
+        """The proof of an agent's last step, if the method makes one."""
+        return None

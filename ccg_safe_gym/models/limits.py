@@ -1,0 +1,9 @@
+"""The limits on an agent's input. These are functions of plain numbers, so that kernels compile them too."""
+
+
+def velocity_cut(velocity: float, top: float, span: float, limit: float, drift: float, gain: float) -> float:
+    """The input, within ``limit``, that takes ``dv/dt = drift + gain u`` nearest ``top`` in the time ``span``.
+
+    With ``top`` each end of the velocity limit in turn, it gives the ends of the admissible inputs.
+    """
+    return min(max(((top - velocity) / span - drift) / gain, -limit), limit)

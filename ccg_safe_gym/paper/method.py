@@ -1,0 +1,89 @@
+"""The paper's method, kept faithful as a baseline. It proves nothing about held, bounded actions."""
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.estimation.bounds import UNKNOWN
+from ccg_safe_gym.certified.estimation.estimate import ABSENT
+from ccg_safe_gym.certified.estimation.estimator import Windows
+from ccg_safe_gym.certified.search.scene import FAR, NONE
+from ccg_safe_gym.method import Method
+from ccg_safe_gym.paper.estimator import UNDECLARED, PaperEstimator
+from ccg_safe_gym.paper.feedback import PaperFeedback
+from ccg_safe_gym.paper.obstacle import BarrierKind, ObstacleBarrier
+from ccg_safe_gym.paper.taylor import taylor_row
+from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.sets.ccg import CCG
+
+
+class PaperMethod(Method):
+    """Finite-horizon estimates, smoothed barriers, their soft minimum, and the filter's QP.
+
+    The compiled window estimator runs beside it only to notice a broken bound, on which the paper is silent.
+    """
+
+    def __init__(self, scenario: Scenario, count: int) -> None:
+        self._kinds: list[BarrierKind] = []
+        super().__init__(scenario, count, Windows(count))
+        spec = scenario.shield.paper
+        self._feedback = PaperFeedback(self.agent, spec, scenario.dt)
+        self._barriers: list[dict[int, tuple[int, ObstacleBarrier]]] = [{} for _ in range(count)]
+        self.schedules: Array = np.zeros((count, spec.substeps, len(self.agent.input_limit)))
+
+    def add_kind(self, spec: ObstacleSpec) -> int:
+        index = super().add_kind(spec)
+        bounds, shield = self.windows.bounds[index], self.scenario.shield
+        estimator = PaperEstimator(bounds.model, self.scenario.dt, shield.horizon, shield.paper)
+        self._kinds.append(
+            BarrierKind(estimator, bounds.body, shield.paper.gamma, shield.paper.reject_updates)
+        )
+        return index
+
+    def reset(self, row: int) -> None:
+        super().reset(row)
+        self._barriers[row].clear()
+
+    def filter(self, rows: Array, states: Array, proposals: Array, ids: Array, seen: Array, y: Array) -> None:
+        agent, limit = self.agent, self.agent.input_limit
+        for row in rows:
+            state = states[row]
+            position = state[: agent.dimension] if agent.is_integrator else agent.local_motion(state).position
+            restarted = self.windows.update(row, ids[row], seen[row], y[row])
+            taylor, converged = self._expand(row, position, ids[row], seen[row], y[row], restarted)
+            proposal, schedule = np.minimum(np.maximum(proposals[row], -limit), limit), self.schedules[row]
+            barrier, correction, infeasible, failed = self._feedback.run(taylor, state, proposal, schedule)
+            self.actions[row] = schedule[0]
+            if (
+                not self.plant_cuts
+            ):  # The action will be held, so the velocity limit spans the whole interval.
+                self.actions[row] = np.clip(schedule[0], *agent.input_box(state, self.scenario.dt))
+                correction = float(np.linalg.norm((self.actions[row] - proposals[row]) / limit))
+            flags = correction > 0, infeasible, failed or not converged, restarted.any(), False
+            self.outcomes[row] = NONE, barrier if len(taylor) else FAR, correction, *flags
+
+    def _expand(
+        self, row: int, position: Array, ids: Array, seen: Array, y: Array, restarted: Array
+    ) -> tuple[Array, bool]:
+        """The Taylor expansion of each obstacle's barrier, and whether every solve converged."""
+        barriers, taylor, converged = self._barriers[row], [], True
+        for slot, number in enumerate(ids.tolist()):
+            if number == ABSENT:
+                continue
+            kind = self._kinds[self.slot_kinds[slot]]
+            model = kind.estimator.model
+            if restarted[slot] or slot not in barriers or barriers[slot][0] != number:
+                first = None if restarted[slot] else model.first_states(UNDECLARED)
+                barriers[slot] = number, ObstacleBarrier(kind, first)
+            h = barriers[slot][1].update(y[slot, : len(model.C)].copy() if seen[slot] else None, position)
+            if h is not None:
+                taylor.append(taylor_row(h))
+                converged &= h.converged
+        return np.array(taylor).reshape(-1, len(position) + 2), converged
+
+    def estimate(self, row: int, slot: int) -> CCG:
+        size = len(self.model(slot).F)
+        return self._barriers[row][slot][1].estimate() or CCG.box(np.full(size, UNKNOWN))
+
+    def supports(self, row: int, slot: int, directions: Array) -> Array:
+        estimate = self.estimate(row, slot)
+        return np.array([estimate.support(direction) for direction in directions])

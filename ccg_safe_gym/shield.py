@@ -1,0 +1,203 @@
+"""The shield, as it runs on a robot or inside a wrapper."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym.certified.estimation.bounds import unknown_at
+from ccg_safe_gym.certified.estimation.estimate import ABSENT
+from ccg_safe_gym.certified.method import CertifiedMethod
+from ccg_safe_gym.errors import CCGSafeError, InputError
+from ccg_safe_gym.method import Method
+from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario
+from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.verification.certificate import GUARANTEES, Certificate
+
+
+@dataclass(slots=True)
+class ShieldResult:
+    """The outcome of one call of :meth:`Shield.filter`.
+
+    Attributes:
+        action: The action to hold until the next sample; finite and within the limits.
+        intervened: Whether it differs from the proposed action.
+        barrier: The least barrier value over the obstacles at this sample.
+        guarantee: ``"escape"`` (safe for all future time), ``"step"`` (until the next sample) or ``"none"``.
+        certificate: The proof of the guarantee; None under the paper's method, which makes none.
+        infeasible: No input within the limits met every barrier condition.
+        solver_failed: A solver stopped at its iteration cap.
+        empty_estimate: A measurement proved a declared bound wrong, so that estimate was restarted.
+        schedule: Under the paper's method, its feedback at each substep, starting with ``action``.
+    """
+
+    action: Array
+    intervened: bool
+    barrier: float
+    guarantee: str
+    certificate: Certificate | None
+    infeasible: bool
+    solver_failed: bool
+    empty_estimate: bool
+    schedule: Array | None
+
+    @property
+    def certified(self) -> bool:
+        """Whether anything is guaranteed."""
+        return self.guarantee != "none"
+
+
+def with_settings(scenario: ScenarioSource, **settings: Any) -> Scenario:
+    """Load a scenario and override those of its shield settings that are not None."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    return load_scenario(scenario, shield=given) if given else load_scenario(scenario)
+
+
+def make_method(scenario: Scenario, count: int) -> Method:
+    """The scenario's shield method, for ``count`` agents."""
+    if scenario.shield.method == "certified":
+        return CertifiedMethod(scenario, count)
+    from ccg_safe_gym.paper.method import PaperMethod  # It needs SciPy, which is slow to import.
+
+    return PaperMethod(scenario, count)
+
+
+class Shield:
+    """Filters one agent's actions, from its state and noisy measurements of the obstacles.
+
+    Args:
+        scenario: A :class:`Scenario`, or anything that ``load_scenario`` takes.
+        method: ``"certified"`` or ``"paper"``; by default the scenario's.
+        **settings: Other keys of the scenario's ``shield`` section, such as ``horizon`` or ``lookahead``.
+    """
+
+    def __init__(self, scenario: ScenarioSource, method: str | None = None, **settings: Any) -> None:
+        self.scenario = with_settings(scenario, method=method, **settings)
+        self._method = make_method(self.scenario, 1)
+        self._unknown = unknown_at(self._method.scale)
+        self._rows = np.zeros(1, dtype=np.int64)
+        self._ids = np.zeros((1, 0), dtype=np.int64)
+        self._owned = False  # By a wrapper that feeds the method from its simulator.
+        self.reset()
+
+    def reset(self) -> None:
+        """Start an episode: forget all measurements, and restore the scenario's own obstacles."""
+        self._check_free()
+        kinds = [k for k, spec in enumerate(self.scenario.obstacles) for _ in range(spec.count)]
+        self._slots = {number: number for number in range(len(kinds))}
+        self._next_id = len(kinds)
+        self._lay_out(np.array([*kinds, *self._method.slot_kinds[len(kinds) :]], dtype=np.int64))
+        self._method.reset(0)
+
+    def filter(
+        self, state: ArrayLike, action: ArrayLike, measurements: Mapping[int, ArrayLike]
+    ) -> ShieldResult:
+        """Return the safe action nearest ``action``. Call it once in every sampling period.
+
+        Args:
+            state: The position, then the velocity of a second-order agent or the heading of a unicycle.
+            action: The proposed input, in physical units.
+            measurements: The measurement of each obstacle seen at this sample, by id.
+
+        Raises:
+            InputError: An argument is misshapen or not finite. The shield is then unchanged.
+        """
+        self._check_free()
+        method = self._method
+        checked = finite_array(state, "state", (method.agent.state_size,))
+        proposal = finite_array(action, "action", method.unit.shape)
+        self._read(measurements)
+        if not np.vdot(checked, checked) < self._unknown**2:
+            raise InputError(f"state must be smaller than {self._unknown:g}, got {checked}")
+        method.filter(self._rows, checked[None], proposal[None], self._ids, self._seen, self._y)
+        level, barrier, _, intervened, infeasible, failed, empty, _ = method.outcome(0)
+        schedule = None if method.schedules is None else method.schedules[0].copy()
+        certificate = method.certificate(0, checked)
+        applied = method.actions[0].copy()
+        return ShieldResult(
+            applied, intervened, barrier, GUARANTEES[level], certificate, infeasible, failed, empty, schedule
+        )
+
+    def estimate(self, obstacle_id: int) -> CCG:
+        """A set that holds the obstacle's state at the last sample, or its first state before any."""
+        estimated = self._method.windows.slots["id"][0].tolist()
+        if obstacle_id != ABSENT and obstacle_id in estimated:
+            return self._method.estimate(0, estimated.index(obstacle_id))
+        model = self._method.model(self._slot(obstacle_id))
+        return model.first_states(self._unknown) or CCG.box(np.full(len(model.F), self._unknown))
+
+    def add_obstacle(self, spec: Mapping[str, Any] | ObstacleSpec) -> int:
+        """Add one obstacle, written as an entry of the scenario's ``obstacles``, and return its id.
+
+        Without ``start`` it may be anywhere, and nothing is certified until it has been measured.
+        """
+        self._check_free()
+        entry = load_obstacle(spec, self.scenario)
+        if entry.count != 1:
+            raise InputError(f"add_obstacle adds one obstacle, but count is {entry.count}")
+        if len(self._slots) >= MAX_OBSTACLES:
+            raise InputError(f"the shield has {MAX_OBSTACLES} obstacles already, the limit")
+        method = self._method
+        kind = method.specs.index(entry) if entry in method.specs else method.add_kind(entry)
+        slot = min(set(range(len(self._slots) + 1)) - set(self._slots.values()))
+        kinds = np.resize(method.slot_kinds, max(slot + 1, len(method.slot_kinds)))
+        kinds[slot] = kind
+        self._slots[self._next_id] = slot
+        self._next_id += 1
+        self._lay_out(kinds)
+        return self._next_id - 1
+
+    def remove_obstacle(self, obstacle_id: int) -> None:
+        """Drop an obstacle. Its id is not used again in this episode."""
+        self._check_free()
+        self._method.forget(0, self._slot(obstacle_id))
+        del self._slots[obstacle_id]
+        self._lay_out(self._method.slot_kinds)
+
+    def _check_free(self) -> None:
+        if self._owned:
+            raise CCGSafeError(
+                "this shield is driven by its SafetyShield, and its obstacles are the simulator's; "
+                "make a Shield of your own to call this"
+            )
+
+    def _slot(self, obstacle_id: int) -> int:
+        if obstacle_id not in self._slots:
+            raise InputError(
+                f"no obstacle has the id {obstacle_id!r}; the ids are {list(self._slots)!r:.200}"
+            )
+        return self._slots[obstacle_id]
+
+    def _lay_out(self, kinds: Array) -> None:
+        self._method.set_slots(kinds, kinds[list(self._slots.values())])
+        self._ids = np.full((1, len(kinds)), ABSENT)
+        self._ids[0, list(self._slots.values())] = list(self._slots)
+        self._sizes = [(len(self._method.model(slot).C),) for slot in range(len(kinds))]
+        self._seen = np.zeros((1, len(kinds)), dtype=bool)
+        self._y = np.zeros((1, len(kinds), max(self._sizes, default=(0,))[0]))
+
+    def _read(self, measurements: Mapping[int, ArrayLike]) -> None:
+        """Copy the measurements into the slots' arrays."""
+        if not hasattr(measurements, "items"):
+            raise InputError(
+                f"measurements must map obstacle ids to arrays, got {type(measurements).__name__}"
+            )
+        seen, y = self._seen[0], self._y[0]
+        seen.fill(False)
+        y.fill(0.0)
+        for number, value in measurements.items():
+            slot = self._slot(number)
+            size = self._sizes[slot]
+            if not (isinstance(value, np.ndarray) and value.shape == size and value.dtype.kind == "f"):
+                value = finite_array(value, f"the measurement of obstacle {number}", size)
+            y[slot, : size[0]], seen[slot] = value, True
+        if not np.vdot(y, y) < self._unknown**2 and not np.abs(y).max() < self._unknown:
+            number = next(n for n in measurements if not np.abs(y[self._slots[n]]).max() < self._unknown)
+            raise InputError(
+                f"the measurement of obstacle {number} must be finite, without NaN, and smaller than "
+                f"{self._unknown:g}, got {measurements[number]!r}; leave its id out if it was not seen"
+            )

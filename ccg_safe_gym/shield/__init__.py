@@ -1,1 +1,0 @@
-"""The safety shield, its two methods and its certificates."""

@@ -1,0 +1,1 @@
+"""Certificates, their file, and the verifier, which shares no kernel with the shield."""

@@ -1,0 +1,179 @@
+"""Certificate files: JSON Lines with a header, a line for each step, and a last line that counts them."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.errors import CertificateError, InputError, ScenarioError
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.scenario.validation import validate
+from ccg_safe_gym.sets.parts import Part
+from ccg_safe_gym.verification.certificate import FORMAT_VERSION
+from ccg_safe_gym.verification.verifier import Verifier, next_state, solved_multiplier
+
+FORMAT = "ccg-safe-gym certificates"
+
+
+class CertificateWriter:
+    """Writes whole episodes to a new file. Use it as a context manager."""
+
+    def __init__(self, path: str | PathLike[str], scenario: Scenario) -> None:
+        try:
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            self._file = open(path, "x", encoding="utf-8")  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"cannot write certificates to {path}: {error.strerror}") from None
+        self._write({"format": FORMAT, "version": FORMAT_VERSION, "scenario": scenario.to_dict()})
+        self._episodes = self._steps = 0
+        # The support of an intersection needs a multiplier. A rehearsal shows which the check will ask for.
+        self._witnesses: list[list[float]] = []
+        self._rehearsal = Verifier(scenario, self._record) if _has_constrained_sets(scenario) else None
+
+    def _record(self, part: Part, direction: Array) -> Array:
+        multiplier = solved_multiplier(part, direction)
+        self._witnesses.append(multiplier.tolist())
+        return multiplier
+
+    def add_episode(self, seed: int, proofs: Iterable[dict[str, Any]]) -> None:
+        """Append the certificates of one episode, in order."""
+        if self._rehearsal:
+            self._rehearsal.reset()
+        for step, proof in enumerate(proofs):
+            if self._rehearsal:
+                self._witnesses = []
+                self._rehearsal.check(proof)
+                proof = {**proof, "witnesses": self._witnesses}
+            self._write({"episode": self._episodes, "seed": seed, "step": step, **proof})
+            self._steps += 1
+        self._episodes += 1
+
+    def _write(self, record: dict[str, Any]) -> None:
+        self._file.write(json.dumps(record, separators=(",", ":"), allow_nan=False) + "\n")
+
+    def __enter__(self) -> "CertificateWriter":
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *details: object) -> None:
+        if error is None:
+            self._write({"end": {"episodes": self._episodes, "steps": self._steps}})
+        self._file.close()
+
+
+def _has_constrained_sets(scenario: Scenario) -> bool:
+    agent = build_agent(scenario)
+    models = [build_obstacle(spec, agent.dimension) for spec in obstacle_specs(scenario)]
+    shapes = [agent.body, *(s for m in models for s in (m.body, m.inputs, m.V, m.X0, m.velocity) if s)]
+    return not all(part.is_closed_form for shape in shapes for part in shape._parts)
+
+
+class Verdict(NamedTuple):
+    """How many steps of a file have each guarantee, and how many restart an estimate."""
+
+    counts: Counter[str]
+    restarts: int
+    version: int
+
+
+def verify_file(path: str | PathLike[str]) -> Verdict:
+    """Check every step of a file.
+
+    Beyond each proof, it checks that no step or obstacle is left out, and that each state follows from the
+    state and the action before it.
+
+    Raises:
+        InputError: The file is not a certificate file that this release reads.
+        CertificateError: A proof does not hold.
+    """
+    records = _records(path)
+    scenario, version = _read_header(path, next(records, (1, None))[1])
+    stored: list[Any] = []
+
+    def witness(part: Part, direction: Array) -> Array:
+        if not stored:
+            raise CertificateError("a multiplier for a constrained set is missing")
+        return stored.pop(0)
+
+    verifier, agent, counts = Verifier(scenario, witness), build_agent(scenario), Counter[str]()
+    kinds = [k for k, spec in enumerate(scenario.obstacles) for _ in range(spec.count)]
+    last: dict[str, Any] = {"episode": -1, "step": -1}
+    restarts = 0
+    for number, record in records:
+        try:
+            if "end" in record:
+                if record["end"] != {"episodes": last["episode"] + 1, "steps": counts.total()} or next(
+                    records, None
+                ):
+                    raise CertificateError("steps were added or removed")
+                return Verdict(counts, restarts, version)
+            if (record["episode"], record["step"]) == (last["episode"] + 1, 0):
+                verifier.reset()
+            elif (record["episode"], record["step"]) != (last["episode"], last["step"] + 1):
+                raise CertificateError("a step before this one is missing")
+            else:
+                _check_motion(agent, scenario.dt, last, record)
+            listed = {entry["id"]: entry["kind"] for entry in record["obstacles"]}
+            if [listed.pop(k, None) for k in range(len(kinds))] != kinds or (
+                set(listed.values()) - ({len(scenario.obstacles)} if scenario.crowd else set())
+            ):
+                raise CertificateError("the obstacles are not those of the scenario")
+            stored[:] = record.get("witnesses", ())
+            counts[verifier.check({**record, "version": version})] += 1
+            restarts += any(entry.get("restarted") for entry in record["obstacles"])
+        except CertificateError as error:
+            place = (
+                f"episode {record.get('episode')}, step {record.get('step')}: " if "step" in record else ""
+            )
+            raise CertificateError(f"{path}, line {number}: {place}{error}") from None
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise CertificateError(
+                f"{path}, line {number}: the certificate is malformed: {error!r}"
+            ) from None
+        last = record
+    raise CertificateError(f"{path}: ends early; the {counts.total()} steps that it has hold")
+
+
+def _check_motion(agent: AgentModel, dt: float, before: dict[str, Any], after: dict[str, Any]) -> None:
+    state, action = (np.array(before[key], dtype=float) for key in ("state", "action"))
+    expected, tolerance = next_state(agent, state, action, dt)
+    if not (np.abs(after["state"] - expected) <= tolerance).all():
+        raise CertificateError("the state does not follow from the state and the action before it")
+
+
+def _records(path: str | PathLike[str]) -> Iterator[tuple[int, Any]]:
+    try:
+        with open(path, "rb") as file:
+            for number, line in enumerate(file, 1):
+                try:
+                    record = json.loads(line) if line.strip() else None
+                except (ValueError, RecursionError):
+                    raise InputError(
+                        f"{path}, line {number}: is not JSON; the file is damaged, or of another kind"
+                    ) from None
+                if record is not None:
+                    yield number, record
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _read_header(path: str | PathLike[str], header: Any) -> tuple[Scenario, int]:
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise InputError(
+            f"{path}: is not a certificate file; make one with `ccg-gym evaluate --certificates`"
+        )
+    if header.get("version") not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{path}: has format version {header.get('version')!r}, but this release reads up to "
+            f"{FORMAT_VERSION}; upgrade ccg-safe-gym"
+        )
+    try:
+        return validate(Scenario, header.get("scenario")), int(header["version"])
+    except ScenarioError as error:
+        raise ScenarioError(error.reason, error.field, f"{path}, line 1") from None

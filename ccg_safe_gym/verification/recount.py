@@ -1,0 +1,193 @@
+"""The verifier's own account of one obstacle, in plain NumPy. It shares no code with the kernels."""
+
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
+from ccg_safe_gym.certified.estimation.bounds import MAX_MULTIPLIER, Bounds
+from ccg_safe_gym.errors import CertificateError
+from ccg_safe_gym.sets.measures import Support
+
+
+class Front(NamedTuple):
+    """Along one normal, the obstacle stays behind ``reach + integral of min(rate + acceleration t, top)``."""
+
+    reach: float
+    rate: float
+    acceleration: float
+    top: float
+
+    @property
+    def saturation(self) -> float:
+        """When the top speed is reached."""
+        return (self.top - self.rate) / self.acceleration if self.acceleration > 0 else np.inf
+
+    def speed(self, t: float) -> float:
+        """The front's speed at the time ``t``."""
+        return min(self.rate + self.acceleration * t, self.top)
+
+    def offset(self, t: float) -> float:
+        """The front's place at the time ``t``."""
+        early = min(t, self.saturation)
+        return (
+            self.reach
+            + self.rate * early
+            + self.acceleration * early**2 / 2
+            + (t - early) * self.speed(early)
+        )
+
+
+def _image(matrix: Array, box: Array) -> Array:
+    """The box around ``matrix @ box``, widened for rounding."""
+    ends = np.stack([matrix * box[0], matrix * box[1]])
+    pad = ROUNDING * np.abs(ends).max(axis=0).sum(axis=1)
+    return np.array([ends.min(axis=0).sum(axis=1) - pad, ends.max(axis=0).sum(axis=1) + pad])
+
+
+def _meet(a: Array, b: Array) -> Array:
+    return np.array([np.maximum(a[0], b[0]), np.minimum(a[1], b[1])])
+
+
+def _box_support(box: Array, direction: Array) -> float:
+    return float(np.maximum(direction * box[0], direction * box[1]).sum())
+
+
+class Replica:
+    """The boxes and measurements of one obstacle's window, newest first.
+
+    Args:
+        trusts_restarts: Take a restart's word for it, as version 1 of the certificates requires.
+    """
+
+    def __init__(self, bounds: Bounds, support: Support, *, trusts_restarts: bool) -> None:
+        self.bounds, self._support, self._trusts_restarts = bounds, support, trusts_restarts
+        self._window: deque[tuple[Array, Array | None]] = deque(maxlen=bounds.window)
+        self._cuts: list[tuple[Array, float] | None] = [None, None]
+
+    def update(self, entry: dict[str, Any]) -> None:
+        """Take in the obstacle's entry of one certificate."""
+        bounds, model, y = self.bounds, self.bounds.model, entry["measurement"]
+        if y is not None:
+            y = finite_array(y, "the measurement", (len(model.C),), CertificateError)
+        box = self._measured(self._predicted(self._window[0][0]) if self._window else bounds.first_box, y)
+        self._window.appendleft((box, y))
+        for cut in entry.get("box_cuts", ()):
+            index, sign = cut["entry"], 1 if cut["sign"] > 0 else -1
+            bound = self._dual_bound(sign * np.eye(len(model.F))[index], cut["multipliers"])
+            side = (sign + 1) // 2
+            box[side, index] = sign * min(sign * box[side, index], bound)
+        if entry.get("restarted"):
+            if not (self._trusts_restarts or self._is_empty(entry.get("refutation"))):
+                raise CertificateError(
+                    f"obstacle {entry['id']} is restarted, but not proved to break a bound"
+                )
+            self._restart()
+        elif not (box[0] <= box[1] + bounds.slack / 10).all():
+            raise CertificateError(
+                "the measurements contradict the model, but the estimate was not restarted"
+            )
+        for output, name in enumerate(("position_cut", "rate_cut")):
+            self._cuts[output] = None
+            if cut := entry.get(name):
+                d = finite_array(cut["direction"], "a cut's direction", (len(model.E),), CertificateError)
+                if abs(np.linalg.norm(d) - 1) > 1e-9:
+                    raise CertificateError("a cut's direction is not of length 1")
+                self._cuts[output] = d, self._dual_bound(bounds.H[output].T @ d, cut["multipliers"])
+
+    def _measured(self, box: Array, y: Array | None) -> Array:
+        """A copy of ``box``, cut by ``x = C_inverse (y - v) + unmeasured x``."""
+        bounds = self.bounds
+        if y is None:
+            return box.copy()
+        reading = bounds.C_inverse @ y + self._reading_error(y) * np.array([[-1.0], [1.0]])
+        return _meet(box, reading + bounds.error_box + _image(bounds.unmeasured, box))
+
+    def _reading_error(self, y: Array) -> float:
+        return float(self.bounds.reading_rounding * np.abs(self.bounds.C_inverse * y).sum())
+
+    def _is_empty(self, refutation: dict[str, Any] | None) -> bool:
+        """Whether the newest box is empty, or a cut lies behind the far side of the box or measurement."""
+        bounds, (box, y) = self.bounds, self._window[0]
+        if (box[0] > box[1]).any() or refutation is None:
+            return bool((box[0] > box[1]).any())
+        g = finite_array(refutation["direction"], "a cut's direction", box[0].shape, CertificateError)
+        behind = _image(-g[None], box)[1, 0]
+        if y is not None and np.abs(g @ bounds.unmeasured).max() <= ROUNDING * np.abs(g).sum():
+            m = bounds.C_inverse.T @ g
+            reading = -m @ y + self._support(bounds.model.V, m) + bounds.slack * np.abs(m).sum()
+            behind = min(behind, reading + np.abs(g).sum() * self._reading_error(y))
+        return bool(-np.inf < self._dual_bound(g, refutation["multipliers"]) + behind < 0)
+
+    def _restart(self) -> None:
+        """Keep only the window's newest measurement, carried forward to now."""
+        lag = next((lag for lag, (_, y) in enumerate(self._window) if y is not None), 0)
+        box = np.sort(self._measured(self.bounds.prior_box, self._window[lag][1]), axis=0)
+        for _ in range(lag):
+            box = np.sort(self._predicted(box), axis=0)
+        y = self._window[0][1]
+        self._window.clear()
+        self._window.append((box, y))
+
+    def _predicted(self, before: Array) -> Array:
+        bounds = self.bounds
+        box = _meet(_image(bounds.Phi, before) + bounds.D_box, bounds.prior_box)
+        if bounds.model.velocity is not None:
+            n = len(bounds.model.E)
+            box[:, :n] = _meet(
+                box[:, :n], _image(np.eye(n), before[:, :n]) + bounds.dt * bounds.prior_box[:, n:]
+            )
+        return box
+
+    def _dual_bound(self, direction: Array, multipliers: Any) -> float:
+        """Bound ``direction @ x`` with any multipliers on the window's measurements."""
+        bounds, model = self.bounds, self.bounds.model
+        rows = finite_array(
+            multipliers, "the multipliers", (len(self._window), len(model.C)), CertificateError
+        )
+        if np.abs(rows).max() > MAX_MULTIPLIER:
+            raise CertificateError("the multipliers are too large to sum reliably")
+        z, total, magnitude = direction, 0.0, 0.0
+        for lag, ((box, y), m) in enumerate(zip(self._window, rows, strict=True)):
+            size = np.abs(box).max(axis=0)
+            if y is not None:
+                noise = self._support(model.V, -m)
+                total += m @ y + noise + bounds.slack * np.abs(m).sum()
+                magnitude += np.abs(m * y).sum() + abs(noise) + np.abs(model.C.T @ m) @ size
+                z = z - model.C.T @ m
+            magnitude += np.abs(z) @ (size + np.abs(bounds.D_box).max())
+            if lag < len(rows) - 1:
+                total += self._support(bounds.D, z)
+                z = bounds.Phi.T @ z
+            else:
+                total += _box_support(box, z)
+        return float(total + ROUNDING * magnitude)
+
+    def _output(self, output: int, d: Array) -> float:
+        """Bound ``d @ H x`` by the box, by the newest measurement, and by the cut."""
+        bounds, (box, y) = self.bounds, self._window[0]
+        H, error, image = bounds.H[output], bounds.errors[output], _image(bounds.H[output], box)
+
+        def plain(e: Array) -> float:
+            if y is None or error is None:
+                return _box_support(image, e)
+            return min(_box_support(image, e), e @ H @ bounds.C_inverse @ y + self._support(error, e))
+
+        cut = self._cuts[output]
+        bound = plain(d) if cut is None else min(plain(d), cut[1] + plain(d - cut[0]))
+        return float(bound + (0.0 if y is None else np.abs(H).sum() * self._reading_error(y)))
+
+    def front(self, d: Array, until: float) -> Front:
+        """The front of the enlarged obstacle along ``d``, valid up to the time ``until``."""
+        bounds, model, support = self.bounds, self.bounds.model, self._support
+        acceleration = max(support(bounds.thrust, d), 0.0)
+        if bounds.bend:
+            if until == np.inf:
+                raise CertificateError("this model's acceleration has no bound for all time")
+            drift = np.linalg.norm(np.abs(_image(model.F, self._window[0][0])).max(axis=0))
+            growth = np.exp(max(model.growth_rate, 0.0) * until)
+            acceleration += bounds.bend * np.linalg.norm(d) * growth * (drift + until * bounds.forcing)
+        top = np.inf if model.velocity is None else support(model.velocity, d)
+        rate = min(self._output(1, d) + support(bounds.push, d), top)
+        return Front(self._output(0, d) + support(bounds.body, d), rate, acceleration, top)
