@@ -36,6 +36,7 @@ class ObstacleFlow:
             inputs=ccg(W, "W", len(F)),
             V=CCG.point(np.zeros(len(F))),
             X0=None,
+            undeclared=identity,
             velocity=None,
             held_input=bool(held_input),
         )

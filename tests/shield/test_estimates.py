@@ -65,7 +65,10 @@ def test_a_declared_velocity_is_relied_on_but_no_entry_beyond_it():
 def test_a_restart_without_a_measurement_keeps_the_last_one():
     """The third reading fits its neighbours and the boxes, so only a later cut finds the breach."""
     post = {"body": {"ball": 0.5}, "sensor": {"noise": {"ball": 0.1}}}
-    shield, readings = csg.Shield(scenario(post), horizon=30), [[3, 0], [3.099, 0.099], [3, 0], [2.901, -0.099]]
+    shield, readings = (
+        csg.Shield(scenario(post), horizon=30),
+        ([[3, 0], [3.099, 0.099], [3, 0], [2.901, -0.099]]),
+    )
     start, results = np.array([1.0, -2.0]), []
     steps = run(shield, lambda p: 3 * ([3, 0] - p), lambda k: {0: readings[k]} if k < 4 else {}, 40, start)
     for state, result in steps:
