@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.certified.estimation.bounds import Bounds
-from ccg_safe_gym.certified.estimation.estimate import ABSENT
-from ccg_safe_gym.certified.estimation.estimator import Windows
-from ccg_safe_gym.certified.search.scene import OUTCOME
+from ccg_safe_gym.certified.estimation.estimator import Estimator
 from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.models.readings import ABSENT, Readings
+from ccg_safe_gym.outcome import Outcome
 from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
@@ -28,18 +29,18 @@ class Method(ABC):
         slot_kinds: The index into ``specs`` of each slot.
         actions: The last filtered action of each agent.
         schedules: The inputs that share each agent's interval equally, if the action is not simply held.
-        outcomes: What happened in each agent's last step, as ``OUTCOME`` records.
+        outcomes: What happened in each agent's last step.
     """
 
-    def __init__(self, scenario: Scenario, count: int, windows: Windows) -> None:
-        self.scenario, self.windows = scenario, windows
+    def __init__(self, scenario: Scenario, count: int) -> None:
+        self.scenario, self.estimator = scenario, Estimator(count)
         self.agent = build_agent(scenario)
         self.scale = self.agent.scale(scenario.dt)
         self.specs: list[ObstacleSpec] = []
         self.slot_kinds = np.zeros(0, dtype=np.int64)
         self.actions = np.zeros((count, len(self.agent.input_limit)))
         self.schedules: Array | None = None
-        self.outcomes = np.zeros(count, OUTCOME)
+        self.outcomes = allocate(Outcome, count)
         self.plant_cuts = False
         self.unit = np.zeros(len(self.agent.input_limit))
         for spec in obstacle_specs(scenario):
@@ -52,19 +53,19 @@ class Method(ABC):
     def add_kind(self, spec: ObstacleSpec) -> int:
         """Learn a kind of obstacle, and return its index."""
         model = build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs)))
-        self.windows.add_kind(
+        self.estimator.add_kind(
             Bounds(model, self.agent.cover(), self.scenario.dt, self.scenario.shield.horizon, self.scale)
         )
         self.specs.append(spec)
         return len(self.specs) - 1
 
     def outcome(self, row: int) -> Any:
-        """The fields of one agent's ``OUTCOME`` record, as a tuple of Python values."""
+        """The fields of one agent's outcome, as a tuple of Python values."""
         return self.outcomes.item(row)
 
     def model(self, slot: int) -> ObstacleModel:
         """The model of the obstacle in a slot."""
-        return self.windows.bounds[self.slot_kinds[slot]].model
+        return self.estimator.bounds[self.slot_kinds[slot]].model
 
     def set_slots(self, slot_kinds: Array, in_use: Array | None = None) -> None:
         """Give each slot its kind. Slots may be added; those that exist keep their estimates.
@@ -72,18 +73,18 @@ class Method(ABC):
         ``in_use`` lists the kinds that can be present; by default, those of all slots.
         """
         self.slot_kinds = slot_kinds
-        self.windows.set_slots(slot_kinds)
+        self.estimator.set_slots(slot_kinds)
 
     def forget(self, row: int, slots: int | slice) -> None:
         """Empty some of one agent's slots."""
-        self.windows.slots["id"][row, slots] = ABSENT
+        self.estimator.ids[row, slots] = ABSENT
 
     def reset(self, row: int) -> None:
         """Forget all that one agent has seen."""
         self.forget(row, slice(None))
 
     @abstractmethod
-    def filter(self, rows: Array, states: Array, proposals: Array, ids: Array, seen: Array, y: Array) -> None:
+    def filter(self, rows: Array, states: Array, proposals: Array, readings: Readings) -> None:
         """Take one sample for the agents in ``rows``, and write their ``actions`` and ``outcomes``."""
 
     @abstractmethod

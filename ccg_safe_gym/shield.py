@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.certified.estimation.bounds import unknown_at
-from ccg_safe_gym.certified.estimation.estimate import ABSENT
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.method import Method
+from ccg_safe_gym.models.readings import ABSENT, Readings
+from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
-from ccg_safe_gym.verification.certificate import GUARANTEES, Certificate
+from ccg_safe_gym.verification.certificate import Certificate
 
 
 @dataclass(slots=True)
@@ -80,7 +81,6 @@ class Shield:
         self._method = make_method(self.scenario, 1)
         self._unknown = unknown_at(self._method.scale)
         self._rows = np.zeros(1, dtype=np.int64)
-        self._ids = np.zeros((1, 0), dtype=np.int64)
         self._owned = False  # By a wrapper that feeds the method from its simulator.
         self.reset()
 
@@ -113,8 +113,8 @@ class Shield:
         self._read(measurements)
         if not np.vdot(checked, checked) < self._unknown**2:
             raise InputError(f"state must be smaller than {self._unknown:g}, got {checked}")
-        method.filter(self._rows, checked[None], proposal[None], self._ids, self._seen, self._y)
-        level, barrier, _, intervened, infeasible, failed, empty, _ = method.outcome(0)
+        method.filter(self._rows, checked[None], proposal[None], self._readings)
+        level, barrier, _, intervened, infeasible, failed, empty = method.outcome(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
         certificate = method.certificate(0, checked)
         applied = method.actions[0].copy()
@@ -124,7 +124,7 @@ class Shield:
 
     def estimate(self, obstacle_id: int) -> CCG:
         """A set that holds the obstacle's state at the last sample, or its first state before any."""
-        estimated = self._method.windows.slots["id"][0].tolist()
+        estimated = self._method.estimator.ids[0].tolist()
         if obstacle_id != ABSENT and obstacle_id in estimated:
             return self._method.estimate(0, estimated.index(obstacle_id))
         model = self._method.model(self._slot(obstacle_id))
@@ -174,11 +174,11 @@ class Shield:
 
     def _lay_out(self, kinds: Array) -> None:
         self._method.set_slots(kinds, kinds[list(self._slots.values())])
-        self._ids = np.full((1, len(kinds)), ABSENT)
-        self._ids[0, list(self._slots.values())] = list(self._slots)
+        ids = np.full((1, len(kinds)), ABSENT)
+        ids[0, list(self._slots.values())] = list(self._slots)
         self._sizes = [(len(self._method.model(slot).C),) for slot in range(len(kinds))]
-        self._seen = np.zeros((1, len(kinds)), dtype=bool)
-        self._y = np.zeros((1, len(kinds), max(self._sizes, default=(0,))[0]))
+        seen = np.zeros((1, len(kinds)), dtype=bool)
+        self._readings = Readings(ids, seen, np.zeros((1, len(kinds), max(self._sizes, default=(0,))[0])))
 
     def _read(self, measurements: Mapping[int, ArrayLike]) -> None:
         """Copy the measurements into the slots' arrays."""
@@ -186,7 +186,7 @@ class Shield:
             raise InputError(
                 f"measurements must map obstacle ids to arrays, got {type(measurements).__name__}"
             )
-        seen, y = self._seen[0], self._y[0]
+        seen, y = self._readings.seen[0], self._readings.measurements[0]
         seen.fill(False)
         y.fill(0.0)
         for number, value in measurements.items():

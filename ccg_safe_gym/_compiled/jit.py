@@ -9,7 +9,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
@@ -36,6 +36,22 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Mark a kernel so small that passing its arrays would cost more than its work."""
     return cast(_Function, numba.njit(pipeline_class=KernelCompiler, forceinline=True, **_OPTIONS)(function))
+
+
+def switch(kernels: Sequence[_Function]) -> _Function:
+    """A kernel that calls ``kernels[record.kind]``, where ``record`` is its first argument."""
+    first, others = kernels[0], [other for other in kernels if other is not kernels[0]]
+    if not others:
+        return first
+    served = sum(1 << kind for kind, other in enumerate(kernels) if other is first)
+    rest = switch([others[0] if other is first else other for other in kernels])
+
+    def either(record: Any, *arguments: Any) -> Any:
+        if served >> record.kind & 1:
+            return first(record, *arguments)
+        return rest(record, *arguments)
+
+    return cast(_Function, inlined(either))
 
 
 def entry(function: _Function) -> _Function:

@@ -13,13 +13,14 @@ from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args, get_or
 
 import numpy as np
 
-from ccg_safe_gym._arrays import MAX_STATE, Array
+from ccg_safe_gym._arrays import MAX_STATE, Array, put
 
 Vector = Annotated[Array, (MAX_STATE,)]
 Matrix = Annotated[Array, (MAX_STATE, MAX_STATE)]
 """A field is a number, a record, or ``Annotated[Array, shape]``, with a NumPy type last if not float."""
 
 _SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}
+_Array = TypeVar("_Array")
 _Element = TypeVar("_Element", covariant=True)
 
 
@@ -72,3 +73,13 @@ def allocate(record: type[_Declared], rows: int, columns: int, /) -> Records[Rec
 def allocate(record: type[Record], *shape: int) -> Any:
     """An array of zeroed records."""
     return np.zeros(shape, record.dtype)
+
+
+def grown(array: _Array, shape: tuple[int, ...]) -> _Array:
+    """The array itself if it has this shape, and else a copy with zeros added at the end of each axis."""
+    known: Any = array
+    if known.shape == shape:
+        return array
+    larger: Any = np.zeros(shape, known.dtype)
+    put(larger, known)
+    return larger

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.certified.search.scene import ESCAPE, NONE, STEP
+from ccg_safe_gym.certified.robots.seam import keeps_escape
+from ccg_safe_gym.outcome import ESCAPE, NONE, STEP
 from ccg_safe_gym.scenario.build import build_set
 from ccg_safe_gym.scenario.schema import Scenario
 
@@ -17,7 +18,7 @@ def attainable_guarantee(scenario: Scenario) -> tuple[str, list[str]]:
     if not _states_bound(method):
         return "none", ["the agent's dynamics state no deviation_bound"]
     reasons = _obstacle_limits(method)
-    if not method.agent.is_integrator:
+    if not keeps_escape(method.agent):
         reasons.append("the agent is not an integrator, so its motion is bounded for one interval only")
     if scenario.shield.lookahead is not None:
         reasons.append(f"shield.lookahead ends each escape after {scenario.shield.lookahead:g} s")
@@ -38,7 +39,7 @@ def _states_bound(method: CertifiedMethod) -> bool:
 
 def _obstacle_limits(method: CertifiedMethod) -> list[str]:
     reasons = []
-    for k, bounds in enumerate(method.windows.bounds):
+    for k, bounds in enumerate(method.estimator.bounds):
         if k == len(method.scenario.obstacles):
             reasons.append("people in a crowd appear without notice, so no escape can be promised to last")
         elif not method.specs[k].count:

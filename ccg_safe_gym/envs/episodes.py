@@ -10,9 +10,10 @@ from ccg_safe_gym._compiled.jit import entry, run_rows
 from ccg_safe_gym._compiled.linalg import squared_distance
 from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.certified.search.scene import ESCAPE, NONE
 from ccg_safe_gym.envs.observation import LENS, TRACK, VIEW, Layout, compile_view, observe
 from ccg_safe_gym.envs.tape import Tape
+from ccg_safe_gym.models.readings import Readings
+from ccg_safe_gym.outcome import ESCAPE, NONE
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sim.layout import ABSENT
 from ccg_safe_gym.sim.stepping import FAR
@@ -97,8 +98,8 @@ class Episodes:
         for attempt in range(ESCAPE * _DRAWS_FOR_EACH_LEVEL + 1):
             worlds.draw(row)
             wanted = self._start_level - attempt // _DRAWS_FOR_EACH_LEVEL
-            sensed = worlds.ids[one], worlds.seen[one], worlds.measurements[one]
-            if wanted == NONE or self._screen.probe(worlds.states[one], *sensed) >= wanted:
+            sensed = Readings(worlds.ids[one], worlds.seen[one], worlds.measurements[one])
+            if wanted == NONE or self._screen.probe(worlds.states[one], sensed) >= wanted:
                 break
         if self._tape:
             self._tape.begin(row, self.seeds[row], attempt)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.estimation.estimator import Windows
+from ccg_safe_gym.certified.estimation.estimator import Estimator
 from ccg_safe_gym.method import Method
 
 
@@ -12,7 +12,7 @@ class LoggedStep:
     """What a log says that its shield did in the last step, and estimates from the replayed measurements."""
 
     shield: str
-    windows: Windows
+    estimator: Estimator
     applied: Array | None = None
     guarantee: str = ""
 

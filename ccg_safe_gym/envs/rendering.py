@@ -11,15 +11,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.estimation.estimator import Windows
+from ccg_safe_gym.certified.estimation.estimator import Estimator
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs import drawing
 from ccg_safe_gym.envs.drawing import agent_outline, circle, outline, polygon, projection
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.method import Method
+from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.sim.layout import ABSENT
 from ccg_safe_gym.sim.world import Worlds
-from ccg_safe_gym.verification.certificate import GUARANTEES
 
 _NORMALS = circle(24)
 _ESCAPE_TIMES = np.linspace(0.0, 2.5, 101)
@@ -61,11 +61,11 @@ class Renderer:
                 artist.remove()
             self._draw_world(axes, vertical, row, overlay)
             if method and overlay.proposal is not None:
-                self._draw_estimates(axes, vertical, row, method.windows, method)
+                self._draw_estimates(axes, vertical, row, method.estimator, method)
                 self._draw_escape(axes, vertical, row, method)
                 self._draw_actions(axes, vertical, row, overlay.proposal, method.actions[row])
             elif logged and logged.applied is not None and overlay.proposal is not None:
-                self._draw_estimates(axes, vertical, row, logged.windows, logged.windows)
+                self._draw_estimates(axes, vertical, row, logged.estimator, logged.estimator)
                 self._draw_actions(axes, vertical, row, overlay.proposal, logged.applied)
         record = worlds.records[row]
         shield = f"{overlay.method.scenario.shield.method} shield" if overlay.method else "no shield"
@@ -117,13 +117,13 @@ class Renderer:
         axes.tick_params(labelsize=8)
 
     def _draw_estimates(
-        self, axes: Axes, vertical: int, row: int, windows: Windows, estimator: Method | Windows
+        self, axes: Axes, vertical: int, row: int, estimator: Estimator, source: Method | Estimator
     ) -> None:
         view, sets = projection(self._worlds.agent.dimension, vertical), []
-        for slot in np.flatnonzero(windows.slots["id"][row] != ABSENT).tolist():
-            bounds = windows.bounds[self._worlds.slot_kinds[slot]]
+        for slot in np.flatnonzero(estimator.ids[row] != ABSENT).tolist():
+            bounds = estimator.bounds[self._worlds.slot_kinds[slot]]
             directions = _NORMALS @ view @ bounds.model.E
-            supports = estimator.supports(row, slot, directions @ bounds.Phi)
+            supports = source.supports(row, slot, directions @ bounds.Phi)
             supports += [bounds.D.support(d) for d in directions]
             sets.append(
                 polygon(_NORMALS, supports + (outline(bounds.model.body, vertical) @ _NORMALS.T).max(axis=0))

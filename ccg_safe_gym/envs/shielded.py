@@ -13,9 +13,10 @@ from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.envs.causes import collision_cause
 from ccg_safe_gym.envs.navigate import NavigateEnv, clipped
 from ccg_safe_gym.errors import CCGSafeError, InputError
+from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.load import ScenarioSource
 from ccg_safe_gym.shield import Shield
-from ccg_safe_gym.verification.certificate import GUARANTEES, Certificate
+from ccg_safe_gym.verification.certificate import Certificate
 
 Sense = Callable[[gym.Env, Any], tuple[ArrayLike, Mapping[int, ArrayLike]]]
 
@@ -109,7 +110,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self._filter_sensed(proposed * self._unit)
         else:
             self._filter_simulated(base, proposed * self._unit)
-        level, barrier, correction, intervened, infeasible, failed, empty, _ = method.outcome(0)
+        level, barrier, correction, intervened, infeasible, failed, empty = method.outcome(0)
         applied = proposed.copy()
         if intervened and base is not None and method.schedules is not None:
             base._schedule, applied[:] = method.schedules, method.schedules[0].mean(axis=0) / self._unit
@@ -164,8 +165,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._check_in_step(base)
         worlds = base._episodes.worlds
         self._state, base._overlay.proposal = worlds.states[0].copy(), proposal
-        sensed = worlds.ids, worlds.seen, worlds.measurements
-        self.shield._method.filter(base._episodes.rows, worlds.states, proposal[None], *sensed)
+        self.shield._method.filter(base._episodes.rows, worlds.states, proposal[None], worlds.readings)
 
 
 def _box_end(end: Array, limit: Array) -> Array:

@@ -17,9 +17,9 @@ from ccg_safe_gym.envs.navigate import check_render_mode, clipped, resolve_scena
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.method import Method
+from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
 from ccg_safe_gym.shield import make_method, with_settings
-from ccg_safe_gym.verification.certificate import GUARANTEES
 
 _GUARANTEES = np.array(GUARANTEES, dtype=object)
 _SHIELD_FLAGS = ("infeasible", "solver_failed", "empty_estimate")
@@ -223,7 +223,7 @@ class ShieldedVectorEnv(NavigateVectorEnv):
         episodes, shield, rows = self._episodes, self._shield, active.nonzero()[0]
         worlds, limit, outcomes = episodes.worlds, episodes.input_limit, shield.outcomes
         inputs = proposed * limit
-        shield.filter(rows, worlds.states, inputs, worlds.ids, worlds.seen, worlds.measurements)
+        shield.filter(rows, worlds.states, inputs, worlds.readings)
         intervened, level = outcomes["intervened"] & active, outcomes["guarantee"]
         if shield.schedules is None:
             applied = np.where(intervened[:, None], (shield.actions / limit).astype(np.float32), proposed)

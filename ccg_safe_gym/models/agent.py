@@ -15,6 +15,7 @@ from ccg_safe_gym.models.dynamics import (
     SingleIntegrator,
     Unicycle,
 )
+from ccg_safe_gym.models.limits import velocity_cut
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import Support, radius_bound, rough_size
 
@@ -120,9 +121,11 @@ class AgentModel:
         scale = np.diagonal(gain)
         if gain.shape[0] != gain.shape[1] or np.count_nonzero(gain) != len(scale) or not scale.all():
             raise InputError("velocity_limit needs a diagonal velocity_gain; leave the limit out otherwise")
-        room = np.array([-self.velocity_limit - z, self.velocity_limit - z]) / dt
-        ends = np.clip((room - self.dynamics.velocity_drift(p, z)) / scale, -limit, limit)
-        return ends.min(axis=0), ends.max(axis=0)
+        axes = zip(z, self.velocity_limit, limit, self.dynamics.velocity_drift(p, z), scale, strict=True)
+        ends = np.array(
+            [[velocity_cut(v, end, dt, most, f, g) for end in (-top, top)] for v, top, most, f, g in axes]
+        )
+        return ends.min(axis=1), ends.max(axis=1)
 
     def advance(self, state: Array, action: Array, duration: float) -> Array:
         """The state after ``action`` is held for ``duration``, by classical Runge-Kutta.

@@ -1,11 +1,15 @@
 """Agent dynamics: first-order control-affine and second-order strict-feedback systems."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+
+SOFTENING = 0.1
+"""The ``s`` of the satellite's field ``p / (|p| + s)^3``."""
 
 
 class Dynamics(ABC):
@@ -31,6 +35,10 @@ class Dynamics(ABC):
         The default, None, states no bound: the shield still steers, but certifies nothing.
         """
         return None
+
+    def kernel_parameters(self) -> list[float]:
+        """The numbers that the compiled form of a built-in robot reads as ``parameters``."""
+        return []
 
     @abstractmethod
     def _split(self, state: Array, dimension: int) -> tuple[Array, Array]:
@@ -95,26 +103,32 @@ class DoubleIntegrator(SecondOrderDynamics):
 class Satellite(SecondOrderDynamics):
     """``d2p/dt2 = p / (|p| + 0.1)^3 + u``, the agent of the paper's third example."""
 
-    _SOFTENING = 0.1
-
     def velocity_drift(self, position: Array, velocity: Array) -> Array:
-        return position / (np.sqrt(position @ position) + self._SOFTENING) ** 3
+        return position / (np.sqrt(position @ position) + SOFTENING) ** 3
 
     def deviation_bound(self, state: Array, input_limit: Array, dt: float) -> float:
-        """Bound the change of the field ``f1`` over the ball that the agent can reach in ``dt``.
-
-        ``|f1| = r / (r + s)^3`` peaks at ``r = s / 2`` and falls beyond it, and the Jacobian of ``f1``
-        has norm at most ``2 / (r + s)^3``. Each pass uses the last bound on ``|f1|`` to shrink the ball.
-        """
         distance, speed = (float(np.linalg.norm(half)) for half in np.split(state, 2))
-        thrust, s = float(np.linalg.norm(input_limit)), self._SOFTENING
-        nearest = 0.0
-        for _ in range(3):
-            peak = max(nearest, s / 2)
-            field = peak / (peak + s) ** 3
-            travel = speed * dt + (thrust + field) * dt**2 / 2
-            nearest = max(distance - travel, 0.0)
-        return min(2 * field, 2 * travel / (nearest + s) ** 3)
+        return satellite_deviation(distance, speed, float(np.linalg.norm(input_limit)), dt)
+
+
+def satellite_deviation(distance: float, speed: float, thrust: float, dt: float) -> float:
+    """Bound the change of the field ``f1`` over the ball that the satellite can reach in ``dt``.
+
+    ``|f1| = r / (r + s)^3`` peaks at ``r = s / 2`` and falls beyond it, and the Jacobian of ``f1`` has
+    norm at most ``2 / (r + s)^3``. Each pass uses the last bound on ``|f1|`` to shrink the ball.
+    """
+    nearest, field, travel = 0.0, 0.0, 0.0
+    for _ in range(3):
+        peak = max(nearest, SOFTENING / 2)
+        field = peak / (peak + SOFTENING) ** 3.0
+        travel = speed * dt + (thrust + field) * dt**2 / 2
+        nearest = max(distance - travel, 0.0)
+    return min(2 * field, 2 * travel / (nearest + SOFTENING) ** 3.0)
+
+
+def unicycle_deviation(speed: float, turn_rate: float, offset: float) -> float:
+    """Under a held input the steered point's velocity keeps its length and turns at ``omega``."""
+    return turn_rate * math.hypot(speed, offset * turn_rate)
 
 
 class Unicycle(FirstOrderDynamics):
@@ -135,9 +149,10 @@ class Unicycle(FirstOrderDynamics):
         return np.array([[cos, -self.offset * sin], [sin, self.offset * cos]])
 
     def deviation_bound(self, state: Array, input_limit: Array, dt: float) -> float:
-        """Under a held input the point's velocity keeps its length and turns at ``omega``."""
-        speed, turn = input_limit
-        return float(turn * np.hypot(speed, self.offset * turn))
+        return unicycle_deviation(float(input_limit[0]), float(input_limit[1]), self.offset)
+
+    def kernel_parameters(self) -> list[float]:
+        return [self.offset]
 
     def _derivative(self, state: Array, action: Array, dimension: int) -> Array:
         return np.array([action[0] * np.cos(state[2]), action[0] * np.sin(state[2]), action[1]])

@@ -1,8 +1,11 @@
 """The limits on an agent's input. These are functions of plain numbers, so that kernels compile them too."""
 
+HEADROOM = 0.999
+"""The share of each limit that an escape plans to use; the rest corrects rounding."""
+
 
 def velocity_cut(velocity: float, top: float, span: float, limit: float, drift: float, gain: float) -> float:
-    """The input, within ``limit``, that takes ``dv/dt = drift + gain u`` nearest ``top`` in the time ``span``.
+    """The input, within ``limit``, that takes ``dv/dt = drift + gain u`` nearest ``top`` in ``span``.
 
     With ``top`` each end of the velocity limit in turn, it gives the ends of the admissible inputs.
     """

@@ -4,10 +4,9 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.estimation.bounds import UNKNOWN
-from ccg_safe_gym.certified.estimation.estimate import ABSENT
-from ccg_safe_gym.certified.estimation.estimator import Windows
-from ccg_safe_gym.certified.search.scene import FAR, NONE
 from ccg_safe_gym.method import Method
+from ccg_safe_gym.models.readings import ABSENT, Readings
+from ccg_safe_gym.outcome import FAR, NONE
 from ccg_safe_gym.paper.estimator import UNDECLARED, PaperEstimator
 from ccg_safe_gym.paper.feedback import PaperFeedback
 from ccg_safe_gym.paper.obstacle import BarrierKind, ObstacleBarrier
@@ -24,7 +23,7 @@ class PaperMethod(Method):
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         self._kinds: list[BarrierKind] = []
-        super().__init__(scenario, count, Windows(count))
+        super().__init__(scenario, count)
         spec = scenario.shield.paper
         self._feedback = PaperFeedback(self.agent, spec, scenario.dt)
         self._barriers: list[dict[int, tuple[int, ObstacleBarrier]]] = [{} for _ in range(count)]
@@ -32,7 +31,7 @@ class PaperMethod(Method):
 
     def add_kind(self, spec: ObstacleSpec) -> int:
         index = super().add_kind(spec)
-        bounds, shield = self.windows.bounds[index], self.scenario.shield
+        bounds, shield = self.estimator.bounds[index], self.scenario.shield
         estimator = PaperEstimator(bounds.model, self.scenario.dt, shield.horizon, shield.paper)
         self._kinds.append(
             BarrierKind(estimator, bounds.body, shield.paper.gamma, shield.paper.reject_updates)
@@ -43,13 +42,13 @@ class PaperMethod(Method):
         super().reset(row)
         self._barriers[row].clear()
 
-    def filter(self, rows: Array, states: Array, proposals: Array, ids: Array, seen: Array, y: Array) -> None:
+    def filter(self, rows: Array, states: Array, proposals: Array, readings: Readings) -> None:
         agent, limit = self.agent, self.agent.input_limit
         for row in rows:
             state = states[row]
             position = state[: agent.dimension] if agent.is_integrator else agent.local_motion(state).position
-            restarted = self.windows.update(row, ids[row], seen[row], y[row])
-            taylor, converged = self._expand(row, position, ids[row], seen[row], y[row], restarted)
+            restarted = self.estimator.update(row, readings)
+            taylor, converged = self._expand(row, position, readings, restarted)
             proposal, schedule = np.minimum(np.maximum(proposals[row], -limit), limit), self.schedules[row]
             barrier, correction, infeasible, failed = self._feedback.run(taylor, state, proposal, schedule)
             self.actions[row] = schedule[0]
@@ -58,14 +57,13 @@ class PaperMethod(Method):
             ):  # The action will be held, so the velocity limit spans the whole interval.
                 self.actions[row] = np.clip(schedule[0], *agent.input_box(state, self.scenario.dt))
                 correction = float(np.linalg.norm((self.actions[row] - proposals[row]) / limit))
-            flags = correction > 0, infeasible, failed or not converged, restarted.any(), False
+            flags = correction > 0, infeasible, failed or not converged, restarted.any()
             self.outcomes[row] = NONE, barrier if len(taylor) else FAR, correction, *flags
 
-    def _expand(
-        self, row: int, position: Array, ids: Array, seen: Array, y: Array, restarted: Array
-    ) -> tuple[Array, bool]:
+    def _expand(self, row: int, position: Array, readings: Readings, restarted: Array) -> tuple[Array, bool]:
         """The Taylor expansion of each obstacle's barrier, and whether every solve converged."""
         barriers, taylor, converged = self._barriers[row], [], True
+        ids, seen, y = (part[row] for part in readings)
         for slot, number in enumerate(ids.tolist()):
             if number == ABSENT:
                 continue

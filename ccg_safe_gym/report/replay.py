@@ -9,7 +9,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.estimation.bounds import Bounds
-from ccg_safe_gym.certified.estimation.estimator import Windows
+from ccg_safe_gym.certified.estimation.estimator import Estimator
 from ccg_safe_gym.envs.journal import events_of
 from ccg_safe_gym.envs.logged_episode import Course, LoggedEpisode
 from ccg_safe_gym.envs.navigate import NavigateEnv
@@ -104,14 +104,14 @@ class _Camera:
     def __init__(self, episode: LoggedEpisode, course: Course, worlds: Worlds) -> None:
         self._episode, self._course, self._worlds = episode, course, worlds
         self._renderer = Renderer(worlds, window=False, replay=True)
-        self._overlay, self._windows = Overlay(), Windows(1)
+        self._overlay, self._estimator = Overlay(), Estimator(1)
         scenario, shield = episode.scenario, episode.record["shield"]
         if shield != "none":
             cover, scale = worlds.agent.cover(), worlds.agent.scale(scenario.dt)
             for model in worlds.models:
-                self._windows.add_kind(Bounds(model, cover, scenario.dt, scenario.shield.horizon, scale))
-            self._windows.set_slots(worlds.slot_kinds)
-            self._overlay.logged = LoggedStep(shield, self._windows)
+                self._estimator.add_kind(Bounds(model, cover, scenario.dt, scenario.shield.horizon, scale))
+            self._estimator.set_slots(worlds.slot_kinds)
+            self._overlay.logged = LoggedStep(shield, self._estimator)
 
     def frame(self, sample: int) -> Array:
         worlds, overlay, logged = self._worlds, self._overlay, self._overlay.logged
@@ -123,7 +123,7 @@ class _Camera:
             logged.guarantee = self._course.guarantees[sample - 1]
         frame = np.asarray(self._renderer.draw(0, overlay))
         if logged:  # The next frame shows the sets over the interval that starts here.
-            self._windows.update(0, worlds.ids[0], worlds.seen[0], worlds.measurements[0])
+            self._estimator.update(0, worlds.readings)
         return frame
 
 

@@ -1,7 +1,7 @@
 """Sets as flat numbers, and the support function that kernels evaluate on them.
 
 A compiled set is a centre that lies in the set, a Euclidean ball and a Minkowski sum of terms. It is
-stored in a shared pool of floats and named by its offset there::
+stored in a shared table of floats, which kernels call ``sets``, and named by its offset there::
 
     dimension, number of terms, ball radius, outer radius, centre..., terms...
 
@@ -24,8 +24,8 @@ HULL = 0.0
 NO_SET = -1
 
 
-class Pool:
-    """Collects compiled sets."""
+class SetTable:
+    """Collects compiled sets into ``numbers``."""
 
     def __init__(self) -> None:
         self.numbers = np.zeros(0)
@@ -82,66 +82,66 @@ def _radius(exponent: float, columns: Array) -> float:
 
 
 @inlined
-def slope(pool: Array, column: int, direction: Array, n: int) -> float:
+def slope(sets: Array, column: int, direction: Array, n: int) -> float:
     """The inner product of ``direction`` with the ``n`` numbers at ``column``."""
     total = 0.0
     for i in range(np.uint64(n)):  # Unsigned, so that no code is spent on negative indices.
-        total += pool[np.uint64(column) + i] * direction[i]
+        total += sets[np.uint64(column) + i] * direction[i]
     return total
 
 
 @kernel
-def core_support(pool: Array, at: int, direction: Array, point: Array, scale: float) -> float:
+def core_support(sets: Array, at: int, direction: Array, point: Array, scale: float) -> float:
     """The support without the ball. ``scale`` times a point that attains it is added to ``point``."""
-    n = int(pool[at])
-    total = slope(pool, at + CENTRE, direction, n)
+    n = int(sets[at])
+    total = slope(sets, at + CENTRE, direction, n)
     for i in range(n):
-        point[i] += scale * pool[at + CENTRE + i]
+        point[i] += scale * sets[at + CENTRE + i]
     term = at + CENTRE + n
-    for _ in range(int(pool[at + TERMS])):
-        exponent, first = pool[term], term + 2
-        term = first + int(pool[term + 1]) * n
+    for _ in range(int(sets[at + TERMS])):
+        exponent, first = sets[term], term + 2
+        term = first + int(sets[term + 1]) * n
         largest, best, squares = -math.inf, first, 0.0
         for column in range(first, term, n):
-            value = slope(pool, column, direction, n)
+            value = slope(sets, column, direction, n)
             squares += value * value
             if exponent == 1.0:
                 total += abs(value)
                 for i in range(n):
-                    point[i] += math.copysign(1.0, value) * scale * pool[column + i]
+                    point[i] += math.copysign(1.0, value) * scale * sets[column + i]
             elif (value if exponent == HULL else abs(value)) > largest:
                 largest, best = value if exponent == HULL else abs(value), column
         if exponent == HULL:
             total += largest
             for i in range(n):
-                point[i] += scale * pool[best + i]
+                point[i] += scale * sets[best + i]
         elif exponent > 1.0 and squares > 0.0:
             length = math.sqrt(squares)
             if exponent != 2.0:
                 powers = 0.0
                 for column in range(first, term, n):
-                    powers += (abs(slope(pool, column, direction, n)) / largest) ** exponent
+                    powers += (abs(slope(sets, column, direction, n)) / largest) ** exponent
                 length = largest * powers ** (1.0 / exponent)
             total += length
             for column in range(first, term if scale != 0.0 else first, n):
-                share = slope(pool, column, direction, n) / length
+                share = slope(sets, column, direction, n) / length
                 if exponent != 2.0:
                     share = math.copysign(abs(share) ** (exponent - 1.0), share)
                 for i in range(n):
-                    point[i] += scale * share * pool[column + i]
+                    point[i] += scale * share * sets[column + i]
     return total
 
 
 @inlined
-def support(pool: Array, at: int, direction: Array, point: Array, scale: float) -> float:
+def support(sets: Array, at: int, direction: Array, point: Array, scale: float) -> float:
     """The support of the set. ``scale`` times a point that attains it is added to ``point``."""
-    n, radius = int(pool[at]), pool[at + BALL]
-    if pool[at + TERMS]:
-        total = core_support(pool, at, direction, point, scale)
+    n, radius = int(sets[at]), sets[at + BALL]
+    if sets[at + TERMS]:
+        total = core_support(sets, at, direction, point, scale)
     else:  # A ball is by far the most common set.
-        total = slope(pool, at + CENTRE, direction, n)
+        total = slope(sets, at + CENTRE, direction, n)
         for i in range(n if scale != 0.0 else 0):
-            point[i] += scale * pool[at + CENTRE + i]
+            point[i] += scale * sets[at + CENTRE + i]
     if radius > 0.0:
         squares = 0.0
         for i in range(n):

@@ -3,27 +3,25 @@
 Fed with support points it is the GJK distance algorithm.
 """
 
-import numpy as np
-
-from ccg_safe_gym._arrays import MATRIX, VECTOR, Array, Record
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import cholesky, cholesky_solve, copy
+from ccg_safe_gym._compiled.records import Matrix, Record, Vector
 
-SIMPLEX = np.dtype(
-    [
-        ("count", "i8"),
-        ("nearest", *VECTOR),
-        ("weights", *VECTOR),
-        ("affine", *VECTOR),
-        ("points", *MATRIX),
-        ("gram", *MATRIX),
-    ],
-    align=True,
-)
+
+class Simplex(Record):
+    """The points that span the nearest face, their weights in ``nearest``, and working space."""
+
+    count: int
+    nearest: Vector
+    weights: Vector
+    affine: Vector
+    points: Matrix
+    gram: Matrix
 
 
 @kernel
-def add_point(simplex: Record, point: Array, n: int) -> bool:
+def add_point(simplex: Simplex, point: Array, n: int) -> bool:
     """Add ``point`` and update ``simplex.nearest``. False when no further progress is possible.
 
     That is so when the hull holds the origin, or the point lies in the span of the others.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccg_safe_gym._arrays import MATRIX, MAX_DIMENSION, VECTOR
-from ccg_safe_gym.sets.nearest import SIMPLEX
+from ccg_safe_gym.sets.nearest import Simplex
 
 CONSTANT, RANDOM, BANG_BANG, PURSUE, INTERCEPT, RECORDED = range(6)
 BEHAVIOURS = {
@@ -80,7 +80,7 @@ WORLD = np.dtype(
 
 PROBE = np.dtype(
     [
-        ("simplex", SIMPLEX),
+        ("simplex", Simplex.dtype),
         ("reach", "f8"),  # The support along `normal` of the set that was last measured.
         *((name, *VECTOR) for name in ("offset", "normal", "direction", "turned", "point", "turned_point")),
     ],

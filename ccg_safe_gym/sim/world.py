@@ -8,11 +8,12 @@ from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.scenario.build import build_agent, build_obstacle, build_set, obstacle_specs
 from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
-from ccg_safe_gym.sets.compiled import BALL, NO_SET, Pool
+from ccg_safe_gym.sets.compiled import BALL, NO_SET, SetTable
 from ccg_safe_gym.sets.measures import radius_bound, support_point
 from ccg_safe_gym.sim import layout, stepping
 from ccg_safe_gym.sim.crowd import Crowd
@@ -47,7 +48,7 @@ class Worlds:
             counts[-1] = len(self.crowd.bounds) - 1
         self.slot_kinds = np.repeat(np.arange(len(specs)), counts)
 
-        pool = Pool()
+        pool = SetTable()
         self.rules = self._compile_rules(pool)
         self.kinds = np.zeros(len(specs), layout.KIND)
         for k, (spec, model) in enumerate(zip(specs, self.models, strict=True)):
@@ -62,6 +63,7 @@ class Worlds:
         self.ids = np.tile(np.arange(slots), (count, 1))
         self.seen = np.zeros((count, slots), dtype=bool)
         self.measurements = np.zeros((count, slots, max((len(m.C) for m in self.models), default=0)))
+        self.readings = Readings(self.ids, self.seen, self.measurements)
         self._scratch = np.zeros(count, layout.SCRATCH)
         self._paths: dict[int, Array] = {}
 
@@ -121,7 +123,7 @@ class Worlds:
         sensed = self.ids, self.seen, self.measurements
         return *tables, self.records, self.obstacles, self.states, *sensed, self._scratch
 
-    def _compile_rules(self, pool: Pool) -> Array:
+    def _compile_rules(self, pool: SetTable) -> Array:
         agent, spec = self.agent, self.scenario.agent
         table = np.zeros(1, layout.RULES)
         rules = table[0]
@@ -148,7 +150,7 @@ class Worlds:
         put(rules["velocity_limit"], agent.velocity_limit)
         return table
 
-    def _compile_kind(self, index: int, spec: ObstacleSpec, model: ObstacleModel, pool: Pool) -> None:
+    def _compile_kind(self, index: int, spec: ObstacleSpec, model: ObstacleModel, pool: SetTable) -> None:
         kind, dt = self.kinds[index], self.scenario.dt
         recorded = index == len(self.scenario.obstacles)
         if model.X0 is None and spec.count:

@@ -54,7 +54,7 @@ def _box_support(box: Array, direction: Array) -> float:
     return float(np.maximum(direction * box[0], direction * box[1]).sum())
 
 
-class Replica:
+class Recount:
     """The boxes and measurements of one obstacle's window, newest first.
 
     Args:

@@ -9,16 +9,18 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.certified.estimation.bounds import Bounds
-from ccg_safe_gym.certified.proof.margins import HEADROOM, PROVED_GAP, TUBE
+from ccg_safe_gym.certified.proof.margins import PROVED_GAP, TUBE
 from ccg_safe_gym.errors import CertificateError, InputError
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.limits import HEADROOM
+from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.parts import Part
 from ccg_safe_gym.verification.added_kinds import read_back
-from ccg_safe_gym.verification.certificate import FORMAT_VERSION, GUARANTEES, Certificate
-from ccg_safe_gym.verification.recount import Front, Replica
+from ccg_safe_gym.verification.certificate import FORMAT_VERSION, Certificate
+from ccg_safe_gym.verification.recount import Front, Recount
 
 Witness = Callable[[Part, Array], Array]
 
@@ -73,7 +75,7 @@ class Verifier:
 
     def reset(self) -> None:
         """Start an episode."""
-        self._replicas: dict[int, Replica] = {}
+        self._recounts: dict[int, Recount] = {}
         self._kept: list[_Segment] = []
         self._known: set[int] = set()
         self._added: dict[int, tuple[Any, Bounds]] = {}
@@ -138,7 +140,7 @@ class Verifier:
                     abs(np.linalg.norm(d) - 1) <= 1e-9,
                     f"a normal of obstacle {entry['id']} is not of length 1",
                 )
-                front = self._replicas[entry["id"]].front(d, segment.start + segment.length)
+                front = self._recounts[entry["id"]].front(d, segment.start + segment.length)
                 gap = _least_gap(segment, d, front, deviation or 0.0)
                 _require(
                     PROVED_GAP * self._scale <= gap < np.inf,
@@ -163,19 +165,19 @@ class Verifier:
             self._expected = next_state(self._agent, state, action, self.scenario.dt)
 
     def _observe(self, entries: list[dict[str, Any]]) -> None:
-        replicas = {}
+        recounts = {}
         for entry in entries:
             number = entry["id"]
-            _require(number not in replicas, f"obstacle {number} is listed twice")
-            if number not in self._replicas:
+            _require(number not in recounts, f"obstacle {number} is listed twice")
+            if number not in self._recounts:
                 _require(number not in self._known, f"obstacle {number} was dropped, and cannot come back")
                 self._known.add(number)
                 self._kept, self._promised = [], False  # It was proved without this obstacle.
-            replicas[number] = self._replicas.get(number) or Replica(
+            recounts[number] = self._recounts.get(number) or Recount(
                 self._kind(entry), self._support, trusts_restarts=self._version == 1
             )
-            replicas[number].update(entry)
-        self._replicas = replicas
+            recounts[number].update(entry)
+        self._recounts = recounts
 
     def _kind(self, entry: dict[str, Any]) -> Bounds:
         kind = entry["kind"]

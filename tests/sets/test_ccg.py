@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from ccg_safe_gym import CCG, CCGSafeError, Generator
-from ccg_safe_gym.sets.compiled import Pool, support
+from ccg_safe_gym.sets.compiled import SetTable, support
 from ccg_safe_gym.sets.measures import radius_bound, support_point
 from tests.support import cvx_support, random_ccg
 
@@ -78,7 +78,7 @@ def test_empty_touching_and_degenerate_sets():
 def test_compiled_sets_enclose_the_set_tightly(seed):
     rng = np.random.default_rng(seed)
     dimension, tolerance = [(1, 1e-5), (3, 0.05)][seed] if seed < 2 else (2, 1e-3)
-    Z, pool = random_ccg(rng, dimension, lp=True), Pool()
+    Z, pool = random_ccg(rng, dimension, lp=True), SetTable()
     outer, inner = pool.add(Z), pool.add(Z, inner=True)
     for d in rng.normal(size=(20, dimension)):
         d /= np.linalg.norm(d)

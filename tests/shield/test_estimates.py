@@ -67,7 +67,7 @@ def test_a_restart_without_a_measurement_keeps_the_last_one():
     post = {"body": {"ball": 0.5}, "sensor": {"noise": {"ball": 0.1}}}
     shield, readings = (
         csg.Shield(scenario(post), horizon=30),
-        [[3, 0], [3.099, 0.099], [3, 0], [2.901, -0.099]],
+        ([[3, 0], [3.099, 0.099], [3, 0], [2.901, -0.099]]),
     )
     start, results = np.array([1.0, -2.0]), []
     steps = run(shield, lambda p: 3 * ([3, 0] - p), lambda k: {0: readings[k]} if k < 4 else {}, 40, start)

@@ -6,7 +6,7 @@ from ccg_safe_gym.certified.search.qp import CAPPED, INFEASIBLE, QP, SOLVED, sol
 
 
 def test_the_compiled_qp_agrees_with_daqp():
-    rng, work, statuses = np.random.default_rng(0), np.zeros(1, QP)[0], []
+    rng, work, statuses = np.random.default_rng(0), np.zeros(1, QP.dtype)[0], []
     work["iterations"] = 100
     for case in range(600):
         n, count = rng.integers(1, 6), rng.integers(1, 9)
@@ -23,7 +23,7 @@ def test_the_compiled_qp_agrees_with_daqp():
 
 
 def test_the_iteration_cap_is_reported():
-    work, rows = np.zeros(1, QP)[0], np.zeros((4, 3))
+    work, rows = np.zeros(1, QP.dtype)[0], np.zeros((4, 3))
     work["iterations"] = 1
     write_box(rows, -np.ones(2), np.ones(2), 2)
     assert solve(rows, 4, 2, np.array([3.0, 3.0]), 0.0, np.zeros(2), work) == CAPPED

@@ -112,7 +112,9 @@ def test_the_search_fails_when_the_growth_of_the_reachable_set_is_left_out():
     with pytest.raises(AssertionError, match="collision on a certified step"):
         for seed in range(150):
             if started(env := gym.make(SHIELDED, scenario=world(seed))):
-                env.get_wrapper_attr("shield")._method.windows.kinds["static"] = True  # Fronts stand still.
+                env.get_wrapper_attr("shield")._method.estimator.archive.kinds["static"][:] = (
+                    True  # Fronts stand still.
+                )
                 for info in play(env, "ram"):
                     assert not (info["collision"] and info["certified"]), "collision on a certified step"
 

@@ -1,138 +1,146 @@
-"""How far along a direction an obstacle can be at any future time.
+"""How far along a direction an obstacle can be at any future time: step 3 of the proof.
 
 For a unit direction ``d`` the enlarged obstacle stays behind the moving plane
 
     f(t) = reach + integral from 0 to t of min(rate + acceleration * s, top) ds
 
-whatever its input does, within or between intervals. ``docs/guarantee.md`` proves it.
+whatever its input does, within or between intervals.
 """
 
 import math
 
-import numpy as np
-
-from ccg_safe_gym._arrays import VECTOR, Array, Record
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply_transposed
+from ccg_safe_gym._compiled.records import Record, Vector
 from ccg_safe_gym.certified.estimation.cuts import stage_count, tighten
-from ccg_safe_gym.certified.estimation.estimate import POSITION, RATE
+from ccg_safe_gym.certified.estimation.estimate import Estimate, Output, Window
+from ccg_safe_gym.certified.estimation.kind import POSITION, RATE, ObstacleKind
 from ccg_safe_gym.sets.compiled import BALL, NO_SET, core_support, support
 
-PLANE = np.dtype(
-    [*((name, "f8") for name in ("reach", "rate", "acceleration", "top")), ("normal", *VECTOR)], align=True
-)
-WITNESS = np.dtype(
-    [(name, *VECTOR) for name in ("reach", "rate", "acceleration", "top", "trial", "tilt")], align=True
-)
-"""Points that attain the four terms of a plane, which steer the search for a better normal."""
+
+class Front(Record):
+    """The four terms of ``f(t)`` along ``normal``."""
+
+    reach: float
+    rate: float
+    acceleration: float
+    top: float
+    normal: Vector
+
+
+class Witness(Record):
+    """Points that attain the four terms of a front. They steer the search for a better normal."""
+
+    reach: Vector
+    rate: Vector
+    acceleration: Vector
+    top: Vector
+    trial: Vector
+    tilt: Vector
 
 
 @kernel
-def _channel(
-    pool: Array, error: int, channel: Record, d: Array, n: int, point: Array, spare: Record
+def _output_support(
+    sets: Array, error: int, output: Output, d: Array, n: int, point: Array, witness: Witness
 ) -> float:
-    """The least of three bounds on an output: the box, the last measurement, and the cut."""
+    """The least of three bounds on ``d @ H x``: the box, the newest measurement, and the cut."""
     best = 0.0
     for i in range(n):
-        point[i] = channel.middle[i] + math.copysign(channel.half[i], d[i])
+        point[i] = output.middle[i] + math.copysign(output.half[i], d[i])
         best += d[i] * point[i]
-    trial, tilt = spare.trial, spare.tilt
-    if channel.measured:
-        copy(channel.reading, trial, n)
+    trial, tilt = witness.trial, witness.tilt
+    if output.measured:
+        copy(output.reading, trial, n)
         value = dot(d, trial, n)
-        value += support(pool, error, d, trial, 1.0)
+        value += support(sets, error, d, trial, 1.0)
         if value < best:
             best = value
             copy(trial, point, n)
-    if channel.has_cut:
-        # A support is subadditive, so the cut along one direction also serves its neighbours.
-        value = channel.cut
+    if output.has_cut:
+        # A support is subadditive: s(d) <= s(d*) + s(d - d*), so a cut along d* also serves its neighbours.
+        value = output.cut
         for i in range(n):
-            tilt[i] = d[i] - channel.cut_direction[i]
-            value += tilt[i] * channel.reading[i] if channel.measured else 0.0
-            value += 0.0 if channel.measured else tilt[i] * channel.middle[i] + abs(tilt[i]) * channel.half[i]
-        if channel.measured:
-            value += support(pool, error, tilt, trial, 0.0)
+            tilt[i] = d[i] - output.cut_direction[i]
+            value += tilt[i] * output.reading[i] if output.measured else 0.0
+            value += 0.0 if output.measured else tilt[i] * output.middle[i] + abs(tilt[i]) * output.half[i]
+        if output.measured:
+            value += support(sets, error, tilt, trial, 0.0)
         for i in range(n if value < best else 0):
             point[i] -= (best - value) * d[i]
         best = min(best, value)
-    return best + channel.rounding
+    return best + output.rounding
 
 
 @kernel
-def bound_flow(
-    pool: Array, kind: Record, estimate: Record, until: float, plane: Record, witness: Record
+def bound_front(
+    sets: Array, kind: ObstacleKind, estimate: Estimate, until: float, front: Front, witness: Witness
 ) -> None:
-    """Fill in the plane for ``plane.normal``, valid up to the time ``until``.
+    """Fill in the front along ``d = front.normal``, valid up to the time ``T = until``.
+
+        reach = s_X(E'd) + s_B(d)           rate = s_X(F'E'd) + s_W(E'd)
+        top   = s_velocity(d)               acceleration = max(0, s_W(F'E'd)) + |E F P| Z(T)
 
     ``witness.reach`` leaves out the ball that rounds the body.
     """
-    n, d = kind.dimension, plane.normal
-    plane.reach = _channel(pool, kind.error[POSITION], estimate.position, d, n, witness.reach, witness)
-    plane.reach += core_support(pool, kind.body, d, witness.reach, 1.0) + pool[kind.body + BALL]
-    plane.rate, plane.acceleration, plane.top = 0.0, 0.0, math.inf
+    n, d = kind.dimension, front.normal
+    front.reach = _output_support(sets, kind.error[POSITION], estimate.position, d, n, witness.reach, witness)
+    front.reach += core_support(sets, kind.body, d, witness.reach, 1.0) + sets[kind.body + BALL]
+    front.rate, front.acceleration, front.top = 0.0, 0.0, math.inf
     for i in range(n):
         witness.rate[i] = witness.acceleration[i] = witness.top[i] = 0.0
     if kind.static:
         return
     if kind.inertial:
-        plane.rate = _channel(pool, kind.error[RATE], estimate.rate, d, n, witness.rate, witness)
-        plane.acceleration = max(support(pool, kind.thrust, d, witness.acceleration, 1.0), 0.0)
+        front.rate = _output_support(sets, kind.error[RATE], estimate.rate, d, n, witness.rate, witness)
+        front.acceleration = max(support(sets, kind.thrust, d, witness.acceleration, 1.0), 0.0)
     if kind.bend:
-        drift = math.exp(kind.growth_rate * until) * (estimate.drift_bound + until * kind.forcing)
-        plane.acceleration += kind.bend * drift
+        exponent = kind.growth_rate * until
+        growth = math.exp(exponent) if exponent < 700.0 else math.inf
+        drift = growth * (estimate.drift_bound + until * kind.forcing)
+        front.acceleration += kind.bend * drift
         for i in range(n):
             witness.acceleration[i] += kind.bend * drift * d[i]
     if kind.velocity == NO_SET:
-        plane.rate += support(pool, kind.push, d, witness.rate, 1.0)
+        front.rate += support(sets, kind.push, d, witness.rate, 1.0)
     else:  # The acceleration model, whose input does not act on the position directly.
-        plane.top = support(pool, kind.velocity, d, witness.top, 1.0)
-        plane.rate = min(plane.rate, plane.top)
+        front.top = support(sets, kind.velocity, d, witness.top, 1.0)
+        front.rate = min(front.rate, front.top)
 
 
 @inlined
-def saturation(plane: Record) -> float:
-    """The time at which the plane reaches its top speed."""
-    return (plane.top - plane.rate) / plane.acceleration if plane.acceleration > 0.0 else math.inf
+def saturation(front: Front) -> float:
+    """The time at which the front reaches its top speed."""
+    return (front.top - front.rate) / front.acceleration if front.acceleration > 0.0 else math.inf
 
 
 @inlined
-def plane_motion(plane: Record, t: float) -> tuple[float, float]:
-    """The plane's offset and speed at the time ``t``."""
-    s = min(t, saturation(plane))
-    speed = plane.rate + plane.acceleration * s
-    return plane.reach + s * (plane.rate + speed) / 2 + (t - s) * speed, speed
+def front_motion(front: Front, t: float) -> tuple[float, float]:
+    """``f(t)`` and its derivative."""
+    s = min(t, saturation(front))
+    speed = front.rate + front.acceleration * s
+    return front.reach + s * (front.rate + speed) / 2 + (t - s) * speed, speed
 
 
 @kernel
-def cut_along(
-    pool: Array,
-    kind: Record,
-    estimate: Record,
-    history: Array,
-    multipliers: Array,
-    origin: Array,
-    d: Array,
-    stages: Array,
-    scratch: Record,
-    witness: Record,
-) -> bool:
+def cut_along(window: Window, origin: Array, d: Array, witness: Witness) -> bool:
     """Tighten the outputs along ``d`` with the whole window. False if that proves the estimate empty."""
-    n = kind.dimension
-    for output in (POSITION, RATE):
-        channel = estimate.position if output == POSITION else estimate.rate
-        if stage_count(kind, estimate) < 2 or (output == RATE and (channel.measured or not kind.inertial)):
+    kind, estimate, scratch, n = window.kind, window.estimate, window.scratch, window.kind.dimension
+    for index in (POSITION, RATE):
+        output = estimate.position if index == POSITION else estimate.rate
+        if stage_count(kind, estimate) < 2 or (index == RATE and (output.measured or not kind.inertial)):
             continue
-        multiply_transposed(kind.H[output], d, scratch.goal, n, kind.states)
-        channel.cut = tighten(pool, kind, estimate, history, stages, scratch, multipliers[output])
-        if output == POSITION:
-            channel.cut -= dot(d, origin, n)
+        multiply_transposed(kind.H[index], d, scratch.goal, n, kind.states)
+        output.cut = tighten(window, window.multipliers[index])
+        if index == POSITION:
+            output.cut -= dot(d, origin, n)
+        opposite, point = scratch.third, scratch.unused_point
         for i in range(n):
-            scratch.third[i], channel.cut_direction[i] = -d[i], d[i]
-        behind = _channel(pool, kind.error[output], channel, scratch.third, n, scratch.sink, witness)
-        if channel.cut + channel.rounding + behind < 0.0:
-            estimate.refuting_cut = output
+            opposite[i], output.cut_direction[i] = -d[i], d[i]
+        behind = _output_support(window.sets, kind.error[index], output, opposite, n, point, witness)
+        if output.cut + output.rounding + behind < 0.0:
+            estimate.refuting_cut = index
             copy(scratch.goal, estimate.refuting_direction, kind.states)
             return False
-        channel.has_cut = channel.cut < math.inf
+        output.has_cut = output.cut < math.inf
     return True

@@ -1,13 +1,24 @@
-"""The compiled estimator: a window of measurements over a recursive box, its conservative observer."""
+"""The estimate: a window of measurements over a recursive box. This is step 2 of the proof."""
 
 import math
 
-from ccg_safe_gym._arrays import ROUNDING, Array, Record
+from ccg_safe_gym._arrays import ROUNDING, Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply, multiply_transposed, normalise
-from ccg_safe_gym.certified.estimation.cuts import evaluate, record, ring_index, stage_count, tighten
-from ccg_safe_gym.certified.estimation.estimate import CHANNEL_CUTS, NO_CUT, POSITION, RATE
+from ccg_safe_gym.certified.estimation.cuts import (
+    evaluate,
+    ring_index,
+    stage_count,
+    store_multipliers,
+    tighten,
+)
+from ccg_safe_gym.certified.estimation.estimate import BOX_CUTS, NO_CUT, Scratch, Window
+from ccg_safe_gym.certified.estimation.kind import POSITION, RATE, ObstacleKind
+from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET
+
+VAGUE = 1e-3
+"""A bound beyond this share of ``Bounds.unknown`` says nothing."""
 
 
 @inlined
@@ -22,7 +33,7 @@ def _interval(weights: Array, row: Array, n: int) -> tuple[float, float]:
 
 
 @inlined
-def _reading_error(kind: Record, row: Array) -> float:
+def _reading_error(kind: ObstacleKind, row: Array) -> float:
     """A bound on the rounding of each entry of ``C_inverse y``, that of the inverse included."""
     magnitude = 0.0
     for i in range(kind.states):
@@ -32,7 +43,7 @@ def _reading_error(kind: Record, row: Array) -> float:
 
 
 @kernel
-def _absorb(kind: Record, row: Array, scratch: Record) -> bool:
+def _absorb(kind: ObstacleKind, row: Array, scratch: Scratch) -> bool:
     """Narrow the row's box by its measurement, using ``x = C_inverse (y - v) + unmeasured x``."""
     n, low, high, pad = kind.states, scratch.first, scratch.second, _reading_error(kind, row)
     for i in range(n if row[0] else 0):
@@ -49,8 +60,8 @@ def _absorb(kind: Record, row: Array, scratch: Record) -> bool:
 
 
 @kernel
-def _predict(kind: Record, before: Array, row: Array, scratch: Record) -> None:
-    """Propagate the box of the sample before into ``row``, which may be the same row."""
+def _predict(kind: ObstacleKind, before: Array, row: Array, scratch: Scratch) -> None:
+    """Write ``Phi box + D``, cut by the velocity bound, into ``row``, which may be the row ``before``."""
     n, low, high, dimension = kind.states, scratch.first, scratch.second, kind.dimension
     for i in range(n):
         a, b = _interval(kind.Phi[i], before, n)
@@ -65,38 +76,37 @@ def _predict(kind: Record, before: Array, row: Array, scratch: Record) -> None:
 
 
 @kernel
-def _contradicts(
-    pool: Array, kind: Record, estimate: Record, history: Array, stages: Array, scratch: Record, lag: int
-) -> bool:
+def _contradicts(window: Window, lag: int) -> bool:
     """Whether the newest measurement and the one ``lag`` samples ago admit no common motion."""
-    n, m, x, spare = kind.states, kind.outputs, scratch.first, scratch.second
+    _, kind, estimate, history, _, stages, scratch = window
+    n, m, x, image = kind.states, kind.outputs, scratch.first, scratch.second
     new, old = history[estimate.head], history[ring_index(kind, estimate, lag)]
     if not (new[0] and old[0]):
         return False
     for j in range(m):
-        spare[j], scratch.third[j] = (
+        image[j], scratch.third[j] = (
             old[1 + 2 * n + j] - kind.mean_noise[j],
             new[1 + 2 * n + j] - kind.mean_noise[j],
         )
-    multiply(kind.C_inverse, spare, x, n, m)
+    multiply(kind.C_inverse, image, x, n, m)
     for _ in range(lag):
-        multiply(kind.Phi, x, spare, n, n)
+        multiply(kind.Phi, x, image, n, n)
         for i in range(n):
-            x[i] = spare[i] + kind.mean_disturbance[i]
-    multiply(kind.C_inverse, scratch.third, spare, n, m)
+            x[i] = image[i] + kind.mean_disturbance[i]
+    multiply(kind.C_inverse, scratch.third, image, n, m)
     for i in range(n):
-        x[i] -= spare[i]
+        x[i] -= image[i]
         scratch.goal[i] = 0.0
-    if normalise(x, n) <= kind.calm:
+    if normalise(x, n) <= kind.agreement:
         return False
     # A negative bound on 0 @ x proves that the estimate is empty.
     for k in range(stage_count(kind, estimate)):
         multiply_transposed(kind.C_inverse, x, stages[k].multiplier, n, m)
         for j in range(m):
             stages[k].multiplier[j] *= 1.0 if k == 0 else -1.0 if k == lag else 0.0
-        multiply_transposed(kind.Phi, x, spare, n, n)
-        copy(spare, x, n)
-    return evaluate(pool, kind, estimate, history, stages, scratch) < 0.0
+        multiply_transposed(kind.Phi, x, image, n, n)
+        copy(image, x, n)
+    return evaluate(window) < 0.0
 
 
 @inlined
@@ -108,8 +118,9 @@ def _span(row: Array, n: int) -> None:
 
 
 @kernel
-def restart(kind: Record, estimate: Record, history: Array, scratch: Record) -> None:
+def restart(window: Window) -> None:
     """Forget everything but the window's newest measurement, which is carried forward to now."""
+    _, kind, estimate, history, _, _, scratch = window
     n, row, count, lag = kind.states, history[0], stage_count(kind, estimate), 0
     for older in range(count - 1, -1, -1):
         lag = older if history[ring_index(kind, estimate, older), 0] else lag
@@ -126,20 +137,13 @@ def restart(kind: Record, estimate: Record, history: Array, scratch: Record) -> 
 
 
 @kernel
-def update(
-    pool: Array,
-    kind: Record,
-    estimate: Record,
-    history: Array,
-    multipliers: Array,
-    seen: bool,
-    y: Array,
-    stages: Array,
-    scratch: Record,
-) -> None:
-    """Take in one sample. Set ``estimate.age`` to -1 first for a new obstacle."""
-    n = kind.states
-    estimate.age += 1
+def update(window: Window, number: int, seen: bool, y: Array) -> None:
+    """Take in one sample of the obstacle ``number``. Another number than the last starts a new estimate."""
+    _, kind, estimate, history, multipliers, _, scratch = window
+    estimate.is_new, estimate.id = number != estimate.id, number
+    if number == ABSENT:
+        return
+    n, estimate.age = kind.states, 0 if estimate.is_new else estimate.age + 1
     before, estimate.head = estimate.head, estimate.age % kind.window
     estimate.restarted, estimate.refreshed, estimate.refuting_cut = False, False, NO_CUT
     row, count = history[estimate.head], stage_count(kind, estimate)
@@ -153,8 +157,8 @@ def update(
     consistent = _absorb(kind, row, scratch)
     if kind.measures_state:
         for lag in range(1, count, max(count - 2, 1)):  # The last sample and the oldest.
-            if consistent and _contradicts(pool, kind, estimate, history, stages, scratch, lag):
-                consistent = not record(kind, estimate, stages, multipliers[POSITION])
+            if consistent and _contradicts(window, lag):
+                consistent = not store_multipliers(window, multipliers[POSITION])
                 estimate.refuting_cut = POSITION
                 copy(scratch.goal, estimate.refuting_direction, n)
     # What no measurement shows directly, such as a velocity, is narrowed through the whole window.
@@ -162,8 +166,8 @@ def update(
         for side in range(2 if consistent and kind.refreshed[i] else 0):
             for j in range(n):
                 scratch.goal[j] = (1.0 - 2.0 * side) * (i == j)
-            out = multipliers[CHANNEL_CUTS + 2 * i + side]
-            bound = tighten(pool, kind, estimate, history, stages, scratch, out)
+            out = multipliers[BOX_CUTS + 2 * i + side]
+            bound = tighten(window, out)
             if side:
                 row[1 + i] = max(row[1 + i], -bound)
             else:
@@ -171,31 +175,34 @@ def update(
             estimate.refreshed = True
             consistent &= row[1 + i] <= row[1 + n + i]
     if not consistent:
-        restart(kind, estimate, history, scratch)
+        restart(window)
 
 
 @kernel
-def project(kind: Record, estimate: Record, history: Array, origin: Array) -> None:
+def project(window: Window, origin: Array) -> None:
     """Fill in the cheap bounds on the position, taken relative to ``origin``, and on its rate.
 
     The shift rounds to the size of ``origin``, however small the estimate's own numbers are.
     """
-    n, row = kind.states, history[estimate.head]
+    kind, estimate, widest = window.kind, window.estimate, 0.0
+    n, row = kind.states, window.history[estimate.head]
     reading_error = _reading_error(kind, row) if row[0] else 0.0
-    for output in (POSITION, RATE):
-        channel = estimate.position if output == POSITION else estimate.rate
-        channel.measured, channel.has_cut = row[0] != 0.0 and kind.error[output] != NO_SET, False
-        channel.rounding = 0.0
+    for index in (POSITION, RATE):
+        output = estimate.position if index == POSITION else estimate.rate
+        output.measured, output.has_cut = row[0] != 0.0 and kind.error[index] != NO_SET, False
+        output.rounding = 0.0
         for i in range(kind.dimension):
-            shift = origin[i] if output == POSITION else 0.0
-            low, high = _interval(kind.H[output, i], row, n)
-            channel.middle[i], channel.half[i] = (low + high) / 2 - shift, (high - low) / 2
-            channel.reading[i] = dot(kind.HC_inverse[output, i], row[1 + 2 * n :], kind.outputs) - shift
-            channel.rounding += ROUNDING * (abs(shift) + max(-low, high))
+            shift = origin[i] if index == POSITION else 0.0
+            low, high = _interval(kind.H[index, i], row, n)
+            output.middle[i], output.half[i] = (low + high) / 2 - shift, (high - low) / 2
+            output.reading[i] = dot(kind.HC_inverse[index, i], row[1 + 2 * n :], kind.outputs) - shift
+            widest = max(widest, output.half[i])
+            output.rounding += ROUNDING * (abs(shift) + max(-low, high))
             for j in range(n):
-                channel.rounding += abs(kind.H[output, i, j]) * reading_error
+                output.rounding += abs(kind.H[index, i, j]) * reading_error
     squares = 0.0
     for i in range(n if kind.bend else 0):
         low, high = _interval(kind.F[i], row, n)
         squares += max(low * low, high * high)
     estimate.drift_bound = math.sqrt(squares)
+    estimate.vague = max(widest, estimate.drift_bound) >= VAGUE * kind.unknown

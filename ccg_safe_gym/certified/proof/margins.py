@@ -1,8 +1,6 @@
-"""The margins that the proof and its checker agree on. Distances are in units of ``AgentModel.scale``."""
+"""The margins that the proof and the verifier agree on, in units of ``AgentModel.scale``."""
 
 PROVED_GAP = 5e-4
 """A certificate proves at least this gap to every obstacle along its reference path."""
 TUBE = 2e-4
 """An agent that follows a kept escape stays this near its reference path."""
-HEADROOM = 0.999
-"""The share of each limit that an escape plans to use; the rest corrects rounding."""

@@ -1,78 +1,71 @@
-"""From the QP's action to the one that is applied: the order in which plans are tried."""
+"""From the QP's action to the one that is offered to the proof: the order in which plans are tried."""
 
 import math
 
-from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, squared_distance
-from ccg_safe_gym.certified.estimation.estimate import ABSENT
-from ccg_safe_gym.certified.proof.lead import finalise
+from ccg_safe_gym.certified.proof.case import KEPT_ESCAPE, NEW_PLAN, NOTHING
+from ccg_safe_gym.certified.proof.kept import follow
+from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.search.detour import note_hindrance
-from ccg_safe_gym.certified.search.escapes import EXTRA_ROWS, find_escape, follow, nearest_with_escape
+from ccg_safe_gym.certified.search.escapes import find_escape, nearest_with_escape
+from ccg_safe_gym.certified.search.scene import Scene
 from ccg_safe_gym.certified.search.steering import least_dangerous, steer
+from ccg_safe_gym.models.readings import ABSENT
 
-FAILED, PLANNED, FOLLOWING = range(3)
 _OPEN_HORIZON = 2.0
 """The seconds of escape that are sought where no endless one is found."""
-_ANCHORS = 2
+_ESCAPES_COMPARED = 2
 
 
 @kernel
-def _full_horizon(settings: Record, kinds: Array, agent: Record, slots: Array) -> float:
+def _full_horizon(scene: Scene) -> float:
     """How long an escape is first sought for."""
-    endless = settings.closed_world and not settings.outpaced
-    for slot in slots:
-        endless &= not slot.located or kinds[slot.estimate.kind].bounded
-    for i in range(settings.dimension if settings.order == 2 and settings.is_integrator else 0):
-        # Above the velocity limit, the cut would brake harder than an escape plans to.
-        endless &= abs(agent.velocity[i]) <= (1.0 + 1e-6) * settings.velocity_limit[i]
-    return settings.lookahead if endless or settings.lookahead < math.inf else _OPEN_HORIZON
+    case, tuning = scene.case, scene.tuning
+    endless = case.ledger.closed_world and not tuning.outpaced and not case.motion.too_fast
+    for slot in range(len(scene.sketches)):
+        kind = case.obstacles.kinds[case.obstacles.estimates[slot].kind]
+        endless &= not scene.sketches[slot].located or kind.bounded
+    return tuning.lookahead if endless or tuning.lookahead < math.inf else _OPEN_HORIZON
 
 
 @kernel
-def choose(
-    settings: Record,
-    pool: Array,
-    kinds: Array,
-    agent: Record,
-    slots: Array,
-    rows: Array,
-    work: Record,
-    probing: bool,
-) -> int:
-    """Put the action and its escape into ``work.trial``. Return how, if at all, it is proved."""
-    trial, m, spare_rows = work.trial, settings.inputs, rows[len(rows) - EXTRA_ROWS :]
+def choose(scene: Scene, probing: bool) -> int:
+    """Put an action and its escape into ``work.trial``, and return what that offers to the proof.
+
+    ``probing`` asks what holds whatever is proposed, and so tries only escapes that start now.
+    """
+    case, tuning, work = scene.case, scene.tuning, scene.work
+    trial, m, kept, horizon = work.trial, case.robot.inputs, case.ledger.kept, _full_horizon(scene)
     lost = False
-    for slot in slots:
-        lost |= slot.id != ABSENT and (slot.presumed or not slot.located)
-    horizon = _full_horizon(settings, kinds, agent, slots)
+    for estimate in case.obstacles.estimates:
+        lost |= estimate.id != ABSENT and estimate.vague
     # No new plan can be proved against an obstacle that may be anywhere, but the kept one still holds.
     # Nor is an endless escape ever traded for a shorter one.
-    if (lost or horizon < agent.kept.horizon == math.inf) and follow(settings, agent, trial):
-        return FOLLOWING
+    if (lost or horizon < kept.horizon == math.inf) and follow(case):
+        return KEPT_ESCAPE
     # Among obstacles that can outrun it, an agent that insists on a long escape never gets anywhere.
-    insists = settings.lookahead < math.inf or not settings.outpaced
+    insists = tuning.lookahead < math.inf or not tuning.outpaced
     while True:
-        trial.horizon = max(horizon, settings.dt)
+        trial.horizon = max(horizon, case.robot.dt)
         copy(work.filtered, trial.action, m)
-        if not probing and find_escape(settings, pool, kinds, agent, slots, work):
-            return FAILED if lost else PLANNED
-        if len(slots) and not kinds[slots[work.culprit].estimate.kind].static:
-            note_hindrance(settings, agent, slots[work.culprit], work)
+        if not probing and find_escape(scene):
+            return NEW_PLAN
+        if len(scene.sketches) and not scene.sketches[work.blocker].static:
+            note_hindrance(scene, scene.sketches[work.blocker])
             if insists and squared_distance(work.filtered, work.proposal, m) == 0.0:
                 copy(work.deflected, work.filtered, m)
-                finalise(settings, agent, work.filtered)
-        wanted = 1 if probing else _ANCHORS
-        if insists and nearest_with_escape(settings, pool, kinds, agent, slots, spare_rows, work, wanted):
-            return FAILED if lost else PLANNED
-        if agent.kept.horizon == math.inf and follow(settings, agent, trial):
-            return FOLLOWING
+                finalise(case.robot, case.motion, work.filtered)
+        if insists and nearest_with_escape(scene, 1 if probing else _ESCAPES_COMPARED):
+            return NEW_PLAN
+        if kept.horizon == math.inf and follow(case):
+            return KEPT_ESCAPE
         if horizon <= _OPEN_HORIZON:
             break
         horizon = _OPEN_HORIZON
-    if steer(settings, pool, kinds, agent, slots, rows, work):
-        return FAILED if lost else PLANNED
-    if follow(settings, agent, trial):
-        return FOLLOWING
-    least_dangerous(settings, kinds, agent, slots, rows, work)
-    return FAILED
+    if steer(scene):
+        return NEW_PLAN
+    if follow(case):
+        return KEPT_ESCAPE
+    least_dangerous(scene)
+    return NOTHING

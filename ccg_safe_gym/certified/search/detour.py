@@ -11,12 +11,11 @@ wants to be where it stands, and the push fades until it moves.
 
 import math
 
-from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, normalise
+from ccg_safe_gym.certified.robots.seam import foresee
+from ccg_safe_gym.certified.search.scene import Scene, Sketch
 
-_RESPONSE = 0.4
-"""Seconds for which a second-order agent's input is taken to act."""
 _GAIN = 2.5
 """Sideways speed for each unit of speed lost."""
 _STALL_SECONDS = 0.25
@@ -30,68 +29,54 @@ _FORGIVEN_SECONDS = 5.0
 
 
 @kernel
-def foresee(settings: Record, agent: Record, action: Array, velocity: Array) -> None:
-    """The velocity that holding ``action`` for a while leads to."""
-    for i in range(settings.dimension):
-        velocity[i] = agent.drift[i] + dot(agent.gain[i], action, settings.inputs)
-        if settings.order == 2:
-            limit = max(settings.cruise[i], abs(agent.velocity[i]))
-            ahead = agent.velocity[i] + max(_RESPONSE, settings.dt) * velocity[i]
-            velocity[i] = min(max(ahead, -limit), limit)
-
-
-@kernel
-def deflect(settings: Record, agent: Record, work: Record) -> None:
+def deflect(scene: Scene) -> None:
     """Write the proposal with the sideways push into ``work.deflected``."""
-    n, wish, side = settings.dimension, work.wish, agent.side
+    robot, motion, detour, work = scene.case.robot, scene.case.motion, scene.detour, scene.work
+    n, wish, side = robot.dimension, work.wish, detour.side
     for i in range(n):
-        # The last term breaks an exact tie.
-        side[i] = (
-            agent.course[i]
-            + _SIDE_MEMORY * settings.scale * side[i]
-            + 1e-3 * (wish[n - 1 - i] if i else -wish[n - 1])
-        )
+        tie_break = 1e-3 * (wish[n - 1 - i] if i else -wish[n - 1])
+        side[i] = detour.course[i] + _SIDE_MEMORY * robot.scale * side[i] + tie_break
     along = dot(side, wish, n) / (dot(wish, wish, n) + 1e-300)
     for i in range(n):
         side[i] -= along * wish[i]
     length = math.sqrt(dot(side, side, n))
     for i in range(n):
-        side[i] = side[i] / length if length > 1e-9 * settings.scale else 0.0
-    push = (
-        _GAIN * settings.detour * agent.stall / (max(_RESPONSE, settings.dt) if settings.order == 2 else 1.0)
-    )
-    for j in range(settings.inputs):
-        pushed = work.proposal[j] + push * dot(agent.inverse_gain[j], side, n)
-        work.deflected[j] = min(max(pushed, agent.lower[j]), agent.upper[j])
+        side[i] = side[i] / length if length > 1e-9 * robot.scale else 0.0
+    push = _GAIN * scene.tuning.detour * detour.stall / robot.response
+    for j in range(robot.inputs):
+        pushed = work.proposal[j] + push * dot(motion.inverse_gain[j], side, n)
+        work.deflected[j] = min(max(pushed, motion.lower[j]), motion.upper[j])
 
 
 @kernel
-def note_hindrance(settings: Record, agent: Record, slot: Record, work: Record) -> None:
+def note_hindrance(scene: Scene, sketch: Sketch) -> None:
     """Note that a moving obstacle is in the way, and how far round it the agent has gone in vain."""
-    n, bearing, moved = settings.dimension, work.point, 0.0
+    robot, origin, work, now = scene.case.robot, scene.case.motion.position, scene.work, scene.detour.steps
+    n, bearing, moved = robot.dimension, work.point, 0.0
     for i in range(n):
-        moved += (agent.position[i] + slot.centre[i] - slot.parked_at[i]) ** 2
-    copy(slot.centre, bearing, n)
+        moved += (origin[i] + sketch.centre[i] - sketch.parked_at[i]) ** 2
+    copy(sketch.centre, bearing, n)
     distance = normalise(bearing, n)
-    idle = (agent.steps - slot.hindered_at - 1) * settings.dt
-    if slot.hindered_at < 0 or idle > _FORGIVEN_SECONDS or moved > max(slot.radius, distance) ** 2:
-        slot.swept = 0.0
+    idle = (now - sketch.hindered_at - 1) * robot.dt
+    if sketch.hindered_at < 0 or idle > _FORGIVEN_SECONDS or moved > max(sketch.radius, distance) ** 2:
+        sketch.swept = 0.0
         for i in range(n):
-            slot.parked_at[i], slot.bearing[i] = agent.position[i] + slot.centre[i], bearing[i]
-    turn = math.acos(min(max(dot(bearing, slot.bearing, n), -1.0), 1.0))
+            sketch.parked_at[i], sketch.bearing[i] = origin[i] + sketch.centre[i], bearing[i]
+    turn = math.acos(min(max(dot(bearing, sketch.bearing, n), -1.0), 1.0))
     if turn > _LEAST_TURN:
-        slot.swept += turn
-        copy(bearing, slot.bearing, n)
-    slot.hindered_at, work.hindered = agent.steps, True
-    work.patience = min(work.patience, max((_FADE_TO - slot.swept) / (_FADE_TO - _FADE_FROM), 0.0))
+        sketch.swept += turn
+        copy(bearing, sketch.bearing, n)
+    sketch.hindered_at, work.hindered = now, True
+    work.patience = min(work.patience, max((_FADE_TO - sketch.swept) / (_FADE_TO - _FADE_FROM), 0.0))
 
 
 @kernel
-def note_progress(settings: Record, agent: Record, action: Array, work: Record) -> None:
+def note_progress(scene: Scene) -> None:
     """Track the speed along the wish that moving obstacles have lately cost."""
-    n, wish, course = settings.dimension, work.wish, agent.course
-    foresee(settings, agent, action, course)
+    robot, detour, work = scene.case.robot, scene.detour, scene.work
+    n, wish, course = robot.dimension, work.wish, detour.course
+    foresee(robot, scene.case.motion, work.trial.action, course)
     speed = math.sqrt(dot(wish, wish, n)) + 1e-300
     loss = max(speed - dot(course, wish, n) / speed, 0.0) * work.patience if work.hindered else 0.0
-    agent.steps += 1
-    agent.stall += min(settings.dt / _STALL_SECONDS, 1.0) * (loss - agent.stall)
+    detour.steps += 1
+    detour.stall += min(robot.dt / _STALL_SECONDS, 1.0) * (loss - detour.stall)

@@ -1,21 +1,42 @@
-"""Finding an escape for an action, the nearest action that has one, and following the one that is kept."""
+"""Finding an escape for an action, and the nearest action that has one."""
 
 import math
+from itertools import combinations, product
 
-from ccg_safe_gym._arrays import Array, Record
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply_transposed, squared_distance
-from ccg_safe_gym.certified.proof.lead import aim, copy_plan, finalise, lay_out, least_gap, set_out
-from ccg_safe_gym.certified.proof.margins import HEADROOM, TUBE
+from ccg_safe_gym.certified.proof.lead import least_lead
+from ccg_safe_gym.certified.robots.inputs import finalise
+from ccg_safe_gym.certified.robots.seam import aim, lay_out, lever, set_out
+from ccg_safe_gym.certified.robots.tube import copy_plan
 from ccg_safe_gym.certified.search.qp import SOLVED, solve, write_box
-from ccg_safe_gym.certified.search.separation import certify
+from ccg_safe_gym.certified.search.scene import Scene
+from ccg_safe_gym.certified.search.separation import MARGIN, find_normals
+from ccg_safe_gym.models.limits import HEADROOM
 
 EXTRA_ROWS = 48
 """Room for the rows that moving an action towards the wish collects."""
 
 
+def escape_headings(dimension: int) -> Array:
+    """The unit directions along which escapes run: the axes, the diagonals and an even spread between."""
+    if dimension == 2:
+        angles = np.arange(32) * np.pi / 16
+        return np.column_stack([np.cos(angles), np.sin(angles)]).round(15)
+    if dimension <= 4:
+        steps = range(-2, 3) if dimension == 3 else range(-1, 2)
+        points = np.array([p for p in product(steps, repeat=dimension) if max(map(abs, p)) == steps[-1]])
+    else:
+        axes = np.vstack([np.eye(dimension), -np.eye(dimension)])
+        points = np.array([*axes, *(a + b for a, b in combinations(axes, 2) if (a + b).any())])
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
 @kernel
-def cheapest(costs: Array, count: int) -> int:
+def take_cheapest(costs: Array, count: int) -> int:
     """Take the index of the least cost out of the list; -1 when none is left."""
     best = 0
     for k in range(count):
@@ -28,188 +49,126 @@ def cheapest(costs: Array, count: int) -> int:
 
 
 @kernel
-def _escape_velocity(settings: Record, agent: Record, index: int, target: Array) -> None:
+def _escape_velocity(scene: Scene, index: int, target: Array) -> None:
     """The escapes are: each heading at top speed, a stop, and the one that was last used."""
-    if index < settings.heading_count:
-        aim(settings, agent, settings.headings[index], 1.0, target)
-    for i in range(settings.dimension if index >= settings.heading_count else 0):
-        top = HEADROOM * settings.cruise[i]
-        target[i] = 0.0 if index == settings.heading_count else min(max(agent.plan.target[i], -top), top)
+    robot, stop, last = scene.case.robot, scene.tuning.heading_count, scene.case.ledger.plan.target
+    if index < stop:
+        aim(robot, scene.case.motion, scene.tuning.headings[index], 1.0, target)
+    for i in range(robot.dimension if index >= stop else 0):
+        top = HEADROOM * robot.cruise[i]
+        target[i] = 0.0 if index == stop else min(max(last[i], -top), top)
 
 
 @kernel
-def _rank_escapes(settings: Record, agent: Record, velocity: Array, work: Record) -> int:
+def _rank_escapes(scene: Scene, velocity: Array) -> int:
     """Cost each escape by its distance from ``velocity``, and return their number."""
-    for index in range(settings.heading_count + 2):
-        _escape_velocity(settings, agent, index, work.spare)
-        work.costs[index] = squared_distance(work.spare, velocity, settings.dimension)
-    return settings.heading_count + 2
+    work, count = scene.work, scene.tuning.heading_count + 2
+    for index in range(count):
+        _escape_velocity(scene, index, work.velocity)
+        work.escape_costs[index] = squared_distance(work.velocity, velocity, scene.case.robot.dimension)
+    return count
 
 
 @kernel
-def find_escape(
-    settings: Record, pool: Array, kinds: Array, agent: Record, slots: Array, work: Record
-) -> bool:
+def find_escape(scene: Scene) -> bool:
     """Look for an escape after the action of ``work.trial``, starting with the one last used."""
-    trial = work.trial
-    _escape_velocity(settings, agent, settings.heading_count + 1, trial.target)
-    if certify(settings, pool, kinds, agent, slots, trial, work):
+    trial = scene.work.trial
+    _escape_velocity(scene, scene.tuning.heading_count + 1, trial.target)
+    if find_normals(scene):
         return True
-    count = _rank_escapes(settings, agent, agent.plan.target, work) - 1
+    count = _rank_escapes(scene, scene.case.ledger.plan.target) - 1
     for _ in range(count):
-        _escape_velocity(settings, agent, cheapest(work.costs, count), trial.target)
-        if certify(settings, pool, kinds, agent, slots, trial, work):
+        _escape_velocity(scene, take_cheapest(scene.work.escape_costs, count), trial.target)
+        if find_normals(scene):
             return True
     return False
 
 
 @kernel
-def _breaches(settings: Record, agent: Record, slots: Array, rows: Array, count: int, work: Record) -> int:
-    """Append a row, linear in the action, for each plane that ``work.trial`` breaks. Return the new count."""
-    n, m, dt, trial = settings.dimension, settings.inputs, settings.dt, work.trial
-    lay_out(settings, agent, trial, work.segments)
-    for index in range(len(work.segments)):
-        segment = work.segments[index]
-        for k in range(len(slots) if segment.length > 0.0 else 0):
-            if not slots[k].located:
+def _breaches(scene: Scene, rows: Array, count: int) -> int:
+    """Append a row, linear in the action, for each front that ``work.trial`` breaks. Return the new count."""
+    case, robot, trial = scene.case, scene.case.robot, scene.work.trial
+    n, m, margin = robot.dimension, robot.inputs, MARGIN * robot.scale
+    lay_out(robot, case.motion, trial, case.tube)
+    for index in range(len(case.tube)):
+        segment = case.tube[index]
+        for slot in range(len(scene.sketches) if segment.length > 0.0 else 0):
+            if not scene.sketches[slot].located:
                 continue
-            gap, s = least_gap(slots[k].planes[index], segment, n)
-            if gap >= segment.margin:
+            front = case.fronts[slot][index]
+            lead, s = least_lead(front, segment, n)
+            if lead >= margin:
                 continue
-            # How far the path moves, at the critical time, for each unit of the action's effect.
-            lever = s if index == 0 else dt
-            if settings.order == 2:
-                turn = trial.steps * dt
-                later = turn / 2 if index == 2 else s - s * s / (2 * turn)
-                lever = s * s / 2 if index == 0 else dt * (dt / 2 + later)
             row = rows[min(count, len(rows) - 1)]
-            multiply_transposed(agent.gain, slots[k].planes[index].normal, row, n, m)
-            row[m] = dot(row, trial.action, m) + (3 * segment.margin - gap) / max(lever, 1e-9)
+            multiply_transposed(case.motion.gain, front.normal, row, n, m)
+            row[m] = dot(row, trial.action, m) + (3 * margin - lead) / max(
+                lever(robot, trial, index, s), 1e-9
+            )
             count += 1
     return count
 
 
 @kernel
-def _approach(settings: Record, agent: Record, slots: Array, rows: Array, work: Record) -> None:
-    """Move the action of the certified ``work.trial`` as near ``work.filtered`` as its planes allow."""
-    m, action, anchor = settings.inputs, work.trial.action, work.anchor
-    copy(action, anchor, m)
+def _approach(scene: Scene) -> None:
+    """Move the action of ``work.trial``, which has normals, as near ``work.filtered`` as they allow."""
+    robot, motion, work = scene.case.robot, scene.case.motion, scene.work
+    m, action, safe, unsafe = robot.inputs, work.trial.action, work.safe_action, work.unsafe_action
+    rows = scene.rows[len(scene.rows) - EXTRA_ROWS :]
+    copy(action, safe, m)
     copy(work.filtered, action, m)
-    count = write_box(rows, agent.lower, agent.upper, m)
+    count = write_box(rows, motion.lower, motion.upper, m)
     for _ in range(4):
-        finalise(settings, agent, action)
-        before, count = count, _breaches(settings, agent, slots, rows, count, work)
+        finalise(robot, motion, action)
+        before, count = count, _breaches(scene, rows, count)
         if count == before:
             return
         if count > len(rows) or solve(rows, count, m, work.filtered, 0.0, action, work.qp) != SOLVED:
             copy(work.filtered, action, m)
             break
     # The number of steps to the escape jumps with the action, which rows cannot show; so bisect.
-    copy(action, work.spare, m)
+    copy(action, unsafe, m)
     for _ in range(5):
         for j in range(m):
-            action[j] = (anchor[j] + work.spare[j]) / 2
-        finalise(settings, agent, action)
-        copy(
-            action,
-            work.spare if _breaches(settings, agent, slots, rows, len(rows), work) > len(rows) else anchor,
-            m,
-        )
-    copy(anchor, action, m)
-    lay_out(settings, agent, work.trial, work.segments)
+            action[j] = (safe[j] + unsafe[j]) / 2
+        finalise(robot, motion, action)
+        copy(action, unsafe if _breaches(scene, rows, len(rows)) > len(rows) else safe, m)
+    copy(safe, action, m)
 
 
 @kernel
-def nearest_with_escape(
-    settings: Record,
-    pool: Array,
-    kinds: Array,
-    agent: Record,
-    slots: Array,
-    rows: Array,
-    work: Record,
-    wanted: int,
-) -> bool:
+def nearest_with_escape(scene: Scene, wanted: int) -> bool:
     """Put into ``work.trial`` an action near ``work.filtered`` that has an escape.
 
     Escapes are tried from now, nearest ``work.wish`` first. The first ``wanted`` that hold are each moved
     towards the filtered action, and the nearest result wins.
     """
-    trial, best = work.trial, work.best
-    count = _rank_escapes(settings, agent, work.wish, work)
+    robot, work = scene.case.robot, scene.work
+    m, trial, best, count = robot.inputs, work.trial, work.best, _rank_escapes(scene, work.wish)
     least, found, current = math.inf, 0, False
     for _ in range(count):
-        _escape_velocity(settings, agent, cheapest(work.costs, count), trial.target)
-        set_out(settings, agent, trial, work.spare)
+        _escape_velocity(scene, take_cheapest(work.escape_costs, count), trial.target)
+        set_out(robot, scene.case.motion, trial, work.velocity)
         current = False
-        if not certify(settings, pool, kinds, agent, slots, trial, work):
+        if not find_normals(scene):
             continue
-        copy(trial.action, work.trial_anchor, settings.inputs)
-        _approach(settings, agent, slots, rows, work)
-        if trial.horizon < math.inf and not certify(settings, pool, kinds, agent, slots, trial, work):
+        copy(trial.action, work.trial_start, m)
+        _approach(scene)
+        if trial.horizon < math.inf and not find_normals(scene):
             # A finite horizon cuts the segments differently once the action has moved.
-            copy(work.trial_anchor, trial.action, settings.inputs)
-            certify(settings, pool, kinds, agent, slots, trial, work)
-        distance = squared_distance(trial.action, work.filtered, settings.inputs)
+            copy(work.trial_start, trial.action, m)
+            find_normals(scene)
+        distance = squared_distance(trial.action, work.filtered, m)
         if distance < least:
             least, current = distance, True
-            copy_plan(settings, trial, best)
-            copy(work.trial_anchor, work.best_anchor, settings.inputs)
+            copy_plan(robot, trial, best)
+            copy(work.trial_start, work.best_start, m)
         found += 1
         if found == wanted:
             break
-    if found and not current:  # Later trials overwrote the winner's planes; its anchor gives them again.
-        copy_plan(settings, best, trial)
+    if found and not current:  # Later trials overwrote the winner's normals; its start gives them again.
+        copy_plan(robot, best, trial)
         if trial.horizon == math.inf:
-            copy(work.best_anchor, trial.action, settings.inputs)
-        certify(settings, pool, kinds, agent, slots, trial, work)
-        copy_plan(settings, best, trial)
-        lay_out(settings, agent, trial, work.segments)
+            copy(work.best_start, trial.action, m)
+        find_normals(scene)
+        copy_plan(robot, best, trial)
     return found > 0
-
-
-@kernel
-def keep(settings: Record, agent: Record, work: Record) -> None:
-    """Keep the escape of ``work.trial``, whose path is in ``work.segments``."""
-    kept, turn = agent.kept, work.segments[1]
-    kept.valid, kept.steps, kept.followed, kept.horizon = True, work.trial.steps, 0, work.trial.horizon
-    for i in range(settings.dimension):
-        kept.position[i] = agent.position[i] + turn.position[i]
-        kept.velocity[i], kept.target[i] = turn.velocity[i], work.trial.target[i]
-
-
-@kernel
-def follow(settings: Record, agent: Record, plan: Record) -> bool:
-    """Write the action that tracks the kept escape. False if it has run out, or is out of reach.
-
-    The feedback is deadbeat, so the rounding of each action is undone and never adds up.
-    """
-    kept, dt, n = agent.kept, settings.dt, settings.dimension
-    if not kept.valid or (kept.followed + 2) * dt > kept.horizon:
-        return False
-    turning = min(kept.followed, kept.steps) * dt
-    position_error, velocity_error, input_error = 0.0, 0.0, 0.0
-    for stage in range(2):
-        for i in range(n):
-            rate = (kept.target[i] - kept.velocity[i]) / (kept.steps * dt) if kept.steps else 0.0
-            place = kept.position[i] + turning * (kept.velocity[i] + rate * turning / 2)
-            behind = place - agent.position[i] + (kept.followed * dt - turning) * kept.target[i]
-            slower, reference = 0.0, kept.target[i]
-            if settings.order == 2:
-                slower = kept.velocity[i] + rate * turning - agent.velocity[i]
-                reference = rate if kept.followed < kept.steps else 0.0
-            if stage == 0:
-                plan.action[i] = reference + (behind / dt + 1.5 * slower) / dt ** (settings.order - 1)
-            else:
-                position_error, velocity_error = position_error + behind**2, velocity_error + slower**2
-                input_error += (plan.action[i] - reference) ** 2
-        if stage == 0:
-            finalise(settings, agent, plan.action)
-    copy(kept.target, plan.target, n)
-    kept.followed += 1
-    plan.horizon = kept.horizon - kept.followed * dt
-    stray = math.sqrt(position_error) + dt * math.sqrt(velocity_error)
-    stray += dt**settings.order / settings.order * math.sqrt(input_error)
-    kept.valid = stray <= 0.9 * TUBE * settings.scale
-    kept.off_course = not kept.valid
-    return kept.valid

@@ -5,25 +5,29 @@ It runs inside the batched kernel, where no library solver can be called. A row 
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from ccg_safe_gym._arrays import MATRIX, VECTOR, Array, Record
+from ccg_safe_gym._arrays import MAX_STATE, Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import cholesky, cholesky_solve, copy, dot
+from ccg_safe_gym._compiled.records import Matrix, Record, Vector
 
 SOLVED, INFEASIBLE, CAPPED = range(3)
-QP = np.dtype(
-    [
-        ("iterations", "i8"),  # The cap.
-        ("active", "i8", VECTOR[1]),
-        *((name, *VECTOR) for name in ("multipliers", "dual_step", "step")),
-        ("gram", *MATRIX),
-    ],
-    align=True,
-)
 _TOLERANCE = 1e-10
 """By how much a row may fall short, for each unit of the box's size."""
+
+
+class QP(Record):
+    """The solver's working space."""
+
+    iterations: int  # The cap.
+    active: Annotated[Array, (MAX_STATE,), np.int64]
+    multipliers: Vector
+    dual_step: Vector
+    step: Vector
+    gram: Matrix
 
 
 @kernel
@@ -37,7 +41,7 @@ def write_box(rows: Array, lower: Array, upper: Array, n: int) -> int:
 
 
 @kernel
-def solve(rows: Array, count: int, n: int, start: Array, relief: float, x: Array, qp: Record) -> int:
+def solve(rows: Array, count: int, n: int, start: Array, relief: float, x: Array, qp: QP) -> int:
     """Write the point nearest ``start`` into ``x``. Rows after the box may fall short by ``relief``."""
     copy(start, x, n)
     size, entering, multiplier, violation, tolerance = 0, -1, 0.0, 0.0, 0.0
@@ -88,7 +92,7 @@ def solve(rows: Array, count: int, n: int, start: Array, relief: float, x: Array
 
 
 @kernel
-def least_violation(rows: Array, count: int, n: int, start: Array, x: Array, qp: Record) -> None:
+def least_violation(rows: Array, count: int, n: int, start: Array, x: Array, qp: QP) -> None:
     """For rows that conflict: nearly minimise the worst shortfall. ``start`` must be in the box."""
     low, high = 0.0, 0.0
     for k in range(2 * n, count):

@@ -1,22 +1,19 @@
 """The discrete-time barrier condition of each obstacle, as one linear row on the input.
 
-With ``gap`` the distance to the plane that separates the agent from the estimate, the barrier is
-
-    first order:   h = gap
-    second order:  h = gap - max(0, closing speed)^2 / (2 sigma)
-
-where ``sigma`` is the braking that the input box offers along the plane's normal, less the obstacle's
-own acceleration. The row asks that ``h`` fall by at most the share ``decay`` in one interval, against the
-obstacle's worst motion.
+The barrier ``h`` grows with the gap to the front that separates the agent from the estimate; its form is
+the robot's. A row asks that ``h`` fall by at most the share ``decay`` in one interval, against the obstacle's
+worst motion.
 """
 
-import math
-
-from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply_transposed, normalise
-from ccg_safe_gym.certified.estimation.fronts import bound_flow, plane_motion
-from ccg_safe_gym.certified.proof.lead import braking
+from ccg_safe_gym.certified.estimation.estimate import Output
+from ccg_safe_gym.certified.estimation.fronts import Front, bound_front, front_motion
+from ccg_safe_gym.certified.robots.interface import Approach, Robot
+from ccg_safe_gym.certified.robots.seam import condition
+from ccg_safe_gym.certified.search.qp import write_box
+from ccg_safe_gym.certified.search.scene import Scene
 from ccg_safe_gym.sets.compiled import BALL
 from ccg_safe_gym.sets.nearest import add_point
 
@@ -24,73 +21,89 @@ _STANDOFF = 0.005
 """The barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
 _UNKEPT_STANDOFF = 0.12
 """The same for a moving obstacle and an agent that can keep no escape to fall back on."""
-_BRAKING_SHARE = 0.9
 
 
 @kernel
-def _temper(settings: Record, slot: Record) -> None:
-    """Limit how much of the nearest plane's speed may be mere ignorance.
+def _temper(robot: Robot, rate: Output, front: Front) -> None:
+    """Limit how much of a front's speed may be mere ignorance.
 
     A young estimate of an obstacle with no speed bound allows speeds from which no input could flee.
     """
-    plane, rate, sure, own = slot.nearest, slot.estimate.rate, 0.0, 0.0
-    for i in range(settings.dimension):
-        sure += plane.normal[i] * rate.middle[i] - abs(plane.normal[i]) * rate.half[i]
-        own = max(own, settings.cruise[i])
-    plane.rate = min(plane.rate, max(sure, 0.0) + own)
-    plane.acceleration = min(plane.acceleration, own / settings.dt)
+    sure, own = 0.0, 0.0
+    for i in range(robot.dimension):
+        sure += front.normal[i] * rate.middle[i] - abs(front.normal[i]) * rate.half[i]
+        own = max(own, robot.cruise[i])
+    front.rate = min(front.rate, max(sure, 0.0) + own)
+    front.acceleration = min(front.acceleration, own / robot.dt)
 
 
 @kernel
-def write_row(settings: Record, agent: Record, kind: Record, slot: Record, row: Array) -> tuple[float, bool]:
-    """Write the row for ``slot.nearest``. Return the barrier, and whether some input breaks the row."""
-    if not kind.bounded:
-        _temper(settings, slot)
-    n, m, dt, plane, d = settings.dimension, settings.inputs, settings.dt, slot.nearest, slot.nearest.normal
-    reach, speed = plane_motion(plane, dt)
-    pad = agent.deviation * dt**2 / 2 if agent.deviation > 0.0 else 0.0
-    standoff = _STANDOFF if settings.is_integrator or reach == plane.reach else _UNKEPT_STANDOFF
-    standoff *= settings.scale
-    barrier, ahead = -plane.reach - standoff, -reach - standoff - pad
-    if settings.order == 1:
-        needed = ((1.0 - settings.decay) * barrier - ahead) / dt
-    else:
-        velocity, authority = dot(d, agent.velocity, n), 1.0 / braking(settings, agent, d)
-        sigma = max(_BRAKING_SHARE * authority - plane.acceleration, 0.2 * authority)
-        barrier -= max(plane.rate - velocity, 0.0) ** 2 / (2.0 * sigma)
-        # The next barrier is `room - x dt / 2 - max(0, x)^2 / (2 sigma)` at the next closing speed x.
-        room = ahead + (velocity + speed) * dt / 2 - (1.0 - settings.decay) * barrier
-        closing = 2.0 * room / dt
-        if room > 0.0:
-            closing = math.sqrt((sigma * dt / 2) ** 2 + 2.0 * sigma * room) - sigma * dt / 2
-        needed = (speed - velocity - closing) / dt
-    multiply_transposed(agent.gain, d, row, n, m)
-    row[m] = needed - dot(d, agent.drift, n)
+def write_row(scene: Scene, slot: int, row: Array) -> bool:
+    """Write the barrier and the row for the slot's nearest front. Return whether some input breaks it."""
+    robot, motion, sketch = scene.case.robot, scene.case.motion, scene.sketches[slot]
+    n, m, front, estimate = (
+        robot.dimension,
+        robot.inputs,
+        sketch.nearest,
+        scene.case.obstacles.estimates[slot],
+    )
+    if not scene.case.obstacles.kinds[estimate.kind].bounded:
+        _temper(robot, estimate.rate, front)
+    reach, speed = front_motion(front, robot.dt)
+    pad = motion.deviation * robot.dt**2 / 2 if motion.deviation > 0.0 else 0.0
+    standoff = (_STANDOFF if robot.keeps_escape or reach == front.reach else _UNKEPT_STANDOFF) * robot.scale
+    gap, next_gap = -front.reach - standoff, -reach - standoff - pad
+    approach = Approach(gap, next_gap, front.rate, speed, front.acceleration, 1.0 - scene.tuning.decay)
+    sketch.barrier, needed = condition(robot, motion, front.normal, approach)
+    multiply_transposed(motion.gain, front.normal, row, n, m)
+    row[m] = needed - dot(front.normal, motion.drift, n)
     lowest = 0.0
     for j in range(m):
-        lowest += min(row[j] * agent.lower[j], row[j] * agent.upper[j])
-    return barrier, lowest < row[m]
+        lowest += min(row[j] * motion.lower[j], row[j] * motion.upper[j])
+    return lowest < row[m]
 
 
 @kernel
-def find_nearest(settings: Record, pool: Array, kind: Record, slot: Record, work: Record) -> None:
-    """Turn ``slot.nearest``, which ``work.witness`` belongs to, into the plane with the widest gap."""
-    n, plane, simplex = kind.dimension, work.plane, work.simplex
-    simplex.count = 0
+def _find_nearest(scene: Scene, slot: int) -> None:
+    """Turn the slot's nearest front, which the witness belongs to, into that with the widest gap (GJK)."""
+    (sets, kinds, estimates), work, nearest = scene.case.obstacles, scene.work, scene.sketches[slot].nearest
+    kind, front, simplex = kinds[estimates[slot].kind], work.front, work.simplex
+    n, simplex.count = kind.dimension, 0
     for _ in range(12 * n):
         for i in range(n):
             work.point[i] = -work.witness.reach[i]
         progress = add_point(simplex, work.point[:], n)
-        copy(simplex.nearest, plane.normal, n)
-        upper = normalise(plane.normal, n) - pool[kind.body + BALL]
-        if not progress or upper + slot.nearest.reach <= 1e-5 * settings.scale + 1e-3 * upper:
+        copy(simplex.nearest, front.normal, n)
+        upper = normalise(front.normal, n) - sets[kind.body + BALL]
+        if not progress or upper + nearest.reach <= 1e-5 * scene.case.robot.scale + 1e-3 * upper:
             return
-        bound_flow(pool, kind, slot.estimate, kind.dt, plane, work.witness)
-        if plane.reach < slot.nearest.reach:
-            nearest = slot.nearest
-            nearest.reach, nearest.rate = plane.reach, plane.rate
-            nearest.acceleration, nearest.top = plane.acceleration, plane.top
-            copy(plane.normal, nearest.normal, n)
+        bound_front(sets, kind, estimates[slot], kind.dt, front, work.witness)
+        if front.reach < nearest.reach:
+            nearest.reach, nearest.rate = front.reach, front.rate
+            nearest.acceleration, nearest.top = front.acceleration, front.top
+            copy(front.normal, nearest.normal, n)
+
+
+@kernel
+def write_rows(scene: Scene) -> None:
+    """Write the box, and a row for each obstacle that some input could get too near."""
+    robot, motion, work = scene.case.robot, scene.case.motion, scene.work
+    sets, kinds, estimates = scene.case.obstacles
+    work.row_count = write_box(scene.rows, motion.lower, motion.upper, robot.inputs)
+    for slot in range(len(estimates)):
+        sketch, estimate, row = scene.sketches[slot], estimates[slot], scene.rows[work.row_count]
+        sketch.row = -1
+        if not sketch.located:
+            continue
+        for i in range(robot.dimension):
+            sketch.nearest.normal[i] = -sketch.centre[i]
+        normalise(sketch.nearest.normal, robot.dimension)
+        bound_front(sets, kinds[estimate.kind], estimate, robot.dt, sketch.nearest, work.witness)
+        if write_row(scene, slot, row):
+            _find_nearest(scene, slot)
+            write_row(scene, slot, row)
+            sketch.row = work.row_count
+            work.row_count += 1
 
 
 @kernel

@@ -5,16 +5,15 @@ The ranking is a heuristic and proves nothing. The best candidate that can be ce
 
 import math
 
-from ccg_safe_gym._arrays import Array, Record
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
-from ccg_safe_gym.certified.proof.lead import aim, braking, set_out
-from ccg_safe_gym.certified.search.detour import foresee
-from ccg_safe_gym.certified.search.escapes import cheapest, find_escape
+from ccg_safe_gym.certified.robots.inputs import effort
+from ccg_safe_gym.certified.robots.seam import aim, foresee, set_out
+from ccg_safe_gym.certified.search.escapes import find_escape, take_cheapest
 from ccg_safe_gym.certified.search.rows import shortfall
-from ccg_safe_gym.certified.search.separation import certify
+from ccg_safe_gym.certified.search.scene import SPEEDS, Scene
+from ccg_safe_gym.certified.search.separation import find_normals
 
-_SPEEDS = 3
 _ANTICIPATION = 2.3
 """Seconds for which the likely motion is trusted."""
 _BERTH, _BERTH_RATE = 0.28, 0.1
@@ -32,101 +31,92 @@ _TOLERATED = 0.3
 
 
 @kernel
-def _candidate(settings: Record, agent: Record, index: int, work: Record) -> None:
+def _candidate(scene: Scene, index: int) -> None:
     """Write a candidate into ``work.trial``: the QP's action, a stop, or a heading at some speed."""
-    trial = work.trial
+    robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.work.trial
     if index == 0:
-        copy(work.filtered, trial.action, settings.inputs)
-        foresee(settings, agent, trial.action, trial.target)
+        copy(work.filtered, trial.action, robot.inputs)
+        foresee(robot, motion, trial.action, trial.target)
         return
-    share = ((index - 2) % _SPEEDS + 1) / _SPEEDS if index > 1 else 0.0
-    aim(settings, agent, settings.headings[max(index - 2, 0) // _SPEEDS], share, trial.target)
-    set_out(settings, agent, trial, work.spare)
+    share = ((index - 2) % SPEEDS + 1) / SPEEDS if index > 1 else 0.0
+    aim(robot, motion, scene.tuning.headings[max(index - 2, 0) // SPEEDS], share, trial.target)
+    set_out(robot, motion, trial, work.velocity)
 
 
 @kernel
-def _danger(settings: Record, kinds: Array, slots: Array, rows: Array, work: Record) -> float:
+def _danger(scene: Scene) -> float:
     """Weigh the likely near misses of ``work.trial``, and its breach of the barrier rows."""
-    n, m, velocity, cost = settings.dimension, settings.inputs, work.trial.target, 0.0
-    breach = 0.0
-    for slot in slots:
-        if slot.row >= 0:
-            breach = max(breach, shortfall(rows[slot.row], work.trial.action, m))
-        if not slot.located or kinds[slot.estimate.kind].static:
+    robot, trial = scene.case.robot, scene.work.trial
+    n, m, cost, breach = robot.dimension, robot.inputs, 0.0, 0.0
+    for sketch in scene.sketches:
+        if sketch.row >= 0:
+            breach = max(breach, shortfall(scene.rows[sketch.row], trial.action, m))
+        if not sketch.located or sketch.static:
             continue
-        squares, along, apart = 1e-9 * settings.scale**2, 0.0, 0.0
+        squares, along, apart = 1e-9 * robot.scale**2, 0.0, 0.0
         for i in range(n):
-            relative = slot.trend[i] - velocity[i]
-            squares, along = squares + relative**2, along + slot.centre[i] * relative
-            apart += slot.centre[i] ** 2
-        t = min(max(-along / squares, settings.dt), _ANTICIPATION)
+            relative = sketch.trend[i] - trial.target[i]
+            squares, along = squares + relative**2, along + sketch.centre[i] * relative
+            apart += sketch.centre[i] ** 2
+        t = min(max(-along / squares, robot.dt), _ANTICIPATION)
         miss = math.sqrt(max(apart + t * (2.0 * along + t * squares), 0.0))
-        intrusion = (slot.radius - miss) / settings.scale + _BERTH + _BERTH_RATE * t
+        intrusion = (sketch.radius - miss) / robot.scale + _BERTH + _BERTH_RATE * t
         if intrusion > 0.0:
             cost += _RISK * intrusion**2 / (_SOON + t)
-    return cost + _BREACH * breach * math.sqrt(m / dot(settings.input_limit, settings.input_limit, m))
+    return cost + _BREACH * breach * math.sqrt(m / dot(robot.input_limit, robot.input_limit, m))
 
 
 @kernel
-def steer(
-    settings: Record, pool: Array, kinds: Array, agent: Record, slots: Array, rows: Array, work: Record
-) -> bool:
+def steer(scene: Scene) -> bool:
     """Choose ``work.trial``. False if no candidate is safe even for one step."""
-    n, count, trial = settings.dimension, 2 + _SPEEDS * settings.heading_count, work.trial
+    robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.work.trial
+    n, count = robot.dimension, 2 + SPEEDS * scene.tuning.heading_count
     for index in range(count):
-        _candidate(settings, agent, index, work)
+        _candidate(scene, index)
         change = squared_distance(trial.target, work.wish, n)
-        change += _STEADINESS * squared_distance(trial.target, agent.course, n)
-        work.ranking[index] = change * n / dot(settings.cruise, settings.cruise, n)
-        work.ranking[index] += _danger(settings, kinds, slots, rows, work)
-    horizon = max(_REACTION, settings.dt) + (
-        braking(settings, agent, agent.velocity) if settings.order == 2 else 0.0
-    )
+        change += _STEADINESS * squared_distance(trial.target, scene.detour.course, n)
+        work.ranking[index] = change * n / dot(robot.cruise, robot.cruise, n) + _danger(scene)
+    horizon = max(_REACTION, robot.dt) + effort(robot, motion, motion.velocity)
     while True:
-        last = horizon <= settings.dt
-        trial.horizon = max(horizon, settings.dt)
+        last = horizon <= robot.dt
+        trial.horizon = max(horizon, robot.dt)
         copy(work.ranking, work.queue, count)
-        first = cheapest(work.queue, count)
+        first = take_cheapest(work.queue, count)
         index = first
         while index >= 0 and (last or work.ranking[index] <= work.ranking[first] + _TOLERATED):
-            _candidate(settings, agent, index, work)
-            if certify(settings, pool, kinds, agent, slots, trial, work):
+            _candidate(scene, index)
+            if find_normals(scene) or (index == first and not last and find_escape(scene)):
                 return True
-            if index == first and not last and find_escape(settings, pool, kinds, agent, slots, work):
-                return True
-            index = cheapest(work.queue, count)
+            index = take_cheapest(work.queue, count)
         if last:
             return False
         horizon /= 2
 
 
 @kernel
-def _folly(settings: Record, kinds: Array, agent: Record, slots: Array, rows: Array, work: Record) -> float:
+def _folly(scene: Scene) -> float:
     """Weigh how ``work.trial`` breaks the rows of static obstacles, and others that some input could meet."""
-    m, cost = settings.inputs, 0.0
-    for slot in slots:
-        if slot.row < 0:
+    robot, motion, m, cost = scene.case.robot, scene.case.motion, scene.case.robot.inputs, 0.0
+    for sketch in scene.sketches:
+        if sketch.row < 0:
             continue
-        row, best = rows[slot.row], 0.0
+        row, best = scene.rows[sketch.row], 0.0
         for j in range(m):
-            best += max(row[j] * agent.lower[j], row[j] * agent.upper[j])
-        weight = _CERTAIN if kinds[slot.estimate.kind].static else _AVOIDABLE if best >= row[m] else 0.0
-        cost = max(cost, weight * shortfall(row, work.trial.action, m))
-    return cost / math.sqrt(dot(settings.input_limit, settings.input_limit, m))
+            best += max(row[j] * motion.lower[j], row[j] * motion.upper[j])
+        weight = _CERTAIN if sketch.static else _AVOIDABLE if best >= row[m] else 0.0
+        cost = max(cost, weight * shortfall(row, scene.work.trial.action, m))
+    return cost / math.sqrt(dot(robot.input_limit, robot.input_limit, m))
 
 
 @kernel
-def least_dangerous(
-    settings: Record, kinds: Array, agent: Record, slots: Array, rows: Array, work: Record
-) -> None:
+def least_dangerous(scene: Scene) -> None:
     """Put the candidate of least danger into ``work.trial``, whatever was proposed.
 
     A collision that may happen is no reason for one that will: the rows of static obstacles come first, and
     a row that can be met is not hidden behind one that cannot.
     """
-    count = 2 + _SPEEDS * settings.heading_count
+    count, queue = 2 + SPEEDS * scene.tuning.heading_count, scene.work.queue
     for index in range(count):
-        _candidate(settings, agent, index, work)
-        work.queue[index] = _danger(settings, kinds, slots, rows, work)
-        work.queue[index] += _folly(settings, kinds, agent, slots, rows, work)
-    _candidate(settings, agent, max(cheapest(work.queue, count), 0), work)
+        _candidate(scene, index)
+        queue[index] = _danger(scene) + _folly(scene)
+    _candidate(scene, max(take_cheapest(queue, count), 0))

@@ -1,0 +1,90 @@
+"""One kind of obstacle as kernels see it: the constants of ``Bounds``, with its sets compiled."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ccg_safe_gym._arrays import MAX_STATE, Array, put
+from ccg_safe_gym._compiled.records import Matrix, Record, Vector
+from ccg_safe_gym.certified.estimation.bounds import Bounds
+from ccg_safe_gym.sets.compiled import BALL, RADIUS, SetTable
+from ccg_safe_gym.sets.measures import bounding_box
+
+POSITION, RATE = 0, 1
+"""The two outputs that are bounded: the position ``E x``, and ``E F x``, its rate without the input."""
+
+Box = Annotated[Array, (2, MAX_STATE)]
+
+
+class ObstacleKind(Record):
+    """A field that ``Bounds`` also has means what it means there."""
+
+    dimension: int
+    states: int
+    outputs: int
+    window: int
+    # Offsets in the table of compiled sets.
+    body: int
+    V: int
+    D: int
+    push: int
+    thrust: int
+    velocity: int
+    error: Annotated[Array, (2,), np.int64]  # Of each output, as one measurement gives it, or NO_SET.
+    dt: float
+    bend: float
+    growth_rate: float
+    forcing: float
+    agreement: float  # Two measurements that differ by less than this cannot contradict each other.
+    unknown: float
+    slack: float
+    reading_rounding: float
+    D_size: float  # The largest magnitude in D.
+    V_size: float
+    static: bool
+    inertial: bool  # The state holds a velocity.
+    bounded: bool
+    measures_state: bool
+    refreshed: Annotated[Array, (MAX_STATE,), np.uint8]  # The entries of the box that cuts narrow.
+    first_box: Box
+    prior_box: Box
+    D_box: Box
+    error_box: Box
+    start_box: Box  # Around the first position.
+    mean_noise: Vector
+    mean_disturbance: Vector
+    F: Matrix
+    Phi: Matrix
+    C: Matrix
+    C_inverse: Matrix
+    unmeasured: Matrix
+    H: Annotated[Array, (2, MAX_STATE, MAX_STATE)]
+    HC_inverse: Annotated[Array, (2, MAX_STATE, MAX_STATE)]
+
+
+def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable) -> None:
+    """Write one kind of obstacle into its record, and its sets into ``table``."""
+    model = bounds.model
+    kind.dimension, kind.states, kind.outputs = len(model.E), len(model.F), len(model.C)
+    for name in ("window", "dt", "bend", "forcing", "bounded", "unknown", "slack", "reading_rounding"):
+        setattr(kind, name, getattr(bounds, name))
+    for name in ("body", "D", "push", "thrust"):
+        setattr(kind, name, table.add(getattr(bounds, name)))
+    kind.V, kind.velocity = table.add(model.V), table.add(model.velocity)
+    put(kind.error, [table.add(error) for error in bounds.errors])
+    kind.growth_rate = max(model.growth_rate, 0.0)
+    kind.static, kind.measures_state = model.is_static, model.measures_state
+    kind.inertial = bounds.H[RATE].any()
+    kind.agreement = 2 * table.numbers[kind.V + BALL] / np.linalg.norm(model.C, 2)
+    put(kind.refreshed, bounds.unmeasured.any(axis=1) & (model.velocity is None))
+    for name in ("first_box", "prior_box", "D_box", "error_box", "Phi", "C_inverse", "unmeasured", "H"):
+        put(getattr(kind, name), getattr(bounds, name))
+    kind.D_size = np.abs(bounds.D_box).max()
+    kind.V_size = np.abs(table.centre(kind.V)).max() + table.numbers[kind.V + RADIUS]
+    unknown = np.outer([-bounds.unknown, bounds.unknown], np.ones(len(model.E)))
+    put(kind.start_box, unknown if model.X0 is None else bounding_box(model.E @ model.X0))
+    put(kind.F, model.F)
+    put(kind.C, model.C)
+    put(kind.HC_inverse, bounds.H @ bounds.C_inverse)
+    put(kind.mean_noise, table.centre(kind.V))
+    put(kind.mean_disturbance, table.centre(kind.D))
