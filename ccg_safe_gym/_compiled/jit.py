@@ -38,6 +38,11 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, numba.njit(pipeline_class=KernelCompiler, forceinline=True, **_OPTIONS)(function))
 
 
+def spliced(function: _Function) -> _Function:
+    """Mark a kernel that returns a tuple of records, which Numba can do only by copying it into its caller."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def switch(kernels: Sequence[_Function]) -> _Function:
     """A kernel that calls ``kernels[record.kind]``, where ``record`` is its first argument."""
     first, others = kernels[0], [other for other in kernels if other is not kernels[0]]

@@ -28,21 +28,22 @@ class Record:
     """The base of a declaration. It has no instances: elements of arrays of its ``dtype`` stand for them."""
 
     dtype: ClassVar[np.dtype]
+    struct: ClassVar[np.dtype]  # The same without attributes. Only this form keeps its alignment when nested.
 
     def __init_subclass__(cls) -> None:
         hints = get_type_hints(cls, include_extras=True)
-        del hints["dtype"]
+        del hints["dtype"], hints["struct"]
         if taken := [name for name in hints if hasattr(np.void, name)]:
             raise TypeError(f"{cls.__name__}: NumPy's own attributes would hide the fields {taken}")
-        fields = np.dtype([(name, *_field(hint)) for name, hint in hints.items()], align=True)
-        cls.dtype = np.dtype((np.record, fields))
+        cls.struct = np.dtype([(name, *_field(hint)) for name, hint in hints.items()], align=True)
+        cls.dtype = np.dtype((np.record, cls.struct))
 
 
 def _field(hint: Any) -> tuple[Any, ...]:
     if get_origin(hint) is Annotated:
         _, shape, *entries = get_args(hint)
         return entries[0] if entries else np.float64, shape
-    return (hint.dtype,) if issubclass(hint, Record) else (_SCALARS.get(hint, hint),)
+    return (hint.struct,) if issubclass(hint, Record) else (_SCALARS.get(hint, hint),)
 
 
 class Records(Protocol[_Element]):

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import entry, inlined, kernel
+from ccg_safe_gym._compiled.jit import entry, kernel, spliced
 from ccg_safe_gym._compiled.records import Record, Records
 from ccg_safe_gym.certified.estimation.estimate import Archive, Obstacles, window_of
 from ccg_safe_gym.certified.estimation.fronts import Front
@@ -54,7 +54,7 @@ class Batch(NamedTuple):
     outcomes: Records[Outcome]
 
 
-@inlined
+@spliced
 def _scene_of(batch: Batch, archive: Archive, row: int, worker: int) -> Scene:
     """One agent's part of the batch. It borrows the working space of the agent ``worker``."""
     settings, agent, work = batch.settings[0], batch.agents[row], batch.works[worker]

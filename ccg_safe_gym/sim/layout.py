@@ -80,7 +80,7 @@ WORLD = np.dtype(
 
 PROBE = np.dtype(
     [
-        ("simplex", Simplex.dtype),
+        ("simplex", Simplex.struct),
         ("reach", "f8"),  # The support along `normal` of the set that was last measured.
         *((name, *VECTOR) for name in ("offset", "normal", "direction", "turned", "point", "turned_point")),
     ],

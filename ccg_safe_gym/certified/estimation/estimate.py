@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined
+from ccg_safe_gym._compiled.jit import spliced
 from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
 from ccg_safe_gym.certified.estimation.kind import ObstacleKind
 
@@ -104,7 +104,7 @@ class Archive(NamedTuple):
     scratches: Records[Scratch]
 
 
-@inlined
+@spliced
 def window_of(archive: Archive, row: int, slot: int, worker: int) -> Window:
     """The window in one agent's slot. It borrows the working space of the agent ``worker``."""
     estimate = archive.estimates[row][slot]
