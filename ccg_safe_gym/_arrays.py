@@ -27,7 +27,7 @@ def finite_array(
     """Copy ``value`` to a finite float64 array of ``shape``, in which ``None`` allows any length."""
     try:
         array = np.array(value, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise error(f"{name} must be an array of numbers, got {value!r:.200}") from None
     if array.shape != shape and (
         array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape, strict=True))

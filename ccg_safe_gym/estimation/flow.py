@@ -39,7 +39,7 @@ def _channel(
     trial, tilt = spare.trial, spare.tilt
     if channel.measured:
         copy(channel.reading, trial, n)
-        value = dot(d, trial, n)
+        value = dot(d, trial, n) + channel.reading_error
         value += support(pool, error, d, trial, 1.0)
         if value < best:
             best = value
@@ -52,7 +52,7 @@ def _channel(
             value += tilt[i] * channel.reading[i] if channel.measured else 0.0
             value += 0.0 if channel.measured else tilt[i] * channel.middle[i] + abs(tilt[i]) * channel.half[i]
         if channel.measured:
-            value += support(pool, error, tilt, trial, 0.0)
+            value += support(pool, error, tilt, trial, 0.0) + 2.0 * channel.reading_error
         for i in range(n if value < best else 0):
             point[i] -= (best - value) * d[i]
         best = min(best, value)

@@ -47,6 +47,7 @@ CHANNEL = np.dtype(
         ("has_cut", "?"),
         ("cut", "f8"),
         ("rounding", "f8"),  # Added to every bound on this output.
+        ("reading_error", "f8"),  # The rounding of `reading`.
         *((name, *VECTOR) for name in ("middle", "half", "reading", "cut_direction")),
     ],
     align=True,

@@ -185,7 +185,7 @@ def project(kind: Record, estimate: Record, history: Array, origin: Array) -> No
     for output in (POSITION, RATE):
         channel = estimate.position if output == POSITION else estimate.rate
         channel.measured, channel.has_cut = row[0] != 0.0 and kind.error[output] != NO_SET, False
-        channel.rounding = 0.0
+        channel.rounding = channel.reading_error = 0.0
         for i in range(kind.dimension):
             shift = origin[i] if output == POSITION else 0.0
             low, high = _interval(kind.H[output, i], row, n)
@@ -193,7 +193,7 @@ def project(kind: Record, estimate: Record, history: Array, origin: Array) -> No
             channel.reading[i] = dot(kind.HC_inverse[output, i], row[1 + 2 * n :], kind.outputs) - shift
             channel.rounding += ROUNDING * (abs(shift) + max(-low, high))
             for j in range(n):
-                channel.rounding += abs(kind.H[output, i, j]) * reading_error
+                channel.reading_error += abs(kind.H[output, i, j]) * reading_error
     squares = 0.0
     for i in range(n if kind.bend else 0):
         low, high = _interval(kind.F[i], row, n)

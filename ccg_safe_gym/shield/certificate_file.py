@@ -132,7 +132,7 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
                 f"episode {record.get('episode')}, step {record.get('step')}: " if "step" in record else ""
             )
             raise CertificateError(f"{path}, line {number}: {place}{error}") from None
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise CertificateError(
                 f"{path}, line {number}: the certificate is malformed: {error!r}"
             ) from None

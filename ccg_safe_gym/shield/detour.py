@@ -26,7 +26,7 @@ _FADE_FROM, _FADE_TO = 0.6 * math.pi, 1.1 * math.pi
 _LEAST_TURN = 0.2
 """Smaller changes of bearing, in radians, are noise until they add up."""
 _FORGIVEN_SECONDS = 5.0
-"""An obstacle that has not been in the way for this long gets the full push again."""
+"""Once nothing has been in the way for this long, every obstacle gets the full push again."""
 
 
 @kernel
@@ -73,8 +73,9 @@ def note_hindrance(settings: Record, agent: Record, slot: Record, work: Record) 
         moved += (agent.position[i] + slot.centre[i] - slot.parked_at[i]) ** 2
     copy(slot.centre, bearing, n)
     distance = normalise(bearing, n)
-    idle = (agent.steps - slot.hindered_at - 1) * settings.dt
-    if slot.hindered_at < 0 or idle > _FORGIVEN_SECONDS or moved > max(slot.radius, distance) ** 2:
+    if (agent.steps - agent.hindered_at - 1) * settings.dt > _FORGIVEN_SECONDS:
+        agent.hindered_since = agent.steps
+    if slot.hindered_at < agent.hindered_since or moved > max(slot.radius, distance) ** 2:
         slot.swept = 0.0
         for i in range(n):
             slot.parked_at[i], slot.bearing[i] = agent.position[i] + slot.centre[i], bearing[i]
@@ -82,7 +83,7 @@ def note_hindrance(settings: Record, agent: Record, slot: Record, work: Record) 
     if turn > _LEAST_TURN:
         slot.swept += turn
         copy(bearing, slot.bearing, n)
-    slot.hindered_at, work.hindered = agent.steps, True
+    slot.hindered_at, agent.hindered_at, work.hindered = agent.steps, agent.steps, True
     work.patience = min(work.patience, max((_FADE_TO - slot.swept) / (_FADE_TO - _FADE_FROM), 0.0))
 
 

@@ -58,7 +58,7 @@ AGENT = np.dtype(
         ("deviation", "f8"),  # NaN when the dynamics state no bound.
         *((name, *VECTOR) for name in ("position", "velocity", "drift", "lower", "upper", "side", "course")),
         ("stall", "f8"),
-        ("steps", "i8"),
+        *((name, "i8") for name in ("steps", "hindered_at", "hindered_since")),
         ("gain", *MATRIX),
         ("inverse_gain", *MATRIX),
         ("plan", PLAN),

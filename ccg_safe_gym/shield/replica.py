@@ -10,6 +10,9 @@ from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.estimation.bounds import MAX_MULTIPLIER, Bounds
 from ccg_safe_gym.sets.measures import Support
 
+_UNDERFLOW = 1e-200
+"""Relative margins vanish near the smallest floats, so a contradiction must be larger than this."""
+
 
 class Front(NamedTuple):
     """Along one normal, the obstacle stays behind ``reach + integral of min(rate + acceleration t, top)``."""
@@ -58,11 +61,12 @@ class Replica:
     """The boxes and measurements of one obstacle's window, newest first.
 
     Args:
-        trusts_restarts: Take a restart's word for it, as version 1 of the certificates requires.
+        version: That of the certificates. In version 1 a restart is not proved, and keeps no measurement
+            but its own sample's.
     """
 
-    def __init__(self, bounds: Bounds, support: Support, *, trusts_restarts: bool) -> None:
-        self.bounds, self._support, self._trusts_restarts = bounds, support, trusts_restarts
+    def __init__(self, bounds: Bounds, support: Support, version: int) -> None:
+        self.bounds, self._support, self._version = bounds, support, version
         self._window: deque[tuple[Array, Array | None]] = deque(maxlen=bounds.window)
         self._cuts: list[tuple[Array, float] | None] = [None, None]
 
@@ -71,6 +75,8 @@ class Replica:
         bounds, model, y = self.bounds, self.bounds.model, entry["measurement"]
         if y is not None:
             y = finite_array(y, "the measurement", (len(model.C),), CertificateError)
+            if not np.abs(y).max() < bounds.unknown:
+                raise CertificateError(f"a measurement is not smaller than {bounds.unknown:g}")
         box = self._measured(self._predicted(self._window[0][0]) if self._window else bounds.first_box, y)
         self._window.appendleft((box, y))
         for cut in entry.get("box_cuts", ()):
@@ -79,7 +85,7 @@ class Replica:
             side = (sign + 1) // 2
             box[side, index] = sign * min(sign * box[side, index], bound)
         if entry.get("restarted"):
-            if not (self._trusts_restarts or self._is_empty(entry.get("refutation"))):
+            if not (self._version == 1 or self._is_empty(entry.get("refutation"))):
                 raise CertificateError(
                     f"obstacle {entry['id']} is restarted, but not proved to break a bound"
                 )
@@ -101,11 +107,15 @@ class Replica:
         bounds = self.bounds
         if y is None:
             return box.copy()
-        reading = bounds.C_inverse @ y + self._reading_error(y) * np.array([[-1.0], [1.0]])
+        error = self._reading_error(y) * np.array([[-1.0], [1.0]])
+        reading = _image(bounds.C_inverse, np.array([y, y])) + error
         return _meet(box, reading + bounds.error_box + _image(bounds.unmeasured, box))
 
     def _reading_error(self, y: Array) -> float:
-        return float(self.bounds.reading_rounding * np.abs(self.bounds.C_inverse * y).sum())
+        """The rounding of the sensor's inverse, which version 1 leaves to the gap."""
+        return float(
+            (self._version > 1) * self.bounds.reading_rounding * np.abs(self.bounds.C_inverse * y).sum()
+        )
 
     def _is_empty(self, refutation: dict[str, Any] | None) -> bool:
         """Whether the newest box is empty, or a cut lies behind the far side of the box or measurement."""
@@ -118,11 +128,12 @@ class Replica:
             m = bounds.C_inverse.T @ g
             reading = -m @ y + self._support(bounds.model.V, m) + bounds.slack * np.abs(m).sum()
             behind = min(behind, reading + np.abs(g).sum() * self._reading_error(y))
-        return bool(-np.inf < self._dual_bound(g, refutation["multipliers"]) + behind < 0)
+        return bool(-np.inf < self._dual_bound(g, refutation["multipliers"]) + behind < -_UNDERFLOW)
 
     def _restart(self) -> None:
         """Keep only the window's newest measurement, carried forward to now."""
-        lag = next((lag for lag, (_, y) in enumerate(self._window) if y is not None), 0)
+        seen = [lag for lag, (_, y) in enumerate(self._window) if y is not None]
+        lag = seen[0] if seen and self._version > 1 else 0
         box = np.sort(self._measured(self.bounds.prior_box, self._window[lag][1]), axis=0)
         for _ in range(lag):
             box = np.sort(self._predicted(box), axis=0)
@@ -162,6 +173,9 @@ class Replica:
                 z = bounds.Phi.T @ z
             else:
                 total += _box_support(box, z)
+        if self._version == 1:  # Its own, cruder count: a tighter or a wider one could overturn its proofs.
+            terms = [m * y for (_, y), m in zip(self._window, rows, strict=True) if y is not None]
+            magnitude = np.abs(terms).sum() + np.abs(self._window[-1][0]).sum()
         return float(total + ROUNDING * magnitude)
 
     def _output(self, output: int, d: Array) -> float:
@@ -172,11 +186,11 @@ class Replica:
         def plain(e: Array) -> float:
             if y is None or error is None:
                 return _box_support(image, e)
-            return min(_box_support(image, e), e @ H @ bounds.C_inverse @ y + self._support(error, e))
+            reading = e @ H @ bounds.C_inverse @ y + np.abs(e @ H).sum() * self._reading_error(y)
+            return min(_box_support(image, e), reading + self._support(error, e))
 
         cut = self._cuts[output]
-        bound = plain(d) if cut is None else min(plain(d), cut[1] + plain(d - cut[0]))
-        return float(bound + (0.0 if y is None else np.abs(H).sum() * self._reading_error(y)))
+        return plain(d) if cut is None else min(plain(d), cut[1] + plain(d - cut[0]))
 
     def front(self, d: Array, until: float) -> Front:
         """The front of the enlarged obstacle along ``d``, valid up to the time ``until``."""

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
 from ccg_safe_gym.errors import CertificateError, InputError
-from ccg_safe_gym.estimation.bounds import Bounds
+from ccg_safe_gym.estimation.bounds import MAX_MULTIPLIER, Bounds, unknown_at
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
@@ -110,6 +110,7 @@ class Verifier:
         self._version = version
         state = finite_array(proof["state"], "the state", (agent.state_size,))
         action = finite_array(proof["action"], "the action", agent.input_limit.shape)
+        _require(np.abs(state).max() < unknown_at(self._scale), "the state is beyond the limit")
         lower, upper = agent.input_box(state, self.scenario.dt)
         slack = 1e-9 * agent.input_limit
         _require(
@@ -172,7 +173,7 @@ class Verifier:
                 self._known.add(number)
                 self._kept, self._promised = [], False  # It was proved without this obstacle.
             replicas[number] = self._replicas.get(number) or Replica(
-                self._kind(entry), self._support, trusts_restarts=self._version == 1
+                self._kind(entry), self._support, self._version
             )
             replicas[number].update(entry)
         self._replicas = replicas
@@ -211,7 +212,13 @@ class Verifier:
             if part.is_closed_form:
                 total += part.extreme(d).value
             else:
-                total += part.bound(d, finite_array(self._witness(part, d), "a multiplier", part.b.shape))
+                m = finite_array(self._witness(part, d), "a multiplier", part.b.shape)
+                _require(
+                    np.abs(m).max(initial=0.0) <= MAX_MULTIPLIER, "a multiplier is too large to sum reliably"
+                )
+                rounding = ROUNDING * np.abs(m) @ (np.abs(part.b) + np.abs(part.A).sum(axis=1))
+                # No multiplier at all is exact where the set is flat along d, and a solver's never is.
+                total += min(part.bound(d, m) + rounding, part.bound(d, 0 * m))
         return total
 
     def _path(self, state: Array, action: Array, escape: dict[str, Any] | None) -> list[_Segment]:

@@ -35,3 +35,11 @@ def test_a_goal_beside_a_parked_obstacle_is_waited_at(agent, body, goal, speed):
 def test_the_detour_still_leads_round_a_parked_obstacle(agent, start):
     path = approach(agent, {"box": [0.3, 2]}, [4, 0], start=start, seconds=15)
     assert np.linalg.norm(path[-1] - [4, 0]) < 0.1
+
+
+def test_a_ring_of_parked_obstacles_is_not_circled_for_ever():
+    places = np.array([[np.cos(k * np.pi / 3), np.sin(k * np.pi / 3)] for k in range(6)])
+    shield = csg.Shield(scenario({**WALKER, "count": 6, "body": {"ball": 0.5}, "input": {"ball": 0.1}}))
+    steps = drive(shield, lambda p: 1.5 * ([-0.3, 0] - p), lambda _: dict(enumerate(places)), 1500, [-4, 0.3])
+    path = np.array([state for state, _ in steps])
+    assert np.ptp(np.unwrap(np.arctan2(path[600:, 1], path[600:, 0]))) < 0.5 * np.pi

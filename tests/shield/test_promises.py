@@ -32,6 +32,12 @@ def into_the_post(version, **stated):
         (1, {}, "shows no cause"),
         (2, {}, "shows no cause"),
         (2, {"restarted": True}, "not proved to break"),
+        (2, {"restarted": True, "measurement": [1e300, 0]}, "not smaller"),
+        (
+            2,
+            {"restarted": True, "refutation": {"direction": [5e-324, 0], "multipliers": [[0, 0]] * 2}},
+            "not proved",
+        ),
         (2, {"restarted": True, "measurement": [1.2, 0]}, "not proved to break"),
         (
             2,
@@ -153,3 +159,29 @@ def test_version_2_does_not_assume_rest(cli, tmp_path):
     (tmp_path / "new.jsonl").write_text("".join([header.replace('"version":1', '"version":2', 1), *steps]))
     status, _, errors = cli("verify", "new.jsonl")
     assert status == 1 and "not proved clear" in errors
+
+
+LENS = {"intersection": [{"ball": 0.5, "center": [0.1, 0]}, {"box": [0.4, 0.3]}]}
+
+
+def test_an_intersection_may_bound_a_velocity():
+    shield = csg.Shield(scenario({**WALKER, "input": LENS}))
+    certificate = shield.filter([0, 0], [1, 0], {0: [3, 0]}).certificate
+    assert csg.Verifier(shield.scenario).check(certificate) == "escape"
+
+
+@pytest.mark.parametrize("size", [1e308, -1e308, 1e11])
+def test_no_witness_proves_an_acceleration_away(size):
+    sensor = {"measures": "state"}
+    shield = csg.Shield(scenario({**WALKER, "model": "acceleration", "input": LENS, "sensor": sensor}))
+    proof = shield.filter([0, 0], [-1, 0], {0: [9, 0, 0, 0]}).certificate.to_dict()
+    proof |= {"guarantee": "escape", "escape": {"velocity": [-1, 0], "steps": 0, "seconds": None}}
+    with pytest.raises(csg.CertificateError):
+        csg.Verifier(shield.scenario, lambda part, d: np.full(len(part.b), size)).check(proof)
+
+
+def test_a_stop_outlasts_an_obstacle_that_is_declared_at_rest():
+    still = {**WALKER, "model": "acceleration", "input": [0, 0], "start": [3, 1], "start_velocity": [0, 0]}
+    shield = csg.Shield(scenario(still))
+    proof = shield.filter([0, 0], [0, 0], {0: [3, 1]}).certificate.to_dict()
+    assert csg.Verifier(shield.scenario).check(proof) == "escape" and proof["escape"]["velocity"] == [0, 0]
