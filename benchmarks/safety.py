@@ -1,4 +1,4 @@
-"""Every built-in scenario under each scripted policy and shield, on the same seeds.
+"""Every built-in scenario under each scripted policy and contender, on the same seeds.
 
 Exits with 1 if a certified step collided, or an episode that began with an escape.
 """
@@ -6,95 +6,100 @@ Exits with 1 if a certified step collided, or an episode that began with an esca
 import argparse
 import multiprocessing
 import os
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
+from pathlib import Path
 
-import numpy as np
-
-from ccg_safe_gym.learning.envs import SHIELDS
+from benchmarks.safety_table import CONTENDERS, EPISODES, Counts, publish, published, report
+from benchmarks.tuning import tuned_gains
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies import Policy
 from ccg_safe_gym.learning.scripted import SCRIPTED
 from ccg_safe_gym.scenario.load import builtin_scenarios, load_scenario
+from ccg_safe_gym.scenario.schema import Scenario
 
 
-def run(cell: tuple) -> dict[str, np.ndarray]:
-    scenario, policy, episodes, seed = cell
-    return {shield: evaluate(scenario, Policy(policy), shield, episodes, seed).episodes for shield in SHIELDS}
+def entered(contender: str, scenario: Scenario) -> tuple[Scenario, str]:
+    """The scenario with a contender's settings, and the name of its shield."""
+    if contender == "tuned":
+        return load_scenario(scenario, shield={"paper": tuned_gains(scenario.name)}), "paper"
+    if contender == "no_detour":
+        return load_scenario(scenario, shield={"detour": 0.0}), "certified"
+    return scenario, contender
 
 
-def line(name: str, policy: str, results: dict[str, np.ndarray]) -> str:
-    ours, paper = results["certified"], results["paper"]
-    both = ours["success"] & paper["success"]
-    delay = (
-        f"{ours['steps'][both].mean() / paper['steps'][both].mean() - 1:+.0%}"
-        if policy == "goal" and both.any()
-        else ""
-    )
-    collisions = " / ".join(str(results[shield]["collision"].sum()) for shield in SHIELDS)
-    goals = (
-        " / ".join(str(results[shield]["success"].sum()) for shield in SHIELDS) if policy == "goal" else ""
-    )
-    shares = " / ".join(
-        f"{100 * ours[level].sum() / ours['steps'].sum():.3g}" for level in ("escape", "step", "none")
-    )
-    return f"| {name} | {policy} | {collisions} | {goals} | {delay} | {shares} |"
+def count(scenario: Scenario, shield: str, policy: str, episodes: int, seed: int) -> Counts:
+    """What the table needs of one run."""
+    results = evaluate(scenario, Policy(policy), shield, episodes, seed).episodes
+    counts: Counts = {"collisions": int(results["collision"].sum())}
+    if policy == "goal":
+        counts["goals"] = int(results["success"].sum())
+        counts["steps_to_goal"] = " ".join(map(str, results["steps"] * results["success"]))  # 0: never.
+    if shield == "certified":
+        for name in ("escape", "step", "none", "certified_collision", "began_with_escape"):
+            counts[name] = int(results[name].sum())
+        counts["collided_after_escape"] = int((results["collision"] & results["began_with_escape"]).sum())
+        counts["causes"] = dict(Counter(map(str, results["cause"][results["collision"]])))
+    return counts
 
 
-def main() -> None:
+def run(cell: tuple[Scenario, str, list[str], int, int]) -> dict[str, Counts]:
+    """Run some contenders on one scenario and policy. Two with the same settings share a run."""
+    scenario, policy, contenders, episodes, seed = cell
+    setups, results = [entered(contender, scenario) for contender in contenders], []
+    for setup in setups:
+        first = setups.index(setup)
+        results.append(results[first] if first < len(results) else count(*setup, policy, episodes, seed))
+    return dict(zip(contenders, results, strict=True))
+
+
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", help="default: all built-in ones")
-    parser.add_argument("--episodes", type=int, default=150)
+    parser.add_argument("--episodes", type=int, default=EPISODES)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--policies", default=",".join(SCRIPTED))
+    parser.add_argument("--contenders", default=",".join(CONTENDERS), help="default: %(default)s")
+    parser.add_argument("--publish", action="store_true", help="replace these figures in docs/results.md")
     parser.add_argument(
         "--tracks", action="append", default=[], help="a recording for crowd; may be repeated"
     )
     parser.add_argument("--fps", type=float)
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    scenarios = {}
+    arguments.contenders = arguments.contenders.split(",")
+    if not set(arguments.contenders) <= set(CONTENDERS):
+        parser.error(f"the contenders are {', '.join(CONTENDERS)}")
+    if arguments.publish and (arguments.episodes, arguments.seed) != (EPISODES, 0):
+        parser.error(f"the published figures are of {EPISODES} episodes from seed 0")
+    return arguments
+
+
+def main() -> None:
+    arguments, scenarios = parse_arguments(), {}
     for name in arguments.scenarios or builtin_scenarios():
         if name != "crowd":
             scenarios[name] = load_scenario(name)
         elif not arguments.tracks:
             print("crowd is left out: it needs --tracks\n")
         for path in arguments.tracks if name == "crowd" else ():
-            scenarios[f"crowd, {os.path.basename(path)}"] = load_scenario(
-                name, crowd={"tracks": path, "fps": arguments.fps}
-            )
+            scene = Path(path).stem.removesuffix("_obsmat").removesuffix("_4col")
+            scenarios[f"crowd, {scene}"] = load_scenario(name, crowd={"tracks": path, "fps": arguments.fps})
     cells = list(product(scenarios, arguments.policies.split(",")))
-    print("Counts are for the shields none / paper / certified.\n")
-    print(
-        "| Scenario | Policy | Collisions | Goals | Time beside paper | escape / step / none, % |\n"
-        + "|---" * 6
-        + "|"
-    )
     os.environ["NUMBA_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    certified = []
+    rows = {}
     with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
-        work = [(scenarios[name], policy, arguments.episodes, arguments.seed) for name, policy in cells]
+        settings = arguments.contenders, arguments.episodes, arguments.seed
+        work = [(scenarios[name], policy, *settings) for name, policy in cells]
         for cell, results in zip(cells, pool.map(run, work), strict=True):
-            print(line(*cell, results), flush=True)
-            certified.append(results["certified"])
-    total = np.concatenate(certified)
-    unexplained, escaped = (
-        total["certified_collision"].sum(),
-        (total["collision"] & total["began_with_escape"]).sum(),
-    )
-    causes = dict(
-        zip(*np.unique(total["cause"][total["collision"]].astype(str), return_counts=True), strict=True)
-    )
-    print(f"\n{total['steps'].sum()} steps under the certified method.")
-    print(f"Collisions on a certified step whose assumptions held: {unexplained}.")
-    print(
-        f"Collisions in the {total['began_with_escape'].sum()} episodes that began with an escape: {escaped}."
-    )
-    print(
-        "Causes of its collisions:",
-        ", ".join(f"{cause} {count}" for cause, count in causes.items()) or "none",
-    )
-    raise SystemExit(bool(unexplained or escaped))
+            rows[key := " | ".join(cell)] = results
+            print(key, *(f"{name} {x['collisions']}" for name, x in results.items()), sep=", ", flush=True)
+            if arguments.publish:
+                publish(published() | {key: published().get(key, {}) | results})
+    print("\n" + report(rows))
+    every = [counts for row in rows.values() for counts in row.values()]
+    raise SystemExit(any(x.get("certified_collision") or x.get("collided_after_escape") for x in every))
 
 
 if __name__ == "__main__":

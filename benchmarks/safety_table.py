@@ -1,0 +1,97 @@
+"""The safety table, and the counts behind the one in docs/results.md."""
+
+import json
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccg_safe_gym.learning.scripted import SCRIPTED
+
+Counts = dict[str, Any]
+Rows = dict[str, dict[str, Counts]]
+"""By ``scenario | policy``, and then by contender."""
+
+CONTENDERS = {
+    "none": "none",
+    "paper": "paper's gains",
+    "tuned": "paper tuned",
+    "no_detour": "certified, `detour: 0`",
+    "certified": "certified",
+}
+EPISODES = 130
+STORE = Path(__file__).with_name("safety_counts.json")
+PAGE = Path(__file__).parent.parent / "docs" / "results.md"
+_LEVELS = ("escape", "step", "none")
+_MARKED = re.compile(r"(?<=<!-- safety table -->\n).*(?=<!-- end of safety table -->)", re.DOTALL)
+
+
+def line(key: str, row: dict[str, Counts]) -> str:
+    """One row of the table, with a dash for each contender that was not run."""
+    collisions, goals = (
+        " / ".join(str(row.get(name, {}).get(figure, "-")) for name in CONTENDERS)
+        if any(figure in counts for counts in row.values())
+        else ""
+        for figure in ("collisions", "goals")
+    )
+    delay = shares = ""
+    ours, theirs = (
+        np.array(row.get(name, {}).get("steps_to_goal", "0").split(), dtype=int)
+        for name in ("certified", "tuned")
+    )
+    if (both := (ours > 0) & (theirs > 0)).any():
+        delay = f"{ours[both].mean() / theirs[both].mean() - 1:+.0%}"
+    if "certified" in row:
+        steps = np.array([row["certified"][level] for level in _LEVELS])
+        shares = " / ".join(f"{share:.3g}" for share in 100 * steps / steps.sum())
+    return f"| {key} | {collisions} | {goals} | {delay} | {shares} |"
+
+
+def totals(rows: Rows, contender: str) -> list[str]:
+    """What a certified contender's guarantees were worth."""
+    runs = [row[contender] for row in rows.values() if contender in row]
+    if not runs:
+        return []
+
+    def total(*names: str) -> int:
+        return sum(counts[name] for counts in runs for name in names)
+
+    causes = sorted(sum((Counter(counts["causes"]) for counts in runs), Counter()).items())
+    return [
+        f"- Under {CONTENDERS[contender]}: {total(*_LEVELS)} steps.",
+        f"  - Collisions on a certified step whose assumptions held: {total('certified_collision')}.",
+        f"  - Collisions in the {total('began_with_escape')} episodes that began with an escape: "
+        f"{total('collided_after_escape')}.",
+        f"  - Causes of its collisions: {', '.join(f'{cause} {n}' for cause, n in causes) or 'none'}.",
+    ]
+
+
+def report(rows: Rows) -> str:
+    """The table and its totals, in Markdown."""
+    lines = [
+        f"Counts are for: {' / '.join(CONTENDERS.values())}.\n",
+        "| Scenario | Policy | Collisions | Goals | Time beside tuned | escape / step / none, % |",
+        "|---" * 6 + "|",
+        *(line(key, row) for key, row in rows.items()),
+        "",
+    ]
+    return "\n".join([*lines, *totals(rows, "certified"), *totals(rows, "no_detour")])
+
+
+def published() -> Rows:
+    """The counts behind the page."""
+    return json.loads(STORE.read_text()) if STORE.exists() else {}
+
+
+def publish(rows: Rows) -> None:
+    """Store the counts, one contender on each line, and rewrite the page's table from them."""
+    keys = sorted(rows, key=lambda key: (key.split(" | ")[0], SCRIPTED.index(key.split(" | ")[1])))
+    blocks = []
+    for key in keys:
+        entries = [f'  "{name}": {json.dumps(rows[key][name])}' for name in CONTENDERS if name in rows[key]]
+        blocks.append(f' "{key}": {{\n' + ",\n".join(entries) + "\n }")
+    STORE.write_text("{\n" + ",\n".join(blocks) + "\n}\n")
+    table = report({key: rows[key] for key in keys})
+    PAGE.write_text(_MARKED.sub(lambda _: f"\n{table}\n\n", PAGE.read_text()))
