@@ -83,7 +83,7 @@ class ObstacleSpec(Section):
     start: SetSpec | None = None
     """The first position, or the whole first state of a linear model. Unknown when left out."""
     start_velocity: SetSpec | None = None
-    """The first velocity; at rest by default."""
+    """The first velocity. Left out, the shield assumes nothing of it, and the simulator starts at rest."""
     behaviour: Literal["constant", "random", "bang_bang", "pursue", "intercept"] = "random"
     """Simulator only: how the input is chosen within its bound."""
 
