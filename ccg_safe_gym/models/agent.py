@@ -101,7 +101,7 @@ class AgentModel:
     def local_motion(self, state: Array) -> LocalMotion:
         """Freeze the dynamics at ``state``."""
         dynamics = self.dynamics
-        p, z = dynamics._split(state, self.dimension)
+        p, z = dynamics.split_state(state, self.dimension)
         f, G = np.asarray(dynamics.drift(p), dtype=float), np.asarray(dynamics.gain(p), dtype=float)
         if isinstance(dynamics, SecondOrderDynamics):
             return LocalMotion(
@@ -116,7 +116,7 @@ class AgentModel:
         limit = self.input_limit
         if not isinstance(self.dynamics, SecondOrderDynamics) or np.isinf(self.velocity_limit).all():
             return -limit, limit
-        p, z = self.dynamics._split(state, self.dimension)
+        p, z = self.dynamics.split_state(state, self.dimension)
         gain = np.asarray(self.dynamics.velocity_gain(p, z))
         scale = np.diagonal(gain)
         if gain.shape[0] != gain.shape[1] or np.count_nonzero(gain) != len(scale) or not scale.all():
@@ -133,7 +133,7 @@ class AgentModel:
         One step of it is exact for an integrator.
         """
         steps = 1 if self.is_integrator else int(np.ceil(duration / _LONGEST_RK4_STEP - 1e-9))
-        h, rate, n = duration / steps, self.dynamics._derivative, self.dimension
+        h, rate, n = duration / steps, self.dynamics.state_derivative, self.dimension
         for _ in range(steps):
             k1 = rate(state, action, n)
             k2 = rate(state + h / 2 * k1, action, n)

@@ -41,11 +41,11 @@ class Dynamics(ABC):
         return []
 
     @abstractmethod
-    def _split(self, state: Array, dimension: int) -> tuple[Array, Array]:
+    def split_state(self, state: Array, dimension: int) -> tuple[Array, Array]:
         """Split a state into the argument of ``drift`` and ``gain``, and the rest."""
 
     @abstractmethod
-    def _derivative(self, state: Array, action: Array, dimension: int) -> Array:
+    def state_derivative(self, state: Array, action: Array, dimension: int) -> Array:
         """The time derivative of the state."""
 
 
@@ -54,10 +54,10 @@ class FirstOrderDynamics(Dynamics):
 
     order = 1
 
-    def _split(self, state: Array, dimension: int) -> tuple[Array, Array]:
+    def split_state(self, state: Array, dimension: int) -> tuple[Array, Array]:
         return state, state[:0]
 
-    def _derivative(self, state: Array, action: Array, dimension: int) -> Array:
+    def state_derivative(self, state: Array, action: Array, dimension: int) -> Array:
         return self.drift(state) + self.gain(state) @ action
 
 
@@ -77,11 +77,11 @@ class SecondOrderDynamics(Dynamics):
         """Return ``G1(p, z)``, which must have full row rank; the identity by default."""
         return np.eye(len(velocity))
 
-    def _split(self, state: Array, dimension: int) -> tuple[Array, Array]:
+    def split_state(self, state: Array, dimension: int) -> tuple[Array, Array]:
         return state[:dimension], state[dimension:]
 
-    def _derivative(self, state: Array, action: Array, dimension: int) -> Array:
-        p, z = self._split(state, dimension)
+    def state_derivative(self, state: Array, action: Array, dimension: int) -> Array:
+        p, z = self.split_state(state, dimension)
         rate = self.velocity_drift(p, z) + self.velocity_gain(p, z) @ action
         return np.concatenate([self.drift(p) + self.gain(p) @ z, rate])
 
@@ -154,5 +154,5 @@ class Unicycle(FirstOrderDynamics):
     def kernel_parameters(self) -> list[float]:
         return [self.offset]
 
-    def _derivative(self, state: Array, action: Array, dimension: int) -> Array:
+    def state_derivative(self, state: Array, action: Array, dimension: int) -> Array:
         return np.array([action[0] * np.cos(state[2]), action[0] * np.sin(state[2]), action[1]])

@@ -62,7 +62,7 @@ class BarrierProblem:
 
     @cached_property
     def _general(self) -> GeneralProblem:
-        return GeneralProblem(self._M, self._shape.blocks, self._shape._slices)
+        return GeneralProblem(self._M, self._shape.blocks, self._shape.block_columns)
 
     def target(self, shape: CCG, position: Array) -> Array:
         """The right-hand side for this ``b``, ``c`` and position."""

@@ -99,7 +99,7 @@ class PaperFeedback:
         put(loop["shift"], motion.position - origin)
         fields = {"f": motion.drift, "G": motion.gain}
         if isinstance(dynamics, SecondOrderDynamics):
-            p, z = dynamics._split(state, len(origin))
+            p, z = dynamics.split_state(state, len(origin))
             for name, function in (("f", dynamics.drift), ("G", dynamics.gain)):
                 fields[name], fields[f"{name}_rate"] = function(p), rate_along(function, p, motion.velocity)
             fields |= {"z": z, "f1": dynamics.velocity_drift(p, z), "G1": dynamics.velocity_gain(p, z)}

@@ -24,7 +24,9 @@ class Ellipsoid(NamedTuple):
     def around(cls, shape: CCG) -> "Ellipsoid":
         """An ellipsoid that holds ``shape``; the set itself if it is one."""
         if not len(ccg(shape, "shape").A) and all(block == NormBall(block.size) for block in shape.blocks):
-            return cls(shape.c, _sum([shape.G[:, columns] for columns in shape._slices], shape.dimension))
+            return cls(
+                shape.c, _sum([shape.G[:, columns] for columns in shape.block_columns], shape.dimension)
+            )
         lower, upper = bounding_box(shape)
         return cls((lower + upper) / 2, np.diag(upper - lower) * np.sqrt(shape.dimension) / 2)
 

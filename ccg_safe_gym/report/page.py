@@ -37,7 +37,7 @@ class Page:
     """An HTML page, built from top to bottom."""
 
     def __init__(self, title: str) -> None:
-        self._parts = [
+        self.parts = [
             '<!doctype html><html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body><h1>{escape(title)}</h1>",
@@ -45,30 +45,30 @@ class Page:
 
     def heading(self, text: str) -> None:
         """Start a section."""
-        self._parts.append(f"<h2>{escape(text)}</h2>")
+        self.parts.append(f"<h2>{escape(text)}</h2>")
 
     def paragraph(self, text: str) -> None:
         """Add a paragraph."""
-        self._parts.append(f"<p>{escape(text)}</p>")
+        self.parts.append(f"<p>{escape(text)}</p>")
 
     def table(self, rows: Sequence[dict[str, str]]) -> None:
         """Add rows of text under their keys; a column called ``replay`` holds commands."""
         head = "".join(f"<th>{escape(key)}</th>" for key in rows[0])
-        self._parts.append(f'<div class="scroll"><table><tr>{head}</tr>')
+        self.parts.append(f'<div class="scroll"><table><tr>{head}</tr>')
         for row in rows:
             cells = (
                 f"<code>{escape(text)}</code>" if key == "replay" else escape(text)
                 for key, text in row.items()
             )
-            self._parts.append("<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>")
-        self._parts.append("</table></div>")
+            self.parts.append("<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>")
+        self.parts.append("</table></div>")
 
     def figure(self, figure: Figure, description: str) -> None:
         """Embed a plot."""
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=100)
         data = base64.b64encode(image.getvalue()).decode()
-        self._parts.append(f'<p><img alt="{escape(description)}" src="data:image/png;base64,{data}"></p>')
+        self.parts.append(f'<p><img alt="{escape(description)}" src="data:image/png;base64,{data}"></p>')
 
     def violations(self, log: Path) -> None:
         """List a log's records, the gravest first, each with the command that replays it."""
@@ -103,4 +103,4 @@ class Page:
 
     def write(self, path: Path) -> None:
         """Save the page."""
-        path.write_text("\n".join([*self._parts, "</body></html>"]), encoding="utf-8", errors="replace")
+        path.write_text("\n".join([*self.parts, "</body></html>"]), encoding="utf-8", errors="replace")

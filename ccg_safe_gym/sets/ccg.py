@@ -146,7 +146,7 @@ class CCG:
     def support(self, direction: ArrayLike) -> float:
         """The largest ``direction @ z`` over the set; ``-inf`` if the set is empty."""
         d = _array(direction, "direction", self.dimension)
-        return float(d @ self.c + sum(part.extreme(d).value for part in self._parts))
+        return float(d @ self.c + sum(part.extreme(d).value for part in self.parts))
 
     def contains(self, point: ArrayLike) -> bool:
         """Whether ``point`` is in the set, to a tolerance of 1e-7."""
@@ -158,15 +158,15 @@ class CCG:
 
     def is_empty(self) -> bool:
         """Whether the constraints have no solution among the generators, to a tolerance of 1e-7."""
-        return not all(part.is_feasible() for part in self._parts if not part.is_closed_form)
+        return not all(part.is_feasible() for part in self.parts if not part.is_closed_form)
 
     @cached_property
-    def _parts(self) -> list[Part]:
+    def parts(self) -> list[Part]:
         """Independent summands that add up to the set less its centre."""
-        return split(self.G, self.A, self.b, self.blocks, self._slices)
+        return split(self.G, self.A, self.b, self.blocks, self.block_columns)
 
     @cached_property
-    def _slices(self) -> list[slice]:
+    def block_columns(self) -> list[slice]:
         """The columns of each block."""
         return [slice(*ends) for ends in pairwise(accumulate((x.size for x in self.blocks), initial=0))]
 

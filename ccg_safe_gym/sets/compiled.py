@@ -51,7 +51,7 @@ def _encode(shape: CCG, inner: bool) -> Array:
     centre, ball = shape.c, 0.0
     segments = [np.zeros((0, shape.dimension))]
     terms: list[tuple[float, Array]] = []
-    for part in shape._parts:
+    for part in shape.parts:
         if not part.G.any():
             continue
         vertices, block = part.vertices, part.blocks[0]

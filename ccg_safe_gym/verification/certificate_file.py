@@ -71,7 +71,7 @@ def _has_constrained_sets(scenario: Scenario) -> bool:
     agent = build_agent(scenario)
     models = [build_obstacle(spec, agent.dimension) for spec in obstacle_specs(scenario)]
     shapes = [agent.body, *(s for m in models for s in (m.body, m.inputs, m.V, m.X0, m.velocity) if s)]
-    return not all(part.is_closed_form for shape in shapes for part in shape._parts)
+    return not all(part.is_closed_form for shape in shapes for part in shape.parts)
 
 
 class Verdict(NamedTuple):
@@ -132,7 +132,7 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
                 f"episode {record.get('episode')}, step {record.get('step')}: " if "step" in record else ""
             )
             raise CertificateError(f"{path}, line {number}: {place}{error}") from None
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise CertificateError(
                 f"{path}, line {number}: the certificate is malformed: {error!r}"
             ) from None

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym.certified.estimation.bounds import Bounds
+from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
+from ccg_safe_gym.certified.estimation.bounds import MAX_MULTIPLIER, Bounds, unknown_at
 from ccg_safe_gym.certified.proof.margins import PROVED_GAP, TUBE
 from ccg_safe_gym.errors import CertificateError, InputError
 from ccg_safe_gym.models.agent import AgentModel
@@ -112,6 +112,7 @@ class Verifier:
         self._version = version
         state = finite_array(proof["state"], "the state", (agent.state_size,))
         action = finite_array(proof["action"], "the action", agent.input_limit.shape)
+        _require(np.abs(state).max() < unknown_at(self._scale), "the state is beyond the limit")
         lower, upper = agent.input_box(state, self.scenario.dt)
         slack = 1e-9 * agent.input_limit
         _require(
@@ -174,7 +175,7 @@ class Verifier:
                 self._known.add(number)
                 self._kept, self._promised = [], False  # It was proved without this obstacle.
             recounts[number] = self._recounts.get(number) or Recount(
-                self._kind(entry), self._support, trusts_restarts=self._version == 1
+                self._kind(entry), self._support, self._version
             )
             recounts[number].update(entry)
         self._recounts = recounts
@@ -209,11 +210,17 @@ class Verifier:
     def _support(self, shape: CCG, d: Array) -> float:
         """The closed form of each simple part, and the dual bound of each constrained one."""
         total = float(d @ shape.c)
-        for part in shape._parts:
+        for part in shape.parts:
             if part.is_closed_form:
                 total += part.extreme(d).value
             else:
-                total += part.bound(d, finite_array(self._witness(part, d), "a multiplier", part.b.shape))
+                m = finite_array(self._witness(part, d), "a multiplier", part.b.shape)
+                _require(
+                    np.abs(m).max(initial=0.0) <= MAX_MULTIPLIER, "a multiplier is too large to sum reliably"
+                )
+                rounding = ROUNDING * np.abs(m) @ (np.abs(part.b) + np.abs(part.A).sum(axis=1))
+                # No multiplier at all is exact where the set is flat along d, and a solver's never is.
+                total += min(part.bound(d, m) + rounding, part.bound(d, 0 * m))
         return total
 
     def _path(self, state: Array, action: Array, escape: dict[str, Any] | None) -> list[_Segment]:

@@ -5,6 +5,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
 import ccg_safe_gym as csg
+from ccg_safe_gym.paper.flow import input_reach
 from ccg_safe_gym.scenario.build import build_agent, build_obstacle
 from ccg_safe_gym.scenario.schema import ObstacleSpec
 
@@ -41,7 +42,7 @@ def test_deviation_bounds_hold_along_true_motion(name):
         state = rng.normal(size=agent.state_size) * rng.choice([0.3, 1, 3])
         u = agent.input_limit * rng.choice([-1, 1, rng.uniform(-1, 1)], 2)
         flow = solve_ivp(
-            lambda _, x, u=u: agent.dynamics._derivative(x, u, 2),
+            lambda _, x, u=u: agent.dynamics.state_derivative(x, u, 2),
             (0, dt),
             state,
             rtol=1e-10,

@@ -19,6 +19,7 @@ class Output(Record):
     has_cut: bool
     cut: float
     rounding: float  # Added to each of the three.
+    reading_error: float  # The rounding of `reading`.
     middle: Vector
     half: Vector
     reading: Vector

@@ -52,7 +52,7 @@ def _output_support(
     trial, tilt = witness.trial, witness.tilt
     if output.measured:
         copy(output.reading, trial, n)
-        value = dot(d, trial, n)
+        value = dot(d, trial, n) + output.reading_error
         value += support(sets, error, d, trial, 1.0)
         if value < best:
             best = value
@@ -65,7 +65,7 @@ def _output_support(
             value += tilt[i] * output.reading[i] if output.measured else 0.0
             value += 0.0 if output.measured else tilt[i] * output.middle[i] + abs(tilt[i]) * output.half[i]
         if output.measured:
-            value += support(sets, error, tilt, trial, 0.0)
+            value += support(sets, error, tilt, trial, 0.0) + 2.0 * output.reading_error
         for i in range(n if value < best else 0):
             point[i] -= (best - value) * d[i]
         best = min(best, value)

@@ -190,7 +190,7 @@ def project(window: Window, origin: Array) -> None:
     for index in (POSITION, RATE):
         output = estimate.position if index == POSITION else estimate.rate
         output.measured, output.has_cut = row[0] != 0.0 and kind.error[index] != NO_SET, False
-        output.rounding = 0.0
+        output.rounding = output.reading_error = 0.0
         for i in range(kind.dimension):
             shift = origin[i] if index == POSITION else 0.0
             low, high = _interval(kind.H[index, i], row, n)
@@ -199,7 +199,7 @@ def project(window: Window, origin: Array) -> None:
             widest = max(widest, output.half[i])
             output.rounding += ROUNDING * (abs(shift) + max(-low, high))
             for j in range(n):
-                output.rounding += abs(kind.H[index, i, j]) * reading_error
+                output.reading_error += abs(kind.H[index, i, j]) * reading_error
     squares = 0.0
     for i in range(n if kind.bend else 0):
         low, high = _interval(kind.F[i], row, n)

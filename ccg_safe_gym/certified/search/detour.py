@@ -25,7 +25,7 @@ _FADE_FROM, _FADE_TO = 0.6 * math.pi, 1.1 * math.pi
 _LEAST_TURN = 0.2
 """Smaller changes of bearing, in radians, are noise until they add up."""
 _FORGIVEN_SECONDS = 5.0
-"""An obstacle that has not been in the way for this long gets the full push again."""
+"""Once nothing has been in the way for this long, every obstacle gets the full push again."""
 
 
 @kernel
@@ -51,14 +51,15 @@ def deflect(scene: Scene) -> None:
 @kernel
 def note_hindrance(scene: Scene, sketch: Sketch) -> None:
     """Note that a moving obstacle is in the way, and how far round it the agent has gone in vain."""
-    robot, origin, work, now = scene.case.robot, scene.case.motion.position, scene.work, scene.detour.steps
+    robot, origin, work, detour = scene.case.robot, scene.case.motion.position, scene.work, scene.detour
     n, bearing, moved = robot.dimension, work.point, 0.0
     for i in range(n):
         moved += (origin[i] + sketch.centre[i] - sketch.parked_at[i]) ** 2
     copy(sketch.centre, bearing, n)
     distance = normalise(bearing, n)
-    idle = (now - sketch.hindered_at - 1) * robot.dt
-    if sketch.hindered_at < 0 or idle > _FORGIVEN_SECONDS or moved > max(sketch.radius, distance) ** 2:
+    if (detour.steps - detour.hindered_at - 1) * robot.dt > _FORGIVEN_SECONDS:
+        detour.hindered_since = detour.steps
+    if sketch.hindered_at < detour.hindered_since or moved > max(sketch.radius, distance) ** 2:
         sketch.swept = 0.0
         for i in range(n):
             sketch.parked_at[i], sketch.bearing[i] = origin[i] + sketch.centre[i], bearing[i]
@@ -66,7 +67,7 @@ def note_hindrance(scene: Scene, sketch: Sketch) -> None:
     if turn > _LEAST_TURN:
         sketch.swept += turn
         copy(bearing, sketch.bearing, n)
-    sketch.hindered_at, work.hindered = now, True
+    sketch.hindered_at, detour.hindered_at, work.hindered = detour.steps, detour.steps, True
     work.patience = min(work.patience, max((_FADE_TO - sketch.swept) / (_FADE_TO - _FADE_FROM), 0.0))
 
 

@@ -32,6 +32,8 @@ class Detour(Record):
     """What the sideways push remembers of one agent."""
 
     steps: int
+    hindered_at: int  # The step at which something last stood in the way.
+    hindered_since: int  # The step at which that spell began.
     stall: float  # The speed that moving obstacles have lately cost.
     side: Vector
     course: Vector  # The velocity that the last action led to.
