@@ -39,7 +39,7 @@ def inlined(function: _Function) -> _Function:
 
 
 def spliced(function: _Function) -> _Function:
-    """Mark a kernel that returns a tuple of records, which Numba can do only by copying it into its caller."""
+    """Mark a kernel that returns a tuple of records, which Numba can do only by copying it into a caller."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 

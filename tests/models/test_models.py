@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from ccg_safe_gym.estimation.paper_flow import input_reach
 from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
