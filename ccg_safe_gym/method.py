@@ -12,7 +12,8 @@ from ccg_safe_gym.certified.estimation.estimator import Estimator
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import Outcome
-from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate

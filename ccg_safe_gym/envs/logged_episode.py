@@ -10,7 +10,7 @@ from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.envs.journal import EVENTS, GUARANTEE_LETTERS, episode_records
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
-from ccg_safe_gym.scenario.build import build_agent
+from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 

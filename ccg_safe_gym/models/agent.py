@@ -14,7 +14,9 @@ from ccg_safe_gym.models.dynamics import (
     SecondOrderDynamics,
     SingleIntegrator,
     Unicycle,
+    VelocityCommanded,
 )
+from ccg_safe_gym.models.imperfections import EXACT, Imperfections
 from ccg_safe_gym.models.limits import velocity_cut
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import Support, radius_bound, rough_size
@@ -39,21 +41,60 @@ class LocalMotion(NamedTuple):
     gain: Array
 
 
+class InputSet(NamedTuple):
+    """The inputs between ``lower`` and ``upper`` that are no longer than ``radius``. It holds zero."""
+
+    lower: Array
+    upper: Array
+    radius: float = np.inf
+
+    def cut(self, inputs: Array) -> Array:
+        """Shorten each input, along the last axis, to the radius, and then clip it to the box."""
+        if self.radius < np.inf:
+            inputs = inputs / np.maximum(np.linalg.norm(inputs, axis=-1, keepdims=True) / self.radius, 1.0)
+        return np.minimum(np.maximum(inputs, self.lower), self.upper)
+
+
 @dataclass(frozen=True, eq=False)
 class AgentModel:
     """What the shield and the simulator both know of the agent.
 
     Attributes:
-        body: The body about the agent's position; a unicycle's is given at heading zero.
-        input_limit: Largest magnitude of each input.
+        body: The body about the agent's position; one that turns is given at heading zero.
+        inputs: The admissible inputs.
         velocity_limit: Largest magnitude of each entry of ``z``; infinite for no limit, and empty for a
             first-order agent.
     """
 
     dynamics: Dynamics
     body: CCG
-    input_limit: Array
+    inputs: InputSet
     velocity_limit: Array
+    imperfections: Imperfections
+
+    @cached_property
+    def input_limit(self) -> Array:
+        """The largest magnitude of each input. An action of 1 in the env stands for it."""
+        return np.maximum(-self.inputs.lower, self.inputs.upper)
+
+    @cached_property
+    def velocities(self) -> int:
+        """The number of velocities with which the state ends."""
+        return len(self.input_limit if isinstance(self.dynamics, VelocityCommanded) else self.velocity_limit)
+
+    @cached_property
+    def is_ideal(self) -> bool:
+        """Whether it acts at once and exactly as its dynamics say, within a symmetric box of inputs."""
+        flaws, inputs = self.imperfections, self.inputs
+        return not (
+            flaws.has_errors
+            or flaws.delay
+            or flaws.integration != EXACT
+            or isinstance(self.dynamics, VelocityCommanded)
+            or (isinstance(self.dynamics, DoubleIntegrator) and self.dynamics.drag)
+            or inputs.radius < np.inf
+            or (inputs.lower != -inputs.upper).any()
+        )
 
     @cached_property
     def dimension(self) -> int:
@@ -63,16 +104,16 @@ class AgentModel:
     @cached_property
     def state_size(self) -> int:
         """The number of entries of the state."""
-        return self.dimension + len(self.velocity_limit) + self.has_heading
+        return self.dimension + self.has_heading + self.velocities
 
     @cached_property
     def has_heading(self) -> bool:
-        """Whether the state ends with a heading by which the body turns."""
+        """Whether a heading follows the position in the state, by which the body turns."""
         return isinstance(self.dynamics, Unicycle)
 
     @cached_property
     def is_integrator(self) -> bool:
-        """Whether the frozen dynamics are exact for all time. A subclass may differ, so it does not count."""
+        """Whether it is a single or a double integrator. A subclass may differ, so it does not count."""
         return type(self.dynamics) in (SingleIntegrator, DoubleIntegrator)
 
     def scale(self, dt: float) -> float:
@@ -112,27 +153,29 @@ class AgentModel:
         return LocalMotion(p, np.zeros(self.dimension), f, G)
 
     def input_box(self, state: Array, dt: float) -> tuple[Array, Array]:
-        """The inputs within the limit that, held for ``dt``, also respect the velocity limit."""
-        limit = self.input_limit
+        """The box of inputs that, with the dynamics frozen for ``dt``, also respect the velocity limit."""
+        lower, upper, _ = self.inputs
         if not isinstance(self.dynamics, SecondOrderDynamics) or np.isinf(self.velocity_limit).all():
-            return -limit, limit
+            return lower, upper
         p, z = self.dynamics.split_state(state, self.dimension)
         gain = np.asarray(self.dynamics.velocity_gain(p, z))
         scale = np.diagonal(gain)
         if gain.shape[0] != gain.shape[1] or np.count_nonzero(gain) != len(scale) or not scale.all():
             raise InputError("velocity_limit needs a diagonal velocity_gain; leave the limit out otherwise")
-        axes = zip(z, self.velocity_limit, limit, self.dynamics.velocity_drift(p, z), scale, strict=True)
+        axes = zip(z, self.velocity_limit, self.dynamics.velocity_drift(p, z), scale, strict=True)
         ends = np.array(
-            [[velocity_cut(v, end, dt, most, f, g) for end in (-top, top)] for v, top, most, f, g in axes]
+            [[velocity_cut(v, end, dt, np.inf, f, g) for end in (-top, top)] for v, top, f, g in axes]
         )
-        return ends.min(axis=1), ends.max(axis=1)
+        return np.clip(ends.min(axis=1), lower, upper), np.clip(ends.max(axis=1), lower, upper)
 
     def advance(self, state: Array, action: Array, duration: float) -> Array:
         """The state after ``action`` is held for ``duration``, by classical Runge-Kutta.
 
-        One step of it is exact for an integrator.
+        One step of it is exact for an ideal integrator. It knows nothing of the imperfections.
         """
-        steps = 1 if self.is_integrator else int(np.ceil(duration / _LONGEST_RK4_STEP - 1e-9))
+        steps = (
+            1 if self.is_integrator and self.is_ideal else int(np.ceil(duration / _LONGEST_RK4_STEP - 1e-9))
+        )
         h, rate, n = duration / steps, self.dynamics.state_derivative, self.dimension
         for _ in range(steps):
             k1 = rate(state, action, n)

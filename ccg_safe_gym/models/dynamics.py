@@ -36,6 +36,17 @@ class Dynamics(ABC):
         """
         return None
 
+    def sensitivity_bound(self, state: Array, input_limit: Array, duration: float) -> float | None:
+        """Bound how fast two nearby motions can part. Only ``state_error`` and ``disturbance`` need it.
+
+        Return a Lipschitz constant, in the Euclidean norm, of the state's derivative as a function of the
+        state. It must hold for every input within ``input_limit``, wherever the agent can be within
+        ``duration`` of ``state``, its declared errors included.
+
+        The default, None, states no bound: with such errors the shield still steers, but certifies nothing.
+        """
+        return None
+
     def kernel_parameters(self) -> list[float]:
         """The numbers that the compiled form of a built-in robot reads as ``parameters``."""
         return []
@@ -94,10 +105,19 @@ class SingleIntegrator(FirstOrderDynamics):
 
 
 class DoubleIntegrator(SecondOrderDynamics):
-    """``d2p/dt2 = u``."""
+    """``d2p/dt2 = u - drag dp/dt``."""
+
+    drag = 0.0
+
+    def __init__(self, drag: float = 0.0) -> None:
+        self.drag = drag
+
+    def velocity_drift(self, position: Array, velocity: Array) -> Array:
+        return 0.0 - self.drag * velocity
 
     def deviation_bound(self, state: Array, input_limit: Array, dt: float) -> float:
-        return 0.0
+        """The acceleration only decays while the input is held."""
+        return self.drag * dt * float(np.linalg.norm(input_limit + self.drag * np.abs(np.split(state, 2)[1])))
 
 
 class Satellite(SecondOrderDynamics):
@@ -108,11 +128,13 @@ class Satellite(SecondOrderDynamics):
 
     def deviation_bound(self, state: Array, input_limit: Array, dt: float) -> float:
         distance, speed = (float(np.linalg.norm(half)) for half in np.split(state, 2))
-        return satellite_deviation(distance, speed, float(np.linalg.norm(input_limit)), dt)
+        return satellite_deviation(distance, speed, float(np.linalg.norm(input_limit)), dt, 0.0)
 
 
-def satellite_deviation(distance: float, speed: float, thrust: float, dt: float) -> float:
+def satellite_deviation(distance: float, speed: float, thrust: float, dt: float, doubt: float) -> float:
     """Bound the change of the field ``f1`` over the ball that the satellite can reach in ``dt``.
+
+    It may be ``doubt`` away from where it is believed to be.
 
     ``|f1| = r / (r + s)^3`` peaks at ``r = s / 2`` and falls beyond it, and the Jacobian of ``f1`` has
     norm at most ``2 / (r + s)^3``. Each pass uses the last bound on ``|f1|`` to shrink the ball.
@@ -121,7 +143,7 @@ def satellite_deviation(distance: float, speed: float, thrust: float, dt: float)
     for _ in range(3):
         peak = max(nearest, SOFTENING / 2)
         field = peak / (peak + SOFTENING) ** 3.0
-        travel = speed * dt + (thrust + field) * dt**2 / 2
+        travel = doubt + speed * dt + (thrust + field) * dt**2 / 2
         nearest = max(distance - travel, 0.0)
     return min(2 * field, 2 * travel / (nearest + SOFTENING) ** 3.0)
 
@@ -132,7 +154,7 @@ def unicycle_deviation(speed: float, turn_rate: float, offset: float) -> float:
 
 
 class Unicycle(FirstOrderDynamics):
-    """A differential drive with the state ``(x, y, heading)`` and the input ``(v, omega)``.
+    """A vehicle with the state ``(x, y, heading)`` and the input ``(v, omega)``.
 
     The shield steers the point ``offset`` ahead of the axle, whose velocity is
     ``R(heading) (v, offset omega)``. ``drift`` and ``gain`` describe that point, from the whole state.
@@ -156,3 +178,36 @@ class Unicycle(FirstOrderDynamics):
 
     def state_derivative(self, state: Array, action: Array, dimension: int) -> Array:
         return np.array([action[0] * np.cos(state[2]), action[0] * np.sin(state[2]), action[1]])
+
+
+class VelocityCommanded(FirstOrderDynamics):
+    """A robot whose input is a commanded velocity. Its state ends with the actual one.
+
+    Each entry moves straight to its command at its ``acceleration_limit``, which may be infinite. ``drift``,
+    ``gain`` and ``state_derivative`` leave that ramp out: they serve the paper's method and the policies.
+    """
+
+    acceleration_limit: Array
+
+
+class Omnidirectional(VelocityCommanded):
+    """A robot with the state ``(position, velocity)`` that moves in any direction without turning."""
+
+    def __init__(self, acceleration_limit: Array) -> None:
+        self.acceleration_limit = acceleration_limit
+
+    def split_state(self, state: Array, dimension: int) -> tuple[Array, Array]:
+        return state[:dimension], state[dimension:]
+
+    def state_derivative(self, state: Array, action: Array, dimension: int) -> Array:
+        return np.concatenate([action, np.zeros(dimension)])
+
+
+class DifferentialDrive(Unicycle, VelocityCommanded):
+    """A robot with the state ``(x, y, heading, v, omega)``, whose body turns with it."""
+
+    def __init__(self, offset: float, acceleration_limit: Array) -> None:
+        self.offset, self.acceleration_limit = offset, acceleration_limit
+
+    def state_derivative(self, state: Array, action: Array, dimension: int) -> Array:
+        return np.append(super().state_derivative(state, action, dimension), (0.0, 0.0))

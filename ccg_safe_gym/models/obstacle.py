@@ -25,6 +25,7 @@ class ObstacleModel:
         velocity: A bound on the velocity at all times, or None. Only the acceleration model has one,
             so the velocity is then the second half of the state.
         held_input: Whether the input is constant between samples.
+        latency: A measurement shows the state of this many seconds before its sample.
     """
 
     F: Array
@@ -38,6 +39,7 @@ class ObstacleModel:
     undeclared: Array
     velocity: CCG | None
     held_input: bool
+    latency: float = 0.0
 
     @cached_property
     def W(self) -> CCG:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccg_safe_gym.certified.attainable import attainable_guarantee
 from ccg_safe_gym.envs.drawing import circle
-from ccg_safe_gym.scenario.build import build_agent
+from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.readers.recording import Recording, crowd_recording
 from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
 from ccg_safe_gym.sim.world import Worlds

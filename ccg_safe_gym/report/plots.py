@@ -13,7 +13,8 @@ from ccg_safe_gym.envs.drawing import agent_outline, outline, projection
 from ccg_safe_gym.learning.evaluation import Evaluation, Trace
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
-from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
 
 Curve = list[dict[str, float]]
 _CURVES = {

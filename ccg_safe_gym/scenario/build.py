@@ -6,19 +6,10 @@ import numpy as np
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array, finite_array, null_projector
 from ccg_safe_gym.errors import InputError, ScenarioError
-from ccg_safe_gym.models.agent import AgentModel
-from ccg_safe_gym.models.dynamics import (
-    DoubleIntegrator,
-    Dynamics,
-    Satellite,
-    SecondOrderDynamics,
-    SingleIntegrator,
-    Unicycle,
-)
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.fields import SetSpec
-from ccg_safe_gym.scenario.schema import AgentSpec, CrowdSpec, LinearModel, ObstacleSpec, Scenario, SensorSpec
+from ccg_safe_gym.scenario.schema import CrowdSpec, LinearModel, ObstacleSpec, Scenario, SensorSpec
 from ccg_safe_gym.sets.ccg import CCG
 
 
@@ -40,34 +31,6 @@ def build_set(spec: SetSpec | None, dimension: int, field: Field) -> CCG:
         return CCG.point(np.zeros(dimension)) if spec is None else spec.build(dimension)
     except InputError as error:
         raise ScenarioError(str(error), field) from None
-
-
-def build_agent(scenario: Scenario) -> AgentModel:
-    """Make the agent's model."""
-    spec, dimension = scenario.agent, dimension_of(scenario)
-    dynamics = _dynamics(spec)
-    if isinstance(dynamics, Unicycle) and dimension != 2:
-        raise ScenarioError(f"a unicycle moves in 2 dimensions, not {dimension}", ("agent", "dynamics"))
-    field = ("agent", "dynamics")
-    p = build_set(spec.start, dimension, ("agent", "start")).c
-    p = np.append(p, 0.0) if isinstance(dynamics, Unicycle) else p
-    _array(dynamics.drift(p), "drift", (dimension,), field)
-    inputs, velocities = _array(dynamics.gain(p), "gain", (dimension, None), field).shape[1], 0
-    if isinstance(dynamics, SecondOrderDynamics):
-        velocities, z = inputs, np.zeros(inputs)
-        _array(dynamics.velocity_drift(p, z), "velocity_drift", (velocities,), field)
-        inputs = _array(dynamics.velocity_gain(p, z), "velocity_gain", (velocities, None), field).shape[1]
-    elif spec.velocity_limit is not None:
-        reason = "only a second-order agent has one; input_limit bounds a first-order agent's velocity"
-        raise ScenarioError(reason, ("agent", "velocity_limit"))
-    if max(inputs, velocities) > MAX_DIMENSION:
-        raise ScenarioError(f"has more than {MAX_DIMENSION} inputs or velocities, the limit", field)
-    return AgentModel(
-        dynamics,
-        build_set(spec.body, dimension, ("agent", "body")),
-        _limit(spec.input_limit, inputs, "input_limit"),
-        _limit(spec.velocity_limit or np.inf, velocities, "velocity_limit"),
-    )
 
 
 def obstacle_specs(scenario: Scenario) -> list[ObstacleSpec]:
@@ -99,7 +62,7 @@ def build_obstacle(spec: ObstacleSpec, dimension: int, field: Field = ()) -> Obs
     if isinstance(sensor.measures, str):
         C = E if sensor.measures == "position" else np.eye(len(F))
     else:
-        C = _array(sensor.measures.C, "C", (None, len(F)), (*field, "sensor", "measures", "C"))
+        C = checked_matrix(sensor.measures.C, "C", (None, len(F)), (*field, "sensor", "measures", "C"))
     X0, undeclared = _first_state(spec, F, E, field)
     return ObstacleModel(
         F=F,
@@ -113,29 +76,12 @@ def build_obstacle(spec: ObstacleSpec, dimension: int, field: Field = ()) -> Obs
         undeclared=undeclared,
         velocity=build_set(spec.velocity, dimension, (*field, "velocity")) if spec.velocity else None,
         held_input=spec.held_input,
+        latency=sensor.latency,
     )
 
 
-def _dynamics(spec: AgentSpec) -> Dynamics:
-    if isinstance(spec.dynamics, Dynamics):
-        return spec.dynamics
-    return {
-        "single_integrator": SingleIntegrator(),
-        "double_integrator": DoubleIntegrator(),
-        "satellite": Satellite(),
-        "unicycle": Unicycle(spec.offset),
-    }[spec.dynamics]
-
-
-def _limit(limit: float | list[float], size: int, key: str) -> Array:
-    if isinstance(limit, list) and len(limit) != size:
-        raise ScenarioError(
-            f"has dimension {len(limit)}, but dimension {size} is needed here", ("agent", key)
-        )
-    return np.broadcast_to(limit, size).astype(float)
-
-
-def _array(value: Any, name: str, shape: tuple[int | None, ...], field: Field) -> Array:
+def checked_matrix(value: Any, name: str, shape: tuple[int | None, ...], field: Field) -> Array:
+    """``value`` as a finite array of ``shape``, within the limit on sizes."""
     try:
         array = finite_array(value, name, shape)
     except InputError as error:
@@ -149,8 +95,8 @@ def _motion(spec: ObstacleSpec, dimension: int, field: Field) -> tuple[Array, Ar
     """Return ``F``, ``B`` and ``E``."""
     if isinstance(spec.model, LinearModel):
         n = len(spec.model.F)
-        F = _array(spec.model.F, "F", (n, n), (*field, "model", "F"))
-        return F, np.eye(n), _array(spec.model.E, "E", (dimension, n), (*field, "model", "E"))
+        F = checked_matrix(spec.model.F, "F", (n, n), (*field, "model", "F"))
+        return F, np.eye(n), checked_matrix(spec.model.E, "E", (dimension, n), (*field, "model", "E"))
     if spec.model == "acceleration":
         n = 2 * dimension
         return np.eye(n, k=dimension), np.eye(n, dimension, k=-dimension), np.eye(dimension, n)

@@ -4,9 +4,10 @@ import numpy as np
 
 from ccg_safe_gym.errors import ScenarioError, SetError
 from ccg_safe_gym.models.agent import AgentModel
-from ccg_safe_gym.scenario.build import build_agent, build_obstacle, build_set, person_spec
+from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.scenario.build import build_obstacle, build_set, person_spec
 from ccg_safe_gym.scenario.document import Field
-from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, MAX_OBSTACLES, ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import radius_bound
 
@@ -21,6 +22,14 @@ def check_scenario(scenario: Scenario) -> None:
     agent = build_agent(scenario)
     for key in ("body", "start", "goal"):
         _check_set(build_set(getattr(scenario.agent, key), agent.dimension, ("agent", key)), ("agent", key))
+    flaws = agent.imperfections
+    for path, shape in (
+        (("disturbance",), flaws.disturbance),
+        (("state_error", "position"), flaws.position_error),
+        (("state_error", "velocity"), flaws.velocity_error),
+    ):
+        if shape is not None:
+            _check_set(shape, ("agent", *path))
     total = sum(spec.count for spec in scenario.obstacles)
     if total > MAX_OBSTACLES:
         raise ScenarioError(f"has {total} obstacles in all; the limit is {MAX_OBSTACLES}", ("obstacles",))
@@ -54,6 +63,11 @@ def check_obstacle(spec: ObstacleSpec, dt: float, dimension: int, field: Field) 
     _check_set(model.V, (*field, "sensor", "noise"))
     if (model.F @ model.F).any() and np.linalg.norm(model.F, 2) * dt > MAX_PACE:
         raise ScenarioError(f"|F| dt is over the limit of {MAX_PACE:g}; lower dt", (*field, "model"))
+    if model.latency > MAX_DELAY_STEPS * dt:
+        reason = f"is over the limit of {MAX_DELAY_STEPS} times dt"
+        raise ScenarioError(reason, (*field, "sensor", "latency"))
+    if (model.F @ model.F).any() and np.linalg.norm(model.F, 2) * model.latency > MAX_PACE:
+        raise ScenarioError(f"times |F| is over the limit of {MAX_PACE:g}", (*field, "sensor", "latency"))
     if not model.is_observable(dt):
         reason = "the model is unobservable: these measurements never determine the whole state"
         raise ScenarioError(reason, (*field, "sensor", "measures"))

@@ -89,7 +89,8 @@ def _merged(base: Mapping[str, Any] | Scenario, overrides: Mapping[str, Any]) ->
     for key, value in overrides.items():
         section = merged.get(key)
         is_section = (
-            key in ("agent", "crowd", "shield", "paper", "reward", "observation") and section is not None
+            key in ("agent", "crowd", "shield", "paper", "state_error", "reward", "observation")
+            and section is not None
         )
         merged[key] = _merged(section or {}, value) if is_section and isinstance(value, Mapping) else value
     return merged

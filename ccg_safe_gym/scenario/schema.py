@@ -6,28 +6,68 @@ from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
 
 from ccg_safe_gym.models.dynamics import Dynamics
-from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size
+from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size, Vector
 
 MAX_OBSTACLES = 10_000
 MAX_HORIZON = 500
 MAX_NEAREST = 256
+MAX_DELAY_STEPS = 1000
 
 Limit = Positive | Annotated[list[Positive], Field(min_length=1)]
+
+
+class InputSpec(Section):
+    """Input limits that are one-sided, as low and high, or round, as ball."""
+
+    low: Number | Vector | None = None
+    high: Number | Vector | None = None
+    ball: Positive | None = None
+    """The largest length of the input."""
+
+
+class StateErrorSpec(Section):
+    """Bounds on the reported state less the true one."""
+
+    position: SetSpec | None = None
+    velocity: SetSpec | None = None
+    """Of a differential drive, its speed and turn rate."""
+    heading: Size = 0.0
+    """In radians."""
 
 
 class AgentSpec(Section):
     """The controlled agent."""
 
     dynamics: (
-        Literal["single_integrator", "double_integrator", "satellite", "unicycle"]
+        Literal[
+            "single_integrator",
+            "double_integrator",
+            "differential_drive",
+            "omnidirectional",
+            "satellite",
+            "unicycle",
+        ]
         | SkipJsonSchema[Annotated[Dynamics, ByName]]
     )
     body: SetSpec
-    """The body about the agent's position; a unicycle's points along x."""
-    input_limit: Limit
-    """Largest magnitude of each input; speed and turn rate for a unicycle."""
+    """The body about the agent's position; that of an agent with a heading points along x."""
+    input_limit: Limit | InputSpec
+    """Largest magnitude of each input; speed and turn rate for an agent with a heading."""
     velocity_limit: Limit | None = None
     """Largest magnitude of each velocity, second order only. Input that would exceed it is cut."""
+    acceleration_limit: Limit | None = None
+    """The rate at which each velocity of a velocity-commanded agent moves to its command; at once by default."""
+    drag: Size = 0.0
+    """Of a double integrator: dv/dt = u - drag v."""
+    integration: Literal["exact", "euler", "semi_implicit_euler"] = "exact"
+    """How the plant takes one step of dt."""
+    delay: Size = 0.0
+    """Seconds from the call of filter to the action's effect. The input is zero before the first."""
+    disturbance: SetSpec | None = None
+    """Added to a double integrator's acceleration, and to any other agent's velocity."""
+    state_error: StateErrorSpec | None = None
+    distribution: Literal["uniform", "boundary"] = "uniform"
+    """Simulator only: where in their bounds the disturbance and the state error are drawn."""
     start: SetSpec | None = None
     """A point, or a set to draw from. It gives the dimension."""
     goal: SetSpec | None = None
@@ -37,7 +77,7 @@ class AgentSpec(Section):
     offset: Positive = 0.15
     """How far ahead of a unicycle's axle the steered point lies."""
     heading: Number | None = None
-    """A unicycle's first heading in radians; random by default."""
+    """The first heading in radians; random by default."""
 
 
 class LinearModel(Section):
@@ -59,6 +99,8 @@ class SensorSpec(Section):
     measures: Literal["position", "state"] | LinearSensor = "position"
     noise: SetSpec | None = None
     """V, the bound on the noise; none by default."""
+    latency: Size = 0.0
+    """A measurement shows the state of this many seconds ago."""
     distribution: Literal["uniform", "boundary"] = "uniform"
     """Simulator only: where in V the noise is drawn."""
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0

@@ -9,7 +9,8 @@ from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.models.readings import Readings
-from ccg_safe_gym.scenario.build import build_agent, build_obstacle, build_set, obstacle_specs
+from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.scenario.build import build_obstacle, build_set, obstacle_specs
 from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG

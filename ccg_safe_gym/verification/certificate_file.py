@@ -12,7 +12,8 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import CertificateError, InputError, ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
-from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.validation import validate
 from ccg_safe_gym.sets.parts import Part

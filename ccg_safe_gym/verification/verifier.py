@@ -14,7 +14,8 @@ from ccg_safe_gym.errors import CertificateError, InputError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.outcome import GUARANTEES
-from ccg_safe_gym.scenario.build import build_agent, build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.parts import Part

@@ -70,7 +70,7 @@ def test_float32_actions_keep_the_escape_at_a_long_period(dynamics, dt):
 
 
 def test_the_scale_is_one_metre_for_ordinary_robots():
-    from ccg_safe_gym.scenario.build import build_agent
+    from ccg_safe_gym.scenario.agent import build_agent
 
     for agent in (FIRST, SECOND, {**FIRST, "body": {"ball": 0}}, {**SECOND, "body": {"box": [0.5, 0.4]}}):
         assert build_agent(csg.load_scenario(scenario(agent=agent))).scale(0.1) == np.float64(1)
