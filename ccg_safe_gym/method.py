@@ -47,6 +47,10 @@ class Method(ABC):
         for spec in obstacle_specs(scenario):
             self.add_kind(spec)
 
+    def cover(self) -> CCG:
+        """The part of the agent that is added to every obstacle's body."""
+        return self.agent.cover()
+
     def connect(self, unit: Array, *, plant_cuts: bool) -> None:
         """Say that actions reach the plant as float32 multiples of ``unit``, and whether it cuts them."""
         self.unit, self.plant_cuts = unit, plant_cuts
@@ -55,7 +59,7 @@ class Method(ABC):
         """Learn a kind of obstacle, and return its index."""
         model = build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs)))
         self.estimator.add_kind(
-            Bounds(model, self.agent.cover(), self.scenario.dt, self.scenario.shield.horizon, self.scale)
+            Bounds(model, self.cover(), self.scenario.dt, self.scenario.shield.horizon, self.scale)
         )
         self.specs.append(spec)
         return len(self.specs) - 1

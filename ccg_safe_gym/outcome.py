@@ -19,3 +19,4 @@ class Outcome(Record):
     infeasible: bool
     solver_failed: bool
     empty_estimate: bool
+    model_mismatch: bool

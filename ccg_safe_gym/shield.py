@@ -45,6 +45,7 @@ class ShieldResult:
     solver_failed: bool
     empty_estimate: bool
     schedule: Array | None
+    model_mismatch: bool = False
 
     @property
     def certified(self) -> bool:
@@ -114,12 +115,12 @@ class Shield:
         if not np.vdot(checked, checked) < self._unknown**2:
             raise InputError(f"state must be smaller than {self._unknown:g}, got {checked}")
         method.filter(self._rows, checked[None], proposal[None], self._readings)
-        level, barrier, _, intervened, infeasible, failed, empty = method.outcome(0)
+        level, barrier, _, intervened, infeasible, failed, empty, mismatch = method.outcome(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
         certificate = method.certificate(0, checked)
         applied = method.actions[0].copy()
         return ShieldResult(
-            applied, intervened, barrier, GUARANTEES[level], certificate, infeasible, failed, empty, schedule
+            applied, intervened, barrier, GUARANTEES[level], certificate, infeasible, failed, empty, schedule, mismatch
         )
 
     def estimate(self, obstacle_id: int) -> CCG:

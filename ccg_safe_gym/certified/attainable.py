@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.certified.robots.seam import keeps_escape
+from ccg_safe_gym.certified.robots.seam import COMPILED
 from ccg_safe_gym.outcome import ESCAPE, NONE, STEP
 from ccg_safe_gym.scenario.build import build_set
 from ccg_safe_gym.scenario.schema import Scenario
@@ -15,11 +15,16 @@ def attainable_guarantee(scenario: Scenario) -> tuple[str, list[str]]:
         return "none", ["shield.method is paper, which proves nothing about a held, bounded action"]
     method = CertifiedMethod(scenario, 1)
     method.set_slots(np.flatnonzero([spec.count for spec in scenario.obstacles]))
-    if not _states_bound(method):
-        return "none", ["the agent's dynamics state no deviation_bound"]
+    if missing := _missing_bound(method):
+        return "none", [missing]
     reasons = _obstacle_limits(method)
-    if not keeps_escape(method.agent):
-        reasons.append("the agent is not an integrator, so its motion is bounded for one interval only")
+    if not method.robot.keeps_escape:
+        cause = (
+            "its declared errors leave no input for an escape"
+            if method.agent.is_integrator
+            else "this kind keeps no escape"
+        )
+        reasons.append(f"the agent's motion is bounded for one interval only: {cause}")
     if scenario.shield.lookahead is not None:
         reasons.append(f"shield.lookahead ends each escape after {scenario.shield.lookahead:g} s")
     return "step" if reasons else "escape", reasons
@@ -27,14 +32,29 @@ def attainable_guarantee(scenario: Scenario) -> tuple[str, list[str]]:
 
 def attainable_level(method: CertifiedMethod) -> int:
     """The highest level that ``method.probe`` can return."""
-    return NONE if not _states_bound(method) else STEP if _obstacle_limits(method) else ESCAPE
+    return NONE if _missing_bound(method) else STEP if _obstacle_limits(method) else ESCAPE
 
 
-def _states_bound(method: CertifiedMethod) -> bool:
-    agent, scenario = method.agent, method.scenario
+def _missing_bound(method: CertifiedMethod) -> str | None:
+    """Why not even one interval of the agent's motion is bounded, if that is so."""
+    agent, scenario, robot = method.agent, method.scenario, method.robot
+    if (
+        robot.noise.velocity + robot.push * (robot.delay + robot.dt) * agent.is_integrator
+        >= agent.velocity_limit
+    ).any():
+        return "the declared errors of the agent's velocity exceed its velocity_limit"
+    if type(agent.dynamics) in COMPILED:
+        return None
     state = np.zeros(agent.state_size)
     state[: agent.dimension] = build_set(scenario.agent.start, agent.dimension, ("agent", "start")).c
-    return agent.dynamics.deviation_bound(state, agent.input_limit.copy(), scenario.dt) is not None
+    if agent.dynamics.deviation_bound(state, agent.input_limit.copy(), scenario.dt) is None:
+        return "the agent's dynamics state no deviation_bound"
+    if (
+        agent.imperfections.has_errors
+        and agent.dynamics.sensitivity_bound(state, agent.input_limit.copy(), scenario.dt) is None
+    ):
+        return "the agent's dynamics state no sensitivity_bound, which its declared errors need"
+    return None
 
 
 def _obstacle_limits(method: CertifiedMethod) -> list[str]:

@@ -8,13 +8,14 @@ from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym._compiled.records import allocate, grown
 from ccg_safe_gym.certified.estimation.fronts import Front
-from ccg_safe_gym.certified.robots.interface import SEGMENTS, Segment
-from ccg_safe_gym.certified.robots.own_dynamics import freeze_in_python
-from ccg_safe_gym.certified.robots.seam import COMPILED, kind_of, write_robot
+from ccg_safe_gym.certified.robots.allowance import cover_for
+from ccg_safe_gym.certified.robots.interface import Robot, Segment
+from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
+from ccg_safe_gym.certified.robots.seam import kind_of, write_robot
 from ccg_safe_gym.certified.search.escapes import EXTRA_ROWS, escape_headings
-from ccg_safe_gym.certified.search.scene import Sketch, Work
+from ccg_safe_gym.certified.search.scene import Sketch
 from ccg_safe_gym.certified.snapshot import Snapshot
-from ccg_safe_gym.certified.step import Agent, Batch, Settings, step
+from ccg_safe_gym.certified.step import Agent, Batch, Settings, Workspace, step
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.models.readings import Readings
@@ -36,21 +37,27 @@ class CertifiedMethod(Method):
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         super().__init__(scenario, count)
-        fronts: Any = np.zeros((count, 0, SEGMENTS), Front.dtype)
+        settings = allocate(Settings, 1)
+        robot, shield = settings[0].robot, scenario.shield
+        write_robot(robot, self.agent, scenario.dt)
+        if robot.footprint_radius:
+            robot.footprint = self.estimator.add_set(self.agent.body)
+        self._room = int(robot.plan_room + (robot.queued + (robot.delay_rest > 0)) * robot.interval_room)
+        fronts: Any = np.zeros((count, 0, self._room), Front.dtype)
         self.batch = Batch(
-            allocate(Settings, 1),
+            settings,
             allocate(Agent, count),
             allocate(Sketch, count, 0),
             fronts,
-            allocate(Segment, count, SEGMENTS),
-            np.zeros((count, 0, len(self.unit) + 1)),
-            allocate(Work, count),
+            allocate(Segment, count, self._room),
+            allocate(Segment, count, robot.plan_room),
+            np.zeros((count, robot.queued + 1, robot.inputs)),
+            np.zeros((count, 0, robot.inputs + 1)),
+            allocate(Workspace, count),
             self.actions,
             self.outcomes,
         )
-        settings, shield = self.batch.settings[0], scenario.shield
-        write_robot(settings.robot, self.agent, scenario.dt)
-        tuning, headings = settings.tuning, escape_headings(self.agent.dimension)
+        tuning, headings = settings[0].tuning, escape_headings(self.agent.dimension)
         tuning.decay, tuning.lookahead, tuning.detour = (
             shield.decay,
             shield.lookahead or np.inf,
@@ -58,38 +65,60 @@ class CertifiedMethod(Method):
         )
         tuning.heading_count = len(headings)
         put(tuning.headings, headings)
-        self.batch.works["qp"]["iterations"] = _QP_ITERATIONS
+        self.batch.workspaces["search"]["qp"]["iterations"] = _QP_ITERATIONS
         self.batch.agents["ledger"]["closed_world"] = scenario.crowd is None
         self._blank_agent = self.batch.agents[:1].tobytes()
-        self._in_python = type(self.agent.dynamics) not in COMPILED
+        self._own_dynamics = OwnDynamics(self.agent, scenario.dt) if robot.in_python else None
         self._in_use: set[int] | None = None
         self.set_slots(self.slot_kinds)
 
+    @property
+    def robot(self) -> Robot:
+        """The agent's constants."""
+        return self.batch.settings[0].robot
+
+    def cover(self) -> CCG:
+        return cover_for(self.agent)
+
     def connect(self, unit: Array, *, plant_cuts: bool) -> None:
         super().connect(unit, plant_cuts=plant_cuts)
-        robot = self.batch.settings[0].robot
-        robot.plant_cuts = plant_cuts
-        put(robot.unit, unit)
+        self.robot.plant_cuts = plant_cuts
+        put(self.robot.unit, unit)
 
     def set_slots(self, slot_kinds: Array, in_use: Array | None = None) -> None:
         super().set_slots(slot_kinds)
         old, (count, inputs), slots = self.batch, self.actions.shape, len(slot_kinds)
         self.batch = old._replace(
             sketches=grown(old.sketches, (count, slots)),
-            fronts=grown(old.fronts, (count, slots, SEGMENTS)),
+            fronts=grown(old.fronts, (count, slots, self._room)),
             rows=grown(old.rows, (count, 2 * inputs + slots + 1 + EXTRA_ROWS, inputs + 1)),
         )
         if self._in_use != (kinds := set((slot_kinds if in_use is None else in_use).tolist())):
             self._in_use, settings = kinds, self.batch.settings[0]
             fastest = max((radius_bound(self._velocities(kind)) for kind in kinds), default=0.0)
-            put(settings.robot.cruise, kind_of(self.agent).cruise(self.agent, fastest))
+            kind_of(self.agent).cruise(settings.robot, self.agent, fastest)
             settings.tuning.outpaced = any(map(self.is_outpaced_by, kinds))
 
     def is_outpaced_by(self, kind: int) -> bool:
         """Whether the speed bound of a kind of obstacle reaches the agent's top speed in every direction."""
         n, velocities = self.agent.dimension, self._velocities(kind)
-        cruise = HEADROOM * self.batch.settings[0].robot.cruise[:n]
-        return all(velocities.support(d) >= np.abs(d) @ cruise for d in escape_headings(n))
+        robot, headings = self.robot, escape_headings(n)
+        speeds = HEADROOM * np.minimum(np.abs(headings) @ robot.cruise[:n], robot.cruise_radius)
+        speeds -= self.tube_growth * robot.keeps_escape
+        return all(
+            velocities.support(d) >= max(speed, 1e-300) for d, speed in zip(headings, speeds, strict=True)
+        )
+
+    @property
+    def tube_growth(self) -> float:
+        """About how fast the declared errors widen the tube of an escape at top speed."""
+        robot = self.robot
+        return float(
+            max(
+                robot.running.speed_error,
+                robot.push * (not self.agent.is_integrator) + robot.noise.heading * robot.cruise[0],
+            )
+        )
 
     def _velocities(self, kind: int) -> CCG:
         bounds = self.estimator.bounds[kind]
@@ -98,6 +127,7 @@ class CertifiedMethod(Method):
     def reset(self, row: int) -> None:
         super().reset(row)
         self.batch.agents[row] = np.frombuffer(self._blank_agent, Agent.dtype)[0]
+        self.batch.sent[row] = 0.0
 
     def filter(self, rows: Array, states: Array, proposals: Array, readings: Readings) -> None:
         self._step(rows, states, proposals, readings, probing=False)
@@ -112,8 +142,13 @@ class CertifiedMethod(Method):
         return level
 
     def _step(self, rows: Array, states: Array, proposals: Array, readings: Readings, probing: bool) -> None:
-        for row in rows if self._in_python else ():
-            freeze_in_python(self.agent, states[row], self.scenario.dt, self.batch.agents[row].motion)
+        if self._own_dynamics:
+            for row in rows:
+                agent, queue = self.batch.agents[row], self.batch.tubes[row][self.robot.plan_room :]
+                frozen, agent.ledger.queue_segments = self._own_dynamics.look_ahead(
+                    states[row], self.batch.sent[row], queue
+                )
+                self._own_dynamics.write(frozen, agent.motion)
         run_rows(step, rows, states, proposals, readings, self.estimator.archive, self.batch, probing)
 
     def estimate(self, row: int, slot: int) -> CCG:
@@ -122,31 +157,31 @@ class CertifiedMethod(Method):
     def supports(self, row: int, slot: int, directions: Array) -> Array:
         return self.estimator.supports(row, slot, directions)
 
-    def escape_path(self, row: int, times: Array) -> Array | None:
-        """Where the last step's plan takes the agent at these times after its sample, for drawing."""
+    def escape_path(self, row: int, times: Array) -> tuple[Array, Array] | None:
+        """Where the last step's plan takes the agent at these times after its action's start, and the pads."""
         if self.outcomes[row].guarantee == NONE:
             return None
-        agent, n, dt = self.batch.agents[row], self.agent.dimension, self.scenario.dt
-        motion, plan = agent.motion, agent.ledger.plan
-        response = motion.drift + motion.gain @ plan.action
-        second = self.agent.dynamics.order == 2
-        velocities = [motion.velocity, motion.velocity + dt * response] if second else [response, response]
-        knots = [0.0, dt, dt * (1 + plan.steps) + 1e-9]
-        times = times[times <= plan.horizon]
-        speeds = np.column_stack(
-            [np.interp(times, knots, v) for v in np.array([*velocities, plan.target]).T[:n]]
-        )
-        return motion.position[:n] + np.cumsum(speeds * np.diff(times, prepend=0.0)[:, None], axis=0)
+        ledger, robot, n = self.batch.agents[row].ledger, self.robot, self.agent.dimension
+        plan, tube = ledger.kept.plan, self.batch.tubes[row][: ledger.kept.plan.segments]
+        times = times + ledger.kept.followed * robot.dt
+        times = times[times <= plan.horizon] + robot.delay
+        at = np.searchsorted(tube["start"], times, side="right") - 1
+        s = (times - tube["start"][at])[:, None]
+        path = tube["position"][at] + s * (tube["velocity"][at] + s / 2 * tube["acceleration"][at])
+        pads = tube["pad"][at] + s[:, 0] * (tube["spread"][at] + s[:, 0] / 2 * tube["deviation"][at])
+        return (ledger.origin + path)[:, :n], pads
 
     def certificate(self, row: int, state: Array) -> Certificate:
         archive, batch = self.estimator.archive, self.batch
         snapshot = Snapshot(
             self,
+            batch.settings,
             state,
             self.outcomes.item(row)[0],
             batch.agents[row : row + 1].tobytes(),
             archive.estimates[row].tobytes(),
             batch.fronts[row].tobytes(),
+            None if self.agent.is_ideal else batch.tubes[row].tobytes(),
             archive.histories[row].copy(),
             archive.multipliers[row].copy(),
         )

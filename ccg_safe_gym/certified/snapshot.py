@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.certified.estimation.estimate import BOX_CUTS, NO_CUT, Estimate
 from ccg_safe_gym.certified.estimation.fronts import Front
-from ccg_safe_gym.certified.robots.interface import SEGMENTS
-from ccg_safe_gym.certified.robots.seam import keeps_escape
-from ccg_safe_gym.certified.step import Agent
+from ccg_safe_gym.certified.robots.interface import Plan, Robot, Segment
+from ccg_safe_gym.certified.step import Agent, Settings
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import GUARANTEES, NONE
@@ -23,15 +23,17 @@ from ccg_safe_gym.verification.certificate import FORMAT_VERSION
 class Snapshot:
     """The records of one agent after one step. Calling it gives the certificate's data.
 
-    Of ``method`` it reads only the models, which do not change.
+    Of ``method`` and ``settings`` it reads only the models, which do not change.
     """
 
     method: Method
+    settings: Records[Settings]
     state: Array
     level: int
     agent: bytes
     estimates: bytes
     fronts: bytes
+    tube: bytes | None  # An ideal agent's follows from its plan.
     histories: Array
     multipliers: Array
 
@@ -45,23 +47,52 @@ class Snapshot:
             "guarantee": GUARANTEES[self.level],
             "following": bool(ledger.following),
         }
-        if ledger.off_course:
-            proof["off_course"] = True
-        used = []
-        if self.level != NONE and not ledger.following:
-            steps, horizon, dt = int(plan.steps), float(plan.horizon), self.method.scenario.dt
-            used = [0]
-            if keeps_escape(self.method.agent):  # Any other agent's escape is only a guess.
-                used += [1] * (min(steps * dt, horizon - dt) > 0) + [2] * (horizon - (dt + steps * dt) > 0)
-                seconds = horizon if horizon < np.inf else None
-                proof["escape"] = {"velocity": plan.target[:n].tolist(), "steps": steps, "seconds": seconds}
-        normals = np.frombuffer(self.fronts, Front.dtype)["normal"][:, :n].reshape(-1, SEGMENTS, n)[:, used]
+        proof |= {
+            key: True
+            for key, flag in (("off_course", ledger.off_course), ("model_mismatch", ledger.mismatch))
+            if flag
+        }
+        robot, planned = self.settings[0].robot, self.level != NONE and not ledger.following
+        if planned and robot.keeps_escape:  # Any other agent's escape is only a guess.
+            proof["escape"] = self._escape(robot, plan)
+        queue = list(range(robot.plan_room, robot.plan_room + ledger.queue_segments))
+        used = self._proved_segments(robot, plan) if planned else []
+        if self.tube is not None:
+            proof["starts"] = np.frombuffer(self.tube, Segment.dtype)["start"][queue + used].tolist()
+        used = queue + used if planned and ledger.reproved_queue else used
+        estimates = np.frombuffer(self.estimates, Estimate.dtype)
+        normals = np.frombuffer(self.fronts, Front.dtype)["normal"][:, :n].reshape(len(estimates) or 1, -1, n)
         proof["obstacles"] = [
-            self._obstacle(slot, estimate, normals[slot])
-            for slot, estimate in enumerate(np.frombuffer(self.estimates, Estimate.dtype))
+            self._obstacle(slot, estimate, normals[slot, used])
+            for slot, estimate in enumerate(estimates)
             if estimate["id"] != ABSENT
         ]
         return proof
+
+    def _proved_segments(self, robot: Robot, plan: Plan) -> list[int]:
+        if not robot.keeps_escape:
+            return [0]
+        if self.tube is not None:
+            return np.flatnonzero(
+                np.frombuffer(self.tube, Segment.dtype)["length"][: plan.segments] > 0
+            ).tolist()
+        turn = plan.steps * robot.dt
+        return (
+            [0]
+            + [1] * int(min(turn, plan.horizon - robot.dt) > 0)
+            + [2] * int(plan.horizon - (robot.dt + turn) > 0)
+        )
+
+    def _escape(self, robot: Robot, plan: Plan) -> dict[str, Any]:
+        velocity, m = plan.target[: robot.dimension], robot.inputs
+        seconds = float(plan.horizon) if plan.horizon < np.inf else None
+        claim = {"velocity": velocity.tolist(), "steps": int(plan.steps), "seconds": seconds}
+        if not self.method.agent.is_integrator:
+            claim["commands"] = [plan.turn[:m].tolist(), plan.run[:m].tolist()]
+        elif robot.has_errors:
+            law = robot.running if velocity.any() else robot.standing
+            claim["gains"] = [float(law.position_gain), float(law.velocity_gain)]
+        return claim
 
     def _obstacle(self, index: int, estimate: Any, normals: Array) -> dict[str, Any]:
         kind, age = int(estimate["kind"]), int(estimate["age"])

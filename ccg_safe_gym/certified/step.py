@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel, spliced
+from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
 from ccg_safe_gym._compiled.records import Record, Records
 from ccg_safe_gym.certified.estimation.estimate import Archive, Obstacles, window_of
 from ccg_safe_gym.certified.estimation.fronts import Front
 from ccg_safe_gym.certified.estimation.window import project, update
-from ccg_safe_gym.certified.proof.case import Case, Ledger
+from ccg_safe_gym.certified.proof.case import Case, Ledger, Scratch
+from ccg_safe_gym.certified.proof.queue import look_ahead, send
 from ccg_safe_gym.certified.proof.verdict import judge
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Motion, Robot, Segment
-from ccg_safe_gym.certified.robots.seam import foresee, freeze
+from ccg_safe_gym.certified.robots.seam import foresee, set_out
 from ccg_safe_gym.certified.search.choice import choose
 from ccg_safe_gym.certified.search.detour import deflect, note_progress
 from ccg_safe_gym.certified.search.projection import filter_proposal
@@ -40,6 +42,13 @@ class Agent(Record):
     detour: Detour
 
 
+class Workspace(Record):
+    """The working space of one thread."""
+
+    search: Work
+    proof: Scratch
+
+
 class Batch(NamedTuple):
     """The method's own arrays. Each after ``settings`` has a row for each agent."""
 
@@ -48,8 +57,10 @@ class Batch(NamedTuple):
     sketches: Records[Records[Sketch]]
     fronts: Records[Records[Records[Front]]]
     tubes: Records[Records[Segment]]
+    trial_tubes: Records[Records[Segment]]
+    sent: Array
     rows: Array
-    works: Records[Work]
+    workspaces: Records[Workspace]
     actions: Array
     outcomes: Records[Outcome]
 
@@ -57,39 +68,64 @@ class Batch(NamedTuple):
 @spliced
 def _scene_of(batch: Batch, archive: Archive, row: int, worker: int) -> Scene:
     """One agent's part of the batch. It borrows the working space of the agent ``worker``."""
-    settings, agent, work = batch.settings[0], batch.agents[row], batch.works[worker]
+    settings, agent, space = batch.settings[0], batch.agents[row], batch.workspaces[worker]
     obstacles = Obstacles(archive.sets, archive.kinds, archive.estimates[row])
-    fronts, tube = batch.fronts[row], batch.tubes[worker]
-    case = Case(settings.robot, agent.motion, obstacles, agent.ledger, work.trial, fronts, tube, work.witness)
-    return Scene(case, settings.tuning, agent.detour, batch.sketches[row], batch.rows[worker], work)
+    work, fronts, tube = space.search, batch.fronts[row], batch.tubes[row]
+    case = Case(settings.robot, agent.motion, obstacles, agent.ledger, work.trial, fronts, tube, space.proof)
+    return Scene(
+        case,
+        settings.tuning,
+        agent.detour,
+        batch.trial_tubes[worker],
+        batch.sketches[row],
+        batch.rows[worker],
+        work,
+    )
 
 
 @kernel
 def _take_proposal(scene: Scene, proposal: Array) -> None:
-    """Cut the proposal to the limits, and work out what it wishes for."""
-    robot, motion, work, cut = scene.case.robot, scene.case.motion, scene.work, False
-    for j in range(robot.inputs):
-        work.proposal[j] = min(max(proposal[j], motion.lower[j]), motion.upper[j])
-        cut |= work.proposal[j] != proposal[j]
-    if cut and not robot.plant_cuts:
+    """Cut the proposal to the limits, and work out what it wishes for.
+
+    A cut that the plant would make by itself is no intervention. It cuts at the velocity limit too, but only
+    an exact state tells the shield how. An agent that has contradicted its model is brought to a stop.
+    """
+    robot, motion, work, m = scene.case.robot, scene.case.motion, scene.work, scene.case.robot.inputs
+    excess = (
+        max(math.sqrt(dot(proposal, proposal, m)) / robot.input_radius, 1.0)
+        if robot.input_radius < math.inf
+        else 1.0
+    )
+    for j in range(m):
+        work.asked[j] = min(max(proposal[j] / excess, robot.lower[j]), robot.upper[j])
+        work.proposal[j] = min(max(work.asked[j], motion.lower[j]), motion.upper[j])
+    if not robot.plant_cuts:
+        copy(proposal, work.asked[:], m)
+    elif robot.cut_is_known and dot(work.proposal, work.proposal, m) <= (1.0 + 1e-12) * robot.input_radius**2:
+        copy(work.proposal, work.asked, m)
+    if squared_distance(work.proposal, work.asked, m) > 0.0:
         finalise(robot, motion, work.proposal)
+    if scene.case.ledger.mismatch:
+        for i in range(robot.dimension):
+            work.trial.target[i] = 0.0
+        set_out(robot, motion, work.trial, work.velocity)
+        copy(work.trial.action, work.proposal, m)
     foresee(robot, motion, work.proposal, work.wish)
     deflect(scene)
 
 
 @kernel
-def _report(scene: Scene, proposal: Array, action: Array, outcome: Outcome) -> None:
+def _report(scene: Scene, action: Array, outcome: Outcome) -> None:
     """Write the action, the least barrier, and how far the action is from the proposal."""
     robot, estimates, squares = scene.case.robot, scene.case.obstacles.estimates, 0.0
-    outcome.barrier, outcome.empty_estimate = FAR, False
+    outcome.barrier, outcome.empty_estimate, outcome.model_mismatch = FAR, False, scene.case.ledger.mismatch
     for slot in range(len(estimates)):
         outcome.empty_estimate |= estimates[slot].id != ABSENT and estimates[slot].restarted
         if scene.sketches[slot].located:
             outcome.barrier = min(outcome.barrier, scene.sketches[slot].barrier)
     for j in range(robot.inputs):
         action[j] = scene.case.plan.action[j]
-        asked = scene.work.proposal[j] if robot.plant_cuts else proposal[j]
-        squares += ((action[j] - asked) / robot.input_limit[j]) ** 2
+        squares += ((action[j] - scene.work.asked[j]) / robot.input_limit[j]) ** 2
     outcome.correction, outcome.intervened = math.sqrt(squares), squares > 0.0
 
 
@@ -108,7 +144,7 @@ def step(
     for row in rows:
         scene, outcome = _scene_of(batch, archive, row, worker), batch.outcomes[row]
         case, origin = scene.case, scene.case.motion.position
-        freeze(case.robot, states[row], case.motion)
+        look_ahead(case, states[row], batch.sent[row])
         for slot in range(len(scene.sketches)):
             window = window_of(archive, row, slot, worker)
             update(window, ids[row, slot], seen[row, slot], measurements[row, slot])
@@ -125,7 +161,8 @@ def step(
         offer = choose(scene, probing)
 
         outcome.guarantee = judge(case, offer)
+        send(case, batch.sent[row], scene.tube)
 
         outcome.infeasible, outcome.solver_failed = status == INFEASIBLE, status == CAPPED
         note_progress(scene)
-        _report(scene, proposals[row], batch.actions[row], outcome)
+        _report(scene, batch.actions[row], outcome)

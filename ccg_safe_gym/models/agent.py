@@ -16,7 +16,7 @@ from ccg_safe_gym.models.dynamics import (
     Unicycle,
     VelocityCommanded,
 )
-from ccg_safe_gym.models.imperfections import EXACT, Imperfections
+from ccg_safe_gym.models.imperfections import EXACT, SEMI_IMPLICIT_EULER, Imperfections
 from ccg_safe_gym.models.limits import velocity_cut
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import Support, radius_bound, rough_size
@@ -152,8 +152,8 @@ class AgentModel:
             p = state[:2] + dynamics.offset * G[:, 0]
         return LocalMotion(p, np.zeros(self.dimension), f, G)
 
-    def input_box(self, state: Array, dt: float) -> tuple[Array, Array]:
-        """The box of inputs that, with the dynamics frozen for ``dt``, also respect the velocity limit."""
+    def input_box(self, state: Array, dt: float, margin: float = 0.0) -> tuple[Array, Array]:
+        """The box of inputs that, with the dynamics frozen for ``dt``, stay ``margin`` inside the velocity limit."""
         lower, upper, _ = self.inputs
         if not isinstance(self.dynamics, SecondOrderDynamics) or np.isinf(self.velocity_limit).all():
             return lower, upper
@@ -162,11 +162,27 @@ class AgentModel:
         scale = np.diagonal(gain)
         if gain.shape[0] != gain.shape[1] or np.count_nonzero(gain) != len(scale) or not scale.all():
             raise InputError("velocity_limit needs a diagonal velocity_gain; leave the limit out otherwise")
-        axes = zip(z, self.velocity_limit, self.dynamics.velocity_drift(p, z), scale, strict=True)
+        axes = zip(
+            z,
+            np.maximum(self.velocity_limit - margin, 0.0),
+            self.dynamics.velocity_drift(p, z),
+            scale,
+            strict=True,
+        )
         ends = np.array(
             [[velocity_cut(v, end, dt, np.inf, f, g) for end in (-top, top)] for v, top, f, g in axes]
         )
         return np.clip(ends.min(axis=1), lower, upper), np.clip(ends.max(axis=1), lower, upper)
+
+    def hold(self, state: Array, action: Array, duration: float) -> Array:
+        """:meth:`advance`, or the one step that an Euler plant takes instead."""
+        integration, rate, n = self.imperfections.integration, self.dynamics.state_derivative, self.dimension
+        if integration == EXACT:
+            return self.advance(state, action, duration)
+        stepped = state + duration * rate(state, action, n)
+        if integration == SEMI_IMPLICIT_EULER and self.dynamics.order == 2:
+            stepped[:n] = state[:n] + duration * rate(np.append(state[:n], stepped[n:]), action, n)[:n]
+        return stepped
 
     def advance(self, state: Array, action: Array, duration: float) -> Array:
         """The state after ``action`` is held for ``duration``, by classical Runge-Kutta.

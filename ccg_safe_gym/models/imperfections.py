@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.sets.ccg import CCG
 
 EXACT, EULER, SEMI_IMPLICIT_EULER = range(3)
@@ -43,3 +44,8 @@ class Imperfections:
         if rest <= 1e-9 * dt:
             return whole, 0.0
         return (whole, rest) if self.integration == EXACT else (whole + 1, 0.0)
+
+    def queue(self, sent: Array, dt: float) -> list[tuple[Array, float]]:
+        """The inputs that are still to act, with their seconds, given the last actions, newest first."""
+        whole, rest = self.delay_steps(dt)
+        return [(sent[whole], rest)] * (rest > 0) + [(sent[age], dt) for age in reversed(range(whole))]

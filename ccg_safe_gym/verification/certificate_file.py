@@ -7,18 +7,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import CertificateError, InputError, ScenarioError
-from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.validation import validate
 from ccg_safe_gym.sets.parts import Part
 from ccg_safe_gym.verification.certificate import FORMAT_VERSION
-from ccg_safe_gym.verification.verifier import Verifier, next_state, solved_multiplier
+from ccg_safe_gym.verification.verifier import Verifier, solved_multiplier
 
 FORMAT = "ccg-safe-gym certificates"
 
@@ -102,7 +99,7 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
             raise CertificateError("a multiplier for a constrained set is missing")
         return stored.pop(0)
 
-    verifier, agent, counts = Verifier(scenario, witness), build_agent(scenario), Counter[str]()
+    verifier, counts = Verifier(scenario, witness, continuous=True), Counter[str]()
     kinds = [k for k, spec in enumerate(scenario.obstacles) for _ in range(spec.count)]
     last: dict[str, Any] = {"episode": -1, "step": -1}
     restarts = 0
@@ -118,8 +115,6 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
                 verifier.reset()
             elif (record["episode"], record["step"]) != (last["episode"], last["step"] + 1):
                 raise CertificateError("a step before this one is missing")
-            else:
-                _check_motion(agent, scenario.dt, last, record)
             listed = {entry["id"]: entry["kind"] for entry in record["obstacles"]}
             if [listed.pop(k, None) for k in range(len(kinds))] != kinds or (
                 set(listed.values()) - ({len(scenario.obstacles)} if scenario.crowd else set())
@@ -139,13 +134,6 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
             ) from None
         last = record
     raise CertificateError(f"{path}: ends early; the {counts.total()} steps that it has hold")
-
-
-def _check_motion(agent: AgentModel, dt: float, before: dict[str, Any], after: dict[str, Any]) -> None:
-    state, action = (np.array(before[key], dtype=float) for key in ("state", "action"))
-    expected, tolerance = next_state(agent, state, action, dt)
-    if not (np.abs(after["state"] - expected) <= tolerance).all():
-        raise CertificateError("the state does not follow from the state and the action before it")
 
 
 def _records(path: str | PathLike[str]) -> Iterator[tuple[int, Any]]:

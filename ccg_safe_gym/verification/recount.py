@@ -195,7 +195,7 @@ class Recount:
     def front(self, d: Array, until: float) -> Front:
         """The front of the enlarged obstacle along ``d``, valid up to the time ``until``."""
         bounds, model, support = self.bounds, self.bounds.model, self._support
-        acceleration = max(support(bounds.thrust, d), 0.0)
+        acceleration, until = max(support(bounds.thrust, d), 0.0), until + model.latency
         if bounds.bend:
             if until == np.inf:
                 raise CertificateError("this model's acceleration has no bound for all time")
@@ -204,4 +204,7 @@ class Recount:
             acceleration += bounds.bend * np.linalg.norm(d) * growth * (drift + until * bounds.forcing)
         top = np.inf if model.velocity is None else support(model.velocity, d)
         rate = min(self._output(1, d) + support(bounds.push, d), top)
-        return Front(self._output(0, d) + support(bounds.body, d), rate, acceleration, top)
+        shown = Front(self._output(0, d) + support(bounds.body, d), rate, acceleration, top)
+        if not model.latency:
+            return shown
+        return Front(shown.offset(model.latency), shown.speed(model.latency), acceleration, top)

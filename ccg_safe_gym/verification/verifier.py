@@ -3,16 +3,15 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
 from ccg_safe_gym.certified.estimation.bounds import MAX_MULTIPLIER, Bounds, unknown_at
 from ccg_safe_gym.certified.proof.margins import PROVED_GAP, TUBE
+from ccg_safe_gym.certified.robots.allowance import cover_for, footprint_radius
 from ccg_safe_gym.errors import CertificateError, InputError
-from ccg_safe_gym.models.agent import AgentModel
-from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
@@ -21,6 +20,8 @@ from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.parts import Part
 from ccg_safe_gym.verification.added_kinds import read_back
 from ccg_safe_gym.verification.certificate import FORMAT_VERSION, Certificate
+from ccg_safe_gym.verification.history import History
+from ccg_safe_gym.verification.paths.base import Escape, Known, Piece
 from ccg_safe_gym.verification.recount import Front, Recount
 
 Witness = Callable[[Part, Array], Array]
@@ -28,23 +29,6 @@ Witness = Callable[[Part, Array], Array]
 
 class OldAssumption(UserWarning):
     """A certificate of an earlier version holds under an assumption that the scenario does not declare."""
-
-
-class _Segment(NamedTuple):
-    """A stretch of the agent's path under constant acceleration, from the time ``start``."""
-
-    start: float
-    length: float
-    position: Array
-    velocity: Array
-    acceleration: Array
-
-    def at(self, t: float) -> tuple[Array, Array]:
-        s = t - self.start
-        return (
-            self.position + s * self.velocity + s**2 / 2 * self.acceleration,
-            self.velocity + s * self.acceleration,
-        )
 
 
 def solved_multiplier(part: Part, direction: Array) -> Array:
@@ -65,11 +49,15 @@ class Verifier:
         scenario: The scenario that the shield ran with, ``Shield.scenario``.
         witness: Supplies the multiplier for the support of an intersection. By default a solver finds it;
             a certificate file stores them.
+        continuous: Also require each state to follow from the one before, within the declared errors.
     """
 
-    def __init__(self, scenario: Scenario, witness: Witness = solved_multiplier) -> None:
+    def __init__(
+        self, scenario: Scenario, witness: Witness = solved_multiplier, *, continuous: bool = False
+    ) -> None:
         self.scenario, self._witness, self._agent = scenario, witness, build_agent(scenario)
-        self._agent_scale = self._agent.scale(scenario.dt)
+        self._agent_scale, self._history = self._agent.scale(scenario.dt), History(self._agent, scenario.dt)
+        self._footprint, self._continuous = footprint_radius(self._agent), continuous
         self._specs = dict(enumerate(obstacle_specs(scenario)))
         self._bounds: dict[tuple[int, int], Bounds] = {}  # By version and kind.
         self.reset()
@@ -77,13 +65,15 @@ class Verifier:
     def reset(self) -> None:
         """Start an episode."""
         self._recounts: dict[int, Recount] = {}
-        self._kept: list[_Segment] = []
         self._known: set[int] = set()
         self._added: dict[int, tuple[Any, Bounds]] = {}
+        self._kept: Escape | None = None
+        self._kept_for = 0.0  # Seconds from the start of the action that it was proved with.
         self._followed = self._version = 0
+        self._covered = False  # The last step was certified, and nothing since has voided its proof.
         self._promised = False  # The last step was `escape`.
-        self._expected: tuple[Array, Array] | None = None  # The next state, and its tolerance.
-        self._drifted = False  # Since the last new plan, some state was not the expected one.
+        self._strayed = False  # Some state since the last new plan did not follow from the one before.
+        self._history.reset()
 
     @property
     def _scale(self) -> float:
@@ -114,57 +104,118 @@ class Verifier:
         state = finite_array(proof["state"], "the state", (agent.state_size,))
         action = finite_array(proof["action"], "the action", agent.input_limit.shape)
         _require(np.abs(state).max() < unknown_at(self._scale), "the state is beyond the limit")
-        lower, upper = agent.input_box(state, self.scenario.dt)
-        slack = 1e-9 * agent.input_limit
-        _require(
-            ((lower - slack <= action) & (action <= upper + slack)).all(), "the action is outside its limits"
-        )
+        cuts = finite_array(proof.get("starts", []), "the starts", (None,)).tolist()
+        queue, known = self._history.look_ahead(state, cuts)
+        self._check_limits(proof, known, action)
         self._observe(proof["obstacles"])
-        restarted = any(entry.get("restarted") for entry in proof["obstacles"])
-        self._check_promise(proof, state, action, restarted=restarted)
-        kept, self._kept = self._kept, []
-        if guarantee == "none":
-            return guarantee
-        _require(not restarted, "a step that restarts an estimate cannot be certified")
-        if proof["following"]:
-            self._check_following(kept, state, action)
-            _require(guarantee == "step" or kept[-1].length == np.inf, "the kept escape is not endless")
+        self._check_past(proof, known)
+        self._history.send(known, action)
+        kept, covered, self._kept, self._covered = self._kept, self._covered, None, guarantee != "none"
+        if guarantee != "none" and proof["following"]:
+            self._check_following(kept, known, action)
             self._kept = kept
-            return str(guarantee)
-        deviation = agent.dynamics.deviation_bound(state, agent.input_limit.copy(), self.scenario.dt)
-        _require(deviation is not None and deviation >= 0, "the agent's dynamics state no bound")
-        path = self._path(state, action, proof.get("escape"))
-        _require(guarantee == "step" or path[-1].length == np.inf, "the escape is not endless")
-        for entry in proof["obstacles"]:
-            normals = finite_array(entry["normals"], "the normals", (len(path), agent.dimension))
-            for segment, d in zip(path, normals, strict=True):
-                _require(
-                    abs(np.linalg.norm(d) - 1) <= 1e-9,
-                    f"a normal of obstacle {entry['id']} is not of length 1",
-                )
-                front = self._recounts[entry["id"]].front(d, segment.start + segment.length)
-                gap = _least_gap(segment, d, front, deviation or 0.0)
-                _require(
-                    PROVED_GAP * self._scale <= gap < np.inf,
-                    f"obstacle {entry['id']} is not proved clear from {segment.start:g} s on: "
-                    f"the gap is {gap:.4g} m",
-                )
-        self._kept, self._followed, self._drifted = path[1:], 0, False
+        elif guarantee != "none":
+            path = self._plan(proof, known, action, cuts)
+            self._check_leads(proof, path if covered else queue + path, cuts)
+        _require(
+            guarantee != "escape" or (self._kept and self._kept_for == np.inf), "the escape is not endless"
+        )
         return str(guarantee)
 
-    def _check_promise(self, proof: dict[str, Any], state: Array, action: Array, *, restarted: bool) -> None:
+    def _check_limits(self, proof: dict[str, Any], known: Known, action: Array) -> None:
+        """The action must reach the plant uncut. Under feedback, the kept escape has proved that already."""
+        agent, slack = self._agent, 1e-9 * self._agent.input_limit
+        lower, upper, radius = agent.inputs
+        under_feedback = proof["following"] and agent.imperfections.has_errors
+        if agent.is_ideal or not (under_feedback or proof["guarantee"] == "none"):
+            lower, upper = self._history.paths.box(known)
+        within = ((lower - slack <= action) & (action <= upper + slack)).all()
+        _require(within and np.linalg.norm(action) <= (1 + 1e-9) * radius, "the action is outside its limits")
+
+    def _check_past(self, proof: dict[str, Any], known: Known) -> None:
         """An escape may end only by a new obstacle, a broken bound, or an agent that left its course."""
-        if self._promised and self._expected is not None:
-            self._drifted |= bool((np.abs(state - self._expected[0]) > self._expected[1]).any())
-            off_course = self._drifted and proof.get("off_course", self._version == 1)
+        restarted = any(entry.get("restarted") for entry in proof["obstacles"])
+        _require(
+            proof["guarantee"] == "none" or not restarted,
+            "a step that restarts an estimate cannot be certified",
+        )
+        drifted, grossly = self._history.departs(known)
+        _require(
+            not (drifted and self._continuous),
+            "the state does not follow from the state and the action before it",
+        )
+        self._strayed |= drifted
+        if self._promised and proof["guarantee"] != "escape" and not restarted:
+            stated = proof.get("off_course", self._version == 1) or proof.get("model_mismatch")
+            lost = self._kept is not None and self._kept.is_out_of_reach(self._followed, known)
             _require(
-                proof["guarantee"] == "escape" or restarted or off_course,
+                stated and (self._strayed or lost or self._history.contradicts(known)),
                 f"the step before promised an escape for ever, but this one is {proof['guarantee']!r}, "
                 "and shows no cause",
             )
         self._promised = proof["guarantee"] == "escape"
-        if self._promised:
-            self._expected = next_state(self._agent, state, action, self.scenario.dt)
+        if grossly and not self._agent.is_ideal:  # For an ideal agent, following checks the state itself.
+            self._kept, self._covered = None, False
+
+    def _plan(self, proof: dict[str, Any], known: Known, action: Array, cuts: list[float]) -> list[Piece]:
+        """The held action, and then the escape for as long as it is claimed to last. Keep that escape."""
+        paths, claim, begin = self._history.paths, proof.get("escape"), known.time
+        held, known = paths.drive(known, action, self.scenario.dt, cuts)
+        _require(held[0].deviation >= 0, "the agent's dynamics state no bound")
+        self._followed, self._strayed = 0, False
+        if claim is None:
+            return held
+        escape = paths.escape(known, claim, cuts)
+        self._kept_for = np.inf if claim["seconds"] is None else float(claim["seconds"])
+        if (
+            self._kept_for == np.inf
+        ):  # It is a promise about later steps, so the agent must be able to keep it.
+            _require(not self.scenario.crowd, "a crowd allows no endless escape")
+            _require(escape.can_be_kept, "the escape exceeds the input limit or the velocity limit")
+        self._kept = escape if escape.can_be_kept or not self._agent.imperfections.has_errors else None
+        cut = [p._replace(length=min(p.length, self._kept_for - (p.start - begin))) for p in escape.pieces]
+        return held + [piece for piece in cut if piece.length > 0]
+
+    def _check_leads(self, proof: dict[str, Any], path: list[Piece], cuts: list[float]) -> None:
+        """Each piece must lead a front of each obstacle, along the normal of the segment that it starts in."""
+        for entry in proof["obstacles"]:
+            shape = (None if cuts else len(path), self._agent.dimension)
+            normals = finite_array(entry["normals"], "the normals", shape)
+            if cuts:  # The normals belong to the last segments.
+                starts, near = cuts[-len(normals) :], 1e-9 * self.scenario.dt
+                times = (1 + 1e-12) * np.array([piece.start for piece in path]) + near
+                normals = normals[np.maximum(np.searchsorted(starts, times) - 1, 0)]
+            for piece, d in zip(path, normals, strict=True):
+                _require(
+                    abs(np.linalg.norm(d) - 1) <= 1e-9,
+                    f"a normal of obstacle {entry['id']} is not of length 1",
+                )
+                front = self._recounts[entry["id"]].front(d, piece.start + piece.length)
+                gap = _least_gap(piece, d, front) - self._footprint_reach(piece, d)
+                _require(
+                    PROVED_GAP * self._scale <= gap < np.inf,
+                    f"obstacle {entry['id']} is not proved clear from {piece.start:g} s on: the gap is {gap:.4g} m",
+                )
+
+    def _footprint_reach(self, piece: Piece, d: Array) -> float:
+        """How far a turning body reaches along ``-d``: its most at either end of the headings, and a bulge."""
+        if not self._footprint:
+            return 0.0
+        turned = -(d[0] + 1j * d[1]) * np.exp(-1j * np.array(piece.headings))
+        ends = [self._support(self._agent.body, np.array([z.real, z.imag])) for z in turned]
+        swing = min((piece.headings[1] - piece.headings[0]) / 2, np.pi)
+        return min(max(ends) + self._footprint * (1 - np.cos(swing)), self._footprint)
+
+    def _check_following(self, kept: Escape | None, known: Known, action: Array) -> None:
+        """The action must stay within the tube around the escape that an earlier step proved."""
+        if kept is None:
+            raise CertificateError("it follows an escape, but no earlier step has left one")
+        _require(
+            (self._followed + 2) * self.scenario.dt <= self._kept_for + 1e-12, "the kept escape has run out"
+        )
+        stray = kept.stray(self._followed, known, action)
+        _require(stray <= TUBE * self._scale, f"the action strays {stray:.4g} m from the kept escape")
+        self._followed += 1
 
     def _observe(self, entries: list[dict[str, Any]]) -> None:
         recounts = {}
@@ -174,7 +225,7 @@ class Verifier:
             if number not in self._recounts:
                 _require(number not in self._known, f"obstacle {number} was dropped, and cannot come back")
                 self._known.add(number)
-                self._kept, self._promised = [], False  # It was proved without this obstacle.
+                self._kept, self._covered, self._promised = None, False, False  # All proved without it.
             recounts[number] = self._recounts.get(number) or Recount(
                 self._kind(entry), self._support, self._version
             )
@@ -195,7 +246,7 @@ class Verifier:
         return bounds
 
     def _derive(self, spec: ObstacleSpec, name: str) -> Bounds:
-        model, cover = build_obstacle(spec, self._agent.dimension), self._agent.cover(self._support)
+        model, cover = build_obstacle(spec, self._agent.dimension), cover_for(self._agent, self._support)
         if self._version == 1 and model.X0 is not None and model.undeclared.any():
             model = replace(model, undeclared=0 * model.undeclared)
             warnings.warn(
@@ -224,63 +275,12 @@ class Verifier:
                 total += min(part.bound(d, m) + rounding, part.bound(d, 0 * m))
         return total
 
-    def _path(self, state: Array, action: Array, escape: dict[str, Any] | None) -> list[_Segment]:
-        """The held action, and then the escape for as long as it is claimed to last."""
-        agent, dt = self._agent, self.scenario.dt
-        motion, zero = agent.local_motion(state), np.zeros(agent.dimension)
-        response = motion.drift + motion.gain @ action
-        second = agent.dynamics.order == 2
-        path = [
-            _Segment(0.0, dt, motion.position, *((motion.velocity, response) if second else (response, zero)))
-        ]
-        if escape is None:
-            return path
-        _require(agent.is_integrator, "only an integrator can keep an escape")
-        target = finite_array(escape["velocity"], "the escape's velocity", zero.shape)
-        steps, horizon = escape["steps"], np.inf if escape["seconds"] is None else float(escape["seconds"])
-        _require(
-            isinstance(steps, int) and (steps >= 1 if second else steps == 0), "the escape's steps are wrong"
-        )
-        position, velocity = path[0].at(dt)
-        inputs = (target - velocity) / (steps * dt) if second else target
-        if horizon == np.inf:  # It is a promise about later steps, so the agent must be able to keep it.
-            _require(not self.scenario.crowd, "a crowd allows no endless escape")
-            within = (np.abs(inputs) <= (HEADROOM + 1e-9) * agent.input_limit).all()
-            if second:
-                within &= (np.abs([velocity, target]) <= (1 + 1e-6) * agent.velocity_limit).all()
-            _require(within, "the escape exceeds the input limit or the velocity limit")
-        turn = _Segment(dt, min(steps * dt, horizon - dt), position, velocity, inputs if second else zero)
-        start = dt + steps * dt
-        cruise = _Segment(start, horizon - start, turn.at(start)[0], target, zero)
-        return path + [segment for segment in (turn, cruise) if segment.length > 0]
 
-    def _check_following(self, kept: list[_Segment], state: Array, action: Array) -> None:
-        """The held action must stay within the tube around the escape that an earlier step proved."""
-        _require(bool(kept), "it follows an escape, but no earlier step has left one")
-        dt = self.scenario.dt
-        self._followed += 1
-        now = self._followed * dt
-        _require(now + dt <= kept[-1].start + kept[-1].length + 1e-12, "the kept escape has run out")
-        reference = next(segment for segment in kept if now + dt / 2 < segment.start + segment.length)
-        actual = self._path(state, action, None)[0]
-        position, velocity = reference.at(now)
-        stray = np.linalg.norm(actual.position - position) + dt * np.linalg.norm(actual.velocity - velocity)
-        stray += dt**2 / 2 * np.linalg.norm(actual.acceleration - reference.acceleration)
-        _require(stray <= TUBE * self._scale, f"the action strays {stray:.4g} m from the kept escape")
-
-
-def next_state(agent: AgentModel, state: Array, action: Array, dt: float) -> tuple[Array, Array]:
-    """The state that the held action leads to, and by how much each entry may differ from it by rounding."""
-    expected = agent.advance(state, action, dt)
-    tolerance = (1e-8 if agent.is_integrator else 1e-4) * agent.scale(dt)
-    return expected, tolerance + 1e-12 * np.maximum(np.abs(state), np.abs(expected))
-
-
-def _least_gap(segment: _Segment, d: Array, front: Front, deviation: float) -> float:
+def _least_gap(piece: Piece, d: Array, front: Front) -> float:
     """The agent's least lead on the front. It is piecewise quadratic, so few times need looking at."""
-    start, end = segment.start, segment.start + segment.length
-    position, velocity, acceleration = (float(d @ v) for v in segment[2:])
-    acceleration -= deviation
+    start, end = piece.start, piece.start + piece.length
+    position, velocity = float(d @ piece.position) - piece.pad, float(d @ piece.velocity) - piece.spread
+    acceleration = float(d @ piece.acceleration) - piece.deviation
     if end == np.inf:
         final = front.top if front.acceleration > 0 else front.rate
         if not (acceleration == 0 and velocity >= final):
@@ -290,14 +290,9 @@ def _least_gap(segment: _Segment, d: Array, front: Front, deviation: float) -> f
         times.append((front.rate - velocity + acceleration * start) / (acceleration - front.acceleration))
     if acceleration:
         times.append(start + (front.top - velocity) / acceleration)
+    elapsed = [(t, t - start) for t in times if start <= t <= end and t < np.inf]
     return float(
-        np.min(
-            [
-                position + velocity * (t - start) + acceleration * (t - start) ** 2 / 2 - front.offset(t)
-                for t in times
-                if start <= t <= end and t < np.inf
-            ]
-        )
+        np.min([position + s * (velocity + acceleration * s / 2) - front.offset(t) for t, s in elapsed])
     )
 
 

@@ -3,6 +3,8 @@
 They follow from the model by arithmetic and support functions alone, so the verifier derives them too.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array, cleaned
@@ -39,7 +41,8 @@ class Bounds:
         bounded: Whether the speed is bounded for all time.
         unmeasured: ``I - C_inverse C``, the part of the state that a measurement leaves free.
         prior_box: Holds the state at all times.
-        first_box: Holds the first state.
+        first_box: Holds the state that the first measurement shows.
+        since: ``Phi`` and ``D`` over the sensor's latency, if it has one.
         reading_rounding: The error of each entry of ``C_inverse y``, for each unit of its terms' magnitudes.
     """
 
@@ -53,6 +56,8 @@ class Bounds:
         support: Support = CCG.support,
     ) -> None:
         F, E, C = model.F, model.E, model.C
+        if abs(model.latency / dt - round(model.latency / dt)) > 1e-9:
+            model = replace(model, held_input=False)  # It changes between the times that are measured.
         self.model, self.dt = model, dt
         self.unknown, self.slack = unknown_at(scale), SLACK * max(scale, 1.0)
         self.window = 1 + (horizon if model.measures_state else max(horizon, len(F)))
@@ -81,6 +86,23 @@ class Bounds:
         if model.X0 is not None:
             declared = _box_around(model.X0, support)
             self.first_box = np.where(model.undeclared.any(axis=1), self.prior_box, declared)
+        self.since = None
+        if model.latency:
+            since = replace(model, held_input=False).disturbance(model.latency, support)
+            self.since = model.transition(model.latency)[0], since
+            if model.X0 is not None:
+                self.first_box = self._earlier(self.first_box, _box_around(since, support))
+
+    def _earlier(self, box: Array, added: Array) -> Array:
+        """The box, one latency before it was ``box``, around ``Phi(-latency) (x - what the input added)``."""
+        model, n = self.model, len(self.model.E)
+        ends = model.transition(-model.latency)[0] * (box - added[::-1])[:, None]
+        pad = 100 * ROUNDING * np.abs(ends).max(axis=0).sum(axis=1)
+        lower, upper = ends.min(axis=0).sum(axis=1) - pad, ends.max(axis=0).sum(axis=1) + pad
+        if model.velocity is not None:
+            lower[:n] = np.maximum(lower[:n], box[0, :n] - model.latency * self.prior_box[1, n:] - pad[:n])
+            upper[:n] = np.minimum(upper[:n], box[1, :n] - model.latency * self.prior_box[0, n:] + pad[:n])
+        return np.clip([lower, upper], *self.prior_box)
 
 
 def _box_around(shape: CCG, support: Support) -> Array:

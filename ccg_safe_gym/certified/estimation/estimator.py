@@ -43,6 +43,12 @@ class Estimator:
         """The id of the obstacle in each slot of each agent at the last sample, as a writable view."""
         return self.archive.estimates["id"]
 
+    def add_set(self, shape: CCG) -> int:
+        """Compile one more set into the table, and return its offset."""
+        offset = self._table.add(shape)
+        self.archive = self.archive._replace(sets=self._table.numbers)
+        return offset
+
     def add_kind(self, bounds: Bounds) -> None:
         """Learn a kind of obstacle. Call :meth:`set_slots` before using it."""
         kinds = grown(self.archive.kinds, (len(self.bounds) + 1,))
@@ -74,10 +80,13 @@ class Estimator:
     def supports(self, row: int, slot: int, directions: Array) -> Array:
         """Upper bounds on the support of the estimate, one for each row of ``directions``."""
         archive, n, out = self.archive, directions.shape[1], np.zeros(len(directions))
+        added = np.zeros(len(directions))
+        if since := self.bounds[archive.estimates["kind"][row, slot]].since:
+            directions, added = directions @ since[0], np.array([since[1].support(d) for d in directions])
         _supports(archive, row, slot, directions, np.zeros_like(archive.multipliers[row, slot, 0]), out)
         newest = archive.histories[row, slot, archive.estimates["head"][row, slot]]
         box = np.maximum(directions * newest[1 : 1 + n], directions * newest[1 + n : 1 + 2 * n])
-        return np.minimum(out, box.sum(axis=1))
+        return np.minimum(out, box.sum(axis=1)) + added
 
     def as_ccg(self, row: int, slot: int) -> CCG:
         """The estimate as a CCG: the oldest box, carried through the window, within the newest box."""
@@ -100,7 +109,9 @@ class Estimator:
                 estimate = estimate.intersect(-noise + samples[k, 1 + 2 * n :][:m], model.C)
         if model.velocity is not None:
             estimate = estimate.intersect(model.velocity, bounds.H[RATE])
-        return estimate.intersect(boxes[1]) if first < len(samples) - 1 else estimate
+        if first < len(samples) - 1:
+            estimate = estimate.intersect(boxes[1])
+        return bounds.since[0] @ estimate + bounds.since[1] if bounds.since else estimate
 
 
 @entry

@@ -36,6 +36,7 @@ class Witness(Record):
     rate: Vector
     acceleration: Vector
     top: Vector
+    body: Vector  # Of the agent's footprint, where that turns.
     trial: Vector
     tilt: Vector
 
@@ -81,6 +82,7 @@ def bound_front(
         reach = s_X(E'd) + s_B(d)           rate = s_X(F'E'd) + s_W(E'd)
         top   = s_velocity(d)               acceleration = max(0, s_W(F'E'd)) + |E F P| Z(T)
 
+    The estimate is of the state that a late measurement shows, so the front starts that much earlier.
     ``witness.reach`` leaves out the ball that rounds the body.
     """
     n, d = kind.dimension, front.normal
@@ -95,6 +97,7 @@ def bound_front(
         front.rate = _output_support(sets, kind.error[RATE], estimate.rate, d, n, witness.rate, witness)
         front.acceleration = max(support(sets, kind.thrust, d, witness.acceleration, 1.0), 0.0)
     if kind.bend:
+        until += kind.latency
         exponent = kind.growth_rate * until
         growth = math.exp(exponent) if exponent < 700.0 else math.inf
         drift = growth * (estimate.drift_bound + until * kind.forcing)
@@ -106,6 +109,22 @@ def bound_front(
     else:  # The acceleration model, whose input does not act on the position directly.
         front.top = support(sets, kind.velocity, d, witness.top, 1.0)
         front.rate = min(front.rate, front.top)
+    if kind.latency > 0.0:
+        early = min(kind.latency, saturation(front))
+        for i in range(n):
+            witness.reach[i] += early * (witness.rate[i] + early / 2 * witness.acceleration[i])
+            witness.reach[i] += (kind.latency - early) * witness.top[i]
+            witness.rate[i] += early * witness.acceleration[i]
+        front.reach, speed = front_motion(front, kind.latency)
+        front.rate = min(speed, front.top)
+
+
+@inlined
+def copy_front(source: Front, target: Front, n: int) -> None:
+    """Copy a front."""
+    target.reach, target.rate = source.reach, source.rate
+    target.acceleration, target.top = source.acceleration, source.top
+    copy(source.normal, target.normal, n)
 
 
 @inlined

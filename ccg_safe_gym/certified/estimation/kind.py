@@ -32,6 +32,7 @@ class ObstacleKind(Record):
     velocity: int
     error: Annotated[Array, (2,), np.int64]  # Of each output, as one measurement gives it, or NO_SET.
     dt: float
+    latency: float
     bend: float
     growth_rate: float
     forcing: float
@@ -72,6 +73,7 @@ def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable) -> None:
         setattr(kind, name, table.add(getattr(bounds, name)))
     kind.V, kind.velocity = table.add(model.V), table.add(model.velocity)
     put(kind.error, [table.add(error) for error in bounds.errors])
+    kind.latency = model.latency
     kind.growth_rate = max(model.growth_rate, 0.0)
     kind.static, kind.measures_state = model.is_static, model.measures_state
     kind.inertial = bounds.H[RATE].any()

@@ -2,23 +2,38 @@
 
 from typing import NamedTuple
 
-from ccg_safe_gym._compiled.records import Record, Records
+from ccg_safe_gym._compiled.records import Record, Records, Vector
 from ccg_safe_gym.certified.estimation.estimate import Obstacles
 from ccg_safe_gym.certified.estimation.fronts import Front, Witness
-from ccg_safe_gym.certified.robots.interface import KeptEscape, Motion, Plan, Robot, Tube
+from ccg_safe_gym.certified.robots.interface import Belief, KeptEscape, Motion, Plan, Robot, Tube
 
 NOTHING, NEW_PLAN, KEPT_ESCAPE = range(3)
 """What the search offers to the proof."""
 
 
 class Ledger(Record):
-    """What the proof remembers of one agent. Only ``proof/`` writes it, but for a reset to zeros."""
+    """What the proof remembers of one agent. Only ``proof/`` writes it, but for a reset."""
 
     closed_world: bool  # No obstacle is expected to appear. The owner of the ledger declares it.
+    certified: bool  # The last step was.
     following: bool  # The last step followed the kept escape.
-    off_course: bool  # At the last sample the agent was too far from its kept escape.
+    off_course: bool  # The last step ended an escape.
+    mismatch: bool  # This state contradicts the agent's declared motion.
+    reproved_queue: bool  # The last step proved the inputs on their way, which no step before it had.
+    queue_segments: int
+    predictions: int  # For how many intervals `long_expected` has been carried; zero at the first sample.
+    expected: Belief  # What the last state predicts of this one, and what an older one does.
+    long_expected: Belief
+    origin: Vector  # Of the last new plan's tube.
     plan: Plan  # The last step's.
     kept: KeptEscape
+
+
+class Scratch(Record):
+    """The proof's working space."""
+
+    witness: Witness
+    belief: Belief
 
 
 class Case(NamedTuple):
@@ -26,8 +41,8 @@ class Case(NamedTuple):
 
     Attributes:
         plan: What the search proposes.
-        fronts: For each obstacle slot and each segment. The proof reads only their normals.
-        tube, witness: Working space, which the proof fills anew.
+        tube: That of the last new plan, and from ``robot.plan_room`` on that of the inputs on their way.
+        fronts: For each obstacle slot and each segment of the tube. The proof reads only their normals.
     """
 
     robot: Robot
@@ -37,4 +52,4 @@ class Case(NamedTuple):
     plan: Plan
     fronts: Records[Records[Front]]
     tube: Tube
-    witness: Witness
+    scratch: Scratch

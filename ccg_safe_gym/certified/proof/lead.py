@@ -2,21 +2,23 @@
 
 import math
 
-from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot
-from ccg_safe_gym.certified.estimation.fronts import Front, front_motion, saturation
-from ccg_safe_gym.certified.robots.interface import Segment
+from ccg_safe_gym.certified.estimation.fronts import Front, Witness, front_motion, saturation
+from ccg_safe_gym.certified.robots.footprint import footprint_reach
+from ccg_safe_gym.certified.robots.interface import Robot, Segment
 
 
 @kernel
-def least_lead(front: Front, segment: Segment, n: int) -> tuple[float, float]:
+def _point_lead(front: Front, segment: Segment, n: int) -> tuple[float, float]:
     """The minimum over the segment of ``d'p(t) - pad(t) - f(t)``, and when in it that is taken.
 
     It is one parabola until the front reaches its top speed, and another after that. On an endless segment
     the last one must not fall.
     """
     position = dot(front.normal, segment.position, n) - segment.pad
-    velocity = dot(front.normal, segment.velocity, n)
+    velocity = dot(front.normal, segment.velocity, n) - segment.spread
     acceleration = dot(front.normal, segment.acceleration, n) - segment.deviation
     switch = min(max(saturation(front) - segment.start, 0.0), segment.length)
     least, when = math.inf, 0.0
@@ -26,7 +28,7 @@ def least_lead(front: Front, segment: Segment, n: int) -> tuple[float, float]:
         slope = velocity + acceleration * begin - speed
         bend = acceleration if piece else acceleration - front.acceleration
         if length == math.inf:
-            if not (bend >= 0.0 and slope >= 1e-8 * (abs(velocity) + abs(speed))):
+            if not (bend >= 0.0 and slope >= 1e-8 * (abs(velocity) + abs(speed) + segment.spread)):
                 return -math.inf, math.inf
             s = 0.0
         elif bend > 0.0:
@@ -39,3 +41,14 @@ def least_lead(front: Front, segment: Segment, n: int) -> tuple[float, float]:
         if lead < least:
             least, when = lead, begin + s
     return least, when
+
+
+@inlined
+def body_lead(
+    sets: Array, robot: Robot, front: Front, segment: Segment, enough: float, witness: Witness
+) -> tuple[float, float]:
+    """The same for a turning footprint, which the front does not hold. The search for it ends at ``enough``."""
+    lead, when = _point_lead(front, segment, robot.dimension)
+    if robot.footprint_radius == 0.0 or lead - robot.footprint_radius >= enough:
+        return lead - robot.footprint_radius, when
+    return lead - footprint_reach(sets, robot, segment.sweep, front.normal, witness.body, witness.trial), when

@@ -1,61 +1,270 @@
-"""``d2p/dt2 = u``. Its frozen dynamics are exact for all time, so it can keep an escape."""
+"""``dv/dt = u + w - c v``, exactly or by Euler steps. It is linear for all time, so it can keep an escape.
+
+Its escape holds one input until the velocity is the target, and another from then on.
+"""
 
 import math
 
-from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym.certified.robots.inputs import finalise
-from ccg_safe_gym.certified.robots.interface import KeptEscape, Motion, Plan, Robot
-from ccg_safe_gym.certified.robots.second_order import SECOND_ORDER, freeze_point_mass
+import numpy as np
 
-_AT_THE_LIMIT = 1.0 + 1e-6
+from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
+from ccg_safe_gym.certified.robots.feedback import usable_input
+from ccg_safe_gym.certified.robots.inputs import cut_to_velocity_limit, finalise, freeze_direct, leaves_room
+from ccg_safe_gym.certified.robots.integrators import configure_feedback, saturation_error
+from ccg_safe_gym.certified.robots.interface import Belief, KeptEscape, Motion, Plan, Robot, Segment, Tube
+from ccg_safe_gym.certified.robots.second_order import SECOND_ORDER
+from ccg_safe_gym.certified.robots.tube import copy_belief, feedback_for, pad_under_feedback
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.drag import Drag, drag_response
+from ccg_safe_gym.models.dynamics import DoubleIntegrator
+from ccg_safe_gym.models.imperfections import EXACT
+from ccg_safe_gym.models.limits import HEADROOM
+
+_DRAG, _RATE, _RATIO, _LAG, _LEAD, _WIND = range(6)
+"""Its parameters: ``c``, the fields of ``Drag``, and the length of the steady wind."""
+_TURN_SEGMENTS = 4
+"""With drag the path is no parabola, so the turn is cut into this many."""
+_AT_THE_LIMIT = 1e-6
+_SUSTAINED = 0.95
+"""The share of the speed that its input can hold against the drag, at which it escapes."""
+
+_drag_response = inlined(drag_response)
+
+
+@inlined
+def _response(robot: Robot, t: float) -> tuple[float, float]:
+    own = robot.parameters
+    return _drag_response(own[_RATE], own[_RATIO], own[_LAG], own[_LEAD], t)
+
+
+@inlined
+def _first_speed_error(robot: Robot, motion: Motion) -> float:
+    """Bounds the velocity's error once the action has been held."""
+    phi = _response(robot, robot.dt)[0]
+    return (1.0 - robot.parameters[_DRAG] * phi) * motion.start.doubt.velocity + phi * robot.push
 
 
 @kernel
-def _freeze(robot: Robot, state: Array, motion: Motion) -> None:
-    freeze_point_mass(robot, state, motion)
-    motion.too_fast = False
-    for i in range(robot.dimension):
-        motion.too_fast |= abs(motion.velocity[i]) > _AT_THE_LIMIT * robot.velocity_limit[i]
+def _freeze(robot: Robot, motion: Motion) -> None:
+    """The box keeps the true velocity within its limit, so that a plant which cuts there never does."""
+    freeze_direct(robot, motion)
+    n, own, margin, motion.too_fast = robot.dimension, robot.parameters, 0.0, False
+    motion.spread, motion.deviation = motion.start.doubt.velocity, robot.push
+    for i in range(n):
+        motion.velocity[i] = velocity = motion.start.state[n + i]
+        motion.drift[i] = robot.wind[i] - own[_DRAG] * velocity
+        motion.burden[i] = robot.running.reserve + abs(robot.wind[i])
+        motion.too_fast |= (
+            abs(velocity) > (1.0 + _AT_THE_LIMIT) * robot.velocity_limit[i] and not robot.has_errors
+        )
+    if robot.has_errors:
+        margin = max(robot.running.speed_error, _first_speed_error(robot, motion)) + own[_WIND] * robot.dt
+        for i in range(n):
+            motion.deviation = motion.deviation if margin < robot.velocity_limit[i] else math.nan
+    cut_to_velocity_limit(robot, motion, _response(robot, robot.dt)[0], (1.0 + _AT_THE_LIMIT) * margin)
+
+
+@kernel
+def _fly(robot: Robot, belief: Belief, action: Array, length: float, segment: Segment) -> None:
+    """Move the nominal state, and write its path: the parabola through its start, middle and end.
+
+    The pad is the interpolation's error, ``sqrt(3) / 216 length^3 max|p'''|``, and for several Euler steps
+    also the distance of their chords from the curve through the samples. One such step is straight.
+    """
+    n, state, own, squares = robot.dimension, belief.state, robot.parameters, 0.0
+    (phi, psi), straight = _response(robot, length), robot.integration != EXACT and length < 1.5 * robot.dt
+    middle = psi / 2 if straight else _response(robot, length / 2)[1]
+    slope, bend = (4 * middle - psi) / length, 4 * (psi - 2 * middle) / length**2
+    for i in range(n):
+        velocity = state[n + i]
+        a = action[i] + robot.wind[i] - own[_DRAG] * velocity
+        segment.position[i], segment.velocity[i], segment.acceleration[i] = (
+            state[i],
+            velocity + a * slope,
+            a * bend,
+        )
+        state[i], state[n + i], squares = (
+            state[i] + (length * velocity + a * psi),
+            velocity + a * phi,
+            squares + a * a,
+        )
+    segment.start, segment.length, segment.pad = belief.time, length, 0.0
+    belief.time += length
+    if not (straight or robot.is_ideal):
+        share = robot.dt**2 / 8 if robot.integration != EXACT else 0.0
+        if own[_RATE] > 0.0:
+            share += min(0.00802 * own[_RATE] * length**3, 1.125 / own[_RATE] ** 2)
+        segment.pad = share * own[_RATIO] ** 2 * math.sqrt(squares)
+
+
+@kernel
+def _advance(
+    robot: Robot, motion: Motion, belief: Belief, action: Array, length: float, tube: Tube, index: int
+) -> int:
+    """The errors follow the same linear motion, under the disturbance alone. Drag only slows them."""
+    segment, doubt, drag = tube[index], belief.doubt, robot.parameters[_DRAG]
+    _fly(robot, belief, action, length, segment)
+    segment.spread = segment.deviation = 0.0
+    if robot.has_errors:
+        phi, psi = _response(robot, length)
+        growth = (length - drag * psi) * doubt.velocity + psi * robot.push
+        segment.pad += doubt.position
+        segment.spread = doubt.velocity if robot.integration == EXACT else growth / length
+        segment.deviation = robot.push if robot.integration == EXACT else 0.0
+        doubt.position, doubt.velocity = (
+            doubt.position + growth,
+            (1.0 - drag * phi) * doubt.velocity + phi * robot.push,
+        )
+    return index + 1
+
+
+@kernel
+def _turn_time(robot: Robot, plan: Plan, reserve: float) -> float:
+    """The least time in which one input, with room for the feedback, makes the velocity the target.
+
+    That input is ``run + change / tau``, where ``tau = (exp(rate t) - 1) / c``.
+    """
+    n, tau, along, squares = robot.dimension, 1e-300, 0.0, 1e-300
+    for i in range(n):
+        change = plan.target[i] - plan.velocity[i]
+        room = (
+            HEADROOM * robot.upper[i] - plan.run[i]
+            if change > 0.0
+            else plan.run[i] - HEADROOM * robot.lower[i]
+        )
+        tau = max(tau, abs(change) / max(room - reserve, 0.01 * robot.input_limit[i]))
+        along, squares = along + change * plan.run[i], squares + change**2
+    if robot.input_radius < math.inf:
+        room = max(
+            (HEADROOM * robot.input_radius - reserve) ** 2 - dot(plan.run, plan.run, n),
+            1e-4 * robot.input_radius**2,
+        )
+        tau = max(tau, (along + math.sqrt(along**2 + squares * room)) / room)
+    drag = robot.parameters[_DRAG]
+    return math.log1p(drag * tau) / robot.parameters[_RATE] if drag > 0.0 else tau
+
+
+@kernel
+def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
+    n, dt, drag, law = robot.dimension, robot.dt, robot.parameters[_DRAG], feedback_for(robot, plan)
+    copy_belief(robot, motion.start, belief)
+    belief.time = 0.0
+    for i in range(n):
+        belief.state[i] = 0.0
+    _advance(robot, motion, belief, plan.action, dt, tube, 0)
+    for i in range(n):
+        plan.position[i], plan.velocity[i] = belief.state[i], belief.state[n + i]
+        plan.run[i] = drag * plan.target[i] - robot.wind[i]
+    plan.steps = max(math.ceil(min(_turn_time(robot, plan, law.reserve) / dt, 1e15)), 1)
+    phi, plan.segments, done = _response(robot, plan.steps * dt)[0], robot.plan_room, 0
+    for i in range(n):
+        plan.turn[i] = drag * plan.velocity[i] + (plan.target[i] - plan.velocity[i]) / phi - robot.wind[i]
+    for index in range(1, plan.segments - 1):
+        segment, reached = tube[index], plan.steps * index // (plan.segments - 2)
+        segment.start, segment.length = belief.time, 0.0
+        if reached > done:
+            _fly(robot, belief, plan.turn, (reached - done) * dt, segment)
+            pad_under_feedback(law, belief.doubt.position, done * dt, segment)
+        done = reached
+    cruise = tube[plan.segments - 1]
+    copy(belief.state, cruise.position, n)
+    for i in range(n):
+        cruise.velocity[i], cruise.acceleration[i] = plan.target[i], 0.0
+    cruise.start, cruise.length, cruise.pad = belief.time, math.inf, 0.0
+    pad_under_feedback(law, belief.doubt.position, done * dt, cruise)
 
 
 @kernel
 def _can_keep(robot: Robot, motion: Motion, plan: Plan) -> bool:
-    """The plan's steps leave the inputs their headroom. An endless escape must also end within the limit."""
-    within = not motion.too_fast
-    for i in range(robot.dimension):
-        within &= abs(plan.target[i]) <= robot.velocity_limit[i]
-    return within or plan.horizon < math.inf
+    """Both inputs must leave room for the feedback, and the true velocity must stay within its limit.
 
-
-@inlined
-def _errors(robot: Robot, motion: Motion, kept: KeptEscape, i: int) -> tuple[float, float, float]:
-    """Along one axis: the path's lead in position and in velocity, and its acceleration."""
-    dt = robot.dt
-    turning = min(kept.followed, kept.steps) * dt
-    rate = (kept.target[i] - kept.velocity[i]) / (kept.steps * dt)
-    place = kept.position[i] + turning * (kept.velocity[i] + rate * turning / 2)
-    behind = place - motion.position[i] + (kept.followed * dt - turning) * kept.target[i]
-    slower = kept.velocity[i] + rate * turning - motion.velocity[i]
-    return behind, slower, rate if kept.followed < kept.steps else 0.0
+    The nominal velocity moves monotonically. Its error grows by at most ``reserve + push`` a second until
+    it reaches the law's bound, so the samples up to then and the target are all that need checking.
+    """
+    law, own, dt = feedback_for(robot, plan), robot.parameters, robot.dt
+    within = leaves_room(robot, plan.turn, law.reserve) and leaves_room(robot, plan.run, law.reserve)
+    if not robot.has_errors and plan.horizon < math.inf:  # A cut would then show as straying.
+        return within
+    share = 1.0 if robot.has_errors else 1.0 + _AT_THE_LIMIT
+    error, whole, step = _first_speed_error(robot, motion), _response(robot, plan.steps * dt)[0], 0
+    while within:
+        progress = min(_response(robot, step * dt)[0] / whole, 1.0)
+        for i in range(robot.dimension):
+            top = share * robot.velocity_limit[i] - own[_WIND] * dt
+            within &= (
+                abs(plan.velocity[i] + progress * (plan.target[i] - plan.velocity[i]))
+                + min(error, law.speed_error)
+                <= top
+            )
+            within &= abs(plan.target[i]) + law.speed_error <= top
+        if error >= law.speed_error or step >= plan.steps:
+            break
+        error, step = error + dt * (law.reserve + robot.push), step + 1
+    return within
 
 
 @kernel
 def _track(robot: Robot, motion: Motion, kept: KeptEscape, action: Array) -> float:
-    """The deadbeat feedback ``u = a + e / dt^2 + 1.5 e' / dt``, which undoes an error in two intervals.
+    """``u = nominal + K (e, e')``, with ``e`` the distance behind the path.
 
-    The robot then strays by at most ``|e| + dt |e'| + dt^2 |u - a| / 2``.
+    Without declared errors the tube has no pad for them, and the robot strays by at most
+    ``|e| + dt |e'| + psi(dt) |u - nominal|``.
     """
-    dt, in_position, in_velocity, in_input = robot.dt, 0.0, 0.0, 0.0
-    for i in range(robot.dimension):
-        behind, slower, acceleration = _errors(robot, motion, kept, i)
-        action[i] = acceleration + (behind / dt + 1.5 * slower) / dt
-    finalise(robot, motion, action)
-    for i in range(robot.dimension):
-        behind, slower, acceleration = _errors(robot, motion, kept, i)
+    n, dt, plan, law = robot.dimension, robot.dt, kept.plan, feedback_for(robot, kept.plan)
+    turning, nominal = (
+        min(kept.followed, plan.steps) * dt,
+        plan.turn if kept.followed < plan.steps else plan.run,
+    )
+    (phi, psi), in_position, in_velocity = _response(robot, turning), 0.0, 0.0
+    for i in range(n):
+        a = plan.turn[i] + robot.wind[i] - robot.parameters[_DRAG] * plan.velocity[i]
+        place = plan.position[i] + (turning * plan.velocity[i] + a * psi)
+        behind = place - motion.position[i] + (kept.followed * dt - turning) * plan.target[i]
+        slower = plan.velocity[i] + a * phi - motion.velocity[i]
+        action[i] = nominal[i] + law.position_gain * behind + law.velocity_gain * slower
         in_position, in_velocity = in_position + behind**2, in_velocity + slower**2
-        in_input += (action[i] - acceleration) ** 2
-    return math.sqrt(in_position) + dt * math.sqrt(in_velocity) + dt**2 / 2 * math.sqrt(in_input)
+    if robot.has_errors:
+        return saturation_error(robot, action)
+    finalise(robot, motion, action)
+    in_input = _response(robot, dt)[1] * math.sqrt(squared_distance(action, nominal, n))
+    return math.sqrt(in_position) + dt * math.sqrt(in_velocity) + in_input
 
 
-DOUBLE_INTEGRATOR = SECOND_ORDER._replace(freeze=_freeze, can_keep=_can_keep, track=_track)
+def _configure(robot: Robot, agent: AgentModel) -> None:
+    assert isinstance(agent.dynamics, DoubleIntegrator)
+    SECOND_ORDER.configure(robot, agent)
+    configure_feedback(robot, agent)
+    drag = agent.dynamics.drag
+    put(robot.parameters, [drag, *Drag.of(drag, robot.integration, robot.dt), np.linalg.norm(robot.wind)])
+    robot.plan_room = 2 + (_TURN_SEGMENTS if drag else 1)
+    if drag:  # A held input is worth no more than the speed at which the drag balances it.
+        robot.response = min(robot.response, max(1 / drag, robot.dt / 2))
+
+
+def _cruise(robot: Robot, agent: AgentModel, obstacle_speed: float) -> None:
+    law, own, top = robot.running, robot.parameters, robot.cruise[: agent.dimension]
+    SECOND_ORDER.cruise(robot, agent, obstacle_speed + law.speed_error)
+    top[:] = np.minimum(top, agent.velocity_limit - law.speed_error - own[_WIND] * robot.dt)
+    if own[_DRAG]:
+        wind, (lower, upper, radius) = robot.wind[: agent.dimension], agent.inputs
+        top[:] = np.minimum(
+            top, _SUSTAINED * (np.minimum(upper + wind, -lower - wind) - law.reserve) / own[_DRAG]
+        )
+        if radius < math.inf:
+            robot.cruise_radius = (
+                _SUSTAINED * max(usable_input(agent) - law.reserve, 1e-9 * radius) / own[_DRAG]
+            )
+    top[:] = np.maximum(top, 1e-9 * robot.scale)
+
+
+DOUBLE_INTEGRATOR = SECOND_ORDER._replace(
+    configure=_configure,
+    freeze=_freeze,
+    advance=_advance,
+    lay_out=_lay_out,
+    can_keep=_can_keep,
+    track=_track,
+    cruise=_cruise,
+)

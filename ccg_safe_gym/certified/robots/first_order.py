@@ -1,26 +1,57 @@
 """What all robots with ``dp/dt = drift + gain @ u`` share. A kind of them need only add ``freeze``."""
 
-import numpy as np
+import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.robots.inputs import action_for, effort, freeze_direct
-from ccg_safe_gym.certified.robots.interface import Approach, Motion, Plan, Robot, RobotKind, Tube
-from ccg_safe_gym.certified.robots.tube import add_escape, cannot_keep, cannot_track
+from ccg_safe_gym.certified.robots.interface import (
+    Approach,
+    Belief,
+    Motion,
+    Plan,
+    Robot,
+    RobotKind,
+    Segment,
+    Tube,
+)
+from ccg_safe_gym.certified.robots.tube import cannot_keep, cannot_track, guess_escape, pad_as_frozen
 from ccg_safe_gym.models.agent import AgentModel
 
 
 @kernel
-def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube) -> None:
-    """``p(t) = (drift + gain @ u) t`` for one interval; the escape velocity then takes over at once."""
-    hold, turn = tube[0], tube[1]
+def hold(robot: Robot, motion: Motion, action: Array, start: float, length: float, segment: Segment) -> None:
+    """Write the segment ``p(s) = (drift + gain @ u) s``."""
     for i in range(robot.dimension):
-        velocity = motion.drift[i] + dot(motion.gain[i], plan.action, robot.inputs)
-        hold.position[i], hold.velocity[i], hold.acceleration[i] = 0.0, velocity, 0.0
-        turn.position[i], turn.velocity[i] = robot.dt * velocity, velocity
+        segment.position[i] = segment.acceleration[i] = 0.0
+        segment.velocity[i] = motion.drift[i] + dot(motion.gain[i], action, robot.inputs)
+    pad_as_frozen(motion, start, length, segment)
+
+
+@kernel
+def _advance(
+    robot: Robot, motion: Motion, belief: Belief, action: Array, length: float, tube: Tube, index: int
+) -> int:
+    """For a state that is the steered point: move it as frozen, and add the rest to the doubt."""
+    segment = tube[index]
+    hold(robot, motion, action, belief.time, length, segment)
+    for i in range(robot.dimension):
+        segment.position[i] = belief.state[i]
+        belief.state[i] += length * segment.velocity[i]
+    belief.time += length
+    belief.doubt.position += length * (motion.spread + length / 2 * motion.deviation)
+    return index + 1
+
+
+@kernel
+def lay_out_frozen(robot: Robot, motion: Motion, plan: Plan, tube: Tube, scratch: Belief) -> None:
+    """The action for one interval; the escape velocity then takes over at once."""
+    hold(robot, motion, plan.action, 0.0, robot.dt, tube[0])
+    for i in range(robot.dimension):
+        plan.position[i], plan.velocity[i] = robot.dt * tube[0].velocity[i], tube[0].velocity[i]
     plan.steps = 0
-    add_escape(robot, motion, plan, tube)
+    guess_escape(robot, plan, tube)
 
 
 @kernel
@@ -50,17 +81,23 @@ def _condition(robot: Robot, motion: Motion, normal: Array, approach: Approach) 
 
 
 @kernel
-def _lever(robot: Robot, plan: Plan, segment: int, s: float) -> float:
-    return s if segment == 0 else robot.dt
+def _lever(robot: Robot, plan: Plan, t: float) -> float:
+    return max(min(t, robot.dt), 1e-9)
 
 
-def _cruise(agent: AgentModel, obstacle_speed: float) -> Array:
-    return np.full(agent.dimension, agent.input_limit[0])
+def _configure(robot: Robot, agent: AgentModel) -> None:
+    robot.response = 1.0
+
+
+def _cruise(robot: Robot, agent: AgentModel, obstacle_speed: float) -> None:
+    robot.cruise[: agent.dimension], robot.cruise_radius = agent.input_limit[0], math.inf
 
 
 FIRST_ORDER = RobotKind(
+    configure=_configure,
     freeze=freeze_direct,
-    lay_out=_lay_out,
+    advance=_advance,
+    lay_out=lay_out_frozen,
     can_keep=cannot_keep,
     track=cannot_track,
     aim=_aim,
@@ -68,6 +105,5 @@ FIRST_ORDER = RobotKind(
     foresee=_foresee,
     condition=_condition,
     lever=_lever,
-    response=lambda dt: 1.0,
     cruise=_cruise,
 )

@@ -14,48 +14,95 @@ _velocity_cut = inlined(velocity_cut)
 
 
 @kernel
-def freeze_direct(robot: Robot, state: Array, motion: Motion) -> None:
+def freeze_direct(robot: Robot, motion: Motion) -> None:
     """Freeze a robot whose state starts with its position and whose gain is the identity."""
     for i in range(robot.dimension):
-        motion.position[i], motion.gain[i, i], motion.inverse_gain[i, i] = state[i], 1.0, 1.0
-        motion.lower[i], motion.upper[i] = -robot.input_limit[i], robot.input_limit[i]
+        motion.position[i], motion.gain[i, i], motion.inverse_gain[i, i] = motion.start.state[i], 1.0, 1.0
+        motion.lower[i], motion.upper[i] = robot.lower[i], robot.upper[i]
+    motion.pad, motion.spread = motion.start.doubt.position, robot.push
 
 
 @kernel
-def cut_to_velocity_limit(robot: Robot, motion: Motion) -> None:
-    """Narrow the box to the inputs that keep ``dv/dt = drift + u`` within the limit for one interval."""
+def cut_to_velocity_limit(robot: Robot, motion: Motion, span: float, margin: float) -> None:
+    """Narrow the box to the inputs that keep ``v + span (drift + u)`` inside the limit by ``margin``."""
     for i in range(robot.dimension):
-        velocity, top, limit = motion.velocity[i], robot.velocity_limit[i], robot.input_limit[i]
-        motion.lower[i] = _velocity_cut(velocity, -top, robot.dt, limit, motion.drift[i], 1.0)
-        motion.upper[i] = _velocity_cut(velocity, top, robot.dt, limit, motion.drift[i], 1.0)
+        velocity, top = motion.velocity[i], max(robot.velocity_limit[i] - margin, 0.0)
+        lower = _velocity_cut(velocity, -top, span, math.inf, motion.drift[i], 1.0)
+        upper = _velocity_cut(velocity, top, span, math.inf, motion.drift[i], 1.0)
+        motion.lower[i] = min(max(lower, robot.lower[i]), robot.upper[i])
+        motion.upper[i] = min(max(upper, robot.lower[i]), robot.upper[i])
 
 
 @kernel
 def effort(robot: Robot, motion: Motion, change: Array) -> float:
-    """How many times ``gain @ u`` must be applied to make ``change``, with the inputs' headroom kept.
+    """About how many times ``gain @ u`` must be applied to make ``change``, with the headroom kept.
 
     At second order that is the time which this change of velocity takes.
     """
-    n, most = robot.dimension, 1e-300
+    most, squares, burden = 1e-300, 0.0, 0.0
     for j in range(robot.inputs):
-        limit = robot.input_limit[j]
-        available = max(HEADROOM * limit - abs(dot(motion.inverse_gain[j], motion.drift, n)), 0.1 * limit)
-        most = max(most, abs(dot(motion.inverse_gain[j], change, n)) / available)
+        needed = dot(motion.inverse_gain[j], change, robot.dimension)
+        limit = robot.upper[j] if needed > 0.0 else -robot.lower[j]
+        most = max(most, abs(needed) / max(HEADROOM * limit - motion.burden[j], 0.1 * limit, 1e-100))
+        squares, burden = squares + needed**2, max(burden, motion.burden[j])
+    if robot.input_radius < math.inf:
+        available = max(HEADROOM * robot.input_radius - 1.001 * burden, 0.1 * robot.input_radius)
+        most = max(most, math.sqrt(squares) / available)
     return most
 
 
 @kernel
-def finalise(robot: Robot, motion: Motion, action: Array) -> None:
-    """Make ``action`` exactly what the plant will receive: within the box, and rounded if it is to be."""
+def leaves_room(robot: Robot, action: Array, reserve: float) -> bool:
+    """Whether every input within ``reserve`` of ``action`` is admissible, with the headroom to spare."""
+    share = HEADROOM + 1e-12
+    within = math.sqrt(dot(action, action, robot.inputs)) + reserve <= share * robot.input_radius
     for j in range(robot.inputs):
-        value, unit = min(max(action[j], motion.lower[j]), motion.upper[j]), robot.unit[j]
+        within &= share * robot.lower[j] + reserve <= action[j] <= share * robot.upper[j] - reserve
+    return within
+
+
+@kernel
+def _shorten(robot: Robot, lower: Array, upper: Array, action: Array) -> None:
+    """Bring an action of the box inside the round limit, towards the box's point nearest zero."""
+    radius, along, squares, base = (1.0 - 3e-7) * robot.input_radius, 0.0, 0.0, 0.0
+    for j in range(robot.inputs):
+        nearest = min(max(0.0, lower[j]), upper[j])
+        along, squares = along + nearest * (action[j] - nearest), squares + (action[j] - nearest) ** 2
+        base += nearest**2
+    share = 0.0
+    if base < radius**2:
+        share = (math.sqrt(along**2 + squares * (radius**2 - base)) - along) / squares
+    for j in range(robot.inputs):
+        nearest = min(max(0.0, lower[j]), upper[j])
+        action[j] = (
+            nearest + share * (action[j] - nearest)
+            if base < radius**2
+            else nearest * radius / math.sqrt(base)
+        )
+
+
+@kernel
+def admit(robot: Robot, lower: Array, upper: Array, action: Array) -> None:
+    """Make ``action`` exactly what the plant will receive: within the limits, and rounded if it is to be."""
+    m = robot.inputs
+    for j in range(m):
+        action[j] = min(max(action[j], lower[j]), upper[j])
+    if dot(action, action, m) > ((1.0 - 2e-7) * robot.input_radius) ** 2:
+        _shorten(robot, lower, upper, action)
+    for j in range(m):
+        unit = robot.unit[j]
         if unit:
-            rounded = np.float32(value / unit)
-            if not motion.lower[j] <= rounded * unit <= motion.upper[j]:
-                inwards = math.copysign(math.inf, motion.upper[j] - rounded * unit)
+            rounded = np.float32(action[j] / unit)
+            if lower[j] <= action[j] <= upper[j] and not lower[j] <= rounded * unit <= upper[j]:
+                inwards = math.copysign(math.inf, upper[j] - rounded * unit)
                 rounded = np.nextafter(rounded, np.float32(inwards))
-            value = rounded * unit
-        action[j] = value
+            action[j] = rounded * unit
+
+
+@inlined
+def finalise(robot: Robot, motion: Motion, action: Array) -> None:
+    """:func:`admit` within the box of this sample."""
+    admit(robot, motion.lower, motion.upper, action)
 
 
 @kernel

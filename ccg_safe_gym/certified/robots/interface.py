@@ -12,8 +12,32 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
 from ccg_safe_gym.models.agent import AgentModel
 
-SEGMENTS = 3
-"""A tube holds the action, changes to the escape velocity, and keeps that."""
+
+class Doubt(Record):
+    """The fields of ``allowance.Radii``."""
+
+    position: float
+    heading: float
+    velocity: float
+    turn: float
+
+
+class Belief(Record):
+    """At ``time``, the true state is within ``doubt`` of ``state``."""
+
+    time: float
+    doubt: Doubt
+    state: Vector
+
+
+class Feedback(Record):
+    """The fields of ``feedback.Law``."""
+
+    position_gain: float
+    velocity_gain: float
+    reserve: float
+    speed_error: float
+    pad: float
 
 
 class Robot(Record):
@@ -22,115 +46,127 @@ class Robot(Record):
     kind: int  # Its place in `seam.KINDS`.
     dimension: int
     inputs: int
+    state_size: int
+    integration: int
+    queued: int  # The delay is this many intervals, and `delay_rest` seconds.
+    plan_room: int  # The most segments of a plan, and of one interval.
+    interval_room: int
+    footprint: int  # The offset of the body in the table of sets, if `footprint_radius` is not zero.
     dt: float
+    delay: float
+    delay_rest: float
     scale: float
     response: float  # The velocity that one unit of input is taken to be worth.
+    input_radius: float
+    cruise_radius: float  # The top speed of an escape in any direction.
+    footprint_radius: float
+    push: float
+    has_heading: bool
+    has_errors: bool
+    is_ideal: bool
+    in_python: bool  # Its dynamics are Python, and are frozen before the kernel runs.
     keeps_escape: bool  # Its whole tube is proved, not only the first segment.
-    plant_cuts: bool  # The plant applies the velocity limit by itself.
+    plant_cuts: bool  # The plant applies the limits by itself.
+    cut_is_known: bool  # The state that the plant's velocity cut will see is known exactly.
+    noise: Doubt
+    tolerance: Doubt
+    running: Feedback
+    standing: Feedback
     unit: Vector  # An action is sent as a float32 multiple of this; zero sends it as it is.
+    lower: Vector
+    upper: Vector
     input_limit: Vector
     velocity_limit: Vector
+    acceleration_limit: Vector
     cruise: Vector  # The top speed of an escape along each axis.
-    parameters: Vector  # Those of its dynamics.
+    bias: Vector
+    wind: Vector
+    parameters: Vector  # The kind's own.
+
+
+class Sweep(Record):
+    """An interval of headings, by its ends. The body's support over it exceeds theirs by at most ``bulge``."""
+
+    first_cos: float
+    first_sin: float
+    last_cos: float
+    last_sin: float
+    bulge: float
 
 
 class Motion(Record):
-    """The steered point at this sample, with the dynamics frozen.
+    """The steered point when the next action takes effect, with the dynamics frozen.
 
-    ``drift + gain @ u`` is its velocity at first order and its acceleration at second order.
+    ``drift + gain @ u`` is its velocity at first order and its acceleration at second order. After the time
+    ``s`` it is within ``pad + spread s + deviation s^2 / 2`` of where that takes it.
     """
 
-    deviation: float  # The acceleration stays this near its frozen value for one interval; NaN if unknown.
+    pad: float
+    spread: float
+    deviation: float  # NaN if unknown.
     too_fast: bool  # It is above its velocity limit, where the cut brakes harder than an escape plans to.
+    sweep: Sweep
+    start: Belief
     position: Vector
     velocity: Vector
     drift: Vector
     lower: Vector  # The box of admissible inputs.
     upper: Vector
+    burden: Vector  # How much of each input is not free for an escape.
     gain: Matrix
     inverse_gain: Matrix
 
 
 class Plan(Record):
-    """An action and its escape."""
+    """An action and its escape. The search chooses the first three fields, and ``lay_out`` writes the rest."""
 
-    steps: int  # Intervals that the change to the escape velocity takes.
-    horizon: float  # Seconds for which it is to be safe.
+    horizon: float  # Seconds for which it is to be safe, from when the action takes effect.
     action: Vector
     target: Vector  # The escape velocity.
+    segments: int
+    steps: int  # For this many intervals after the action, the input is `turn`; and then `run` for ever.
+    turn: Vector
+    run: Vector
+    position: Vector  # After the action, relative to `Motion.position`.
+    velocity: Vector
 
 
 class Segment(Record):
     """At the time ``start + s``, for ``s`` up to ``length``, the steered point is near a parabola.
 
-    It is within ``pad + deviation s^2 / 2`` of ``position + velocity s + acceleration s^2 / 2``, where
-    positions are relative to ``Motion.position``.
+    It is within ``pad + spread s + deviation s^2 / 2`` of ``position + velocity s + acceleration s^2 / 2``,
+    where positions are relative to ``Motion.position``. Its heading is within ``sweep``.
     """
 
     start: float
     length: float
     pad: float
+    spread: float
     deviation: float
+    sweep: Sweep
     position: Vector
     velocity: Vector
     acceleration: Vector
 
 
 class KeptEscape(Record):
-    """A proved escape, from the end of the action that it was proved with."""
+    """A proved plan, whose ``position`` has been made absolute."""
 
     valid: bool
-    steps: int
-    followed: int  # Intervals of it that have been driven.
-    horizon: float  # Counted from the sample at which it was proved.
-    position: Vector
-    velocity: Vector
-    target: Vector
+    followed: int  # Intervals of its escape that have been driven.
+    plan: Plan
 
 
 Tube = Records[Segment]
-
-
-class RobotKind(NamedTuple):
-    """The functions of one kind of robot. Those that take a ``Robot`` are kernels.
-
-    The proof trusts the first four. The rest are hints to the search, and may be wrong.
-
-    Attributes:
-        freeze: Fill in the motion from the state.
-        lay_out: Write a plan's tube and its ``steps``.
-        can_keep: Whether the robot can drive a plan's escape, for as long as it lasts.
-        track: Write the action that follows a kept escape. Return how far it strays in this interval.
-        aim: Write the velocity along a heading that takes a share of the top speed.
-        set_out: Make a plan's action the first move of its own escape.
-        foresee: Write the velocity that holding an action for a while leads to.
-        condition: The barrier, and the least ``normal @ (drift + gain @ u)`` that keeps it from falling
-            too fast.
-        lever: How far a point of the tube moves for each unit of ``gain @ u``.
-        response: ``Robot.response``, from the sampling period.
-        cruise: ``Robot.cruise``, from the agent and the obstacles' greatest speed.
-    """
-
-    freeze: Callable[[Robot, Array, Motion], None]
-    lay_out: Callable[[Robot, Motion, Plan, Tube], None]
-    can_keep: Callable[[Robot, Motion, Plan], bool]
-    track: Callable[[Robot, Motion, KeptEscape, Array], float]
-    aim: Callable[[Robot, Motion, Array, float, Array], None]
-    set_out: Callable[[Robot, Motion, Plan, Array], None]
-    foresee: Callable[[Robot, Motion, Array, Array], None]
-    condition: Callable[[Robot, Motion, Array, "Approach"], tuple[float, float]]
-    lever: Callable[[Robot, Plan, int, float], float]
-    response: Callable[[float], float]
-    cruise: Callable[[AgentModel, float], Array]
 
 
 class Approach(NamedTuple):
     """How an obstacle's front closes on a standing agent over one interval, less the standoff.
 
     Attributes:
-        gap, next_gap: Now, and at the next sample.
+        gap, next_gap: When the action takes effect, and an interval later.
         speed, next_speed: The front's, likewise.
-        retained: The share of the barrier that must be left at the next sample.
+        retained: The share of the barrier that must be left by then.
     """
 
     gap: float
@@ -139,3 +175,41 @@ class Approach(NamedTuple):
     next_speed: float
     acceleration: float
     retained: float
+
+
+class RobotKind(NamedTuple):
+    """The functions of one kind of robot. ``configure`` and ``cruise`` are Python, the rest kernels.
+
+    The proof trusts the first six. The others are hints to the search, and may be wrong.
+
+    Attributes:
+        configure: Write what else the kind needs into its ``Robot``, such as ``parameters``.
+        freeze: Fill in the motion from ``motion.start``.
+        advance: Carry a belief through an input that is held for some seconds, at most ``dt``, from where
+            the motion is frozen. Write the path into the tube, in absolute positions, from the given index
+            on, and return the next index.
+        lay_out: Complete a plan, and write its tube, with times counted from the action's start.
+        can_keep: Whether the robot can drive a plan's escape, for as long as it lasts.
+        track: Write the action that follows a kept escape. Return how far it may stray beyond its tube.
+        aim: Write the velocity along a heading that takes a share of the top speed.
+        set_out: Make a plan's action the first move of its own escape. The last argument is working space.
+        foresee: Write the velocity that holding an action for a while leads to.
+        condition: The barrier, and the least ``normal @ (drift + gain @ u)`` that keeps it from falling
+            too fast.
+        lever: How far the tube moves, some seconds after the action's start, for each unit of ``gain @ u``.
+            Zero if it does not move in proportion.
+        cruise: Write ``cruise`` and ``cruise_radius``, given the obstacles' greatest speed.
+    """
+
+    configure: Callable[[Robot, AgentModel], None]
+    freeze: Callable[[Robot, Motion], None]
+    advance: Callable[[Robot, Motion, Belief, Array, float, Tube, int], int]
+    lay_out: Callable[[Robot, Motion, Plan, Tube, Belief], None]
+    can_keep: Callable[[Robot, Motion, Plan], bool]
+    track: Callable[[Robot, Motion, KeptEscape, Array], float]
+    aim: Callable[[Robot, Motion, Array, float, Array], None]
+    set_out: Callable[[Robot, Motion, Plan, Array], None]
+    foresee: Callable[[Robot, Motion, Array, Array], None]
+    condition: Callable[[Robot, Motion, Array, Approach], tuple[float, float]]
+    lever: Callable[[Robot, Plan, float], float]
+    cruise: Callable[[Robot, AgentModel, float], None]

@@ -1,35 +1,82 @@
-"""A user's own dynamics. They are Python, so they are frozen before the kernel runs."""
+"""A user's own dynamics. They are Python, so they are carried through the delay and frozen before the kernel.
+
+The kernels then see the state ``(p, dp/dt)``.
+"""
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import dot
+from ccg_safe_gym.certified.robots.allowance import Allowance
 from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER
-from ccg_safe_gym.certified.robots.interface import Motion, Robot
+from ccg_safe_gym.certified.robots.frozen import Frozen, freeze_at
+from ccg_safe_gym.certified.robots.interface import Motion, Robot, Tube
 from ccg_safe_gym.certified.robots.second_order import SECOND_ORDER
-from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.imperfections import EXACT
 
 
-def freeze_in_python(agent: AgentModel, state: Array, dt: float, motion: Motion) -> None:
-    """Fill in the motion from the dynamics' own methods."""
-    local = agent.local_motion(state)
-    deviation = agent.dynamics.deviation_bound(state.copy(), agent.input_limit.copy(), dt)
-    if not all(np.isfinite(part).all() for part in local):
-        raise InputError(f"the agent's dynamics are not finite at the state {state}")
-    if deviation is not None and not deviation >= 0:
-        raise InputError(f"deviation_bound must return None or a number of at least 0, got {deviation}")
-    motion.deviation = np.nan if deviation is None or deviation == np.inf else deviation
-    lower, upper = agent.input_box(state, dt)
-    fields = {"lower": lower, "upper": upper, "inverse_gain": np.linalg.pinv(local.gain)}
-    for name, value in {**local._asdict(), **fields}.items():
-        put(getattr(motion, name), value)
+class OwnDynamics:
+    """Does in Python what ``proof.queue.look_ahead`` and ``freeze`` do for a compiled robot."""
+
+    def __init__(self, agent: AgentModel, dt: float) -> None:
+        self._agent, self._dt, self._allowance = agent, dt, Allowance.of(agent)
+
+    def look_ahead(self, reported: Array, sent: Array, queue: Tube) -> tuple[Frozen, int]:
+        """Write the path of the inputs on their way, newest first in ``sent``, and freeze at its end."""
+        agent, dt, (bias, noise, _, push) = self._agent, self._dt, self._allowance
+        state, doubt, time = reported - bias, float(np.hypot(noise.position, noise.velocity)), 0.0
+        inputs = agent.imperfections.queue(sent, dt)
+        frozen = freeze_at(agent, state, doubt, push, dt)
+        for segment, (action, length) in zip(queue, inputs, strict=False):
+            segment.start, segment.length, segment.pad, segment.spread = time, length, doubt, frozen.spread
+            segment.deviation = frozen.deviation
+            for field, value in zip(
+                ("position", "velocity", "acceleration"), frozen.path(action), strict=True
+            ):
+                put(getattr(segment, field), value)
+            state, doubt, time = (
+                agent.hold(state, action, length),
+                doubt + frozen.spread * length,
+                time + length,
+            )
+            frozen = freeze_at(agent, state, doubt, push, dt)
+        return frozen, len(inputs)
+
+    def write(self, frozen: Frozen, motion: Motion) -> None:
+        """Fill in the motion."""
+        local, flaws = frozen.local, self._agent.imperfections
+        motion.pad, motion.spread, motion.deviation = frozen.pad, frozen.spread, frozen.deviation
+        fields = {"lower": frozen.lower, "upper": frozen.upper, "inverse_gain": np.linalg.pinv(local.gain)}
+        for name, value in {**local._asdict(), **fields}.items():
+            put(getattr(motion, name), value)
+        unchecked = flaws.has_errors or flaws.integration != EXACT  # Nothing then bounds the change of dp/dt.
+        # The tolerance for a user's simulator knows only the input limits, and not what the gain makes of them.
+        gained = np.linalg.norm(np.abs(local.drift) + np.abs(local.gain) @ self._agent.input_limit) * self._dt
+        gained *= self._agent.dynamics.order == 2
+        doubt = motion.start.doubt
+        doubt.position, doubt.velocity = (
+            frozen.pad + 0.03 * gained * self._dt,
+            np.inf if unchecked else 0.015 * gained,
+        )
 
 
 @kernel
-def _frozen_already(robot: Robot, state: Array, motion: Motion) -> None:
-    """:func:`freeze_in_python` has done it."""
+def _freeze(robot: Robot, motion: Motion) -> None:
+    """Complete what ``OwnDynamics.write`` has filled in."""
+    n, start = robot.dimension, motion.start
+    start.time = robot.delay
+    for i in range(n):
+        start.state[i], start.state[n + i] = motion.position[i], motion.velocity[i]
+    for j in range(robot.inputs):
+        motion.burden[j] = abs(dot(motion.inverse_gain[j], motion.drift, n))
 
 
-OWN_FIRST_ORDER = FIRST_ORDER._replace(freeze=_frozen_already)
-OWN_SECOND_ORDER = SECOND_ORDER._replace(freeze=_frozen_already)
+def _configure_second_order(robot: Robot, agent: AgentModel) -> None:
+    SECOND_ORDER.configure(robot, agent)
+    robot.state_size = 2 * agent.dimension
+
+
+OWN_FIRST_ORDER = FIRST_ORDER._replace(freeze=_freeze)
+OWN_SECOND_ORDER = SECOND_ORDER._replace(freeze=_freeze, configure=_configure_second_order)

@@ -2,7 +2,6 @@
 
 import math
 
-from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.robots.interface import Motion, Robot
@@ -13,14 +12,17 @@ _deviation = kernel(satellite_deviation)
 
 
 @kernel
-def _freeze(robot: Robot, state: Array, motion: Motion) -> None:
-    n, distance = robot.dimension, math.sqrt(dot(state, state, robot.dimension))
+def _freeze(robot: Robot, motion: Motion) -> None:
+    n, state, doubt, squares = robot.dimension, motion.start.state, motion.start.doubt, 0.0
+    distance = math.sqrt(dot(state, state, n))
     for i in range(n):
-        motion.drift[i] = state[i] / (distance + SOFTENING) ** 3.0
-    freeze_point_mass(robot, state, motion)
-    speed = math.sqrt(dot(motion.velocity, motion.velocity, n))
-    thrust = math.sqrt(dot(robot.input_limit, robot.input_limit, n))
-    motion.deviation = _deviation(distance, speed, thrust, robot.dt)
+        motion.drift[i], squares = state[i] / (distance + SOFTENING) ** 3.0, squares + state[n + i] ** 2
+    speed, thrust = (
+        math.sqrt(squares) + doubt.velocity + robot.push,
+        math.sqrt(dot(robot.input_limit, robot.input_limit, n)),
+    )
+    motion.deviation = _deviation(distance, speed, thrust, robot.dt, doubt.position)
+    freeze_point_mass(robot, motion)
 
 
 SATELLITE = SECOND_ORDER._replace(freeze=_freeze)

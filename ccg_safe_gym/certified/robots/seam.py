@@ -1,13 +1,15 @@
 """The one place that knows every kind of robot. Each function here calls that of the robot's own kind."""
 
 from ccg_safe_gym._arrays import put
-from ccg_safe_gym._compiled.jit import switch
+from ccg_safe_gym._compiled.jit import kernel, switch
+from ccg_safe_gym.certified.robots.allowance import Allowance, Radii, footprint_radius, tolerance
+from ccg_safe_gym.certified.robots.differential_drive import DIFFERENTIAL_DRIVE
 from ccg_safe_gym.certified.robots.double_integrator import DOUBLE_INTEGRATOR
-from ccg_safe_gym.certified.robots.interface import Robot, RobotKind
+from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, RobotKind, Tube
+from ccg_safe_gym.certified.robots.omnidirectional import OMNIDIRECTIONAL
 from ccg_safe_gym.certified.robots.own_dynamics import OWN_FIRST_ORDER, OWN_SECOND_ORDER
 from ccg_safe_gym.certified.robots.satellite import SATELLITE
 from ccg_safe_gym.certified.robots.single_integrator import SINGLE_INTEGRATOR
-from ccg_safe_gym.certified.robots.tube import cannot_keep
 from ccg_safe_gym.certified.robots.unicycle import UNICYCLE
 from ccg_safe_gym.models import dynamics
 from ccg_safe_gym.models.agent import AgentModel
@@ -15,6 +17,8 @@ from ccg_safe_gym.models.agent import AgentModel
 COMPILED: dict[type, RobotKind] = {
     dynamics.SingleIntegrator: SINGLE_INTEGRATOR,
     dynamics.DoubleIntegrator: DOUBLE_INTEGRATOR,
+    dynamics.DifferentialDrive: DIFFERENTIAL_DRIVE,
+    dynamics.Omnidirectional: OMNIDIRECTIONAL,
     dynamics.Unicycle: UNICYCLE,
     dynamics.Satellite: SATELLITE,
 }
@@ -22,7 +26,7 @@ COMPILED: dict[type, RobotKind] = {
 KINDS = [*COMPILED.values(), OWN_FIRST_ORDER, OWN_SECOND_ORDER]
 
 freeze = switch([kind.freeze for kind in KINDS])
-lay_out = switch([kind.lay_out for kind in KINDS])
+advance = switch([kind.advance for kind in KINDS])
 can_keep = switch([kind.can_keep for kind in KINDS])
 track = switch([kind.track for kind in KINDS])
 aim = switch([kind.aim for kind in KINDS])
@@ -30,6 +34,17 @@ set_out = switch([kind.set_out for kind in KINDS])
 foresee = switch([kind.foresee for kind in KINDS])
 condition = switch([kind.condition for kind in KINDS])
 lever = switch([kind.lever for kind in KINDS])
+_lay_out = switch([kind.lay_out for kind in KINDS])
+
+
+@kernel
+def lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, scratch: Belief) -> None:
+    """Complete a plan, and write its tube up to the horizon, with times counted from the sample."""
+    _lay_out(robot, motion, plan, tube, scratch)
+    for index in range(plan.segments):
+        segment = tube[index]
+        segment.length = min(segment.length, plan.horizon - segment.start)
+        segment.start += robot.delay
 
 
 def kind_of(agent: AgentModel) -> RobotKind:
@@ -38,18 +53,37 @@ def kind_of(agent: AgentModel) -> RobotKind:
     return COMPILED.get(type(agent.dynamics), own)
 
 
-def keeps_escape(agent: AgentModel) -> bool:
-    """Whether the agent's motion is bounded beyond one interval."""
-    return kind_of(agent).can_keep is not cannot_keep
-
-
 def write_robot(robot: Robot, agent: AgentModel, dt: float) -> None:
-    """Write the agent's constants, but for ``cruise``, which depends on the obstacles."""
-    kind = kind_of(agent)
-    robot.kind, robot.keeps_escape = KINDS.index(kind), keeps_escape(agent)
-    robot.dimension, robot.inputs = agent.dimension, len(agent.input_limit)
-    robot.dt, robot.scale, robot.response = dt, agent.scale(dt), kind.response(dt)
-    put(robot.input_limit, agent.input_limit)
-    put(robot.velocity_limit, agent.velocity_limit)
-    if type(agent.dynamics) in COMPILED:
+    """Write the agent's constants, but for the footprint's offset and the speed of its escapes."""
+    kind, flaws, allowance = kind_of(agent), agent.imperfections, Allowance.of(agent)
+    robot.kind, robot.in_python = KINDS.index(kind), type(agent.dynamics) not in COMPILED
+    robot.dimension, robot.inputs, robot.state_size = (
+        agent.dimension,
+        len(agent.input_limit),
+        agent.state_size,
+    )
+    robot.dt, robot.scale, robot.integration = dt, agent.scale(dt), flaws.integration
+    robot.queued, robot.delay_rest = flaws.delay_steps(dt)
+    robot.delay, robot.plan_room, robot.interval_room = robot.queued * dt + robot.delay_rest, 3, 1
+    robot.has_heading, robot.has_errors, robot.is_ideal = agent.has_heading, flaws.has_errors, agent.is_ideal
+    robot.cut_is_known = not flaws.has_errors and (agent.is_integrator or not flaws.delay)
+    robot.input_radius, robot.footprint_radius, robot.push = (
+        agent.inputs.radius,
+        footprint_radius(agent),
+        allowance.push,
+    )
+    for doubt, radii in ((robot.noise, allowance.noise), (robot.tolerance, tolerance(agent, dt))):
+        for name in Radii._fields:
+            setattr(doubt, name, getattr(radii, name))
+    vectors = {
+        "lower": agent.inputs.lower,
+        "upper": agent.inputs.upper,
+        "bias": allowance.bias,
+        "wind": allowance.wind,
+    }
+    vectors |= {"input_limit": agent.input_limit, "velocity_limit": agent.velocity_limit}
+    for name, vector in vectors.items():
+        put(getattr(robot, name), vector)
+    if not robot.in_python:
         put(robot.parameters, agent.dynamics.kernel_parameters())
+    kind.configure(robot, agent)

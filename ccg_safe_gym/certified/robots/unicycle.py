@@ -4,24 +4,55 @@ import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER
-from ccg_safe_gym.certified.robots.interface import Motion, Robot
+from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER, hold
+from ccg_safe_gym.certified.robots.interface import Belief, Motion, Robot, Tube
 from ccg_safe_gym.models.dynamics import unicycle_deviation
+from ccg_safe_gym.models.imperfections import EXACT
 
 _deviation = inlined(unicycle_deviation)
 
 
 @kernel
-def _freeze(robot: Robot, state: Array, motion: Motion) -> None:
-    """The point's velocity is ``R(heading) (v, offset omega)``."""
-    offset, cos, sin = robot.parameters[0], math.cos(state[2]), math.sin(state[2])
+def steer_by_point(robot: Robot, motion: Motion, offset: float) -> None:
+    """Write the box and the gain of the point ``offset`` ahead: ``R(heading) (v, offset omega)``."""
+    cos, sin = math.cos(motion.start.state[2]), math.sin(motion.start.state[2])
     gain, inverse = motion.gain, motion.inverse_gain
-    motion.position[0], motion.position[1] = state[0] + offset * cos, state[1] + offset * sin
     gain[0, 0], gain[0, 1], gain[1, 0], gain[1, 1] = cos, -offset * sin, sin, offset * cos
     inverse[0, 0], inverse[0, 1], inverse[1, 0], inverse[1, 1] = cos, sin, -sin / offset, cos / offset
     for j in range(2):
-        motion.lower[j], motion.upper[j] = -robot.input_limit[j], robot.input_limit[j]
+        motion.lower[j], motion.upper[j] = robot.lower[j], robot.upper[j]
+
+
+@kernel
+def _freeze(robot: Robot, motion: Motion) -> None:
+    """A wrong heading turns the point about the axle, and the axle's velocity."""
+    offset, doubt = robot.parameters[0], motion.start.doubt
+    steer_by_point(robot, motion, offset)
+    for i in range(2):
+        motion.position[i] = motion.start.state[i] + offset * motion.gain[i, 0]
+    motion.pad, motion.spread = (
+        doubt.position + offset * doubt.heading,
+        robot.input_limit[0] * doubt.heading + robot.push,
+    )
     motion.deviation = _deviation(robot.input_limit[0], robot.input_limit[1], offset)
 
 
-UNICYCLE = FIRST_ORDER._replace(freeze=_freeze)
+@kernel
+def _advance(
+    robot: Robot, motion: Motion, belief: Belief, action: Array, length: float, tube: Tube, index: int
+) -> int:
+    """The axle drives an arc, whose chord is ``v t sinc(omega t / 2)``; an Euler step goes straight ahead."""
+    state, half = belief.state, action[1] * length / 2 if robot.integration == EXACT else 0.0
+    hold(robot, motion, action, belief.time, length, tube[index])
+    tube[index].position[0], tube[index].position[1] = motion.position[0], motion.position[1]
+    chord = action[0] * length * (math.sin(half) / half if half != 0.0 else 1.0)
+    state[0], state[1] = (
+        state[0] + chord * math.cos(state[2] + half),
+        state[1] + chord * math.sin(state[2] + half),
+    )
+    state[2], belief.time = state[2] + action[1] * length, belief.time + length
+    belief.doubt.position += length * (abs(action[0]) * belief.doubt.heading + robot.push)
+    return index + 1
+
+
+UNICYCLE = FIRST_ORDER._replace(freeze=_freeze, advance=_advance)

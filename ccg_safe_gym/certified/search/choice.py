@@ -5,11 +5,12 @@ import math
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, squared_distance
 from ccg_safe_gym.certified.proof.case import KEPT_ESCAPE, NEW_PLAN, NOTHING
-from ccg_safe_gym.certified.proof.kept import follow
+from ccg_safe_gym.certified.proof.kept import follow, past_holds
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.search.detour import note_hindrance
 from ccg_safe_gym.certified.search.escapes import find_escape, nearest_with_escape
 from ccg_safe_gym.certified.search.scene import Scene
+from ccg_safe_gym.certified.search.separation import find_queue_normals
 from ccg_safe_gym.certified.search.steering import least_dangerous, steer
 from ccg_safe_gym.models.readings import ABSENT
 
@@ -37,12 +38,14 @@ def choose(scene: Scene, probing: bool) -> int:
     """
     case, tuning, work = scene.case, scene.tuning, scene.work
     trial, m, kept, horizon = work.trial, case.robot.inputs, case.ledger.kept, _full_horizon(scene)
+    if case.ledger.queue_segments and not past_holds(case):
+        find_queue_normals(scene)
     lost = False
     for estimate in case.obstacles.estimates:
         lost |= estimate.id != ABSENT and estimate.vague
     # No new plan can be proved against an obstacle that may be anywhere, but the kept one still holds.
     # Nor is an endless escape ever traded for a shorter one.
-    if (lost or horizon < kept.horizon == math.inf) and follow(case):
+    if (lost or horizon < kept.plan.horizon == math.inf) and follow(case):
         return KEPT_ESCAPE
     # Among obstacles that can outrun it, an agent that insists on a long escape never gets anywhere.
     insists = tuning.lookahead < math.inf or not tuning.outpaced
@@ -58,7 +61,7 @@ def choose(scene: Scene, probing: bool) -> int:
                 finalise(case.robot, case.motion, work.filtered)
         if insists and nearest_with_escape(scene, 1 if probing else _ESCAPES_COMPARED):
             return NEW_PLAN
-        if kept.horizon == math.inf and follow(case):
+        if kept.plan.horizon == math.inf and follow(case):
             return KEPT_ESCAPE
         if horizon <= _OPEN_HORIZON:
             break

@@ -8,7 +8,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply_transposed, squared_distance
-from ccg_safe_gym.certified.proof.lead import least_lead
+from ccg_safe_gym.certified.proof.lead import body_lead
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.seam import aim, lay_out, lever, set_out
 from ccg_safe_gym.certified.robots.tube import copy_plan
@@ -19,6 +19,7 @@ from ccg_safe_gym.models.limits import HEADROOM
 
 EXTRA_ROWS = 48
 """Room for the rows that moving an action towards the wish collects."""
+_BISECTIONS = 4
 
 
 def escape_headings(dimension: int) -> Array:
@@ -89,21 +90,19 @@ def _breaches(scene: Scene, rows: Array, count: int) -> int:
     """Append a row, linear in the action, for each front that ``work.trial`` breaks. Return the new count."""
     case, robot, trial = scene.case, scene.case.robot, scene.work.trial
     n, m, margin = robot.dimension, robot.inputs, MARGIN * robot.scale
-    lay_out(robot, case.motion, trial, case.tube)
-    for index in range(len(case.tube)):
-        segment = case.tube[index]
+    lay_out(robot, case.motion, trial, scene.tube, scene.work.belief)
+    for index in range(trial.segments):
+        segment = scene.tube[index]
         for slot in range(len(scene.sketches) if segment.length > 0.0 else 0):
             if not scene.sketches[slot].located:
                 continue
             front = case.fronts[slot][index]
-            lead, s = least_lead(front, segment, n)
+            lead, s = body_lead(case.obstacles.sets, robot, front, segment, margin, scene.work.witness)
             if lead >= margin:
                 continue
-            row = rows[min(count, len(rows) - 1)]
+            row, t = rows[min(count, len(rows) - 1)], segment.start - robot.delay + s
             multiply_transposed(case.motion.gain, front.normal, row, n, m)
-            row[m] = dot(row, trial.action, m) + (3 * margin - lead) / max(
-                lever(robot, trial, index, s), 1e-9
-            )
+            row[m] = dot(row, trial.action, m) + (3 * margin - lead) / lever(robot, trial, t)
             count += 1
     return count
 
@@ -136,6 +135,21 @@ def _approach(scene: Scene) -> None:
 
 
 @kernel
+def _bisect(scene: Scene) -> None:
+    """The same for a tube that does not move in proportion to the action, with new normals for each trial."""
+    robot, work = scene.case.robot, scene.work
+    m, action, safe, unsafe = robot.inputs, work.trial.action, work.safe_action, work.unsafe_action
+    copy(action, safe, m)
+    copy(work.filtered, unsafe, m)
+    for _ in range(_BISECTIONS):
+        for j in range(m):
+            action[j] = (safe[j] + unsafe[j]) / 2
+        finalise(robot, scene.case.motion, action)
+        copy(action, safe if find_normals(scene) else unsafe, m)
+    copy(safe, action, m)
+
+
+@kernel
 def nearest_with_escape(scene: Scene, wanted: int) -> bool:
     """Put into ``work.trial`` an action near ``work.filtered`` that has an escape.
 
@@ -145,6 +159,7 @@ def nearest_with_escape(scene: Scene, wanted: int) -> bool:
     robot, work = scene.case.robot, scene.work
     m, trial, best, count = robot.inputs, work.trial, work.best, _rank_escapes(scene, work.wish)
     least, found, current = math.inf, 0, False
+    rigid = robot.is_ideal and trial.horizon == math.inf  # The normals then hold wherever the rows allow.
     for _ in range(count):
         _escape_velocity(scene, take_cheapest(work.escape_costs, count), trial.target)
         set_out(robot, scene.case.motion, trial, work.velocity)
@@ -152,9 +167,11 @@ def nearest_with_escape(scene: Scene, wanted: int) -> bool:
         if not find_normals(scene):
             continue
         copy(trial.action, work.trial_start, m)
-        _approach(scene)
-        if trial.horizon < math.inf and not find_normals(scene):
-            # A finite horizon cuts the segments differently once the action has moved.
+        if lever(robot, trial, robot.dt) > 0.0:
+            _approach(scene)
+        else:
+            _bisect(scene)
+        if not rigid and not find_normals(scene):
             copy(work.trial_start, trial.action, m)
             find_normals(scene)
         distance = squared_distance(trial.action, work.filtered, m)
@@ -167,7 +184,7 @@ def nearest_with_escape(scene: Scene, wanted: int) -> bool:
             break
     if found and not current:  # Later trials overwrote the winner's normals; its start gives them again.
         copy_plan(robot, best, trial)
-        if trial.horizon == math.inf:
+        if rigid:
             copy(work.best_start, trial.action, m)
         find_normals(scene)
         copy_plan(robot, best, trial)

@@ -3,12 +3,12 @@
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.certified.estimation.estimate import Archive, Window, window_of
-from ccg_safe_gym.certified.estimation.fronts import bound_front, cut_along
+from ccg_safe_gym.certified.estimation.fronts import cut_along
 from ccg_safe_gym.certified.estimation.window import project, restart
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.search.detour import note_hindrance
 from ccg_safe_gym.certified.search.qp import SOLVED, least_violation, solve
-from ccg_safe_gym.certified.search.rows import shortfall, write_row
+from ccg_safe_gym.certified.search.rows import bound_row_front, shortfall, write_row
 from ccg_safe_gym.certified.search.scene import Scene
 from ccg_safe_gym.certified.search.sketches import draw_sketch
 
@@ -19,12 +19,11 @@ _CUTS_PER_STEP = 3
 def _tighten_row(scene: Scene, slot: int, window: Window) -> None:
     """Consult the obstacle's whole window along its row's normal, and write the row again."""
     sketch, origin, witness = scene.sketches[slot], scene.case.motion.position, scene.work.witness
-    sets, kind, estimate = window.sets, window.kind, window.estimate
     if not cut_along(window, origin, sketch.nearest.normal, witness):
         restart(window)
         project(window, origin)
-        draw_sketch(sets, kind, estimate, origin, sketch)
-    bound_front(sets, kind, estimate, kind.dt, sketch.nearest, witness)
+        draw_sketch(window.sets, window.kind, window.estimate, origin, sketch)
+    bound_row_front(scene, slot, sketch.nearest)
     write_row(scene, slot, scene.rows[sketch.row])
 
 

@@ -6,10 +6,11 @@ worst motion.
 """
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply_transposed, normalise
 from ccg_safe_gym.certified.estimation.estimate import Output
-from ccg_safe_gym.certified.estimation.fronts import Front, bound_front, front_motion
+from ccg_safe_gym.certified.estimation.fronts import Front, bound_front, copy_front, front_motion
+from ccg_safe_gym.certified.robots.footprint import footprint_reach
 from ccg_safe_gym.certified.robots.interface import Approach, Robot
 from ccg_safe_gym.certified.robots.seam import condition
 from ccg_safe_gym.certified.search.qp import write_box
@@ -21,6 +22,20 @@ _STANDOFF = 0.005
 """The barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
 _UNKEPT_STANDOFF = 0.12
 """The same for a moving obstacle and an agent that can keep no escape to fall back on."""
+_JITTER = 1.5
+"""A row keeps this many position errors further off, so that the next report seldom breaks it."""
+
+
+@inlined
+def bound_row_front(scene: Scene, slot: int, front: Front) -> None:
+    """Fill in a front for a row. A footprint that turns is added to it as it stands."""
+    robot, witness, (sets, kinds, estimates) = scene.case.robot, scene.work.witness, scene.case.obstacles
+    bound_front(sets, kinds[estimates[slot].kind], estimates[slot], robot.delay + robot.dt, front, witness)
+    if robot.footprint_radius > 0.0:
+        sweep = scene.case.motion.sweep
+        front.reach += footprint_reach(sets, robot, sweep, front.normal, witness.body, witness.trial)
+        for i in range(2):
+            witness.reach[i] -= witness.body[i]
 
 
 @kernel
@@ -49,12 +64,18 @@ def write_row(scene: Scene, slot: int, row: Array) -> bool:
     )
     if not scene.case.obstacles.kinds[estimate.kind].bounded:
         _temper(robot, estimate.rate, front)
-    reach, speed = front_motion(front, robot.dt)
-    pad = motion.deviation * robot.dt**2 / 2 if motion.deviation > 0.0 else 0.0
-    standoff = (_STANDOFF if robot.keeps_escape or reach == front.reach else _UNKEPT_STANDOFF) * robot.scale
-    gap, next_gap = -front.reach - standoff, -reach - standoff - pad
-    approach = Approach(gap, next_gap, front.rate, speed, front.acceleration, 1.0 - scene.tuning.decay)
-    sketch.barrier, needed = condition(robot, motion, front.normal, approach)
+    dt, deviation = robot.dt, motion.deviation if motion.deviation > 0.0 else 0.0
+    (reach, speed), (next_reach, next_speed) = (
+        front_motion(front, robot.delay),
+        front_motion(front, robot.delay + dt),
+    )
+    jitter = _JITTER * robot.noise.position
+    standoff = (_STANDOFF if robot.keeps_escape or next_reach == reach else _UNKEPT_STANDOFF) * robot.scale
+    standoff += motion.pad + jitter
+    gap, next_gap = -reach - standoff, -next_reach - standoff - (motion.spread * dt + deviation * dt**2 / 2)
+    approach = Approach(gap, next_gap, speed, next_speed, front.acceleration, 1.0 - scene.tuning.decay)
+    barrier, needed = condition(robot, motion, front.normal, approach)
+    sketch.barrier = barrier + jitter
     multiply_transposed(motion.gain, front.normal, row, n, m)
     row[m] = needed - dot(front.normal, motion.drift, n)
     lowest = 0.0
@@ -77,28 +98,25 @@ def _find_nearest(scene: Scene, slot: int) -> None:
         upper = normalise(front.normal, n) - sets[kind.body + BALL]
         if not progress or upper + nearest.reach <= 1e-5 * scene.case.robot.scale + 1e-3 * upper:
             return
-        bound_front(sets, kind, estimates[slot], kind.dt, front, work.witness)
+        bound_row_front(scene, slot, front)
         if front.reach < nearest.reach:
-            nearest.reach, nearest.rate = front.reach, front.rate
-            nearest.acceleration, nearest.top = front.acceleration, front.top
-            copy(front.normal, nearest.normal, n)
+            copy_front(front, nearest, n)
 
 
 @kernel
 def write_rows(scene: Scene) -> None:
     """Write the box, and a row for each obstacle that some input could get too near."""
     robot, motion, work = scene.case.robot, scene.case.motion, scene.work
-    sets, kinds, estimates = scene.case.obstacles
     work.row_count = write_box(scene.rows, motion.lower, motion.upper, robot.inputs)
-    for slot in range(len(estimates)):
-        sketch, estimate, row = scene.sketches[slot], estimates[slot], scene.rows[work.row_count]
+    for slot in range(len(scene.sketches)):
+        sketch, row = scene.sketches[slot], scene.rows[work.row_count]
         sketch.row = -1
         if not sketch.located:
             continue
         for i in range(robot.dimension):
             sketch.nearest.normal[i] = -sketch.centre[i]
         normalise(sketch.nearest.normal, robot.dimension)
-        bound_front(sets, kinds[estimate.kind], estimate, robot.dt, sketch.nearest, work.witness)
+        bound_row_front(scene, slot, sketch.nearest)
         if write_row(scene, slot, row):
             _find_nearest(scene, slot)
             write_row(scene, slot, row)

@@ -6,7 +6,7 @@ from ccg_safe_gym._arrays import MAX_STATE, Array
 from ccg_safe_gym._compiled.records import Record, Records, Vector
 from ccg_safe_gym.certified.estimation.fronts import Front, Witness
 from ccg_safe_gym.certified.proof.case import Case
-from ccg_safe_gym.certified.robots.interface import Plan
+from ccg_safe_gym.certified.robots.interface import Belief, Plan, Tube
 from ccg_safe_gym.certified.search.qp import QP
 from ccg_safe_gym.sets.nearest import Simplex
 
@@ -67,6 +67,7 @@ class Work(Record):
     row_count: int
     hindered: bool  # A moving obstacle stands in the way of the proposal.
     patience: float  # The share of the detour that those obstacles leave.
+    asked: Vector  # What the plant would make of the proposal.
     proposal: Vector  # Cut to the limits.
     deflected: Vector  # With the sideways push.
     filtered: Vector  # The QP's answer.
@@ -79,6 +80,7 @@ class Work(Record):
     best_start: Vector
     trial: Plan
     best: Plan
+    belief: Belief
     front: Front
     witness: Witness
     simplex: Simplex
@@ -92,6 +94,7 @@ class Scene(NamedTuple):
     """One agent at one sample, as the search sees it. ``case.plan`` is ``work.trial``.
 
     Attributes:
+        tube: That of the trial.
         sketches: One for each obstacle slot.
         rows: The QP's constraints ``row[:-1] @ u >= row[-1]``, with spare ones at the end.
     """
@@ -99,6 +102,7 @@ class Scene(NamedTuple):
     case: Case
     tuning: Tuning
     detour: Detour
+    tube: Tube
     sketches: Records[Sketch]
     rows: Array
     work: Work

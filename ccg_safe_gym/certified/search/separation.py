@@ -5,11 +5,11 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, normalise
-from ccg_safe_gym.certified.estimation.fronts import bound_front, saturation
-from ccg_safe_gym.certified.proof.lead import least_lead
+from ccg_safe_gym.certified.estimation.fronts import bound_front, copy_front, saturation
+from ccg_safe_gym.certified.proof.lead import body_lead
 from ccg_safe_gym.certified.proof.margins import PROVED_GAP
-from ccg_safe_gym.certified.robots.interface import Segment
-from ccg_safe_gym.certified.robots.seam import lay_out
+from ccg_safe_gym.certified.robots.interface import Segment, Tube
+from ccg_safe_gym.certified.robots.seam import can_keep, lay_out
 from ccg_safe_gym.certified.search.scene import Scene, Sketch
 from ccg_safe_gym.sets.compiled import BALL
 from ccg_safe_gym.sets.nearest import add_point
@@ -27,7 +27,7 @@ def _guess(sketch: Sketch, segment: Segment, n: int, margin: float, normal: Arra
         offset = segment.position[i] - sketch.centre[i] - segment.start * sketch.flow[i]
         velocity = segment.velocity[i] + length / 2 * segment.acceleration[i] - sketch.flow[i]
         squares, along, apart = squares + velocity**2, along + offset * velocity, apart + offset**2
-    spread, t = 1.001 * sketch.spread + 1e-3 * margin, length
+    spread, t = 1.001 * (sketch.spread + segment.spread) + 1e-3 * margin, length
     if squares > spread**2:
         miss = math.sqrt(max(apart - along**2 / squares, 0.0) / squares / (squares - spread**2))
         t = min(max(spread * miss - along / squares, 0.0), length)
@@ -38,7 +38,7 @@ def _guess(sketch: Sketch, segment: Segment, n: int, margin: float, normal: Arra
 
 
 @inlined
-def _separate(scene: Scene, slot: int, index: int) -> bool:
+def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
     """Find a front of one obstacle that one segment leads by the margin throughout.
 
     Each failed normal yields a vector, from a place the obstacle can reach to the agent at that time, with
@@ -46,33 +46,41 @@ def _separate(scene: Scene, slot: int, index: int) -> bool:
     """
     case, sketch, work = scene.case, scene.sketches[slot], scene.work
     sets, estimate = case.obstacles.sets, case.obstacles.estimates[slot]
-    kind, segment, front = case.obstacles.kinds[estimate.kind], case.tube[index], case.fronts[slot][index]
+    robot, kind, front = case.robot, case.obstacles.kinds[estimate.kind], case.fronts[slot][index]
     n, witness, point, simplex = kind.dimension, work.witness, work.point, work.simplex
     margin, until = MARGIN * case.robot.scale, segment.start + segment.length
     _guess(sketch, segment, n, margin, front.normal)
     simplex.count = 0
     for attempt in range(4 + 6 * n):
         bound_front(sets, kind, estimate, until, front, witness)
-        lead, s = least_lead(front, segment, n)
+        lead, s = body_lead(sets, robot, front, segment, margin, witness)
         if lead >= margin:
             return True
         switch = saturation(front)
         for i in range(n):
             if s == math.inf:
                 point[i] = segment.velocity[i] - (witness.rate[i] if switch == math.inf else witness.top[i])
+                point[i] -= segment.spread * front.normal[i]
                 continue
             t = min(segment.start + s, switch)
-            pad = sets[kind.body + BALL] + margin + segment.pad + segment.deviation * s * s / 2
+            pad = (
+                sets[kind.body + BALL]
+                + margin
+                + segment.pad
+                + segment.spread * s
+                + segment.deviation * s * s / 2
+            )
             point[i] = segment.position[i] + s * (segment.velocity[i] + s / 2 * segment.acceleration[i])
             point[i] -= witness.reach[i] + pad * front.normal[i] + (segment.start + s - t) * witness.top[i]
             point[i] -= t * (witness.rate[i] + t / 2 * witness.acceleration[i])
+            point[i] += witness.body[i] if robot.footprint_radius > 0.0 else 0.0
         normalise(point, n)
         if not add_point(simplex, point[:], n):
             break
         if attempt == 0 and sketch.row >= 0:
             copy(sketch.nearest.normal, front.normal, n)
             bound_front(sets, kind, estimate, until, front, witness)
-            if least_lead(front, segment, n)[0] >= margin:
+            if body_lead(sets, robot, front, segment, margin, witness)[0] >= margin:
                 return True
         copy(simplex.nearest, front.normal, n)
         if normalise(front.normal, n) < 1e-7:
@@ -81,18 +89,54 @@ def _separate(scene: Scene, slot: int, index: int) -> bool:
 
 
 @kernel
+def _separate_all(scene: Scene, tube: Tube, first: int, last: int) -> bool:
+    """Find fronts for these segments, the last first, since it fails most often.
+
+    Along a tube of many short segments, one front usually serves the next segment too.
+    """
+    case, work, count, robot, later = scene.case, scene.work, len(scene.sketches), scene.case.robot, -1
+    sets, kinds, estimates = case.obstacles
+    margin = MARGIN * robot.scale
+    for index in range(last - 1, first - 1, -1):
+        segment = tube[index]
+        if segment.length <= 0.0:
+            continue
+        for slot in range(work.blocker, work.blocker + count):
+            slot -= count * (slot >= count)
+            if not scene.sketches[slot].located:
+                continue
+            if robot.interval_room > 1 and later >= 0 and not kinds[estimates[slot].kind].bend:
+                front = case.fronts[slot][later]
+                if body_lead(sets, robot, front, segment, margin, work.witness)[0] >= margin:
+                    copy_front(front, case.fronts[slot][index], robot.dimension)
+                    continue
+            if not _separate(scene, slot, segment, index):
+                work.blocker = slot
+                return False
+        later = index
+    return True
+
+
+@kernel
 def find_normals(scene: Scene) -> bool:
     """Whether normals are found for ``work.trial`` up to its horizon. They are left in the fronts.
 
     The answer depends on the plan and the estimates alone, not on what was tried before.
     """
-    case, work, count = scene.case, scene.work, len(scene.sketches)
-    lay_out(case.robot, case.motion, case.plan, case.tube)
-    for index in range(len(case.tube) - 1, -1, -1):  # The last segment fails most often.
-        first = work.blocker
-        for slot in range(first, first + count if case.tube[index].length > 0.0 else first):
-            slot -= count * (slot >= count)
-            if scene.sketches[slot].located and not _separate(scene, slot, index):
-                work.blocker = slot
-                return False
-    return True
+    robot, motion, plan = scene.case.robot, scene.case.motion, scene.case.plan
+    lay_out(robot, motion, plan, scene.tube, scene.work.belief)
+    if (
+        not robot.is_ideal
+        and robot.keeps_escape
+        and plan.horizon > robot.dt
+        and not can_keep(robot, motion, plan)
+    ):
+        return False
+    return _separate_all(scene, scene.tube, 0, plan.segments)
+
+
+@kernel
+def find_queue_normals(scene: Scene) -> None:
+    """Look for normals for the inputs on their way. No choice depends on the answer: they are sent."""
+    first = scene.case.robot.plan_room
+    _separate_all(scene, scene.case.tube, first, first + scene.case.ledger.queue_segments)

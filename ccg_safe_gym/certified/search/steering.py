@@ -8,6 +8,7 @@ import math
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
 from ccg_safe_gym.certified.robots.inputs import effort
+from ccg_safe_gym.certified.robots.interface import Motion, Robot
 from ccg_safe_gym.certified.robots.seam import aim, foresee, set_out
 from ccg_safe_gym.certified.search.escapes import find_escape, take_cheapest
 from ccg_safe_gym.certified.search.rows import shortfall
@@ -55,15 +56,24 @@ def _danger(scene: Scene) -> float:
             continue
         squares, along, apart = 1e-9 * robot.scale**2, 0.0, 0.0
         for i in range(n):
-            relative = sketch.trend[i] - trial.target[i]
-            squares, along = squares + relative**2, along + sketch.centre[i] * relative
-            apart += sketch.centre[i] ** 2
+            relative, centre = (
+                sketch.trend[i] - trial.target[i],
+                sketch.centre[i] + robot.delay * sketch.trend[i],
+            )
+            squares, along, apart = squares + relative**2, along + centre * relative, apart + centre**2
         t = min(max(-along / squares, robot.dt), _ANTICIPATION)
         miss = math.sqrt(max(apart + t * (2.0 * along + t * squares), 0.0))
-        intrusion = (sketch.radius - miss) / robot.scale + _BERTH + _BERTH_RATE * t
+        intrusion = (sketch.radius + robot.footprint_radius - miss) / robot.scale + _BERTH + _BERTH_RATE * t
         if intrusion > 0.0:
             cost += _RISK * intrusion**2 / (_SOON + t)
     return cost + _BREACH * breach * math.sqrt(m / dot(robot.input_limit, robot.input_limit, m))
+
+
+@kernel
+def _stopping_time(robot: Robot, motion: Motion) -> float:
+    if robot.acceleration_limit[0] > 0.0:
+        return math.sqrt(dot(motion.velocity, motion.velocity, robot.dimension)) / robot.acceleration_limit[0]
+    return effort(robot, motion, motion.velocity)
 
 
 @kernel
@@ -76,7 +86,7 @@ def steer(scene: Scene) -> bool:
         change = squared_distance(trial.target, work.wish, n)
         change += _STEADINESS * squared_distance(trial.target, scene.detour.course, n)
         work.ranking[index] = change * n / dot(robot.cruise, robot.cruise, n) + _danger(scene)
-    horizon = max(_REACTION, robot.dt) + effort(robot, motion, motion.velocity)
+    horizon = max(_REACTION, robot.dt) + _stopping_time(robot, motion)
     while True:
         last = horizon <= robot.dt
         trial.horizon = max(horizon, robot.dt)

@@ -1,0 +1,102 @@
+"""From the reported state to the state at which the next action will take effect, and whether to believe it."""
+
+import math
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import copy
+from ccg_safe_gym.certified.proof.case import Case
+from ccg_safe_gym.certified.robots.allowance import LONGEST_COMPARISON
+from ccg_safe_gym.certified.robots.interface import Belief, Doubt, Robot, Tube
+from ccg_safe_gym.certified.robots.seam import advance, freeze
+from ccg_safe_gym.certified.robots.tube import copy_belief
+
+_FLOAT32 = 2.5e-7
+"""A reported state may have been rounded by this share of its size."""
+
+
+@kernel
+def _widen(doubt: Doubt, extra: Doubt) -> None:
+    doubt.position, doubt.heading = doubt.position + extra.position, doubt.heading + extra.heading
+    doubt.velocity, doubt.turn = doubt.velocity + extra.velocity, doubt.turn + extra.turn
+
+
+@kernel
+def _apart(a: Array, b: Array, first: int, last: int, radius: float) -> bool:
+    """Whether these entries of two states are further apart than ``radius``. NaN for it says no."""
+    squares, size = 0.0, 0.0
+    for i in range(first, last):
+        squares, size = squares + (a[i] - b[i]) ** 2, size + abs(a[i])
+    return math.sqrt(squares) > radius + _FLOAT32 * size
+
+
+@kernel
+def _contradict(robot: Robot, one: Belief, other: Belief) -> bool:
+    """Whether no state is within both beliefs."""
+    n, size, a, b, p, q = robot.dimension, robot.state_size, one.state, other.state, one.doubt, other.doubt
+    apart = _apart(a, b, 0, n, p.position + q.position)
+    if not robot.has_heading:
+        return apart or _apart(a, b, n, size, p.velocity + q.velocity)
+    turned = abs((a[2] - b[2] + math.pi) % (2 * math.pi) - math.pi)
+    apart |= turned > p.heading + q.heading + _FLOAT32 * abs(a[2])
+    return (
+        apart
+        or _apart(a, b, 3, min(size, 4), p.velocity + q.velocity)
+        or _apart(a, b, 4, size, p.turn + q.turn)
+    )
+
+
+@kernel
+def look_ahead(case: Case, reported: Array, sent: Array) -> None:
+    """Carry the reported state through the inputs on their way, and freeze the motion there.
+
+    ``sent`` holds the last actions, newest first. The oldest acts for the rest of the delay.
+    """
+    robot, motion, ledger, start = case.robot, case.motion, case.ledger, case.motion.start
+    if not robot.in_python:
+        for i in range(robot.state_size):
+            start.state[i] = reported[i] - robot.bias[i]
+        start.time = start.doubt.position = start.doubt.heading = start.doubt.velocity = start.doubt.turn = (
+            0.0
+        )
+        _widen(start.doubt, robot.noise)
+        index = robot.plan_room
+        for age in range(robot.queued - (robot.delay_rest == 0.0), -1, -1):
+            freeze(robot, motion)
+            length = robot.delay_rest if age == robot.queued else robot.dt
+            index = advance(robot, motion, start, sent[age], length, case.tube, index)
+        ledger.queue_segments = index - robot.plan_room
+    freeze(robot, motion)
+    for index in range(robot.plan_room, robot.plan_room + ledger.queue_segments):
+        for i in range(robot.dimension):
+            case.tube[index].position[i] -= motion.position[i]
+    ledger.mismatch = ledger.predictions > 0 and _contradict(robot, start, ledger.expected)
+    if ledger.predictions > 1 and not ledger.mismatch:
+        ledger.mismatch = _contradict(robot, start, ledger.long_expected)
+
+
+@kernel
+def send(case: Case, sent: Array, scratch: Tube) -> None:
+    """Put the plan's action in the queue, and predict the next state from it.
+
+    Errors can hide a slow drift from one step, so a robot that has them also carries an older state along.
+    """
+    robot, motion, ledger, action = case.robot, case.motion, case.ledger, case.plan.action
+    for age in range(len(sent) - 1, 0, -1):
+        copy(sent[age - 1], sent[age], robot.inputs)
+    copy(action, sent[0], robot.inputs)
+    copy_belief(robot, motion.start, ledger.expected)
+    advance(robot, motion, ledger.expected, action, robot.dt, scratch, 0)
+    _widen(ledger.expected.doubt, robot.tolerance)
+    if (
+        robot.has_errors
+        and robot.keeps_escape
+        and 0 < ledger.predictions < LONGEST_COMPARISON
+        and not ledger.mismatch
+    ):
+        advance(robot, motion, ledger.long_expected, action, robot.dt, scratch, 0)
+        _widen(ledger.long_expected.doubt, robot.tolerance)
+        ledger.predictions += 1
+    else:
+        copy_belief(robot, ledger.expected, ledger.long_expected)
+        ledger.predictions = 1

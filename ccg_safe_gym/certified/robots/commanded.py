@@ -1,0 +1,154 @@
+"""What the velocity-commanded robots share.
+
+Each velocity moves straight to its command, so two that start apart never part further, and they meet once
+both have arrived. An escape is therefore a fixed list of commands that needs no feedback. What is left of
+the errors widens its tube at a steady rate, and not at all once the robot has stopped.
+"""
+
+import math
+from collections.abc import Callable
+
+from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.linalg import copy, dot
+from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER
+from ccg_safe_gym.certified.robots.interface import (
+    Approach,
+    Belief,
+    KeptEscape,
+    Motion,
+    Plan,
+    Robot,
+    Segment,
+    Tube,
+)
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.dynamics import VelocityCommanded
+from ccg_safe_gym.models.imperfections import EXACT
+
+CHORD = 1
+"""The parameter that holds how many seconds of curved path one segment spans, unless a phase is long."""
+CHORD_PAD = 0.008
+"""The pad, in scales, that sets that span."""
+_CHORDS = 6
+"""A long phase is cut into this many."""
+_INSTANT = 1e-7
+"""A ramp that takes less than this share of an interval is a jump."""
+_BRAKING_SHARE = 0.8
+
+
+@inlined
+def ramp(velocity: float, command: float, reach: float) -> float:
+    """The velocity after it has moved towards the command by at most ``reach``."""
+    if abs(command - velocity) <= (1.0 + 1e-12) * reach:
+        return command
+    return velocity + math.copysign(reach, command - velocity)
+
+
+@kernel
+def settling_time(robot: Robot, axis: int, distance: float) -> float:
+    """How long a velocity that is at most ``distance`` from its command can move the robot otherwise."""
+    time = distance / robot.acceleration_limit[axis]
+    if robot.integration == EXACT or distance == 0.0:
+        return time
+    return max(math.ceil(time / robot.dt), 1) * robot.dt
+
+
+@kernel
+def doubt_after(velocity: float, doubt: float, command: float, reach: float) -> float:
+    """How far from ``ramp(velocity)`` a velocity that was within ``doubt`` of it can end."""
+    nominal = ramp(velocity, command, reach)
+    return max(
+        ramp(velocity + doubt, command, reach) - nominal, nominal - ramp(velocity - doubt, command, reach)
+    )
+
+
+def driver(
+    piece: Callable[[Robot, Belief, Array, float, Segment], None],
+) -> Callable[[Robot, Motion, Belief, Array, float, Tube, int], int]:
+    """The ``advance`` of a robot whose ``piece`` covers a stretch in which no ramp ends."""
+
+    def advance(
+        robot: Robot, motion: Motion, belief: Belief, command: Array, duration: float, tube: Tube, index: int
+    ) -> int:
+        state, first, left, instant = (
+            belief.state,
+            robot.state_size - robot.inputs,
+            duration,
+            _INSTANT * robot.dt,
+        )
+        while left > 0.0:
+            length, curved = left, robot.has_heading and command[1] != 0.0
+            for j in range(robot.inputs):
+                time = abs(command[j] - state[first + j]) / robot.acceleration_limit[j]
+                if robot.integration == EXACT and time <= instant:
+                    state[first + j] = command[j]
+                elif state[first + j] != command[j]:
+                    length, curved = min(length, time), True
+            if curved:
+                length = min(length, max(robot.parameters[CHORD], duration / _CHORDS))
+            if robot.integration != EXACT:
+                length = max(math.ceil(length / robot.dt - 1e-13), 1) * robot.dt
+            length = left if left - length <= instant else length
+            segment = tube[index]
+            segment.start, segment.length, segment.spread, segment.deviation = belief.time, length, 0.0, 0.0
+            piece(robot, belief, command, length, segment)
+            belief.time, left, index = belief.time + length, left - length, index + 1
+        return index
+
+    return kernel(advance)
+
+
+@kernel
+def _can_keep(robot: Robot, motion: Motion, plan: Plan) -> bool:
+    """``lay_out`` has made its commands admissible."""
+    return True
+
+
+@kernel
+def _track(robot: Robot, motion: Motion, kept: KeptEscape, action: Array) -> float:
+    """Send the very commands that were proved."""
+    copy(kept.plan.turn if kept.followed < kept.plan.steps else kept.plan.run, action, robot.inputs)
+    return 0.0
+
+
+@kernel
+def _condition(robot: Robot, motion: Motion, normal: Array, approach: Approach) -> tuple[float, float]:
+    """As at first order, but never closing faster than the ramps can stop in what is left of the gap."""
+    n, dt, authority = robot.dimension, robot.dt, robot.acceleration_limit[0]
+    if not robot.has_heading:
+        authority = math.inf
+        for i in range(n):
+            authority = min(authority, robot.acceleration_limit[i] / max(abs(normal[i]), 1e-9))
+    sigma = (
+        max(_BRAKING_SHARE * authority - approach.acceleration, 0.2 * authority)
+        if authority < math.inf
+        else 1e300
+    )
+    closing = max(approach.speed - dot(normal, motion.velocity, n), 0.0)
+    needed = (approach.retained * approach.gap - approach.next_gap) / dt
+    if approach.gap > 0.0:
+        needed = max(
+            needed, approach.next_speed - math.sqrt(2.0 * sigma * max(approach.gap - closing * dt, 0.0))
+        )
+    return approach.gap - closing**2 / (2.0 * sigma), needed
+
+
+@kernel
+def _lever(robot: Robot, plan: Plan, t: float) -> float:
+    return 0.0
+
+
+def configure_ramps(robot: Robot, agent: AgentModel, chord: float) -> None:
+    """Write the ramps, and make room for the segments that ``advance`` cuts with this span.
+
+    It makes one for each ramp that ends, at most ``_CHORDS`` of full length, and one for the rest.
+    """
+    assert isinstance(agent.dynamics, VelocityCommanded)
+    put(robot.acceleration_limit, agent.dynamics.acceleration_limit)
+    robot.response, robot.keeps_escape, robot.parameters[CHORD] = 1.0, True, chord
+    robot.interval_room = robot.inputs + 2 + int(min(robot.dt / chord, _CHORDS))
+    robot.plan_room = robot.interval_room + (1 + robot.has_heading) * (robot.inputs + 2 + _CHORDS) + 1
+
+
+COMMANDED = FIRST_ORDER._replace(can_keep=_can_keep, track=_track, condition=_condition, lever=_lever)

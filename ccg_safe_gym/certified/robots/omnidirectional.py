@@ -1,0 +1,110 @@
+"""A velocity-commanded robot that does not turn. Its escape is one command, held for ever."""
+
+import math
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import copy, dot
+from ccg_safe_gym.certified.robots.commanded import (
+    CHORD_PAD,
+    COMMANDED,
+    configure_ramps,
+    doubt_after,
+    driver,
+    ramp,
+    settling_time,
+)
+from ccg_safe_gym.certified.robots.inputs import finalise, freeze_direct
+from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, Segment, Tube
+from ccg_safe_gym.certified.robots.tube import copy_belief
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.dynamics import Omnidirectional
+from ccg_safe_gym.models.imperfections import EULER, EXACT
+
+
+@kernel
+def _freeze(robot: Robot, motion: Motion) -> None:
+    freeze_direct(robot, motion)
+    for i in range(robot.dimension):
+        motion.velocity[i] = motion.start.state[robot.dimension + i]
+
+
+@kernel
+def _settled_after(robot: Robot, belief: Belief, command: Array) -> float:
+    """The time after which the true velocity is the command."""
+    n, time = robot.dimension, 0.0
+    for i in range(n):
+        time = max(
+            time, settling_time(robot, i, abs(command[i] - belief.state[n + i]) + belief.doubt.velocity)
+        )
+    return time
+
+
+@kernel
+def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment: Segment) -> None:
+    """A parabola; or the chord of several Euler steps, from which they stray by ``|a| length^2 / 8``."""
+    n, dt, state, doubt = robot.dimension, robot.dt, belief.state, belief.doubt
+    unsettled, steps = min(_settled_after(robot, belief, command), length), round(length / dt)
+    doubt.position += doubt.velocity * unsettled + robot.push * (
+        length if dot(command, command, n) else unsettled
+    )
+    bend, still_in_doubt = 0.0, 0.0
+    for i in range(n):
+        velocity, rate = state[n + i], robot.acceleration_limit[i]
+        segment.position[i], state[n + i] = state[i], ramp(velocity, command[i], rate * length)
+        still_in_doubt += doubt_after(velocity, doubt.velocity, command[i], rate * length) ** 2
+        segment.velocity[i], segment.acceleration[i] = velocity, (state[n + i] - velocity) / length
+        if robot.integration != EXACT:
+            total = 0.0
+            for step in range(1, steps):
+                total += ramp(velocity, command[i], rate * step * dt)
+            segment.velocity[i] = (total + (velocity if robot.integration == EULER else state[n + i])) / steps
+            segment.acceleration[i] = 0.0
+            bend += min(rate, abs(command[i] - velocity) / dt) ** 2 if steps > 1 else 0.0
+        state[i] += length * (segment.velocity[i] + length / 2 * segment.acceleration[i])
+    doubt.velocity = min(doubt.velocity, math.sqrt(still_in_doubt))
+    segment.pad = doubt.position + math.sqrt(bend) * length**2 / 8
+
+
+_advance = driver(_piece)
+
+
+@kernel
+def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
+    n, plan.steps = robot.dimension, 0
+    copy(plan.target, plan.run, n)
+    finalise(robot, motion, plan.run)
+    copy_belief(robot, motion.start, belief)
+    belief.time = 0.0
+    for i in range(n):
+        belief.state[i] = 0.0
+    index = _advance(robot, motion, belief, plan.action, robot.dt, tube, 0)
+    index = _advance(robot, motion, belief, plan.run, _settled_after(robot, belief, plan.run), tube, index)
+    cruise, plan.segments = tube[index], index + 1
+    for i in range(n):
+        cruise.position[i], cruise.velocity[i], cruise.acceleration[i] = belief.state[i], plan.run[i], 0.0
+    cruise.start, cruise.length, cruise.pad, cruise.deviation = (
+        belief.time,
+        math.inf,
+        belief.doubt.position,
+        0.0,
+    )
+    cruise.spread = robot.push if dot(plan.run, plan.run, n) else 0.0
+
+
+def _configure(robot: Robot, agent: AgentModel) -> None:
+    assert isinstance(agent.dynamics, Omnidirectional)
+    span = math.sqrt(8 * CHORD_PAD * robot.scale / np.linalg.norm(agent.dynamics.acceleration_limit))
+    configure_ramps(robot, agent, math.inf if robot.integration == EXACT else max(span, robot.dt))
+
+
+def _cruise(robot: Robot, agent: AgentModel, obstacle_speed: float) -> None:
+    put(robot.cruise, agent.input_limit)
+    robot.cruise_radius = agent.inputs.radius
+
+
+OMNIDIRECTIONAL = COMMANDED._replace(
+    configure=_configure, freeze=_freeze, advance=_advance, lay_out=_lay_out, cruise=_cruise
+)

@@ -1,0 +1,75 @@
+"""The agent's side of an episode, as the verifier follows it: the inputs on their way, and what states imply."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.robots.allowance import LONGEST_COMPARISON, Radii, tolerance
+from ccg_safe_gym.models import dynamics
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.imperfections import EXACT
+from ccg_safe_gym.verification.paths.base import Known, Paths, Piece
+from ccg_safe_gym.verification.paths.commanded import CommandedPaths
+from ccg_safe_gym.verification.paths.frozen import FrozenPaths, SatellitePaths, UnicyclePaths
+from ccg_safe_gym.verification.paths.integrators import IntegratorPaths
+
+_FAMILIES: dict[type, type[Paths]] = {
+    dynamics.SingleIntegrator: IntegratorPaths,
+    dynamics.DoubleIntegrator: IntegratorPaths,
+    dynamics.DifferentialDrive: CommandedPaths,
+    dynamics.Omnidirectional: CommandedPaths,
+    dynamics.Unicycle: UnicyclePaths,
+    dynamics.Satellite: SatellitePaths,
+}
+_SLICES = 8
+
+
+class History:
+    """The states at which the last actions took effect, and those actions."""
+
+    def __init__(self, agent: AgentModel, dt: float) -> None:
+        self.paths = _FAMILIES.get(type(agent.dynamics), FrozenPaths)(agent, dt)
+        exact = not isinstance(self.paths, FrozenPaths)
+        rounding = (1e-8 if exact else 1e-4) * agent.scale(dt)
+        self._rounding = Radii(rounding, 1e-6, rounding, 1e-6)
+        self._tolerance = Radii(*(2 * radius for radius in tolerance(agent, dt)))
+        self.reset()
+
+    def reset(self) -> None:
+        """Start an episode, with no input on its way."""
+        agent = self.paths.agent
+        self._sent = np.zeros((agent.imperfections.delay_steps(self.paths.dt)[0] + 1, len(agent.input_limit)))
+        self._past: deque[tuple[Known, Array]] = deque(maxlen=LONGEST_COMPARISON)
+
+    def look_ahead(self, state: Array, cuts: Sequence[float]) -> tuple[list[Piece], Known]:
+        """The path of the inputs on their way, and what is known when the next one takes effect."""
+        pieces, known = [], self.paths.reported(state)
+        for action, duration in self.paths.agent.imperfections.queue(self._sent, self.paths.dt):
+            more, known = self.paths.drive(known, action, duration, cuts)
+            pieces += more
+        return pieces, known
+
+    def send(self, known: Known, action: Array) -> None:
+        """Note the action that takes effect at ``known``."""
+        self._sent = np.vstack([action, self._sent[:-1]])
+        self._past.append((known, action))
+
+    def departs(self, known: Known, intervals: int = 1) -> tuple[bool, bool]:
+        """Whether the state of that many intervals ago rules this one out: at all, and beyond any tolerance."""
+        if len(self._past) < intervals:
+            return False, False
+        paths, past = self.paths, list(self._past)[-intervals:]
+        expected, slices = past[0][0], _SLICES * (paths.agent.imperfections.integration == EXACT)
+        for _, action in past:
+            cuts = (expected.time + paths.dt * np.arange(1, slices) / _SLICES).tolist()
+            expected = paths.drive(expected, action, paths.dt, cuts)[1]
+        if not paths.excess(known, expected, self._rounding):
+            return False, False
+        float32 = 1e-6 * float(np.abs(known.state).max())
+        return True, paths.excess(known, expected, Radii(*(radius + float32 for radius in self._tolerance)))
+
+    def contradicts(self, known: Known) -> bool:
+        """Whether any recent state rules this one out."""
+        return any(self.departs(known, intervals)[0] for intervals in range(1, len(self._past) + 1))

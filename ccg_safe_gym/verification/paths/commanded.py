@@ -1,0 +1,193 @@
+"""Velocity-commanded robots, whose escapes are fixed lists of commands."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym.certified.robots.allowance import Radii
+from ccg_safe_gym.errors import CertificateError
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.dynamics import VelocityCommanded
+from ccg_safe_gym.models.imperfections import EULER, EXACT
+from ccg_safe_gym.verification.paths.base import Escape, Known, Paths, Piece, whole_steps
+
+_PANELS = 4
+_MOST_STEPS = 10**6
+
+
+class CommandedPaths(Paths):
+    """A differential drive or an omnidirectional robot."""
+
+    def __init__(self, agent: AgentModel, dt: float) -> None:
+        super().__init__(agent, dt)
+        assert isinstance(agent.dynamics, VelocityCommanded)
+        self._rates, self._integration = agent.dynamics.acceleration_limit, agent.imperfections.integration
+
+    def _ramp(self, velocity: Array, command: Array, t: Any) -> Array:
+        """The velocities after each of the times ``t``. A ramp without a limit is over even at zero."""
+        reach = np.multiply.outer(np.maximum(t, 1e-300), self._rates)
+        return np.where(
+            np.abs(command - velocity) <= reach, command, velocity + np.copysign(reach, command - velocity)
+        )
+
+    def _doubts(self, known: Known) -> Array:
+        doubt = known.doubt
+        return np.array(
+            [doubt.velocity, doubt.turn] if self.agent.has_heading else [doubt.velocity] * len(self._rates)
+        )
+
+    def settling_times(self, known: Known, command: Array) -> Array:
+        """After these times each true velocity moves the robot as commanded."""
+        distance = np.abs(command - known.state[-len(command) :]) + self._doubts(known)
+        if self._integration == EXACT:
+            return distance / self._rates
+        return np.maximum(np.ceil(distance / self._rates / self.dt - 1e-12), distance > 0) * self.dt
+
+    def drive(
+        self, known: Known, action: Array, duration: float, cuts: Sequence[float]
+    ) -> tuple[list[Piece], Known]:
+        pieces = []
+        for length in self.lengths(known.time, duration, cuts):
+            piece, known = self._piece(known, action, length)
+            pieces.append(piece)
+        return pieces, known
+
+    def _piece(self, known: Known, command: Array, length: float) -> tuple[Piece, Known]:
+        n, turns, state = self.agent.dimension, self.agent.has_heading, known.state
+        first = state[-len(command) :]
+        if self._integration == EXACT:  # A ramp of under a ten-millionth of an interval is a jump.
+            first = np.where(np.abs(command - first) / self._rates <= 1e-7 * self.dt, command, first)
+        last = self._ramp(first, command, length)
+        move = self._glide if self._integration == EXACT else self._step
+        shift, bend, sag, quadrature = move(state[n] if turns else 0.0, first, command, length)
+
+        doubts, unsettled = self._doubts(known), np.minimum(self.settling_times(known, command), length)
+        left = np.abs([self._ramp(first + side * doubts, command, length) - last for side in (-1, 1)]).max(
+            axis=0
+        )
+        position = (
+            known.doubt.position
+            + quadrature
+            + self.allowance.push * (length if command.any() else unsettled.max())
+        )
+        headings = 0.0, 0.0
+        if turns:
+            heading = known.doubt.heading + doubts[1] * unsettled[1]
+            position += doubts[0] * unsettled[0] + max(abs(first[0]), abs(last[0])) * heading * length
+            doubt = Radii(position, heading, *left)
+            swing = heading + (abs(last[1] - first[1]) * length / 4 if first[1] * last[1] < 0 else 0.0)
+            headings = state[2] + min(shift[2], 0.0) - swing, state[2] + max(shift[2], 0.0) + swing
+        else:
+            doubt = Radii(
+                position + doubts[0] * unsettled.max(), 0.0, min(doubts[0], float(np.linalg.norm(left)))
+            )
+        velocity = shift[:n] / length - bend * length / 2
+        piece = Piece(known.time, length, state[:n], velocity, bend, sag + doubt.position, headings=headings)
+        return piece, Known(known.time + length, np.append(state[: len(shift)] + shift, last), doubt)
+
+    def _glide(
+        self, heading: float, first: Array, command: Array, length: float
+    ) -> tuple[Array, Array, float, float]:
+        """The change of the pose, the nominal acceleration, the distance from that path, and the sum's error.
+
+        Between the ends of the ramps it takes Simpson's rule, whose error the fourth derivative bounds.
+        """
+        arrivals = np.abs(command - first) / self._rates
+        last, within = self._ramp(first, command, length), np.clip(arrivals, 0.0, length)
+        if not self.agent.has_heading:
+            # A ramp that ends early leaves the parabola of the mean acceleration by at most this much.
+            sag = np.abs(last - first) * (length - within) / 2
+            return (
+                last * length - (last - first) * within / 2,
+                (last - first) / length,
+                float(np.linalg.norm(sag)),
+                0.0,
+            )
+        knots = np.concatenate(
+            [np.linspace(a, b, 2 * _PANELS + 1) for a, b in pairwise([0.0, *sorted(within), length])]
+        )
+        v, omega = self._ramp(first, command, knots).T
+        angles = heading + omega * knots - (omega - first[1]) * np.minimum(knots, arrivals[1]) / 2
+        rates = (v * np.exp(1j * angles)).reshape(3, -1)
+        widths = np.diff([0.0, *sorted(within), length]) / _PANELS
+        shift = widths @ (rates[:, :-1:2] + 4 * rates[:, 1::2] + rates[:, 2::2]).sum(axis=1) / 6
+        top, turn = np.abs([first, last]).max(axis=0)
+        push, twist = np.abs(last - first) / np.maximum(within, 1e-300)
+        fourth = top * (turn**4 + 6 * turn**2 * twist + 3 * twist**2) + 4 * push * turn * (
+            turn**2 + 3 * twist
+        )
+        sag = min(
+            math.hypot(push, top * turn) * length**2 / 8,
+            (abs(last[0] - first[0]) + top * turn * length) * length / 4,
+        )
+        return (
+            np.array([shift.real, shift.imag, angles[-1] - heading]),
+            np.zeros(2),
+            sag,
+            fourth * _PANELS * (widths**5).sum() / 2880,
+        )
+
+    def _step(
+        self, heading: float, first: Array, command: Array, length: float
+    ) -> tuple[Array, Array, float, float]:
+        """The same for Euler steps. Their distance from the chord is greatest at a sample."""
+        steps = round(length / self.dt)
+        if not 1 <= steps <= _MOST_STEPS or abs(length / self.dt - steps) > 1e-6:
+            raise CertificateError("a segment of an Euler plant does not end at a sample")
+        ramped = self._ramp(first, command, self.dt * np.arange(1, steps + 1))
+        moves = self.dt * (np.vstack([first, ramped[:-1]]) if self._integration == EULER else ramped)
+        if self.agent.has_heading:
+            angles = heading + np.cumsum(moves[:, 1]) - moves[:, 1]
+            moves = np.column_stack([moves[:, 0] * np.cos(angles), moves[:, 0] * np.sin(angles), moves[:, 1]])
+        poses, n = np.cumsum(moves, axis=0), self.agent.dimension
+        sag = np.linalg.norm(
+            poses[:, :n] - np.outer(np.arange(1, steps + 1) / steps, poses[-1, :n]), axis=1
+        ).max()
+        return poses[-1], np.zeros(n), float(sag), 0.0
+
+    def escape(self, known: Known, claim: dict[str, Any], cuts: Sequence[float]) -> Escape:
+        return _Escape(self, known, claim, cuts)
+
+
+class _Escape(Escape):
+    def __init__(
+        self, paths: CommandedPaths, known: Known, claim: dict[str, Any], cuts: Sequence[float]
+    ) -> None:
+        agent, n, self._steps = paths.agent, paths.agent.dimension, whole_steps(claim, 0, _MOST_STEPS)
+        self._commands = turn, run = finite_array(
+            claim["commands"], "the commands", (2, len(agent.input_limit))
+        )
+        if agent.has_heading and run[1]:
+            raise CertificateError("an escape must end on a straight line")
+        turning, known = paths.drive(known, turn, self._steps * paths.dt, cuts)
+        settling, known = paths.drive(known, run, float(paths.settling_times(known, run).max()), cuts)
+        velocity, headings, spread, doubt = run, (0.0, 0.0), paths.allowance.push * run.any(), known.doubt
+        if agent.has_heading:
+            heading = known.state[2]
+            velocity, spread = (
+                run[0] * np.array([np.cos(heading), np.sin(heading)]),
+                spread + abs(run[0]) * doubt.heading,
+            )
+            headings = heading - doubt.heading, heading + doubt.heading
+        last = Piece(
+            known.time,
+            math.inf,
+            known.state[:n],
+            velocity,
+            0 * velocity,
+            doubt.position,
+            spread,
+            0.0,
+            headings,
+        )
+        self.pieces = [*turning, *settling, last]
+        self.can_be_kept = bool(
+            np.abs(agent.inputs.cut(self._commands) - self._commands).max() <= 1e-12 * agent.input_limit.max()
+        )
+
+    def stray(self, followed: int, known: Known, action: Array) -> float:
+        return 0.0 if (action == self._commands[int(followed >= self._steps)]).all() else math.inf

@@ -1,0 +1,106 @@
+"""Agents whose motion is bounded for one interval at a time, and so keep no escape."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.robots.allowance import Radii
+from ccg_safe_gym.certified.robots.frozen import Frozen, freeze_at
+from ccg_safe_gym.models.dynamics import Unicycle, satellite_deviation
+from ccg_safe_gym.models.imperfections import EXACT, SEMI_IMPLICIT_EULER
+from ccg_safe_gym.verification.paths.base import Known, Paths, Piece
+
+
+class FrozenPaths(Paths):
+    """Any dynamics, from the bounds that they state."""
+
+    def _freeze(self, known: Known) -> Frozen:
+        doubt = float(np.hypot(known.doubt.position, known.doubt.velocity))
+        return freeze_at(self.agent, known.state, doubt, self.allowance.push, self.dt)
+
+    def _after(self, known: Known, frozen: Frozen, action: Array, duration: float) -> tuple[Array, Radii]:
+        return self.agent.hold(known.state, action, duration), Radii(frozen.pad + frozen.spread * duration)
+
+    def drive(
+        self, known: Known, action: Array, duration: float, cuts: Sequence[float]
+    ) -> tuple[list[Piece], Known]:
+        frozen = self._freeze(known)
+        piece = Piece(known.time, duration, *frozen.path(action), frozen.pad, frozen.spread, frozen.deviation)
+        return [piece], Known(known.time + duration, *self._after(known, frozen, action, duration))
+
+    def box(self, known: Known) -> tuple[Array, Array]:
+        frozen = self._freeze(known)
+        return frozen.lower, frozen.upper
+
+    def excess(self, one: Known, other: Known, extra: Radii) -> bool:
+        """One radius bounds the whole state here."""
+        one, other = (
+            k._replace(doubt=Radii(*[float(np.hypot(k.doubt.position, k.doubt.velocity))] * 4))
+            for k in (one, other)
+        )
+        return super().excess(one, other, extra)
+
+
+class UnicyclePaths(FrozenPaths):
+    """A wrong heading turns the steered point about the axle, and the axle's velocity."""
+
+    def _freeze(self, known: Known) -> Frozen:
+        agent, doubt = self.agent, known.doubt
+        assert isinstance(agent.dynamics, Unicycle)
+        pad, spread = (
+            doubt.position + agent.dynamics.offset * doubt.heading,
+            agent.input_limit[0] * doubt.heading,
+        )
+        deviation = agent.dynamics.deviation_bound(known.state, agent.input_limit, self.dt)
+        box = agent.input_box(known.state, self.dt)
+        return Frozen(
+            agent,
+            self.dt,
+            agent.local_motion(known.state),
+            *box,
+            pad,
+            spread + self.allowance.push,
+            deviation,
+        )
+
+    def _after(self, known: Known, frozen: Frozen, action: Array, duration: float) -> tuple[Array, Radii]:
+        half = action[1] * duration / 2 * (self.agent.imperfections.integration == EXACT)
+        chord = action[0] * duration * np.sinc(half / np.pi) * np.exp(1j * (known.state[2] + half))
+        position = known.doubt.position + duration * (
+            abs(action[0]) * known.doubt.heading + self.allowance.push
+        )
+        return known.state + np.array([chord.real, chord.imag, action[1] * duration]), known.doubt._replace(
+            position=position
+        )
+
+    excess = Paths.excess
+
+
+class SatellitePaths(FrozenPaths):
+    """The nominal state moves as frozen, and the change of the field goes into the doubt."""
+
+    def _freeze(self, known: Known) -> Frozen:
+        agent, dt, doubt = self.agent, self.dt, known.doubt
+        distance, speed = np.linalg.norm(known.state.reshape(2, -1), axis=1).tolist()
+        spread, thrust = doubt.velocity + self.allowance.push, float(np.linalg.norm(agent.input_limit))
+        deviation = satellite_deviation(distance, speed + spread, thrust, dt, doubt.position)
+        spread += dt * deviation * (agent.imperfections.integration == SEMI_IMPLICIT_EULER)
+        margin = doubt.velocity + dt * deviation if doubt.position or doubt.velocity else 0.0
+        deviation = deviation if (margin < agent.velocity_limit).all() else np.nan
+        box = agent.input_box(known.state, dt, margin)
+        return Frozen(agent, dt, agent.local_motion(known.state), *box, doubt.position, spread, deviation)
+
+    def _after(self, known: Known, frozen: Frozen, action: Array, duration: float) -> tuple[Array, Radii]:
+        (position, velocity, acceleration), local, growth = (
+            frozen.path(action),
+            frozen.local,
+            duration * frozen.deviation,
+        )
+        position = position + duration * (velocity + duration / 2 * acceleration)
+        doubt = Radii(
+            frozen.pad + duration * (frozen.spread + growth / 2), 0.0, known.doubt.velocity + growth
+        )
+        return np.append(position, local.velocity + duration * (local.drift + action)), doubt
+
+    excess = Paths.excess
