@@ -1,5 +1,6 @@
 """The shield, as it runs on a robot or inside a wrapper."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -67,6 +68,14 @@ def make_method(scenario: Scenario, count: int) -> Method:
     return PaperMethod(scenario, count)
 
 
+def _vector(value: Any, name: str, shape: tuple[int, ...]) -> Array:
+    """``finite_array``, with a short cut for the usual argument."""
+    usual = type(value) is np.ndarray and value.shape == shape and value.dtype.char in "fd"
+    if usual and math.isfinite(sum(value.tolist())):
+        return value.astype(np.float64)
+    return finite_array(value, name, shape)
+
+
 class Shield:
     """Filters one agent's actions, from its state and noisy measurements of the obstacles.
 
@@ -81,16 +90,29 @@ class Shield:
         self._method = make_method(self.scenario, 1)
         self._unknown = unknown_at(self._method.scale)
         self._rows = np.zeros(1, dtype=np.int64)
-        self._owned = False  # By a wrapper that feeds the method from its simulator.
+        self._owned = False
+        self._rearranged = True  # The obstacles may not be the scenario's own.
         self.reset()
+
+    @property
+    def method(self) -> Method:
+        """For wrappers: the method that this shield runs, as a batch of one agent."""
+        return self._method
+
+    def hand_over(self, slot_kinds: Array) -> None:
+        """For a wrapper that feeds :attr:`method` from a simulator: take its slots, and refuse other use."""
+        self._method.set_slots(slot_kinds)
+        self._owned = True
 
     def reset(self) -> None:
         """Start an episode: forget all measurements, and restore the scenario's own obstacles."""
         self._check_free()
-        kinds = [k for k, spec in enumerate(self.scenario.obstacles) for _ in range(spec.count)]
-        self._slots = {number: number for number in range(len(kinds))}
-        self._next_id = len(kinds)
-        self._lay_out(np.array([*kinds, *self._method.slot_kinds[len(kinds) :]], dtype=np.int64))
+        if self._rearranged:
+            kinds = [k for k, spec in enumerate(self.scenario.obstacles) for _ in range(spec.count)]
+            self._slots = {number: number for number in range(len(kinds))}
+            self._next_id = len(kinds)
+            self._lay_out(np.array([*kinds, *self._method.slot_kinds[len(kinds) :]], dtype=np.int64))
+            self._rearranged = False
         self._method.reset(0)
 
     def filter(
@@ -108,10 +130,10 @@ class Shield:
         """
         self._check_free()
         method = self._method
-        checked = finite_array(state, "state", (method.agent.state_size,))
-        proposal = finite_array(action, "action", method.unit.shape)
+        checked = _vector(state, "state", (method.agent.state_size,))
+        proposal = _vector(action, "action", method.unit.shape)
         self._read(measurements)
-        if not np.vdot(checked, checked) < self._unknown**2:
+        if not math.hypot(*checked.tolist()) < self._unknown:
             raise InputError(f"state must be smaller than {self._unknown:g}, got {checked}")
         method.filter(self._rows, checked[None], proposal[None], self._readings)
         level, barrier, _, intervened, infeasible, failed, empty = method.outcome(0)
@@ -167,18 +189,34 @@ class Shield:
 
     def _slot(self, obstacle_id: int) -> int:
         if obstacle_id not in self._slots:
-            raise InputError(
-                f"no obstacle has the id {obstacle_id!r}; the ids are {list(self._slots)!r:.200}"
-            )
+            raise self._no_such(obstacle_id)
         return self._slots[obstacle_id]
+
+    def _no_such(self, obstacle_id: int) -> InputError:
+        return InputError(f"no obstacle has the id {obstacle_id!r}; the ids are {list(self._slots)!r:.200}")
 
     def _lay_out(self, kinds: Array) -> None:
         self._method.set_slots(kinds, kinds[list(self._slots.values())])
         ids = np.full((1, len(kinds)), ABSENT)
         ids[0, list(self._slots.values())] = list(self._slots)
-        self._sizes = [(len(self._method.model(slot).C),) for slot in range(len(kinds))]
-        seen = np.zeros((1, len(kinds)), dtype=bool)
-        self._readings = Readings(ids, seen, np.zeros((1, len(kinds), max(self._sizes, default=(0,))[0])))
+        width = max((len(self._method.model(slot).C) for slot in range(len(kinds))), default=0)
+        self._readings = Readings(ids, np.zeros(ids.shape, dtype=bool), np.zeros((*ids.shape, width)))
+        self._rearranged = True
+        self._make_views()
+
+    def _make_views(self) -> None:
+        """For each id, its slot and the part of the readings that takes its measurement."""
+        self._seen, self._measured = self._readings.seen[0], self._readings.measurements[0]
+        self._places = {
+            number: (slot, self._measured[slot, : len(self._method.model(slot).C)])
+            for number, slot in self._slots.items()
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy of a view is no view, so they are made again."""
+        self.__dict__.update(state)
+        if not self._owned:
+            self._make_views()
 
     def _read(self, measurements: Mapping[int, ArrayLike]) -> None:
         """Copy the measurements into the slots' arrays."""
@@ -186,15 +224,16 @@ class Shield:
             raise InputError(
                 f"measurements must map obstacle ids to arrays, got {type(measurements).__name__}"
             )
-        seen, y = self._readings.seen[0], self._readings.measurements[0]
+        seen, y, places = self._seen, self._measured, self._places
         seen.fill(False)
         y.fill(0.0)
         for number, value in measurements.items():
-            slot = self._slot(number)
-            size = self._sizes[slot]
-            if not (isinstance(value, np.ndarray) and value.shape == size and value.dtype.kind == "f"):
-                value = finite_array(value, f"the measurement of obstacle {number}", size)
-            y[slot, : size[0]], seen[slot] = value, True
+            if number not in places:
+                raise self._no_such(number)
+            slot, place = places[number]
+            if not (isinstance(value, np.ndarray) and value.shape == place.shape and value.dtype.kind == "f"):
+                value = finite_array(value, f"the measurement of obstacle {number}", place.shape)
+            place[...], seen[slot] = value, True
         if not np.vdot(y, y) < self._unknown**2 and not np.abs(y).max() < self._unknown:
             number = next(n for n in measurements if not np.abs(y[self._slots[n]]).max() < self._unknown)
             raise InputError(

@@ -3,7 +3,7 @@
 import json
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from rich.console import Console
@@ -65,13 +65,11 @@ def evaluate(
     with progress_bar() as bar:
         for name in shields:
             task = bar.add_task(f"{Path(policy).name}, shield {name}", total=episodes)
-            options: dict[str, Any] = {
-                "log": log,
-                "log_interventions": log_interventions,
-                "progress": partial(bar.advance, task),
-            }
-            options["certificates"] = certificates if name == "certified" else None
-            results.append(evaluation.evaluate(world, actor, name, episodes, seed, **options))
+            files = evaluation.Files(log, log_interventions, certificates if name == "certified" else None)
+            progress = partial(bar.advance, task)
+            results.append(
+                evaluation.evaluate(world, actor, name, episodes, seed, files=files, progress=progress)
+            )
     rows = [summarise(result) for result in results]
     if as_json or as_csv:
         print(json.dumps({"results": rows}) if as_json else csv_text(rows).rstrip("\n"))

@@ -11,7 +11,7 @@ def collision_cause(worlds: Worlds, row: int, method: str | None, certified: boo
     if method != "certified":
         return "unshielded" if method is None else "uncertified_method"
     world, scenario = worlds.records[row], worlds.scenario
-    step, broke, age = world["step"] - 1, world["hit_broke_bound"], world["hit_age"]
+    step, broke, age = world.step - 1, world.hit_broke_bound, world.hit_age
     if broke >= 0 and (certified or step - broke <= scenario.shield.horizon):
         return "broken_bound"
     if certified:

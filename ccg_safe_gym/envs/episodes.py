@@ -1,43 +1,63 @@
 """A batch of navigation episodes: the one implementation behind the single and the vector env."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import entry, run_rows
+from ccg_safe_gym._compiled.jit import entry, kernel, run_rows
 from ccg_safe_gym._compiled.linalg import squared_distance
+from ccg_safe_gym._compiled.records import Record, Records, allocate
 from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.envs.observation import LENS, TRACK, VIEW, Layout, compile_view, observe
+from ccg_safe_gym.envs.observation import Layout, Lens, Sight, Track, View, observe, write_view
 from ccg_safe_gym.envs.tape import Tape
-from ccg_safe_gym.models.readings import Readings
+from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import ESCAPE, NONE
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.sim.layout import ABSENT
-from ccg_safe_gym.sim.stepping import FAR
+from ccg_safe_gym.sim.interval import advance_world
+from ccg_safe_gym.sim.state import FAR, Simulation, World
 from ccg_safe_gym.sim.world import Worlds
 
 _DRAWS_FOR_EACH_LEVEL = 50
 
-SCORE = np.dtype(
-    [
-        ("reward", "f8"),
-        ("clearance", "f8"),
-        *((name, "?") for name in ("collision", "success", "truncated")),
-        ("steps", "i8"),
-        *((name, "f8") for name in ("total_reward", "least_clearance", "goal_distance")),
-    ],
-    align=True,
-)
-_TASK = np.dtype(
-    [
-        ("max_steps", "i8"),
-        *((name, "f8") for name in ("goal_radius", "progress", "time", "goal", "collision")),
-    ],
-    align=True,
-)
+
+class Score(Record):
+    """The latest reward and flags of an episode, and its totals."""
+
+    reward: float
+    clearance: float
+    collision: bool
+    success: bool
+    truncated: bool
+    steps: int
+    total_reward: float
+    least_clearance: float
+    goal_distance: float
+
+
+class Task(Record):
+    """When an episode ends, and the weights of the reward's terms."""
+
+    max_steps: int
+    goal_radius: float
+    progress: float
+    time: float  # For one interval.
+    goal: float
+    collision: float
+
+
+class Scoring(NamedTuple):
+    """The arrays that turn worlds into episodes. Each from ``lenses`` on has a row for each episode."""
+
+    tasks: Records[Task]
+    views: Records[View]
+    lenses: Records[Lens]
+    tracks: Records[Records[Track]]
+    observations: Array
+    scores: Records[Score]
 
 
 class Episodes:
@@ -58,22 +78,23 @@ class Episodes:
         self.observation_space = self.layout.space()
         self.action_space = Box(-1.0, 1.0, self.input_limit.shape, np.float32)
         self.observations = np.zeros((count, *self.observation_space.shape), np.float32)
-        self.scores = np.zeros(count, SCORE)
+        self.scores = allocate(Score, count)
         self.seeds = [0] * count
         self.rows = np.arange(count)
         self._tape: Tape | None = None
 
-        reward = scenario.reward
+        tasks, views, reward = allocate(Task, 1), allocate(View, len(worlds.models)), scenario.reward
         terms = reward.progress, reward.time * scenario.dt, reward.goal, reward.collision
-        self._task = np.array([(scenario.max_steps, scenario.agent.goal_radius, *terms)], _TASK)
-        self._views = np.zeros(len(worlds.models), VIEW)
-        for view, model, body in zip(self._views, worlds.models, worlds.kinds["body"], strict=True):
-            compile_view(view, model, body, scenario.dt)
-        self._lenses = np.zeros(count, LENS)
+        tasks[0] = scenario.max_steps, scenario.agent.goal_radius, *terms
+        for view, model, body in zip(views, worlds.models, worlds.kinds["body"], strict=True):
+            write_view(view, model, body, scenario.dt)
+        lenses, tracks = allocate(Lens, count), allocate(Track, count, len(worlds.slot_kinds))
         for name, value in scenario.observation:
-            self._lenses[name] = value
-        self._tracks = np.zeros(worlds.ids.shape, TRACK)
-        self._tracks["kind"] = worlds.slot_kinds
+            lenses[name] = value
+        tracks["kind"] = worlds.slot_kinds
+        scoring = Scoring(tasks, views, lenses, tracks, self.observations, self.scores)
+        self._arrays = tuple(worlds.simulation), tuple(scoring)  # Numba types a plain tuple sooner.
+        self._no_inputs = np.zeros((count, 0, 0))
 
         # Starts are screened with or without a shield, so that both meet the same episode for a seed.
         settings = scenario.shield.model_copy(update={"lookahead": None})
@@ -103,71 +124,45 @@ class Episodes:
                 break
         if self._tape:
             self._tape.begin(row, self.seeds[row], attempt)
-        self._conclude(self.rows[one])
+        _step(self.rows[one], self._no_inputs, self._no_inputs, self._arrays)
 
     def step(self, rows: Array, inputs: Array) -> None:
         """Advance ``rows``; ``inputs[row]`` lists the physical inputs that share the interval."""
         if self._tape:
             self._tape.note(rows, inputs)
-        self.worlds.advance(rows, inputs)
-        self._conclude(rows)
+        run_rows(_step, rows, inputs, self.worlds.prepare_paths(rows, inputs), self._arrays)
 
-    def _conclude(self, rows: Array) -> None:
-        worlds = self.worlds
-        run_rows(
-            _conclude,
-            rows,
-            self._task,
-            worlds.rules,
-            worlds.pool,
-            self._views,
-            self._lenses,
-            worlds.records,
-            worlds.states,
-            self._tracks,
-            worlds.ids,
-            worlds.seen,
-            worlds.measurements,
-            self.observations,
-            self.scores,
-        )
+
+@kernel
+def _score(task: Task, world: World, left: float, score: Score) -> None:
+    """``reward = progress (last distance - left) - time + goal success - collision hit``."""
+    score.steps, score.collision = world.step, world.hit != ABSENT
+    score.success = world.step > 0 and left <= task.goal_radius and not score.collision
+    score.truncated = world.step >= task.max_steps and not (score.collision or score.success)
+    if world.step:
+        score.reward = task.progress * (score.goal_distance - left) - task.time
+        score.reward += task.goal * score.success - task.collision * score.collision
+        score.clearance, score.total_reward = world.clearance, score.total_reward + score.reward
+        score.least_clearance = min(score.least_clearance, world.clearance)
+    else:
+        score.reward, score.total_reward, score.clearance, score.least_clearance = 0.0, 0.0, FAR, FAR
+    score.goal_distance = left
 
 
 @entry
-def _conclude(
-    rows: Array,
-    tasks: Array,
-    all_rules: Array,
-    pool: Array,
-    views: Array,
-    lenses: Array,
-    worlds: Array,
-    states: Array,
-    tracks: Array,
-    ids: Array,
-    seen: Array,
-    y: Array,
-    observations: Array,
-    scores: Array,
-) -> None:
-    """Observe and score each world after a step or a reset."""
-    task, rules, lens = tasks[0], all_rules[0], lenses[rows[0]]
-    for k in rows:
-        world, score = worlds[k], scores[k]
-        left = math.sqrt(squared_distance(states[k], world.goal, rules.dimension))
-        score.steps, score.collision = world.step, world.hit != ABSENT
-        score.success = world.step > 0 and left <= task.goal_radius and not score.collision
-        score.truncated = world.step >= task.max_steps and not (score.collision or score.success)
-        if world.step:
-            score.reward = task.progress * (score.goal_distance - left) - task.time
-            score.reward += task.goal * score.success - task.collision * score.collision
-            score.clearance, score.total_reward = world.clearance, score.total_reward + score.reward
-            score.least_clearance = min(score.least_clearance, world.clearance)
+def _step(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, Any]) -> None:
+    """Advance, score and observe the worlds in ``rows``. A reset gives no inputs, and nothing advances."""
+    simulation, scoring = Simulation(*arrays[0]), Scoring(*arrays[1])
+    rules, scratch, lens = simulation.rules[0], simulation.scratches[rows[0]], scoring.lenses[rows[0]]
+    for row in rows:
+        world, state, tracks = simulation.worlds[row], simulation.states[row], scoring.tracks[row]
+        if inputs.shape[1]:
+            advance_world(simulation, row, inputs[row], paths[row], scratch)
         else:
-            score.reward, score.total_reward, score.clearance, score.least_clearance = 0.0, 0.0, FAR, FAR
-            for track in tracks[k]:
+            for track in tracks:
                 track.id = ABSENT
-        score.goal_distance = left
-        observe(
-            rules, pool, views, lens, states[k], world.goal, tracks[k], ids[k], seen[k], y[k], observations[k]
-        )
+        left = math.sqrt(squared_distance(state, world.goal, rules.dimension))
+        _score(scoring.tasks[0], world, left, scoring.scores[row])
+        readings = Readings(simulation.ids[row], simulation.seen[row], simulation.measurements[row])
+        sight = Sight(scoring.views, lens, tracks)
+        observe(rules, simulation.sets, sight, state, world.goal, readings, scoring.observations[row])

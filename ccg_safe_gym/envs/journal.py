@@ -43,6 +43,16 @@ def events_of(info: Mapping[str, Any], interventions: bool) -> list[str]:
     return events
 
 
+def eventful(infos: Mapping[str, Any], interventions: bool) -> Array:
+    """Which envs of a batch have any of those events."""
+    found = infos["collision"].copy()
+    if "barrier" in infos:
+        found |= infos["barrier"] < 0
+        for key in (*_FLAGS, "intervened") if interventions else _FLAGS:
+            found |= infos[key]
+    return found
+
+
 class Journal:
     """Appends the events of ``count`` envs to a file that other processes may share.
 

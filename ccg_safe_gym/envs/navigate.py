@@ -6,7 +6,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.envs.tape import Tape
@@ -39,12 +40,6 @@ def check_render_mode(render_mode: str | None, modes: list[str]) -> str | None:
     if render_mode is not None and render_mode not in modes:
         raise InputError(f"render_mode must be None or one of {modes}, got {render_mode!r}")
     return render_mode
-
-
-def clipped(action: Any, name: str, shape: tuple[int, ...], low: Any = -1.0, high: Any = 1.0) -> Array:
-    """A checked copy of ``action`` within the box; float32 if it came so, and else float64."""
-    inside = np.minimum(np.maximum(finite_array(action, name, shape), low), high)  # Quicker than np.clip.
-    return inside.astype(np.float32) if getattr(action, "dtype", None) == np.float32 else inside
 
 
 class NavigateEnv(gym.Env[Array, Array]):
@@ -89,6 +84,12 @@ class NavigateEnv(gym.Env[Array, Array]):
         render_mode: None, ``"rgb_array"`` or ``"human"``.
         tracks: The recording, for a scenario with a crowd.
         fps: Its frame numbers per second.
+
+    Attributes:
+        episodes: For wrappers: the batch of one episode that this env runs.
+        clock: Resets and steps so far, by which a shield knows that it has missed none.
+        last_action: The action of the last step, as clipped.
+        overlay: What a picture shows beside the true world.
     """
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
@@ -103,29 +104,30 @@ class NavigateEnv(gym.Env[Array, Array]):
         self.scenario = resolve_scenario(scenario, tracks, fps)
         self.render_mode = check_render_mode(render_mode, RENDER_MODES)
         self.metadata = {**self.metadata, "render_fps": max(round(1 / self.scenario.dt), 1)}
-        self._episodes = Episodes(self.scenario, 1)
-        self.observation_space = self._episodes.observation_space
-        self.action_space = self._episodes.action_space
-        self._clock = 0  # Resets and steps so far, by which a shield knows that it has missed none.
-        self._schedule: Array | None = None  # Inputs within the next interval, set by the paper's shield.
-        self._action = np.zeros(0)
-        self._overlay = Overlay()
+        self.episodes = Episodes(self.scenario, 1)
+        self.observation_space = self.episodes.observation_space
+        self.action_space = self.episodes.action_space
+        self._box = ActionBox("action", self.episodes.input_limit.shape)
+        self.clock = 0
+        self._schedule: Array | None = None
+        self.last_action = np.zeros(0)
+        self.overlay = Overlay()
         self._renderer: Any = None
 
     @property
     def agent_state(self) -> Array:
         """The agent's position, then its velocity or heading."""
-        return self._episodes.worlds.states[0].copy()
+        return self.episodes.worlds.states[0].copy()
 
     @property
     def goal(self) -> Array:
         """The goal of this episode."""
-        return self._episodes.worlds.records["goal"][0, : self._episodes.layout.dimension].copy()
+        return self.episodes.worlds.records["goal"][0, : self.episodes.layout.dimension].copy()
 
     @property
     def measurements(self) -> dict[int, Array]:
         """The measurements of the last sample by obstacle id, as ``Shield.filter`` takes them."""
-        worlds = self._episodes.worlds
+        worlds = self.episodes.worlds
         sizes = worlds.kinds["outputs"][worlds.slot_kinds]
         return {
             int(worlds.ids[0, k]): worlds.measurements[0, k, : sizes[k]].copy()
@@ -135,7 +137,7 @@ class NavigateEnv(gym.Env[Array, Array]):
     @property
     def true_obstacle_states(self) -> dict[int, Array]:
         """The true state of each obstacle by id, for analysis. Neither the policy nor the shield sees it."""
-        worlds = self._episodes.worlds
+        worlds = self.episodes.worlds
         sizes, states = worlds.kinds["states"][worlds.slot_kinds], worlds.obstacles["state"][0]
         return {
             int(number): states[k, : sizes[k]].copy() for k, number in enumerate(worlds.ids[0]) if number >= 0
@@ -143,31 +145,35 @@ class NavigateEnv(gym.Env[Array, Array]):
 
     def tape(self) -> Tape:
         """For ``ViolationLog``: the start and the inputs of each episode from the next reset on."""
-        return self._episodes.tape()
+        return self.episodes.tape()
+
+    def schedule_next(self, inputs: Array) -> None:
+        """For the paper's shield: let ``inputs[0]`` share the next interval, in place of the action."""
+        self._schedule = inputs
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """Start an episode. ``info["episode_seed"]`` is a seed that starts this same episode again."""
         super().reset(seed=seed)
-        episodes = self._episodes
+        episodes = self.episodes
         episodes.reset(0, seed, self.np_random)
-        self._clock += 1
+        self.clock += 1
         if self.render_mode:
-            self._overlay.restart(episodes.worlds.states[0])
+            self.overlay.restart(episodes.worlds.states[0])
             self._show()
         return episodes.observations[0].copy(), {"episode_seed": episodes.seeds[0]}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Hold the action for one interval."""
-        episodes, schedule = self._episodes, self._schedule
-        if not self._clock:
+        episodes, schedule = self.episodes, self._schedule
+        if not self.clock:
             raise gym.error.ResetNeeded("call reset before step")
-        self._action = clipped(action, "action", episodes.input_limit.shape)
-        inputs = self._action * episodes.input_limit
+        self.last_action = self._box.clipped(action)
+        inputs = self.last_action * episodes.input_limit
         self._schedule = None
         episodes.step(episodes.rows, inputs[None, None] if schedule is None else schedule)
-        self._clock += 1
+        self.clock += 1
         score: Any = episodes.scores.item(0)
         reward, clearance, collision, success, truncated, steps, total, least, _ = score
         info = {
@@ -180,7 +186,7 @@ class NavigateEnv(gym.Env[Array, Array]):
             info |= {"episode_steps": steps, "episode_return": total}
             info |= {"episode_cost": float(collision), "episode_clearance": least}
         if self.render_mode:
-            self._overlay.trail.append(episodes.worlds.states[0].copy())
+            self.overlay.trail.append(episodes.worlds.states[0].copy())
             self._show()
         return episodes.observations[0].copy(), reward, collision or success, truncated, info
 
@@ -191,8 +197,8 @@ class NavigateEnv(gym.Env[Array, Array]):
         if self._renderer is None:
             from ccg_safe_gym.envs.rendering import Renderer  # Matplotlib is loaded only to draw.
 
-            self._renderer = Renderer(self._episodes.worlds, window=self.render_mode == "human")
-        return self._renderer.draw(0, self._overlay)
+            self._renderer = Renderer(self.episodes.worlds, window=self.render_mode == "human")
+        return self._renderer.draw(0, self.overlay)
 
     def _show(self) -> None:
         if self.render_mode == "human":

@@ -1,52 +1,81 @@
 """What the policy sees: its own state, the goal, and the nearest obstacles as the sensors show them."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from ccg_safe_gym._arrays import MATRIX, VECTOR, Array, Record, put
+from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply, squared_distance
+from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.scenario.schema import MAX_NEAREST, ObservationSpec
 from ccg_safe_gym.sets.measures import bounding_box
 from ccg_safe_gym.sim.geometry import distance, reach_of
-from ccg_safe_gym.sim.layout import ABSENT, PROBE
+from ccg_safe_gym.sim.robots.features import write_scaled
+from ccg_safe_gym.sim.robots.seam import kind_of, show
+from ccg_safe_gym.sim.state import Probe, Rules
 
 GOAL_RANGE = 2.0
 """The goal's offset is scaled by this many observation ranges."""
 _SMOOTHING_SECONDS = 0.3
 
-VIEW = np.dtype(
-    [
-        *((name, "i8") for name in ("states", "outputs", "body")),
-        *((name, "?") for name in ("inertial", "static")),
-        *((name, *VECTOR) for name in ("first_state", "mean_noise", "middle", "half_widths")),
-        *((name, *MATRIX) for name in ("Phi", "C", "C_inverse", "gain", "E", "EF")),
-    ],
-    align=True,
-)
-TRACK = np.dtype(
-    [
-        *((name, "i8") for name in ("id", "kind", "age")),
-        ("gap", "f8"),
-        *((name, *VECTOR) for name in ("state", "position", "velocity")),
-    ],
-    align=True,
-)
-LENS = np.dtype(
-    [
-        ("nearest", "i8"),
-        *((name, "f8") for name in ("range", "speed")),
-        ("order", "i8", (MAX_NEAREST + 1,)),
-        *((name, *VECTOR) for name in ("first", "second")),
-        ("probe", PROBE),
-    ],
-    align=True,
-)
+
+class View(Record):
+    """How one kind of obstacle is tracked."""
+
+    states: int
+    outputs: int
+    body: int
+    inertial: bool  # Its velocity is part of its state.
+    static: bool
+    first_state: Vector
+    mean_noise: Vector
+    middle: Vector  # Of the box around its body.
+    half_widths: Vector
+    Phi: Matrix
+    C: Matrix
+    C_inverse: Matrix
+    gain: Matrix
+    E: Matrix
+    EF: Matrix
+
+
+class Track(Record):
+    """One obstacle as it appears."""
+
+    id: int
+    kind: int
+    age: int
+    gap: float
+    state: Vector
+    position: Vector
+    velocity: Vector
+
+
+class Lens(Record):
+    """The scenario's ``observation`` section, and working space."""
+
+    nearest: int
+    range: float
+    speed: float
+    order: Annotated[Array, (MAX_NEAREST + 1,), np.int64]  # Slots, nearest first.
+    change: Vector
+    innovation: Vector
+    offset: Vector
+    probe: Probe
+
+
+class Sight(NamedTuple):
+    """What one agent sees with."""
+
+    views: Records[View]
+    lens: Lens
+    tracks: Records[Track]
 
 
 class Layout(NamedTuple):
@@ -59,7 +88,7 @@ class Layout(NamedTuple):
     @classmethod
     def of(cls, agent: AgentModel, spec: ObservationSpec) -> "Layout":
         """The layout for this agent."""
-        return cls(agent.dimension, len(agent.velocity_limit) + 2 * agent.has_heading, spec.nearest)
+        return cls(agent.dimension, kind_of(agent).features(agent), spec.nearest)
 
     @property
     def first_obstacle(self) -> int:
@@ -71,7 +100,7 @@ class Layout(NamedTuple):
         return Box(-1.0, 1.0, (self.first_obstacle + self.nearest * (2 + 3 * self.dimension),), np.float32)
 
 
-def compile_view(view: Record, model: ObstacleModel, body: int, dt: float) -> None:
+def write_view(view: View, model: ObstacleModel, body: int, dt: float) -> None:
     """Write how one kind of obstacle is tracked: by its measurement, or else by a steady Kalman gain."""
     C, (Phi, Gamma) = model.C, model.transition(dt)
     inverse = gain = np.linalg.pinv(C)
@@ -84,28 +113,32 @@ def compile_view(view: Record, model: ObstacleModel, body: int, dt: float) -> No
             P = Phi @ (P - gain @ C @ P) @ Phi.T + Q
             P = (P + P.T) / 2
     lower, upper = bounding_box(model.body)
-    view["states"], view["outputs"], view["body"] = len(Phi), len(C), body
-    view["inertial"], view["static"] = not (model.E @ model.B).any(), model.is_static
-    fields = {"Phi": Phi, "C": C, "C_inverse": inverse, "gain": gain, "E": model.E, "EF": model.E @ model.F}
-    fields |= {"middle": (lower + upper) / 2, "half_widths": (upper - lower) / 2}
-    fields["mean_noise"] = np.mean(bounding_box(model.V), axis=0)
+    view.states, view.outputs, view.body = len(Phi), len(C), body
+    view.inertial, view.static = not (model.E @ model.B).any(), model.is_static
+    put(view.Phi, Phi)
+    put(view.C, C)
+    put(view.C_inverse, inverse)
+    put(view.gain, gain)
+    put(view.E, model.E)
+    put(view.EF, model.E @ model.F)
+    put(view.middle, (lower + upper) / 2)
+    put(view.half_widths, (upper - lower) / 2)
+    put(view.mean_noise, np.mean(bounding_box(model.V), axis=0))
     if model.X0 is not None:
-        fields["first_state"] = np.mean(bounding_box(model.X0), axis=0)
-    for name, value in fields.items():
-        put(view[name], value)
+        put(view.first_state, np.mean(bounding_box(model.X0), axis=0))
 
 
 @kernel
-def _follow(view: Record, track: Record, seen: bool, y: Array, n: int, dt: float, lens: Record) -> None:
-    """Update the apparent position and velocity of one obstacle."""
-    x, spare, innovation = track.state, lens.first, lens.second
-    multiply(view.Phi, x, spare, view.states, view.states)
-    copy(spare if track.age else view.first_state, x, view.states)
+def _follow(view: View, track: Track, seen: bool, y: Array, n: int, dt: float, lens: Lens) -> None:
+    """Update how one obstacle appears: ``x <- Phi x``, and then ``x <- x + gain (y - mean_noise - C x)``."""
+    x, change, innovation = track.state, lens.change, lens.innovation
+    multiply(view.Phi, x, change, view.states, view.states)
+    copy(change if track.age else view.first_state, x, view.states)
     for j in range(view.outputs):
         innovation[j] = y[j] - view.mean_noise[j] - dot(view.C[j], x, view.states) if seen else 0.0
-    multiply(view.gain if track.age else view.C_inverse, innovation, spare, view.states, view.outputs)
+    multiply(view.gain if track.age else view.C_inverse, innovation, change, view.states, view.outputs)
     for i in range(view.states):
-        x[i] += spare[i]
+        x[i] += change[i]
     for i in range(n):
         position = dot(view.E[i], x, view.states)
         if view.inertial:
@@ -113,39 +146,20 @@ def _follow(view: Record, track: Record, seen: bool, y: Array, n: int, dt: float
         elif track.age == 0 or view.static:
             track.velocity[i] = 0.0
         else:
-            change = (position - track.position[i]) / dt - track.velocity[i]
-            track.velocity[i] += min(dt / _SMOOTHING_SECONDS, 1.0) * change
+            surprise = (position - track.position[i]) / dt - track.velocity[i]
+            track.velocity[i] += min(dt / _SMOOTHING_SECONDS, 1.0) * surprise
         track.position[i] = position
     track.age += 1
 
 
 @kernel
-def _write(vector: Array, n: int, scale: float, out: Array, at: int) -> int:
-    """Write ``vector / scale``, shortened to fit the unit box with its direction kept."""
-    for i in range(n):
-        scale = max(scale, abs(vector[i]))
-    for i in range(n):
-        out[at + i] = vector[i] / scale
-    return at + n
-
-
-@kernel
 def observe(
-    rules: Record,
-    pool: Array,
-    views: Array,
-    lens: Record,
-    state: Array,
-    goal: Array,
-    tracks: Array,
-    ids: Array,
-    seen: Array,
-    measurements: Array,
-    out: Array,
+    rules: Rules, sets: Array, sight: Sight, state: Array, goal: Array, readings: Readings, out: Array
 ) -> None:
-    """Take in one sample and write the observation. No true obstacle state is passed in."""
-    n, spare, order, shown = rules.dimension, lens.first, lens.order, 0
-    heading = state[n] if rules.has_heading else 0.0
+    """Take in one agent's readings and write the observation. No true obstacle state is passed in."""
+    (views, lens, tracks), (ids, seen, measurements) = sight, readings
+    n, offset, order, shown = rules.dimension, lens.offset, lens.order, 0
+    heading = state[n] if rules.plant.has_heading else 0.0
     for k in range(len(tracks)):
         track, view = tracks[k], views[tracks[k].kind]
         if track.id != ids[k]:
@@ -154,12 +168,12 @@ def observe(
             continue
         _follow(view, track, seen[k], measurements[k], n, rules.dt, lens)
         track.gap = math.sqrt(squared_distance(state, track.position, n))
-        track.gap -= reach_of(pool, view.body) + reach_of(pool, rules.body)
+        track.gap -= reach_of(sets, view.body) + reach_of(sets, rules.body)
         if shown == lens.nearest and track.gap >= tracks[order[shown - 1]].gap:
             continue
         for i in range(n):
             lens.probe.offset[i] = state[i] - track.position[i]
-        track.gap = distance(pool, view.body, rules.body, heading, lens.probe, 0.01)
+        track.gap = distance(sets, view.body, rules.body, heading, lens.probe, 0.01)
         place = shown
         while place and tracks[order[place - 1]].gap > track.gap:
             order[place] = order[place - 1]
@@ -167,20 +181,18 @@ def observe(
         order[place], shown = k, min(shown + 1, lens.nearest)
 
     for i in range(n):
-        spare[i] = goal[i] - state[i]
-    at = _write(spare, n, GOAL_RANGE * lens.range, out, 0)
-    at = _write(spare, n, max(math.sqrt(dot(spare, spare, n)), 1e-9), out, at)
-    own = 2 if rules.has_heading else rules.state_size - n
-    for i in range(own):
-        spare[i] = (math.sin(heading) if i else math.cos(heading)) if rules.has_heading else state[n + i]
-    at = _write(spare, own, 1.0 if rules.has_heading else lens.speed, out, at)
+        offset[i] = goal[i] - state[i]
+    at = write_scaled(offset, n, GOAL_RANGE * lens.range, out, 0)
+    at = write_scaled(offset, n, max(math.sqrt(dot(offset, offset, n)), 1e-9), out, at)
+    show(rules.plant, state, lens.speed, out[at:])
+    at += rules.plant.features
     for place in range(shown):
         track, view = tracks[order[place]], views[tracks[order[place]].kind]
         out[at], out[at + 1] = 1.0, min(track.gap / lens.range, 1.0)
         for i in range(n):
-            spare[i] = track.position[i] + view.middle[i] - state[i]
-        at = _write(spare, n, lens.range, out, at + 2)
-        at = _write(track.velocity, n, lens.speed, out, at)
+            offset[i] = track.position[i] + view.middle[i] - state[i]
+        at = write_scaled(offset, n, lens.range, out, at + 2)
+        at = write_scaled(track.velocity, n, lens.speed, out, at)
         for i in range(n):
             out[at + i] = min(view.half_widths[i] / lens.range, 1.0)
         at += n

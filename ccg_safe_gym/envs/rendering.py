@@ -17,8 +17,8 @@ from ccg_safe_gym.envs import drawing
 from ccg_safe_gym.envs.drawing import agent_outline, circle, outline, polygon, projection
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.method import Method
+from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import GUARANTEES
-from ccg_safe_gym.sim.layout import ABSENT
 from ccg_safe_gym.sim.world import Worlds
 
 _NORMALS = circle(24)
@@ -70,12 +70,12 @@ class Renderer:
         record = worlds.records[row]
         shield = f"{overlay.method.scenario.shield.method} shield" if overlay.method else "no shield"
         status = [f"{logged.shield} shield, as logged" if logged else shield]
-        status.append(f"t = {record['step'] * worlds.scenario.dt:.1f} s")
+        status.append(f"t = {record.step * worlds.scenario.dt:.1f} s")
         if method:
             status.append(f"guarantee: {GUARANTEES[method.outcomes['guarantee'][row]]}")
         elif logged and logged.guarantee:
             status.append(f"logged guarantee: {logged.guarantee}")
-        hit = record["hit"] != ABSENT
+        hit = record.hit != ABSENT
         self._title.set(
             text="   ".join(status + ["COLLISION"] * int(hit)), color=drawing.DANGER if hit else "black"
         )
@@ -100,11 +100,11 @@ class Renderer:
             PolyCollection(bodies, facecolor=drawing.OBSTACLE, edgecolor=drawing.OBSTACLE, alpha=0.7)
         )
         axes.plot(*np.reshape(readings, (-1, 2)).T, "x", color="black", markersize=4)
-        goal = view @ record["goal"][:n]
+        goal = view @ record.goal[:n]
         axes.add_patch(Circle(tuple(goal), worlds.scenario.agent.goal_radius, color=drawing.GOAL, alpha=0.6))
         trail = np.array([*overlay.trail, worlds.states[row]])[:, :n] @ view.T
         axes.plot(*trail.T, color=drawing.AGENT, linewidth=1)
-        colour = drawing.AGENT if record["hit"] == ABSENT else drawing.DANGER
+        colour = drawing.AGENT if record.hit == ABSENT else drawing.DANGER
         axes.add_collection(
             PolyCollection([agent_outline(worlds.agent, worlds.states[row], vertical)], color=colour)
         )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.sim.layout import ABSENT
+from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sim.world import Worlds
 
 _DECIMALS = 9

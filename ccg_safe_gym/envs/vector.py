@@ -10,19 +10,18 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.causes import collision_cause
 from ccg_safe_gym.envs.episodes import Episodes
-from ccg_safe_gym.envs.journal import Journal, events_of
-from ccg_safe_gym.envs.navigate import check_render_mode, clipped, resolve_scenario
+from ccg_safe_gym.envs.infos import OUTCOME_KEYS, add_infos, restricted, shield_info, shield_totals
+from ccg_safe_gym.envs.journal import Journal, eventful, events_of
+from ccg_safe_gym.envs.navigate import check_render_mode, resolve_scenario
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.method import Method
-from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
 from ccg_safe_gym.shield import make_method, with_settings
-
-_GUARANTEES = np.array(GUARANTEES, dtype=object)
-_SHIELD_FLAGS = ("infeasible", "solver_failed", "empty_estimate")
+from ccg_safe_gym.verification.certificate import Certificate
 
 
 class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
@@ -33,6 +32,9 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         max_episode_steps: Replaces the scenario's ``max_steps``.
         log: A file to record violations in, as ``ViolationLog`` does.
         log_interventions: Also record interventions there.
+
+    Attributes:
+        episodes: For adapters: the batch that this env runs.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -63,7 +65,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
             raise InputError(f"autoreset_mode must be one of {modes}, got {autoreset_mode!r}") from None
         rate = max(round(1 / self.scenario.dt), 1)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode, "render_fps": rate}
-        self._episodes = episodes = Episodes(self.scenario, self.num_envs)
+        self.episodes = episodes = Episodes(self.scenario, self.num_envs)
         self.single_observation_space = episodes.observation_space
         self.single_action_space = episodes.action_space
         self.observation_space = batch_space(episodes.observation_space, self.num_envs)
@@ -77,7 +79,11 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         self._log_interventions = log_interventions
         self._randoms: list[np.random.Generator | None] = [None] * self.num_envs
         self._ended = np.zeros(self.num_envs, dtype=bool)
-        self._totals = np.zeros((3, self.num_envs))  # Return, interventions and uncertified steps.
+        self._returns = np.zeros(self.num_envs)
+        self._interventions = np.zeros(self.num_envs, dtype=np.int64)
+        self._uncertified = np.zeros(self.num_envs, dtype=np.int64)
+        self._box = ActionBox("actions", (self.num_envs, len(episodes.input_limit)))
+        self._started = False
         self._overlays = [Overlay(method=self._method) for _ in range(self.num_envs if render_mode else 0)]
         self._renderer: Any = None
 
@@ -98,11 +104,12 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         if mask.shape != (count,) or mask.dtype != bool:
             raise InputError(f"reset_mask must be {count} booleans, got {mask!r:.200}")
         infos: dict[str, Any] = {}
-        self._restart(mask, infos, seeds)
-        return self._episodes.observations.copy(), infos
+        self.restart(mask, infos, seeds)
+        return self.episodes.observations.copy(), infos
 
-    def _restart(self, mask: Array, infos: dict[str, Any], seeds: Sequence[int | None] | None = None) -> None:
-        episodes = self._episodes
+    def restart(self, mask: Array, infos: dict[str, Any], seeds: Sequence[int | None] | None = None) -> None:
+        """Reset the envs in ``mask``, and add their seeds to ``infos``."""
+        episodes = self.episodes
         for row in mask.nonzero()[0].tolist():
             seed, random = seeds[row] if seeds else None, self._randoms[row]
             if seed is not None or random is None:
@@ -114,54 +121,62 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
                 self._journal.begin(row, episodes.seeds[row])
             if self._overlays:
                 self._overlays[row].restart(episodes.worlds.states[row])
-        self._ended[mask], self._totals[:, mask] = False, 0.0
-        _add(infos, mask, episode_seed=np.array(episodes.seeds))
+            self._ended[row] = False
+            self._returns[row] = self._interventions[row] = self._uncertified[row] = 0
+        self._started = self._started or None not in self._randoms
+        add_infos(infos, mask, {"episode_seed": np.array(episodes.seeds)})
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Step every env, and reset those that end as the autoreset mode says."""
-        proposed = self._checked(actions)
         waiting = self._ended.copy()
-        if self.autoreset_mode == AutoresetMode.DISABLED and waiting.any():
+        any_waiting = np.count_nonzero(waiting)
+        if any_waiting and self.autoreset_mode == AutoresetMode.DISABLED:
+            self.checked(actions)
             raise gym.error.ResetNeeded(f"envs {waiting.nonzero()[0]} have ended; reset them with reset_mask")
-        rewards, terminated, truncated, infos = self._advance(~waiting, proposed)
-        ended = terminated | truncated
-        if self.autoreset_mode == AutoresetMode.NEXT_STEP and waiting.any():
-            self._restart(waiting, infos)
-        elif self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any():
+        rewards, terminated, truncated, infos = self.advance(~waiting, actions)
+        if any_waiting and self.autoreset_mode == AutoresetMode.NEXT_STEP:
+            self.restart(waiting, infos)
+        elif self.autoreset_mode == AutoresetMode.SAME_STEP and (ended := terminated | truncated).any():
             final, step_infos = np.full(self.num_envs, None), infos
             for row in ended.nonzero()[0]:
-                final[row] = self._episodes.observations[row].copy()
-            infos = _restricted(step_infos, ~ended)
-            infos |= {"final_obs": final, "final_info": _restricted(step_infos, ended)}
+                final[row] = self.episodes.observations[row].copy()
+            infos = restricted(step_infos, ~ended)
+            infos |= {"final_obs": final, "final_info": restricted(step_infos, ended)}
             infos |= {"_final_obs": ended.copy(), "_final_info": ended.copy()}
-            self._restart(ended, infos)
-        return self._episodes.observations.copy(), rewards, terminated, truncated, infos
+            self.restart(ended, infos)
+        return self.episodes.observations.copy(), rewards, terminated, truncated, infos
 
-    def _checked(self, actions: Array) -> Array:
+    def checked(self, actions: Array) -> Array:
         """A copy of the actions, within the unit box."""
-        if None in self._randoms:
+        if not self._started:
             raise gym.error.ResetNeeded("call reset before step")
-        return clipped(actions, "actions", (self.num_envs, len(self._episodes.input_limit)))
+        return self._box.clipped(actions)
 
-    def _advance(self, active: Array, proposed: Array) -> tuple[Array, Array, Array, dict[str, Any]]:
-        """Step the ``active`` envs with actions in the unit box, and reset none."""
-        episodes, rows = self._episodes, active.nonzero()[0]
+    def advance(self, active: Array, actions: Array) -> tuple[Array, Array, Array, dict[str, Any]]:
+        """Step the ``active`` envs and reset none. Return all that ``step`` does but the observations."""
+        episodes, rows, proposed = self.episodes, active.nonzero()[0], self.checked(actions)
         infos: dict[str, Any] = {}
         if not len(rows):
             return np.zeros(self.num_envs), active.copy(), active.copy(), infos
-        penalties = self._apply(active, proposed, infos)
-        scores = episodes.scores
-        rewards = np.where(active, scores["reward"] - penalties, 0.0)
-        collision, success, truncated = (
-            scores[key] & active for key in ("collision", "success", "truncated")
+        columns, scores = self._apply(rows, active, proposed), episodes.scores
+        rewards = scores["reward"]
+        if self._method:
+            rewards = rewards - self.scenario.shield.correction_penalty * columns["correction"]
+        rewards = np.where(active, rewards, 0.0)
+        collision, success = scores["collision"] & active, scores["success"] & active
+        terminated, truncated, cost = (
+            collision | success,
+            scores["truncated"] & active,
+            collision.astype(float),
         )
-        terminated, cost = collision | success, collision.astype(float)
-        _add(infos, active, cost=cost, collision=collision, is_success=success, clearance=scores["clearance"])
-        self._totals[0] += rewards
-        if (ended := terminated | truncated).any():
+        columns |= {"cost": cost, "collision": collision, "is_success": success}
+        add_infos(infos, active, columns | {"clearance": scores["clearance"]})
+        self._returns += rewards
+        if np.count_nonzero(ended := terminated | truncated):
             self._ended |= ended
-            _add(infos, ended, episode_steps=scores["steps"], episode_return=self._totals[0])
-            _add(infos, ended, episode_cost=cost, episode_clearance=scores["least_clearance"])
+            totals = {"episode_steps": scores["steps"], "episode_return": self._returns}
+            totals |= {"episode_cost": cost, "episode_clearance": scores["least_clearance"]}
+            add_infos(infos, ended, totals)
             self._conclude(ended, collision, infos)
         if self._journal:
             self._record(rows, proposed, infos, self._journal)
@@ -170,22 +185,26 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
             self._overlays[row].proposal = proposed[row] * episodes.input_limit
         return rewards, terminated, truncated, infos
 
-    def _apply(self, active: Array, proposed: Array, infos: dict[str, Any]) -> Array | float:
-        """Move the worlds, and return what the shield takes off the rewards."""
-        self._episodes.step(active.nonzero()[0], (proposed * self._episodes.input_limit)[:, None])
-        return 0.0
+    def number_episodes(self, first: int) -> None:
+        """In the log, number the current episodes across the envs from ``first``."""
+        if self._journal:
+            self._journal.number_episodes(first)
+
+    def certificate(self, row: int, state: Array) -> Certificate | None:
+        """The proof of one env's last step, which began at ``state``, if a shield has made one."""
+        return self._method.certificate(row, state) if self._method else None
+
+    def _apply(self, rows: Array, active: Array, proposed: Array) -> dict[str, Any]:
+        """Move the worlds, and return the shield's keys of ``info``."""
+        self.episodes.step(rows, (proposed * self.episodes.input_limit)[:, None])
+        return {}
 
     def _conclude(self, ended: Array, collision: Array, infos: dict[str, Any]) -> None:
         """Add the shield's part of the totals."""
 
     def _record(self, rows: Array, proposed: Array, infos: dict[str, Any], journal: Journal) -> None:
         journal.note(rows, proposed[rows], self._method.outcomes["guarantee"][rows] if self._method else 0)
-        eventful = infos["collision"].copy()
-        if self._method:
-            eventful |= infos["barrier"] < 0
-            for key in (*_SHIELD_FLAGS, "intervened") if self._log_interventions else _SHIELD_FLAGS:
-                eventful |= infos[key]
-        for row in eventful.nonzero()[0]:
+        for row in eventful(infos, self._log_interventions).nonzero()[0].tolist():
             info = {
                 key: value[row] for key, value in infos.items() if key[0] != "_" and infos["_" + key][row]
             }
@@ -198,7 +217,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         if self._renderer is None:
             from ccg_safe_gym.envs.rendering import Renderer  # Matplotlib is loaded only to draw.
 
-            self._renderer = Renderer(self._episodes.worlds, window=False)
+            self._renderer = Renderer(self.episodes.worlds, window=False)
         return tuple(self._renderer.draw(row, overlay) for row, overlay in enumerate(self._overlays))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -215,16 +234,16 @@ class ShieldedVectorEnv(NavigateVectorEnv):
 
     def _make_shield(self) -> Method:
         self._shield = make_method(self.scenario, self.num_envs)
-        self._shield.set_slots(self._episodes.worlds.slot_kinds)
-        self._shield.connect(self._episodes.input_limit, plant_cuts=True)
+        self._shield.set_slots(self.episodes.worlds.slot_kinds)
+        self._shield.connect(self.episodes.input_limit, plant_cuts=True)
         return self._shield
 
-    def _apply(self, active: Array, proposed: Array, infos: dict[str, Any]) -> Array:
-        episodes, shield, rows = self._episodes, self._shield, active.nonzero()[0]
+    def _apply(self, rows: Array, active: Array, proposed: Array) -> dict[str, Any]:
+        episodes, shield = self.episodes, self._shield
         worlds, limit, outcomes = episodes.worlds, episodes.input_limit, shield.outcomes
         inputs = proposed * limit
         shield.filter(rows, worlds.states, inputs, worlds.readings)
-        intervened, level = outcomes["intervened"] & active, outcomes["guarantee"]
+        intervened = outcomes["intervened"] & active
         if shield.schedules is None:
             applied = np.where(intervened[:, None], (shield.actions / limit).astype(np.float32), proposed)
             episodes.step(rows, (applied * limit)[:, None])
@@ -234,58 +253,15 @@ class ShieldedVectorEnv(NavigateVectorEnv):
             for group, held in ((intervened, shield.schedules), (active & ~intervened, inputs[:, None])):
                 if group.any():
                     episodes.step(group.nonzero()[0], held)
-        _add(
-            infos,
-            active,
-            **{key: outcomes[key] for key in ("intervened", "correction", "barrier", *_SHIELD_FLAGS)},
-        )
-        _add(infos, active, proposed_action=proposed, applied_action=applied)
-        _add(infos, active, certified=level > 0, guarantee=_GUARANTEES[level])
-        self._totals[1] += intervened
-        self._totals[2] += active & (level == 0)
-        return self.scenario.shield.correction_penalty * outcomes["correction"]
+        columns = shield_info([outcomes[key] for key in OUTCOME_KEYS], proposed, applied)
+        self._interventions += intervened
+        self._uncertified += active & ~columns["certified"]
+        return columns
 
     def _conclude(self, ended: Array, collision: Array, infos: dict[str, Any]) -> None:
-        counts = self._totals[1:].astype(np.int64)
-        _add(infos, ended, episode_interventions=counts[0], episode_uncertified_steps=counts[1])
+        add_infos(infos, ended, shield_totals(self._interventions, self._uncertified))
         if collision.any():
             causes, method = np.full(self.num_envs, None), self.scenario.shield.method
             for row in collision.nonzero()[0].tolist():
-                causes[row] = collision_cause(self._episodes.worlds, row, method, infos["certified"][row])
-            _add(infos, collision, collision_cause=causes)
-
-
-def _add(infos: dict[str, Any], mask: Array, **values: Array) -> None:
-    """Add keys in Gymnasium's way: a fresh array, blank where its mask ``_key`` is false."""
-    blank = None if mask.all() else ~mask
-    for key, value in values.items():
-        infos[key], infos["_" + key] = value.copy(), mask.copy()
-        if blank is not None:
-            infos[key][blank] = None if value.dtype == object else 0
-
-
-def _restricted(infos: dict[str, Any], mask: Array) -> dict[str, Any]:
-    kept: dict[str, Any] = {}
-    for key, value in infos.items():
-        if key[0] != "_" and (present := infos["_" + key] & mask).any():
-            _add(kept, present, **{key: value})
-    return kept
-
-
-def split_infos(infos: dict[str, Any], count: int) -> list[dict[str, Any]]:
-    """One plain dict for each env."""
-    keys = [key for key in infos if key[0] != "_"]
-    columns = {key: infos[key].tolist() if infos[key].ndim == 1 else list(infos[key]) for key in keys}
-    everywhere = [key for key in keys if infos["_" + key].all()]
-    dicts = (
-        [{} for _ in range(count)]
-        if not everywhere
-        else [
-            dict(zip(everywhere, values, strict=True))
-            for values in zip(*map(columns.get, everywhere), strict=True)
-        ]
-    )
-    for key in keys:
-        for row in () if key in everywhere else infos["_" + key].nonzero()[0]:
-            dicts[row][key] = columns[key][row]
-    return dicts
+                causes[row] = collision_cause(self.episodes.worlds, row, method, infos["certified"][row])
+            add_infos(infos, collision, {"collision_cause": causes})

@@ -48,7 +48,7 @@ class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
         outcome = self.env.step(action)
         info = outcome[4]
         # What the shield or the env received, which an action wrapper in between may have changed.
-        received = info.get("proposed_action", self._base._action if self._base else action)
+        received = info.get("proposed_action", self._base.last_action if self._base else action)
         level = GUARANTEES.index(info["guarantee"]) if info.get("guarantee") in GUARANTEES else 0
         self._journal.note(0, np.ravel(received), level)
         if events := events_of(info, self._interventions):

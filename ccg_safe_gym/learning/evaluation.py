@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,6 +68,20 @@ class Evaluation:
         return dict(Counter(self.episodes["cause"][self.episodes["collision"]]))
 
 
+class Files(NamedTuple):
+    """What an evaluation writes.
+
+    Attributes:
+        log: A violation log to append to.
+        log_interventions: Also record interventions there.
+        certificates: A new file for the certified shield's proofs.
+    """
+
+    log: str | PathLike[str] | None = None
+    log_interventions: bool = False
+    certificates: str | PathLike[str] | None = None
+
+
 def evaluate(
     scenario: Scenario,
     policy: Policy,
@@ -75,20 +89,16 @@ def evaluate(
     episodes: int,
     seed: int = 0,
     *,
-    log: str | PathLike[str] | None = None,
-    log_interventions: bool = False,
-    certificates: str | PathLike[str] | None = None,
+    files: Files | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> Evaluation:
     """Run the episodes of the seeds from ``seed`` on. Returns leave out the correction penalty.
 
-    Args:
-        log: A violation log to append to.
-        certificates: A new file for the certified shield's proofs.
-        progress: Called with the number of episodes that have just ended.
+    ``progress`` is called with the number of episodes that have just ended.
     """
     if episodes < 1 or seed < 0:
         raise InputError(f"episodes must be at least 1 and seed at least 0, got {episodes} and {seed}")
+    log, log_interventions, certificates = files or Files()
     scenario = load_scenario(scenario, shield={"correction_penalty": 0.0})
     size = min(episodes, _BATCH_WITH_CERTIFICATES if certificates else _BATCH)
     envs = make_envs(scenario, shield, size, log=log, log_interventions=log_interventions)
@@ -109,12 +119,11 @@ def _run_batch(
     progress: Callable[[int], None] | None,
 ) -> None:
     """Run one episode in each env, or in as many as there are episodes left."""
-    worlds, scores, n = envs._episodes.worlds, envs._episodes.scores, envs._episodes.layout.dimension
+    worlds, scores, n = envs.episodes.worlds, envs.episodes.scores, envs.episodes.layout.dimension
     count = min(envs.num_envs, len(result.episodes) - first)
     active, seed = np.arange(envs.num_envs) < count, result.seed + first
     envs.reset(seed=seed, options={"reset_mask": active})
-    if envs._journal:
-        envs._journal.number_episodes(first)
+    envs.number_episodes(first)
     totals, before = np.zeros(envs.num_envs, EPISODE), None
     goals = worlds.records["goal"][:, :n].copy()
     traces = [
@@ -128,8 +137,8 @@ def _run_batch(
 
     trace(active)
     while active.any():
-        proposed, states = envs._checked(act(envs._episodes.observations)), worlds.states.copy()
-        _, terminated, truncated, infos = envs._advance(active, proposed)
+        proposed, states = envs.checked(act(envs.episodes.observations)), worlds.states.copy()
+        _, terminated, truncated, infos = envs.advance(active, proposed)
         trace(active)
         applied, guarantee = infos.get("applied_action", proposed), infos.get("guarantee", "none")
         if before is None:
@@ -143,9 +152,8 @@ def _run_batch(
         for row in infos["collision"].nonzero()[0]:
             cause = infos["collision_cause"][row] if "collision_cause" in infos else "unshielded"
             totals["cause"][row], totals["certified_collision"][row] = cause, cause == "unexplained"
-        for row in active.nonzero()[0].tolist() if writer and envs._method else ():
-            assert envs._method is not None
-            if certificate := envs._method.certificate(row, states[row]):
+        for row in active.nonzero()[0].tolist() if writer else ():
+            if certificate := envs.certificate(row, states[row]):
                 proofs[row].append(certificate.to_dict())
         before, ended = applied, terminated | truncated
         active = active & ~ended

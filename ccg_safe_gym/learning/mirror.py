@@ -16,7 +16,7 @@ class Mirror(VecEnvWrapper):
 
     def __init__(self, envs: SB3VecEnv, share: float) -> None:
         super().__init__(envs)
-        layout = envs.envs._episodes.layout
+        layout = envs.envs.episodes.layout
         n, chosen = layout.dimension, np.diff(np.floor(share * np.arange(self.num_envs + 1))) > 0
         self._action_signs = vector = np.ones((self.num_envs, n), np.float32)
         vector[chosen, 0] = -1

@@ -8,8 +8,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.models.agent import LocalMotion
-from ccg_safe_gym.models.dynamics import Unicycle
+from ccg_safe_gym.sim.robots.seam import kind_of
 
 SCRIPTED = ("goal", "random", "ram")
 POSITION_GAIN, VELOCITY_GAIN = 1.5, 4.0
@@ -36,31 +35,25 @@ class ScriptedPolicy:
         if self.name == "random":
             return np.array([self._draw(row) for row in range(len(episodes.rows))], dtype=np.float32)
         agent, states, n = episodes.worlds.agent, episodes.worlds.states, episodes.layout.dimension
-        if agent.is_integrator:
-            motion = LocalMotion(states[:, :n], states[:, n:], np.zeros(n), np.eye(n))
-        else:
-            motion = LocalMotion(*map(np.array, zip(*map(agent.local_motion, states), strict=True)))
         if self.name == "ram":
             first = episodes.layout.first_obstacle + 2
             wanted = 1e6 * episodes.observations[:, first : first + n]
         else:
-            wanted = self._towards_goal(motion)
-        if not agent.is_integrator:
-            wanted = (np.linalg.pinv(motion.gain) @ (wanted - motion.drift)[..., None])[..., 0]
-        return _shortened(wanted / episodes.input_limit).astype(np.float32)
+            wanted = self._towards_goal()
+        return _shortened(kind_of(agent).steer(agent, states, wanted) / episodes.input_limit).astype(
+            np.float32
+        )
 
-    def _towards_goal(self, motion: LocalMotion) -> Array:
-        """The velocity of a first-order agent, or the acceleration of a second-order one."""
+    def _towards_goal(self) -> Array:
+        """The velocity ``v* = K (goal - p)``, or at second order the acceleration ``K1 (v* - v)``."""
         worlds = self._episodes.worlds
-        agent, dt = worlds.agent, worlds.scenario.dt
-        # A unicycle's axle has to arrive, so its steered point aims that much further.
-        here = worlds.states[:, :2] if isinstance(agent.dynamics, Unicycle) else motion.position
-        velocity = min(POSITION_GAIN, 0.5 / dt) * (worlds.records["goal"][:, : agent.dimension] - here)
-        if agent.dynamics.order == 1:
+        agent, dt, n = worlds.agent, worlds.scenario.dt, worlds.agent.dimension
+        velocity = min(POSITION_GAIN, 0.5 / dt) * (worlds.records["goal"][:, :n] - worlds.states[:, :n])
+        if (velocities := kind_of(agent).velocities) is None:
             return velocity
         if len(agent.velocity_limit) == agent.dimension and np.isfinite(agent.velocity_limit).all():
             velocity = _shortened(velocity / agent.velocity_limit) * agent.velocity_limit
-        return min(VELOCITY_GAIN, 1.0 / dt) * (velocity - motion.velocity)
+        return min(VELOCITY_GAIN, 1.0 / dt) * (velocity - velocities(agent, worlds.states))
 
     def _draw(self, row: int) -> Array:
         episodes = self._episodes
@@ -80,7 +73,7 @@ def scripted_policy(name: str, env: Any) -> Callable[[Any], Array]:
     so it works under observation wrappers too.
     """
     base = getattr(env, "unwrapped", env)
-    if not hasattr(base, "_episodes"):
+    if not isinstance(getattr(base, "episodes", None), Episodes):
         raise InputError(f"scripted policies need a CCGSafe env, got {type(base).__name__}")
-    policy = ScriptedPolicy(name, base._episodes)
+    policy = ScriptedPolicy(name, base.episodes)
     return policy if hasattr(base, "num_envs") else lambda observation: policy()[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.learning.evaluation import Evaluation
-from ccg_safe_gym.sim.stepping import FAR
+from ccg_safe_gym.sim.state import FAR
 
 _RISK = 0.05
 

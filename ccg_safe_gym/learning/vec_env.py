@@ -10,7 +10,8 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.envs.vector import NavigateVectorEnv, split_infos
+from ccg_safe_gym.envs.infos import split_infos
+from ccg_safe_gym.envs.vector import NavigateVectorEnv
 from ccg_safe_gym.errors import InputError
 
 
@@ -43,17 +44,17 @@ class SB3VecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         envs = self.envs
         everyone = np.ones(self.num_envs, dtype=bool)
-        rewards, terminated, truncated, batch = envs._advance(everyone, envs._checked(self._actions))
+        rewards, terminated, truncated, batch = envs.advance(everyone, self._actions)
         infos, ended = split_infos(batch, self.num_envs), terminated | truncated
         for info, timed_out in zip(infos, truncated.tolist(), strict=True):
             info["TimeLimit.truncated"] = timed_out
-        observations, rows = envs._episodes.observations, ended.nonzero()[0]
+        observations, rows = envs.episodes.observations, ended.nonzero()[0]
         for row in rows:
             info, elapsed = infos[row], round(time.time() - self._started, 6)
             info["terminal_observation"] = observations[row].copy()
             info["episode"] = {"r": info["episode_return"], "l": info["episode_steps"], "t": elapsed}
         if len(rows):
-            envs._restart(ended, batch)
+            envs.restart(ended, batch)
             for row in rows:
                 self.reset_infos[row] = {"episode_seed": int(batch["episode_seed"][row])}
         return observations.copy(), rewards.astype(np.float32), ended, infos

@@ -32,7 +32,7 @@ class _Run(NamedTuple):
 
 
 def _run(env: SafetyShield, base: NavigateEnv, seed: int) -> _Run:
-    policy, worlds = scripted_policy("goal", env), base._episodes.worlds
+    policy, worlds = scripted_policy("goal", env), base.episodes.worlds
     observation, _ = env.reset(seed=seed)
     trace, inputs, barriers, estimates, ended = Trace(seed, base.goal, worlds.slot_kinds), [], [], [], False
     trace.record(worlds, 0)
@@ -49,7 +49,7 @@ def _run(env: SafetyShield, base: NavigateEnv, seed: int) -> _Run:
 def draw_example(name: str, path: Path, seed: int) -> None:
     """Write an example's trajectories, inputs and barrier over time, and snapshots with estimated sets."""
     base = NavigateEnv(name)
-    env, worlds, dt = SafetyShield(base, "paper"), base._episodes.worlds, base.scenario.dt
+    env, worlds, dt = SafetyShield(base, "paper"), base.episodes.worlds, base.scenario.dt
     runs = [_run(env, base, seed + k) for k in range(EXAMPLES[name])]
     figure = Figure(figsize=(12, 7), layout="constrained")
     top, bottom = np.ravel(figure.subfigures(2, 1, height_ratios=(1.7, 1), squeeze=False))
@@ -73,7 +73,7 @@ def draw_example(name: str, path: Path, seed: int) -> None:
 
 
 def _draw_snapshots(figure: SubFigure, base: NavigateEnv, run: _Run, paths: Axes) -> None:
-    worlds, trace = base._episodes.worlds, run.trace
+    worlds, trace = base.episodes.worlds, run.trace
     steps = np.linspace(0.15, 0.75, _SNAPSHOTS) * len(run.estimates)
     for axes, k in zip(figure.subplots(1, _SNAPSHOTS), steps.astype(int), strict=True):
         so_far = Trace(

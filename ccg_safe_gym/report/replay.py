@@ -17,7 +17,7 @@ from ccg_safe_gym.envs.overlay import LoggedStep, Overlay
 from ccg_safe_gym.envs.rendering import Renderer
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.envs.tape import landmarks
-from ccg_safe_gym.sim.layout import ABSENT
+from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sim.world import Worlds
 
 _MARKS = {  # How each logged value is named, and how near the replay's must be.

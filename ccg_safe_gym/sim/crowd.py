@@ -4,14 +4,21 @@ import heapq
 
 import numpy as np
 
-from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.errors import ScenarioError
+from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.scenario.readers.recording import Recording
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES
 from ccg_safe_gym.sim.geometry import pull_inside
-from ccg_safe_gym.sim.layout import ABSENT
+from ccg_safe_gym.sim.state import (
+    Kind,
+    Obstacle,
+    Rules,
+    Scratch,
+    World,
+)
 
 _SIDEWAYS = 1.0
 """How far to either side of the busiest line a crossing may start and end, in metres."""
@@ -81,7 +88,7 @@ def locate(samples: Array, time: float, out: Array) -> int:
 
 @kernel
 def replay(
-    rules: Record, pool: Array, kind: Record, world: Record, person: Record, samples: Array, scratch: Record
+    rules: Rules, sets: Array, kind: Kind, world: World, person: Obstacle, samples: Array, scratch: Scratch
 ) -> None:
     """Leave a person's path over this interval in ``scratch.path``, and note a broken bound."""
     path, span = scratch.path, rules.dt / kind.pieces
@@ -90,6 +97,6 @@ def replay(
         locate(samples, world.clock + world.step * rules.dt + (k + 1) * span, path[2 * k + 2])
         for i in range(2):
             path[2 * k + 1, i] = (path[2 * k, i] + path[2 * k + 2, i]) / 2
-            scratch.first[i] = (path[2 * k + 2, i] - path[2 * k, i]) / span
-        if pull_inside(rules, pool, kind.input_set, scratch.first, True, scratch.probe):
+            scratch.velocity[i] = (path[2 * k + 2, i] - path[2 * k, i]) / span
+        if pull_inside(rules, sets, kind.input_set, scratch.velocity, True, scratch.probe):
             person.broke_bound = world.step

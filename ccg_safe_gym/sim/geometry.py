@@ -6,11 +6,16 @@ integrators under piecewise constant inputs.
 
 import math
 
-from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, normalise
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, RADIUS, core_support
 from ccg_safe_gym.sets.nearest import add_point
+from ccg_safe_gym.sim.state import (
+    Probe,
+    Rules,
+    Scratch,
+)
 
 TOUCH = 1e-9
 """Bodies this near count as touching. Like the errors below, it is in units of the agent's scale."""
@@ -20,17 +25,17 @@ _TURNING_ERROR = 2e-5
 
 
 @kernel
-def distance(pool: Array, body: int, other: int, heading: float, probe: Record, tolerance: float) -> float:
+def distance(sets: Array, body: int, other: int, heading: float, probe: Probe, tolerance: float) -> float:
     """The distance from ``body`` to ``other``, turned by ``heading`` and moved by ``probe.offset``.
 
     The result is at most ``tolerance`` too large. ``probe.normal`` and ``probe.reach`` receive a plane
     that proves the lower bound ``normal @ offset - reach``, for any offset.
     """
-    n, simplex, d, point = int(pool[body]), probe.simplex, probe.direction, probe.point
-    rounding = pool[body + BALL] + pool[other + BALL]
+    n, simplex, d, point = int(sets[body]), probe.simplex, probe.direction, probe.point
+    rounding = sets[body + BALL] + sets[other + BALL]
     cos, sin = math.cos(heading), math.sin(heading)
     for i in range(n):
-        d[i] = probe.offset[i] - pool[body + CENTRE + i]
+        d[i] = probe.offset[i] - sets[body + CENTRE + i]
     normalise(d, n)
     simplex.count = 0
     lower, upper = -math.inf, math.inf
@@ -39,8 +44,8 @@ def distance(pool: Array, body: int, other: int, heading: float, probe: Record, 
             point[i], probe.turned[i], probe.turned_point[i] = probe.offset[i], -d[i], 0.0
         if heading != 0.0:
             probe.turned[0], probe.turned[1] = -cos * d[0] - sin * d[1], sin * d[0] - cos * d[1]
-        reach = core_support(pool, body, d, point, -1.0)
-        reach += core_support(pool, other, probe.turned, probe.turned_point, 1.0)
+        reach = core_support(sets, body, d, point, -1.0)
+        reach += core_support(sets, other, probe.turned, probe.turned_point, 1.0)
         if heading != 0.0:
             x, y = probe.turned_point[0], probe.turned_point[1]
             probe.turned_point[0], probe.turned_point[1] = cos * x - sin * y, sin * x + cos * y
@@ -62,12 +67,12 @@ def distance(pool: Array, body: int, other: int, heading: float, probe: Record, 
 
 
 @inlined
-def reach_of(pool: Array, body: int) -> float:
+def reach_of(sets: Array, body: int) -> float:
     """The radius of a ball about the body's position that holds the body."""
     squares = 0.0
-    for i in range(int(pool[body])):
-        squares += pool[body + CENTRE + i] ** 2
-    return math.sqrt(squares) + pool[body + RADIUS]
+    for i in range(int(sets[body])):
+        squares += sets[body + CENTRE + i] ** 2
+    return math.sqrt(squares) + sets[body + RADIUS]
 
 
 @inlined
@@ -87,7 +92,7 @@ def _lowest(start: float, middle: float, end: float, a: float, b: float) -> tupl
 
 
 @kernel
-def _piece_distance(rules: Record, pool: Array, body: int, scratch: Record, best: float) -> float:
+def _piece_distance(rules: Rules, sets: Array, body: int, scratch: Scratch, best: float) -> float:
     """Lower ``best`` to the least distance along the relative motion in ``scratch.curve``.
 
     Branch and bound on time: a distance at one instant bounds the minimum from above, and its plane
@@ -111,7 +116,7 @@ def _piece_distance(rules: Record, pool: Array, body: int, scratch: Record, best
                 for i in range(n):
                     probe.offset[i] = _quadratic(curve[0, i], curve[1, i], curve[2, i], s)
                 heading = _quadratic(curve[0, n], curve[1, n], curve[2, n], s)
-                best = min(best, distance(pool, body, rules.body, heading, probe, error / 2))
+                best = min(best, distance(sets, body, rules.body, heading, probe, error / 2))
             elif b - a > 1e-12:
                 spans[pending, 0], spans[pending, 1] = a, (a + b) / 2
                 spans[pending + 1, 0], spans[pending + 1, 1] = (a + b) / 2, b
@@ -121,7 +126,7 @@ def _piece_distance(rules: Record, pool: Array, body: int, scratch: Record, best
 
 @kernel
 def swept_distance(
-    rules: Record, pool: Array, body: int, agent: Array, pieces: int, scratch: Record, best: float
+    rules: Rules, sets: Array, body: int, agent: Array, pieces: int, scratch: Scratch, best: float
 ) -> float:
     """Lower ``best`` to the least distance between the agent's path and ``scratch.path``."""
     n, probe, curve, path = rules.dimension, scratch.probe, scratch.curve, scratch.path
@@ -129,7 +134,7 @@ def swept_distance(
     for i in range(n):
         probe.normal[i] = agent[0, i] - path[0, i]
     normalise(probe.normal, n)
-    probe.reach = reach_of(pool, body) + reach_of(pool, rules.body)
+    probe.reach = reach_of(sets, body) + reach_of(sets, rules.body)
     # Most obstacles are far. A parabola stays within a quarter of its nodes' spread below the lowest.
     low, high = math.inf, -math.inf
     for node in range(len(agent)):
@@ -150,31 +155,31 @@ def swept_distance(
             moment = begin + k * (tick - begin) / 2
             s, t = moment / pieces - a, moment / agent_pieces - o
             curve[k, n] = 0.0
-            for i in range(n + rules.has_heading):
+            for i in range(n + rules.plant.has_heading):
                 curve[k, i] = _quadratic(agent[2 * a, i], agent[2 * a + 1, i], agent[2 * a + 2, i], s)
             for i in range(n):
                 curve[k, i] -= _quadratic(path[2 * o, i], path[2 * o + 1, i], path[2 * o + 2, i], t)
-        best = _piece_distance(rules, pool, body, scratch, best)
+        best = _piece_distance(rules, sets, body, scratch, best)
         tick = begin
     return best
 
 
 @kernel
-def pull_inside(rules: Record, pool: Array, at: int, x: Array, to_centre: bool, probe: Record) -> bool:
+def pull_inside(rules: Rules, sets: Array, at: int, x: Array, to_centre: bool, probe: Probe) -> bool:
     """Bring ``x`` inside: near its projection if ``to_centre``, else towards the origin. True if it moved."""
     n = rules.dimension
     squares, off_centre = 0.0, False
     for i in range(n):
-        squares += (x[i] - pool[at + CENTRE + i]) ** 2
-        off_centre |= pool[at + CENTRE + i] != 0.0 and not to_centre
+        squares += (x[i] - sets[at + CENTRE + i]) ** 2
+        off_centre |= sets[at + CENTRE + i] != 0.0 and not to_centre
     inside, share = 0.0, 1.0
-    if pool[at + BALL] == pool[at + RADIUS] and not off_centre:
-        inside = 1.0 if squares <= pool[at + BALL] ** 2 else pool[at + BALL] / math.sqrt(squares)
+    if sets[at + BALL] == sets[at + RADIUS] and not off_centre:
+        inside = 1.0 if squares <= sets[at + BALL] ** 2 else sets[at + BALL] / math.sqrt(squares)
     else:
         # Step to the nearest point first, so that a saturated velocity can still slide along its bound.
         copy(x, probe.offset, n)
         tiny = 1e-13 * rules.scale
-        outside = distance(pool, at, rules.origin, 0.0, probe, tiny)
+        outside = distance(sets, at, rules.origin, 0.0, probe, tiny)
         if outside <= 10 * tiny:
             return False
         for i in range(n if to_centre else 0):
@@ -182,12 +187,12 @@ def pull_inside(rules: Record, pool: Array, at: int, x: Array, to_centre: bool, 
         share = 0.5
         for _ in range(11):
             for i in range(n):
-                anchor = pool[at + CENTRE + i] if to_centre else 0.0
+                anchor = sets[at + CENTRE + i] if to_centre else 0.0
                 probe.offset[i] = anchor + (inside + share) * (x[i] - anchor)
-            if distance(pool, at, rules.origin, 0.0, probe, tiny) <= 10 * tiny:
+            if distance(sets, at, rules.origin, 0.0, probe, tiny) <= 10 * tiny:
                 inside += share
             share /= 2
     for i in range(n if inside < 1.0 else 0):
-        anchor = pool[at + CENTRE + i] if to_centre else 0.0
+        anchor = sets[at + CENTRE + i] if to_centre else 0.0
         x[i] = anchor + inside * (x[i] - anchor)
     return inside < 1.0

@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 
-from ccg_safe_gym._arrays import Array, Record
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import normalise
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, TERMS, support
+from ccg_safe_gym.sim.state import (
+    World,
+)
 
 
 @inlined
-def uniform(world: Record) -> float:
+def uniform(world: World) -> float:
     """A number in the open interval from 0 to 1."""
     world.random += np.uint64(0x9E3779B97F4A7C15)
     z = world.random
@@ -21,7 +24,7 @@ def uniform(world: Record) -> float:
 
 
 @kernel
-def draw_direction(world: Record, out: Array, n: int) -> None:
+def draw_direction(world: World, out: Array, n: int) -> None:
     """A uniform unit vector, from normal deviates by the polar method."""
     i = 0
     while i < n:
@@ -37,41 +40,44 @@ def draw_direction(world: Record, out: Array, n: int) -> None:
 
 
 @kernel
-def draw_extreme(world: Record, pool: Array, at: int, out: Array, spare: Array) -> None:
-    """The point of the set that is furthest in a random direction."""
-    n = int(pool[at])
-    draw_direction(world, spare, n)
+def draw_extreme(world: World, sets: Array, at: int, out: Array, direction: Array) -> None:
+    """The point of the set that is furthest along a random ``direction``, which is drawn here."""
+    n = int(sets[at])
+    draw_direction(world, direction, n)
     for i in range(n):
         out[i] = 0.0
-    support(pool, at, spare, out, 1.0)
+    support(sets, at, direction, out, 1.0)
 
 
 @kernel
-def draw_point(world: Record, pool: Array, at: int, out: Array, spare: Array) -> None:
-    """A point of the set; uniform in a ball, an ellipsoid, a box or a simplex."""
-    n = int(pool[at])
+def draw_point(world: World, sets: Array, at: int, out: Array, direction: Array) -> None:
+    """A point of the set; uniform in a ball, an ellipsoid, a box or a simplex.
+
+    ``direction`` is working space.
+    """
+    n = int(sets[at])
     for i in range(n):
-        out[i] = pool[at + CENTRE + i]
-    if pool[at + BALL] > 0.0:
-        draw_direction(world, spare, n)
-        radius = pool[at + BALL] * uniform(world) ** (1.0 / n)
+        out[i] = sets[at + CENTRE + i]
+    if sets[at + BALL] > 0.0:
+        draw_direction(world, direction, n)
+        radius = sets[at + BALL] * uniform(world) ** (1.0 / n)
         for i in range(n):
-            out[i] += radius * spare[i]
+            out[i] += radius * direction[i]
     term = at + CENTRE + n
-    for _ in range(int(pool[at + TERMS])):
-        exponent, count, first = pool[term], int(pool[term + 1]), term + 2
+    for _ in range(int(sets[at + TERMS])):
+        exponent, count, first = sets[term], int(sets[term + 1]), term + 2
         term = first + count * n
-        mixed = min(count, n + 1 if exponent == HULL else len(spare))
+        mixed = min(count, n + 1 if exponent == HULL else len(direction))
         scale, left = 0.0, 1.0
         if exponent > 1.0:
-            draw_direction(world, spare, mixed)
+            draw_direction(world, direction, mixed)
             scale = uniform(world) ** (1.0 / mixed)
             if exponent != 2.0:
                 p, largest, powers = exponent / (exponent - 1.0), 0.0, 0.0
                 for k in range(mixed):
-                    largest = max(largest, abs(spare[k]))
+                    largest = max(largest, abs(direction[k]))
                 for k in range(mixed):
-                    powers += (abs(spare[k]) / largest) ** p
+                    powers += (abs(direction[k]) / largest) ** p
                 scale /= largest * powers ** (1.0 / p)
         for k in range(count if exponent == 1.0 else mixed):
             column = k
@@ -81,6 +87,6 @@ def draw_point(world: Record, pool: Array, at: int, out: Array, spare: Array) ->
                 weight = left * (1.0 - uniform(world) ** (1.0 / (mixed - k - 1))) if k < mixed - 1 else left
                 left -= weight
             else:
-                weight = 2.0 * uniform(world) - 1.0 if exponent == 1.0 else scale * spare[k]
+                weight = 2.0 * uniform(world) - 1.0 if exponent == 1.0 else scale * direction[k]
             for i in range(n):
-                out[i] += weight * pool[first + column * n + i]
+                out[i] += weight * sets[first + column * n + i]

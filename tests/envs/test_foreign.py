@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -76,3 +79,14 @@ def test_a_saturated_action_is_no_intervention():
 def test_an_ambiguous_hookup_is_refused(options, cause):
     with pytest.raises(csg.InputError, match=cause):
         csg.SafetyShield(Cart(), **options)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_reading_its_own_measurements(clone):
+    env = csg.SafetyShield(Cart(), scenario=SCENARIO, sense=sense, action_scale=1 / 20)
+    env.reset(seed=0)
+    push = np.array([60, 10], np.float32)
+    env.step(push)
+    twin = clone(env)
+    for _ in range(20):
+        assert env.step(push)[4]["barrier"] == twin.step(push)[4]["barrier"]

@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.env_util import make_vec_env
 
 import ccg_safe_gym as csg
+from ccg_safe_gym._compiled import jit
 from ccg_safe_gym.envs.vector import NavigateVectorEnv
 from ccg_safe_gym.sb3 import SB3VecEnv
 from tests.support import PLAIN, SHIELDED
@@ -30,13 +31,14 @@ def assert_same(one, other):
     ("env_id", "name", "options", "count"),
     [
         (PLAIN, "first_order", {}, 4),
-        (SHIELDED, "second_order", {"correction_penalty": 0.5}, 97),
+        (SHIELDED, "second_order", {"correction_penalty": 0.5}, 7),
         (SHIELDED, "second_order", {"method": "paper"}, 2),
         (SHIELDED, "unicycle", {}, 2),
         (SHIELDED, "crowd", {"fps": 25}, 3),
     ],
 )
-def test_the_batch_gives_the_episodes_of_single_envs(env_id, name, options, count, mode, tracks):
+def test_the_batch_gives_the_episodes_of_single_envs(env_id, name, options, count, mode, tracks, monkeypatch):
+    monkeypatch.setattr(jit, "_ROWS_PER_THREAD", 3)  # So that a batch of seven is split between threads.
     options = {
         **options,
         "scenario": csg.load_scenario(name, max_steps=40),

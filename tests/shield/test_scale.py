@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.learning.evaluation import evaluate
+from ccg_safe_gym.learning.evaluation import Files, evaluate
 from ccg_safe_gym.learning.policies import Policy
 from ccg_safe_gym.verification.certificate_file import verify_file
 from tests.support import FIRST, SECOND, SHIELDED, play, scenario
@@ -32,7 +32,11 @@ def test_a_scaled_scenario_is_as_safe_and_as_quick(name, unit, tmp_path):
     assert other["success"].all() and (other["escape"] == other["steps"]).all()
     assert other["steps"].mean() == pytest.approx(plain["steps"].mean(), rel=0.1)
     evaluate(
-        csg.load_scenario(scaled(data, unit)), Policy("goal"), "certified", 1, certificates=tmp_path / "f"
+        csg.load_scenario(scaled(data, unit)),
+        Policy("goal"),
+        "certified",
+        1,
+        files=Files(certificates=tmp_path / "f"),
     )
     assert set(verify_file(tmp_path / "f").counts) == {"escape"}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.learning.evaluation import evaluate
+from ccg_safe_gym.learning.evaluation import Files, evaluate
 from ccg_safe_gym.learning.policies import Policy
 from ccg_safe_gym.verification.certificate_file import verify_file
 from tests.support import SCENARIOS, SHIELDED, play
@@ -16,7 +16,7 @@ from tests.support import SCENARIOS, SHIELDED, play
 def store(path, name, tracks=None, policy="ram"):
     crowd = {"crowd": {"tracks": str(tracks), "fps": 25}} if name == "crowd" else {}
     scenario = csg.load_scenario(name, max_steps=50, **crowd)
-    return evaluate(scenario, Policy(policy), "certified", 1, certificates=path).episodes
+    return evaluate(scenario, Policy(policy), "certified", 1, files=Files(certificates=path)).episodes
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

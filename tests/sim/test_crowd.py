@@ -4,7 +4,7 @@ import pytest
 
 import ccg_safe_gym as csg
 from ccg_safe_gym.envs.journal import read_log
-from ccg_safe_gym.learning.evaluation import evaluate
+from ccg_safe_gym.learning.evaluation import Files, evaluate
 from ccg_safe_gym.learning.policies import Policy
 from ccg_safe_gym.scenario.readers.recording import load_tracks
 from tests.support import PLAIN, write_tracks
@@ -22,7 +22,7 @@ def test_people_are_where_the_recording_has_them(tracks):
     assert np.linalg.norm(env.agent_state + way / 2 - [40, -25]) < 1.5
     for step in range(1, 40):
         env.step(np.zeros(2))
-        t = env._episodes.worlds.records["clock"][0] + 0.1 * step
+        t = env.episodes.worlds.records["clock"][0] + 0.1 * step
         here = [
             [np.interp(t, k[:, 0], k[:, i]) for i in (1, 2)]
             for k in recording.tracks
@@ -41,7 +41,7 @@ def test_the_shield_avoids_most_collisions_and_still_arrives(tracks):
 
 def test_every_collision_is_attributed(tmp_path):
     runners = write_tracks(tmp_path / "runners.txt", people=400, top_speed=5.0)
-    result = evaluate(crowd(runners), Policy("ram"), "certified", 60, log=tmp_path / "log.jsonl")
+    result = evaluate(crowd(runners), Policy("ram"), "certified", 60, files=Files(log=tmp_path / "log.jsonl"))
     records = [record for _, record in read_log(tmp_path / "log.jsonl")]
     causes = [record["cause"] for record in records if record["event"] == "collision"]
     assert len(causes) == result.episodes["collision"].sum() and "broken_bound" in causes

@@ -74,7 +74,7 @@ def test_behaviours_and_noise_stay_inside_their_bounds(behaviour, k):
     worlds.draw(0)
     for _ in range(80):
         worlds.advance(np.arange(1), np.zeros((1, 1, 2)))
-        path, state = worlds._scratch["path"][0, :9, :2], worlds.obstacles["state"][0, 0]
+        path, state = worlds.simulation.scratches["path"][0, :9, :2], worlds.obstacles["state"][0, 0]
         accelerations = (path[:-2:2] - 2 * path[1::2] + path[2::2]) / 0.0125**2
         for values, limit in zip(
             (accelerations, state[2:4], worlds.measurements[0, 0] - state[:2]), limits, strict=True
@@ -95,7 +95,7 @@ def test_a_held_input_does_not_switch_within_an_interval():
     worlds.draw(0)
     for _ in range(30):
         worlds.advance(np.arange(1), np.zeros((1, 1, 2)))
-        assert np.abs(np.diff(worlds._scratch["path"][0, :9, :2], 2, axis=0)).max() < 1e-12
+        assert np.abs(np.diff(worlds.simulation.scratches["path"][0, :9, :2], 2, axis=0)).max() < 1e-12
 
 
 def test_noise_is_uniform_in_a_ball():

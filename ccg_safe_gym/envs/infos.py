@@ -1,0 +1,64 @@
+"""The keys that a shield adds to ``info``, and Gymnasium's form of ``info`` for a batch."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.outcome import GUARANTEES, NONE, Outcome
+
+OUTCOME_KEYS: tuple[str, ...] = Outcome.dtype.names or ()
+"""Each field of an outcome is a key of ``info``."""
+_GUARANTEES = np.array(GUARANTEES, dtype=object)
+
+
+def shield_info(outcome: Iterable[Any], proposed: Array, applied: Array) -> dict[str, Any]:
+    """A shield's keys for one step. ``outcome`` has a value for each field, or a column for a batch."""
+    info = dict(zip(OUTCOME_KEYS, outcome, strict=True))
+    level = info["guarantee"]
+    info["guarantee"], info["certified"] = _GUARANTEES[level], level != NONE
+    info["proposed_action"], info["applied_action"] = proposed, applied
+    return info
+
+
+def shield_totals(interventions: Any, uncertified_steps: Any) -> dict[str, Any]:
+    """A shield's keys for the last step of an episode."""
+    return {"episode_interventions": interventions, "episode_uncertified_steps": uncertified_steps}
+
+
+def add_infos(infos: dict[str, Any], mask: Array, columns: Mapping[str, Array]) -> None:
+    """Add keys in Gymnasium's way: a fresh array, blank where its mask ``_key`` is false."""
+    blank = (~mask).nonzero()[0]
+    for key, column in columns.items():
+        infos[key], infos["_" + key] = column.copy(), mask.copy()
+    for key, column in columns.items() if len(blank) else ():
+        infos[key][blank] = None if column.dtype.hasobject else 0
+
+
+def restricted(infos: dict[str, Any], mask: Array) -> dict[str, Any]:
+    """The infos of the envs in ``mask`` alone."""
+    kept: dict[str, Any] = {}
+    for key, column in infos.items():
+        if key[0] != "_" and np.count_nonzero(present := infos["_" + key] & mask):
+            add_infos(kept, present, {key: column})
+    return kept
+
+
+def split_infos(infos: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """One plain dict for each env."""
+    keys = [key for key in infos if key[0] != "_"]
+    columns = {key: infos[key].tolist() if infos[key].ndim == 1 else list(infos[key]) for key in keys}
+    everywhere = [key for key in keys if np.count_nonzero(infos["_" + key]) == count]
+    dicts = (
+        [{} for _ in range(count)]
+        if not everywhere
+        else [
+            dict(zip(everywhere, values, strict=True))
+            for values in zip(*map(columns.get, everywhere), strict=True)
+        ]
+    )
+    for key in keys:
+        for row in () if key in everywhere else infos["_" + key].nonzero()[0]:
+            dicts[row][key] = columns[key][row]
+    return dicts

@@ -1,0 +1,63 @@
+"""A shield around ``NavigateEnv``, fed from the simulator's sensor arrays without a copy."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.causes import collision_cause
+from ccg_safe_gym.envs.link import Link
+from ccg_safe_gym.envs.navigate import NavigateEnv
+from ccg_safe_gym.errors import CCGSafeError
+from ccg_safe_gym.shield import Shield
+from ccg_safe_gym.verification.certificate import Certificate
+
+_BYPASSED = (
+    "the env was stepped or reset without the shield, which voids its proof; put wrappers that "
+    "change or repeat actions, or reset by themselves, outside SafetyShield"
+)
+
+
+class OwnLink(Link):
+    """Also checks that the env takes exactly the steps and the actions that the shield has seen."""
+
+    def __init__(self, shield: Shield, space: gym.Space, base: NavigateEnv) -> None:
+        super().__init__(shield, space, base.episodes.input_limit)
+        shield.hand_over(base.episodes.worlds.slot_kinds)
+        self.method.connect(self.unit, plant_cuts=True)
+        base.overlay.method = self.method
+        self._base, self._clock = base, 0
+        self._states: Array | None = None
+
+    def begin(self, observation: Any) -> None:
+        self._clock, self._states = self._base.clock, None
+        self.method.reset(0)
+
+    def filter(self, env: gym.Env, action: Any) -> Array:
+        base, proposed = self._base, self.box.clipped(action)
+        if base.clock != self._clock:
+            raise CCGSafeError(_BYPASSED)
+        episodes, proposal = base.episodes, proposed * self.unit
+        self._states, base.overlay.proposal = episodes.worlds.states.copy(), proposal
+        self.method.filter(episodes.rows, self._states, proposal[None], episodes.worlds.readings)
+        return proposed
+
+    def intervene(self) -> Array:
+        """The paper's feedback acts within the interval, and the action then shows its mean."""
+        if (schedules := self.method.schedules) is None:
+            return super().intervene()
+        self._base.schedule_next(schedules)
+        return schedules[0].mean(axis=0) / self.unit
+
+    def follow(self, observation: Any, applied: Array) -> None:
+        self._clock += 1
+        if self._base.clock != self._clock or self._base.last_action.tolist() != applied.tolist():
+            raise CCGSafeError(_BYPASSED)
+
+    def certificate(self) -> Certificate | None:
+        return None if self._states is None else self.method.certificate(0, self._states[0])
+
+    def explain(self, info: dict[str, Any]) -> None:
+        if info.get("collision"):
+            worlds, name = self._base.episodes.worlds, self.shield.scenario.shield.method
+            info["collision_cause"] = collision_cause(worlds, 0, name, info["certified"])

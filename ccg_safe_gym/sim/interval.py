@@ -1,0 +1,48 @@
+"""One interval of the true world: move the agent and the obstacles, judge contact, and measure."""
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.linalg import copy
+from ccg_safe_gym.models.readings import ABSENT
+from ccg_safe_gym.sim.behaviours import move
+from ccg_safe_gym.sim.crowd import replay
+from ccg_safe_gym.sim.geometry import TOUCH, swept_distance
+from ccg_safe_gym.sim.robots.seam import trace
+from ccg_safe_gym.sim.sensing import sense
+from ccg_safe_gym.sim.state import FAR, RECORDED, Scratch, Simulation
+
+
+@kernel
+def advance_world(simulation: Simulation, row: int, inputs: Array, path: Array, scratch: Scratch) -> None:
+    """Advance one world under inputs that share the interval, leaving the agent's motion in ``path``."""
+    rules, sets, bounds, ids = simulation.rules[0], simulation.sets, simulation.bounds, simulation.ids[row]
+    world, obstacles, state = simulation.worlds[row], simulation.obstacles[row], simulation.states[row]
+    copy(state, path[0], len(state))
+    trace(rules.plant, inputs, path, scratch.drive)
+    copy(path[len(path) - 1], state, len(state))
+    world.clearance, world.hit = FAR, ABSENT
+    for slot in range(len(obstacles)):
+        if ids[slot] == ABSENT:
+            continue
+        obstacle = obstacles[slot]
+        kind = simulation.kinds[obstacle.kind]
+        if kind.behaviour == RECORDED:
+            track = simulation.samples[bounds[slot] : bounds[slot + 1]]
+            replay(rules, sets, kind, world, obstacle, track, scratch)
+        else:
+            move(rules, sets, kind, world, obstacle, path, scratch)
+        if world.hit == ABSENT:
+            best = swept_distance(rules, sets, kind.body, path, kind.pieces, scratch, world.clearance)
+            world.clearance = best if best > TOUCH * rules.scale else 0.0
+            if world.clearance == 0.0:
+                world.hit, world.hit_age = ids[slot], world.step - obstacle.appeared
+                world.hit_broke_bound = obstacle.broke_bound
+    world.step += 1
+    sense(simulation, row, scratch)
+
+
+@entry
+def advance_worlds(rows: Array, inputs: Array, paths: Array, simulation: Simulation) -> None:
+    """Advance the worlds in ``rows``."""
+    for row in rows:
+        advance_world(simulation, row, inputs[row], paths[row], simulation.scratches[rows[0]])

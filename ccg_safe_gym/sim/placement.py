@@ -1,0 +1,98 @@
+"""Draw the start of an episode: the agent, its goal, and obstacles that are clear of both."""
+
+import math
+from typing import NamedTuple
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.linalg import copy, multiply, squared_distance
+from ccg_safe_gym.models.readings import ABSENT
+from ccg_safe_gym.sets.compiled import NO_SET, RADIUS
+from ccg_safe_gym.sim.crowd import locate
+from ccg_safe_gym.sim.geometry import distance, reach_of
+from ccg_safe_gym.sim.sampling import draw_point, uniform
+from ccg_safe_gym.sim.sensing import sense
+from ccg_safe_gym.sim.state import RECORDED, Probe, Rules, Scratch, Simulation, World
+
+PLACED, BLOCKED, CROWDED = range(3)
+_DRAWS = 300
+
+
+class _Pose(NamedTuple):
+    """A body somewhere."""
+
+    body: int
+    position: Array
+    heading: float
+
+
+@kernel
+def _touches(rules: Rules, sets: Array, body: int, position: Array, other: _Pose, probe: Probe) -> bool:
+    n, reach = rules.dimension, reach_of(sets, body) + reach_of(sets, other.body)
+    if squared_distance(position, other.position, n) > reach**2:
+        return False
+    for i in range(n):
+        probe.offset[i] = other.position[i] - position[i]
+    return distance(sets, body, other.body, other.heading, probe, 1e-7 * rules.scale) <= 1e-6 * rules.scale
+
+
+@kernel
+def _place_agent(rules: Rules, sets: Array, world: World, state: Array, scratch: Scratch) -> float:
+    """Put the agent at rest, draw its goal, and return its heading. A crowd has drawn the places already."""
+    n = rules.dimension
+    for i in range(n, len(state)):
+        state[i] = 0.0
+    if rules.start != NO_SET:
+        draw_point(world, sets, rules.start, scratch.drawn, scratch.direction)
+        copy(scratch.drawn, state, n)
+        draw_point(world, sets, rules.goal, world.goal, scratch.direction)
+    if not rules.plant.has_heading:
+        return 0.0
+    state[n] = math.pi * (2.0 * uniform(world) - 1.0) if math.isnan(rules.heading) else rules.heading
+    return state[n]
+
+
+@kernel
+def _place_obstacle(simulation: Simulation, row: int, slot: int, agent: _Pose) -> bool:
+    """Draw one obstacle until it is clear of the agent and of those before it. False if it never is."""
+    rules, sets, kinds = simulation.rules[0], simulation.sets, simulation.kinds
+    world, obstacles, scratch = simulation.worlds[row], simulation.obstacles[row], simulation.scratches[row]
+    n, obstacle, probe = rules.dimension, obstacles[slot], scratch.probe
+    kind, position, goal = kinds[obstacle.kind], obstacle.position[:], _Pose(rules.body, world.goal[:], 0.0)
+    obstacle.appeared, obstacle.broke_bound = 0, -1
+    draw_point(world, sets, kind.first_input, obstacle.input, scratch.direction)
+    # A goal that the scenario fixes may lie anywhere; one that is drawn must be free.
+    avoid_goal = kind.static and (kind.drawn or (rules.goal != NO_SET and sets[rules.goal + RADIUS] > 0))
+    for _ in range(_DRAWS if kind.drawn else 1):
+        draw_point(world, sets, kind.start, obstacle.state, scratch.direction)
+        multiply(kind.E, obstacle.state, position, n, kind.states)
+        clash = (
+            (kind.drawn and squared_distance(position, agent.position, n) < rules.start_distance**2)
+            or _touches(rules, sets, kind.body, position, agent, probe)
+            or (avoid_goal and _touches(rules, sets, kind.body, position, goal, probe))
+        )
+        for earlier in range(slot if kind.drawn else 0):
+            other = _Pose(kinds[obstacles[earlier].kind].body, obstacles[earlier].position[:], 0.0)
+            clash = clash or _touches(rules, sets, kind.body, position, other, probe)
+        if not clash:
+            return True
+    return False
+
+
+@entry
+def draw_start(row: int, simulation: Simulation) -> tuple[int, int]:
+    """Draw a start for one world. Return the outcome, and the slot at fault if there is one."""
+    rules, sets, bounds = simulation.rules[0], simulation.sets, simulation.bounds
+    world, obstacles, scratch = simulation.worlds[row], simulation.obstacles[row], simulation.scratches[row]
+    world.step, world.hit, state = 0, ABSENT, simulation.states[row]
+    agent = _Pose(rules.body, state, _place_agent(rules, sets, world, state, scratch))
+    for slot in range(len(obstacles)):
+        kind, position = simulation.kinds[obstacles[slot].kind], obstacles[slot].position[:]
+        if kind.behaviour == RECORDED:
+            person = locate(simulation.samples[bounds[slot] : bounds[slot + 1]], world.clock, position)
+            if person != ABSENT and _touches(rules, sets, kind.body, position, agent, scratch.probe):
+                return BLOCKED, slot
+        elif not _place_obstacle(simulation, row, slot, agent):
+            return CROWDED if kind.drawn else BLOCKED, slot
+    sense(simulation, row, scratch)
+    return PLACED, ABSENT

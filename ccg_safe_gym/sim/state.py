@@ -1,0 +1,145 @@
+"""The records in which the simulator's kernels keep the true world."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import MAX_DIMENSION, Array
+from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
+from ccg_safe_gym.sets.nearest import Simplex
+from ccg_safe_gym.sim.robots.interface import Drive, Plant
+
+CONSTANT, RANDOM, BANG_BANG, PURSUE, INTERCEPT, RECORDED = range(6)
+BEHAVIOURS = {
+    "constant": CONSTANT,
+    "random": RANDOM,
+    "bang_bang": BANG_BANG,
+    "pursue": PURSUE,
+    "intercept": INTERCEPT,
+}
+DECISIONS = 4
+"""How often in one interval an obstacle's input may change."""
+MAX_PIECES = 256
+"""Most quadratic pieces in an obstacle's path over one interval."""
+FAR = 1e9
+"""The clearance when there is no obstacle."""
+
+
+class Rules(Record):
+    """What all worlds of a batch share."""
+
+    dimension: int
+    body: int  # This and the next three are offsets in the compiled sets.
+    origin: int
+    start: int
+    goal: int
+    dt: float
+    scale: float  # The unit of the tolerances.
+    start_distance: float
+    heading: float  # At the start. NaN draws one.
+    spin: float  # How far the body's outline moves for each radian of heading.
+    plant: Plant
+
+
+class Kind(Record):
+    """A kind of obstacle: ``dx/dt = F x + B u``, at the position ``E x``, measured as ``C x + v``."""
+
+    states: int
+    inputs: int
+    outputs: int
+    behaviour: int
+    pieces: int
+    body: int  # This and the next five are offsets in the compiled sets.
+    input_set: int
+    noise: int
+    start: int
+    velocity: int
+    first_input: int
+    dropout: float
+    held: bool
+    on_boundary: bool
+    drawn: bool
+    static: bool
+    Phi: Matrix  # Over half a piece, ``x`` goes to ``Phi x + GammaB u``.
+    GammaB: Matrix
+    E: Matrix
+    EF: Matrix
+    C: Matrix
+    push: Matrix  # How an input moves the position within a second.
+
+
+class Obstacle(Record):
+    """The occupant of one slot."""
+
+    kind: int
+    appeared: int  # The step at which it was first present.
+    broke_bound: int  # The last step in which a recorded track left its velocity bound, or -1.
+    position: Vector
+    state: Vector
+    input: Vector
+
+
+class World(Record):
+    """What one world has beside its agent and its obstacles."""
+
+    random: np.uint64
+    step: int
+    hit: int  # The id of the obstacle touched in the last interval, or ABSENT.
+    hit_age: int  # Steps since it appeared.
+    hit_broke_bound: int
+    clearance: float
+    clock: float  # The recording's time at step 0.
+    goal: Vector
+
+
+class Probe(Record):
+    """The question, the answer and the working space of one distance between two bodies."""
+
+    simplex: Simplex
+    reach: float  # The support along `normal` of the set that was last measured.
+    offset: Vector
+    normal: Vector
+    direction: Vector
+    turned: Vector
+    point: Vector
+    turned_point: Vector
+
+
+class Scratch(Record):
+    """Working space."""
+
+    probe: Probe
+    drive: Drive
+    direction: Vector
+    drawn: Vector
+    velocity: Vector
+    wanted: Vector
+    applied: Vector
+    forced: Vector
+    after: Vector
+    curve: Matrix  # Three nodes of the agent's motion relative to an obstacle.
+    spans: Annotated[Array, (64, 2)]  # The stretches of that curve that are still to be searched.
+    path: Annotated[Array, (2 * MAX_PIECES + 1, MAX_DIMENSION)]  # Of the obstacle that moved last.
+
+
+class Simulation(NamedTuple):
+    """The arrays of a batch. Each from ``worlds`` on has a row for each world.
+
+    Attributes:
+        samples, bounds: Those of the ``Crowd``, with an empty stretch for each other slot.
+        states: The agent's.
+        ids, seen, measurements: As in ``Readings``.
+    """
+
+    rules: Records[Rules]
+    sets: Array
+    kinds: Records[Kind]
+    samples: Array
+    bounds: Array
+    worlds: Records[World]
+    obstacles: Records[Records[Obstacle]]
+    states: Array
+    ids: Array
+    seen: Array
+    measurements: Array
+    scratches: Records[Scratch]
