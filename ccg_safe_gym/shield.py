@@ -20,6 +20,8 @@ from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
 
+_FLOATS = np.dtype(np.float64), np.dtype(np.float32)
+
 
 @dataclass(slots=True)
 class ShieldResult:
@@ -70,9 +72,9 @@ def make_method(scenario: Scenario, count: int) -> Method:
 
 def _vector(value: Any, name: str, shape: tuple[int, ...]) -> Array:
     """``finite_array``, with a short cut for the usual argument."""
-    usual = type(value) is np.ndarray and value.shape == shape and value.dtype.char in "fd"
+    usual = type(value) is np.ndarray and value.shape == shape and value.dtype in _FLOATS
     if usual and math.isfinite(sum(value.tolist())):
-        return value.astype(np.float64)
+        return value.astype(_FLOATS[0])
     return finite_array(value, name, shape)
 
 
@@ -205,11 +207,11 @@ class Shield:
         self._make_views()
 
     def _make_views(self) -> None:
-        """For each id, its slot and the part of the readings that takes its measurement."""
+        """For each id, its slot, the shape of its measurement, and the part of the readings that takes it."""
         self._seen, self._measured = self._readings.seen[0], self._readings.measurements[0]
+        views = [y[: len(self._method.model(slot).C)] for slot, y in enumerate(self._measured)]
         self._places = {
-            number: (slot, self._measured[slot, : len(self._method.model(slot).C)])
-            for number, slot in self._slots.items()
+            number: (slot, views[slot].shape, views[slot]) for number, slot in self._slots.items()
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -224,15 +226,16 @@ class Shield:
             raise InputError(
                 f"measurements must map obstacle ids to arrays, got {type(measurements).__name__}"
             )
-        seen, y, places = self._seen, self._measured, self._places
+        seen, y, places, array = self._seen, self._measured, self._places, np.ndarray
         seen.fill(False)
         y.fill(0.0)
         for number, value in measurements.items():
-            if number not in places:
-                raise self._no_such(number)
-            slot, place = places[number]
-            if not (isinstance(value, np.ndarray) and value.shape == place.shape and value.dtype.kind == "f"):
-                value = finite_array(value, f"the measurement of obstacle {number}", place.shape)
+            try:
+                slot, shape, place = places[number]
+            except KeyError:
+                raise self._no_such(number) from None
+            if not (type(value) is array and value.shape == shape and value.dtype in _FLOATS):
+                value = finite_array(value, f"the measurement of obstacle {number}", shape)
             place[...], seen[slot] = value, True
         if not np.vdot(y, y) < self._unknown**2 and not np.abs(y).max() < self._unknown:
             number = next(n for n in measurements if not np.abs(y[self._slots[n]]).max() < self._unknown)

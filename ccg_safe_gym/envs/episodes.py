@@ -93,7 +93,7 @@ class Episodes:
             lenses[name] = value
         tracks["kind"] = worlds.slot_kinds
         scoring = Scoring(tasks, views, lenses, tracks, self.observations, self.scores)
-        self._arrays = tuple(worlds.simulation), tuple(scoring)  # Numba types a plain tuple sooner.
+        self._arrays = worlds.arrays, tuple(scoring)
         self._no_inputs = np.zeros((count, 0, 0))
 
         # Starts are screened with or without a shield, so that both meet the same episode for a seed.
@@ -130,7 +130,11 @@ class Episodes:
         """Advance ``rows``; ``inputs[row]`` lists the physical inputs that share the interval."""
         if self._tape:
             self._tape.note(rows, inputs)
-        run_rows(_step, rows, inputs, self.worlds.prepare_paths(rows, inputs), self._arrays)
+        paths = self.worlds.prepare_paths(rows, inputs)
+        if len(rows) == 1:
+            _step(rows, inputs, paths, self._arrays)
+        else:
+            run_rows(_step, rows, inputs, paths, self._arrays)
 
 
 @kernel

@@ -121,8 +121,8 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
                 self._journal.begin(row, episodes.seeds[row])
             if self._overlays:
                 self._overlays[row].restart(episodes.worlds.states[row])
-            self._ended[row] = False
-            self._returns[row] = self._interventions[row] = self._uncertified[row] = 0
+        self._ended[mask] = False
+        self._returns[mask] = self._interventions[mask] = self._uncertified[mask] = 0
         self._started = self._started or None not in self._randoms
         add_infos(infos, mask, {"episode_seed": np.array(episodes.seeds)})
 

@@ -1,7 +1,7 @@
 """Draw the start of an episode: the agent, its goal, and obstacles that are clear of both."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
@@ -80,8 +80,9 @@ def _place_obstacle(simulation: Simulation, row: int, slot: int, agent: _Pose) -
 
 
 @entry
-def draw_start(row: int, simulation: Simulation) -> tuple[int, int]:
+def draw_start(row: int, arrays: tuple[Any, ...]) -> tuple[int, int]:
     """Draw a start for one world. Return the outcome, and the slot at fault if there is one."""
+    simulation = Simulation(*arrays)
     rules, sets, bounds = simulation.rules[0], simulation.sets, simulation.bounds
     world, obstacles, scratch = simulation.worlds[row], simulation.obstacles[row], simulation.scratches[row]
     world.step, world.hit, state = 0, ABSENT, simulation.states[row]

@@ -33,6 +33,7 @@ class Worlds:
         measurements: The latest measurement of each slot, padded with zeros.
         slot_kinds: The index into ``models`` of each slot.
         simulation: All the arrays, as the kernels take them.
+        arrays: The same as a plain tuple, which Numba takes from Python in a third of the time.
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
@@ -74,6 +75,7 @@ class Worlds:
             *self.readings,
             allocate(Scratch, count),
         )
+        self.arrays = tuple(self.simulation)
         self._in_python = type(self.agent.dynamics) not in COMPILED
         self._paths: dict[int, Array] = {}
 
@@ -91,7 +93,7 @@ class Worlds:
                 crossing = self.crowd.draw_crossing(random, self.scenario.crowd.crossing)
                 record.clock, self.states[row, :2], record.goal[:2] = crossing
                 record.random = np.uint64(random.integers(2**63))
-            outcome, slot = draw_start(row, self.simulation)
+            outcome, slot = draw_start(row, self.arrays)
             if outcome == PLACED:
                 return
             budget -= _COST_OF_CROWDING if outcome == CROWDED else 1

@@ -208,6 +208,7 @@ def logged(path):
     )
 
 
+@pytest.mark.slow
 def test_spawned_workers_share_a_log_under_vec_normalize(tmp_path):
     envs = vec_env.VecNormalize(
         vec_env.SubprocVecEnv([functools.partial(logged, tmp_path / "log")] * 2, "spawn")

@@ -71,6 +71,7 @@ def test_record_video(tmp_path):
     assert next((tmp_path / "videos").glob("*.mp4")).stat().st_size > 1000
 
 
+@pytest.mark.slow
 def test_render_makes_gifs_and_the_papers_figures(cli, tmp_path):
     (tmp_path / "short.json").write_text(json.dumps(csg.load_scenario("paper_2", max_steps=6).to_dict()))
     assert cli("render", "--scenario", "short.json", "--shield", "none,paper", "--out", "a.gif")[0] == 0

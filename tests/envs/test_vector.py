@@ -32,7 +32,7 @@ def assert_same(one, other):
     [
         (PLAIN, "first_order", {}, 4),
         (SHIELDED, "second_order", {"correction_penalty": 0.5}, 7),
-        (SHIELDED, "second_order", {"method": "paper"}, 2),
+        pytest.param(SHIELDED, "second_order", {"method": "paper"}, 2, marks=pytest.mark.slow),
         (SHIELDED, "unicycle", {}, 2),
         (SHIELDED, "crowd", {"fps": 25}, 3),
     ],

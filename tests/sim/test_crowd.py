@@ -39,6 +39,7 @@ def test_the_shield_avoids_most_collisions_and_still_arrives(tracks):
     assert not shielded["escape"].any() and not shielded["certified_collision"].any()
 
 
+@pytest.mark.slow
 def test_every_collision_is_attributed(tmp_path):
     runners = write_tracks(tmp_path / "runners.txt", people=400, top_speed=5.0)
     result = evaluate(crowd(runners), Policy("ram"), "certified", 60, files=Files(log=tmp_path / "log.jsonl"))

@@ -10,6 +10,7 @@ from tests.support import FIRST, PLAIN, SECOND, WALKER, play, scenario
 
 
 @pytest.mark.parametrize("dynamics", ["single_integrator", "double_integrator", "unicycle"])
+@pytest.mark.slow
 def test_clearance_is_shapelys_least_distance_over_the_interval(dynamics):
     rng, touched = np.random.default_rng(0), 0
     for _ in range(25):
