@@ -57,6 +57,7 @@ def local(tmp_path_factory, tracks):
     return folder
 
 
+@pytest.mark.slow
 def test_a_sweep_merges_its_jobs_and_skips_them_next_time(local, cli):
     results = json.loads((local / "local/results.json").read_text())["results"]
     assert [(row["scenario"], row["shield"]) for row in results] == [
@@ -72,6 +73,7 @@ def test_a_sweep_merges_its_jobs_and_skips_them_next_time(local, cli):
     assert json.loads(output)["results"][0]["mean_return"] == results[3]["mean_return"]
 
 
+@pytest.mark.slow
 def test_a_failed_job_loses_no_other(cli, tmp_path):
     dense = scenario({"count": 300, "body": {"ball": 0.5}, "start": {"box": [2, 2]}})
     (tmp_path / "street.json").write_text(json.dumps(dense))
@@ -81,6 +83,7 @@ def test_a_failed_job_loses_no_other(cli, tmp_path):
     assert "Failed jobs" in (tmp_path / "runs/sweep-sweep/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_changed_setting_is_another_job(local, tmp_path):
     (local / "changed.yaml").write_text(SWEEP.replace("0.2", "0.3"))
     names = [{job.name for job in load_jobs(local / name)} for name in ("sweep.yaml", "changed.yaml")]
@@ -100,6 +103,7 @@ def test_a_wrong_ray_address_is_refused_at_once(cli):
     assert status == 2 and "cannot reach a Ray cluster" in errors
 
 
+@pytest.mark.slow
 def test_ray_gives_the_same_results_after_a_worker_is_killed(local):
     isolate = [
         "unshare",

@@ -26,6 +26,7 @@ arguments: {buffer_size: 100000, batch_size: 16, policy_kwargs: {net_arch: [8]}}
 
 
 @pytest.mark.parametrize(("algo", "steps"), [("ppo", 4000), ("sac", 2400), ("td3", 2400)])
+@pytest.mark.slow
 def test_a_run_is_self_contained_and_never_overwritten(cli, tmp_path, algo, steps):
     command = (
         "train",
@@ -68,6 +69,7 @@ def test_a_run_is_self_contained_and_never_overwritten(cli, tmp_path, algo, step
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_stopped_run_goes_on_with_its_buffer_and_counters(cli, tmp_path, stop):
     (tmp_path / "small.yaml").write_text(SMALL_SAC)
     program = "import ccg_safe_gym.learning.training as t, ccg_safe_gym.cli.main as m;"
@@ -122,6 +124,7 @@ def test_a_mirrored_env_looks_like_the_reflected_world():
     assert np.allclose(seen[3][1]["terminal_observation"], expected[1][3][0]["terminal_observation"])
 
 
+@pytest.mark.slow
 def test_the_callback_works_in_a_users_script(tmp_path, cli):
     env = csg.SafetyShield(gym.make(PLAIN, scenario="pursuit"))
     model = PPO("MlpPolicy", env, n_steps=256, n_epochs=1, seed=0, tensorboard_log=str(tmp_path))
@@ -163,6 +166,7 @@ def test_the_shipped_policies_reach_the_goal(cli, name):
     )
 
 
+@pytest.mark.slow
 def test_the_plain_script_runs(tmp_path):
     result = subprocess.run(
         [sys.executable, ROOT / "agents/plain_sb3.py", "4000"],
