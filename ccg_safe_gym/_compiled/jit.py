@@ -4,38 +4,62 @@ Kernels allocate nothing and run without reference counting: their scratch space
 ``fastmath`` stays off, because the proofs rely on comparisons with NaN and infinity.
 """
 
-import hashlib
 import os
-import re
-import sys
-import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.extending import typeof_impl
 
-from ccg_safe_gym._compiled.linking import EntryCompiler, KernelCompiler
+from ccg_safe_gym._compiled.cache import keep_on_disk
+from ccg_safe_gym._compiled.fingerprint import fingerprint
+from ccg_safe_gym._compiled.interpreted import interpreted
+from ccg_safe_gym._compiled.linking import LINKING, compiler_options
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_ROOT = Path(__file__).resolve().parents[2]
-_IMPORT = re.compile(rb"^from (ccg_safe_gym\.[\w.]+) import", re.MULTILINE)
 _ROWS_PER_THREAD = 48
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+class _Kernel:
+    """A function compiled without the wrapper through which Python would call it, which is slow to build.
+
+    Numba would crash on such a call, so Python gets a second copy, compiled when it first asks.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        update_wrapper(self, function)
+        self.py_func, compiler = function, compiler_options(defers=True)
+        self.native = numba.njit(no_cpython_wrapper=True, **options, **compiler, **_OPTIONS)(function)
+
+    @cached_property
+    def _for_python(self) -> Any:
+        return _standalone(self.py_func)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._for_python(*arguments, **keywords)
+
+
+@typeof_impl.register(_Kernel)
+def _type_of_kernel(value: _Kernel, context: Any) -> Any:
+    return typeof_impl(value.native, context)
+
+
+def _standalone(function: Callable[..., Any]) -> Any:
+    return numba.njit(**compiler_options(defers=False), **_OPTIONS)(function)
+
+
 def kernel(function: _Function) -> _Function:
     """Mark a function that other kernels call. It is compiled as part of each :func:`entry` that uses it."""
-    return cast(_Function, numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function))
+    return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function))
 
 
 def inlined(function: _Function) -> _Function:
     """Mark a kernel so small that passing its arrays would cost more than its work."""
-    return cast(_Function, numba.njit(pipeline_class=KernelCompiler, forceinline=True, **_OPTIONS)(function))
+    return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function, forceinline=True))
 
 
 def spliced(function: _Function) -> _Function:
@@ -61,15 +85,11 @@ def switch(kernels: Sequence[_Function]) -> _Function:
 
 def entry(function: _Function) -> _Function:
     """Mark a kernel that Python calls. It is compiled on first use and cached on disk."""
-    folder = _cache_folder()
-    configured = numba.config.CACHE_DIR
-    if folder is not None:
-        numba.config.CACHE_DIR = str(folder / _fingerprint(function.__module__))
-    try:
-        compile_lazily = numba.njit(cache=folder is not None, pipeline_class=EntryCompiler, **_OPTIONS)
-        return cast(_Function, compile_lazily(function))
-    finally:
-        numba.config.CACHE_DIR = configured
+    if numba.config.DISABLE_JIT:
+        return cast(_Function, interpreted(function))
+    dispatcher = _standalone(function)
+    keep_on_disk(dispatcher, f"{fingerprint(function.__module__)}-{LINKING}")
+    return cast(_Function, dispatcher)
 
 
 def run_rows(function: Callable[..., Any], rows: Any, *arguments: Any) -> None:
@@ -95,52 +115,3 @@ def run_rows(function: Callable[..., Any], rows: Any, *arguments: Any) -> None:
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool for each process id: a forked child inherits none of its parent's threads."""
     return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, thread_name_prefix=f"ccg-{process}")
-
-
-@cache
-def _cache_folder() -> Path | None:
-    """The first writable cache location, or None to compile in memory."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in filter(None, (numba.config.CACHE_DIR, user_cache, _ROOT / "ccg_safe_gym" / "__pycache__")):
-        folder = Path(base) / "ccg-safe-gym"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
-
-
-@cache
-def _source(module: str) -> bytes:
-    path = _ROOT / (module.replace(".", "/") + ".py")
-    return path.read_bytes() if path.is_file() else b""
-
-
-@cache
-def _fingerprint(module: str) -> str:
-    """Hash a module with all that it imports: Numba alone misses a change to a callee in another file."""
-    modules = [module]
-    for name in modules:
-        modules += sorted({match.decode() for match in _IMPORT.findall(_source(name))} - set(modules))
-    return hashlib.sha256(b"".join(map(_source, modules))).hexdigest()[:16]
-
-
-class _CompileNotice(event.Listener):
-    """Explain the pause, once, when a kernel is not in the cache."""
-
-    announced = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.announced and str(started.data["dispatcher"].__module__).startswith("ccg_safe_gym."):
-            self.announced = True
-            folder = _cache_folder()
-            kept = f"cached in {folder}" if folder else "not cached; set NUMBA_CACHE_DIR to a writable folder"
-            print(f"ccg-safe-gym: compiling kernels, which takes up to a minute ({kept})", file=sys.stderr)
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing is left to say."""
-
-
-event.register("numba:compile", _CompileNotice())

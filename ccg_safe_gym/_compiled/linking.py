@@ -4,12 +4,39 @@ Numba copies all callees into every caller and optimises the whole again, so com
 square of the call depth. These compilers leave a kernel's calls as references to code that is already in
 the process, and gather the copies only in an entry, which must stand alone in the cache. The loops run
 over a handful of entries, where unrolled and vector code only adds prologues, so `optsize` is asked for.
-The arithmetic is the same. If Numba's library class changes shape, they fall back to its own behaviour.
+The arithmetic is the same.
+
+This patches Numba's internals, so only a version that has been tried gets it. Any other compiles in
+Numba's plain way. ``CCG_SAFE_GYM_LINKING``, set to ``plain`` or ``once``, overrides the choice.
 """
 
+import os
 from typing import Any
 
+import numba
 from numba.core.compiler import Compiler
+
+from ccg_safe_gym.errors import InputError
+
+TRIED = ("0.61", "0.68")
+"""The releases of Numba on which the tests have passed with these compilers."""
+
+
+def choose_linking(version: str, asked: str | None) -> str:
+    """``"once"`` or ``"plain"``, for this version of Numba, unless one was asked for."""
+    if asked and asked not in ("once", "plain"):
+        raise InputError(f"CCG_SAFE_GYM_LINKING must be once or plain, got {asked!r:.80}")
+    return asked or ("once" if ".".join(version.split(".")[:2]) in TRIED else "plain")
+
+
+LINKING = choose_linking(numba.__version__, os.environ.get("CCG_SAFE_GYM_LINKING"))
+
+
+def compiler_options(*, defers: bool) -> dict[str, Any]:
+    """What ``njit`` needs for a kernel, which ``defers`` its linking, or for an entry."""
+    if LINKING == "plain":
+        return {}
+    return {"pipeline_class": KernelCompiler if defers else EntryCompiler}
 
 
 class EntryCompiler(Compiler):
@@ -43,7 +70,7 @@ class EntryCompiler(Compiler):
             library.add_linking_library, library.add_ir_module = add, add_module
             if self.defers:
                 library.kernels = kernels
-                library._verify_declare_only_symbols = lambda: None
+                library._verify_declare_only_symbols = lambda: None  # noqa: SLF001
             library.enable_object_caching()
             self.state.library = library
         return super().compile_extra(func)
