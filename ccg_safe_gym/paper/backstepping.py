@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccg_safe_gym._arrays import Array, Record, finite_array
+from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym._compiled.linalg import dot, multiply_transposed, squared_distance
 from ccg_safe_gym.paper._checks import ClassK, class_k, number, positive
 from ccg_safe_gym.paper.centroid import scale_to_centroid
 from ccg_safe_gym.paper.condition import BarrierFunction, Condition, evaluate_into, lie_derivatives
-from ccg_safe_gym.paper.dynamics import DIFFERENCE_STEP, INTEGRATOR, AffineDynamics, terms_at
+from ccg_safe_gym.paper.dynamics import DIFFERENCE_STEP, INTEGRATOR, AffineDynamics, Terms, terms_at
 
 
 class Backstepping:
@@ -38,7 +38,7 @@ class Backstepping:
         """``k(p, t)`` of equation (55): the centroid of the values of ``z`` that keep ``h`` safe."""
         position = finite_array(p, "p", (None,))
         terms = terms_at(self._dynamics, position)
-        k = np.zeros(terms["inputs"])
+        k = np.zeros(terms.inputs)
         self._centroid(terms, position, t, 0.0, k)
         return k
 
@@ -58,26 +58,26 @@ class Backstepping:
         sigma = positive(sigma, "sigma")
         terms, h = self._expand(p, z, t)
         drift = backstepped_rate(terms, sigma, 0.0)
-        return Condition(backstepped_value(terms, h, sigma), drift, terms["row"][: terms["inputs"]].copy())
+        return Condition(backstepped_value(terms, h, sigma), drift, terms.row[: terms.inputs].copy())
 
-    def _expand(self, p: ArrayLike, z: ArrayLike, t: float) -> tuple[Record, float]:
+    def _expand(self, p: ArrayLike, z: ArrayLike, t: float) -> tuple[Terms, float]:
         """The terms at one state, with ``k`` just ahead, just behind and here; and ``h``."""
         position = finite_array(p, "p", (None,))
         terms = terms_at(self._dynamics, position, finite_array(z, "z", (None,)))
         find_motion(terms)
         for name, ahead in (("k_ahead", DIFFERENCE_STEP), ("k_behind", -DIFFERENCE_STEP), ("k", 0.0)):
-            h = self._centroid(terms, position, t, ahead, terms[name][: terms["velocities"]])
+            h = self._centroid(terms, position, t, ahead, getattr(terms, name)[: terms.velocities])
         return terms, h
 
-    def _centroid(self, terms: Record, p: Array, t: float, ahead: float, k: Array) -> float:
-        h = evaluate_into(terms, self._h, p + ahead * terms["motion"][: len(p)], number(t, "t") + ahead)
+    def _centroid(self, terms: Terms, p: Array, t: float, ahead: float, k: Array) -> float:
+        h = evaluate_into(terms, self._h, p + ahead * terms.motion[: len(p)], number(t, "t") + ahead)
         offset = lie_derivatives(terms, ahead, k, len(k)) + self._alpha(h)
         scale_to_centroid(k, offset, self._varsigma, len(k))
         return h
 
 
 @entry
-def find_motion(s: Record) -> None:
+def find_motion(s: Terms) -> None:
     """Write the rate of ``(p, t)`` into ``s.motion``."""
     for i in range(s.dimension):
         s.motion[i] = s.f[i] + dot(s.G[i], s.z, s.velocities)
@@ -85,19 +85,19 @@ def find_motion(s: Record) -> None:
 
 
 @entry
-def least_sigma(s: Record, h: float, nominal: float) -> float:
+def least_sigma(s: Terms, h: float, nominal: float) -> float:
     """The least ``sigma >= nominal`` with ``h1 >= 0``; the nominal value if ``h <= 0`` allows none."""
     return max(nominal, squared_distance(s.z, s.k, s.velocities) / (2.0 * h)) if h > 0.0 else nominal
 
 
 @entry
-def backstepped_value(s: Record, h: float, sigma: float) -> float:
+def backstepped_value(s: Terms, h: float, sigma: float) -> float:
     """``h1``."""
     return h - squared_distance(s.z, s.k, s.velocities) / (2.0 * sigma)
 
 
 @entry
-def backstepped_rate(s: Record, sigma: float, decay: float) -> float:
+def backstepped_rate(s: Terms, sigma: float, decay: float) -> float:
     """Write ``L_G h1`` into ``s.row``, and return ``decay`` plus the rate of ``h1`` without input.
 
     It uses up ``s.k_ahead``.

@@ -11,6 +11,7 @@ the horizon.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,22 +53,37 @@ def narrow_rows(M: Array) -> tuple[Array, Array, Array]:
     return kept[:, :width], kept[:, width:], rows[left, width:]
 
 
+class _Band(NamedTuple):
+    """``M``, and where it is not zero."""
+
+    columns: Array
+    blocks: Array  # For each block, its range of columns and its range of rows.
+    first: Array  # The first nonzero of each row of S.
+
+
+class _Scratch(NamedTuple):
+    """Working space."""
+
+    matrices: Array  # S and its factor.
+    forces: Array  # M_j xi_j, for each block.
+    vectors: Array
+
+
 class BandedProblem:
     """The constant part of a barrier problem with independent rows ``M`` and blocks of these sizes."""
 
     def __init__(self, M: Array, sizes: list[int]) -> None:
         edges = np.cumsum([0, *sizes])
-        self._columns = np.ascontiguousarray(M.T)
-        self._blocks = np.zeros((len(sizes), 4), dtype=np.int64)  # Column range, row range.
-        self._first = np.arange(len(M))  # The first nonzero of each row of S.
-        for j, block in enumerate(self._blocks):
+        blocks, first = np.zeros((len(sizes), 4), dtype=np.int64), np.arange(len(M))
+        for j, block in enumerate(blocks):
             touched = np.flatnonzero(M[:, edges[j] : edges[j + 1]].any(axis=1))
             low, high = (touched[0], touched[-1] + 1) if len(touched) else (0, 0)
             block[:] = edges[j], edges[j + 1], low, high
-            self._first[low:high] = np.minimum(self._first[low:high], low)
-        self._matrices = np.zeros((2, len(M), len(M)))
-        self._forces = np.zeros((len(sizes), len(M)))
-        self._work = np.zeros((8, max(*M.shape, len(sizes))))
+            first[low:high] = np.minimum(first[low:high], low)
+        vectors = np.zeros((8, max(*M.shape, len(sizes))))
+        self._band = _Band(np.ascontiguousarray(M.T), blocks, first)
+        self._scratch = _Scratch(np.zeros((2, len(M), len(M))), np.zeros((len(sizes), len(M))), vectors)
+        self._xi, self._multiplier = vectors[0, : M.shape[1]], vectors[1, : len(M)]
 
     def solve(
         self, r: Array, gamma: float, weights: Array, cap: int = MAX_ITERATIONS
@@ -77,20 +93,8 @@ class BandedProblem:
         ``weights`` holds a first guess, which may be all zero, and receives the solution. The two arrays
         returned are overwritten by the next solve.
         """
-        work = self._work
-        value, done = _solve(
-            self._columns,
-            self._blocks,
-            self._first,
-            r,
-            gamma,
-            weights,
-            cap,
-            self._matrices,
-            self._forces,
-            work,
-        )
-        return value, work[0, : len(self._columns)], work[1, : len(r)], done
+        value, done = _solve(self._band, r, gamma, weights, cap, self._scratch)
+        return value, self._xi, self._multiplier, done
 
 
 @kernel
@@ -128,17 +132,9 @@ def _add_outer(S: Array, v: Array, scale: float, low: int, high: int) -> None:
 
 
 @kernel
-def _evaluate(
-    columns: Array,
-    blocks: Array,
-    first: Array,
-    r: Array,
-    gamma: float,
-    weights: Array,
-    matrices: Array,
-    work: Array,
-) -> tuple[float, float]:
+def _evaluate(band: _Band, r: Array, gamma: float, weights: Array, scratch: _Scratch) -> tuple[float, float]:
     """Solve the weighted least squares. Return the dual value and the primal value at its solution."""
+    (columns, blocks, first), (matrices, _, work) = band, scratch
     S, factor, xi, multiplier, halves, excess = matrices[0], matrices[1], work[0], work[1], work[2], work[3]
     for i in range(len(r)):
         multiplier[i] = r[i]
@@ -173,18 +169,9 @@ def _evaluate(
 
 
 @kernel
-def _direction(
-    columns: Array,
-    blocks: Array,
-    first: Array,
-    gamma: float,
-    weights: Array,
-    level: float,
-    S: Array,
-    forces: Array,
-    work: Array,
-) -> float:
-    """Write Newton's step in the logarithms of the weights into ``work[4]``, and return its decrement."""
+def _direction(band: _Band, gamma: float, weights: Array, level: float, scratch: _Scratch) -> float:
+    """Write Newton's step in the logarithms of the weights into ``vectors[4]``, and return its decrement."""
+    (columns, blocks, first), S, forces, work = band, scratch.matrices[0], scratch.forces, scratch.vectors
     xi, halves, excess, step, pushed, pulled = work[0], work[2], work[3], work[4], work[5], work[6]
     for i in range(len(first)):
         pushed[i] = pulled[i] = 0.0
@@ -231,28 +218,19 @@ def _normalise(weights: Array, floor: float) -> None:
 
 @entry
 def _solve(
-    columns: Array,
-    blocks: Array,
-    first: Array,
-    r: Array,
-    gamma: float,
-    weights: Array,
-    cap: int,
-    matrices: Array,
-    forces: Array,
-    work: Array,
+    band: _Band, r: Array, gamma: float, weights: Array, cap: int, scratch: _Scratch
 ) -> tuple[float, bool]:
-    step, accepted = work[4], work[7]
+    step, accepted = scratch.vectors[4], scratch.vectors[7]
     _normalise(weights, _WARM_FLOOR)
     best, length, value = -math.inf, 1.0, -math.inf
     for _ in range(cap):
-        value, primal = _evaluate(columns, blocks, first, r, gamma, weights, matrices, work)
+        value, primal = _evaluate(band, r, gamma, weights, scratch)
         gap, scale = abs(primal - value), 1.0 + abs(value)
         if gap <= 1e-10 * scale:
             return value - 0.5, True
         if value >= best - 1e-12 * scale or length < 1e-6:
             best, length = value, 1.0
-            gain = _direction(columns, blocks, first, gamma, weights, value, matrices[0], forces, work)
+            gain = _direction(band, gamma, weights, value, scratch)
             # Rounding can hold the gap open. The decrement alone would miss a tiny weight that has to grow.
             if gain <= 1e-12 * scale and gap <= 1e-6 * scale:
                 return value - 0.5, True

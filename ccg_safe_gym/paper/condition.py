@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccg_safe_gym._arrays import Array, Record, finite_array, put
+from ccg_safe_gym._arrays import Array, finite_array, put
 from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.paper._checks import number
 from ccg_safe_gym.paper.barrier import Barrier, checked_barrier
-from ccg_safe_gym.paper.dynamics import INTEGRATOR, AffineDynamics, terms_at
+from ccg_safe_gym.paper.dynamics import INTEGRATOR, AffineDynamics, Terms, terms_at
 
 BarrierFunction = Callable[[Array, float], Barrier]
 """``h(p, t)``, with its derivatives."""
@@ -45,21 +45,21 @@ def first_order_condition(
     """
     position = finite_array(p, "p", (None,))
     terms = terms_at(dynamics, position)
-    value, gain = evaluate_into(terms, h, position, number(t, "t")), np.zeros(terms["inputs"])
+    value, gain = evaluate_into(terms, h, position, number(t, "t")), np.zeros(terms.inputs)
     return Condition(value, lie_derivatives(terms, 0.0, gain, len(gain)), gain)
 
 
-def evaluate_into(terms: Record, h: BarrierFunction, p: Array, t: float) -> float:
+def evaluate_into(terms: Terms, h: BarrierFunction, p: Array, t: float) -> float:
     """Return ``h(p, t)``, and write its gradient into ``terms``."""
     if not callable(h):
         raise InputError(f"h must be a function of (p, t), such as a SoftMinimum, got {type(h).__name__}")
     barrier = checked_barrier(h(p, t), "h(p, t)", len(p))
-    put(terms["gradient"], np.append(barrier.gradient, barrier.time_derivative))
+    put(terms.gradient, np.append(barrier.gradient, barrier.time_derivative))
     return barrier.value
 
 
 @entry
-def lie_derivatives(s: Record, ahead: float, row: Array, size: int) -> float:
+def lie_derivatives(s: Terms, ahead: float, row: Array, size: int) -> float:
     """Write ``L_G h`` into ``row`` and return ``L_f h + dh/dt``, with ``f`` and ``G`` a time ``ahead``."""
     n = s.dimension
     for j in range(size):

@@ -6,23 +6,33 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccg_safe_gym._arrays import MATRIX, MAX_DIMENSION, VECTOR, Array, Record, finite_array, put
+from ccg_safe_gym._arrays import MAX_DIMENSION, Array, finite_array, put
+from ccg_safe_gym._compiled.records import Matrix, Record, Vector, allocate
 from ccg_safe_gym.errors import InputError
 
 DIFFERENCE_STEP = 1e-6
 """The time, in seconds, to either side of a central difference along the agent's motion."""
 
-TERMS = np.dtype(
-    [
-        *((name, "i8") for name in ("dimension", "velocities", "inputs")),  # No velocities at first order.
-        # The agent now. The rates are those of f and G along its motion.
-        *((name, *VECTOR) for name in ("z", "f", "f_rate", "f1")),
-        *((name, *MATRIX) for name in ("G", "G_rate", "G1")),
-        # `motion` is d(p, t)/dt, `gradient` is that of h in (p, t), and `row` multiplies the input.
-        *((name, *VECTOR) for name in ("motion", "gradient", "k", "k_ahead", "k_behind", "row")),
-    ],
-    align=True,
-)
+
+class Terms(Record):
+    """The dynamics at one state, and the barrier's terms there."""
+
+    dimension: int
+    velocities: int  # Zero at first order.
+    inputs: int
+    z: Vector
+    f: Vector
+    f_rate: Vector  # The rates are those along the agent's motion.
+    f1: Vector
+    G: Matrix
+    G_rate: Matrix
+    G1: Matrix
+    motion: Vector  # d(p, t)/dt.
+    gradient: Vector  # Of h, in (p, t).
+    k: Vector
+    k_ahead: Vector
+    k_behind: Vector
+    row: Vector  # What multiplies the input.
 
 
 class AffineDynamics(NamedTuple):
@@ -52,8 +62,8 @@ def rate_along(field: Callable[[Array], ArrayLike], p: Array, velocity: Array) -
     return np.subtract(field(ahead), field(behind)) / (2 * DIFFERENCE_STEP)
 
 
-def terms_at(dynamics: AffineDynamics, p: Array, z: ArrayLike | None = None) -> Record:
-    """Evaluate and check the dynamics at one state, as a ``TERMS`` record. No ``z`` means first order."""
+def terms_at(dynamics: AffineDynamics, p: Array, z: ArrayLike | None = None) -> Terms:
+    """Evaluate and check the dynamics at one state. No ``z`` means first order."""
     if not isinstance(dynamics, AffineDynamics) or not all(x is None or callable(x) for x in dynamics):
         raise InputError(f"dynamics must be an AffineDynamics of functions, got {dynamics!r:.200}")
     n = len(p)
@@ -73,8 +83,8 @@ def terms_at(dynamics: AffineDynamics, p: Array, z: ArrayLike | None = None) -> 
                 fields[f"{name}_rate"] = finite_array(rate, f"the rate of {name}(p)", fields[name].shape)
     if not all(1 <= count <= MAX_DIMENSION for count in (n, size, inputs)):
         raise InputError(f"p, z and u must have 1 to {MAX_DIMENSION} entries, got {n}, {size} and {inputs}")
-    terms = np.zeros(1, TERMS)[0]
-    terms["dimension"], terms["velocities"], terms["inputs"] = n, velocities, inputs
+    terms = allocate(Terms, 1)[0]
+    terms.dimension, terms.velocities, terms.inputs = n, velocities, inputs
     for name, value in fields.items():
-        put(terms[name], value)
+        put(getattr(terms, name), value)
     return terms

@@ -1,36 +1,29 @@
 """The paper's filter as a feedback at substeps, as ``method="paper"`` runs it between two samples."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ccg_safe_gym._arrays import VECTOR, Array, Record, put
+from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.linalg import copy
+from ccg_safe_gym._compiled.records import Records, allocate
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import SecondOrderDynamics
 from ccg_safe_gym.paper.backstepping import backstepped_rate, backstepped_value, find_motion, least_sigma
 from ccg_safe_gym.paper.centroid import scale_to_centroid
 from ccg_safe_gym.paper.condition import lie_derivatives
-from ccg_safe_gym.paper.dynamics import DIFFERENCE_STEP, TERMS, rate_along
+from ccg_safe_gym.paper.dynamics import DIFFERENCE_STEP, rate_along
 from ccg_safe_gym.paper.filter import needs_solver
-from ccg_safe_gym.paper.projection import PROBLEM, QP_FORMS, project
+from ccg_safe_gym.paper.loop import Loop
+from ccg_safe_gym.paper.plants import COMPILED, describe, move, write_plant
+from ccg_safe_gym.paper.projection import QP_FORMS, Problem, project
 from ccg_safe_gym.paper.soft_minimum import choose_beta, soft_minimum
 from ccg_safe_gym.paper.solver import Solver
 from ccg_safe_gym.scenario.schema import PaperSpec
 
 _GAINS = ("beta", "b", "epsilon", "alpha", "alpha_1", "sigma", "varsigma")
-_LOOP = np.dtype(
-    [
-        ("terms", TERMS),
-        ("problem", PROBLEM),
-        *((name, "f8") for name in (*_GAINS, "beta_k", "sigma_k", "span", "barrier", "change")),
-        *((name, "?") for name in ("is_integrator", "infeasible", "awaits_solver")),
-        # `shift` is the change of (p, t) since the sample, and `moved` the same a moment later or earlier.
-        *((name, *VECTOR) for name in ("shift", "moved", "input_limit", "velocity_limit")),
-    ],
-    align=True,
-)
 
 
 class Interval(NamedTuple):
@@ -47,18 +40,16 @@ class PaperFeedback:
 
     def __init__(self, agent: AgentModel, spec: PaperSpec, dt: float) -> None:
         self.agent, self._span = agent, dt / spec.substeps
-        self._loop = np.zeros(1, _LOOP)
+        self._loop, self._in_python = allocate(Loop, 1), type(agent.dynamics) not in COMPILED
         loop = self._loop[0]
-        terms, problem = loop["terms"], loop["problem"]
-        loop["span"], loop["is_integrator"] = self._span, agent.is_integrator
+        terms, problem = loop.terms, loop.problem
+        write_plant(loop, agent, self._span)
         for name in _GAINS:
-            loop[name] = getattr(spec, name)
-        put(loop["input_limit"], agent.input_limit)
-        put(loop["velocity_limit"], agent.velocity_limit)
-        terms["dimension"], terms["velocities"] = agent.dimension, len(agent.velocity_limit)
-        terms["inputs"] = problem["size"] = len(agent.input_limit)
-        terms["G"] = terms["G1"] = np.eye(len(terms["G"]))
-        problem["form"], problem["decay_weight"] = QP_FORMS.index(spec.qp), spec.decay_weight
+            setattr(loop, name, getattr(spec, name))
+        terms.dimension, terms.velocities = agent.dimension, len(agent.velocity_limit)
+        terms.inputs = problem.inputs = len(agent.input_limit)
+        terms.G[:] = terms.G1[:] = np.eye(len(terms.G))
+        problem.form, problem.decay_weight = QP_FORMS.index(spec.qp), spec.decay_weight
         try:
             self._solver = Solver(spec.solver) if needs_solver(spec.qp, spec.solver) else None
         except InputError as error:
@@ -67,7 +58,7 @@ class PaperFeedback:
     def run(self, taylor: Array, state: Array, proposal: Array, schedule: Array) -> Interval:
         """Fill ``schedule``, from one ``taylor_row`` for each obstacle."""
         agent = self.agent
-        if agent.is_integrator:
+        if not self._in_python:
             return self._run_substeps(taylor, state, proposal, schedule, 0, len(schedule))
         origin, failed = agent.local_motion(state).position, False
         for k, action in enumerate(schedule):
@@ -89,14 +80,15 @@ class PaperFeedback:
                 return Interval(barrier, change, infeasible, failed)
             assert self._solver is not None
             try:
-                failed |= self._solver.solve(loop["problem"]) is None
+                failed |= self._solver.solve(cast("Records[Problem]", loop["problem"])) is None
             except BaseException:  # After Ctrl-C, the next interval must not resume this one.
                 loop["awaits_solver"] = False
                 raise
 
     def _describe(self, state: Array, origin: Array) -> None:
-        dynamics, motion, loop = self.agent.dynamics, self.agent.local_motion(state), self._loop[0]
-        put(loop["shift"], motion.position - origin)
+        """What ``plants.describe`` writes for a built-in robot, from a user's own dynamics."""
+        dynamics, motion, loop = self.agent.dynamics, self.agent.local_motion(state), self._loop
+        put(loop["shift"][0], motion.position - origin)
         fields = {"f": motion.drift, "G": motion.gain}
         if isinstance(dynamics, SecondOrderDynamics):
             p, z = dynamics.split_state(state, len(origin))
@@ -104,13 +96,13 @@ class PaperFeedback:
                 fields[name], fields[f"{name}_rate"] = function(p), rate_along(function, p, motion.velocity)
             fields |= {"z": z, "f1": dynamics.velocity_drift(p, z), "G1": dynamics.velocity_gain(p, z)}
         for name, value in fields.items():
-            put(loop["terms"][name], value)
+            put(loop["terms"][name][0], value)
         for name, value in zip(("lower", "upper"), self.agent.input_box(state, self._span), strict=True):
-            put(loop["problem"][name], value)
+            put(loop["problem"][name][0], value)
 
 
 @kernel
-def _barrier_ahead(loop: Record, taylor: Array, ahead: float) -> float:
+def _barrier_ahead(loop: Loop, taylor: Array, ahead: float) -> float:
     """``h_k`` a time ``ahead`` along the motion; its gradient goes into the terms."""
     s = loop.terms
     for i in range(s.dimension + 1):
@@ -119,7 +111,7 @@ def _barrier_ahead(loop: Record, taylor: Array, ahead: float) -> float:
 
 
 @kernel
-def _centroid(loop: Record, taylor: Array, ahead: float, k: Array) -> float:
+def _centroid(loop: Loop, taylor: Array, ahead: float, k: Array) -> float:
     """Write the top-level controller, a time ``ahead``, into ``k``. Return ``h_k`` there."""
     h, size = _barrier_ahead(loop, taylor, ahead), loop.terms.velocities
     scale_to_centroid(k, lie_derivatives(loop.terms, ahead, k, size) + loop.alpha * h, loop.varsigma, size)
@@ -127,7 +119,7 @@ def _centroid(loop: Record, taylor: Array, ahead: float, k: Array) -> float:
 
 
 @kernel
-def _write_condition(loop: Record, taylor: Array, at_sample: bool) -> None:
+def _write_condition(loop: Loop, taylor: Array, at_sample: bool) -> None:
     """Write the barrier condition into the problem. At the sample, choose ``beta_k`` and ``sigma_k``."""
     s, q = loop.terms, loop.problem
     if at_sample:
@@ -153,18 +145,17 @@ def _write_condition(loop: Record, taylor: Array, at_sample: bool) -> None:
 
 
 @kernel
-def _begin(loop: Record, state: Array, proposal: Array) -> None:
+def _begin(loop: Loop, state: Array, proposal: Array) -> None:
     s, q = loop.terms, loop.problem
     loop.barrier, loop.change, loop.infeasible, q.constant = np.inf, 0.0, False, 0.0
-    for i in range(s.dimension if loop.is_integrator else 0):
-        loop.shift[i], s.z[i] = 0.0, state[s.dimension + i] if s.velocities else 0.0
+    copy(state, loop.state, loop.state_size)
     for j in range(s.inputs):
         q.nominal[j], q.row[j] = proposal[j], 0.0  # Without obstacles the condition stays 0 >= 0.
 
 
 @entry
 def _substeps(
-    loops: Array, taylor: Array, state: Array, proposal: Array, schedule: Array, first: int, last: int
+    loops: Records[Loop], taylor: Array, state: Array, proposal: Array, schedule: Array, first: int, last: int
 ) -> tuple[int, float, float, bool]:
     """Return the substep reached, which is ``last`` unless it awaits the solver, and the totals so far."""
     loop = loops[0]
@@ -174,10 +165,7 @@ def _substeps(
             if k == 0:
                 _begin(loop, state, proposal)
             loop.shift[s.dimension] = k * span
-            for j in range(s.inputs if loop.is_integrator else 0):
-                limit, top = loop.input_limit[j], loop.velocity_limit[j] if s.velocities else np.inf
-                q.lower[j] = min(max((-top - s.z[j]) / span, -limit), limit)
-                q.upper[j] = min(max((top - s.z[j]) / span, -limit), limit)
+            describe(loop, k == 0)
             if len(taylor):
                 _write_condition(loop, taylor, k == 0)
             if not project(q):
@@ -187,9 +175,7 @@ def _substeps(
         for j in range(s.inputs):
             schedule[k, j] = u = q.u[j]
             change += ((u - min(max(proposal[j], q.lower[j]), q.upper[j])) / loop.input_limit[j]) ** 2
-            if loop.is_integrator:
-                loop.shift[j] += span * (s.z[j] + span / 2 * u if s.velocities else u)
-                s.z[j] += span * u if s.velocities else 0.0
+        move(loop)
         loop.change += np.sqrt(change) / len(schedule)
         loop.infeasible |= q.infeasible
     return last, loop.barrier, loop.change, loop.infeasible

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, Array, finite_array, put
+from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.paper._checks import ClassK, class_k, number, positive
 from ccg_safe_gym.paper.condition import Condition
-from ccg_safe_gym.paper.projection import PROBLEM, QP_FORMS, project
+from ccg_safe_gym.paper.projection import QP_FORMS, Problem, project
 from ccg_safe_gym.paper.solver import DEFAULT_SOLVER, Solver
 
 
@@ -63,20 +64,18 @@ def safety_filter(
     row = finite_array(condition.gain, "the condition's gain", (None,))
     if not 1 <= len(row) <= MAX_DIMENSION:
         raise InputError(f"the condition's gain must have 1 to {MAX_DIMENSION} entries, got {len(row)}")
-    problems = np.zeros(1, PROBLEM)
+    problems = allocate(Problem, 1)
     problem, (lower, upper) = problems[0], _box(limits, len(row))
-    problem["size"], problem["form"] = len(row), QP_FORMS.index(qp)
-    problem["decay"] = class_k(alpha, "alpha")(number(condition.value, "the condition's value"))
-    problem["constant"] = number(condition.drift, "the condition's drift") + problem["decay"]
-    problem["decay_weight"] = positive(decay_weight, "decay_weight")
+    problem.inputs, problem.form = len(row), QP_FORMS.index(qp)
+    problem.decay = class_k(alpha, "alpha")(number(condition.value, "the condition's value"))
+    problem.constant = number(condition.drift, "the condition's drift") + problem.decay
+    problem.decay_weight = positive(decay_weight, "decay_weight")
     wanted = finite_array(nominal, "nominal", row.shape)
     for name, value in (("row", row), ("nominal", wanted), ("lower", lower), ("upper", upper)):
-        put(problem[name], value)
+        put(getattr(problem, name), value)
     backend = Solver(solver) if needs_solver(qp, solver) else None
     omega = 1.0 if project(problem) or backend is None else backend.solve(problems)
-    return FilterResult(
-        problem["u"][: len(row)].copy(), omega or 1.0, bool(problem["infeasible"]), omega is None
-    )
+    return FilterResult(problem.u[: len(row)].copy(), omega or 1.0, bool(problem.infeasible), omega is None)
 
 
 def needs_solver(qp: str, solver: str) -> bool:

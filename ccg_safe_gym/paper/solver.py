@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.paper.projection import Problem
 
 DEFAULT_SOLVER = "daqp"
 _TOLERANCE = 1e-2
@@ -27,8 +29,8 @@ class Solver:
             raise InputError(f"the QP solver {name!r} is not installed; the installed ones are {installed}")
         self.name, self._is_dense = name, name in qpsolvers.dense_solvers
 
-    def solve(self, problems: Array) -> float | None:
-        """Solve the one ``PROBLEM`` given, and return ``omega``; None, with ``u`` kept, on a failure."""
+    def solve(self, problems: Records[Problem]) -> float | None:
+        """Solve the one problem given, and return ``omega``; None, with ``u`` kept, on a failure."""
         import qpsolvers
 
         m, _, constant, decay, _, give, _, row, nominal, lower, upper, _ = problems.item(0)
