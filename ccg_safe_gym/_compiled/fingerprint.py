@@ -12,7 +12,7 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _FROM = re.compile(r"from[ \t]*([\w.]+)[ \t]*\bimport\b[ \t]*(\((?:#.*\n|[^)#])*\)|[^\n;#]*)")
-_IMPORT = re.compile(r"[\n;:][ \t]*import[ \t]+([^\n;#]*)")
+_IMPORT = re.compile(r"import[ \t]+([^\n;#]*)")
 
 
 @cache
@@ -29,27 +29,33 @@ def fingerprint(module: str, package: Path = _PACKAGE) -> str:
 @cache
 def _read(module: str, package: Path) -> tuple[str, frozenset[str]]:
     """A module's source, and the modules of ``package`` that it imports."""
-    path = package.parent.joinpath(*module.split("."))
-    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
-    source = file.read_text("utf-8") if file.is_file() else ""
-    imported = _imports(source.replace("\\\n", " "), file.parent.relative_to(package.parent).parts, package)
+    folder, parts = _folder(module, package), module.split(".")
+    file = folder / "__init__.py" if folder else package.parent / ("/".join(parts) + ".py")
+    source = file.read_bytes().decode().replace("\r\n", "\n") if file.is_file() else ""
+    imported = _imports(source.replace("\\\n", " "), parts if folder else parts[:-1], package)
     return source, frozenset(imported)
 
 
-def _imports(source: str, home: tuple[str, ...], package: Path) -> Iterator[str]:
+def _imports(source: str, home: list[str], package: Path) -> Iterator[str]:
     for origin, names in _FROM.findall(source):
         dots = len(origin) - len(origin.lstrip("."))
         parts = [*(home[: len(home) + 1 - dots] if dots else ()), *filter(None, origin.split("."))]
         if parts[:1] == [package.name]:
             yield ".".join(parts)
-            if (folder := package.parent.joinpath(*parts)).is_dir():
+            if folder := _folder(".".join(parts), package):
                 for name in re.findall(r"\w+|\*", names):
                     yield from _modules_at(folder if name == "*" else folder / name, package)
-    for names in _IMPORT.findall("\n" + source):
-        for words in map(str.split, names.split(",")):
+    for names in _IMPORT.findall(source):
+        for words in map(str.split, names.split(",") if package.name in names else ()):
             if words and (parts := words[0].split("."))[0] == package.name:
                 # Without `as`, the statement binds the whole package.
                 yield from _modules_at(package.parent.joinpath(*parts) if "as" in words else package, package)
+
+
+@cache
+def _folder(module: str, package: Path) -> Path | None:
+    path = package.parent / module.replace(".", "/")
+    return path if path.is_dir() else None
 
 
 def _modules_at(path: Path, package: Path) -> Iterator[str]:

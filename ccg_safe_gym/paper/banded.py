@@ -11,7 +11,6 @@ the horizon.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +21,12 @@ MAX_ITERATIONS = 80
 _FLOOR = 1e-10
 _WARM_FLOOR = 1e-6
 _LEAST_FACTOR, _LARGEST_FACTOR = 0.02, 1e3
+
+# These are plain tuples, because a named one makes each call from Python a microsecond slower.
+_Band = tuple[Array, Array, Array]
+"""The columns of ``M``; each block's range of columns and of rows; the first nonzero of each row of ``S``."""
+_Scratch = tuple[Array, Array, Array]
+"""``S`` and its factor; each block's force ``M_j xi_j``; working vectors."""
 
 
 def narrow_rows(M: Array) -> tuple[Array, Array, Array]:
@@ -53,22 +58,6 @@ def narrow_rows(M: Array) -> tuple[Array, Array, Array]:
     return kept[:, :width], kept[:, width:], rows[left, width:]
 
 
-class _Band(NamedTuple):
-    """``M``, and where it is not zero."""
-
-    columns: Array
-    blocks: Array  # For each block, its range of columns and its range of rows.
-    first: Array  # The first nonzero of each row of S.
-
-
-class _Scratch(NamedTuple):
-    """Working space."""
-
-    matrices: Array  # S and its factor.
-    forces: Array  # M_j xi_j, for each block.
-    vectors: Array
-
-
 class BandedProblem:
     """The constant part of a barrier problem with independent rows ``M`` and blocks of these sizes."""
 
@@ -81,8 +70,8 @@ class BandedProblem:
             block[:] = edges[j], edges[j + 1], low, high
             first[low:high] = np.minimum(first[low:high], low)
         vectors = np.zeros((8, max(*M.shape, len(sizes))))
-        self._band = _Band(np.ascontiguousarray(M.T), blocks, first)
-        self._scratch = _Scratch(np.zeros((2, len(M), len(M))), np.zeros((len(sizes), len(M))), vectors)
+        self._band = (np.ascontiguousarray(M.T), blocks, first)
+        self._scratch = (np.zeros((2, len(M), len(M))), np.zeros((len(sizes), len(M))), vectors)
         self._xi, self._multiplier = vectors[0, : M.shape[1]], vectors[1, : len(M)]
 
     def solve(
@@ -106,7 +95,7 @@ def _factor(S: Array, first: Array) -> None:
             total, other = row[j], S[j]
             for k in range(np.uint64(max(first[i], first[j])), np.uint64(j)):
                 total -= row[k] * other[k]
-            row[j] = total * other[j] if j < i else 1.0 / math.sqrt(max(total, 1e-16 * row[i]))
+            row[j] = total * other[j] if j < i else 1.0 / np.sqrt(max(total, 1e-16 * row[i]))
 
 
 @kernel
@@ -170,8 +159,9 @@ def _evaluate(band: _Band, r: Array, gamma: float, weights: Array, scratch: _Scr
 
 @kernel
 def _direction(band: _Band, gamma: float, weights: Array, level: float, scratch: _Scratch) -> float:
-    """Write Newton's step in the logarithms of the weights into ``vectors[4]``, and return its decrement."""
-    (columns, blocks, first), S, forces, work = band, scratch.matrices[0], scratch.forces, scratch.vectors
+    """Write Newton's step in the logarithms of the weights into ``work[4]``, and return its decrement."""
+    (columns, blocks, first), (matrices, forces, work) = band, scratch
+    S = matrices[0]
     xi, halves, excess, step, pushed, pulled = work[0], work[2], work[3], work[4], work[5], work[6]
     for i in range(len(first)):
         pushed[i] = pulled[i] = 0.0
@@ -220,7 +210,8 @@ def _normalise(weights: Array, floor: float) -> None:
 def _solve(
     band: _Band, r: Array, gamma: float, weights: Array, cap: int, scratch: _Scratch
 ) -> tuple[float, bool]:
-    step, accepted = scratch.vectors[4], scratch.vectors[7]
+    _, _, work = scratch
+    step, accepted = work[4], work[7]
     _normalise(weights, _WARM_FLOOR)
     best, length, value = -math.inf, 1.0, -math.inf
     for _ in range(cap):
