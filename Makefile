@@ -3,15 +3,27 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench safety study
+.PHONY: demo test quick kernels lint bench safety study
 
 demo: $(VENV)/.train
 	$(BIN)/ccg-gym demo
 
-# The first command fills the kernel cache, so that the test workers do not each compile it.
-test: $(VENV)/.dev
-	$(BIN)/ccg-gym evaluate --episodes 1 --shield paper,certified --no-report --json > /dev/null
-	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist loadfile
+# Two workers fill the cores, and BLAS threads would only spin beside them.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
+EVALUATE := $(BIN)/ccg-gym evaluate --episodes 1 --no-report --json
+QUICK := $(addprefix tests/,compiled estimation models paper sets sim \
+	shield/test_detour.py shield/test_paper.py shield/test_qp.py)
+
+test: kernels
+	$(PYTEST)
+
+quick: kernels
+	$(PYTEST) -m "not slow" $(QUICK)
+
+# Fill the kernel cache, so that the workers do not each compile it: the shield beside all the rest.
+kernels: $(VENV)/.dev
+	$(BIN)/python -c "import ccg_safe_gym as csg; csg.Shield('clutter').filter([9, 9], [0, 0], {})" & \
+	$(EVALUATE) --shield paper > /dev/null; status=$$?; wait $$! && exit $$status
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

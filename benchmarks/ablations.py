@@ -71,7 +71,7 @@ def run(scenario: Scenario, changes: set[str], episodes: int) -> np.ndarray:
             for spec in scenario.obstacles
         ]
         scenario = load_scenario(scenario, obstacles=obstacles)
-    with patch("ccg_safe_gym.shield.paper.BarrierKind", kind):
+    with patch("ccg_safe_gym.paper.method.BarrierKind", kind):
         return evaluate(scenario, policy, "paper", episodes).episodes
 
 

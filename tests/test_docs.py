@@ -21,6 +21,7 @@ def blocks(page):
     return re.findall(r"^```(python|console|yaml)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
 def test_the_examples_run(page, cli, tmp_path):
     for name in ("agents", "configs"):

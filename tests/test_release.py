@@ -121,6 +121,7 @@ def test_stored_scenarios_recipes_and_sweeps_open():
     assert [job.algo for job in load_jobs(FIXTURES / "sweep.yaml")] == ["goal"]
 
 
+@pytest.mark.slow
 def test_a_stored_run_is_evaluated_and_resumed(cli, tmp_path):
     shutil.copytree(FIXTURES / "run", tmp_path / "run")
     assert cli("evaluate", "--policy", "run", "--episodes", 1)[0] == 0
@@ -164,6 +165,7 @@ def test_a_newer_format_is_refused(cli, tmp_path, name, command):
     assert status == 2 and "upgrade" in errors
 
 
+@pytest.mark.slow
 def test_importing_loads_neither_torch_nor_matplotlib():
     program = f"import sys, gymnasium; gymnasium.make('ccg_safe_gym:{SHIELDED}').reset(); print(*sys.modules)"
     modules = subprocess.run(
@@ -172,6 +174,7 @@ def test_importing_loads_neither_torch_nor_matplotlib():
     assert "ccg_safe_gym" in modules.split() and not {"torch", "matplotlib"} & set(modules.split())
 
 
+@pytest.mark.slow
 def test_cold_workers_share_a_cache_and_pass_over_an_unwritable_one(tmp_path):
     (tmp_path / "file").touch()
     environment = {
@@ -191,3 +194,7 @@ def test_cold_workers_share_a_cache_and_pass_over_an_unwritable_one(tmp_path):
     assert any(
         f"compiling kernels, which takes up to a minute (cached in {tmp_path}" in errors for _, errors in cold
     )
+    for path in tmp_path.rglob("*.nbi"):
+        path.write_bytes(b"")
+    output, errors = start().communicate()
+    assert output == warm[0] and errors.count("is damaged") == 1

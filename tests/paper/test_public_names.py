@@ -58,6 +58,7 @@ def test_parameters_keep_their_names_and_order(name):
     assert target.__doc__ and list(inspect.signature(target).parameters)[: len(promised)] == promised
 
 
+@pytest.mark.slow
 def test_the_package_and_qpsolvers_load_only_on_use():
     program = f"""
 import sys, gymnasium, ccg_safe_gym as csg

@@ -14,6 +14,7 @@ def test_the_papers_examples_reach_the_goal(name):
     assert (shielded["none"] == shielded["steps"]).all()
 
 
+@pytest.mark.slow
 def test_first_order_is_dangerous_without_the_papers_shield_and_nearly_safe_with_it():
     scenario = csg.load_scenario("first_order")
     bare, shielded = (
