@@ -22,6 +22,12 @@ _FLOOR = 1e-10
 _WARM_FLOOR = 1e-6
 _LEAST_FACTOR, _LARGEST_FACTOR = 0.02, 1e3
 
+# These are plain tuples, because a named one makes each call from Python a microsecond slower.
+_Band = tuple[Array, Array, Array]
+"""The columns of ``M``; each block's range of columns and of rows; the first nonzero of each row of ``S``."""
+_Scratch = tuple[Array, Array, Array]
+"""``S`` and its factor; each block's force ``M_j xi_j``; working vectors."""
+
 
 def narrow_rows(M: Array) -> tuple[Array, Array, Array]:
     """Return ``T M``, ``T`` and the combinations of rows that vanish.
@@ -57,17 +63,16 @@ class BandedProblem:
 
     def __init__(self, M: Array, sizes: list[int]) -> None:
         edges = np.cumsum([0, *sizes])
-        self._columns = np.ascontiguousarray(M.T)
-        self._blocks = np.zeros((len(sizes), 4), dtype=np.int64)  # Column range, row range.
-        self._first = np.arange(len(M))  # The first nonzero of each row of S.
-        for j, block in enumerate(self._blocks):
+        blocks, first = np.zeros((len(sizes), 4), dtype=np.int64), np.arange(len(M))
+        for j, block in enumerate(blocks):
             touched = np.flatnonzero(M[:, edges[j] : edges[j + 1]].any(axis=1))
             low, high = (touched[0], touched[-1] + 1) if len(touched) else (0, 0)
             block[:] = edges[j], edges[j + 1], low, high
-            self._first[low:high] = np.minimum(self._first[low:high], low)
-        self._matrices = np.zeros((2, len(M), len(M)))
-        self._forces = np.zeros((len(sizes), len(M)))
-        self._work = np.zeros((8, max(*M.shape, len(sizes))))
+            first[low:high] = np.minimum(first[low:high], low)
+        vectors = np.zeros((8, max(*M.shape, len(sizes))))
+        self._band = (np.ascontiguousarray(M.T), blocks, first)
+        self._scratch = (np.zeros((2, len(M), len(M))), np.zeros((len(sizes), len(M))), vectors)
+        self._xi, self._multiplier = vectors[0, : M.shape[1]], vectors[1, : len(M)]
 
     def solve(
         self, r: Array, gamma: float, weights: Array, cap: int = MAX_ITERATIONS
@@ -77,20 +82,8 @@ class BandedProblem:
         ``weights`` holds a first guess, which may be all zero, and receives the solution. The two arrays
         returned are overwritten by the next solve.
         """
-        work = self._work
-        value, done = _solve(
-            self._columns,
-            self._blocks,
-            self._first,
-            r,
-            gamma,
-            weights,
-            cap,
-            self._matrices,
-            self._forces,
-            work,
-        )
-        return value, work[0, : len(self._columns)], work[1, : len(r)], done
+        value, done = _solve(self._band, r, gamma, weights, cap, self._scratch)
+        return value, self._xi, self._multiplier, done
 
 
 @kernel
@@ -102,7 +95,7 @@ def _factor(S: Array, first: Array) -> None:
             total, other = row[j], S[j]
             for k in range(np.uint64(max(first[i], first[j])), np.uint64(j)):
                 total -= row[k] * other[k]
-            row[j] = total * other[j] if j < i else 1.0 / math.sqrt(max(total, 1e-16 * row[i]))
+            row[j] = total * other[j] if j < i else 1.0 / np.sqrt(max(total, 1e-16 * row[i]))
 
 
 @kernel
@@ -128,17 +121,9 @@ def _add_outer(S: Array, v: Array, scale: float, low: int, high: int) -> None:
 
 
 @kernel
-def _evaluate(
-    columns: Array,
-    blocks: Array,
-    first: Array,
-    r: Array,
-    gamma: float,
-    weights: Array,
-    matrices: Array,
-    work: Array,
-) -> tuple[float, float]:
+def _evaluate(band: _Band, r: Array, gamma: float, weights: Array, scratch: _Scratch) -> tuple[float, float]:
     """Solve the weighted least squares. Return the dual value and the primal value at its solution."""
+    (columns, blocks, first), (matrices, _, work) = band, scratch
     S, factor, xi, multiplier, halves, excess = matrices[0], matrices[1], work[0], work[1], work[2], work[3]
     for i in range(len(r)):
         multiplier[i] = r[i]
@@ -173,18 +158,10 @@ def _evaluate(
 
 
 @kernel
-def _direction(
-    columns: Array,
-    blocks: Array,
-    first: Array,
-    gamma: float,
-    weights: Array,
-    level: float,
-    S: Array,
-    forces: Array,
-    work: Array,
-) -> float:
+def _direction(band: _Band, gamma: float, weights: Array, level: float, scratch: _Scratch) -> float:
     """Write Newton's step in the logarithms of the weights into ``work[4]``, and return its decrement."""
+    (columns, blocks, first), (matrices, forces, work) = band, scratch
+    S = matrices[0]
     xi, halves, excess, step, pushed, pulled = work[0], work[2], work[3], work[4], work[5], work[6]
     for i in range(len(first)):
         pushed[i] = pulled[i] = 0.0
@@ -231,28 +208,20 @@ def _normalise(weights: Array, floor: float) -> None:
 
 @entry
 def _solve(
-    columns: Array,
-    blocks: Array,
-    first: Array,
-    r: Array,
-    gamma: float,
-    weights: Array,
-    cap: int,
-    matrices: Array,
-    forces: Array,
-    work: Array,
+    band: _Band, r: Array, gamma: float, weights: Array, cap: int, scratch: _Scratch
 ) -> tuple[float, bool]:
+    _, _, work = scratch
     step, accepted = work[4], work[7]
     _normalise(weights, _WARM_FLOOR)
     best, length, value = -math.inf, 1.0, -math.inf
     for _ in range(cap):
-        value, primal = _evaluate(columns, blocks, first, r, gamma, weights, matrices, work)
+        value, primal = _evaluate(band, r, gamma, weights, scratch)
         gap, scale = abs(primal - value), 1.0 + abs(value)
         if gap <= 1e-10 * scale:
             return value - 0.5, True
         if value >= best - 1e-12 * scale or length < 1e-6:
             best, length = value, 1.0
-            gain = _direction(columns, blocks, first, gamma, weights, value, matrices[0], forces, work)
+            gain = _direction(band, gamma, weights, value, scratch)
             # Rounding can hold the gap open. The decrement alone would miss a tiny weight that has to grow.
             if gain <= 1e-12 * scale and gap <= 1e-6 * scale:
                 return value - 0.5, True
