@@ -93,7 +93,7 @@ class Trials:
         if key not in self._results:
             length = RAM_STEPS if policy == "ram" else self.scenario.max_steps
             scenario = load_scenario(self.scenario, max_steps=length, shield={"paper": gains})
-            with patch("ccg_safe_gym.shield.paper.BarrierKind", self._kind):
+            with patch("ccg_safe_gym.paper.method.BarrierKind", self._kind):
                 episodes = evaluate(scenario, Policy(policy), "paper", len(seeds), seeds.start).episodes
             self._results[key] = episodes
             self.steps, self.episodes = self.steps + int(episodes["steps"].sum()), self.episodes + len(seeds)

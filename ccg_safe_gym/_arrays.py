@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 from ccg_safe_gym.errors import CCGSafeError, InputError
 
 Array = NDArray[Any]
-Record = Any
-"""One element of a NumPy structured array, as compiled kernels see it."""
 
 MAX_DIMENSION = 8
 """Most coordinates of a position, and most inputs of an agent."""
@@ -17,8 +15,6 @@ MAX_STATE = 16
 """Most entries of an obstacle's state or measurement, and of an agent's state."""
 ROUNDING = 1e-14
 """Added to a sum for each unit of the magnitudes of its terms, to cover float64 rounding."""
-VECTOR = ("f8", (MAX_STATE,))
-MATRIX = ("f8", (MAX_STATE, MAX_STATE))
 
 
 def finite_array(

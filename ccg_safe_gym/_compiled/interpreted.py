@@ -13,13 +13,6 @@ def interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(function)
     def run(*arguments: Any) -> Any:
         with np.errstate(all="ignore"):
-            return function(*map(_with_attributes, arguments))
+            return function(*arguments)
 
     return run
-
-
-def _with_attributes(argument: Any) -> Any:
-    """Compiled code reads the fields of any structured array as attributes; Python, only of ``np.record``."""
-    if isinstance(argument, np.ndarray) and argument.dtype.names and argument.dtype.type is np.void:
-        return argument.view((np.record, argument.dtype))
-    return argument

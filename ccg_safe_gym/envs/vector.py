@@ -39,7 +39,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
-    def __init__(
+    def __init__(  # noqa: PLR0913 - released keywords of gym.make_vec
         self,
         num_envs: int = 1,
         scenario: ScenarioSource = "first_order",

@@ -19,7 +19,7 @@ from ccg_safe_gym.models.limits import velocity_cut
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import Support, radius_bound, rough_size
 
-_LONGEST_RK4_STEP = 0.0125
+LONGEST_RK4_STEP = 0.0125
 _SMALL_BODY = 0.2
 """An agent with a smaller radius, in metres, may have a scale below 1."""
 _STRIDE_SHARE = 0.01
@@ -132,7 +132,7 @@ class AgentModel:
 
         One step of it is exact for an integrator.
         """
-        steps = 1 if self.is_integrator else int(np.ceil(duration / _LONGEST_RK4_STEP - 1e-9))
+        steps = 1 if self.is_integrator else int(np.ceil(duration / LONGEST_RK4_STEP - 1e-9))
         h, rate, n = duration / steps, self.dynamics.state_derivative, self.dimension
         for _ in range(steps):
             k1 = rate(state, action, n)

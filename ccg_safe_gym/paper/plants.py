@@ -7,13 +7,11 @@ from typing import NamedTuple
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import inlined, kernel, switch
 from ccg_safe_gym._compiled.linalg import dot
-from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.agent import LONGEST_RK4_STEP, AgentModel
 from ccg_safe_gym.models.dynamics import SOFTENING, DoubleIntegrator, Satellite, SingleIntegrator, Unicycle
 from ccg_safe_gym.models.limits import velocity_cut
 from ccg_safe_gym.paper.loop import Loop
 
-_LONGEST_PIECE = 0.0125
-"""The longest Runge-Kutta step, as in ``AgentModel.advance``."""
 _velocity_cut = inlined(velocity_cut)
 
 
@@ -151,7 +149,7 @@ def write_plant(loop: Loop, agent: AgentModel, span: float) -> None:
     """Write the agent's constants, for substeps of the length ``span``."""
     plant = COMPILED.get(type(agent.dynamics), _OWN)
     loop.kind, loop.span = _KINDS.index(plant), span
-    loop.pieces = max(math.ceil(span / _LONGEST_PIECE - 1e-9), 1)
+    loop.pieces = max(math.ceil(span / LONGEST_RK4_STEP - 1e-9), 1)
     put(loop.input_limit, agent.input_limit)
     put(loop.velocity_limit, agent.velocity_limit)
     if plant is not _OWN:
