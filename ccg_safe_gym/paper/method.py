@@ -27,7 +27,9 @@ class PaperMethod(Method):
         spec = scenario.shield.paper
         self._feedback = PaperFeedback(self.agent, spec, scenario.dt)
         self._barriers: list[dict[int, tuple[int, ObstacleBarrier]]] = [{} for _ in range(count)]
-        self.schedules: Array = np.zeros((count, spec.substeps, len(self.agent.input_limit)))
+        self._schedules = np.zeros((count, spec.substeps, len(self.agent.input_limit)))
+        # A real robot is read and commanded once an interval, so it holds the first substep's input.
+        self.schedules = self._schedules if self.agent.is_ideal else None
 
     def add_kind(self, spec: ObstacleSpec) -> int:
         index = super().add_kind(spec)
@@ -49,15 +51,17 @@ class PaperMethod(Method):
             position = state[: agent.dimension] if agent.is_integrator else agent.local_motion(state).position
             restarted = self.estimator.update(row, readings)
             taylor, converged = self._expand(row, position, readings, restarted)
-            proposal, schedule = np.minimum(np.maximum(proposals[row], -limit), limit), self.schedules[row]
+            proposal, schedule = np.minimum(np.maximum(proposals[row], -limit), limit), self._schedules[row]
             barrier, correction, infeasible, failed = self._feedback.run(taylor, state, proposal, schedule)
             self.actions[row] = schedule[0]
-            if (
-                not self.plant_cuts
-            ):  # The action will be held, so the velocity limit spans the whole interval.
-                self.actions[row] = np.clip(schedule[0], *agent.input_box(state, self.scenario.dt))
-                correction = float(np.linalg.norm((self.actions[row] - proposals[row]) / limit))
-            flags = correction > 0, infeasible, failed or not converged, restarted.any()
+            if not (self.plant_cuts and agent.is_ideal):  # It is held, so the cuts span the whole interval.
+                held = agent.inputs.cut(schedule[0])
+                self.actions[row] = (
+                    held if self.plant_cuts else np.clip(held, *agent.input_box(state, self.scenario.dt))
+                )
+                asked = agent.inputs.cut(proposals[row]) if self.plant_cuts else proposals[row]
+                correction = float(np.linalg.norm((self.actions[row] - asked) / limit))
+            flags = correction > 0, infeasible, failed or not converged, restarted.any(), False
             self.outcomes[row] = NONE, barrier if len(taylor) else FAR, correction, *flags
 
     def _expand(self, row: int, position: Array, readings: Readings, restarted: Array) -> tuple[Array, bool]:

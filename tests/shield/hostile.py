@@ -102,7 +102,10 @@ class World:
         self.is_wall = np.array(["box" in spec["body"] for spec in self.specs])
         self.sizes = np.array([spec["body"].get("ball") or spec["body"]["box"][0] for spec in self.specs])
         towards = np.array([unit(self.plant.state[:2] - place) for place in self.places])
-        self.times, self.history = [-1e3, 0.0], [self.places - 1e3 * self.speeds[:, None] * towards, self.places]
+        self.times, self.history = (
+            [-1e3, 0.0],
+            [self.places - 1e3 * self.speeds[:, None] * towards, self.places],
+        )
         self.time, self.sent, self.twist, self.signs = 0.0, [], np.eye(2), np.ones(2)
         self.clearance = np.inf
 
@@ -113,16 +116,26 @@ class World:
             to_disc, to_wall = np.linalg.norm(offsets, axis=2) - body["ball"], offsets[..., 0] - body["ball"]
         else:
             cos, sin = np.cos(states[:, 2:3]), np.sin(states[:, 2:3])
-            own = np.stack([cos * offsets[..., 0] + sin * offsets[..., 1], cos * offsets[..., 1] - sin * offsets[..., 0]], -1)
+            own = np.stack(
+                [
+                    cos * offsets[..., 0] + sin * offsets[..., 1],
+                    cos * offsets[..., 1] - sin * offsets[..., 0],
+                ],
+                -1,
+            )
             shift, (length, width) = centre(body), body["box"]
             to_disc = np.linalg.norm(np.maximum(np.abs(own - shift) - body["box"], 0), axis=2)
-            to_wall = offsets[..., 0] - length * np.abs(cos) - width * np.abs(sin) - shift[0] * cos + shift[1] * sin
+            to_wall = (
+                offsets[..., 0] - length * np.abs(cos) - width * np.abs(sin) - shift[0] * cos + shift[1] * sin
+            )
         return np.where(self.is_wall, to_wall, to_disc) - self.sizes
 
     def threat(self):
         """The direction of the nearest obstacle."""
         nearest = self.gaps(self.plant.state[None], self.places[None])[0].argmin()
-        return np.array([1.0, 0]) if self.is_wall[nearest] else unit(self.places[nearest] - self.plant.state[:2])
+        return (
+            np.array([1.0, 0]) if self.is_wall[nearest] else unit(self.places[nearest] - self.plant.state[:2])
+        )
 
     def sense(self):
         """The reported state and the measurements. Now and then the errors swing round, to upset a feedback."""
@@ -130,7 +143,11 @@ class World:
             angle = self.rng.choice([0, 0, np.pi, self.rng.uniform(-3, 3)])
             self.twist = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
             self.signs = self.rng.choice([-1.0, 1.0], 2)
-        error, away, state = self.agent.get("state_error", {}), -self.twist @ self.threat(), self.plant.state.copy()
+        error, away, state = (
+            self.agent.get("state_error", {}),
+            -self.twist @ self.threat(),
+            self.plant.state.copy(),
+        )
         state[:2] += centre(error.get("position")) + radius(error.get("position")) * away
         if self.plant.turns:
             state[2] += error.get("heading", 0.0) * self.signs[0]
@@ -140,7 +157,10 @@ class World:
         measurements = {}
         for k, spec in enumerate(self.specs):
             if "sensor" in spec and (not self.sent or self.rng.random() >= spec["sensor"].get("dropout", 0)):
-                then, past = self.time - spec["sensor"].get("latency", 0.0), np.array(self.history[-60:])[:, k]
+                then, past = (
+                    self.time - spec["sensor"].get("latency", 0.0),
+                    np.array(self.history[-60:])[:, k],
+                )
                 place = np.array([np.interp(then, self.times[-60:], axis) for axis in past.T])
                 measurements[k] = place + radius(spec["sensor"].get("noise")) * unit(place - state[:2])
         return state, measurements
@@ -155,7 +175,10 @@ class World:
             if duration < 1e-9:
                 continue
             u = self.sent[-1 - age] if age < len(self.sent) else np.zeros(2)
-            w = centre(bound) + radius(bound) * (self.twist if self.rng.random() < 0.3 else np.eye(2)) @ self.threat()
+            w = (
+                centre(bound)
+                + radius(bound) * (self.twist if self.rng.random() < 0.3 else np.eye(2)) @ self.threat()
+            )
             chase = self.speeds[:, None] * [unit(self.plant.state[:2] - place) for place in self.places]
             states = self.plant.move(u, w, duration)
             places = self.places + np.multiply.outer(np.linspace(0, duration, NODES), chase)
@@ -184,13 +207,23 @@ def real_world(seed):
         return {key: value for key, value in keys.items() if rng.random() < 0.65}
 
     def ball(size):
-        return {"ball": size * rng.uniform(0.3, 1), **pick({}, {}, {"center": (size * rng.uniform(-0.5, 0.5, 2)).tolist()})}
+        return {
+            "ball": size * rng.uniform(0.3, 1),
+            **pick({}, {}, {"center": (size * rng.uniform(-0.5, 0.5, 2)).tolist()}),
+        }
 
-    kind = pick(*["double_integrator", "differential_drive"] * 3, *["omnidirectional", "single_integrator"] * 2, "unicycle", "satellite")
+    kind = pick(
+        *["double_integrator", "differential_drive"] * 3,
+        *["omnidirectional", "single_integrator"] * 2,
+        "unicycle",
+        "satellite",
+    )
     dt, limit = pick(0.1, 0.1, 0.1, 0.02, 0.05, 0.25, 0.5), rng.uniform(1.2, 2.5, 2)
     limit *= 2 if kind in ("double_integrator", "satellite") else 1
     low = -limit * [pick(0.3, *[0.0] * 2 * (kind in ("differential_drive", "omnidirectional"))), 1]
-    limits = pick(limit.tolist(), limit.tolist(), {"ball": limit[0]}, {"low": low.tolist(), "high": limit.tolist()})
+    limits = pick(
+        limit.tolist(), limit.tolist(), {"ball": limit[0]}, {"low": low.tolist(), "high": limit.tolist()}
+    )
     agent = {"dynamics": kind, "body": {"ball": 0.3}, "input_limit": limits, "start": [-3.0, 4.0]}
     agent |= some(delay=pick(dt, 0.12, 2.5 * dt, rng.uniform(0, 0.4)), disturbance=ball(0.25))
     agent["integration"] = pick("exact", "exact", "exact", "euler", "semi_implicit_euler")
@@ -199,15 +232,29 @@ def real_world(seed):
         error |= some(velocity=ball(0.08))
     if kind in ("differential_drive", "unicycle"):
         error |= some(heading=0.05 * rng.random())
-        agent |= {"heading": rng.uniform(-3, 3), "body": pick({"ball": 0.3}, {"box": [0.3, 0.2]}, {"box": [0.4, 0.1], "center": [0.2, 0.05]})}
+        agent |= {
+            "heading": rng.uniform(-3, 3),
+            "body": pick({"ball": 0.3}, {"box": [0.3, 0.2]}, {"box": [0.4, 0.1], "center": [0.2, 0.05]}),
+        }
     if kind in COMMANDED:
-        agent |= pick({}, *[{"acceleration_limit": rng.uniform(1, 6, 2).tolist()}] * 4, {"acceleration_limit": 300.0})
+        agent |= pick(
+            {}, *[{"acceleration_limit": rng.uniform(1, 6, 2).tolist()}] * 4, {"acceleration_limit": 300.0}
+        )
     if kind == "double_integrator":
         agent |= some(drag=pick(1e-6, 0.3, 1.5), velocity_limit=rng.uniform(1.2, 2))
     agent |= some(state_error=error)
-    posts = [{"body": {"ball": rng.uniform(0.05, 0.6)}, "start": (np.array([-3, 4]) + rng.uniform(2, 4) * unit(rng.normal(size=2))).tolist()} for _ in range(rng.integers(1, 4))]
+    posts = [
+        {
+            "body": {"ball": rng.uniform(0.05, 0.6)},
+            "start": (np.array([-3, 4]) + rng.uniform(2, 4) * unit(rng.normal(size=2))).tolist(),
+        }
+        for _ in range(rng.integers(1, 4))
+    ]
     wall = [{"body": {"box": [0.2, 1e3]}, "start": [1.5, 4.0]}] * (rng.random() < 0.3)
     pursuer = {"body": {"ball": 0.3}, "model": "velocity", "input": {"ball": rng.uniform(0.2, 0.6)}}
     sensor = some(noise={"ball": 0.05}, latency=pick(dt, 0.2, 0.33), dropout=pick(0.3, 1 - 1e-9))
-    pursuers = [{**pursuer, "sensor": sensor, "start": [-3 + 4 * np.cos(a), 4 + 4 * np.sin(a)]} for a in rng.uniform(-1.5, 1.5, rng.integers(3))]
+    pursuers = [
+        {**pursuer, "sensor": sensor, "start": [-3 + 4 * np.cos(a), 4 + 4 * np.sin(a)]}
+        for a in rng.uniform(-1.5, 1.5, rng.integers(3))
+    ]
     return {"dt": dt, "agent": agent, "obstacles": posts + wall + pursuers}

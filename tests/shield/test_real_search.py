@@ -22,7 +22,9 @@ def run(scenario, shield, seed, steps, policy="ram"):
         result = shield.filter(state, world.head_for(world.threat(), state) if rams else wish, measurements)
         touched = world.step(result.action)
         if result.certified and "velocity_limit" in scenario["agent"]:
-            assert np.abs(world.plant.state[2:]).max() <= scenario["agent"]["velocity_limit"] * (1 + 1e-6), "too fast"
+            assert np.abs(world.plant.state[2:]).max() <= scenario["agent"]["velocity_limit"] * (1 + 1e-6), (
+                "too fast"
+            )
         yield result, touched
         if touched:
             return

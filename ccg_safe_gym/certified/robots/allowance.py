@@ -100,7 +100,9 @@ def tolerance(agent: AgentModel, dt: float) -> Radii:
     if isinstance(dynamics, VelocityCommanded):
         rates = np.where(dynamics.acceleration_limit < math.inf, dynamics.acceleration_limit, 0.0)
         rates = np.minimum(rates, 20 * limit / dt)
-        acceleration, spin_up = (rates[0], rates[1]) if agent.has_heading else (float(np.linalg.norm(rates)), 0.0)
+        acceleration, spin_up = (
+            (rates[0], rates[1]) if agent.has_heading else (float(np.linalg.norm(rates)), 0.0)
+        )
     elif dynamics.order == 2:
         acceleration, speed = min(speed, 2 * float(np.linalg.norm(agent.velocity_limit)) / dt), 0.0
         acceleration *= 2 if isinstance(dynamics, DoubleIntegrator) and dynamics.drag else 1
