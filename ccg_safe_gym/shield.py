@@ -37,6 +37,8 @@ class ShieldResult:
         solver_failed: A solver stopped at its iteration cap.
         empty_estimate: A measurement proved a declared bound wrong, so that estimate was restarted.
         schedule: Under the paper's method, its feedback at each substep, starting with ``action``.
+        model_mismatch: The state contradicts the agent's declared motion. Nothing is then claimed, and the
+            action stops the agent.
     """
 
     action: Array
@@ -124,7 +126,7 @@ class Shield:
         """Return the safe action nearest ``action``. Call it once in every sampling period.
 
         Args:
-            state: The position, then the velocity of a second-order agent or the heading of a unicycle.
+            state: The position, then any heading, then any velocities, as the robot reports them.
             action: The proposed input, in physical units.
             measurements: The measurement of each obstacle seen at this sample, by id.
 

@@ -67,7 +67,7 @@ class CertifiedMethod(Method):
         put(tuning.headings, headings)
         self.batch.workspaces["search"]["qp"]["iterations"] = _QP_ITERATIONS
         self.batch.agents["ledger"]["closed_world"] = scenario.crowd is None
-        self._blank_agent = self.batch.agents[:1].tobytes()
+        self._blank_agent = np.frombuffer(self.batch.agents[:1].tobytes(), np.uint8)
         self._own_dynamics = OwnDynamics(self.agent, scenario.dt) if robot.in_python else None
         self._in_use: set[int] | None = None
         self.set_slots(self.slot_kinds)
@@ -126,7 +126,7 @@ class CertifiedMethod(Method):
 
     def reset(self, row: int) -> None:
         super().reset(row)
-        self.batch.agents[row] = np.frombuffer(self._blank_agent, Agent.dtype)[0]
+        self.batch.agents[row : row + 1].view(np.uint8)[:] = self._blank_agent
         self.batch.sent[row] = 0.0
 
     def filter(self, rows: Array, states: Array, proposals: Array, readings: Readings) -> None:
@@ -149,7 +149,12 @@ class CertifiedMethod(Method):
                     states[row], self.batch.sent[row], queue
                 )
                 self._own_dynamics.write(frozen, agent.motion)
-        run_rows(step, rows, states, proposals, readings, self.estimator.archive, self.batch, probing)
+        # Numba finds the types of plain tuples several times faster than those of named ones.
+        arrays = tuple(readings), tuple(self.estimator.archive), tuple(self.batch)
+        if len(rows) == 1:
+            step(rows, states, proposals, arrays, probing)
+        else:
+            run_rows(step, rows, states, proposals, arrays, probing)
 
     def estimate(self, row: int, slot: int) -> CCG:
         return self.estimator.as_ccg(row, slot)
@@ -158,7 +163,7 @@ class CertifiedMethod(Method):
         return self.estimator.supports(row, slot, directions)
 
     def escape_path(self, row: int, times: Array) -> tuple[Array, Array] | None:
-        """Where the last step's plan takes the agent at these times after its action's start, and the pads."""
+        """Where the last step's plan leads at these times after its action's start, and the pads there."""
         if self.outcomes[row].guarantee == NONE:
             return None
         ledger, robot, n = self.batch.agents[row].ledger, self.robot, self.agent.dimension

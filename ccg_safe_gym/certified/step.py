@@ -1,7 +1,7 @@
 """One step of the certified method for a batch of agents: estimate, search, prove."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel, spliced
@@ -23,7 +23,7 @@ from ccg_safe_gym.certified.search.qp import CAPPED, INFEASIBLE
 from ccg_safe_gym.certified.search.rows import write_rows
 from ccg_safe_gym.certified.search.scene import Detour, Scene, Sketch, Tuning, Work
 from ccg_safe_gym.certified.search.sketches import draw_sketch
-from ccg_safe_gym.models.readings import ABSENT, Readings
+from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import FAR, Outcome
 
 
@@ -130,17 +130,13 @@ def _report(scene: Scene, action: Array, outcome: Outcome) -> None:
 
 
 @entry
-def step(
-    rows: Array,
-    states: Array,
-    proposals: Array,
-    readings: Readings,
-    archive: Archive,
-    batch: Batch,
-    probing: bool,
-) -> None:
-    """Filter the proposals of the agents in ``rows``. For ``probing``, see ``choose``."""
-    worker, (ids, seen, measurements) = rows[0], readings
+def step(rows: Array, states: Array, proposals: Array, arrays: tuple[Any, Any, Any], probing: bool) -> None:
+    """Filter the proposals of the agents in ``rows``. For ``probing``, see ``choose``.
+
+    ``arrays`` has the fields of the ``Readings``, of the ``Archive`` and of the ``Batch``.
+    """
+    worker, (ids, seen, measurements) = rows[0], arrays[0]
+    archive, batch = Archive(*arrays[1]), Batch(*arrays[2])
     for row in rows:
         scene, outcome = _scene_of(batch, archive, row, worker), batch.outcomes[row]
         case, origin = scene.case, scene.case.motion.position

@@ -153,7 +153,7 @@ class AgentModel:
         return LocalMotion(p, np.zeros(self.dimension), f, G)
 
     def input_box(self, state: Array, dt: float, margin: float = 0.0) -> tuple[Array, Array]:
-        """The box of inputs that, with the dynamics frozen for ``dt``, stay ``margin`` inside the velocity limit."""
+        """The inputs that, with the dynamics frozen for ``dt``, stay ``margin`` inside the velocity limit."""
         lower, upper, _ = self.inputs
         if not isinstance(self.dynamics, SecondOrderDynamics) or np.isinf(self.velocity_limit).all():
             return lower, upper
@@ -162,17 +162,10 @@ class AgentModel:
         scale = np.diagonal(gain)
         if gain.shape[0] != gain.shape[1] or np.count_nonzero(gain) != len(scale) or not scale.all():
             raise InputError("velocity_limit needs a diagonal velocity_gain; leave the limit out otherwise")
-        axes = zip(
-            z,
-            np.maximum(self.velocity_limit - margin, 0.0),
-            self.dynamics.velocity_drift(p, z),
-            scale,
-            strict=True,
-        )
-        ends = np.array(
-            [[velocity_cut(v, end, dt, np.inf, f, g) for end in (-top, top)] for v, top, f, g in axes]
-        )
-        return np.clip(ends.min(axis=1), lower, upper), np.clip(ends.max(axis=1), lower, upper)
+        tops, drift = np.maximum(self.velocity_limit - margin, 0.0), self.dynamics.velocity_drift(p, z)
+        axes = zip(z, tops, lower, upper, drift, scale, strict=True)
+        ends = np.array([[velocity_cut(v, end, dt, *rest) for end in (-top, top)] for v, top, *rest in axes])
+        return ends.min(axis=1), ends.max(axis=1)
 
     def hold(self, state: Array, action: Array, duration: float) -> Array:
         """:meth:`advance`, or the one step that an Euler plant takes instead."""

@@ -115,6 +115,9 @@ class DoubleIntegrator(SecondOrderDynamics):
     def velocity_drift(self, position: Array, velocity: Array) -> Array:
         return 0.0 - self.drag * velocity
 
+    def kernel_parameters(self) -> list[float]:
+        return [self.drag]
+
     def deviation_bound(self, state: Array, input_limit: Array, dt: float) -> float:
         """The acceleration only decays while the input is held."""
         return self.drag * dt * float(np.linalg.norm(input_limit + self.drag * np.abs(np.split(state, 2)[1])))

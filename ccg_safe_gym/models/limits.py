@@ -4,9 +4,11 @@ HEADROOM = 0.999
 """The share of each limit that an escape plans to use; the rest corrects rounding."""
 
 
-def velocity_cut(velocity: float, top: float, span: float, limit: float, drift: float, gain: float) -> float:
-    """The input, within ``limit``, that takes ``dv/dt = drift + gain u`` nearest ``top`` in ``span``.
+def velocity_cut(
+    velocity: float, top: float, span: float, lower: float, upper: float, drift: float, gain: float
+) -> float:
+    """The input, within its limits, that takes ``dv/dt = drift + gain u`` nearest ``top`` in ``span``.
 
     With ``top`` each end of the velocity limit in turn, it gives the ends of the admissible inputs.
     """
-    return min(max(((top - velocity) / span - drift) / gain, -limit), limit)
+    return min(max(((top - velocity) / span - drift) / gain, lower), upper)

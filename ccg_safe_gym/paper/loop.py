@@ -32,6 +32,8 @@ class Loop(Record):
     state_size: int
     parameters: Vector
     input_limit: Vector
+    lower: Vector
+    upper: Vector
     velocity_limit: Vector
     state: Vector
     origin: Vector  # The position at the sample.

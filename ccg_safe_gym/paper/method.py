@@ -25,10 +25,11 @@ class PaperMethod(Method):
         self._kinds: list[BarrierKind] = []
         super().__init__(scenario, count)
         spec = scenario.shield.paper
+        if not self.agent.is_ideal:  # A real robot is read and commanded once an interval.
+            spec = spec.model_copy(update={"substeps": 1})
         self._feedback = PaperFeedback(self.agent, spec, scenario.dt)
         self._barriers: list[dict[int, tuple[int, ObstacleBarrier]]] = [{} for _ in range(count)]
         self._schedules = np.zeros((count, spec.substeps, len(self.agent.input_limit)))
-        # A real robot is read and commanded once an interval, so it holds the first substep's input.
         self.schedules = self._schedules if self.agent.is_ideal else None
 
     def add_kind(self, spec: ObstacleSpec) -> int:

@@ -8,7 +8,15 @@ from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import inlined, kernel, switch
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.models.agent import LONGEST_RK4_STEP, AgentModel
-from ccg_safe_gym.models.dynamics import SOFTENING, DoubleIntegrator, Satellite, SingleIntegrator, Unicycle
+from ccg_safe_gym.models.dynamics import (
+    SOFTENING,
+    DifferentialDrive,
+    DoubleIntegrator,
+    Omnidirectional,
+    Satellite,
+    SingleIntegrator,
+    Unicycle,
+)
 from ccg_safe_gym.models.limits import velocity_cut
 from ccg_safe_gym.paper.loop import Loop
 
@@ -32,9 +40,9 @@ def _write_box(loop: Loop) -> None:
     """The inputs within their limits that also keep ``dz/dt = f1 + u`` within the velocity limit."""
     s, q = loop.terms, loop.problem
     for j in range(s.inputs):
-        limit, top = loop.input_limit[j], loop.velocity_limit[j] if s.velocities else math.inf
-        q.lower[j] = _velocity_cut(s.z[j], -top, loop.span, limit, s.f1[j], 1.0)
-        q.upper[j] = _velocity_cut(s.z[j], top, loop.span, limit, s.f1[j], 1.0)
+        lower, upper, top = loop.lower[j], loop.upper[j], loop.velocity_limit[j] if s.velocities else math.inf
+        q.lower[j] = _velocity_cut(s.z[j], -top, loop.span, lower, upper, s.f1[j], 1.0)
+        q.upper[j] = _velocity_cut(s.z[j], top, loop.span, lower, upper, s.f1[j], 1.0)
 
 
 @inlined
@@ -66,6 +74,7 @@ def _describe_integrator(loop: Loop, at_sample: bool) -> None:
     s = loop.terms
     for i in range(s.dimension if at_sample else 0):
         loop.shift[i], s.z[i] = 0.0, loop.state[s.dimension + i] if s.velocities else 0.0
+        s.f1[i] = 0.0 - loop.parameters[0] * s.z[i]  # A robot with drag takes one substep.
     _write_box(loop)
 
 
@@ -131,13 +140,19 @@ def _moved_in_python(loop: Loop) -> None:
 
 
 _INTEGRATOR = Plant(_describe_integrator, _move_integrator)
+_UNICYCLE = Plant(_describe_unicycle, _runge_kutta(_unicycle_rate))
 COMPILED: dict[type, Plant] = {
     SingleIntegrator: _INTEGRATOR,
     DoubleIntegrator: _INTEGRATOR,
-    Unicycle: Plant(_describe_unicycle, _runge_kutta(_unicycle_rate)),
+    Omnidirectional: _INTEGRATOR,
+    Unicycle: _UNICYCLE,
+    DifferentialDrive: _UNICYCLE,
     Satellite: Plant(_describe_satellite, _runge_kutta(_satellite_rate)),
 }
-"""By the exact class of the dynamics: a subclass may move otherwise, and runs as a user's own."""
+"""By the exact class of the dynamics: a subclass may move otherwise, and runs as a user's own.
+
+The paper has no ramps, so a commanded velocity is taken to act at once.
+"""
 _OWN = Plant(_described_in_python, _moved_in_python)
 _KINDS = [*COMPILED.values(), _OWN]
 
@@ -151,6 +166,8 @@ def write_plant(loop: Loop, agent: AgentModel, span: float) -> None:
     loop.kind, loop.span = _KINDS.index(plant), span
     loop.pieces = max(math.ceil(span / LONGEST_RK4_STEP - 1e-9), 1)
     put(loop.input_limit, agent.input_limit)
+    put(loop.lower, agent.inputs.lower)
+    put(loop.upper, agent.inputs.upper)
     put(loop.velocity_limit, agent.velocity_limit)
     if plant is not _OWN:
         loop.state_size = agent.state_size

@@ -90,8 +90,8 @@ def _sizes(spec: AgentSpec, dynamics: Dynamics, dimension: int) -> tuple[int, in
             rank = np.linalg.matrix_rank(getattr(dynamics, name)(*elsewhere[: 1 + (name != "gain")]))
         if rank < len(gain):
             raise ScenarioError(
-                f"{name} has rank {rank}, but needs the full row rank {len(gain)}: the shield must be able to "
-                "steer in every direction. For wheels, use differential_drive",
+                f"{name} has rank {rank}, but needs the full row rank {len(gain)}: the shield must be "
+                "able to steer in every direction. For wheels, use differential_drive",
                 _DYNAMICS,
             )
     return inputs, velocities

@@ -56,7 +56,7 @@ class AgentSpec(Section):
     velocity_limit: Limit | None = None
     """Largest magnitude of each velocity, second order only. Input that would exceed it is cut."""
     acceleration_limit: Limit | None = None
-    """The rate at which each velocity of a velocity-commanded agent moves to its command; at once by default."""
+    """The rate at which each commanded velocity is approached; at once by default."""
     drag: Size = 0.0
     """Of a double integrator: dv/dt = u - drag v."""
     integration: Literal["exact", "euler", "semi_implicit_euler"] = "exact"

@@ -1,4 +1,4 @@
-"""The agent's side of an episode, as the verifier follows it: the inputs on their way, and what states imply."""
+"""The agent's side of an episode in the verifier: the inputs on their way, and what its states imply."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -57,7 +57,7 @@ class History:
         self._past.append((known, action))
 
     def departs(self, known: Known, intervals: int = 1) -> tuple[bool, bool]:
-        """Whether the state of that many intervals ago rules this one out: at all, and beyond any tolerance."""
+        """Whether the state of that many intervals ago rules this one out: at all, and grossly."""
         if len(self._past) < intervals:
             return False, False
         paths, past = self.paths, list(self._past)[-intervals:]

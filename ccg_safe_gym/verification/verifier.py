@@ -177,7 +177,7 @@ class Verifier:
         return held + [piece for piece in cut if piece.length > 0]
 
     def _check_leads(self, proof: dict[str, Any], path: list[Piece], cuts: list[float]) -> None:
-        """Each piece must lead a front of each obstacle, along the normal of the segment that it starts in."""
+        """Each piece must lead a front of each obstacle, along the normal of the segment it starts in."""
         for entry in proof["obstacles"]:
             shape = (None if cuts else len(path), self._agent.dimension)
             normals = finite_array(entry["normals"], "the normals", shape)
@@ -194,11 +194,12 @@ class Verifier:
                 gap = _least_gap(piece, d, front) - self._footprint_reach(piece, d)
                 _require(
                     PROVED_GAP * self._scale <= gap < np.inf,
-                    f"obstacle {entry['id']} is not proved clear from {piece.start:g} s on: the gap is {gap:.4g} m",
+                    f"obstacle {entry['id']} is not proved clear from {piece.start:g} s on: "
+                    f"the gap is {gap:.4g} m",
                 )
 
     def _footprint_reach(self, piece: Piece, d: Array) -> float:
-        """How far a turning body reaches along ``-d``: its most at either end of the headings, and a bulge."""
+        """How far a turning body reaches along ``-d``: its most at either end heading, and a bulge."""
         if not self._footprint:
             return 0.0
         turned = -(d[0] + 1j * d[1]) * np.exp(-1j * np.array(piece.headings))

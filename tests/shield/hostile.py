@@ -138,7 +138,7 @@ class World:
         )
 
     def sense(self):
-        """The reported state and the measurements. Now and then the errors swing round, to upset a feedback."""
+        """The reported state and the measurements. The errors sometimes swing round, to upset a feedback."""
         if self.rng.random() < 0.15:
             angle = self.rng.choice([0, 0, np.pi, self.rng.uniform(-3, 3)])
             self.twist = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])

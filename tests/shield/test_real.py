@@ -178,7 +178,7 @@ def test_the_verifier_charges_for_each_bound(robot, keys):
     true = world(robot, state_error={"position": {"ball": 0.01}})
     proofs = [result.certificate.to_dict() for result, _ in run(true, csg.Shield(true), 0, 50)]
     verifier = csg.Verifier(csg.load_scenario({**true, "agent": true["agent"] | keys}))
-    with pytest.raises(csg.CertificateError, match="not proved clear|outside its limits|exceeds the input"):
+    with pytest.raises(csg.CertificateError, match=r"not proved clear|outside its limits|exceeds the input"):
         for proof in proofs:
             verifier.check(proof)
 

@@ -1,4 +1,4 @@
-"""The property search for real robots. ``python -m tests.shield.test_real_search FIRST LAST`` runs more seeds."""
+"""The property search for real robots. Run as a module with FIRST and LAST, it tries those seeds."""
 
 import json
 import sys

@@ -47,7 +47,7 @@ def _point_lead(front: Front, segment: Segment, n: int) -> tuple[float, float]:
 def body_lead(
     sets: Array, robot: Robot, front: Front, segment: Segment, enough: float, witness: Witness
 ) -> tuple[float, float]:
-    """The same for a turning footprint, which the front does not hold. The search for it ends at ``enough``."""
+    """The same, less a footprint that turns. Its radius stands for it where that leaves ``enough``."""
     lead, when = _point_lead(front, segment, robot.dimension)
     if robot.footprint_radius == 0.0 or lead - robot.footprint_radius >= enough:
         return lead - robot.footprint_radius, when

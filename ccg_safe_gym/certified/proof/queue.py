@@ -1,4 +1,4 @@
-"""From the reported state to the state at which the next action will take effect, and whether to believe it."""
+"""From the reported state to that in which the next action takes effect, and whether to believe it."""
 
 import math
 

@@ -32,7 +32,7 @@ _LINED_UP = 0.02
 
 @kernel
 def _freeze(robot: Robot, motion: Motion) -> None:
-    """The position is the axle's. Only the gain is that of a point ahead, so that a row can ask for a turn."""
+    """The position is the axle's. The gain is that of a point ahead, so that a row can ask for a turn."""
     state, doubt = motion.start.state, motion.start.doubt
     steer_by_point(robot, motion, robot.parameters[_LOOK_AHEAD])
     for i in range(2):

@@ -113,7 +113,7 @@ def law_for(plant: Plant, position_gain: float, velocity_gain: float) -> Law:
 
 
 def _largest(outputs: Array, loop: Array, first: Array, forcing: Array) -> Array:
-    """For each output ``c``: the supremum over ``j`` of ``|c loop^j first| + sum_(i<j) |c loop^i forcing|``."""
+    """For each output ``c``: ``sup_j (|c loop^j first| + sum_(i<j) |c loop^i forcing|)``."""
     powers, beyond = np.eye(2)[None], loop
     while not (rest := np.linalg.norm(beyond, np.inf)) < 1e-6:
         if len(powers) == _LONGEST_SUM or not rest < 1e12:

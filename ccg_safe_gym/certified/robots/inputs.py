@@ -27,10 +27,9 @@ def cut_to_velocity_limit(robot: Robot, motion: Motion, span: float, margin: flo
     """Narrow the box to the inputs that keep ``v + span (drift + u)`` inside the limit by ``margin``."""
     for i in range(robot.dimension):
         velocity, top = motion.velocity[i], max(robot.velocity_limit[i] - margin, 0.0)
-        lower = _velocity_cut(velocity, -top, span, math.inf, motion.drift[i], 1.0)
-        upper = _velocity_cut(velocity, top, span, math.inf, motion.drift[i], 1.0)
-        motion.lower[i] = min(max(lower, robot.lower[i]), robot.upper[i])
-        motion.upper[i] = min(max(upper, robot.lower[i]), robot.upper[i])
+        lower, upper, drift = robot.lower[i], robot.upper[i], motion.drift[i]
+        motion.lower[i] = _velocity_cut(velocity, -top, span, lower, upper, drift, 1.0)
+        motion.upper[i] = _velocity_cut(velocity, top, span, lower, upper, drift, 1.0)
 
 
 @kernel

@@ -85,7 +85,7 @@ class Robot(Record):
 
 
 class Sweep(Record):
-    """An interval of headings, by its ends. The body's support over it exceeds theirs by at most ``bulge``."""
+    """An interval of headings, by its ends. The body's support in it exceeds theirs by at most ``bulge``."""
 
     first_cos: float
     first_sin: float
@@ -118,7 +118,7 @@ class Motion(Record):
 
 
 class Plan(Record):
-    """An action and its escape. The search chooses the first three fields, and ``lay_out`` writes the rest."""
+    """An action and its escape. The search chooses the first three fields; ``lay_out`` writes the rest."""
 
     horizon: float  # Seconds for which it is to be safe, from when the action takes effect.
     action: Vector

@@ -52,7 +52,7 @@ class OwnDynamics:
         for name, value in {**local._asdict(), **fields}.items():
             put(getattr(motion, name), value)
         unchecked = flaws.has_errors or flaws.integration != EXACT  # Nothing then bounds the change of dp/dt.
-        # The tolerance for a user's simulator knows only the input limits, and not what the gain makes of them.
+        # The tolerance for a user's simulator knows the input limits, but not what the gain makes of them.
         gained = np.linalg.norm(np.abs(local.drift) + np.abs(local.gain) @ self._agent.input_limit) * self._dt
         gained *= self._agent.dynamics.order == 2
         doubt = motion.start.doubt

@@ -92,11 +92,12 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
 def _separate_all(scene: Scene, tube: Tube, first: int, last: int) -> bool:
     """Find fronts for these segments, the last first, since it fails most often.
 
-    Along a tube of many short segments, one front usually serves the next segment too.
+    One front often serves the segment before too. Where the action will be moved along the fronts, it is
+    taken only if it leaves ample room.
     """
     case, work, count, robot, later = scene.case, scene.work, len(scene.sketches), scene.case.robot, -1
     sets, kinds, estimates = case.obstacles
-    margin = MARGIN * robot.scale
+    ample = (MARGIN + (robot.interval_room == 1)) * robot.scale
     for index in range(last - 1, first - 1, -1):
         segment = tube[index]
         if segment.length <= 0.0:
@@ -105,9 +106,9 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int) -> bool:
             slot -= count * (slot >= count)
             if not scene.sketches[slot].located:
                 continue
-            if robot.interval_room > 1 and later >= 0 and not kinds[estimates[slot].kind].bend:
+            if later >= 0 and not kinds[estimates[slot].kind].bend:
                 front = case.fronts[slot][later]
-                if body_lead(sets, robot, front, segment, margin, work.witness)[0] >= margin:
+                if body_lead(sets, robot, front, segment, ample, work.witness)[0] >= ample:
                     copy_front(front, case.fronts[slot][index], robot.dimension)
                     continue
             if not _separate(scene, slot, segment, index):
