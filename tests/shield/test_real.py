@@ -37,7 +37,7 @@ BOUNDS = {
     "disturbance": [(robot, POST, {"disturbance": {"ball": 0.3}}) for robot in ROBOTS],
     "position": [(robot, POST, {"state_error": {"position": ERROR}}) for robot in ROBOTS],
     "velocity": [
-        (robot, POST, {"state_error": {"velocity": {"ball": 0.3}}}) for robot in ("second", "drive", "omni")
+        (robot, POST, {"state_error": {"velocity": {"ball": 0.6}}}) for robot in ("second", "drive", "omni")
     ],
     "heading": [("drive", POST, {"state_error": {"heading": 0.1}})],
     "integration": [(robot, POST, {"integration": "euler"}) for robot in ("second", "drive", "omni")],

@@ -11,7 +11,7 @@ import ccg_safe_gym as csg
 from tests.shield.hostile import World, real_world
 
 
-def run(scenario, shield, seed, steps, policy="ram"):
+def run(scenario, shield, seed, steps, policy="ram", top_speed=np.inf):
     """Yield each step's result, and whether its interval had a collision."""
     world, rng = World(scenario, seed), np.random.default_rng(seed)
     wish = np.zeros(2)
@@ -21,10 +21,7 @@ def run(scenario, shield, seed, steps, policy="ram"):
         rams = policy == "ram" or (policy == "mixed" and step % 40 > 12)
         result = shield.filter(state, world.head_for(world.threat(), state) if rams else wish, measurements)
         touched = world.step(result.action)
-        if result.certified and "velocity_limit" in scenario["agent"]:
-            assert np.abs(world.plant.state[2:]).max() <= scenario["agent"]["velocity_limit"] * (1 + 1e-6), (
-                "too fast"
-            )
+        assert top_speed == np.inf or np.abs(world.plant.state[2:]).max() <= top_speed * (1 + 1e-6), "too fast"
         yield result, touched
         if touched:
             return
@@ -34,7 +31,8 @@ def examine(seed, seen, steps=70, verified=12):
     scenario = real_world(seed)
     shield, escaped = csg.Shield(scenario), False
     verifier = csg.Verifier(shield.scenario)
-    for step, (result, touched) in enumerate(run(scenario, shield, seed, steps, ("ram", "mixed")[seed % 2])):
+    policy, top_speed = ("ram", "mixed")[seed % 2], scenario["agent"].get("velocity_limit", np.inf)
+    for step, (result, touched) in enumerate(run(scenario, shield, seed, steps, policy, top_speed)):
         assert not (touched and result.certified), "collision on a certified step"
         assert not result.empty_estimate, "a true model was found empty"
         assert not result.model_mismatch, "a true model was found wrong"
@@ -62,7 +60,7 @@ if __name__ == "__main__":
     seen = Counter()
     for seed in range(*map(int, sys.argv[1:3])):
         try:
-            examine(seed, seen, 150, 150)
+            examine(seed, seen, 150, 25)
         except (AssertionError, csg.CCGSafeError) as error:
             print(f"seed {seed}, {real_world(seed)['agent']['dynamics']}: {error!r:.200}", flush=True)
     print(dict(seen))
