@@ -12,7 +12,7 @@ from ccg_safe_gym._compiled.linalg import squared_distance
 from ccg_safe_gym._compiled.records import Record, Records, allocate
 from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.envs.observation import Layout, Lens, Sight, Track, View, observe, write_view
+from ccg_safe_gym.envs.observation import Layout, Lens, Sight, Track, View, observe, show_queue, write_view
 from ccg_safe_gym.envs.tape import Tape
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import ESCAPE, NONE
@@ -74,7 +74,7 @@ class Episodes:
         self.scenario = scenario
         self.worlds = worlds = Worlds(scenario, count)
         self.input_limit = worlds.agent.input_limit
-        self.layout = Layout.of(worlds.agent, scenario.observation)
+        self.layout = Layout.of(worlds.agent, scenario.observation, scenario.dt)
         self.observation_space = self.layout.space()
         self.action_space = Box(-1.0, 1.0, self.input_limit.shape, np.float32)
         self.observations = np.zeros((count, *self.observation_space.shape), np.float32)
@@ -91,6 +91,7 @@ class Episodes:
         lenses, tracks = allocate(Lens, count), allocate(Track, count, len(worlds.slot_kinds))
         for name, value in scenario.observation:
             lenses[name] = value
+        lenses["queue"] = self.layout.queue
         tracks["kind"] = worlds.slot_kinds
         scoring = Scoring(tasks, views, lenses, tracks, self.observations, self.scores)
         self._arrays = worlds.arrays, tuple(scoring)
@@ -120,7 +121,7 @@ class Episodes:
             worlds.draw(row)
             wanted = self._start_level - attempt // _DRAWS_FOR_EACH_LEVEL
             sensed = Readings(worlds.ids[one], worlds.seen[one], worlds.measurements[one])
-            if wanted == NONE or self._screen.probe(worlds.states[one], sensed) >= wanted:
+            if wanted == NONE or self._screen.probe(worlds.reported[one], sensed) >= wanted:
                 break
         if self._tape:
             self._tape.begin(row, self.seeds[row], attempt)
@@ -169,4 +170,7 @@ def _step(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, Any]) -> 
         _score(scoring.tasks[0], world, left, scoring.scores[row])
         readings = Readings(simulation.ids[row], simulation.seen[row], simulation.measurements[row])
         sight = Sight(scoring.views, lens, tracks)
-        observe(rules, simulation.sets, sight, state, world.goal, readings, scoring.observations[row])
+        out = scoring.observations[row]
+        observe(rules, simulation.sets, sight, simulation.reported[row], world.goal, readings, out)
+        if lens.queue:
+            show_queue(rules.plant, lens.queue, simulation.sent[row], world.step, out)

@@ -26,6 +26,7 @@ _FLAGS = {
     "infeasible": "infeasible_qp",
     "solver_failed": "solver_failure",
     "empty_estimate": "broken_assumption",
+    "model_mismatch": "model_mismatch",
 }
 EVENTS = ("collision", "negative_barrier", *_FLAGS.values(), "intervention")
 _DETAILS = ("clearance", "barrier", "guarantee", "correction")

@@ -22,8 +22,9 @@ class Link(ABC):
     def __init__(self, shield: Shield, space: gym.Space, unit: Array) -> None:
         assert isinstance(space, gym.spaces.Box)
         self.shield, self.method, self.unit = shield, shield.method, unit
-        limit = self.method.agent.input_limit / unit
-        self.box = ActionBox("action", unit.shape, _box_end(space.low, limit), _box_end(space.high, limit))
+        lower, upper, _ = self.method.agent.inputs
+        ends = _box_end(space.low, -lower / unit), _box_end(space.high, upper / unit)
+        self.box = ActionBox("action", unit.shape, *ends)
 
     @abstractmethod
     def begin(self, observation: Any) -> None:
@@ -45,8 +46,8 @@ class Link(ABC):
         """The action that replaces the proposed one."""
         return (self.method.actions[0] / self.unit).astype(np.float32)
 
-    def explain(self, info: dict[str, Any]) -> None:
-        """Add what is known of why the episode ended to its last ``info``."""
+    def explain(self, info: dict[str, Any], mismatched: bool) -> None:
+        """Add to an episode's last ``info`` why it ended, given whether it had a ``model_mismatch``."""
         return
 
 

@@ -47,17 +47,22 @@ class NavigateEnv(gym.Env[Array, Array]):
 
     ## Action
 
-    ``Box(-1, 1)``, scaled to the agent's input limits and held for ``dt``. A larger action is clipped.
+    ``Box(-1, 1)``, times the largest magnitude of each input, cut to the input limits and held for ``dt``
+    once the agent's ``delay`` has passed. A larger action is clipped.
 
     ## Observation
 
-    A flat ``float32`` ``Box(-1, 1)``. A vector that would leave the box is shortened, keeping its direction.
+    A flat ``float32`` ``Box(-1, 1)``, made from the reported state and the measurements. A vector that would
+    leave the box is shortened, keeping its direction.
 
     | Entries     | Content                                                            | Scale       |
     |-------------|--------------------------------------------------------------------|-------------|
     | n           | offset to the goal                                                 | 2 ``range`` |
     | n           | direction to the goal                                              | 1           |
-    | 0, n or 2   | velocity of a second-order agent, or cosine and sine of a heading  | ``speed``   |
+    | 0 or 2      | cosine and sine of a heading                                       | 1           |
+    | 0, n or 2   | velocity, or a differential drive's ``v`` and ``omega``            | ``speed``   |
+    |             | (``omega`` is scaled by its limit)                                 |             |
+    | m for each  | under ``delay``, up to 8 actions on their way, oldest first        | 1           |
     | *then, for each of the ``nearest`` obstacles, nearest first:*                                  |
     | 1           | mask: 1, or 0 with zeros after it                                  |             |
     | 1           | gap between the bodies, as measured                                | ``range``   |
@@ -116,7 +121,12 @@ class NavigateEnv(gym.Env[Array, Array]):
 
     @property
     def agent_state(self) -> Array:
-        """The agent's position, then its velocity or heading."""
+        """The state that the agent reports: its position, then its heading and velocities if it has them."""
+        return self.episodes.worlds.reported[0].copy()
+
+    @property
+    def true_agent_state(self) -> Array:
+        """The agent's true state, for analysis. Neither the policy nor the shield sees it."""
         return self.episodes.worlds.states[0].copy()
 
     @property

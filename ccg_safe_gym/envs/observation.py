@@ -17,11 +17,14 @@ from ccg_safe_gym.scenario.schema import MAX_NEAREST, ObservationSpec
 from ccg_safe_gym.sets.measures import bounding_box
 from ccg_safe_gym.sim.geometry import distance, reach_of
 from ccg_safe_gym.sim.robots.features import write_scaled
+from ccg_safe_gym.sim.robots.interface import Plant
 from ccg_safe_gym.sim.robots.seam import kind_of, show
 from ccg_safe_gym.sim.state import Probe, Rules
 
 GOAL_RANGE = 2.0
 """The goal's offset is scaled by this many observation ranges."""
+MAX_QUEUE = 8
+"""Most inputs on their way that an observation shows. Of more, it shows this many means."""
 _SMOOTHING_SECONDS = 0.3
 
 
@@ -63,6 +66,7 @@ class Lens(Record):
     nearest: int
     range: float
     speed: float
+    queue: int  # As in `Layout`.
     order: Annotated[Array, (MAX_NEAREST + 1,), np.int64]  # Slots, nearest first.
     change: Vector
     innovation: Vector
@@ -79,21 +83,30 @@ class Sight(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Where each group of features lies in an observation."""
+    """Where each group of features lies in an observation.
+
+    Attributes:
+        own: The number of entries that show the agent's state.
+        queue, inputs: How many inputs on their way follow those, and the entries of each.
+    """
 
     dimension: int
     own: int
+    queue: int
+    inputs: int
     nearest: int
 
     @classmethod
-    def of(cls, agent: AgentModel, spec: ObservationSpec) -> "Layout":
+    def of(cls, agent: AgentModel, spec: ObservationSpec, dt: float) -> "Layout":
         """The layout for this agent."""
-        return cls(agent.dimension, kind_of(agent).features(agent), spec.nearest)
+        whole, rest = agent.imperfections.delay_steps(dt)
+        own, queue = kind_of(agent).features(agent), min(whole + (rest > 0), MAX_QUEUE)
+        return cls(agent.dimension, own, queue, len(agent.input_limit), spec.nearest)
 
     @property
     def first_obstacle(self) -> int:
         """The index of the nearest obstacle's mask, which its gap and its offset follow."""
-        return 2 * self.dimension + self.own
+        return 2 * self.dimension + self.own + self.queue * self.inputs
 
     def space(self) -> Box:
         """The observation space."""
@@ -153,10 +166,23 @@ def _follow(view: View, track: Track, seen: bool, y: Array, n: int, dt: float, l
 
 
 @kernel
+def show_queue(plant: Plant, shown: int, sent: Array, step: int, out: Array) -> None:
+    """Write the inputs that have yet to act in full, oldest first, as the means of ``shown`` groups."""
+    queued, at = plant.delay_steps + (plant.delay_rest > 0.0), 2 * plant.dimension + plant.features
+    for group in range(shown):
+        first, last = group * queued // shown, (group + 1) * queued // shown
+        for j in range(plant.inputs):
+            total = 0.0
+            for k in range(first, last):
+                total += sent[(step - queued + k) % len(sent), j]
+            out[at + group * plant.inputs + j] = total / (last - first) / plant.input_limit[j]
+
+
+@kernel
 def observe(
     rules: Rules, sets: Array, sight: Sight, state: Array, goal: Array, readings: Readings, out: Array
 ) -> None:
-    """Take in one agent's readings and write the observation. No true obstacle state is passed in."""
+    """Take in one agent's readings and reported state, and write all but the queue. No truth is passed in."""
     (views, lens, tracks), (ids, seen, measurements) = sight, readings
     n, offset, order, shown = rules.dimension, lens.offset, lens.order, 0
     heading = state[n] if rules.plant.has_heading else 0.0
@@ -185,7 +211,7 @@ def observe(
     at = write_scaled(offset, n, GOAL_RANGE * lens.range, out, 0)
     at = write_scaled(offset, n, max(math.sqrt(dot(offset, offset, n)), 1e-9), out, at)
     show(rules.plant, state, lens.speed, out[at:])
-    at += rules.plant.features
+    at += rules.plant.features + lens.queue * rules.plant.inputs
     for place in range(shown):
         track, view = tracks[order[place]], views[tracks[order[place]].kind]
         out[at], out[at + 1] = 1.0, min(track.gap / lens.range, 1.0)

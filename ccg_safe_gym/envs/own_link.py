@@ -38,7 +38,7 @@ class OwnLink(Link):
         if base.clock != self._clock:
             raise CCGSafeError(_BYPASSED)
         episodes, proposal = base.episodes, proposed * self.unit
-        self._states, base.overlay.proposal = episodes.worlds.states.copy(), proposal
+        self._states, base.overlay.proposal = episodes.worlds.reported.copy(), proposal
         self.method.filter(episodes.rows, self._states, proposal[None], episodes.worlds.readings)
         return proposed
 
@@ -57,7 +57,7 @@ class OwnLink(Link):
     def certificate(self) -> Certificate | None:
         return None if self._states is None else self.method.certificate(0, self._states[0])
 
-    def explain(self, info: dict[str, Any]) -> None:
+    def explain(self, info: dict[str, Any], mismatched: bool) -> None:
         if info.get("collision"):
             worlds, name = self._base.episodes.worlds, self.shield.scenario.shield.method
-            info["collision_cause"] = collision_cause(worlds, 0, name, info["certified"])
+            info["collision_cause"] = collision_cause(worlds, 0, name, info["certified"], mismatched)

@@ -63,7 +63,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
                 "SafetyShield takes CCGSafe/Navigate-v0 alone, or another env with both scenario and sense"
             )
         self._penalty = self.shield.scenario.shield.correction_penalty
-        self._started = False
+        self._started = self._mismatched = False
         self._interventions = self._uncertified = 0
         self._return = 0.0
 
@@ -78,7 +78,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """Reset the env and the shield."""
         observation, info = self.env.reset(seed=seed, options=options)
         self._interventions = self._uncertified = 0
-        self._return, self._started = 0.0, True
+        self._return, self._started, self._mismatched = 0.0, True, False
         self._link.begin(observation)
         return observation, info
 
@@ -98,9 +98,10 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._return += reward
         self._interventions += own["intervened"]
         self._uncertified += not own["certified"]
+        self._mismatched |= own["model_mismatch"]
         if terminated or truncated:
             info |= {"episode_return": self._return, **shield_totals(self._interventions, self._uncertified)}
-            link.explain(info)
+            link.explain(info, self._mismatched)
         return observation, reward, terminated, truncated, info
 
 

@@ -12,7 +12,7 @@ _DECIMALS = 9
 
 
 def landmarks(worlds: Worlds, row: int) -> dict[str, list[float]]:
-    """Where one world is: the agent's state, and the sum of the positions of the obstacles present."""
+    """Where one world is: the agent's true state, and the sum of the positions of the obstacles present."""
     positions = worlds.obstacles["position"][row, worlds.ids[row] != ABSENT, : worlds.agent.dimension]
     return {
         "state": worlds.states[row].round(_DECIMALS).tolist(),

@@ -82,6 +82,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         self._returns = np.zeros(self.num_envs)
         self._interventions = np.zeros(self.num_envs, dtype=np.int64)
         self._uncertified = np.zeros(self.num_envs, dtype=np.int64)
+        self._mismatched = np.zeros(self.num_envs, dtype=bool)
         self._box = ActionBox("actions", (self.num_envs, len(episodes.input_limit)))
         self._started = False
         self._overlays = [Overlay(method=self._method) for _ in range(self.num_envs if render_mode else 0)]
@@ -121,7 +122,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
                 self._journal.begin(row, episodes.seeds[row])
             if self._overlays:
                 self._overlays[row].restart(episodes.worlds.states[row])
-        self._ended[mask] = False
+        self._ended[mask] = self._mismatched[mask] = False
         self._returns[mask] = self._interventions[mask] = self._uncertified[mask] = 0
         self._started = self._started or None not in self._randoms
         add_infos(infos, mask, {"episode_seed": np.array(episodes.seeds)})
@@ -191,7 +192,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
             self._journal.number_episodes(first)
 
     def certificate(self, row: int, state: Array) -> Certificate | None:
-        """The proof of one env's last step, which began at ``state``, if a shield has made one."""
+        """The proof of one env's last step, from the reported ``state``, if a shield has made one."""
         return self._method.certificate(row, state) if self._method else None
 
     def _apply(self, rows: Array, active: Array, proposed: Array) -> dict[str, Any]:
@@ -242,7 +243,7 @@ class ShieldedVectorEnv(NavigateVectorEnv):
         episodes, shield = self.episodes, self._shield
         worlds, limit, outcomes = episodes.worlds, episodes.input_limit, shield.outcomes
         inputs = proposed * limit
-        shield.filter(rows, worlds.states, inputs, worlds.readings)
+        shield.filter(rows, worlds.reported, inputs, worlds.readings)
         intervened = outcomes["intervened"] & active
         if shield.schedules is None:
             applied = np.where(intervened[:, None], (shield.actions / limit).astype(np.float32), proposed)
@@ -256,6 +257,7 @@ class ShieldedVectorEnv(NavigateVectorEnv):
         columns = shield_info([outcomes[key] for key in OUTCOME_KEYS], proposed, applied)
         self._interventions += intervened
         self._uncertified += active & ~columns["certified"]
+        self._mismatched |= active & columns["model_mismatch"]
         return columns
 
     def _conclude(self, ended: Array, collision: Array, infos: dict[str, Any]) -> None:
@@ -263,5 +265,6 @@ class ShieldedVectorEnv(NavigateVectorEnv):
         if collision.any():
             causes, method = np.full(self.num_envs, None), self.scenario.shield.method
             for row in collision.nonzero()[0].tolist():
-                causes[row] = collision_cause(self.episodes.worlds, row, method, infos["certified"][row])
+                flags = infos["certified"][row], self._mismatched[row]
+                causes[row] = collision_cause(self.episodes.worlds, row, method, *flags)
             add_infos(infos, collision, {"collision_cause": causes})

@@ -12,7 +12,7 @@ from ccg_safe_gym.outcome import GUARANTEES
 
 
 class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Logs collisions, negative barriers, infeasible QPs, solver failures and broken assumptions.
+    """Logs collisions, negative barriers, infeasible QPs, solver failures, broken bounds and mismatches.
 
     Put it outside :class:`SafetyShield`. Several processes may share the file, and a kill loses at most
     the record being written. ``docs/environment.md`` gives the format.

@@ -35,7 +35,7 @@ EPISODE = np.dtype(
 
 @dataclass
 class Trace:
-    """One episode, sample by sample: the agent's state, and each slot's id and true position."""
+    """One episode, sample by sample: the agent's true state, and each slot's id and true position."""
 
     seed: int
     goal: Array
@@ -137,7 +137,7 @@ def _run_batch(
 
     trace(active)
     while active.any():
-        proposed, states = envs.checked(act(envs.episodes.observations)), worlds.states.copy()
+        proposed, states = envs.checked(act(envs.episodes.observations)), worlds.reported.copy()
         _, terminated, truncated, infos = envs.advance(active, proposed)
         trace(active)
         applied, guarantee = infos.get("applied_action", proposed), infos.get("guarantee", "none")

@@ -117,9 +117,8 @@ class _Camera:
         worlds, overlay, logged = self._worlds, self._overlay, self._overlay.logged
         overlay.trail.append(worlds.states[0].copy())
         if logged and sample:
-            limit = worlds.agent.input_limit
-            overlay.proposal = np.clip(self._episode.actions[sample - 1], -1, 1) * limit
-            logged.applied = np.clip(self._course.inputs[sample - 1][0], -limit, limit)
+            overlay.proposal = np.clip(self._episode.actions[sample - 1], -1, 1) * worlds.agent.input_limit
+            logged.applied = worlds.agent.inputs.cut(self._course.inputs[sample - 1][0])
             logged.guarantee = self._course.guarantees[sample - 1]
         frame = np.asarray(self._renderer.draw(0, overlay))
         if logged:  # The next frame shows the sets over the interval that starts here.
@@ -133,7 +132,7 @@ def _propose(episode: LoggedEpisode, draw: bool) -> Replay:
     env: gym.Env = base if record["shield"] == "none" else SafetyShield(base, record["shield"])
 
     def sample() -> None:
-        replay.states.append(base.agent_state)
+        replay.states.append(base.true_agent_state)
         if draw:
             replay.frames.append(base.render())
 

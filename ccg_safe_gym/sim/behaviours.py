@@ -3,10 +3,11 @@
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, multiply, multiply_transposed, squared_distance
 from ccg_safe_gym.sets.compiled import NO_SET, support
 from ccg_safe_gym.sim.geometry import pull_inside
+from ccg_safe_gym.sim.latency import remember
 from ccg_safe_gym.sim.sampling import draw_extreme, draw_point, uniform
 from ccg_safe_gym.sim.state import (
     BANG_BANG,
@@ -48,20 +49,27 @@ def _chase(rules: Rules, sets: Array, kind: Kind, obstacle: Obstacle, agent: Arr
     support(sets, kind.input_set, aim, obstacle.input, 1.0)
 
 
-@kernel
-def move(
+@inlined
+def choose_input(
     rules: Rules, sets: Array, kind: Kind, world: World, obstacle: Obstacle, agent: Array, scratch: Scratch
 ) -> None:
-    """Advance one obstacle by ``x <- Phi x + GammaB u``, leaving the nodes in ``scratch.path``."""
-    n, x, applied, after = rules.dimension, obstacle.state, scratch.applied, scratch.after
+    """Choose the input with which one obstacle begins an interval, given the agent's path over it."""
     if kind.behaviour == RANDOM:
         draw_point(world, sets, kind.input_set, obstacle.input, scratch.direction)
     elif kind.behaviour == PURSUE or kind.behaviour == INTERCEPT:
         _chase(rules, sets, kind, obstacle, agent, scratch)
+
+
+@kernel
+def move(
+    rules: Rules, sets: Array, kind: Kind, world: World, obstacle: Obstacle, past: Array, scratch: Scratch
+) -> None:
+    """Advance one obstacle by ``x <- Phi x + GammaB u``, leaving the nodes in ``scratch.path``."""
+    n, x, applied, after = rules.dimension, obstacle.state, scratch.applied, scratch.after
     decisions = 1 if kind.held or kind.static else DECISIONS
     span, node = rules.dt / decisions, 0
     copy(obstacle.position, scratch.path[0], n)
-    for _ in range(decisions):
+    for decision in range(decisions):
         if kind.behaviour == BANG_BANG and (uniform(world) < _SWITCH_PROBABILITY or world.step + node == 0):
             draw_extreme(world, sets, kind.input_set, obstacle.input, scratch.direction)
         copy(obstacle.input, applied, kind.inputs)
@@ -73,6 +81,8 @@ def move(
                 for i in range(n):
                     applied[i] = (after[i] - x[n + i]) / span
                 pull_inside(rules, sets, kind.input_set, applied, False, scratch.probe)
+        if kind.lag and decision == kind.shown_decision:
+            remember(kind, kind.to_shown, x, applied, past[world.step % kind.lag], after)
         multiply(kind.GammaB, applied, scratch.forced, kind.states, kind.inputs)
         for _ in range(2 * kind.pieces // decisions):
             multiply(kind.Phi, x, after, kind.states, kind.states)

@@ -1,7 +1,8 @@
 """True distances between bodies, at one instant and over a whole interval.
 
-A path is a table of ``2 k + 1`` equally spaced nodes, read as ``k`` quadratic pieces. That is exact for
-integrators under piecewise constant inputs.
+A path is a table of ``2 k + 1`` nodes, read as ``k`` quadratic pieces. That is exact for integrators under
+piecewise constant inputs. An obstacle's pieces are equally long. The agent's meet at the times in the last
+column, in any unit.
 """
 
 import math
@@ -22,6 +23,8 @@ TOUCH = 1e-9
 _ABSOLUTE_ERROR = 1e-6
 _RELATIVE_ERROR = 1e-4
 _TURNING_ERROR = 2e-5
+_STEADY_TURN = 1e-10
+"""Radians by which rounding may bend a heading that turns at a constant rate."""
 
 
 @kernel
@@ -99,7 +102,9 @@ def _piece_distance(rules: Rules, sets: Array, body: int, scratch: Scratch, best
     bounds a whole span from below. A span is dropped only when that proves it no nearer than ``best``.
     """
     n, probe, curve, spans = rules.dimension, scratch.probe, scratch.curve, scratch.spans
-    turn, error = abs(curve[2, n] - curve[0, n]) * rules.spin, _ABSOLUTE_ERROR * rules.scale
+    # The heading changes fastest at one end of its parabola.
+    bend, error = abs(2.0 * (curve[0, n] + curve[2, n]) - 4.0 * curve[1, n]), _ABSOLUTE_ERROR * rules.scale
+    turn = (abs(curve[2, n] - curve[0, n]) + (bend if bend > _STEADY_TURN else 0.0)) * rules.spin
     spans[0, 0], spans[0, 1], pending = 0.0, 1.0, 1
     while pending and best > TOUCH * rules.scale:
         pending -= 1
@@ -130,7 +135,6 @@ def swept_distance(
 ) -> float:
     """Lower ``best`` to the least distance between the agent's path and ``scratch.path``."""
     n, probe, curve, path = rules.dimension, scratch.probe, scratch.curve, scratch.path
-    agent_pieces = len(agent) // 2
     for i in range(n):
         probe.normal[i] = agent[0, i] - path[0, i]
     normalise(probe.normal, n)
@@ -147,13 +151,19 @@ def swept_distance(
     if gap - high - (high - low) / 4 >= best:
         return best
     # Walk backwards over the spans on which both paths are single parabolas; the end is often nearest.
-    tick = agent_pieces * pieces
+    a, o, times = len(agent) // 2 - 1, pieces - 1, agent.shape[1] - 1
+    whole = agent[2 * a + 2, times]
+    tick = whole * pieces
     while tick > 0:
-        a, o = (tick - 1) // pieces, (tick - 1) // agent_pieces
-        begin = max(a * pieces, o * agent_pieces)
+        while agent[2 * a, times] * pieces >= tick:
+            a -= 1
+        while o * whole >= tick:
+            o -= 1
+        since, until = agent[2 * a, times], agent[2 * a + 2, times]
+        begin = max(since * pieces, o * whole)
         for k in range(3):
             moment = begin + k * (tick - begin) / 2
-            s, t = moment / pieces - a, moment / agent_pieces - o
+            s, t = (moment / pieces - since) / (until - since), moment / whole - o
             curve[k, n] = 0.0
             for i in range(n + rules.plant.has_heading):
                 curve[k, i] = _quadratic(agent[2 * a, i], agent[2 * a + 1, i], agent[2 * a + 2, i], s)

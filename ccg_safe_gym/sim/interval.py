@@ -4,21 +4,24 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.models.readings import ABSENT
-from ccg_safe_gym.sim.behaviours import move
+from ccg_safe_gym.sim.behaviours import choose_input, move
 from ccg_safe_gym.sim.crowd import replay
 from ccg_safe_gym.sim.geometry import TOUCH, swept_distance
-from ccg_safe_gym.sim.robots.seam import trace
+from ccg_safe_gym.sim.plant import mark_times, trace
 from ccg_safe_gym.sim.sensing import sense
 from ccg_safe_gym.sim.state import FAR, RECORDED, Scratch, Simulation
 
 
 @kernel
-def advance_world(simulation: Simulation, row: int, inputs: Array, path: Array, scratch: Scratch) -> None:
-    """Advance one world under inputs that share the interval, leaving the agent's motion in ``path``."""
+def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, scratch: Scratch) -> None:
+    """Advance one world under inputs that share the interval, leaving the agent's path in ``room``."""
     rules, sets, bounds, ids = simulation.rules[0], simulation.sets, simulation.bounds, simulation.ids[row]
     world, obstacles, state = simulation.worlds[row], simulation.obstacles[row], simulation.states[row]
-    copy(state, path[0], len(state))
-    trace(rules.plant, inputs, path, scratch.drive)
+    if not rules.plant.in_python:
+        copy(state, room[0], len(state))
+        world.last_node = trace(rules.plant, world, inputs, simulation.sent[row], room, scratch.drive)
+    path = room[: world.last_node + 1]
+    mark_times(path)
     copy(path[len(path) - 1], state, len(state))
     world.clearance, world.hit = FAR, ABSENT
     for slot in range(len(obstacles)):
@@ -30,7 +33,8 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, path: Array, 
             track = simulation.samples[bounds[slot] : bounds[slot + 1]]
             replay(rules, sets, kind, world, obstacle, track, scratch)
         else:
-            move(rules, sets, kind, world, obstacle, path, scratch)
+            choose_input(rules, sets, kind, world, obstacle, path, scratch)
+            move(rules, sets, kind, world, obstacle, simulation.pasts[row, slot], scratch)
         if world.hit == ABSENT:
             best = swept_distance(rules, sets, kind.body, path, kind.pieces, scratch, world.clearance)
             world.clearance = best if best > TOUCH * rules.scale else 0.0

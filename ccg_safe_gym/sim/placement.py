@@ -10,6 +10,7 @@ from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET, RADIUS
 from ccg_safe_gym.sim.crowd import locate
 from ccg_safe_gym.sim.geometry import distance, reach_of
+from ccg_safe_gym.sim.latency import invent_past
 from ccg_safe_gym.sim.sampling import draw_point, uniform
 from ccg_safe_gym.sim.sensing import sense
 from ccg_safe_gym.sim.state import RECORDED, Probe, Rules, Scratch, Simulation, World
@@ -86,6 +87,10 @@ def draw_start(row: int, arrays: tuple[Any, ...]) -> tuple[int, int]:
     rules, sets, bounds = simulation.rules[0], simulation.sets, simulation.bounds
     world, obstacles, scratch = simulation.worlds[row], simulation.obstacles[row], simulation.scratches[row]
     world.step, world.hit, state = 0, ABSENT, simulation.states[row]
+    for j in range(rules.plant.inputs):
+        world.held[j] = 0.0
+        for age in range(simulation.sent.shape[1]):
+            simulation.sent[row, age, j] = 0.0
     agent = _Pose(rules.body, state, _place_agent(rules, sets, world, state, scratch))
     for slot in range(len(obstacles)):
         kind, position = simulation.kinds[obstacles[slot].kind], obstacles[slot].position[:]
@@ -95,5 +100,7 @@ def draw_start(row: int, arrays: tuple[Any, ...]) -> tuple[int, int]:
                 return BLOCKED, slot
         elif not _place_obstacle(simulation, row, slot, agent):
             return CROWDED if kind.drawn else BLOCKED, slot
+        elif kind.lag:
+            invent_past(kind, obstacles[slot], simulation.pasts[row, slot], scratch)
     sense(simulation, row, scratch)
     return PLACED, ABSENT

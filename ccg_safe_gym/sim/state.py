@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ccg_safe_gym._arrays import MAX_DIMENSION, Array
+from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array
 from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
 from ccg_safe_gym.sets.nearest import Simplex
 from ccg_safe_gym.sim.robots.interface import Drive, Plant
@@ -23,6 +23,8 @@ MAX_PIECES = 256
 """Most quadratic pieces in an obstacle's path over one interval."""
 FAR = 1e9
 """The clearance when there is no obstacle."""
+ERRORS = 4
+DISTURBANCE, POSITION_ERROR, VELOCITY_ERROR, HEADING_ERROR = range(ERRORS)
 
 
 class Rules(Record):
@@ -38,7 +40,17 @@ class Rules(Record):
     start_distance: float
     heading: float  # At the start. NaN draws one.
     spin: float  # How far the body's outline moves for each radian of heading.
+    has_errors: bool
+    errors_on_boundary: bool
+    errors: Annotated[Array, (ERRORS,), np.int64]  # The set of each of the agent's errors, or NO_SET.
     plant: Plant
+
+
+class Jump(Record):
+    """Over some time under a constant input, an obstacle's ``x`` goes to ``Phi x + GammaB u``."""
+
+    Phi: Matrix
+    GammaB: Matrix
 
 
 class Kind(Record):
@@ -55,6 +67,8 @@ class Kind(Record):
     start: int
     velocity: int
     first_input: int
+    lag: int  # The sensor's latency in intervals, rounded up.
+    shown_decision: int  # The decision in force at the moment of an interval that a late sensor shows.
     dropout: float
     held: bool
     on_boundary: bool
@@ -66,6 +80,9 @@ class Kind(Record):
     EF: Matrix
     C: Matrix
     push: Matrix  # How an input moves the position within a second.
+    to_shown: Jump  # From that decision to that moment.
+    back_to_shown: Jump  # From the interval's end to that moment.
+    back: Jump  # One interval backwards.
 
 
 class Obstacle(Record):
@@ -90,6 +107,11 @@ class World(Record):
     clearance: float
     clock: float  # The recording's time at step 0.
     goal: Vector
+    last_node: int  # Of the agent's path over the last interval.
+    held: Vector  # The input in force, after its cut.
+    errors: Annotated[Array, (ERRORS, MAX_STATE)]
+    error_directions: Annotated[Array, (ERRORS, MAX_STATE)]  # Along which errors on the boundary are extreme.
+    spell_ends: Annotated[Array, (ERRORS,), np.int64]  # The steps at which those directions change.
 
 
 class Probe(Record):
@@ -127,7 +149,9 @@ class Simulation(NamedTuple):
 
     Attributes:
         samples, bounds: Those of the ``Crowd``, with an empty stretch for each other slot.
-        states: The agent's.
+        states, reported: The agent's true state, and the one that it reports; one array without errors.
+        sent: A ring of the agent's latest inputs, within the input limits, by their step.
+        pasts: For each slot, the ring that a late sensor reads.
         ids, seen, measurements: As in ``Readings``.
     """
 
@@ -139,6 +163,9 @@ class Simulation(NamedTuple):
     worlds: Records[World]
     obstacles: Records[Records[Obstacle]]
     states: Array
+    reported: Array
+    sent: Array
+    pasts: Array
     ids: Array
     seen: Array
     measurements: Array

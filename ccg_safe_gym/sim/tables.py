@@ -13,6 +13,7 @@ from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.compiled import BALL, NO_SET, SetTable
 from ccg_safe_gym.sets.measures import radius_bound, support_point
+from ccg_safe_gym.sim.latency import write_latency
 from ccg_safe_gym.sim.robots.seam import write_plant
 from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_PIECES, RECORDED, Kind, Rules
 
@@ -37,6 +38,11 @@ def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetT
         return table.add(build_set(getattr(spec, key), agent.dimension, ("agent", key)), inner=True)
 
     rules.start, rules.goal = place("start"), place("goal")
+    flaws = agent.imperfections
+    heading = CCG.box([flaws.heading_error]) if flaws.heading_error else None
+    errors = flaws.disturbance, flaws.position_error, flaws.velocity_error, heading
+    put(rules.errors, [table.add(error, inner=True) for error in errors])
+    rules.has_errors, rules.errors_on_boundary = flaws.has_errors, spec.distribution == "boundary"
 
 
 def write_kind(
@@ -68,6 +74,7 @@ def write_kind(
     put(kind.EF, model.E @ model.F)
     put(kind.C, model.C)
     put(kind.push, push)
+    write_latency(kind, model, dt)
 
 
 def _first_input(spec: ObstacleSpec, model: ObstacleModel) -> CCG:

@@ -5,7 +5,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym._compiled.records import allocate
-from ccg_safe_gym.errors import ScenarioError
+from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
@@ -15,8 +15,8 @@ from ccg_safe_gym.sets.compiled import SetTable
 from ccg_safe_gym.sim.crowd import Crowd
 from ccg_safe_gym.sim.interval import advance_worlds
 from ccg_safe_gym.sim.placement import BLOCKED, CROWDED, PLACED, draw_start
-from ccg_safe_gym.sim.robots.own_dynamics import trace_in_python
-from ccg_safe_gym.sim.robots.seam import COMPILED, kind_of
+from ccg_safe_gym.sim.python_plant import PythonPlant
+from ccg_safe_gym.sim.robots.pieces import count_pieces
 from ccg_safe_gym.sim.state import Kind, Obstacle, Rules, Scratch, Simulation, World
 from ccg_safe_gym.sim.tables import write_kind, write_rules
 
@@ -28,7 +28,8 @@ class Worlds:
     """The true state of ``count`` independent worlds.
 
     Attributes:
-        states: The agent's state in each world.
+        states: The agent's true state in each world.
+        reported: The state that it reports, which is all that a policy or a shield may read.
         ids: The id of the obstacle in each slot of each world, or -1 for an empty slot.
         seen: Whether each slot was measured at the last sample.
         measurements: The latest measurement of each slot, padded with zeros.
@@ -60,10 +61,12 @@ class Worlds:
         self.records, self.obstacles = allocate(World, count), allocate(Obstacle, count, slots)
         self.obstacles["kind"] = self.slot_kinds
         self.states = np.zeros((count, self.agent.state_size))
+        self.reported = self.states.copy() if self.agent.imperfections.has_errors else self.states
         self.ids = np.tile(np.arange(slots), (count, 1))
         self.seen = np.zeros((count, slots), dtype=bool)
         self.measurements = np.zeros((count, slots, max((len(m.C) for m in self.models), default=0)))
         self.readings = Readings(self.ids, self.seen, self.measurements)
+        plant, lag = rules[0].plant, self.kinds["lag"].max(initial=0)
         self.simulation = Simulation(
             rules,
             table.numbers,
@@ -73,11 +76,14 @@ class Worlds:
             self.records,
             self.obstacles,
             self.states,
+            self.reported,
+            np.zeros((count, plant.delay_steps + 1, plant.inputs)),
+            np.zeros((count, slots, lag, self.measurements.shape[2])),
             *self.readings,
             allocate(Scratch, count),
         )
         self.arrays = tuple(self.simulation)
-        self._in_python = type(self.agent.dynamics) not in COMPILED
+        self._python = PythonPlant(self.agent, scenario.dt, float(plant.piece)) if plant.in_python else None
         self._paths: dict[int, Array] = {}
 
     def seed(self, row: int, seed: int) -> None:
@@ -116,9 +122,18 @@ class Worlds:
         """The agent's paths for ``advance_world``: blank, or traced already if its dynamics are Python's."""
         held = inputs.shape[1]
         if held not in self._paths:
-            pieces = held * kind_of(self.agent).pieces(self.scenario.dt / held)
-            self._paths[held] = np.zeros((len(self.states), 2 * pieces + 1, self.agent.state_size))
+            self._paths[held] = self._blank_paths(held)
         paths = self._paths[held]
-        for row in rows if self._in_python else ():
-            trace_in_python(self.agent, self.states[row], inputs[row], self.scenario.dt, paths[row])
+        if self._python:
+            for row in rows.tolist():
+                sent = self.simulation.sent[row]
+                self._python.trace(self.records[row], self.states[row], inputs[row], sent, paths[row])
         return paths
+
+    def _blank_paths(self, held: int) -> Array:
+        """Room for ``held`` inputs and a late one, each with a kink for every velocity."""
+        if held > 1 and not self.agent.is_ideal:
+            raise InputError(f"this agent takes one input in each interval, got {held}")
+        plant = self.simulation.rules[0].plant
+        each = count_pieces(self.scenario.dt / held, plant.piece) + plant.velocities
+        return np.zeros((len(self.states), 2 * (held + 1) * each + 1, plant.state_size + 1))

@@ -1,31 +1,87 @@
-"""The double integrator, ``d2p/dt2 = u``, with the state ``(p, v)``."""
+"""The double integrator, ``d2p/dt2 = u + w - drag dp/dt``, with the state ``(p, v)``."""
+
+import math
+
+import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.imperfections import EXACT
+from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sim.robots.features import show_velocity, velocity_size
+from ccg_safe_gym.sim.robots.integration import euler
 from ccg_safe_gym.sim.robots.interface import Drive, Plant, PlantKind
-from ccg_safe_gym.sim.robots.limits import saturated, velocity_cut
+from ccg_safe_gym.sim.robots.limits import velocity_cut
+from ccg_safe_gym.sim.robots.pieces import MOST_PIECES, PARABOLA_ERROR, pieces_in
+
+_PATH_ERROR = 5e-7
+
+
+@inlined
+def _fading(drag: float, t: float) -> tuple[float, float]:
+    """The mean of ``exp(-drag s)`` up to ``t``, and its double integral over ``t^2``."""
+    x = drag * t
+    if x >= 0.01:
+        mean = -math.expm1(-x) / x
+        return mean, (1.0 - mean) / x
+    bend = (1.0 - x / 3 * (1.0 - x / 4 * (1.0 - x / 5 * (1.0 - x / 6 * (1.0 - x / 7))))) / 2 if x else 0.5
+    return 1.0 - x * bend, bend
+
+
+@inlined
+def _cut(plant: Plant, state: Array, span: float, u: Array) -> None:
+    n = plant.dimension
+    if plant.integration == EXACT:
+        span *= _fading(plant.drag, span)[0]
+    for i in range(n):
+        u[i] = velocity_cut(u[i], state[n + i], -plant.drag * state[n + i], plant.velocity_limit[i], span)
+        u[i] = min(max(u[i], plant.lower[i]), plant.upper[i])
 
 
 @kernel
-def _trace(plant: Plant, inputs: Array, path: Array, drive: Drive) -> None:
-    """``p(t) = p + t v + t^2 u / 2`` and ``v(t) = v + t u``, which is exact."""
-    n, span = plant.dimension, plant.dt / len(inputs)
-    for k in range(len(inputs)):
+def _hold(plant: Plant, drive: Drive, path: Array, first: int, span: float) -> int:
+    """The first acceleration fades as ``exp(-drag t)``. Every node is exact."""
+    n, nodes = plant.dimension, 2 * pieces_in(span, plant.piece)
+    for k in range(1, nodes + 1):
+        t = k * span / nodes
+        mean, bend = _fading(plant.drag, t)
         for i in range(n):
-            velocity, asked = path[2 * k, n + i], saturated(inputs[k, i], plant.input_limit[i])
-            acceleration = velocity_cut(asked, velocity, 0.0, plant.velocity_limit[i], span)
-            for half in range(1, 3):
-                t = half * span / 2
-                path[2 * k + half, i] = path[2 * k, i] + t * (velocity + t / 2 * acceleration)
-                path[2 * k + half, n + i] = velocity + t * acceleration
+            velocity = path[first, n + i]
+            acceleration = drive.input[i] + drive.push[i] - plant.drag * velocity
+            path[first + k, i] = path[first, i] + t * (velocity + t * bend * acceleration)
+            path[first + k, n + i] = velocity + t * mean * acceleration
+        path[first + k, 2 * n] = 2 * span / nodes
+    return first + nodes
+
+
+@inlined
+def _rate(plant: Plant, drive: Drive, state: Array, slope: Array) -> None:
+    n = plant.dimension
+    for i in range(n):
+        slope[i], slope[n + i] = state[n + i], drive.input[i] + drive.push[i] - plant.drag * state[n + i]
+
+
+def _drag(agent: AgentModel) -> float:
+    return getattr(agent.dynamics, "drag", 0.0)
+
+
+def _piece(agent: AgentModel, dt: float) -> float:
+    """The jerk is the drag times the acceleration, which is at most twice what drives the agent."""
+    if not _drag(agent):
+        return math.inf
+    push = agent.imperfections.disturbance
+    jerk = 2 * _drag(agent) * (float(np.linalg.norm(agent.input_limit)) + (radius_bound(push) if push else 0))
+    return max((_PATH_ERROR * agent.scale(dt) / (PARABOLA_ERROR * jerk)) ** (1 / 3), dt / MOST_PIECES)
 
 
 DOUBLE_INTEGRATOR = PlantKind(
-    trace=_trace,
-    pieces=lambda span: 1,
+    cut=_cut,
+    hold=_hold,
+    euler=euler(_rate),
+    piece=_piece,
     show=show_velocity,
     features=velocity_size,
-    steer=lambda agent, states, wanted: wanted,
+    steer=lambda agent, states, wanted, gain: wanted + _drag(agent) * states[:, agent.dimension :],
     velocities=lambda agent, states: states[:, agent.dimension :],
 )

@@ -1,7 +1,8 @@
 """What a kind of robot must give the simulator.
 
-A path is a table of ``2 k + 1`` whole states, equally spaced over one interval and read as ``k`` parabolas.
-A state starts with the position. If the body turns, its heading comes next.
+A path is a table of ``2 k + 1`` nodes, read as ``k`` parabolas through their start, middle and end. A node is
+a state and one more entry, where the end of each parabola holds its duration. A state starts with the
+position. If the body turns, its heading comes next. Only the last node needs the velocities, which come last.
 """
 
 from collections.abc import Callable
@@ -18,21 +19,38 @@ class Plant(Record):
     kind: int  # Its place in `seam.KINDS`.
     dimension: int
     state_size: int
+    inputs: int
+    velocities: int
     features: int  # Entries of an observation that show its own state.
+    integration: int
+    delay_steps: int  # With `delay_rest`, as `Imperfections.delay_steps` gives them.
+    delay_rest: float
     dt: float
+    piece: float  # The longest parabola, in seconds.
+    drag: float
+    input_radius: float
     has_heading: bool
+    in_python: bool
+    lower: Vector
+    upper: Vector
     input_limit: Vector
     velocity_limit: Vector
-    parameters: Vector  # Those of its dynamics.
+    acceleration_limit: Vector
 
 
 class Drive(Record):
-    """Working space for tracing one path."""
+    """What acts on the agent while one input is held, and working space."""
 
-    input: Vector  # The input in force, after the limits.
+    input: Vector  # After the limits.
+    push: Vector  # The disturbance.
+    velocity: Vector  # Of a velocity-commanded agent, at the start of a stretch.
     stage: Vector
     slope: Vector
     total: Vector
+
+
+Hold = Callable[[Plant, Drive, Array, int, float], int]
+Step = Callable[[Plant, Drive, Array, Array], None]
 
 
 class PlantKind(NamedTuple):
@@ -41,17 +59,23 @@ class PlantKind(NamedTuple):
     The last two serve the scripted policies, and take a row for each world.
 
     Attributes:
-        trace: Fill a path from its first node, under inputs that share the interval equally.
-        pieces: How many parabolas the path needs while one input is held for this long.
+        cut: ``cut(plant, state, span, u)`` changes ``u`` to keep the velocity limit over ``span``.
+        hold: ``hold(plant, drive, path, node, span)`` continues the path from ``node`` for ``span``, and
+            returns its new last node. No parabola may cross a kink; there may be one for each velocity.
+        euler: ``euler(plant, drive, old, new)`` writes the state after an Euler step of either sort.
+        piece: Given ``dt``, the longest time for which one parabola follows the path.
         show: Write what an observation shows of a state, given the speed that counts as 1.
         features: How many entries that is.
         steer: From states, the inputs that give the wanted velocities, or accelerations at second order.
+            The last argument is the gain, per second, of any feedback that it needs of its own.
         velocities: From states, the velocities at second order. None if the input sets the velocity.
     """
 
-    trace: Callable[[Plant, Array, Array, Drive], None]
-    pieces: Callable[[float], int]
+    cut: Callable[[Plant, Array, float, Array], None]
+    hold: Hold
+    euler: Step
+    piece: Callable[[AgentModel, float], float]
     show: Callable[[Plant, Array, float, Array], None]
     features: Callable[[AgentModel], int]
-    steer: Callable[[AgentModel, Array, Array], Array]
+    steer: Callable[[AgentModel, Array, Array, float], Array]
     velocities: Callable[[AgentModel, Array], Array] | None

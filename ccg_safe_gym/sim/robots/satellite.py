@@ -10,9 +10,10 @@ from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import SOFTENING
 from ccg_safe_gym.sim.robots.double_integrator import DOUBLE_INTEGRATOR
-from ccg_safe_gym.sim.robots.interface import Plant
-from ccg_safe_gym.sim.robots.limits import saturated, velocity_cut
-from ccg_safe_gym.sim.robots.runge_kutta import runge_kutta, short_pieces
+from ccg_safe_gym.sim.robots.integration import euler, runge_kutta
+from ccg_safe_gym.sim.robots.interface import Drive, Plant
+from ccg_safe_gym.sim.robots.limits import velocity_cut
+from ccg_safe_gym.sim.robots.pieces import short_piece
 
 
 @inlined
@@ -22,25 +23,27 @@ def _falloff(plant: Plant, state: Array) -> float:
 
 
 @inlined
-def _admit(plant: Plant, state: Array, asked: Array, span: float, held: Array) -> None:
-    """Keep the velocity limit under the field as it is now, as far as the input limit allows."""
+def _cut(plant: Plant, state: Array, span: float, u: Array) -> None:
+    """Keep the velocity limit under the field as it is now."""
     n, falloff = plant.dimension, _falloff(plant, state)
     for i in range(n):
-        cut = velocity_cut(asked[i], state[n + i], state[i] / falloff, plant.velocity_limit[i], span)
-        held[i] = saturated(cut, plant.input_limit[i])
+        u[i] = velocity_cut(u[i], state[n + i], state[i] / falloff, plant.velocity_limit[i], span)
+        u[i] = min(max(u[i], plant.lower[i]), plant.upper[i])
 
 
 @inlined
-def _rate(plant: Plant, state: Array, held: Array, slope: Array) -> None:
+def _rate(plant: Plant, drive: Drive, state: Array, slope: Array) -> None:
     n, falloff = plant.dimension, _falloff(plant, state)
     for i in range(n):
-        slope[i], slope[n + i] = state[n + i], state[i] / falloff + held[i]
+        slope[i], slope[n + i] = state[n + i] + drive.push[i], state[i] / falloff + drive.input[i]
 
 
-def _steer(agent: AgentModel, states: Array, wanted: Array) -> Array:
+def _steer(agent: AgentModel, states: Array, wanted: Array, gain: float) -> Array:
     """``u = wanted - p / (|p| + s)^3``."""
     positions = states[:, : agent.dimension]
     return wanted - positions / (np.linalg.norm(positions, axis=1, keepdims=True) + SOFTENING) ** 3
 
 
-SATELLITE = DOUBLE_INTEGRATOR._replace(trace=runge_kutta(_admit, _rate), pieces=short_pieces, steer=_steer)
+SATELLITE = DOUBLE_INTEGRATOR._replace(
+    cut=_cut, hold=runge_kutta(_rate), euler=euler(_rate), piece=short_piece, steer=_steer
+)

@@ -7,21 +7,18 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.models.agent import AgentModel
-from ccg_safe_gym.sim.robots.interface import Plant, PlantKind
-from ccg_safe_gym.sim.robots.limits import saturated
-from ccg_safe_gym.sim.robots.runge_kutta import runge_kutta, short_pieces
+from ccg_safe_gym.sim.robots.integration import euler, runge_kutta
+from ccg_safe_gym.sim.robots.interface import Drive, Plant, PlantKind
+from ccg_safe_gym.sim.robots.limits import no_cut
+from ccg_safe_gym.sim.robots.pieces import short_piece
 
 
 @inlined
-def _admit(plant: Plant, state: Array, asked: Array, span: float, held: Array) -> None:
-    for j in range(2):
-        held[j] = saturated(asked[j], plant.input_limit[j])
-
-
-@inlined
-def _rate(plant: Plant, state: Array, held: Array, slope: Array) -> None:
-    """``d(x, y, heading)/dt = (v cos heading, v sin heading, omega)``."""
-    slope[0], slope[1], slope[2] = held[0] * math.cos(state[2]), held[0] * math.sin(state[2]), held[1]
+def _rate(plant: Plant, drive: Drive, state: Array, slope: Array) -> None:
+    """``d(x, y)/dt = v (cos heading, sin heading) + w`` and ``dheading/dt = omega``."""
+    slope[0] = drive.input[0] * math.cos(state[2]) + drive.push[0]
+    slope[1] = drive.input[0] * math.sin(state[2]) + drive.push[1]
+    slope[2] = drive.input[1]
 
 
 @kernel
@@ -29,7 +26,7 @@ def _show(plant: Plant, state: Array, speed: float, out: Array) -> None:
     out[0], out[1] = math.cos(state[2]), math.sin(state[2])
 
 
-def _steer(agent: AgentModel, states: Array, wanted: Array) -> Array:
+def _steer(agent: AgentModel, states: Array, wanted: Array, gain: float) -> Array:
     """``(v, offset omega) = R(-heading) wanted``, for the point ``offset`` ahead of the axle."""
     (offset,), (x, y) = agent.dynamics.kernel_parameters(), wanted.T
     cos, sin = np.cos(states[:, 2]), np.sin(states[:, 2])
@@ -37,8 +34,10 @@ def _steer(agent: AgentModel, states: Array, wanted: Array) -> Array:
 
 
 UNICYCLE = PlantKind(
-    trace=runge_kutta(_admit, _rate),
-    pieces=short_pieces,
+    cut=no_cut,
+    hold=runge_kutta(_rate),
+    euler=euler(_rate),
+    piece=short_piece,
     show=_show,
     features=lambda agent: 2,
     steer=_steer,
