@@ -21,7 +21,9 @@ def run(scenario, shield, seed, steps, policy="ram", top_speed=np.inf):
         rams = policy == "ram" or (policy == "mixed" and step % 40 > 12)
         result = shield.filter(state, world.head_for(world.threat(), state) if rams else wish, measurements)
         touched = world.step(result.action)
-        assert top_speed == np.inf or np.abs(world.plant.state[2:]).max() <= top_speed * (1 + 1e-6), "too fast"
+        assert top_speed == np.inf or np.abs(world.plant.state[2:]).max() <= top_speed * (1 + 1e-6), (
+            "too fast"
+        )
         yield result, touched
         if touched:
             return

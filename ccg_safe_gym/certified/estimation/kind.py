@@ -54,6 +54,10 @@ class ObstacleKind(Record):
     start_box: Box  # Around the first position.
     mean_noise: Vector
     mean_disturbance: Vector
+    H_size: Annotated[Array, (2,)]  # The sum of the magnitudes in each output's matrix.
+    # The mean motion from the measurement at one end of a full window to the state at the other.
+    across_window: Matrix
+    drift_across_window: Vector
     F: Matrix
     Phi: Matrix
     C: Matrix
@@ -85,8 +89,15 @@ def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable) -> None:
     kind.V_size = np.abs(table.centre(kind.V)).max() + table.numbers[kind.V + RADIUS]
     unknown = np.outer([-bounds.unknown, bounds.unknown], np.ones(len(model.E)))
     put(kind.start_box, unknown if model.X0 is None else bounding_box(model.E @ model.X0))
+    put(kind.H_size, np.abs(bounds.H).sum(axis=(1, 2)))
     put(kind.F, model.F)
     put(kind.C, model.C)
     put(kind.HC_inverse, bounds.H @ bounds.C_inverse)
     put(kind.mean_noise, table.centre(kind.V))
     put(kind.mean_disturbance, table.centre(kind.D))
+    across, drift = bounds.C_inverse, np.zeros(len(model.F))
+    with np.errstate(all="ignore"):  # An unstable model may overflow, which only skips a test for emptiness.
+        for _ in range(bounds.window - 1):
+            across, drift = bounds.Phi @ across, bounds.Phi @ drift + table.centre(kind.D)
+    put(kind.across_window, across)
+    put(kind.drift_across_window, drift)

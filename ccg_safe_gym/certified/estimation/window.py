@@ -88,14 +88,17 @@ def _contradicts(window: Window, lag: int) -> bool:
             old[1 + 2 * n + j] - kind.mean_noise[j],
             new[1 + 2 * n + j] - kind.mean_noise[j],
         )
-    multiply(kind.C_inverse, image, x, n, m)
-    for _ in range(lag):
-        multiply(kind.Phi, x, image, n, n)
+    if lag == kind.window - 1:
         for i in range(n):
-            x[i] = image[i] + kind.mean_disturbance[i]
-    multiply(kind.C_inverse, scratch.third, image, n, m)
+            x[i] = dot(kind.across_window[i], image, m) + kind.drift_across_window[i]
+    else:
+        multiply(kind.C_inverse, image, x, n, m)
+        for _ in range(lag):
+            multiply(kind.Phi, x, image, n, n)
+            for i in range(n):
+                x[i] = image[i] + kind.mean_disturbance[i]
     for i in range(n):
-        x[i] -= image[i]
+        x[i] -= dot(kind.C_inverse[i], scratch.third, m)
         scratch.goal[i] = 0.0
     if normalise(x, n) <= kind.agreement:
         return False
@@ -190,7 +193,7 @@ def project(window: Window, origin: Array) -> None:
     for index in (POSITION, RATE):
         output = estimate.position if index == POSITION else estimate.rate
         output.measured, output.has_cut = row[0] != 0.0 and kind.error[index] != NO_SET, False
-        output.rounding = output.reading_error = 0.0
+        output.rounding, output.reading_error = 0.0, kind.H_size[index] * reading_error
         for i in range(kind.dimension):
             shift = origin[i] if index == POSITION else 0.0
             low, high = _interval(kind.H[index, i], row, n)
@@ -198,8 +201,6 @@ def project(window: Window, origin: Array) -> None:
             output.reading[i] = dot(kind.HC_inverse[index, i], row[1 + 2 * n :], kind.outputs) - shift
             widest = max(widest, output.half[i])
             output.rounding += ROUNDING * (abs(shift) + max(-low, high))
-            for j in range(n):
-                output.reading_error += abs(kind.H[index, i, j]) * reading_error
     squares = 0.0
     for i in range(n if kind.bend else 0):
         low, high = _interval(kind.F[i], row, n)

@@ -217,7 +217,7 @@ def _configure(robot: Robot, agent: AgentModel) -> None:
     (speed, turn_rate), rate = agent.input_limit, agent.dynamics.acceleration_limit[0]
     bend = math.hypot(rate if rate < 10 * speed / robot.dt else 0.0, speed * turn_rate)
     configure_ramps(robot, agent, min(math.sqrt(8 * CHORD_PAD * robot.scale / bend), _CHORD_TURN / turn_rate))
-    robot.parameters[_LOOK_AHEAD] = 0.5 * speed / turn_rate
+    robot.parameters[_LOOK_AHEAD], robot.turns_to_pass = 0.8 * speed / turn_rate, True
 
 
 def _cruise(robot: Robot, agent: AgentModel, obstacle_speed: float) -> None:

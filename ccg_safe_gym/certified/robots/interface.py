@@ -64,6 +64,7 @@ class Robot(Record):
     has_heading: bool
     has_errors: bool
     is_ideal: bool
+    turns_to_pass: bool  # It cannot slide along an obstacle, but must turn first.
     in_python: bool  # Its dynamics are Python, and are frozen before the kernel runs.
     keeps_escape: bool  # Its whole tube is proved, not only the first segment.
     plant_cuts: bool  # The plant applies the limits by itself.

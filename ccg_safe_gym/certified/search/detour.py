@@ -61,6 +61,8 @@ def note_hindrance(scene: Scene, sketch: Sketch) -> None:
         detour.hindered_since = detour.steps
     if sketch.hindered_at < detour.hindered_since or moved > max(sketch.radius, distance) ** 2:
         sketch.swept = 0.0
+        for i in range(n if robot.turns_to_pass else 0):  # It has not slid to the nearer side by itself.
+            detour.side[i] -= 5.0 * bearing[i]
         for i in range(n):
             sketch.parked_at[i], sketch.bearing[i] = origin[i] + sketch.centre[i], bearing[i]
     turn = math.acos(min(max(dot(bearing, sketch.bearing, n), -1.0), 1.0))

@@ -136,7 +136,10 @@ def _approach(scene: Scene) -> None:
 
 @kernel
 def _bisect(scene: Scene) -> None:
-    """The same for a tube that does not move in proportion to the action, with new normals for each trial."""
+    """The same for a tube that does not move in proportion to the action, with new normals for each trial.
+
+    An input that the escape does not hinge on then gets its wish back, so that a blocked robot still turns.
+    """
     robot, work = scene.case.robot, scene.work
     m, action, safe, unsafe = robot.inputs, work.trial.action, work.safe_action, work.unsafe_action
     copy(action, safe, m)
@@ -146,6 +149,13 @@ def _bisect(scene: Scene) -> None:
             action[j] = (safe[j] + unsafe[j]) / 2
         finalise(robot, scene.case.motion, action)
         copy(action, safe if find_normals(scene) else unsafe, m)
+    for j in range(m - 1, -1, -1):
+        copy(safe, action, m)
+        action[j] = work.filtered[j]
+        finalise(robot, scene.case.motion, action)
+        if find_normals(scene):
+            copy(action, safe, m)
+            break
     copy(safe, action, m)
 
 

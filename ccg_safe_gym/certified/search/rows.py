@@ -39,6 +39,23 @@ def bound_row_front(scene: Scene, slot: int, front: Front) -> None:
 
 
 @kernel
+def _turning_room(scene: Scene, normal: Array) -> float:
+    """The room that a footprint needs to turn on the spot, before an obstacle ahead of it or behind it.
+
+    None is kept at its sides, so that it still fits through a narrow gap.
+    """
+    robot, motion, witness = scene.case.robot, scene.case.motion, scene.work.witness
+    if robot.footprint_radius == 0.0:
+        return 0.0
+    reach = footprint_reach(
+        scene.case.obstacles.sets, robot, motion.sweep, normal, witness.body, witness.trial
+    )
+    return (robot.footprint_radius - reach) * (
+        normal[0] * motion.gain[0, 0] + normal[1] * motion.gain[1, 0]
+    ) ** 2
+
+
+@kernel
 def _temper(robot: Robot, rate: Output, front: Front) -> None:
     """Limit how much of a front's speed may be mere ignorance.
 
@@ -71,11 +88,12 @@ def write_row(scene: Scene, slot: int, row: Array) -> bool:
     )
     jitter = _JITTER * robot.noise.position
     standoff = (_STANDOFF if robot.keeps_escape or next_reach == reach else _UNKEPT_STANDOFF) * robot.scale
-    standoff += motion.pad + jitter
+    comfort = jitter + _turning_room(scene, front.normal)
+    standoff += motion.pad + comfort
     gap, next_gap = -reach - standoff, -next_reach - standoff - (motion.spread * dt + deviation * dt**2 / 2)
     approach = Approach(gap, next_gap, speed, next_speed, front.acceleration, 1.0 - scene.tuning.decay)
     barrier, needed = condition(robot, motion, front.normal, approach)
-    sketch.barrier = barrier + jitter
+    sketch.barrier = barrier + comfort
     multiply_transposed(motion.gain, front.normal, row, n, m)
     row[m] = needed - dot(front.normal, motion.drift, n)
     lowest = 0.0
