@@ -11,6 +11,7 @@ from ccg_safe_gym.sets.measures import support_point
 
 AGENT, OBSTACLE, ESTIMATE, GOAL = "#0b62a4", "#6b7280", "#e07b00", "#1b7f4b"
 PROPOSED, ESCAPE, DANGER = "#b5179e", "#0aa5a5", "#c62828"
+TUBE, REPORTED = "#cdeeee", "#111827"
 
 
 def circle(count: int) -> Array:
@@ -38,6 +39,13 @@ def agent_outline(agent: AgentModel, state: Array, vertical: int = 1) -> Array:
         cos, sin = np.cos(state[2]), np.sin(state[2])
         points = points @ np.array([[cos, sin], [-sin, cos]])
     return points + projection(agent.dimension, vertical) @ state[: agent.dimension]
+
+
+def tube(centres: Array, radii: Array) -> Array:
+    """For each two discs that follow one another, points around their convex hull."""
+    normals = circle(24)
+    rims, supports = centres[:, None] + radii[:, None, None] * normals, centres @ normals.T + radii[:, None]
+    return np.where((supports[1:] > supports[:-1])[..., None], rims[1:], rims[:-1])
 
 
 def polygon(normals: Array, supports: Array) -> Array:

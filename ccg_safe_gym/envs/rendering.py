@@ -14,9 +14,10 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.estimation.estimator import Estimator
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs import drawing
-from ccg_safe_gym.envs.drawing import agent_outline, circle, outline, polygon, projection
+from ccg_safe_gym.envs.drawing import agent_outline, circle, outline, polygon, projection, tube
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.method import Method
+from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.sim.world import Worlds
@@ -49,7 +50,11 @@ class Renderer:
         self._title = self._figure.text(0.08, 0.955, "", fontsize=10, parse_math=False)
         columns = 3 if replay else 4
         self._figure.legend(
-            handles=_legend(replay), loc="lower center", ncols=columns, frameon=False, fontsize=8
+            handles=_legend(worlds.agent, replay),
+            loc="lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=8,
         )
 
     def draw(self, row: int, overlay: Overlay) -> Array | None:
@@ -104,10 +109,7 @@ class Renderer:
         axes.add_patch(Circle(tuple(goal), worlds.scenario.agent.goal_radius, color=drawing.GOAL, alpha=0.6))
         trail = np.array([*overlay.trail, worlds.states[row]])[:, :n] @ view.T
         axes.plot(*trail.T, color=drawing.AGENT, linewidth=1)
-        colour = drawing.AGENT if record.hit == ABSENT else drawing.DANGER
-        axes.add_collection(
-            PolyCollection([agent_outline(worlds.agent, worlds.states[row], vertical)], color=colour)
-        )
+        self._draw_agent(axes, vertical, row)
         shown = np.vstack([trail, goal])
         middle, half = (shown[0] + goal) / 2, np.abs(shown - (shown[0] + goal) / 2).max(axis=0) + _MARGIN
         box = axes.get_position().size * self._figure.get_size_inches()
@@ -115,6 +117,21 @@ class Renderer:
         axes.set(xlim=middle[0] + half[0] * np.array([-1, 1]), ylim=middle[1] + half[1] * np.array([-1, 1]))
         axes.set_ylabel(f"{'xyz'[vertical]} (m)", fontsize=8, labelpad=0)
         axes.tick_params(labelsize=8)
+
+    def _draw_agent(self, axes: Axes, vertical: int, row: int) -> None:
+        worlds, agent = self._worlds, self._worlds.agent
+        state, body = worlds.states[row], agent_outline(agent, worlds.states[row], vertical)
+        colour = drawing.AGENT if worlds.records[row].hit == ABSENT else drawing.DANGER
+        axes.add_collection(PolyCollection([body], color=colour))
+        if agent.has_heading:
+            ahead = np.array([np.cos(state[2]), np.sin(state[2])])
+            nose = state[:2] + ((body - state[:2]) @ ahead).max() * ahead
+            axes.plot(*np.column_stack([state[:2], nose]), color="white", linewidth=1.2)
+        if _misreports_pose(agent):
+            reported = agent_outline(agent, worlds.reported[row], vertical)
+            axes.add_collection(
+                PolyCollection([reported], facecolor="none", edgecolor=drawing.REPORTED, linewidth=0.8)
+            )
 
     def _draw_estimates(
         self, axes: Axes, vertical: int, row: int, estimator: Estimator, source: Method | Estimator
@@ -133,12 +150,13 @@ class Renderer:
         )
 
     def _draw_escape(self, axes: Axes, vertical: int, row: int, method: Method) -> None:
-        view = projection(self._worlds.agent.dimension, vertical)
-        if (
-            isinstance(method, CertifiedMethod)
-            and (path := method.escape_path(row, _ESCAPE_TIMES)) is not None
-        ):
-            axes.plot(*(path @ view.T).T, color=drawing.ESCAPE, linestyle=":", linewidth=1.8)
+        if not isinstance(method, CertifiedMethod) or not (escape := method.escape_path(row, _ESCAPE_TIMES)):
+            return
+        path, pads = escape[0] @ projection(self._worlds.agent.dimension, vertical).T, escape[1]
+        axes.add_collection(
+            PolyCollection(list(tube(path, pads)), color=drawing.TUBE, linewidth=0.3, zorder=0)
+        )
+        axes.plot(*path.T, color=drawing.ESCAPE, linestyle=":", linewidth=1.8)
 
     def _draw_actions(self, axes: Axes, vertical: int, row: int, proposal: Array, applied: Array) -> None:
         agent = self._worlds.agent
@@ -159,9 +177,15 @@ class Renderer:
             pyplot.close(self._figure)
 
 
-def _legend(replay: bool) -> list[Any]:
+def _misreports_pose(agent: AgentModel) -> bool:
+    return bool(agent.imperfections.position_error or agent.imperfections.heading_error)
+
+
+def _legend(agent: AgentModel, replay: bool) -> list[Any]:
     estimate = "estimated set, recomputed" if replay else "estimated set"
     escape = Line2D([], [], color=drawing.ESCAPE, linestyle=":", linewidth=1.8, label="escape")
+    widened = [Patch(color=drawing.TUBE, label="escape's tube")] * agent.imperfections.has_errors
+    reported = Patch(facecolor="none", edgecolor=drawing.REPORTED, linewidth=0.8, label="reported pose")
     return [
         Patch(color=drawing.OBSTACLE, alpha=0.7, label="true body"),
         Patch(facecolor="none", edgecolor=drawing.ESTIMATE, linestyle="--", label=estimate),
@@ -169,5 +193,6 @@ def _legend(replay: bool) -> list[Any]:
         Patch(color=drawing.GOAL, alpha=0.6, label="goal"),
         Line2D([], [], color=drawing.PROPOSED, linewidth=2.6, label="proposed action"),
         Line2D([], [], color=drawing.AGENT, label="applied action, trail"),
-        *([] if replay else [escape]),
+        *([] if replay else [escape, *widened]),
+        *([reported] if _misreports_pose(agent) else []),
     ]

@@ -26,7 +26,7 @@ class Recipe(Section):
     normalise_observations: bool = False
     normalise_rewards: bool = False
     mirrored: Annotated[float, Field(ge=0, le=1)] = 0.0
-    """The share of the envs that the learner sees in a mirror; for integrators only."""
+    """The share of the envs that the learner sees in a mirror; none if the robot's image differs from it."""
     anneal: bool = False
     """Lower the learning rate linearly to zero over the run."""
     action_noise: Annotated[float, Field(ge=0)] = 0.0

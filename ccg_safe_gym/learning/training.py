@@ -23,7 +23,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.callback import SafetyCallback
 from ccg_safe_gym.learning.envs import make_envs
-from ccg_safe_gym.learning.mirror import Mirror
+from ccg_safe_gym.learning.mirror import Mirror, can_mirror
 from ccg_safe_gym.learning.recipes import Recipe
 from ccg_safe_gym.learning.runs import Run, json_bytes
 from ccg_safe_gym.learning.trained import CLASSES
@@ -83,7 +83,7 @@ def _make_env(scenario: Scenario, recipe: Recipe, shield: str, log: Path | None)
     envs = SB3VecEnv(make_envs(scenario, shield, recipe.envs, log=log))
     shown = (
         Mirror(envs, recipe.mirrored)
-        if recipe.mirrored and envs.envs.episodes.worlds.agent.is_integrator
+        if recipe.mirrored and can_mirror(envs.envs.episodes.worlds.agent)
         else envs
     )
     gamma = recipe.arguments.get("gamma", 0.99)

@@ -64,7 +64,7 @@ def _show(plant: Plant, state: Array, speed: float, out: Array) -> None:
     out[3] = min(max(state[4] / plant.input_limit[1], -1.0), 1.0)
 
 
-def _steer(agent: AgentModel, states: Array, wanted: Array, gain: float) -> Array:
+def steer_by_heading(agent: AgentModel, states: Array, wanted: Array, gain: float) -> Array:
     """Turn towards the wanted velocity, at a speed that falls with the cosine of the heading's error."""
     lower, upper, _ = agent.inputs
     error = (np.arctan2(wanted[:, 1], wanted[:, 0]) - states[:, 2] + np.pi) % (2 * np.pi) - np.pi
@@ -79,6 +79,6 @@ DIFFERENTIAL_DRIVE = PlantKind(
     piece=_piece,
     show=_show,
     features=lambda agent: 4,
-    steer=_steer,
+    steer=steer_by_heading,
     velocities=None,
 )

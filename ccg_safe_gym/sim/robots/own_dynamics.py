@@ -5,7 +5,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined
 from ccg_safe_gym.models.agent import AgentModel, LocalMotion
-from ccg_safe_gym.sim.robots.differential_drive import DIFFERENTIAL_DRIVE
+from ccg_safe_gym.sim.robots.differential_drive import DIFFERENTIAL_DRIVE, steer_by_heading
 from ccg_safe_gym.sim.robots.features import show_velocity, velocity_size
 from ccg_safe_gym.sim.robots.interface import Drive, Plant, PlantKind
 from ccg_safe_gym.sim.robots.limits import no_cut
@@ -29,7 +29,9 @@ def _frozen(agent: AgentModel, states: Array) -> LocalMotion:
 
 
 def _steer(agent: AgentModel, states: Array, wanted: Array, gain: float) -> Array:
-    """``u = pinv(G) (wanted - drift)``."""
+    """``u = pinv(G) (wanted - drift)``, but for a late unicycle, which is steered as the built-in one."""
+    if agent.has_heading and agent.imperfections.delay:
+        return steer_by_heading(agent, states, wanted, gain)
     motion = _frozen(agent, states)
     return (np.linalg.pinv(motion.gain) @ (wanted - motion.drift)[..., None])[..., 0]
 

@@ -7,6 +7,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.sim.robots.differential_drive import steer_by_heading
 from ccg_safe_gym.sim.robots.integration import euler, runge_kutta
 from ccg_safe_gym.sim.robots.interface import Drive, Plant, PlantKind
 from ccg_safe_gym.sim.robots.limits import no_cut
@@ -27,7 +28,12 @@ def _show(plant: Plant, state: Array, speed: float, out: Array) -> None:
 
 
 def _steer(agent: AgentModel, states: Array, wanted: Array, gain: float) -> Array:
-    """``(v, offset omega) = R(-heading) wanted``, for the point ``offset`` ahead of the axle."""
+    """``(v, offset omega) = R(-heading) wanted``, for the point ``offset`` ahead of the axle.
+
+    That turns too sharply for a late robot, which would swing to and fro.
+    """
+    if agent.imperfections.delay:
+        return steer_by_heading(agent, states, wanted, gain)
     (offset,), (x, y) = agent.dynamics.kernel_parameters(), wanted.T
     cos, sin = np.cos(states[:, 2]), np.sin(states[:, 2])
     return np.column_stack([cos * x + sin * y, (cos * y - sin * x) / offset])
