@@ -60,7 +60,7 @@ def choose_input(
         _chase(rules, sets, kind, obstacle, agent, scratch)
 
 
-@kernel
+@inlined
 def move(
     rules: Rules, sets: Array, kind: Kind, world: World, obstacle: Obstacle, past: Array, scratch: Scratch
 ) -> None:

@@ -1,7 +1,7 @@
 """What the sensors show of the obstacles and of the agent at one sample."""
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sim.agent_errors import report
@@ -10,7 +10,7 @@ from ccg_safe_gym.sim.sampling import draw_extreme, draw_point, uniform
 from ccg_safe_gym.sim.state import RECORDED, Kind, Obstacle, Scratch, Simulation, World
 
 
-@kernel
+@inlined
 def _measure(
     sets: Array, kind: Kind, world: World, obstacle: Obstacle, past: Array, y: Array, scratch: Scratch
 ) -> bool:
