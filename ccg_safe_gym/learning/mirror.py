@@ -52,8 +52,8 @@ class Mirror(VecEnvWrapper):
         own = [vector, action] if turns else [vector] * (layout.own // n)
         obstacle = [np.ones(2), vector, vector, np.ones(n)]
         signs = np.concatenate([vector, vector, *own, *[action] * layout.queue, *obstacle * layout.nearest])
-        self._action_signs = np.where(chosen, action, 1).astype(np.float32)
-        self._observation_signs = np.where(chosen, signs, 1).astype(np.float32)
+        self._action_signs: Array = np.where(chosen, action, 1).astype(np.float32)
+        self._observation_signs: Array = np.where(chosen, signs, 1).astype(np.float32)
 
     def reset(self) -> Array:
         return self._observation_signs * self.venv.reset()
