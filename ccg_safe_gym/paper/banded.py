@@ -72,7 +72,7 @@ class BandedProblem:
         vectors = np.zeros((8, max(*M.shape, len(sizes))))
         self._band = (np.ascontiguousarray(M.T), blocks, first)
         self._scratch = (np.zeros((2, len(M), len(M))), np.zeros((len(sizes), len(M))), vectors)
-        self._xi, self._multiplier = vectors[0, : M.shape[1]], vectors[1, : len(M)]
+        self._rows, self._columns = M.shape
 
     def solve(
         self, r: Array, gamma: float, weights: Array, cap: int = MAX_ITERATIONS
@@ -83,7 +83,8 @@ class BandedProblem:
         returned are overwritten by the next solve.
         """
         value, done = _solve(self._band, r, gamma, weights, cap, self._scratch)
-        return value, self._xi, self._multiplier, done
+        vectors = self._scratch[2]
+        return value, vectors[0, : self._columns], vectors[1, : self._rows], done
 
 
 @kernel

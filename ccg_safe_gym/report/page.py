@@ -15,6 +15,7 @@ from ccg_safe_gym.envs.journal import read_log
 
 _SEVERITY = (
     "collision",
+    "model_mismatch",
     "broken_assumption",
     "solver_failure",
     "infeasible_qp",

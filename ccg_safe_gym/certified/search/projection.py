@@ -1,7 +1,5 @@
 """Put the proposal through the barrier rows: the CBF-QP."""
 
-import math
-
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.certified.estimation.estimate import Archive, Window, window_of
@@ -15,8 +13,6 @@ from ccg_safe_gym.certified.search.scene import Scene
 from ccg_safe_gym.certified.search.sketches import draw_sketch
 
 _CUTS_PER_STEP = 3
-_HALTED = 0.6
-"""A static obstacle earns a robot that cannot slide a detour once it takes this share of the wish."""
 
 
 @kernel
@@ -39,7 +35,6 @@ def filter_proposal(scene: Scene, archive: Archive, agent: int, worker: int) -> 
     """
     robot, work, rows, m = scene.case.robot, scene.work, scene.rows, scene.case.robot.inputs
     cuts, met, work.hindered, work.patience = 0, True, False, 1.0
-    halting = _HALTED * math.hypot(work.wish[0], work.wish[1]) if robot.turns_to_pass else math.inf
     for slot in range(len(scene.sketches)):
         sketch = scene.sketches[slot]
         if sketch.row < 0 or shortfall(rows[sketch.row], work.proposal, m) <= 0.0:
@@ -47,10 +42,9 @@ def filter_proposal(scene: Scene, archive: Archive, agent: int, worker: int) -> 
         if cuts < _CUTS_PER_STEP and not scene.case.obstacles.estimates[slot].vague:
             cuts += 1
             _tighten_row(scene, slot, window_of(archive, agent, slot, worker))
-        missing = shortfall(rows[sketch.row], work.proposal, m)
-        if missing > 0.0:
+        if shortfall(rows[sketch.row], work.proposal, m) > 0.0:
             met = False
-            if missing > halting or not sketch.static:
+            if not sketch.static or (robot.turns_to_pass and sketch.halts):
                 note_hindrance(scene, sketch)
     copy(work.proposal, work.filtered, m)
     if met:

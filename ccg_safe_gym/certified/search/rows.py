@@ -22,6 +22,7 @@ _STANDOFF = 0.005
 """The barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
 _UNKEPT_STANDOFF = 0.12
 """The same for a moving obstacle and an agent that can keep no escape to fall back on."""
+_HALTING = 0.015
 _JITTER = 1.5
 """A row keeps this many position errors further off, so that the next report seldom breaks it."""
 
@@ -93,7 +94,7 @@ def write_row(scene: Scene, slot: int, row: Array) -> bool:
     gap, next_gap = -reach - standoff, -next_reach - standoff - (motion.spread * dt + deviation * dt**2 / 2)
     approach = Approach(gap, next_gap, speed, next_speed, front.acceleration, 1.0 - scene.tuning.decay)
     barrier, needed = condition(robot, motion, front.normal, approach)
-    sketch.barrier = barrier + comfort
+    sketch.barrier, sketch.halts = barrier + comfort, 2 * next_gap - gap < _HALTING * robot.scale + jitter
     multiply_transposed(motion.gain, front.normal, row, n, m)
     row[m] = needed - dot(front.normal, motion.drift, n)
     lowest = 0.0

@@ -45,6 +45,7 @@ class Sketch(Record):
     row: int  # Its row in the QP, or -1 if no input can break it.
     located: bool  # Its place is known, or was.
     static: bool
+    halts: bool  # Its row leaves the agent next to no gap to close.
     barrier: float
     spread: float
     radius: float
