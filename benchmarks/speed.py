@@ -77,10 +77,8 @@ def training(rounds: int) -> None:
 
     def learning(envs):
         def timed() -> float:
-            model, start = (
-                PPO("MlpPolicy", envs, seed=0, device="cpu", **recipe.arguments),
-                time.perf_counter(),
-            )
+            model = PPO("MlpPolicy", envs, seed=0, device="cpu", **recipe.arguments)
+            start = time.perf_counter()
             return (model.learn(24_000) and time.perf_counter() - start) / model.num_timesteps
 
         return timed

@@ -57,11 +57,9 @@ def filter_times(scenario: Any, policy: str, steps: int, **settings: Any) -> np.
     limit, times = env.scenario.agent.input_limit, np.zeros(steps)
     observation, _ = env.reset(seed=0)
     for k in range(steps):
-        state, action, measurements = (
-            env.agent_state,
-            act(observation).astype(float) * limit,
-            env.measurements,
-        )
+        state = env.agent_state
+        action = act(observation).astype(float) * limit
+        measurements = env.measurements
         start = time.perf_counter()
         result = shield.filter(state, action, measurements)
         times[k] = time.perf_counter() - start

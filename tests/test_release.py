@@ -38,6 +38,7 @@ PARAMETERS = {
     "FirstOrderDynamics.drift": "self position",
     "FirstOrderDynamics.gain": "self position",
     "FirstOrderDynamics.deviation_bound": "self state input_limit dt",
+    "FirstOrderDynamics.sensitivity_bound": "self state input_limit duration",
     "SecondOrderDynamics.velocity_drift": "self position velocity",
     "SecondOrderDynamics.velocity_gain": "self position velocity",
     "Generator.value": "self x",
@@ -51,7 +52,8 @@ PARAMETERS = {
     "Shield.estimate": "self obstacle_id",
     "Shield.add_obstacle": "self spec",
     "Shield.remove_obstacle": "self obstacle_id",
-    "ShieldResult": "action intervened barrier guarantee certificate infeasible solver_failed empty_estimate",
+    "ShieldResult": "action intervened barrier guarantee certificate infeasible solver_failed empty_estimate "
+    "model_mismatch",
     "Verifier.reset": "self",
     "Verifier.check": "self certificate",
     "ViolationLog": "env path interventions",
@@ -76,7 +78,7 @@ FLAGS = {
 INFO = "cost collision is_success clearance episode_steps episode_return episode_cost episode_clearance"
 SHIELD_INFO = (
     "intervened correction proposed_action applied_action barrier certified guarantee infeasible "
-    "solver_failed empty_estimate episode_interventions episode_uncertified_steps"
+    "solver_failed empty_estimate model_mismatch episode_interventions episode_uncertified_steps"
 )
 
 

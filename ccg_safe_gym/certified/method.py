@@ -58,11 +58,9 @@ class CertifiedMethod(Method):
             self.outcomes,
         )
         tuning, headings = settings[0].tuning, escape_headings(self.agent.dimension)
-        tuning.decay, tuning.lookahead, tuning.detour = (
-            shield.decay,
-            shield.lookahead or np.inf,
-            shield.detour,
-        )
+        tuning.decay = shield.decay
+        tuning.lookahead = shield.lookahead or np.inf
+        tuning.detour = shield.detour
         tuning.heading_count = len(headings)
         put(tuning.headings, headings)
         self.batch.workspaces["search"]["qp"]["iterations"] = _QP_ITERATIONS
@@ -95,9 +93,13 @@ class CertifiedMethod(Method):
         )
         if self._in_use != (kinds := set((slot_kinds if in_use is None else in_use).tolist())):
             self._in_use, settings = kinds, self.batch.settings[0]
-            fastest = max((radius_bound(self._velocities(kind)) for kind in kinds), default=0.0)
+            fastest = max(map(self.obstacle_speed, kinds), default=0.0)
             kind_of(self.agent).cruise(settings.robot, self.agent, fastest)
             settings.tuning.outpaced = any(map(self.is_outpaced_by, kinds))
+
+    def obstacle_speed(self, kind: int) -> float:
+        """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
+        return radius_bound(self._velocities(kind))
 
     def is_outpaced_by(self, kind: int) -> bool:
         """Whether the speed bound of a kind of obstacle reaches the agent's top speed in every direction."""

@@ -165,11 +165,9 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
             rewards = rewards - self.scenario.shield.correction_penalty * columns["correction"]
         rewards = np.where(active, rewards, 0.0)
         collision, success = scores["collision"] & active, scores["success"] & active
-        terminated, truncated, cost = (
-            collision | success,
-            scores["truncated"] & active,
-            collision.astype(float),
-        )
+        terminated = collision | success
+        truncated = scores["truncated"] & active
+        cost = collision.astype(float)
         columns |= {"cost": cost, "collision": collision, "is_success": success}
         add_infos(infos, active, columns | {"clearance": scores["clearance"]})
         self._returns += rewards

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from ccg_safe_gym.certified.attainable import attainable_guarantee
+from ccg_safe_gym.certified.costs import costs_of
+from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.drawing import circle
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.readers.recording import Recording, crowd_recording
@@ -43,7 +45,36 @@ def describe(scenario: Scenario) -> list[str]:
         Worlds(scenario, 1).draw(0)
     guarantee, reasons = attainable_guarantee(scenario)
     lines.append(f"Strongest guarantee: {guarantee} ({_MEANINGS[guarantee]}).")
-    return lines + [f"  Not stronger because {reason}." for reason in reasons]
+    lines += [f"  Not stronger because {reason}." for reason in reasons]
+    return lines + (_describe_costs(scenario) if guarantee != "none" else [])
+
+
+def _describe_costs(scenario: Scenario) -> list[str]:
+    method = CertifiedMethod(scenario, 1)
+    costs, lines = costs_of(method), []
+    if costs.clearance:
+        lines.append(
+            f"Clearance: {costs.clearance:.3g} m more to every obstacle when the agent stands still."
+        )
+    if costs.lags:
+        kind, (seconds, distance) = max(costs.lags.items(), key=lambda item: item[1][1])
+        name = f"obstacles[{kind}]" if kind < len(scenario.obstacles) else "a person"
+        reach = f"come {distance:.3g} m nearer" if distance < math.inf else "come nearer"
+        lines.append(f"Clearance: {name} may {reach} in the {seconds:.3g} s of latency and delay.")
+    if method.robot.delay:
+        lines.append(f"Clearance: the agent drives on for {method.robot.delay:.3g} s before it can brake.")
+    if costs.reserve:
+        share = costs.reserve / method.agent.input_limit.min()
+        lines.append(
+            f"Input: an escape leaves {costs.reserve:.3g}, or {share:.0%} of the limit, to its feedback."
+        )
+    elif costs.clearance and method.robot.keeps_escape:
+        lines.append("Input: none, since an escape needs no feedback.")
+    if costs.lost_speed:
+        lines.append(f"Speed: the agent stays {costs.lost_speed:.3g} m/s below its velocity limit.")
+    if costs.widening:
+        lines.append(f"Speed: an escape must outrun the obstacles by {costs.widening:.3g} m/s more.")
+    return ["What the declared errors cost:", *(f"  {line}" for line in lines)] if lines else []
 
 
 def _describe_recording(recording: Recording, crowd: CrowdSpec) -> list[str]:

@@ -98,11 +98,9 @@ def _check_start(scenario: Scenario, agent: AgentModel, index: int) -> None:
     model = build_obstacle(spec, agent.dimension)
     if scenario.agent.start is None or model.X0 is None or not spec.count:
         return
-    start, position, body = (
-        build_set(scenario.agent.start, agent.dimension, ()),
-        model.E @ model.X0,
-        agent.body,
-    )
+    start = build_set(scenario.agent.start, agent.dimension, ())
+    position = model.E @ model.X0
+    body = agent.body
     if start.G.any() or position.G.any():
         return
     if agent.has_heading:

@@ -167,9 +167,7 @@ class Verifier:
             return held
         escape = paths.escape(known, claim, cuts)
         self._kept_for = np.inf if claim["seconds"] is None else float(claim["seconds"])
-        if (
-            self._kept_for == np.inf
-        ):  # It is a promise about later steps, so the agent must be able to keep it.
+        if self._kept_for == np.inf:  # A promise about later steps, which the agent must be able to keep.
             _require(not self.scenario.crowd, "a crowd allows no endless escape")
             _require(escape.can_be_kept, "the escape exceeds the input limit or the velocity limit")
         self._kept = escape if escape.can_be_kept or not self._agent.imperfections.has_errors else None

@@ -1,11 +1,13 @@
 """Real robots, in the tests' own world: each declared bound is needed, and costs only what it must."""
 
 import copy
+import json
 
 import numpy as np
 import pytest
 
 import ccg_safe_gym as csg
+from ccg_safe_gym.certified.costs import costs_of
 from tests.shield.hostile import World
 from tests.shield.test_real_search import run
 from tests.support import FIRST, SECOND
@@ -40,7 +42,8 @@ BOUNDS = {
         (robot, POST, {"state_error": {"velocity": {"ball": 0.6}}}) for robot in ("second", "drive", "omni")
     ],
     "heading": [("drive", POST, {"state_error": {"heading": 0.1}})],
-    "integration": [(robot, POST, {"integration": "euler"}) for robot in ("second", "drive", "omni")],
+    "integration": [(robot, POST, {"integration": "euler"}) for robot in ("second", "omni")]
+    + [("drive", PURSUER, {"integration": "euler"})],
     "acceleration_limit": [(robot, POST, {}) for robot in ("drive", "omni")],
     "drag": [("second", PURSUER, {"drag": 3.0})],
     "latency": [(robot, {**PURSUER, "sensor": {"latency": 0.4}}, {}) for robot in ROBOTS],
@@ -218,3 +221,25 @@ def test_own_dynamics_get_what_their_bounds_allow(dynamics, keys, guarantee):
     for result, touched in run(true, shield, 0, 50):
         assert not touched and not result.model_mismatch
         assert verifier.check(result.certificate) == result.guarantee == guarantee
+
+
+def test_check_says_what_the_errors_cost(cli, tmp_path):
+    late = {**PURSUER, "sensor": {"latency": 0.3}}
+    errors = {"delay": 0.2, "disturbance": {"ball": 0.1}, "state_error": {"position": ERROR}}
+    (tmp_path / "omni.json").write_text(json.dumps(world("omni", late, **errors)))
+    status, output, _ = cli("check", "omni.json")
+    assert status == 0 and "0.05 m more to every obstacle" in output and "Input: none" in output
+    assert "0.3 m nearer in the 0.5 s" in output and "outrun the obstacles by 0.1 m/s" in output
+    assert "% of the limit" in cli("check", "real_second_order")[1]
+    assert "cost" not in cli("check", "second_order")[1]
+
+
+@pytest.mark.parametrize("robot", ROBOTS)
+def test_the_reported_clearance_is_what_a_standing_robot_needs(robot):
+    errors = {"delay": 0.15, "disturbance": {"ball": 0.1}, "state_error": {"position": ERROR}}
+    clearance = costs_of(csg.Shield(world(robot, **errors))._method).clearance
+    front = 0.254 if robot == "drive" else 0.3
+    for extra, guarantee in ((0.004, "escape"), (0.045 - clearance, "none")):
+        shield = csg.Shield(world(robot, {**POST, "start": [front + 0.5 + clearance + extra, 0]}, **errors))
+        state = np.zeros({"first": 2, "drive": 5}.get(robot, 4))
+        assert shield.filter(state, [0, 0], {}).guarantee == guarantee

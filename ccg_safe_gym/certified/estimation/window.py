@@ -84,10 +84,8 @@ def _contradicts(window: Window, lag: int) -> bool:
     if not (new[0] and old[0]):
         return False
     for j in range(m):
-        image[j], scratch.third[j] = (
-            old[1 + 2 * n + j] - kind.mean_noise[j],
-            new[1 + 2 * n + j] - kind.mean_noise[j],
-        )
+        image[j] = old[1 + 2 * n + j] - kind.mean_noise[j]
+        scratch.third[j] = new[1 + 2 * n + j] - kind.mean_noise[j]
     if lag == kind.window - 1:
         for i in range(n):
             x[i] = dot(kind.across_window[i], image, m) + kind.drift_across_window[i]

@@ -56,10 +56,9 @@ def look_ahead(case: Case, reported: Array, sent: Array) -> None:
     if not robot.in_python:
         for i in range(robot.state_size):
             start.state[i] = reported[i] - robot.bias[i]
-        start.time = start.doubt.position = start.doubt.heading = start.doubt.velocity = start.doubt.turn = (
-            0.0
-        )
-        _widen(start.doubt, robot.noise)
+        doubt = start.doubt
+        start.time = doubt.position = doubt.heading = doubt.velocity = doubt.turn = 0.0
+        _widen(doubt, robot.noise)
         index = robot.plan_room
         for age in range(robot.queued - (robot.delay_rest == 0.0), -1, -1):
             freeze(robot, motion)

@@ -71,12 +71,10 @@ def driver(
     def advance(
         robot: Robot, motion: Motion, belief: Belief, command: Array, duration: float, tube: Tube, index: int
     ) -> int:
-        state, first, left, instant = (
-            belief.state,
-            robot.state_size - robot.inputs,
-            duration,
-            _INSTANT * robot.dt,
-        )
+        state = belief.state
+        first = robot.state_size - robot.inputs
+        left = duration
+        instant = _INSTANT * robot.dt
         while left > 0.0:
             length, curved = left, robot.has_heading and command[1] != 0.0
             for j in range(robot.inputs):

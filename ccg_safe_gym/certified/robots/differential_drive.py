@@ -49,10 +49,8 @@ def _glide(state: Array, speed: float, turn_rate: float, length: float) -> tuple
     ``length^5 / 2880`` times the fourth derivative of ``v exp(i heading)``.
     """
     heading, v, omega = state[2], state[3], state[4]
-    middle, state[2] = (
-        heading + length * (3 * omega + turn_rate) / 8,
-        heading + length * (omega + turn_rate) / 2,
-    )
+    middle = heading + length * (3 * omega + turn_rate) / 8
+    state[2] = heading + length * (omega + turn_rate) / 2
     state[0] += (
         length / 6 * (v * math.cos(heading) + 2 * (v + speed) * math.cos(middle) + speed * math.cos(state[2]))
     )
@@ -70,10 +68,8 @@ def _step(robot: Robot, state: Array, command: Array, steps: int) -> float:
     """Take Euler steps, and return how far they stray from their chord."""
     dt, rates, first, first_rate = robot.dt, robot.acceleration_limit, state[3], state[4]
     for _ in range(steps):
-        speed, turn_rate = (
-            ramp(state[3], command[0], rates[0] * dt),
-            ramp(state[4], command[1], rates[1] * dt),
-        )
+        speed = ramp(state[3], command[0], rates[0] * dt)
+        turn_rate = ramp(state[4], command[1], rates[1] * dt)
         v, omega = (state[3], state[4]) if robot.integration == EULER else (speed, turn_rate)
         state[0], state[1] = state[0] + dt * v * math.cos(state[2]), state[1] + dt * v * math.sin(state[2])
         state[2], state[3], state[4] = state[2] + dt * omega, speed, turn_rate
@@ -129,10 +125,8 @@ _advance = driver(_piece)
 def _turned(robot: Robot, omega: float, command: float, duration: float) -> float:
     """About how far the robot turns under this command, and then while its turn is ramped down."""
     rate = robot.acceleration_limit[1]
-    ramping, reached = (
-        min(abs(command - omega) / rate, duration),
-        ramp(omega, command, rate * max(duration, 1e-300)),
-    )
+    ramping = min(abs(command - omega) / rate, duration)
+    reached = ramp(omega, command, rate * max(duration, 1e-300))
     return (
         ramping * (omega + reached) / 2 + (duration - ramping) * reached + reached * abs(reached) / (2 * rate)
     )
@@ -149,10 +143,8 @@ def _manoeuvre(robot: Robot, motion: Motion, state: Array, plan: Plan) -> None:
     if speed == 0.0:
         return
     rates, omega = robot.acceleration_limit, state[4]
-    coasting, bearing = (
-        _turned(robot, omega, omega, 0.0),
-        math.atan2(plan.target[1], plan.target[0]) - state[2],
-    )
+    coasting = _turned(robot, omega, omega, 0.0)
+    bearing = math.atan2(plan.target[1], plan.target[0]) - state[2]
     soonest, angle = math.inf, 0.0
     for way in range(2):
         run = min(speed, robot.upper[0]) if way == 0 else max(-speed, robot.lower[0])

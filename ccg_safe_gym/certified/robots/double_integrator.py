@@ -80,16 +80,12 @@ def _fly(robot: Robot, belief: Belief, action: Array, length: float, segment: Se
     for i in range(n):
         velocity = state[n + i]
         a = action[i] + robot.wind[i] - own[_DRAG] * velocity
-        segment.position[i], segment.velocity[i], segment.acceleration[i] = (
-            state[i],
-            velocity + a * slope,
-            a * bend,
-        )
-        state[i], state[n + i], squares = (
-            state[i] + (length * velocity + a * psi),
-            velocity + a * phi,
-            squares + a * a,
-        )
+        segment.position[i] = state[i]
+        segment.velocity[i] = velocity + a * slope
+        segment.acceleration[i] = a * bend
+        state[i] = state[i] + (length * velocity + a * psi)
+        state[n + i] = velocity + a * phi
+        squares = squares + a * a
     segment.start, segment.length, segment.pad = belief.time, length, 0.0
     belief.time += length
     if not (straight or robot.is_ideal):
@@ -113,10 +109,8 @@ def _advance(
         segment.pad += doubt.position
         segment.spread = doubt.velocity if robot.integration == EXACT else growth / length
         segment.deviation = robot.push if robot.integration == EXACT else 0.0
-        doubt.position, doubt.velocity = (
-            doubt.position + growth,
-            (1.0 - drag * phi) * doubt.velocity + phi * robot.push,
-        )
+        doubt.position = doubt.position + growth
+        doubt.velocity = (1.0 - drag * phi) * doubt.velocity + phi * robot.push
     return index + 1
 
 
@@ -213,10 +207,8 @@ def _track(robot: Robot, motion: Motion, kept: KeptEscape, action: Array) -> flo
     ``|e| + dt |e'| + psi(dt) |u - nominal|``.
     """
     n, dt, plan, law = robot.dimension, robot.dt, kept.plan, feedback_for(robot, kept.plan)
-    turning, nominal = (
-        min(kept.followed, plan.steps) * dt,
-        plan.turn if kept.followed < plan.steps else plan.run,
-    )
+    turning = min(kept.followed, plan.steps) * dt
+    nominal = plan.turn if kept.followed < plan.steps else plan.run
     (phi, psi), in_position, in_velocity = _response(robot, turning), 0.0, 0.0
     for i in range(n):
         a = plan.turn[i] + robot.wind[i] - robot.parameters[_DRAG] * plan.velocity[i]

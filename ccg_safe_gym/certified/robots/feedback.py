@@ -84,11 +84,9 @@ class Law(NamedTuple):
 
 def law_for(plant: Plant, position_gain: float, velocity_gain: float) -> Law:
     """The bounds of these gains; infinite if the loop is not stable."""
-    K, (A, B), (M, late) = (
-        np.array([position_gain, velocity_gain]),
-        plant.transition(plant.dt),
-        plant.transition(plant.delay),
-    )
+    K = np.array([position_gain, velocity_gain])
+    A, B = plant.transition(plant.dt)
+    M, late = plant.transition(plant.delay)
     if plant.drag is None and not position_gain:
         return Law(0.0, 0.0, 0.0, plant.push, math.inf)
     pushes = B[:, None]

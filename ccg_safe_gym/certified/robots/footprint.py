@@ -27,12 +27,10 @@ def footprint_reach(sets: Array, robot: Robot, sweep: Sweep, d: Array, point: Ar
     best, turned, extreme = -math.inf, scratch[0:2], scratch[2:4]
     for end in range(2):
         cos, sin = (sweep.last_cos, sweep.last_sin) if end else (sweep.first_cos, sweep.first_sin)
-        turned[0], turned[1], extreme[0], extreme[1] = (
-            -cos * d[0] - sin * d[1],
-            sin * d[0] - cos * d[1],
-            0.0,
-            0.0,
-        )
+        turned[0] = -cos * d[0] - sin * d[1]
+        turned[1] = sin * d[0] - cos * d[1]
+        extreme[0] = 0.0
+        extreme[1] = 0.0
         reach = support(sets, robot.footprint, turned, extreme, 1.0) + sweep.bulge
         if reach > best:
             best = reach

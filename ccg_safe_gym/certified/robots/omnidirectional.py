@@ -85,12 +85,10 @@ def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belie
     cruise, plan.segments = tube[index], index + 1
     for i in range(n):
         cruise.position[i], cruise.velocity[i], cruise.acceleration[i] = belief.state[i], plan.run[i], 0.0
-    cruise.start, cruise.length, cruise.pad, cruise.deviation = (
-        belief.time,
-        math.inf,
-        belief.doubt.position,
-        0.0,
-    )
+    cruise.start = belief.time
+    cruise.length = math.inf
+    cruise.pad = belief.doubt.position
+    cruise.deviation = 0.0
     cruise.spread = robot.push if dot(plan.run, plan.run, n) else 0.0
 
 

@@ -36,11 +36,9 @@ class OwnDynamics:
                 ("position", "velocity", "acceleration"), frozen.path(action), strict=True
             ):
                 put(getattr(segment, field), value)
-            state, doubt, time = (
-                agent.hold(state, action, length),
-                doubt + frozen.spread * length,
-                time + length,
-            )
+            state = agent.hold(state, action, length)
+            doubt = doubt + frozen.spread * length
+            time = time + length
             frozen = freeze_at(agent, state, doubt, push, dt)
         return frozen, len(inputs)
 
@@ -56,10 +54,8 @@ class OwnDynamics:
         gained = np.linalg.norm(np.abs(local.drift) + np.abs(local.gain) @ self._agent.input_limit) * self._dt
         gained *= self._agent.dynamics.order == 2
         doubt = motion.start.doubt
-        doubt.position, doubt.velocity = (
-            frozen.pad + 0.03 * gained * self._dt,
-            np.inf if unchecked else 0.015 * gained,
-        )
+        doubt.position = frozen.pad + 0.03 * gained * self._dt
+        doubt.velocity = np.inf if unchecked else 0.015 * gained
 
 
 @kernel

@@ -17,10 +17,8 @@ def _freeze(robot: Robot, motion: Motion) -> None:
     distance = math.sqrt(dot(state, state, n))
     for i in range(n):
         motion.drift[i], squares = state[i] / (distance + SOFTENING) ** 3.0, squares + state[n + i] ** 2
-    speed, thrust = (
-        math.sqrt(squares) + doubt.velocity + robot.push,
-        math.sqrt(dot(robot.input_limit, robot.input_limit, n)),
-    )
+    speed = math.sqrt(squares) + doubt.velocity + robot.push
+    thrust = math.sqrt(dot(robot.input_limit, robot.input_limit, n))
     motion.deviation = _deviation(distance, speed, thrust, robot.dt, doubt.position)
     freeze_point_mass(robot, motion)
 

@@ -57,21 +57,17 @@ def write_robot(robot: Robot, agent: AgentModel, dt: float) -> None:
     """Write the agent's constants, but for the footprint's offset and the speed of its escapes."""
     kind, flaws, allowance = kind_of(agent), agent.imperfections, Allowance.of(agent)
     robot.kind, robot.in_python = KINDS.index(kind), type(agent.dynamics) not in COMPILED
-    robot.dimension, robot.inputs, robot.state_size = (
-        agent.dimension,
-        len(agent.input_limit),
-        agent.state_size,
-    )
+    robot.dimension = agent.dimension
+    robot.inputs = len(agent.input_limit)
+    robot.state_size = agent.state_size
     robot.dt, robot.scale, robot.integration = dt, agent.scale(dt), flaws.integration
     robot.queued, robot.delay_rest = flaws.delay_steps(dt)
     robot.delay, robot.plan_room, robot.interval_room = robot.queued * dt + robot.delay_rest, 3, 1
     robot.has_heading, robot.has_errors, robot.is_ideal = agent.has_heading, flaws.has_errors, agent.is_ideal
     robot.cut_is_known = not flaws.has_errors and (agent.is_integrator or not flaws.delay)
-    robot.input_radius, robot.footprint_radius, robot.push = (
-        agent.inputs.radius,
-        footprint_radius(agent),
-        allowance.push,
-    )
+    robot.input_radius = agent.inputs.radius
+    robot.footprint_radius = footprint_radius(agent)
+    robot.push = allowance.push
     for doubt, radii in ((robot.noise, allowance.noise), (robot.tolerance, tolerance(agent, dt))):
         for name in Radii._fields:
             setattr(doubt, name, getattr(radii, name))

@@ -30,10 +30,8 @@ def _freeze(robot: Robot, motion: Motion) -> None:
     steer_by_point(robot, motion, offset)
     for i in range(2):
         motion.position[i] = motion.start.state[i] + offset * motion.gain[i, 0]
-    motion.pad, motion.spread = (
-        doubt.position + offset * doubt.heading,
-        robot.input_limit[0] * doubt.heading + robot.push,
-    )
+    motion.pad = doubt.position + offset * doubt.heading
+    motion.spread = robot.input_limit[0] * doubt.heading + robot.push
     motion.deviation = _deviation(robot.input_limit[0], robot.input_limit[1], offset)
 
 
@@ -46,10 +44,8 @@ def _advance(
     hold(robot, motion, action, belief.time, length, tube[index])
     tube[index].position[0], tube[index].position[1] = motion.position[0], motion.position[1]
     chord = action[0] * length * (math.sin(half) / half if half != 0.0 else 1.0)
-    state[0], state[1] = (
-        state[0] + chord * math.cos(state[2] + half),
-        state[1] + chord * math.sin(state[2] + half),
-    )
+    state[0] += chord * math.cos(state[2] + half)
+    state[1] += chord * math.sin(state[2] + half)
     state[2], belief.time = state[2] + action[1] * length, belief.time + length
     belief.doubt.position += length * (abs(action[0]) * belief.doubt.heading + robot.push)
     return index + 1

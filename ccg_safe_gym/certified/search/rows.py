@@ -23,6 +23,7 @@ _STANDOFF = 0.005
 _UNKEPT_STANDOFF = 0.12
 """The same for a moving obstacle and an agent that can keep no escape to fall back on."""
 _HALTING = 0.015
+"""A row halts the agent if it leaves fewer scales than this to close."""
 _JITTER = 1.5
 """A row keeps this many position errors further off, so that the next report seldom breaks it."""
 
@@ -74,19 +75,15 @@ def _temper(robot: Robot, rate: Output, front: Front) -> None:
 def write_row(scene: Scene, slot: int, row: Array) -> bool:
     """Write the barrier and the row for the slot's nearest front. Return whether some input breaks it."""
     robot, motion, sketch = scene.case.robot, scene.case.motion, scene.sketches[slot]
-    n, m, front, estimate = (
-        robot.dimension,
-        robot.inputs,
-        sketch.nearest,
-        scene.case.obstacles.estimates[slot],
-    )
+    n = robot.dimension
+    m = robot.inputs
+    front = sketch.nearest
+    estimate = scene.case.obstacles.estimates[slot]
     if not scene.case.obstacles.kinds[estimate.kind].bounded:
         _temper(robot, estimate.rate, front)
     dt, deviation = robot.dt, motion.deviation if motion.deviation > 0.0 else 0.0
-    (reach, speed), (next_reach, next_speed) = (
-        front_motion(front, robot.delay),
-        front_motion(front, robot.delay + dt),
-    )
+    reach, speed = front_motion(front, robot.delay)
+    next_reach, next_speed = front_motion(front, robot.delay + dt)
     jitter = _JITTER * robot.noise.position
     standoff = (_STANDOFF if robot.keeps_escape or next_reach == reach else _UNKEPT_STANDOFF) * robot.scale
     comfort = jitter + _turning_room(scene, front.normal)

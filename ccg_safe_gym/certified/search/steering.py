@@ -56,10 +56,8 @@ def _danger(scene: Scene) -> float:
             continue
         squares, along, apart = 1e-9 * robot.scale**2, 0.0, 0.0
         for i in range(n):
-            relative, centre = (
-                sketch.trend[i] - trial.target[i],
-                sketch.centre[i] + robot.delay * sketch.trend[i],
-            )
+            relative = sketch.trend[i] - trial.target[i]
+            centre = sketch.centre[i] + robot.delay * sketch.trend[i]
             squares, along, apart = squares + relative**2, along + centre * relative, apart + centre**2
         t = min(max(-along / squares, robot.dt), _ANTICIPATION)
         miss = math.sqrt(max(apart + t * (2.0 * along + t * squares), 0.0))

@@ -17,6 +17,9 @@ from ccg_safe_gym.sim.robots.pieces import MOST_PIECES, PARABOLA_ERROR, pieces_i
 
 _PATH_ERROR = 5e-7
 
+_DRAG = 0
+"""Its place in the parameters."""
+
 
 @inlined
 def _fading(drag: float, t: float) -> tuple[float, float]:
@@ -33,9 +36,11 @@ def _fading(drag: float, t: float) -> tuple[float, float]:
 def _cut(plant: Plant, state: Array, span: float, u: Array) -> None:
     n = plant.dimension
     if plant.integration == EXACT:
-        span *= _fading(plant.drag, span)[0]
+        span *= _fading(plant.parameters[_DRAG], span)[0]
     for i in range(n):
-        u[i] = velocity_cut(u[i], state[n + i], -plant.drag * state[n + i], plant.velocity_limit[i], span)
+        u[i] = velocity_cut(
+            u[i], state[n + i], -plant.parameters[_DRAG] * state[n + i], plant.velocity_limit[i], span
+        )
         u[i] = min(max(u[i], plant.lower[i]), plant.upper[i])
 
 
@@ -45,10 +50,10 @@ def _hold(plant: Plant, drive: Drive, path: Array, first: int, span: float) -> i
     n, nodes = plant.dimension, 2 * pieces_in(span, plant.piece)
     for k in range(1, nodes + 1):
         t = k * span / nodes
-        mean, bend = _fading(plant.drag, t)
+        mean, bend = _fading(plant.parameters[_DRAG], t)
         for i in range(n):
             velocity = path[first, n + i]
-            acceleration = drive.input[i] + drive.push[i] - plant.drag * velocity
+            acceleration = drive.input[i] + drive.push[i] - plant.parameters[_DRAG] * velocity
             path[first + k, i] = path[first, i] + t * (velocity + t * bend * acceleration)
             path[first + k, n + i] = velocity + t * mean * acceleration
         path[first + k, 2 * n] = 2 * span / nodes
@@ -59,7 +64,10 @@ def _hold(plant: Plant, drive: Drive, path: Array, first: int, span: float) -> i
 def _rate(plant: Plant, drive: Drive, state: Array, slope: Array) -> None:
     n = plant.dimension
     for i in range(n):
-        slope[i], slope[n + i] = state[n + i], drive.input[i] + drive.push[i] - plant.drag * state[n + i]
+        slope[i], slope[n + i] = (
+            state[n + i],
+            drive.input[i] + drive.push[i] - plant.parameters[_DRAG] * state[n + i],
+        )
 
 
 def _drag(agent: AgentModel) -> float:

@@ -27,7 +27,6 @@ class Plant(Record):
     delay_rest: float
     dt: float
     piece: float  # The longest parabola, in seconds.
-    drag: float
     input_radius: float
     has_heading: bool
     in_python: bool
@@ -36,6 +35,7 @@ class Plant(Record):
     input_limit: Vector
     velocity_limit: Vector
     acceleration_limit: Vector
+    parameters: Vector  # The kind's own.
 
 
 class Drive(Record):

@@ -58,7 +58,7 @@ def write_plant(plant: Plant, agent: AgentModel, dt: float) -> None:
     put(plant.upper, agent.inputs.upper)
     put(plant.input_limit, agent.input_limit)
     put(plant.velocity_limit, agent.velocity_limit)
-    if isinstance(agent.dynamics, dynamics.DoubleIntegrator):
-        plant.drag = agent.dynamics.drag
+    if not plant.in_python:
+        put(plant.parameters, agent.dynamics.kernel_parameters())
     if isinstance(agent.dynamics, dynamics.VelocityCommanded):
         put(plant.acceleration_limit, agent.dynamics.acceleration_limit)

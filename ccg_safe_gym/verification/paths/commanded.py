@@ -168,10 +168,8 @@ class _Escape(Escape):
         velocity, headings, spread, doubt = run, (0.0, 0.0), paths.allowance.push * run.any(), known.doubt
         if agent.has_heading:
             heading = known.state[2]
-            velocity, spread = (
-                run[0] * np.array([np.cos(heading), np.sin(heading)]),
-                spread + abs(run[0]) * doubt.heading,
-            )
+            velocity = run[0] * np.array([np.cos(heading), np.sin(heading)])
+            spread = spread + abs(run[0]) * doubt.heading
             headings = heading - doubt.heading, heading + doubt.heading
         last = Piece(
             known.time,

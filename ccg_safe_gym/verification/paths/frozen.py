@@ -48,10 +48,8 @@ class UnicyclePaths(FrozenPaths):
     def _freeze(self, known: Known) -> Frozen:
         agent, doubt = self.agent, known.doubt
         assert isinstance(agent.dynamics, Unicycle)
-        pad, spread = (
-            doubt.position + agent.dynamics.offset * doubt.heading,
-            agent.input_limit[0] * doubt.heading,
-        )
+        pad = doubt.position + agent.dynamics.offset * doubt.heading
+        spread = agent.input_limit[0] * doubt.heading
         deviation = agent.dynamics.deviation_bound(known.state, agent.input_limit, self.dt)
         box = agent.input_box(known.state, self.dt)
         return Frozen(
@@ -92,11 +90,9 @@ class SatellitePaths(FrozenPaths):
         return Frozen(agent, dt, agent.local_motion(known.state), *box, doubt.position, spread, deviation)
 
     def _after(self, known: Known, frozen: Frozen, action: Array, duration: float) -> tuple[Array, Radii]:
-        (position, velocity, acceleration), local, growth = (
-            frozen.path(action),
-            frozen.local,
-            duration * frozen.deviation,
-        )
+        position, velocity, acceleration = frozen.path(action)
+        local = frozen.local
+        growth = duration * frozen.deviation
         position = position + duration * (velocity + duration / 2 * acceleration)
         doubt = Radii(
             frozen.pad + duration * (frozen.spread + growth / 2), 0.0, known.doubt.velocity + growth

@@ -43,10 +43,8 @@ class IntegratorPaths(Paths):
         euler = plant.integration != EXACT
         if plant.drag is None or (euler and abs(length - self.dt) <= 1e-9 * self.dt):
             return Piece(start, length, x[0], end / length, 0 * end)
-        drag, effect = (
-            Drag.of(plant.drag, plant.integration, self.dt),
-            action + self.allowance.wind - plant.drag * x[1],
-        )
+        drag = Drag.of(plant.drag, plant.integration, self.dt)
+        effect = action + self.allowance.wind - plant.drag * x[1]
         if not (euler or drag.rate):
             return Piece(start, length, x[0], x[1], effect)
         share = euler * self.dt**2 / 8

@@ -1,0 +1,61 @@
+"""What a scenario's declared imperfections cost the certified shield."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym.certified.method import CertifiedMethod
+from ccg_safe_gym.scenario.build import build_set
+from ccg_safe_gym.verification.history import History
+
+
+class Costs(NamedTuple):
+    """Each is zero for an ideal robot with prompt sensors.
+
+    Attributes:
+        clearance: The pad around an agent that stands still.
+        lags: For each moving kind of obstacle, the seconds from what a measurement shows to its action's
+            effect, and how far the obstacle can come in them (infinite with no speed bound).
+        reserve: The length of input that an escape leaves to its feedback and the steady wind.
+        widening: The speed at which the tube of an escape at top speed widens.
+        lost_speed: How far the agent stays below its velocity limit.
+    """
+
+    clearance: float
+    lags: dict[int, tuple[float, float]]
+    reserve: float
+    widening: float
+    lost_speed: float
+
+
+def costs_of(method: CertifiedMethod) -> Costs:
+    """The costs for an agent whose motion is bounded."""
+    robot, wind = method.robot, float(np.linalg.norm(method.robot.wind))
+    lags = {}
+    for kind, bounds in enumerate(method.estimator.bounds):
+        speed = method.obstacle_speed(kind) if bounds.bounded else math.inf
+        if (lag := float(robot.delay + bounds.model.latency)) and speed and method.specs[kind].count:
+            lags[kind] = lag, lag * speed
+    escapes = bool(robot.keeps_escape)
+    limited = np.isfinite(method.agent.velocity_limit).any()
+    return Costs(
+        _standing_pad(method),
+        lags,
+        float(max(robot.running.reserve, robot.standing.reserve) + wind) * escapes,
+        method.tube_growth * escapes,
+        float(robot.running.speed_error + wind * robot.dt) * limited * escapes,
+    )
+
+
+def _standing_pad(method: CertifiedMethod) -> float:
+    """The pad once the delay and one interval have passed, or the one that the feedback holds for ever."""
+    agent, robot, scenario = method.agent, method.robot, method.scenario
+    if not agent.imperfections.has_errors:
+        return 0.0
+    history, state = History(agent, scenario.dt), np.zeros(agent.state_size)
+    state[: agent.dimension] = build_set(scenario.agent.start, agent.dimension, ("agent", "start")).c
+    known = history.look_ahead(state + history.paths.allowance.bias, [])[1]
+    doubt = history.paths.drive(known, np.zeros(robot.inputs), scenario.dt, [])[1].doubt
+    pad = doubt.position + robot.footprint_radius * doubt.heading
+    return float(max(pad, robot.standing.pad) if robot.standing.pad < math.inf else pad)
