@@ -39,8 +39,10 @@ BUDGETS = {
     "drone_3d": (55_000, 16),
     "clutter_second_order": (35_000, 16),
     "crowd": (70_000, 24),
-    "unicycle": (12_000, 4),
-    "paper_3": (7_000, 4),
+    "unicycle": (70_000, 16),
+    "paper_3": (35_000, 16),
+    "real_second_order": (110_000, 32),
+    "real_differential_drive": (110_000, 32),
 }
 """The steps of the race, and the seeds that a challenger must survive. Slow scenarios get fewer."""
 LADDERS: dict[str, tuple[Any, ...]] = {
