@@ -58,7 +58,10 @@ class Snapshot:
         queue = list(range(robot.plan_room, robot.plan_room + ledger.queue_segments))
         used = self._proved_segments(robot, plan) if planned else []
         if self.tube is not None:
-            proof["starts"] = np.frombuffer(self.tube, Segment.dtype)["start"][queue + used].tolist()
+            starts = np.frombuffer(self.tube, Segment.dtype)["start"]
+            proof["starts"] = starts[queue + used].tolist()
+            if "escape" in proof and used[-1] + 1 < plan.segments:
+                proof["escape"]["end"] = float(starts[used[-1] + 1])
         used = queue + used if planned and ledger.reproved_queue else used
         estimates = np.frombuffer(self.estimates, Estimate.dtype)
         normals = np.frombuffer(self.fronts, Front.dtype)["normal"][:, :n].reshape(len(estimates) or 1, -1, n)

@@ -22,6 +22,9 @@ from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import Support, radius_bound, rough_size
 
 LONGEST_RK4_STEP = 0.0125
+_CONVERGED = 1e-7
+"""Two integrations of one interval agree if they are this many scales apart."""
+_MOST_HALVINGS = 8
 _SMALL_BODY = 0.2
 """An agent with a smaller radius, in metres, may have a scale below 1."""
 _STRIDE_SHARE = 0.01
@@ -162,16 +165,20 @@ class AgentModel:
         scale = np.diagonal(gain)
         if gain.shape[0] != gain.shape[1] or np.count_nonzero(gain) != len(scale) or not scale.all():
             raise InputError("velocity_limit needs a diagonal velocity_gain; leave the limit out otherwise")
-        tops, drift = np.maximum(self.velocity_limit - margin, 0.0), self.dynamics.velocity_drift(p, z)
+        limit, drift = self.velocity_limit, self.dynamics.velocity_drift(p, z)
+        tops = np.fmax(limit - np.where(np.isinf(limit), 0.0, margin), 0.0)  # A margin of NaN leaves no room.
         axes = zip(z, tops, lower, upper, drift, scale, strict=True)
         ends = np.array([[velocity_cut(v, end, dt, *rest) for end in (-top, top)] for v, top, *rest in axes])
         return ends.min(axis=1), ends.max(axis=1)
 
-    def hold(self, state: Array, action: Array, duration: float) -> Array:
-        """:meth:`advance`, or the one step that an Euler plant takes instead."""
+    def hold(self, state: Array, action: Array, duration: float, scale: float) -> Array | None:
+        """The state after ``action`` is held, or after the one step that an Euler plant takes instead.
+
+        The Runge-Kutta step is halved until that no longer changes the result. None if it keeps changing.
+        """
         integration, rate, n = self.imperfections.integration, self.dynamics.state_derivative, self.dimension
         if integration == EXACT:
-            return self.advance(state, action, duration)
+            return self._converged(state, action, duration, _CONVERGED * scale + 1e-13 * np.abs(state).max())
         stepped = state + duration * rate(state, action, n)
         if integration == SEMI_IMPLICIT_EULER and self.dynamics.order == 2:
             stepped[:n] = state[:n] + duration * rate(np.append(state[:n], stepped[n:]), action, n)[:n]
@@ -182,9 +189,23 @@ class AgentModel:
 
         One step of it is exact for an ideal integrator. It knows nothing of the imperfections.
         """
-        steps = (
-            1 if self.is_integrator and self.is_ideal else int(np.ceil(duration / LONGEST_RK4_STEP - 1e-9))
+        steps = int(np.ceil(duration / LONGEST_RK4_STEP - 1e-9))
+        return self._runge_kutta(
+            state, action, duration, 1 if self.is_integrator and self.is_ideal else steps
         )
+
+    def _converged(self, state: Array, action: Array, duration: float, tolerance: float) -> Array | None:
+        steps = int(np.ceil(duration / (2 * LONGEST_RK4_STEP)))
+        with np.errstate(all="ignore"):  # Long steps diverge on stiff dynamics.
+            coarse = self._runge_kutta(state, action, duration, steps)
+            for halvings in range(1, _MOST_HALVINGS + 1):
+                fine = self._runge_kutta(state, action, duration, steps << halvings)
+                if np.abs(fine - coarse).max() <= tolerance:
+                    return fine
+                coarse = fine
+        return None
+
+    def _runge_kutta(self, state: Array, action: Array, duration: float, steps: int) -> Array:
         h, rate, n = duration / steps, self.dynamics.state_derivative, self.dimension
         for _ in range(steps):
             k1 = rate(state, action, n)

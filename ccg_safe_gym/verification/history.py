@@ -32,7 +32,7 @@ class History:
     def __init__(self, agent: AgentModel, dt: float) -> None:
         self.paths = _FAMILIES.get(type(agent.dynamics), FrozenPaths)(agent, dt)
         exact = not isinstance(self.paths, FrozenPaths)
-        rounding = (1e-8 if exact else 1e-4) * agent.scale(dt)
+        rounding = (1e-8 if exact else 1e-4) * self.paths.scale
         self._rounding = Radii(rounding, 1e-6, rounding, 1e-6)
         self._tolerance = Radii(*(2 * radius for radius in tolerance(agent, dt)))
         self.reset()

@@ -161,18 +161,20 @@ class Verifier:
         """The held action, and then the escape for as long as it is claimed to last. Keep that escape."""
         paths, claim, begin = self._history.paths, proof.get("escape"), known.time
         held, known = paths.drive(known, action, self.scenario.dt, cuts)
-        _require(held[0].deviation >= 0, "the agent's dynamics state no bound")
+        _require(
+            held[0].deviation >= 0, "the agent's dynamics state no deviation_bound or no sensitivity_bound"
+        )
         self._followed, self._strayed = 0, False
         if claim is None:
             return held
-        escape = paths.escape(known, claim, cuts)
+        escape = paths.escape(known, claim, [*cuts, float(claim.get("end", 0.0))])
         self._kept_for = np.inf if claim["seconds"] is None else float(claim["seconds"])
         if self._kept_for == np.inf:  # A promise about later steps, which the agent must be able to keep.
             _require(not self.scenario.crowd, "a crowd allows no endless escape")
             _require(escape.can_be_kept, "the escape exceeds the input limit or the velocity limit")
         self._kept = escape if escape.can_be_kept or not self._agent.imperfections.has_errors else None
         cut = [p._replace(length=min(p.length, self._kept_for - (p.start - begin))) for p in escape.pieces]
-        return held + [piece for piece in cut if piece.length > 0]
+        return held + [piece for piece in cut if piece.length > 1e-9 * self.scenario.dt]
 
     def _check_leads(self, proof: dict[str, Any], path: list[Piece], cuts: list[float]) -> None:
         """Each piece must lead a front of each obstacle, along the normal of the segment it starts in."""

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.agent import AgentModel, InputSet
 from ccg_safe_gym.models.dynamics import DoubleIntegrator, Satellite, SingleIntegrator, Unicycle
+from ccg_safe_gym.models.imperfections import Imperfections
 from ccg_safe_gym.paper.feedback import PaperFeedback
 from ccg_safe_gym.scenario.schema import PaperSpec
 
@@ -20,7 +21,8 @@ from ccg_safe_gym.scenario.schema import PaperSpec
     ids=lambda dynamics: type(dynamics).__name__,
 )
 def test_a_compiled_robot_gives_the_schedule_of_its_python_model(dynamics, qp, dt, monkeypatch):
-    agent = AgentModel(dynamics, csg.CCG.ball(0.3), np.array([2.0, 3.0]), np.ones(2 * (dynamics.order - 1)))
+    limit, top = np.array([2.0, 3.0]), np.ones(2 * (dynamics.order - 1))
+    agent = AgentModel(dynamics, csg.CCG.ball(0.3), InputSet(-limit, limit), top, Imperfections())
     own = copy.copy(dynamics)
     own.__class__ = type("Own", (type(dynamics),), {})
     compiled, python = (PaperFeedback(a, PaperSpec(qp=qp), dt) for a in (agent, replace(agent, dynamics=own)))

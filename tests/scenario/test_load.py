@@ -187,7 +187,7 @@ def test_python_objects_work_in_a_dict_but_are_not_lost_silently_in_a_file():
     ("name", "words"),
     [
         ("second_order", ["guarantee: escape"]),
-        ("paper_3", ["guarantee: step", "no bound on its speed", "not an integrator"]),
+        ("paper_3", ["guarantee: step", "no bound on its speed", "keeps no escape"]),
         ("crowd", ["guarantee: step", "appear without notice"]),
     ],
 )

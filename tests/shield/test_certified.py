@@ -140,8 +140,11 @@ def test_obstacles_come_and_go():
     shield = csg.Shield(scenario(WALKER))
     verifier = csg.Verifier(shield.scenario)
 
+    state, ahead = np.zeros(2), np.array([0.9, 0])
+
     def step(measurements):
-        result = shield.filter([0, 0], [1.5, 0], measurements)
+        result = shield.filter(state, [1.5, 0], measurements)
+        state[:] += 0.1 * result.action
         assert verifier.check(result.certificate) == result.guarantee
         return result.guarantee, result.intervened
 
@@ -149,13 +152,11 @@ def test_obstacles_come_and_go():
     assert step({0: [-5, 0]}) == ("escape", False)
     new = shield.add_obstacle({**WALKER, "model": "acceleration", "velocity": {"ball": 0.2}})
     assert new == 1 and step({})[0] == "none"
-    assert step({new: [0.9, 0]}) == ("escape", True)
+    assert step({new: state + ahead}) == ("escape", True)
     shield.remove_obstacle(new)
     assert step({}) == ("escape", False)
-    assert shield.add_obstacle({"body": {"ball": 0.5}, "start": [0.9, 0]}) == 2 and step({}) == (
-        "escape",
-        True,
-    )
+    assert shield.add_obstacle({"body": {"ball": 0.5}, "start": (state + ahead).tolist()}) == 2
+    assert step({}) == ("escape", True)
     shield.reset()
     verifier.reset()
     assert step({0: [-5, 0]}) == ("escape", False)

@@ -66,6 +66,8 @@ def look_ahead(case: Case, reported: Array, sent: Array) -> None:
             index = advance(robot, motion, start, sent[age], length, case.tube, index)
         ledger.queue_segments = index - robot.plan_room
     freeze(robot, motion)
+    if not motion.pad + motion.spread < math.inf:  # An interval had no bound. The search still needs numbers.
+        motion.pad, motion.spread, motion.deviation = 0.0, 0.0, math.nan
     for index in range(robot.plan_room, robot.plan_room + ledger.queue_segments):
         for i in range(robot.dimension):
             case.tube[index].position[i] -= motion.position[i]

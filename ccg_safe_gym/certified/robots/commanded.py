@@ -51,7 +51,7 @@ def settling_time(robot: Robot, axis: int, distance: float) -> float:
     time = distance / robot.acceleration_limit[axis]
     if robot.integration == EXACT or distance == 0.0:
         return time
-    return max(math.ceil(time / robot.dt), 1) * robot.dt
+    return max(math.ceil(time / robot.dt - 1e-12), 1) * robot.dt
 
 
 @kernel

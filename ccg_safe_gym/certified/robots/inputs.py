@@ -15,7 +15,11 @@ _velocity_cut = inlined(velocity_cut)
 
 @kernel
 def freeze_direct(robot: Robot, motion: Motion) -> None:
-    """Freeze a robot whose state starts with its position and whose gain is the identity."""
+    """Freeze a robot whose state starts with its position and whose gain is the identity.
+
+    It writes all but ``drift`` and ``deviation``, with the ``pad`` and ``spread`` of a robot without drift.
+    So call it first, and then correct those.
+    """
     for i in range(robot.dimension):
         motion.position[i], motion.gain[i, i], motion.inverse_gain[i, i] = motion.start.state[i], 1.0, 1.0
         motion.lower[i], motion.upper[i] = robot.lower[i], robot.upper[i]
@@ -26,7 +30,8 @@ def freeze_direct(robot: Robot, motion: Motion) -> None:
 def cut_to_velocity_limit(robot: Robot, motion: Motion, span: float, margin: float) -> None:
     """Narrow the box to the inputs that keep ``v + span (drift + u)`` inside the limit by ``margin``."""
     for i in range(robot.dimension):
-        velocity, top = motion.velocity[i], max(robot.velocity_limit[i] - margin, 0.0)
+        velocity, limit = motion.velocity[i], robot.velocity_limit[i]
+        top = limit - margin if margin < limit else 0.0 if limit < math.inf else limit  # NaN leaves no room.
         lower, upper, drift = robot.lower[i], robot.upper[i], motion.drift[i]
         motion.lower[i] = _velocity_cut(velocity, -top, span, lower, upper, drift, 1.0)
         motion.upper[i] = _velocity_cut(velocity, top, span, lower, upper, drift, 1.0)

@@ -60,7 +60,7 @@ class Robot(Record):
     input_radius: float
     cruise_radius: float  # The top speed of an escape in any direction.
     footprint_radius: float
-    push: float
+    push: float  # The disturbance is within this of `wind`.
     has_heading: bool
     has_errors: bool
     is_ideal: bool

@@ -22,6 +22,7 @@ class OwnDynamics:
 
     def __init__(self, agent: AgentModel, dt: float) -> None:
         self._agent, self._dt, self._allowance = agent, dt, Allowance.of(agent)
+        self._scale = agent.scale(dt)
 
     def look_ahead(self, reported: Array, sent: Array, queue: Tube) -> tuple[Frozen, int]:
         """Write the path of the inputs on their way, newest first in ``sent``, and freeze at its end."""
@@ -36,9 +37,8 @@ class OwnDynamics:
                 ("position", "velocity", "acceleration"), frozen.path(action), strict=True
             ):
                 put(getattr(segment, field), value)
-            state = agent.hold(state, action, length)
-            doubt = doubt + frozen.spread * length
-            time = time + length
+            after, time = agent.hold(state, action, length, self._scale), time + length
+            state, doubt = (state, np.nan) if after is None else (after, doubt + frozen.spread * length)
             frozen = freeze_at(agent, state, doubt, push, dt)
         return frozen, len(inputs)
 
@@ -55,7 +55,7 @@ class OwnDynamics:
         gained *= self._agent.dynamics.order == 2
         doubt = motion.start.doubt
         doubt.position = frozen.pad + 0.03 * gained * self._dt
-        doubt.velocity = np.inf if unchecked else 0.015 * gained
+        doubt.velocity = np.inf if unchecked or np.isnan(frozen.pad) else 0.015 * gained
 
 
 @kernel

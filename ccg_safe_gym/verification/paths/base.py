@@ -64,6 +64,7 @@ class Paths(ABC):
 
     def __init__(self, agent: AgentModel, dt: float) -> None:
         self.agent, self.dt, self.allowance = agent, dt, Allowance.of(agent)
+        self.scale = agent.scale(dt)
 
     def reported(self, state: Array) -> Known:
         """What a reported state says."""

@@ -20,7 +20,12 @@ class FrozenPaths(Paths):
         return freeze_at(self.agent, known.state, doubt, self.allowance.push, self.dt)
 
     def _after(self, known: Known, frozen: Frozen, action: Array, duration: float) -> tuple[Array, Radii]:
-        return self.agent.hold(known.state, action, duration), Radii(frozen.pad + frozen.spread * duration)
+        state = self.agent.hold(known.state, action, duration, self.scale)
+        return (
+            (known.state, Radii(np.nan))
+            if state is None
+            else (state, Radii(frozen.pad + frozen.spread * duration))
+        )
 
     def drive(
         self, known: Known, action: Array, duration: float, cuts: Sequence[float]
