@@ -116,7 +116,7 @@ class _CompileNotice(event.Listener):
         if str(started.data["dispatcher"].__module__).startswith("ccg_safe_gym."):
             folder = cache_folder()
             kept = f"cached in {folder}" if folder else "not cached; set NUMBA_CACHE_DIR to a writable folder"
-            _say_once("compiling", f"compiling kernels, which takes up to a minute ({kept})")
+            _say_once("compiling", f"compiling kernels, which takes a minute or two ({kept})")
 
     def on_end(self, ended: Any) -> None:
         """Nothing is left to say."""
