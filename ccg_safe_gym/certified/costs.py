@@ -38,13 +38,12 @@ def costs_of(method: CertifiedMethod) -> Costs:
         if (lag := float(robot.delay + bounds.model.latency)) and speed and method.specs[kind].count:
             lags[kind] = lag, lag * speed
     escapes = bool(robot.keeps_escape)
-    limited = np.isfinite(method.agent.velocity_limit).any()
     return Costs(
         _standing_pad(method),
         lags,
         float(max(robot.running.reserve, robot.standing.reserve) + wind) * escapes,
         method.tube_growth * escapes,
-        float(robot.running.speed_error + wind * robot.dt) * limited * escapes,
+        float(robot.running.speed_error + wind * robot.dt) * method.agent.limits_velocity * escapes,
     )
 
 

@@ -147,10 +147,9 @@ class CertifiedMethod(Method):
         if self._own_dynamics:
             for row in rows:
                 agent, queue = self.batch.agents[row], self.batch.tubes[row][self.robot.plan_room :]
-                frozen, agent.ledger.queue_segments = self._own_dynamics.look_ahead(
-                    states[row], self.batch.sent[row], queue
+                agent.ledger.queue_segments = self._own_dynamics.look_ahead(
+                    states[row], self.batch.sent[row], queue, agent.motion
                 )
-                self._own_dynamics.write(frozen, agent.motion)
         # Numba finds the types of plain tuples several times faster than those of named ones.
         arrays = tuple(readings), tuple(self.estimator.archive), tuple(self.batch)
         if len(rows) == 1:

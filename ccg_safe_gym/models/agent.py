@@ -85,6 +85,11 @@ class AgentModel:
         """The number of velocities with which the state ends."""
         return len(self.input_limit if isinstance(self.dynamics, VelocityCommanded) else self.velocity_limit)
 
+    @property
+    def limits_velocity(self) -> bool:
+        """Whether the plant cuts an input at a velocity limit."""
+        return bool(np.isfinite(self.velocity_limit).any())
+
     @cached_property
     def is_ideal(self) -> bool:
         """Whether it acts at once and exactly as its dynamics say, within a symmetric box of inputs."""
@@ -170,6 +175,14 @@ class AgentModel:
         axes = zip(z, tops, lower, upper, drift, scale, strict=True)
         ends = np.array([[velocity_cut(v, end, dt, *rest) for end in (-top, top)] for v, top, *rest in axes])
         return ends.min(axis=1), ends.max(axis=1)
+
+    def escapes_cut(self, state: Array, action: Array, box: tuple[Array, Array], slack: float) -> bool:
+        """Whether the velocity limit cannot cut ``action``, even if it has acted for a while by ``state``."""
+        room = slack * self.input_limit
+        inside = (box[0] - room <= action) & (action <= box[1] + room)
+        return bool(
+            inside.all() and (np.abs(state[self.dimension :]) <= (1 + slack) * self.velocity_limit).all()
+        )
 
     def hold(self, state: Array, action: Array, duration: float, scale: float) -> Array | None:
         """The state after ``action`` is held, or after the one step that an Euler plant takes instead.

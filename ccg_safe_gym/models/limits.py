@@ -2,6 +2,8 @@
 
 HEADROOM = 0.999
 """The share of each limit that an escape plans to use; the rest corrects rounding."""
+CUT_SLACK = 2e-7
+"""An input that the velocity limit cuts by less than this share counts as uncut, like a rounded one."""
 
 
 def velocity_cut(

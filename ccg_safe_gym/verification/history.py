@@ -24,10 +24,15 @@ _FAMILIES: dict[type, type[Paths]] = {
     dynamics.Satellite: SatellitePaths,
 }
 _SLICES = 8
+_CUT_SLACK = 1e-6
 
 
 class History:
-    """The states at which the last actions took effect, and those actions."""
+    """The states at which the last actions took effect, and those actions.
+
+    Attributes:
+        unsure_of_queue: The plant may cut an input on its way, so that nothing can be proved.
+    """
 
     def __init__(self, agent: AgentModel, dt: float) -> None:
         self.paths = _FAMILIES.get(type(agent.dynamics), FrozenPaths)(agent, dt)
@@ -41,18 +46,35 @@ class History:
         """Start an episode, with no input on its way."""
         agent = self.paths.agent
         self._sent = np.zeros((agent.imperfections.delay_steps(self.paths.dt)[0] + 1, len(agent.input_limit)))
+        self.unsure_of_queue = False
+        self._queue: list[tuple[Known, Array]] = []
         self._past: deque[tuple[Known, Array]] = deque(maxlen=LONGEST_COMPARISON)
 
     def look_ahead(self, state: Array, cuts: Sequence[float]) -> tuple[list[Piece], Known]:
         """The path of the inputs on their way, and what is known when the next one takes effect."""
-        pieces, known = [], self.paths.reported(state)
+        pieces, known, self._queue = [], self.paths.reported(state), []
         for action, duration in self.paths.agent.imperfections.queue(self._sent, self.paths.dt):
+            self._queue.append((known, action))
             more, known = self.paths.drive(known, action, duration, cuts)
             pieces += more
         return pieces, known
 
-    def send(self, known: Known, action: Array) -> None:
+    def doubt_queue(self, *, contradicted: bool) -> None:
+        """Check the inputs on their way anew, if they were chosen for another state than this."""
+        agent = self.paths.agent
+        if agent.limits_velocity and (self.unsure_of_queue or contradicted):
+            self.unsure_of_queue = not all(
+                agent.escapes_cut(known.state, action, self.paths.box(known), _CUT_SLACK)
+                for known, action in self._queue
+            )
+
+    def send(self, known: Known, action: Array, *, certified: bool) -> None:
         """Note the action that takes effect at ``known``."""
+        agent = self.paths.agent
+        if not certified and agent.limits_velocity and agent.imperfections.delay:
+            (lower, upper), room = self.paths.box(known), _CUT_SLACK * agent.input_limit
+            inside = ((lower - room <= action) & (action <= upper + room)).all()
+            self.unsure_of_queue |= not (inside and self.paths.is_bounded(known))
         self._sent = np.vstack([action, self._sent[:-1]])
         self._past.append((known, action))
 

@@ -109,7 +109,7 @@ class Verifier:
         self._check_limits(proof, known, action)
         self._observe(proof["obstacles"])
         self._check_past(proof, known)
-        self._history.send(known, action)
+        self._history.send(known, action, certified=guarantee != "none")
         kept, covered, self._kept, self._covered = self._kept, self._covered, None, guarantee != "none"
         if guarantee != "none" and proof["following"]:
             self._check_following(kept, known, action)
@@ -145,6 +145,11 @@ class Verifier:
             "the state does not follow from the state and the action before it",
         )
         self._strayed |= drifted
+        self._history.doubt_queue(contradicted=grossly)
+        _require(
+            proof["guarantee"] == "none" or not self._history.unsure_of_queue,
+            "the plant may cut an input that is on its way",
+        )
         if self._promised and proof["guarantee"] != "escape" and not restarted:
             stated = proof.get("off_course", self._version == 1) or proof.get("model_mismatch")
             lost = self._kept is not None and self._kept.is_out_of_reach(self._followed, known)

@@ -1,9 +1,12 @@
 """Where a real robot's bounds run out: finite escapes, intervals with no bound, and fast dynamics."""
 
+import copy
+
 import numpy as np
 import pytest
 
 import ccg_safe_gym as csg
+from tests.support import SECOND
 
 CHASER = {"body": {"ball": 0.3}, "model": "velocity", "input": {"ball": 0.5}, "sensor": {}}
 RAMPS = {"acceleration_limit": 1.0}
@@ -97,3 +100,37 @@ def test_dynamics_that_cannot_be_integrated_certify_nothing():
         proof = result.certificate.to_dict() | {"guarantee": "step", "starts": [0.0, 0.025]}
         proof["obstacles"][0]["normals"] = [[-1, 0]] * 2
         verifier.check(proof)
+
+
+def test_a_queued_input_that_a_kick_has_put_beyond_the_velocity_limit_certifies_nothing():
+    agent = {**SECOND, "delay": 0.3}
+    shield = csg.Shield({"agent": agent, "obstacles": [{"body": {"ball": 0.1}, "start": [50, 0]}]})
+    verifier, x, v, queue, results = csg.Verifier(shield.scenario), 0.0, 0.0, [0.0] * 3, []
+    for step in range(12):
+        v += 1.1 * (step == 3)
+        results.append(shield.filter([x, 0, v, 0], [2.0, 0], {}))
+        if step == 4:
+            forged = results[-1].certificate.to_dict() | {"guarantee": "step"}
+            with pytest.raises(csg.CertificateError, match="may cut"):
+                copy.deepcopy(verifier).check(forged)
+        verifier.check(results[-1].certificate)
+        u, *queue = *queue, results[-1].action[0]
+        u = min(u, (1.5 - v) / 0.1)
+        x, v = x + 0.1 * v + 0.005 * u, v + 0.1 * u
+    assert results[3].model_mismatch and not results[4].model_mismatch
+    assert [results[step].guarantee for step in (2, 4, 11)] == ["escape", "none", "escape"]
+
+
+def test_a_queued_interval_with_no_sensitivity_bound_leaves_none_after_it():
+    class Patchy(csg.FirstOrderDynamics):
+        def deviation_bound(self, state, input_limit, dt):
+            return 0.0
+
+        def sensitivity_bound(self, state, input_limit, duration):
+            return None if state[1] > 0.01 and state[0] < 0.05 else 0.0
+
+    agent = {"dynamics": Patchy(), "body": {"ball": 0.1}, "input_limit": 1.0, "delay": 0.1}
+    shield = csg.Shield({"agent": agent | {"state_error": {"position": {"ball": 0.05}}}})
+    verifier = csg.Verifier(shield.scenario)
+    claims = [verifier.check(shield.filter([0, y], [1, 0], {}).certificate) for y in (0, 0.02)]
+    assert claims == ["step", "none"]

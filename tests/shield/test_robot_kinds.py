@@ -41,7 +41,7 @@ def test_it_moves_as_its_model_and_claims_no_less_than_the_verifier(name, keys):
         proof = env.get_wrapper_attr("certificate").to_dict()
         assert not info["model_mismatch"] and verifier.check(proof) != "none"
         known, action = history.look_ahead(np.array(proof["state"]), [])[1], np.array(proof["action"])
-        history.send(known, action)
+        history.send(known, action, certified=True)
         if not method.robot.keeps_escape:
             (piece,), motion = (
                 history.paths.drive(known, action, declared.dt, [])[0],

@@ -19,6 +19,7 @@ class Ledger(Record):
     following: bool  # The last step followed the kept escape.
     off_course: bool  # The last step ended an escape.
     mismatch: bool  # This state contradicts the agent's declared motion.
+    unsure_of_queue: bool  # The plant may cut an input on its way, which was chosen for another state.
     reproved_queue: bool  # The last step proved the inputs on their way, which no step before it had.
     queue_segments: int
     predictions: int  # For how many intervals `long_expected` has been carried; zero at the first sample.

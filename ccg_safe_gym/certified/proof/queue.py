@@ -7,9 +7,10 @@ from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.certified.proof.case import Case
 from ccg_safe_gym.certified.robots.allowance import LONGEST_COMPARISON
-from ccg_safe_gym.certified.robots.interface import Belief, Doubt, Robot, Tube
+from ccg_safe_gym.certified.robots.interface import Belief, Doubt, Motion, Robot, Tube
 from ccg_safe_gym.certified.robots.seam import advance, freeze
 from ccg_safe_gym.certified.robots.tube import copy_belief
+from ccg_safe_gym.models.limits import CUT_SLACK
 
 _FLOAT32 = 2.5e-7
 """A reported state may have been rounded by this share of its size."""
@@ -47,10 +48,23 @@ def _contradict(robot: Robot, one: Belief, other: Belief) -> bool:
 
 
 @kernel
+def _escapes_cut(robot: Robot, motion: Motion, action: Array) -> bool:
+    """``AgentModel.escapes_cut``, where the motion is frozen."""
+    fits = True
+    for i in range(robot.dimension if robot.limits_velocity else 0):
+        room = CUT_SLACK * robot.input_limit[i]
+        fits &= motion.lower[i] - room <= action[i] <= motion.upper[i] + room
+        fits &= abs(motion.velocity[i]) <= (1.0 + CUT_SLACK) * robot.velocity_limit[i]
+    return fits
+
+
+@kernel
 def look_ahead(case: Case, reported: Array, sent: Array) -> None:
     """Carry the reported state through the inputs on their way, and freeze the motion there.
 
-    ``sent`` holds the last actions, newest first. The oldest acts for the rest of the delay.
+    ``sent`` holds the last actions, newest first. The oldest acts for the rest of the delay. Each was
+    chosen so that the plant will not cut it. After a sample with no bound or a wrong model, that is
+    checked anew.
     """
     robot, motion, ledger, start = case.robot, case.motion, case.ledger, case.motion.start
     if not robot.in_python:
@@ -59,21 +73,25 @@ def look_ahead(case: Case, reported: Array, sent: Array) -> None:
         doubt = start.doubt
         start.time = doubt.position = doubt.heading = doubt.velocity = doubt.turn = 0.0
         _widen(doubt, robot.noise)
-        index = robot.plan_room
+        index, motion.queue_fits = robot.plan_room, True
         for age in range(robot.queued - (robot.delay_rest == 0.0), -1, -1):
             freeze(robot, motion)
+            motion.queue_fits &= _escapes_cut(robot, motion, sent[age])
             length = robot.delay_rest if age == robot.queued else robot.dt
             index = advance(robot, motion, start, sent[age], length, case.tube, index)
         ledger.queue_segments = index - robot.plan_room
     freeze(robot, motion)
     if not motion.pad + motion.spread < math.inf:  # An interval had no bound. The search still needs numbers.
-        motion.pad, motion.spread, motion.deviation = 0.0, 0.0, math.nan
+        motion.pad = motion.pad if motion.pad < math.inf else robot.noise.position
+        motion.spread, motion.deviation = robot.push, math.nan
     for index in range(robot.plan_room, robot.plan_room + ledger.queue_segments):
         for i in range(robot.dimension):
             case.tube[index].position[i] -= motion.position[i]
     ledger.mismatch = ledger.predictions > 0 and _contradict(robot, start, ledger.expected)
     if ledger.predictions > 1 and not ledger.mismatch:
         ledger.mismatch = _contradict(robot, start, ledger.long_expected)
+    doubted = (ledger.unsure_of_queue or ledger.mismatch) and not motion.queue_fits
+    ledger.unsure_of_queue = doubted or not motion.deviation >= 0.0
 
 
 @kernel

@@ -51,13 +51,13 @@ def freeze_at(agent: AgentModel, state: Array, doubt: float, push: float, dt: fl
         rate = _stated(
             dynamics.sensitivity_bound(state.copy(), agent.input_limit.copy(), dt), "sensitivity_bound"
         )
-        if not rate * dt < 50:
-            rate, deviation = 0.0, math.nan
+        rate = rate if rate * dt < 50 else math.nan
         # A semi-implicit step takes the factor `1 + L dt` twice.
         growth = math.exp(rate * dt * (2 if agent.imperfections.integration == SEMI_IMPLICIT_EULER else 1))
         spread, margin = ((doubt + push * dt) * growth - doubt) / dt, doubt * (1 + rate * dt)
-        if (margin >= agent.velocity_limit).any():
-            deviation = math.nan
+        if not (spread >= 0 and (margin < agent.velocity_limit).all()):
+            # NaN passes on to all later intervals. The search keeps to the box that it would have had.
+            spread, deviation, margin = math.nan, math.nan, float(np.fmax(margin, np.fmax(doubt, 0.0)))
     return Frozen(agent, dt, local, *agent.input_box(state, dt, margin), doubt, spread, deviation)
 
 

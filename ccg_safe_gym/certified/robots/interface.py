@@ -68,6 +68,7 @@ class Robot(Record):
     in_python: bool  # Its dynamics are Python, and are frozen before the kernel runs.
     keeps_escape: bool  # Its whole tube is proved, not only the first segment.
     plant_cuts: bool  # The plant applies the limits by itself.
+    limits_velocity: bool  # It has a velocity limit, at which the plant cuts an input.
     cut_is_known: bool  # The state that the plant's velocity cut will see is known exactly.
     noise: Doubt
     tolerance: Doubt
@@ -105,6 +106,7 @@ class Motion(Record):
     pad: float
     spread: float
     deviation: float  # NaN if unknown.
+    queue_fits: bool  # Each input on its way lies in the box of the state that it will meet.
     too_fast: bool  # It is above its velocity limit, where the cut brakes harder than an escape plans to.
     sweep: Sweep
     start: Belief

@@ -15,6 +15,7 @@ from ccg_safe_gym.certified.robots.interface import Motion, Robot, Tube
 from ccg_safe_gym.certified.robots.second_order import SECOND_ORDER
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.imperfections import EXACT
+from ccg_safe_gym.models.limits import CUT_SLACK
 
 
 class OwnDynamics:
@@ -24,12 +25,15 @@ class OwnDynamics:
         self._agent, self._dt, self._allowance = agent, dt, Allowance.of(agent)
         self._scale = agent.scale(dt)
 
-    def look_ahead(self, reported: Array, sent: Array, queue: Tube) -> tuple[Frozen, int]:
-        """Write the path of the inputs on their way, newest first in ``sent``, and freeze at its end."""
+    def look_ahead(self, reported: Array, sent: Array, queue: Tube, motion: Motion) -> int:
+        """Write the path of the inputs on their way, newest first in ``sent``, and freeze at its end.
+
+        Return the number of its segments.
+        """
         agent, dt, (bias, noise, _, push) = self._agent, self._dt, self._allowance
         state, doubt, time = reported - bias, float(np.hypot(noise.position, noise.velocity)), 0.0
         inputs = agent.imperfections.queue(sent, dt)
-        frozen = freeze_at(agent, state, doubt, push, dt)
+        frozen, motion.queue_fits = freeze_at(agent, state, doubt, push, dt), True
         for segment, (action, length) in zip(queue, inputs, strict=False):
             segment.start, segment.length, segment.pad, segment.spread = time, length, doubt, frozen.spread
             segment.deviation = frozen.deviation
@@ -37,13 +41,15 @@ class OwnDynamics:
                 ("position", "velocity", "acceleration"), frozen.path(action), strict=True
             ):
                 put(getattr(segment, field), value)
+            if agent.limits_velocity:
+                motion.queue_fits &= agent.escapes_cut(state, action, (frozen.lower, frozen.upper), CUT_SLACK)
             after, time = agent.hold(state, action, length, self._scale), time + length
             state, doubt = (state, np.nan) if after is None else (after, doubt + frozen.spread * length)
             frozen = freeze_at(agent, state, doubt, push, dt)
-        return frozen, len(inputs)
+        self._write(frozen, motion)
+        return len(inputs)
 
-    def write(self, frozen: Frozen, motion: Motion) -> None:
-        """Fill in the motion."""
+    def _write(self, frozen: Frozen, motion: Motion) -> None:
         local, flaws = frozen.local, self._agent.imperfections
         motion.pad, motion.spread, motion.deviation = frozen.pad, frozen.spread, frozen.deviation
         fields = {"lower": frozen.lower, "upper": frozen.upper, "inverse_gain": np.linalg.pinv(local.gain)}
@@ -60,7 +66,7 @@ class OwnDynamics:
 
 @kernel
 def _freeze(robot: Robot, motion: Motion) -> None:
-    """Complete what ``OwnDynamics.write`` has filled in."""
+    """Complete what ``OwnDynamics.look_ahead`` has filled in."""
     n, start = robot.dimension, motion.start
     start.time = robot.delay
     for i in range(n):

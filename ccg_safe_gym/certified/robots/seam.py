@@ -65,6 +65,7 @@ def write_robot(robot: Robot, agent: AgentModel, dt: float) -> None:
     robot.delay, robot.plan_room, robot.interval_room = robot.queued * dt + robot.delay_rest, 3, 1
     robot.has_heading, robot.has_errors, robot.is_ideal = agent.has_heading, flaws.has_errors, agent.is_ideal
     robot.cut_is_known = not flaws.has_errors and (agent.is_integrator or not flaws.delay)
+    robot.limits_velocity = agent.limits_velocity
     robot.input_radius = agent.inputs.radius
     robot.footprint_radius = footprint_radius(agent)
     robot.push = allowance.push

@@ -80,6 +80,10 @@ class Paths(ABC):
         """The inputs that the plant is sure not to cut."""
         return self.agent.inputs.lower, self.agent.inputs.upper
 
+    def is_bounded(self, known: Known) -> bool:
+        """Whether the next interval of the motion has a bound."""
+        return True
+
     def escape(self, known: Known, claim: dict[str, Any], cuts: Sequence[float]) -> Escape:
         """The escape that a certificate describes, from what is known after its action."""
         raise CertificateError("this kind of agent cannot keep an escape")

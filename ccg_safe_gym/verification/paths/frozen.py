@@ -38,6 +38,10 @@ class FrozenPaths(Paths):
         frozen = self._freeze(known)
         return frozen.lower, frozen.upper
 
+    def is_bounded(self, known: Known) -> bool:
+        frozen = self._freeze(known)
+        return frozen.pad + frozen.spread + frozen.deviation >= 0
+
     def excess(self, one: Known, other: Known, extra: Radii) -> bool:
         """One radius bounds the whole state here."""
         one, other = (
