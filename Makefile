@@ -12,7 +12,7 @@ demo: $(VENV)/.train
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
 EVALUATE := $(BIN)/ccg-gym evaluate --episodes 1 --no-report --json
 QUICK := $(addprefix tests/,compiled estimation models paper sets sim \
-	shield/test_detour.py shield/test_paper.py shield/test_qp.py)
+	$(addprefix shield/test_,$(addsuffix .py,detour feedback paper qp real robot_kinds)))
 
 test: kernels
 	$(PYTEST)

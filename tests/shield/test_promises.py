@@ -152,6 +152,9 @@ def test_stored_certificates_keep_their_meaning(cli):
     assert status == 0 and "in version 1 do not prove" in output
     status, output, _ = cli("verify", FIXTURES / "v2/certificates.jsonl")
     assert status == 0 and "of them prove" in output and "rest" not in output
+    for name in ("real_second_order", "real_differential_drive"):
+        status, output, _ = cli("verify", FIXTURES / f"v2/certificates_{name}.jsonl")
+        assert status == 0 and "10 safe for all future time" in output
 
 
 def test_version_2_does_not_assume_rest(cli, tmp_path):
