@@ -88,7 +88,8 @@ def _take_proposal(scene: Scene, proposal: Array) -> None:
     """Cut the proposal to the limits, and work out what it wishes for.
 
     A cut that the plant would make by itself is no intervention. It cuts at the velocity limit too, but only
-    an exact state tells the shield how. An agent that has contradicted its model is brought to a stop.
+    an exact state tells the shield how. An agent that has contradicted its model is brought to a stop,
+    and so is one that could be certified once its queue is clear of the velocity limit.
     """
     robot, motion, work, m = scene.case.robot, scene.case.motion, scene.work, scene.case.robot.inputs
     excess = (
@@ -105,7 +106,7 @@ def _take_proposal(scene: Scene, proposal: Array) -> None:
         copy(work.proposal, work.asked, m)
     if squared_distance(work.proposal, work.asked, m) > 0.0:
         finalise(robot, motion, work.proposal)
-    if scene.case.ledger.mismatch:
+    if scene.case.ledger.mismatch or (scene.case.ledger.unsure_of_queue and motion.deviation >= 0.0):
         for i in range(robot.dimension):
             work.trial.target[i] = 0.0
         set_out(robot, motion, work.trial, work.velocity)

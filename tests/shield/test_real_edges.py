@@ -134,3 +134,28 @@ def test_a_queued_interval_with_no_sensitivity_bound_leaves_none_after_it():
     verifier = csg.Verifier(shield.scenario)
     claims = [verifier.check(shield.filter([0, y], [1, 0], {}).certificate) for y in (0, 0.02)]
     assert claims == ["step", "none"]
+
+
+@pytest.mark.parametrize("delay", [0.05, 0.2, 0.25])
+def test_claims_resume_at_top_speed_after_one_sample_with_no_bound(delay):
+    class Slope(csg.SecondOrderDynamics):
+        bounded = True
+
+        def velocity_drift(self, position, velocity):
+            return 0.02 * position
+
+        def deviation_bound(self, state, input_limit, dt):
+            return 0.01 if self.bounded else None
+
+    slope = Slope()
+    agent = {**SECOND, "dynamics": slope, "velocity_limit": 1.0, "delay": delay}
+    shield, (x, v), claims = csg.Shield({"agent": agent}), (0.0, 0.0), []
+    verifier, inputs = csg.Verifier(shield.scenario), [0.0] * round(delay / 0.005)
+    for step in range(30):
+        slope.bounded = step != 15
+        result = shield.filter([x, 0, v, 0], [3.0, 0], {})
+        claims.append(verifier.check(result.certificate))
+        inputs += [result.action[0]] * 20
+        for a in (inputs.pop(0) for _ in range(20)):
+            x, v = x + 0.005 * (v + 0.0025 * (a + 0.02 * x)), v + 0.005 * (a + 0.02 * x)
+    assert claims[15] == "none" and set(claims[:15] + claims[22:]) == {"step"}

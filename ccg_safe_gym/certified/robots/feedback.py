@@ -26,6 +26,8 @@ from ccg_safe_gym.models.imperfections import EXACT
 
 _MOST_RESERVED = 0.9
 """A feedback that needs more than this share of the input is of no use."""
+_RESERVE_PRICE = 0.07
+"""What a share of the braking is worth, in shares of the top speed. Speed is lost always, braking seldom."""
 _LONGEST_SUM = 2**17
 
 
@@ -164,5 +166,8 @@ def _best_laws(plant: Plant, limit: float, top: float) -> tuple[Law, Law] | None
         speed = min(top, limit / 2)
     if not running or limit <= 0:
         return None
-    run = min(running, key=lambda law: law.speed_error + speed * law.reserve / (limit - law.reserve) / 4)
+    run = min(
+        running,
+        key=lambda law: law.speed_error + _RESERVE_PRICE * speed * law.reserve / (limit - law.reserve),
+    )
     return run, min(standing or [run], key=lambda law: law.pad + speed**2 / (limit - law.reserve) / 4)
