@@ -120,6 +120,12 @@ def scaling(rounds: int) -> None:
             compare(f"Shield.filter, {method}, {policy}, horizon 50 beside 5", long, short, min(rounds, 3))
 
 
+def robots(rounds: int) -> None:
+    for name in ("real_second_order", "real_differential_drive", "unicycle", "paper_3"):
+        ours, ideal = (lambda s=s: filter_times(s, "goal", 1500).mean() for s in (name, "second_order"))
+        compare(f"Shield.filter, {name}, goal, beside second_order", ours, ideal, rounds)
+
+
 def memory(rounds: int) -> None:
     envs = gym.make_vec(SHIELDED, 250, scenario="clutter_second_order")
     act, (observations, _), sizes = csg.scripted_policy("goal", envs), envs.reset(seed=0), []
@@ -151,7 +157,9 @@ def start_up(rounds: int) -> None:
     print(f"| seconds to the first step: first, later | {seconds[0]:.0f}, {np.median(seconds[1:]):.2f} | | |")
 
 
-SECTIONS = {f.__name__: f for f in (barriers, steps, batches, training, scaling, memory, start_up, filters)}
+SECTIONS = {
+    f.__name__: f for f in (barriers, steps, batches, training, scaling, robots, memory, start_up, filters)
+}
 
 
 def main() -> None:
