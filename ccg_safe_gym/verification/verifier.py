@@ -179,7 +179,8 @@ class Verifier:
             _require(escape.can_be_kept, "the escape exceeds the input limit or the velocity limit")
         self._kept = escape if escape.can_be_kept or not self._agent.imperfections.has_errors else None
         cut = [p._replace(length=min(p.length, self._kept_for - (p.start - begin))) for p in escape.pieces]
-        return held + [piece for piece in cut if piece.length > 1e-9 * self.scenario.dt]
+        sliver = 1e-9 * self.scenario.dt if cuts else 0.0  # Rounding can leave one after the last cut.
+        return held + [piece for piece in cut if piece.length > sliver]
 
     def _check_leads(self, proof: dict[str, Any], path: list[Piece], cuts: list[float]) -> None:
         """Each piece must lead a front of each obstacle, along the normal of the segment it starts in."""
