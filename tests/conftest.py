@@ -5,6 +5,7 @@ import pytest
 from tests.support import write_tracks
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("JAX_ENABLE_X64", "1")  # qpax, which `make bench` installs, fails in float32.
 
 
 @pytest.fixture(scope="session")
