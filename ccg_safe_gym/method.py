@@ -15,6 +15,7 @@ from ccg_safe_gym.outcome import Outcome
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.site import NO_WALLS, Site
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
 
@@ -26,6 +27,9 @@ class Method(ABC):
     obstacle has a slot. A slot whose id changes starts a new estimate, and the id -1 leaves it empty.
 
     Attributes:
+        scenario: The part of the scenario that it may know.
+        site: Its static world.
+        walls, removed: For each agent, the walls of this episode, and the fixed obstacles that are gone.
         specs: The kinds of obstacle.
         slot_kinds: The index into ``specs`` of each slot.
         actions: The last filtered action of each agent.
@@ -34,7 +38,10 @@ class Method(ABC):
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
-        self.scenario, self.estimator = scenario, Estimator(count)
+        self.scenario = scenario = scenario.as_shielded()
+        self.estimator, self.site = Estimator(count), Site(scenario)
+        self.walls: list[Array] = [NO_WALLS] * count
+        self.removed: list[tuple[int, ...]] = [()] * count
         self.agent = build_agent(scenario)
         self.scale = self.agent.scale(scenario.dt)
         self.specs: list[ObstacleSpec] = []
@@ -87,6 +94,14 @@ class Method(ABC):
     def reset(self, row: int) -> None:
         """Forget all that one agent has seen."""
         self.forget(row, slice(None))
+
+    def furnish(self, row: int, walls: Array, removed: tuple[int, ...] = ()) -> None:
+        """Change one agent's static world. Walls may be added only before the first sample of an episode."""
+        self.walls[row], self.removed[row] = walls, removed
+
+    @abstractmethod
+    def look(self, rows: Array, states: Array, scans: Array) -> None:
+        """Take in the scans of this sample. Call it before :meth:`filter`, if the scenario has a lidar."""
 
     @abstractmethod
     def filter(self, rows: Array, states: Array, proposals: Array, readings: Readings) -> None:

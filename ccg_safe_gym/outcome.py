@@ -20,3 +20,4 @@ class Outcome(Record):
     solver_failed: bool
     empty_estimate: bool
     model_mismatch: bool
+    stops_in_time: bool

@@ -1,8 +1,10 @@
 """The shield, as it runs on a robot or inside a wrapper."""
 
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,16 @@ from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import GUARANTEES
-from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario
+from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, tracked_obstacles
+from ccg_safe_gym.scenario.fields import SetSpec
+from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario, load_walls
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.site import NO_WALLS
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
 
 _FLOATS = np.dtype(np.float64), np.dtype(np.float32)
+_NOTHING_SEEN: Mapping[int, ArrayLike] = MappingProxyType({})
 
 
 @dataclass(slots=True)
@@ -39,6 +45,8 @@ class ShieldResult:
         schedule: Under the paper's method, its feedback at each substep, starting with ``action``.
         model_mismatch: The state contradicts the agent's declared motion. Nothing is then claimed, and the
             action stops the agent.
+        stops_in_time: From now on the agent never touches anything static, and is at rest whenever something
+            moving touches it.
     """
 
     action: Array
@@ -51,6 +59,7 @@ class ShieldResult:
     empty_estimate: bool
     schedule: Array | None
     model_mismatch: bool = False
+    stops_in_time: bool = False
 
     @property
     def certified(self) -> bool:
@@ -109,19 +118,34 @@ class Shield:
         self._method.set_slots(slot_kinds)
         self._owned = True
 
-    def reset(self) -> None:
-        """Start an episode: forget all measurements, and restore the scenario's own obstacles."""
+    def reset(self, walls: Iterable[Any] | None = None) -> None:
+        """Start an episode: forget all measurements, and restore the scenario's own obstacles.
+
+        Args:
+            walls: Those of this episode, beside the scenario's and written as they are. A ``layout`` needs them.
+        """
         self._check_free()
+        rows, known = NO_WALLS if walls is None else load_walls(walls), self._method.scenario
+        if len(rows) and self._method.agent.dimension != 2:
+            raise InputError(
+                f"walls need the plane, but the agent has {self._method.agent.dimension} dimensions"
+            )
+        self._method.furnish(0, rows)
+        self._lacks_walls = bool(known.layout and not known.lidar and not len(rows))
         if self._rearranged:
-            kinds = [k for k, spec in enumerate(self.scenario.obstacles) for _ in range(spec.count)]
-            self._slots = {number: number for number in range(len(kinds))}
-            self._next_id = len(kinds)
+            tracked, self._fixed = tracked_obstacles(known), fixed_obstacles(known)
+            kinds, self._next_id = list(tracked.values()), first_ids(known)[-1]
+            self._slots = {number: slot for slot, number in enumerate(tracked)}
             self._lay_out(np.array([*kinds, *self._method.slot_kinds[len(kinds) :]], dtype=np.int64))
             self._rearranged = False
         self._method.reset(0)
 
     def filter(
-        self, state: ArrayLike, action: ArrayLike, measurements: Mapping[int, ArrayLike]
+        self,
+        state: ArrayLike,
+        action: ArrayLike,
+        measurements: Mapping[int, ArrayLike] = _NOTHING_SEEN,
+        scan: ArrayLike | None = None,
     ) -> ShieldResult:
         """Return the safe action nearest ``action``. Call it once in every sampling period.
 
@@ -129,6 +153,8 @@ class Shield:
             state: The position, then any heading, then any velocities, as the robot reports them.
             action: The proposed input, in physical units.
             measurements: The measurement of each obstacle seen at this sample, by id.
+            scan: The lidar's ranges at this sample: ``inf`` for no return, NaN for an invalid beam, and ``-inf``
+                for one that is too close. None counts as all invalid.
 
         Raises:
             InputError: An argument is misshapen or not finite. The shield is then unchanged.
@@ -140,8 +166,15 @@ class Shield:
         self._read(measurements)
         if not math.hypot(*checked.tolist()) < self._unknown:
             raise InputError(f"state must be smaller than {self._unknown:g}, got {checked}")
+        if scan is not None or method.scenario.lidar:
+            method.look(self._rows, checked[None], self._ranges(scan)[None])
+        if self._lacks_walls:
+            self._lacks_walls = False
+            warnings.warn(
+                "nothing is certified until reset(walls=...) gives the walls of the layout", stacklevel=2
+            )
         method.filter(self._rows, checked[None], proposal[None], self._readings)
-        level, barrier, _, intervened, infeasible, failed, empty, mismatch = method.outcome(0)
+        level, barrier, _, intervened, infeasible, failed, empty, mismatch, stops = method.outcome(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
         certificate = method.certificate(0, checked)
         applied = method.actions[0].copy()
@@ -156,10 +189,13 @@ class Shield:
             empty,
             schedule,
             mismatch,
+            stops,
         )
 
     def estimate(self, obstacle_id: int) -> CCG:
         """A set that holds the obstacle's state at the last sample, or its first state before any."""
+        if obstacle_id in self._fixed:
+            return CCG.point(self._fixed[obstacle_id])
         estimated = self._method.estimator.ids[0].tolist()
         if obstacle_id != ABSENT and obstacle_id in estimated:
             return self._method.estimate(0, estimated.index(obstacle_id))
@@ -173,8 +209,10 @@ class Shield:
         """
         self._check_free()
         entry = load_obstacle(spec, self.scenario)
-        if entry.count != 1:
-            raise InputError(f"add_obstacle adds one obstacle, but count is {entry.count}")
+        if entry.total != 1:
+            raise InputError(f"add_obstacle adds one obstacle, but count is {entry.total}")
+        if entry.at:
+            entry = entry.model_copy(update={"at": None, "start": SetSpec(center=entry.at[0])})
         if len(self._slots) >= MAX_OBSTACLES:
             raise InputError(f"the shield has {MAX_OBSTACLES} obstacles already, the limit")
         method = self._method
@@ -190,6 +228,10 @@ class Shield:
     def remove_obstacle(self, obstacle_id: int) -> None:
         """Drop an obstacle. Its id is not used again in this episode."""
         self._check_free()
+        if self._fixed.pop(obstacle_id, None) is not None:
+            method, self._rearranged = self._method, True
+            method.furnish(0, method.walls[0], (*method.removed[0], obstacle_id))
+            return
         self._method.forget(0, self._slot(obstacle_id))
         del self._slots[obstacle_id]
         self._lay_out(self._method.slot_kinds)
@@ -207,7 +249,9 @@ class Shield:
         return self._slots[obstacle_id]
 
     def _no_such(self, obstacle_id: int) -> InputError:
-        return InputError(f"no obstacle has the id {obstacle_id!r}; the ids are {list(self._slots)!r:.200}")
+        return InputError(
+            f"no obstacle has the id {obstacle_id!r}; the ids are {sorted([*self._slots, *self._fixed])!r:.200}"
+        )
 
     def _lay_out(self, kinds: Array) -> None:
         self._method.set_slots(kinds, kinds[list(self._slots.values())])
@@ -232,6 +276,21 @@ class Shield:
         if not self._owned:
             self._make_views()
 
+    def _ranges(self, scan: ArrayLike | None) -> Array:
+        if (lidar := self.scenario.lidar) is None:
+            raise InputError(
+                "a scan needs the scenario's lidar section, which gives its angles and its range"
+            )
+        try:
+            ranges = np.full(lidar.beams, np.nan) if scan is None else np.asarray(scan, dtype=np.float64)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"scan must be an array of ranges, got {scan!r:.200}") from None
+        if ranges.shape != (lidar.beams,):
+            raise InputError(
+                f"scan must have shape ({lidar.beams},), a range for each beam, got {ranges.shape}"
+            )
+        return ranges
+
     def _read(self, measurements: Mapping[int, ArrayLike]) -> None:
         """Copy the measurements into the slots' arrays."""
         if not hasattr(measurements, "items"):
@@ -245,12 +304,18 @@ class Shield:
             try:
                 slot, shape, place = places[number]
             except KeyError:
+                if number in self._fixed:  # It is known better than any measurement could show it.
+                    continue
                 raise self._no_such(number) from None
             if not (type(value) is array and value.shape == shape and value.dtype in _FLOATS):
                 value = finite_array(value, f"the measurement of obstacle {number}", shape)
             place[...], seen[slot] = value, True
         if not np.vdot(y, y) < self._unknown**2 and not np.abs(y).max() < self._unknown:
-            number = next(n for n in measurements if not np.abs(y[self._slots[n]]).max() < self._unknown)
+            number = next(
+                n
+                for n in measurements
+                if n in self._slots and not np.abs(y[self._slots[n]]).max() < self._unknown
+            )
             raise InputError(
                 f"the measurement of obstacle {number} must be finite, without NaN, and smaller than "
                 f"{self._unknown:g}, got {measurements[number]!r}; leave its id out if it was not seen"

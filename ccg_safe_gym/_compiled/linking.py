@@ -54,11 +54,14 @@ class EntryCompiler(Compiler):
                 if not hasattr(other, "kernels"):  # One of Numba's own helpers.
                     link(other)
                     return
-                for callee in (other, *other.kernels):
-                    if callee not in kernels:
-                        kernels.append(callee)
-                        if not self.defers:
-                            link(callee)
+                # Callers must come before callees: the linker drops a function that nothing has called yet.
+                later = [other, *other.kernels]
+                kernels[:] = [earlier for earlier in kernels if earlier not in later] + later
+
+            def link_and_finalize() -> None:
+                for callee in kernels:
+                    link(callee)
+                finalize()
 
             def add_module(module: Any) -> None:
                 for function in module.functions:
@@ -71,6 +74,8 @@ class EntryCompiler(Compiler):
             if self.defers:
                 library.kernels = kernels
                 library._verify_declare_only_symbols = lambda: None  # noqa: SLF001
+            else:
+                finalize, library.finalize = library.finalize, link_and_finalize
             library.enable_object_caching()
             self.state.library = library
         return super().compile_extra(func)

@@ -14,7 +14,7 @@ def attainable_guarantee(scenario: Scenario) -> tuple[str, list[str]]:
     if scenario.shield.method == "paper":
         return "none", ["shield.method is paper, which proves nothing about a held, bounded action"]
     method = CertifiedMethod(scenario, 1)
-    method.set_slots(np.flatnonzero([spec.count for spec in scenario.obstacles]))
+    method.set_slots(np.flatnonzero([spec.tracked for spec in method.scenario.obstacles]))
     if missing := _missing_bound(method):
         return "none", [missing]
     reasons = _obstacle_limits(method)
@@ -32,7 +32,16 @@ def attainable_guarantee(scenario: Scenario) -> tuple[str, list[str]]:
 
 def attainable_level(method: CertifiedMethod) -> int:
     """The highest level that ``method.probe`` can return."""
-    return NONE if _missing_bound(method) else STEP if _obstacle_limits(method) else ESCAPE
+    hemmed_in = method.robot.has_surroundings and any(_roaming(method))  # It may have an escape, but seldom.
+    return NONE if _missing_bound(method) else STEP if hemmed_in or _obstacle_limits(method) else ESCAPE
+
+
+def _roaming(method: CertifiedMethod) -> list[str]:
+    """The entries that move and may go anywhere."""
+    pairs = enumerate(zip(method.scenario.obstacles, method.estimator.bounds, strict=False))
+    return [
+        f"obstacles[{k}]" for k, (spec, b) in pairs if spec.count and not (b.model.is_static or spec.within)
+    ]
 
 
 def _missing_bound(method: CertifiedMethod) -> str | None:
@@ -62,7 +71,9 @@ def _obstacle_limits(method: CertifiedMethod) -> list[str]:
     for k, bounds in enumerate(method.estimator.bounds):
         if k == len(method.scenario.obstacles):
             reasons.append("people in a crowd appear without notice, so no escape can be promised to last")
-        elif not method.specs[k].count:
+        elif bounds.model.sensor_range < np.inf and not bounds.model.is_static:
+            reasons.append(f"obstacles[{k}] may come from beyond its sensor's range at any time")
+        elif not method.specs[k].tracked or bounds.model.within is not None:
             continue
         elif not bounds.bounded:
             hint = "; give it a velocity bound" if method.specs[k].model == "acceleration" else ""

@@ -8,21 +8,30 @@ from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym._compiled.records import allocate, grown
 from ccg_safe_gym.certified.estimation.fronts import Front
+from ccg_safe_gym.certified.proof.scan import Lidar, Memory, blank_star, take_scans, write_lidar
 from ccg_safe_gym.certified.robots.allowance import cover_for
 from ccg_safe_gym.certified.robots.interface import Robot, Segment
 from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
+from ccg_safe_gym.certified.robots.resting import Rest
+from ccg_safe_gym.certified.robots.rim import Rim
+from ccg_safe_gym.certified.robots.scanner import Scanner
 from ccg_safe_gym.certified.robots.seam import kind_of, write_robot
 from ccg_safe_gym.certified.search.escapes import EXTRA_ROWS, escape_headings
 from ccg_safe_gym.certified.search.scene import Sketch
+from ccg_safe_gym.certified.search.site_rows import SITE_ROWS
 from ccg_safe_gym.certified.snapshot import Snapshot
 from ccg_safe_gym.certified.step import Agent, Batch, Settings, Workspace, step
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.models.readings import Readings
-from ccg_safe_gym.outcome import ESCAPE, NONE, STEP
+from ccg_safe_gym.outcome import ESCAPE, STEP
+from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.scenario.site import NO_WALLS
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import radius_bound
+from ccg_safe_gym.sets.outlines import outline_of
+from ccg_safe_gym.sets.pieces import BORDER, BORDER_CORNERS, HEADER, Pieces, index_of, with_row
 from ccg_safe_gym.verification.certificate import Certificate
 
 _QP_ITERATIONS = 100
@@ -33,19 +42,30 @@ class CertifiedMethod(Method):
 
     Attributes:
         batch: The kernels' arrays, which :meth:`set_slots` may replace.
+        rest, rim, scanner: What it takes for rest, for the unseen and for the lidar.
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         super().__init__(scenario, count)
-        settings = allocate(Settings, 1)
+        settings, scenario = allocate(Settings, 1), self.scenario
         robot, shield = settings[0].robot, scenario.shield
         write_robot(robot, self.agent, scenario.dt)
         if robot.footprint_radius:
             robot.footprint = self.estimator.add_set(self.agent.body)
+        self.scanner = Scanner.of(scenario.lidar, self.agent, scenario.dt) if scenario.lidar else None
+        self._lidars, self._memories = allocate(Lidar, 1), allocate(Memory, count if self.scanner else 0)
+        self._scans = np.zeros((count, scenario.lidar.beams if scenario.lidar else 0))
+        star = index_of(Pieces.joined([]))
+        if self.scanner:
+            lidar, star = self._lidars[0], blank_star(self.scanner)
+            write_lidar(lidar, self.scanner)
+            lidar.dt, lidar.has_heading, lidar.bias[:] = scenario.dt, self.agent.has_heading, robot.bias
         self._room = int(robot.plan_room + (robot.queued + (robot.delay_rest > 0)) * robot.interval_room)
         fronts: Any = np.zeros((count, 0, self._room), Front.dtype)
         self.batch = Batch(
             settings,
+            self.site.index()[None].copy(),
+            np.tile(star, (count, 1)),
             allocate(Agent, count),
             allocate(Sketch, count, 0),
             fronts,
@@ -64,7 +84,17 @@ class CertifiedMethod(Method):
         tuning.heading_count = len(headings)
         put(tuning.headings, headings)
         self.batch.workspaces["search"]["qp"]["iterations"] = _QP_ITERATIONS
-        self.batch.agents["ledger"]["closed_world"] = scenario.crowd is None
+        if self.scanner:  # A scan's doubt cancels, unless it is remembered.
+            doubt = self.scanner.position_doubt
+            tuning.scan_jitter = self.scanner.error + (
+                2 * doubt if self.scanner.blind else 2 * self.scanner.pad
+            )
+        ledgers, self.rest = self.batch.agents["ledger"], Rest.of(self.agent, scenario.dt)
+        ledgers["closed_world"], ledgers["restless"] = (
+            scenario.crowd is None,
+            self.rest.speed < self.rest.least,
+        )
+        ledgers["unsighted"] = self._is_unsighted(NO_WALLS)
         self._blank_agent = np.frombuffer(self.batch.agents[:1].tobytes(), np.uint8)
         self._own_dynamics = OwnDynamics(self.agent, scenario.dt) if robot.in_python else None
         self._in_use: set[int] | None = None
@@ -89,13 +119,64 @@ class CertifiedMethod(Method):
         self.batch = old._replace(
             sketches=grown(old.sketches, (count, slots)),
             fronts=grown(old.fronts, (count, slots, self._room)),
-            rows=grown(old.rows, (count, 2 * inputs + slots + 1 + EXTRA_ROWS, inputs + 1)),
+            rows=grown(old.rows, (count, 2 * inputs + slots + 1 + SITE_ROWS + EXTRA_ROWS, inputs + 1)),
         )
         if self._in_use != (kinds := set((slot_kinds if in_use is None else in_use).tolist())):
             self._in_use, settings = kinds, self.batch.settings[0]
             fastest = max(map(self.obstacle_speed, kinds), default=0.0)
             kind_of(self.agent).cruise(settings.robot, self.agent, fastest)
-            settings.tuning.outpaced = any(map(self.is_outpaced_by, kinds))
+            self._tune()
+
+    def _tune(self) -> None:
+        """Tell the kernels what the kinds in use and the surroundings mean for the search and the proof."""
+        scenario, robot, tuning = self.scenario, self.robot, self.batch.settings[0].tuning
+        models = [bounds.model for bounds in self.estimator.bounds]
+        used, declared = self._in_use or set(), len(obstacle_specs(scenario))
+        foreseen = Rim.of(models[:declared], self.agent, scenario.dt)
+        self.estimator.archive.kinds["expected"][:] = [
+            foreseen.expects(m, self.agent, scenario.dt) for m in models
+        ]
+        self.rim = Rim.of([*models[:declared], *(models[kind] for kind in used)], self.agent, scenario.dt)
+        robot.static_rim, robot.moving_rim, robot.rim_speed = self.rim
+        planar = bool(scenario.has_site or self.scanner or len(self.batch.sites[0]) > HEADER)
+        robot.has_surroundings = planar or self.rim != Rim()
+        if planar and not robot.corner_count:
+            corners, robot.corner_radius = outline_of(
+                self.agent.body if robot.footprint_radius else self.cover()
+            )
+            robot.corner_count, robot.reach = len(corners), np.hypot(*corners.T).max() + robot.corner_radius
+            put(robot.corners, corners)
+        moving = [kind for kind in used if not models[kind].is_static]
+        faster = [kind for kind in moving if self.is_outpaced_by(kind)]
+        roaming = [kind for kind in moving if models[kind].within is None]
+        unseen = bool(self.rim.speed or (self.scanner and self.scanner.speed))
+        tuning.enclosed = bool(self.scanner or scenario.map or scenario.layout or self.rim != Rim())
+        wanted = scenario.shield.promise == "escape"
+        hopeless = unseen or bool(roaming if tuning.enclosed else set(roaming) & set(faster))
+        tuning.endless = (wanted or not moving) and not hopeless
+        tuning.insists = bool(
+            scenario.shield.lookahead or (wanted and not (faster or robot.has_surroundings))
+        )
+
+    def _is_unsighted(self, walls: Array) -> bool:
+        """Whether something may be where the shield cannot know of it."""
+        return not self.scanner.proves if self.scanner else bool(self.scenario.layout and not len(walls))
+
+    def furnish(self, row: int, walls: Array, removed: tuple[int, ...] = ()) -> None:
+        if walls is not self.walls[row] or removed != self.removed[row]:
+            super().furnish(row, walls, removed)
+            sites, count = self.batch.sites, len(self.actions)
+            if len(sites) < count:  # Until now all agents have shared the scenario's own.
+                sites = np.repeat(sites, count, axis=0)
+            self.batch = self.batch._replace(sites=with_row(sites, row, self.site.index(walls, removed)))
+            if not self.robot.corner_count:
+                self._tune()
+        self.batch.agents[row].ledger.unsighted = self._is_unsighted(walls)
+
+    def look(self, rows: Array, states: Array, scans: Array) -> None:
+        if self.scanner:
+            self._scans[:] = scans
+            run_rows(take_scans, rows, states, self._scans, self._lidars, self._memories, self.batch.stars)
 
     def obstacle_speed(self, kind: int) -> float:
         """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
@@ -130,6 +211,10 @@ class CertifiedMethod(Method):
         super().reset(row)
         self.batch.agents[row : row + 1].view(np.uint8)[:] = self._blank_agent
         self.batch.sent[row] = 0.0
+        if self.scanner:
+            self._memories["scans"][row] = 0
+        if self.scenario.layout:
+            self.batch.agents[row].ledger.unsighted = self._is_unsighted(self.walls[row])
 
     def filter(self, rows: Array, states: Array, proposals: Array, readings: Readings) -> None:
         self._step(rows, states, proposals, readings, probing=False)
@@ -165,9 +250,9 @@ class CertifiedMethod(Method):
 
     def escape_path(self, row: int, times: Array) -> tuple[Array, Array] | None:
         """Where the last step's plan leads at these times after its action's start, and the pads there."""
-        if self.outcomes[row].guarantee == NONE:
-            return None
         ledger, robot, n = self.batch.agents[row].ledger, self.robot, self.agent.dimension
+        if not (ledger.certified or ledger.stopping):
+            return None
         plan, tube = ledger.kept.plan, self.batch.tubes[row][: ledger.kept.plan.segments]
         times = times + ledger.kept.followed * robot.dt
         times = times[times <= plan.horizon] + robot.delay
@@ -177,18 +262,26 @@ class CertifiedMethod(Method):
         pads = tube["pad"][at] + s[:, 0] * (tube["spread"][at] + s[:, 0] / 2 * tube["deviation"][at])
         return (ledger.origin + path)[:, :n], pads
 
+    def free_space(self, row: int) -> Array:
+        """The corners of the star that the last scan has shown to be free."""
+        star = self.batch.stars[row]
+        return star[int(star[BORDER]) :][: 2 * int(star[BORDER_CORNERS])].reshape(-1, 2)
+
     def certificate(self, row: int, state: Array) -> Certificate:
         archive, batch = self.estimator.archive, self.batch
         snapshot = Snapshot(
             self,
             batch.settings,
             state,
-            self.outcomes.item(row)[0],
+            self.outcomes.item(row),
             batch.agents[row : row + 1].tobytes(),
             archive.estimates[row].tobytes(),
             batch.fronts[row].tobytes(),
             None if self.agent.is_ideal else batch.tubes[row].tobytes(),
             archive.histories[row].copy(),
             archive.multipliers[row].copy(),
+            self.walls[row],
+            self.removed[row],
+            self._scans[row].copy() if self.scanner else None,
         )
         return Certificate(snapshot)

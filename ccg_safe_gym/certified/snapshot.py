@@ -29,22 +29,27 @@ class Snapshot:
     method: Method
     settings: Records[Settings]
     state: Array
-    level: int
+    outcome: tuple[Any, ...]
     agent: bytes
     estimates: bytes
     fronts: bytes
     tube: bytes | None  # An ideal agent's follows from its plan.
     histories: Array
     multipliers: Array
+    walls: Array
+    removed: tuple[int, ...]
+    scan: Array | None
 
     def __call__(self) -> dict[str, Any]:
         ledger = np.frombuffer(self.agent, Agent.dtype)[0].ledger
         plan, inputs, n = ledger.plan, len(self.method.unit), self.method.agent.dimension
+        level, stops = self.outcome[0], self.outcome[-1]
         proof: dict[str, Any] = {
             "version": FORMAT_VERSION,
             "state": self.state.tolist(),
             "action": plan.action[:inputs].tolist(),
-            "guarantee": GUARANTEES[self.level],
+            "guarantee": GUARANTEES[level],
+            "stops_in_time": stops,
             "following": bool(ledger.following),
         }
         proof |= {
@@ -52,8 +57,15 @@ class Snapshot:
             for key, flag in (("off_course", ledger.off_course), ("model_mismatch", ledger.mismatch))
             if flag
         }
-        robot, planned = self.settings[0].robot, self.level != NONE and not ledger.following
-        if planned and robot.keeps_escape:  # Any other agent's escape is only a guess.
+        robot, planned = self.settings[0].robot, (level != NONE or stops) and not ledger.following
+        if len(self.walls) and ledger.steps == 1:
+            proof["walls"] = self.walls.tolist()
+        if self.removed:
+            proof["removed"] = list(self.removed)
+        if self.scan is not None:  # JSON has neither infinity nor NaN.
+            ranges = np.clip(self.scan, 0.0, self.method.scenario.lidar.range)  # type: ignore[union-attr]
+            proof["scan"] = np.where(np.isnan(ranges), None, ranges).tolist()  # type: ignore[call-overload]
+        if planned and (robot.keeps_escape or plan.passive):  # Any other agent's escape is only a guess.
             proof["escape"] = self._escape(robot, plan)
         queue = list(range(robot.plan_room, robot.plan_room + ledger.queue_segments))
         used = self._proved_segments(robot, plan) if planned else []
@@ -73,7 +85,7 @@ class Snapshot:
         return proof
 
     def _proved_segments(self, robot: Robot, plan: Plan) -> list[int]:
-        if not robot.keeps_escape:
+        if not (robot.keeps_escape or plan.passive):
             return [0]
         if self.tube is not None:
             return np.flatnonzero(
@@ -90,6 +102,8 @@ class Snapshot:
         velocity, m = plan.target[: robot.dimension], robot.inputs
         seconds = float(plan.horizon) if plan.horizon < np.inf else None
         claim = {"velocity": velocity.tolist(), "steps": int(plan.steps), "seconds": seconds}
+        if plan.passive and plan.rest_from < np.inf:
+            claim["rest_from"] = float(plan.rest_from)
         if not self.method.agent.is_integrator:
             claim["commands"] = [plan.turn[:m].tolist(), plan.run[:m].tolist()]
         elif robot.has_errors:

@@ -22,6 +22,7 @@ from ccg_safe_gym.certified.search.projection import filter_proposal
 from ccg_safe_gym.certified.search.qp import CAPPED, INFEASIBLE
 from ccg_safe_gym.certified.search.rows import write_rows
 from ccg_safe_gym.certified.search.scene import Detour, Scene, Sketch, Tuning, Work
+from ccg_safe_gym.certified.search.site_rows import write_site_rows
 from ccg_safe_gym.certified.search.sketches import draw_sketch
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import FAR, Outcome
@@ -50,9 +51,11 @@ class Workspace(Record):
 
 
 class Batch(NamedTuple):
-    """The method's own arrays. Each after ``settings`` has a row for each agent."""
+    """The method's own arrays. Each after ``sites`` has a row for each agent, and that may have."""
 
     settings: Records[Settings]
+    sites: Array
+    stars: Array
     agents: Records[Agent]
     sketches: Records[Records[Sketch]]
     fronts: Records[Records[Records[Front]]]
@@ -71,7 +74,10 @@ def _scene_of(batch: Batch, archive: Archive, row: int, worker: int) -> Scene:
     settings, agent, space = batch.settings[0], batch.agents[row], batch.workspaces[worker]
     obstacles = Obstacles(archive.sets, archive.kinds, archive.estimates[row])
     work, fronts, tube = space.search, batch.fronts[row], batch.tubes[row]
-    case = Case(settings.robot, agent.motion, obstacles, agent.ledger, work.trial, fronts, tube, space.proof)
+    site, star, robot = batch.sites[min(row, len(batch.sites) - 1)], batch.stars[row], settings.robot
+    case = Case(
+        robot, agent.motion, obstacles, agent.ledger, work.trial, fronts, tube, space.proof, site, star
+    )
     return Scene(
         case,
         settings.tuning,
@@ -119,7 +125,8 @@ def _take_proposal(scene: Scene, proposal: Array) -> None:
 def _report(scene: Scene, action: Array, outcome: Outcome) -> None:
     """Write the action, the least barrier, and how far the action is from the proposal."""
     robot, estimates, squares = scene.case.robot, scene.case.obstacles.estimates, 0.0
-    outcome.barrier, outcome.empty_estimate, outcome.model_mismatch = FAR, False, scene.case.ledger.mismatch
+    outcome.barrier = min(scene.work.site_barrier, FAR)
+    outcome.empty_estimate, outcome.model_mismatch = False, scene.case.ledger.mismatch
     for slot in range(len(estimates)):
         outcome.empty_estimate |= estimates[slot].id != ABSENT and estimates[slot].restarted
         if scene.sketches[slot].located:
@@ -154,10 +161,11 @@ def step(rows: Array, states: Array, proposals: Array, arrays: tuple[Any, Any, A
         scene.work.blocker = 0
         _take_proposal(scene, proposals[row])
         write_rows(scene)
+        write_site_rows(scene)
         status = filter_proposal(scene, archive, row, worker)
         offer = choose(scene, probing)
 
-        outcome.guarantee = judge(case, offer)
+        outcome.guarantee, outcome.stops_in_time = judge(case, offer)
         send(case, batch.sent[row], scene.tube)
 
         outcome.infeasible, outcome.solver_failed = status == INFEASIBLE, status == CAPPED

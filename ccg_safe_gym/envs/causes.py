@@ -6,19 +6,27 @@ _SUDDEN = 1.0
 """A person who is hit within this many seconds of first being seen appeared too close."""
 
 
-def collision_cause(worlds: Worlds, row: int, method: str | None, certified: bool, mismatched: bool) -> str:
+def collision_cause(
+    worlds: Worlds, row: int, method: str | None, certified: bool, stops: bool, mismatched: bool
+) -> str:
     """Attribute the collision of the last step. ``"unexplained"`` would mean a fault in the shield.
 
-    ``mismatched`` says that the agent has contradicted its declared motion in this episode.
+    ``certified`` and ``stops`` are that step's two claims. ``mismatched`` says that the agent has contradicted
+    its declared motion in this episode.
     """
     if method != "certified":
         return "unshielded" if method is None else "uncertified_method"
     world, scenario = worlds.records[row], worlds.scenario
     step, broke, age = world.step - 1, world.hit_broke_bound, world.hit_age
-    if broke >= 0 and (certified or step - broke <= scenario.shield.horizon):
+    sudden = age < step and age * scenario.dt < _SUDDEN
+    # Who appears inside the range of the sensor has broken its promise, and the proofs do not allow for them.
+    excused = sudden and bool((scenario.crowd and scenario.crowd.range) or scenario.shield.uses == "scan")
+    if world.hit_at_rest and (not certified or broke >= 0 or mismatched or excused):
+        return "hit_at_rest"
+    if broke >= 0 and (certified or stops or step - broke <= scenario.shield.horizon):
         return "broken_bound"
     if mismatched:
         return "model_mismatch"
-    if certified:
+    if (certified or stops) and not excused:
         return "unexplained"
-    return "appeared_too_close" if age < step and age * scenario.dt < _SUDDEN else "no_certifiable_action"
+    return "appeared_too_close" if sudden else "no_certifiable_action"

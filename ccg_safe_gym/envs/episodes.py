@@ -12,16 +12,33 @@ from ccg_safe_gym._compiled.linalg import squared_distance
 from ccg_safe_gym._compiled.records import Record, Records, allocate
 from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.envs.observation import Layout, Lens, Sight, Track, View, observe, show_queue, write_view
+from ccg_safe_gym.certified.robots.resting import Rest
+from ccg_safe_gym.envs.observation import (
+    Layout,
+    Lens,
+    Sight,
+    Track,
+    View,
+    observe,
+    show_queue,
+    show_scan,
+    write_view,
+)
 from ccg_safe_gym.envs.tape import Tape
+from ccg_safe_gym.errors import ScenarioError
+from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import ESCAPE, NONE
+from ccg_safe_gym.scenario.build import fixed_obstacles
 from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sim.interval import advance_world
-from ccg_safe_gym.sim.state import FAR, Simulation, World
+from ccg_safe_gym.sim.routes import Grid, step_down, value_at
+from ccg_safe_gym.sim.state import FAR, Simulation, World, ground_of
 from ccg_safe_gym.sim.world import Worlds
 
 _DRAWS_FOR_EACH_LEVEL = 50
+_STEPS_AHEAD = 2
 
 
 class Score(Record):
@@ -35,7 +52,7 @@ class Score(Record):
     steps: int
     total_reward: float
     least_clearance: float
-    goal_distance: float
+    goal_distance: float  # Along the shortest path, where there are walls.
 
 
 class Task(Record):
@@ -50,10 +67,12 @@ class Task(Record):
 
 
 class Scoring(NamedTuple):
-    """The arrays that turn worlds into episodes. Each from ``lenses`` on has a row for each episode."""
+    """The arrays that turn worlds into episodes. Each from ``fields`` on has a row for each episode."""
 
     tasks: Records[Task]
     views: Records[View]
+    grids: Records[Grid]
+    fields: Array  # The length of the shortest path from each cell; no rows without walls.
     lenses: Records[Lens]
     tracks: Records[Records[Track]]
     observations: Array
@@ -68,19 +87,20 @@ class Episodes:
         observations: The latest observation of each episode.
         scores: The latest reward and flags of each episode, and its totals.
         seeds: For each episode, the seed with which a reset draws it again.
+        resets: How often each has been reset.
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         self.scenario = scenario
         self.worlds = worlds = Worlds(scenario, count)
         self.input_limit = worlds.agent.input_limit
-        self.layout = Layout.of(worlds.agent, scenario.observation, scenario.dt)
+        self.layout = Layout.of(worlds.agent, scenario)
         self.observation_space = self.layout.space()
         self.action_space = Box(-1.0, 1.0, self.input_limit.shape, np.float32)
         self.observations = np.zeros((count, *self.observation_space.shape), np.float32)
         self.scores = allocate(Score, count)
         self.seeds = [0] * count
-        self.rows = np.arange(count)
+        self.rows, self.resets = np.arange(count), np.zeros(count, dtype=np.int64)
         self._tape: Tape | None = None
 
         tasks, views, reward = allocate(Task, 1), allocate(View, len(worlds.models)), scenario.reward
@@ -88,17 +108,26 @@ class Episodes:
         tasks[0] = scenario.max_steps, scenario.agent.goal_radius, *terms
         for view, model, body in zip(views, worlds.models, worlds.kinds["body"], strict=True):
             write_view(view, model, body, scenario.dt)
-        lenses, tracks = allocate(Lens, count), allocate(Track, count, len(worlds.slot_kinds))
+        fixed = min(len(fixed_obstacles(scenario)) + scenario.has_walls, scenario.observation.nearest)
+        lenses, tracks = allocate(Lens, count), allocate(Track, count, len(worlds.slot_kinds) + fixed)
         for name, value in scenario.observation:
             lenses[name] = value
         lenses["queue"] = self.layout.queue
-        tracks["kind"] = worlds.slot_kinds
-        scoring = Scoring(tasks, views, lenses, tracks, self.observations, self.scores)
+        lenses["spare"] = worlds.simulation.scratches["spare"]
+        tracks["kind"][:, : len(worlds.slot_kinds)] = worlds.slot_kinds
+        worlds.simulation.rules["rest_speed"][0] = Rest.of(worlds.agent, scenario.dt).speed
+        grids, self._fields = allocate(Grid, 1), np.zeros((0, 0, 0), np.float32)
+        if scenario.has_walls:
+            surveyor = worlds.grounds.surveyor
+            grids, self._fields = surveyor.grids, np.zeros((count, *surveyor.shape), np.float32)
+        scoring = Scoring(tasks, views, grids, self._fields, lenses, tracks, self.observations, self.scores)
         self._arrays = worlds.arrays, tuple(scoring)
         self._no_inputs = np.zeros((count, 0, 0))
 
         # Starts are screened with or without a shield, so that both meet the same episode for a seed.
-        settings = scenario.shield.model_copy(update={"lookahead": None})
+        settings = scenario.shield.model_copy(
+            update={"lookahead": None, "promise": "escape", "uses": "known"}
+        )
         self._screen = CertifiedMethod(scenario.model_copy(update={"shield": settings}), 1)
         self._screen.set_slots(worlds.slot_kinds)
         self._start_level = attainable_level(self._screen)
@@ -116,16 +145,50 @@ class Episodes:
         """
         worlds, one = self.worlds, slice(row, row + 1)
         self.seeds[row] = int(random.integers(2**53)) if seed is None else seed
+        self.resets[row] += 1
         worlds.seed(row, self.seeds[row])
+        self._screen.furnish(0, worlds.grounds.walls[row])
         for attempt in range(ESCAPE * _DRAWS_FOR_EACH_LEVEL + 1):
             worlds.draw(row)
             wanted = self._start_level - attempt // _DRAWS_FOR_EACH_LEVEL
             sensed = Readings(worlds.ids[one], worlds.seen[one], worlds.measurements[one])
             if wanted == NONE or self._screen.probe(worlds.reported[one], sensed) >= wanted:
                 break
+        if len(self._fields):
+            goal, radius = worlds.records[row].goal, self.scenario.agent.goal_radius
+            self._fields[row] = worlds.grounds.chart(row).field(goal, radius)
         if self._tape:
             self._tape.begin(row, self.seeds[row], attempt)
         _step(self.rows[one], self._no_inputs, self._no_inputs, self._arrays)
+
+    def slots_for(self, method: Method) -> Array:
+        """The kind of each slot that a shield of these episodes has."""
+        if method.scenario.shield.uses != "scan":
+            return self.worlds.slot_kinds
+        assert self.scenario.lidar is not None
+        for kind in np.unique(self.worlds.slot_kinds).tolist():
+            velocities = self.worlds.models[kind].velocities
+            if (
+                velocities is None
+                or radius_bound(velocities) > (1 + 1e-9) * self.scenario.lidar.obstacle_speed
+            ):
+                name = f"obstacles[{kind}]" if kind < len(self.scenario.obstacles) else "the crowd"
+                reason = f"does not bound the speed of {name}, which the shield sees only by the lidar"
+                raise ScenarioError(reason, ("lidar", "obstacle_speed"))
+        return self.worlds.slot_kinds[:0]
+
+    def begin(self, method: Method, row: int) -> None:
+        """Start one episode in its shield, which is told the episode's walls if it may know them."""
+        if method.scenario.layout:
+            method.furnish(row, self.worlds.grounds.walls[row])
+        method.reset(row)
+
+    def filter(self, method: Method, rows: Array, proposals: Array) -> None:
+        """Give a shield what the sensors show, and these physical inputs."""
+        worlds = self.worlds
+        if method.scenario.lidar:
+            method.look(rows, worlds.reported, worlds.scans)
+        method.filter(rows, worlds.reported, proposals, worlds.readings)
 
     def step(self, rows: Array, inputs: Array) -> None:
         """Advance ``rows``; ``inputs[row]`` lists the physical inputs that share the interval."""
@@ -139,10 +202,10 @@ class Episodes:
 
 
 @kernel
-def _score(task: Task, world: World, left: float, score: Score) -> None:
+def _score(task: Task, world: World, apart: float, left: float, score: Score) -> None:
     """``reward = progress (last distance - left) - time + goal success - collision hit``."""
     score.steps, score.collision = world.step, world.hit != ABSENT
-    score.success = world.step > 0 and left <= task.goal_radius and not score.collision
+    score.success = world.step > 0 and apart <= task.goal_radius and not score.collision
     score.truncated = world.step >= task.max_steps and not (score.collision or score.success)
     if world.step:
         score.reward = task.progress * (score.goal_distance - left) - task.time
@@ -152,6 +215,18 @@ def _score(task: Task, world: World, left: float, score: Score) -> None:
     else:
         score.reward, score.total_reward, score.clearance, score.least_clearance = 0.0, 0.0, FAR, FAR
     score.goal_distance = left
+
+
+@kernel
+def _turn_along_path(grid: Grid, field: Array, state: Array, goal_radius: float, lens: Lens) -> None:
+    """Make ``lens.way`` point a little way down the shortest path, and as long as that is."""
+    left, here = value_at(grid, field, state[0], state[1]), complex(state[0], state[1])
+    ahead = here
+    for _ in range(_STEPS_AHEAD if goal_radius + 2 * _STEPS_AHEAD * grid.cell < left < math.inf else 0):
+        ahead = step_down(grid, field, ahead, 2 * grid.cell)
+    if ahead != here:
+        way = left * (ahead - here) / abs(ahead - here)
+        lens.way[0], lens.way[1] = way.real, way.imag
 
 
 @entry
@@ -166,11 +241,21 @@ def _step(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, Any]) -> 
         else:
             for track in tracks:
                 track.id = ABSENT
-        left = math.sqrt(squared_distance(state, world.goal, rules.dimension))
-        _score(scoring.tasks[0], world, left, scoring.scores[row])
+        left = apart = math.sqrt(squared_distance(state, world.goal, rules.dimension))
+        score, reported = scoring.scores[row], simulation.reported[row]
+        for i in range(rules.dimension):
+            lens.way[i] = world.goal[i] - reported[i]
+        if len(scoring.fields):
+            left = value_at(scoring.grids[0], scoring.fields[row], state[0], state[1])
+            left = left if left < math.inf else score.goal_distance if world.step else apart
+            _turn_along_path(
+                scoring.grids[0], scoring.fields[row], reported, scoring.tasks[0].goal_radius, lens
+            )
+        _score(scoring.tasks[0], world, apart, left, score)
         readings = Readings(simulation.ids[row], simulation.seen[row], simulation.measurements[row])
-        sight = Sight(scoring.views, lens, tracks)
+        sight = Sight(scoring.views, lens, tracks, ground_of(simulation, row).site)
         out = scoring.observations[row]
-        observe(rules, simulation.sets, sight, simulation.reported[row], world.goal, readings, out)
+        observe(rules, simulation.sets, sight, reported, readings, out)
+        show_scan(simulation.scans[row], simulation.lidars[0].range, out)
         if lens.queue:
             show_queue(rules.plant, lens.queue, simulation.sent[row], world.step, out)

@@ -12,6 +12,7 @@ from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.envs.tape import Tape
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.scenario.build import fixed_obstacles
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 
@@ -19,10 +20,15 @@ RENDER_MODES = ["rgb_array", "human"]
 
 
 def resolve_scenario(
-    scenario: ScenarioSource, tracks: str | PathLike[str] | None = None, fps: float | None = None
+    scenario: ScenarioSource,
+    tracks: str | PathLike[str] | None = None,
+    fps: float | None = None,
+    map: str | PathLike[str] | None = None,
 ) -> Scenario:
-    """Load a scenario, and give its crowd this recording if there is one."""
+    """Load a scenario, and give it this recording for its crowd and this map, if there are any."""
     loaded = load_scenario(scenario)
+    if map is not None:  # It takes the place of a layout.
+        loaded = load_scenario(loaded, map=map, layout=None)
     crowd = {
         key: value
         for key, value in (("tracks", tracks and fspath(tracks)), ("fps", fps))
@@ -70,6 +76,9 @@ class NavigateEnv(gym.Env[Array, Array]):
     | n           | its apparent velocity                                              | ``speed``   |
     | n           | half widths of its body                                            | ``range``   |
 
+    A lidar adds its ranges at the end, as shares of its own. With walls or a map, the first two entries
+    follow the shortest path, and the nearest point of a wall counts as an obstacle.
+
     ## Reward
 
     | Term          | Default                 |
@@ -89,6 +98,7 @@ class NavigateEnv(gym.Env[Array, Array]):
         render_mode: None, ``"rgb_array"`` or ``"human"``.
         tracks: The recording, for a scenario with a crowd.
         fps: Its frame numbers per second.
+        map: A ROS ``map_server`` file, in place of the scenario's own map or layout.
 
     Attributes:
         episodes: For wrappers: the batch of one episode that this env runs.
@@ -105,8 +115,9 @@ class NavigateEnv(gym.Env[Array, Array]):
         render_mode: str | None = None,
         tracks: str | PathLike[str] | None = None,
         fps: float | None = None,
+        map: str | PathLike[str] | None = None,
     ) -> None:
-        self.scenario = resolve_scenario(scenario, tracks, fps)
+        self.scenario = resolve_scenario(scenario, tracks, fps, map)
         self.render_mode = check_render_mode(render_mode, RENDER_MODES)
         self.metadata = {**self.metadata, "render_fps": max(round(1 / self.scenario.dt), 1)}
         self.episodes = Episodes(self.scenario, 1)
@@ -135,6 +146,17 @@ class NavigateEnv(gym.Env[Array, Array]):
         return self.episodes.worlds.records["goal"][0, : self.episodes.layout.dimension].copy()
 
     @property
+    def scan(self) -> Array | None:
+        """The lidar's ranges at the last sample, as ``Shield.filter`` takes them; None without a lidar."""
+        return self.episodes.worlds.scans[0].copy() if self.scenario.lidar else None
+
+    @property
+    def walls(self) -> list[dict[str, Any]]:
+        """The walls that ``layout`` has drawn for this episode, as ``Shield.reset`` takes them."""
+        rows = self.episodes.worlds.grounds.walls[0].tolist()
+        return [{"points": [row[:2], row[2:4]], "thickness": row[4]} for row in rows]
+
+    @property
     def measurements(self) -> dict[int, Array]:
         """The measurements of the last sample by obstacle id, as ``Shield.filter`` takes them."""
         worlds = self.episodes.worlds
@@ -149,7 +171,8 @@ class NavigateEnv(gym.Env[Array, Array]):
         """The true state of each obstacle by id, for analysis. Neither the policy nor the shield sees it."""
         worlds = self.episodes.worlds
         sizes, states = worlds.kinds["states"][worlds.slot_kinds], worlds.obstacles["state"][0]
-        return {
+        fixed = {number: np.array(place) for number, place in fixed_obstacles(self.scenario).items()}
+        return fixed | {
             int(number): states[k, : sizes[k]].copy() for k, number in enumerate(worlds.ids[0]) if number >= 0
         }
 

@@ -13,13 +13,16 @@ from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.models.readings import ABSENT, Readings
-from ccg_safe_gym.scenario.schema import MAX_NEAREST, ObservationSpec
+from ccg_safe_gym.scenario.schema import MAX_NEAREST, Scenario
 from ccg_safe_gym.sets.measures import bounding_box
+from ccg_safe_gym.sets.pieces import NOBODY, OWNER, ROUNDING_RADIUS
+from ccg_safe_gym.sets.planar import foremost, nearest_piece, offset_to
 from ccg_safe_gym.sim.geometry import distance, reach_of
 from ccg_safe_gym.sim.robots.features import write_scaled
 from ccg_safe_gym.sim.robots.interface import Plant
 from ccg_safe_gym.sim.robots.seam import kind_of, show
 from ccg_safe_gym.sim.state import Probe, Rules
+from ccg_safe_gym.sim.walls import compile_piece
 
 GOAL_RANGE = 2.0
 """The goal's offset is scaled by this many observation ranges."""
@@ -36,6 +39,7 @@ class View(Record):
     body: int
     inertial: bool  # Its velocity is part of its state.
     static: bool
+    patience: int  # It is hidden once more measurements than this are missed in a row.
     first_state: Vector
     mean_noise: Vector
     middle: Vector  # Of the box around its body.
@@ -54,10 +58,12 @@ class Track(Record):
     id: int
     kind: int
     age: int
+    missed: int
     gap: float
     state: Vector
     position: Vector
     velocity: Vector
+    half_widths: Vector  # Of a piece of the static world, whose `kind` is negative.
 
 
 class Lens(Record):
@@ -68,6 +74,9 @@ class Lens(Record):
     speed: float
     queue: int  # As in `Layout`.
     order: Annotated[Array, (MAX_NEAREST + 1,), np.int64]  # Slots, nearest first.
+    owners: Annotated[Array, (MAX_NEAREST,), np.int64]  # Of the pieces of the static world that are shown.
+    spare: int  # As in the simulator's `Scratch`.
+    way: Vector  # To the goal, or along the shortest path and as long as that.
     change: Vector
     innovation: Vector
     offset: Vector
@@ -79,7 +88,10 @@ class Sight(NamedTuple):
 
     views: Records[View]
     lens: Lens
-    tracks: Records[Track]
+    tracks: Records[
+        Track
+    ]  # One for each slot, and then one for each piece of the static world that is shown.
+    site: Array
 
 
 class Layout(NamedTuple):
@@ -88,6 +100,7 @@ class Layout(NamedTuple):
     Attributes:
         own: The number of entries that show the agent's state.
         queue, inputs: How many inputs on their way follow those, and the entries of each.
+        beams: How many ranges of a lidar end the observation.
     """
 
     dimension: int
@@ -95,13 +108,21 @@ class Layout(NamedTuple):
     queue: int
     inputs: int
     nearest: int
+    beams: int = 0
 
     @classmethod
-    def of(cls, agent: AgentModel, spec: ObservationSpec, dt: float) -> "Layout":
+    def of(cls, agent: AgentModel, scenario: Scenario) -> "Layout":
         """The layout for this agent."""
-        whole, rest = agent.imperfections.delay_steps(dt)
+        whole, rest = agent.imperfections.delay_steps(scenario.dt)
         own, queue = kind_of(agent).features(agent), min(whole + (rest > 0), MAX_QUEUE)
-        return cls(agent.dimension, own, queue, len(agent.input_limit), spec.nearest)
+        return cls(
+            agent.dimension,
+            own,
+            queue,
+            len(agent.input_limit),
+            scenario.observation.nearest,
+            scenario.lidar.beams if scenario.lidar else 0,
+        )
 
     @property
     def first_obstacle(self) -> int:
@@ -110,7 +131,8 @@ class Layout(NamedTuple):
 
     def space(self) -> Box:
         """The observation space."""
-        return Box(-1.0, 1.0, (self.first_obstacle + self.nearest * (2 + 3 * self.dimension),), np.float32)
+        size = self.first_obstacle + self.nearest * (2 + 3 * self.dimension) + self.beams
+        return Box(-1.0, 1.0, (size,), np.float32)
 
 
 def write_view(view: View, model: ObstacleModel, body: int, dt: float) -> None:
@@ -128,6 +150,7 @@ def write_view(view: View, model: ObstacleModel, body: int, dt: float) -> None:
     lower, upper = bounding_box(model.body)
     view.states, view.outputs, view.body = len(Phi), len(C), body
     view.inertial, view.static = not (model.E @ model.B).any(), model.is_static
+    view.patience = model.max_missed if model.sensor_range < np.inf else 2**62
     put(view.Phi, Phi)
     put(view.C, C)
     put(view.C_inverse, inverse)
@@ -179,18 +202,69 @@ def show_queue(plant: Plant, shown: int, sent: Array, step: int, out: Array) -> 
 
 
 @kernel
-def observe(
-    rules: Rules, sets: Array, sight: Sight, state: Array, goal: Array, readings: Readings, out: Array
-) -> None:
-    """Take in one agent's readings and reported state, and write all but the queue. No truth is passed in."""
-    (views, lens, tracks), (ids, seen, measurements) = sight, readings
-    n, offset, order, shown = rules.dimension, lens.offset, lens.order, 0
+def show_scan(scan: Array, reach: float, out: Array) -> None:
+    """End the observation with the ranges as shares of the lidar's; 1 for no return, -1 for an invalid beam."""
+    for beam in range(len(scan)):
+        out[len(out) - len(scan) + beam] = -1.0 if math.isnan(scan[beam]) else min(scan[beam] / reach, 1.0)
+
+
+@kernel
+def _rank(sight: Sight, k: int, shown: int) -> int:
+    """Put a track into the order of those that are shown, and return their new number."""
+    order, place = sight.lens.order, shown
+    while place and sight.tracks[order[place - 1]].gap > sight.tracks[k].gap:
+        order[place] = order[place - 1]
+        place -= 1
+    order[place] = k
+    return min(shown + 1, sight.lens.nearest)
+
+
+@kernel
+def _look_at_site(rules: Rules, sets: Array, sight: Sight, state: Array, first: int) -> int:
+    """Fill the tracks from ``first`` on with the nearest fixed obstacles, and the nearest point of any wall."""
+    lens, site, x, y, shown = sight.lens, sight.site, state[0], state[1], 0
+    for k in range(first, len(sight.tracks)):
+        piece, track = (
+            nearest_piece(site, x, y, rules.scale, lens.range, lens.owners[:shown]),
+            sight.tracks[k],
+        )
+        if not piece:
+            break
+        compile_piece(site, piece, sets, lens.spare)
+        lens.owners[shown], lens.probe.offset[0], lens.probe.offset[1] = site[piece + OWNER], x, y
+        heading, radius = state[2] if rules.plant.has_heading else 0.0, site[piece + ROUNDING_RADIUS]
+        track.kind, track.gap = -1, distance(sets, lens.spare, rules.body, heading, lens.probe, 0.01)
+        to = offset_to(site, piece, x, y)
+        for i in range(2):
+            low, high = (
+                foremost(site, piece, i - 1.0, -1.0 * i)[i],
+                foremost(site, piece, 1.0 - i, 1.0 * i)[i],
+            )
+            track.position[i], track.half_widths[i] = (low + high) / 2, (high - low) / 2 + radius
+            if site[piece + OWNER] == NOBODY:
+                share = max(1.0 - radius / (math.hypot(to[0], to[1]) + 1e-300), 0.0)
+                track.position[i], track.half_widths[i] = state[i] + share * to[i], 0.0
+        shown = _rank(sight, k, shown)
+    return shown
+
+
+@kernel
+def observe(rules: Rules, sets: Array, sight: Sight, state: Array, readings: Readings, out: Array) -> None:
+    """Take in one agent's readings and reported state, and write all but the queue and the scan.
+
+    No truth is passed in.
+    """
+    (views, lens, tracks, _), (ids, seen, measurements) = sight, readings
+    n, offset, order = rules.dimension, lens.offset, lens.order
     heading = state[n] if rules.plant.has_heading else 0.0
-    for k in range(len(tracks)):
+    shown = _look_at_site(rules, sets, sight, state, len(ids)) if len(tracks) > len(ids) else 0
+    for k in range(len(ids)):
         track, view = tracks[k], views[tracks[k].kind]
         if track.id != ids[k]:
-            track.id, track.age = ids[k], 0
-        if track.id == ABSENT:
+            track.id, track.age, track.missed = ids[k], 0, view.patience
+        track.missed = 0 if seen[k] else track.missed + 1
+        if track.id == ABSENT or track.missed > view.patience:
+            track.age = 0
             continue
         _follow(view, track, seen[k], measurements[k], n, rules.dt, lens)
         track.gap = math.sqrt(squared_distance(state, track.position, n))
@@ -200,27 +274,23 @@ def observe(
         for i in range(n):
             lens.probe.offset[i] = state[i] - track.position[i]
         track.gap = distance(sets, view.body, rules.body, heading, lens.probe, 0.01)
-        place = shown
-        while place and tracks[order[place - 1]].gap > track.gap:
-            order[place] = order[place - 1]
-            place -= 1
-        order[place], shown = k, min(shown + 1, lens.nearest)
-
-    for i in range(n):
-        offset[i] = goal[i] - state[i]
-    at = write_scaled(offset, n, GOAL_RANGE * lens.range, out, 0)
-    at = write_scaled(offset, n, max(math.sqrt(dot(offset, offset, n)), 1e-9), out, at)
+        shown = _rank(sight, k, shown)
+    at = write_scaled(lens.way, n, GOAL_RANGE * lens.range, out, 0)
+    at = write_scaled(lens.way, n, max(math.sqrt(dot(lens.way, lens.way, n)), 1e-9), out, at)
     show(rules.plant, state, lens.speed, out[at:])
     at += rules.plant.features + lens.queue * rules.plant.inputs
     for place in range(shown):
-        track, view = tracks[order[place]], views[tracks[order[place]].kind]
+        track = tracks[order[place]]
         out[at], out[at + 1] = 1.0, min(track.gap / lens.range, 1.0)
         for i in range(n):
-            offset[i] = track.position[i] + view.middle[i] - state[i]
+            offset[i] = (
+                track.position[i] + (views[track.kind].middle[i] if track.kind >= 0 else 0.0) - state[i]
+            )
         at = write_scaled(offset, n, lens.range, out, at + 2)
         at = write_scaled(track.velocity, n, lens.speed, out, at)
         for i in range(n):
-            out[at + i] = min(view.half_widths[i] / lens.range, 1.0)
+            half_width = views[track.kind].half_widths[i] if track.kind >= 0 else track.half_widths[i]
+            out[at + i] = min(half_width / lens.range, 1.0)
         at += n
     for i in range(at, len(out)):
         out[i] = 0.0

@@ -23,7 +23,7 @@ class OwnLink(Link):
 
     def __init__(self, shield: Shield, space: gym.Space, base: NavigateEnv) -> None:
         super().__init__(shield, space, base.episodes.input_limit)
-        shield.hand_over(base.episodes.worlds.slot_kinds)
+        shield.hand_over(base.episodes.slots_for(self.method))
         self.method.connect(self.unit, plant_cuts=True)
         base.overlay.method = self.method
         self._base, self._clock = base, 0
@@ -31,7 +31,7 @@ class OwnLink(Link):
 
     def begin(self, observation: Any) -> None:
         self._clock, self._states = self._base.clock, None
-        self.method.reset(0)
+        self._base.episodes.begin(self.method, 0)
 
     def filter(self, env: gym.Env, action: Any) -> Array:
         base, proposed = self._base, self.box.clipped(action)
@@ -39,7 +39,7 @@ class OwnLink(Link):
             raise CCGSafeError(_BYPASSED)
         episodes, proposal = base.episodes, proposed * self.unit
         self._states, base.overlay.proposal = episodes.worlds.reported.copy(), proposal
-        self.method.filter(episodes.rows, self._states, proposal[None], episodes.worlds.readings)
+        episodes.filter(self.method, episodes.rows, proposal[None])
         return proposed
 
     def intervene(self) -> Array:
@@ -60,4 +60,5 @@ class OwnLink(Link):
     def explain(self, info: dict[str, Any], mismatched: bool) -> None:
         if info.get("collision"):
             worlds, name = self._base.episodes.worlds, self.shield.scenario.shield.method
-            info["collision_cause"] = collision_cause(worlds, 0, name, info["certified"], mismatched)
+            claims = info["certified"], info["stops_in_time"]
+            info["collision_cause"] = collision_cause(worlds, 0, name, *claims, mismatched)

@@ -120,10 +120,11 @@ def make_shielded(
     render_mode: str | None = None,
     tracks: str | PathLike[str] | None = None,
     fps: float | None = None,
+    map: str | PathLike[str] | None = None,
     **settings: Any,
 ) -> SafetyShield:
     """``NavigateEnv`` inside ``SafetyShield``, to which ``settings`` go."""
-    return SafetyShield(NavigateEnv(scenario, render_mode, tracks, fps), **settings)
+    return SafetyShield(NavigateEnv(scenario, render_mode, tracks, fps, map), **settings)
 
 
 make_shielded.metadata = NavigateEnv.metadata  # type: ignore[attr-defined]

@@ -51,10 +51,11 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         max_episode_steps: int | None = None,
         log: str | PathLike[str] | None = None,
         log_interventions: bool = False,
+        map: str | PathLike[str] | None = None,
     ) -> None:
         if not isinstance(num_envs, int | np.integer) or num_envs < 1:
             raise InputError(f"num_envs must be a whole number of at least 1, got {num_envs!r}")
-        self.scenario = resolve_scenario(scenario, tracks, fps)
+        self.scenario = resolve_scenario(scenario, tracks, fps, map)
         if max_episode_steps is not None:
             self.scenario = load_scenario(self.scenario, max_steps=max_episode_steps)
         self.num_envs, self.render_mode = int(num_envs), check_render_mode(render_mode, ["rgb_array"])
@@ -117,7 +118,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
                 self._randoms[row] = random = gym.utils.seeding.np_random(seed)[0]
             episodes.reset(row, seed, random)
             if self._method:
-                self._method.reset(row)
+                episodes.begin(self._method, row)
             if self._journal:
                 self._journal.begin(row, episodes.seeds[row])
             if self._overlays:
@@ -233,15 +234,15 @@ class ShieldedVectorEnv(NavigateVectorEnv):
 
     def _make_shield(self) -> Method:
         self._shield = make_method(self.scenario, self.num_envs)
-        self._shield.set_slots(self.episodes.worlds.slot_kinds)
+        self._shield.set_slots(self.episodes.slots_for(self._shield))
         self._shield.connect(self.episodes.input_limit, plant_cuts=True)
         return self._shield
 
     def _apply(self, rows: Array, active: Array, proposed: Array) -> dict[str, Any]:
         episodes, shield = self.episodes, self._shield
-        worlds, limit, outcomes = episodes.worlds, episodes.input_limit, shield.outcomes
+        limit, outcomes = episodes.input_limit, shield.outcomes
         inputs = proposed * limit
-        shield.filter(rows, worlds.reported, inputs, worlds.readings)
+        episodes.filter(shield, rows, inputs)
         intervened = outcomes["intervened"] & active
         if shield.schedules is None:
             applied = np.where(intervened[:, None], (shield.actions / limit).astype(np.float32), proposed)
@@ -263,6 +264,6 @@ class ShieldedVectorEnv(NavigateVectorEnv):
         if collision.any():
             causes, method = np.full(self.num_envs, None), self.scenario.shield.method
             for row in collision.nonzero()[0].tolist():
-                flags = infos["certified"][row], self._mismatched[row]
+                flags = infos["certified"][row], infos["stops_in_time"][row], self._mismatched[row]
                 causes[row] = collision_cause(self.episodes.worlds, row, method, *flags)
             add_infos(infos, collision, {"collision_cause": causes})

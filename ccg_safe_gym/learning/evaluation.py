@@ -16,6 +16,7 @@ from ccg_safe_gym.learning.envs import make_envs
 from ccg_safe_gym.learning.policies import Policy
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.scenario.site import NO_WALLS
 from ccg_safe_gym.sim.world import Worlds
 from ccg_safe_gym.verification.certificate_file import CertificateWriter
 
@@ -25,9 +26,18 @@ _TRACED = 3
 
 EPISODE = np.dtype(
     [
-        *((name, "i8") for name in ("steps", "interventions", "escape", "step", "none")),
+        *((name, "i8") for name in ("steps", "interventions", "escape", "step", "none", "stops_in_time")),
         *((name, "f8") for name in ("return", "clearance", "correction", "chatter")),
-        *((name, "?") for name in ("success", "collision", "began_with_escape", "certified_collision")),
+        *(
+            (name, "?")
+            for name in (
+                "success",
+                "collision",
+                "began_with_escape",
+                "certified_collision",
+                "moving_collision",
+            )
+        ),
         ("cause", "O"),
     ]
 )
@@ -43,6 +53,7 @@ class Trace:
     states: list[Array] = field(default_factory=list)
     ids: list[Array] = field(default_factory=list)
     positions: list[Array] = field(default_factory=list)
+    walls: Array = field(default_factory=lambda: NO_WALLS, kw_only=True)
 
     def record(self, worlds: Worlds, row: int) -> None:
         """Append the present sample of one world."""
@@ -127,7 +138,8 @@ def _run_batch(
     totals, before = np.zeros(envs.num_envs, EPISODE), None
     goals = worlds.records["goal"][:, :n].copy()
     traces = [
-        Trace(seed + k, goals[k], worlds.slot_kinds) for k in range(0 if first else min(count, _TRACED))
+        Trace(seed + k, goals[k], worlds.slot_kinds, walls=worlds.grounds.walls[k])
+        for k in range(0 if first else min(count, _TRACED))
     ]
     proofs: list[list[dict[str, Any]]] = [[] for _ in range(count)]
 
@@ -147,11 +159,13 @@ def _run_batch(
             totals["chatter"] += active * np.linalg.norm(applied - before, axis=1)
         for level in ("escape", "step", "none"):
             totals[level] += active & (guarantee == level)
+        totals["stops_in_time"] += infos.get("stops_in_time", 0)
         totals["interventions"] += infos.get("intervened", 0)
         totals["correction"] += infos.get("correction", 0.0)
         for row in infos["collision"].nonzero()[0]:
             cause = infos["collision_cause"][row] if "collision_cause" in infos else "unshielded"
             totals["cause"][row], totals["certified_collision"][row] = cause, cause == "unexplained"
+            totals["moving_collision"][row] = not worlds.records[row].hit_at_rest
         for row in active.nonzero()[0].tolist() if writer else ():
             if certificate := envs.certificate(row, states[row]):
                 proofs[row].append(certificate.to_dict())

@@ -8,23 +8,33 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.learning.path_following import PathFinder
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.dynamics import DifferentialDrive
 from ccg_safe_gym.sim.robots.seam import kind_of
 
-SCRIPTED = ("goal", "random", "ram")
+SCRIPTED = ("goal", "random", "ram", "path")
 POSITION_GAIN, VELOCITY_GAIN = 1.5, 4.0
 """The magnitudes of the paper's ``K`` and ``K1``, which it leaves open."""
 HEADING_GAIN = 2.0
 """Of a differential drive. It exceeds ``POSITION_GAIN``, or the robot could circle its goal."""
 
+_AIM, _PREVIEW = 0.35, 0.3
+"""``path`` aims this many scales ahead, and this many seconds further."""
+
+_BRAKING, _ARRIVAL = 1.0, 0.5
+_LINED_UP = 0.9
+"""With a larger error of its heading, in radians, a differential drive turns on the spot."""
+
 
 class ScriptedPolicy:
-    """One of ``goal``, ``random`` and ``ram``, for all the episodes of a batch.
+    """One of ``goal``, ``random``, ``ram`` and ``path``, for all the episodes of a batch.
 
     ``goal`` is the paper's nominal controller, shortened to the limits with its direction kept; for a
     differential drive it is a heading controller. ``ram`` applies full effort towards the nearest obstacle,
     as the observation shows it. ``random`` is uniform in the box of the input limits, from a stream that the
-    episode's seed determines.
+    episode's seed determines. ``path`` follows a shortest path with clearance, and slows for its bends; with
+    nothing static in the plane it is ``goal``.
     """
 
     def __init__(self, name: str, episodes: Episodes) -> None:
@@ -32,9 +42,15 @@ class ScriptedPolicy:
             raise InputError(f"no scripted policy is called {name!r}; the names are {', '.join(SCRIPTED)}")
         self.name, self.deterministic, self._episodes = name, name != "random", episodes
         self._randoms: dict[int, np.random.Generator] = {}
+        self._finder = PathFinder(episodes) if name == "path" and PathFinder.is_needed(episodes) else None
         agent = episodes.worlds.agent
         # Gains fall as the loop gets slower. At second order the delay lies within two loops.
         self._lag = episodes.scenario.dt + agent.dynamics.order * agent.imperfections.delay
+        self._scale = agent.scale(episodes.scenario.dt)
+        self._top = agent.top_speed if agent.top_speed < np.inf else agent.input_limit.min() / 2
+        self._horizon = max(
+            self._top**2 / (_BRAKING * agent.braking), self._top * (_PREVIEW + self._lag), self._scale
+        )
 
     def __call__(self, observation: Any = None) -> Array:
         """The actions for the current state, one in each row."""
@@ -45,18 +61,59 @@ class ScriptedPolicy:
         if self.name == "ram":
             first = episodes.layout.first_obstacle + 2
             wanted = 1e6 * episodes.observations[:, first : first + n]
+        elif self._finder and isinstance(agent.dynamics, DifferentialDrive):
+            return _admissible(agent, self._pursue(self._finder)).astype(np.float32)
         else:
-            wanted = self._towards_goal()
+            wanted = self._tracking(self._along_path(self._finder) if self._finder else self._towards_goal())
         gain = HEADING_GAIN * min(1.0, 0.5 / (POSITION_GAIN * self._lag))
         return _admissible(agent, kind_of(agent).steer(agent, states, wanted, gain)).astype(np.float32)
 
     def _towards_goal(self) -> Array:
-        """The velocity ``v* = K (goal - p)``, or at second order the acceleration ``K1 (v* - v)``."""
+        """The velocity ``v* = K (goal - p)``."""
         worlds = self._episodes.worlds
-        agent, n = worlds.agent, worlds.agent.dimension
-        velocity = min(POSITION_GAIN, 0.5 / self._lag) * (
-            worlds.records["goal"][:, :n] - worlds.reported[:, :n]
+        n = worlds.agent.dimension
+        return min(POSITION_GAIN, 0.5 / self._lag) * (worlds.records["goal"][:, :n] - worlds.reported[:, :n])
+
+    def _pace(self, sight: Array) -> Array:
+        """The speed from which the agent can slow down in good time for where the way bends out of sight."""
+        agent, apart = self._episodes.worlds.agent, np.linalg.norm(self._towards_goal(), axis=1)
+        speed = np.minimum(np.sqrt(_BRAKING * agent.braking * sight), sight / (_PREVIEW + self._lag))
+        return np.minimum(
+            np.where(np.isinf(sight), np.maximum(apart, _ARRIVAL * self._top), speed), self._top
         )
+
+    def _along_path(self, finder: PathFinder) -> Array:
+        """The velocity along the way, from where the agent will be when its action takes effect."""
+        worlds = self._episodes.worlds
+        agent, states = worlds.agent, worlds.reported
+        velocity = states[:, 2:] if states.shape[1] == 4 else np.zeros((len(states), 2))
+        reach = self._scale * _AIM + np.linalg.norm(velocity, axis=1) * _PREVIEW
+        aim, sight = finder.bearings(states[:, :2] + self._lag * velocity, reach, self._horizon)
+        return (
+            aim * (self._pace(sight) / (np.linalg.norm(aim, axis=1) + 1e-12 * agent.input_limit[0]))[:, None]
+        )
+
+    def _pursue(self, finder: PathFinder) -> Array:
+        """A differential drive's commands: pure pursuit, which turns on the spot where it must."""
+        agent, (x, y, heading, speed, turn_rate) = (
+            self._episodes.worlds.agent,
+            self._episodes.worlds.reported.T,
+        )
+        heading = heading + self._lag * turn_rate
+        places = np.column_stack(
+            [x + self._lag * speed * np.cos(heading), y + self._lag * speed * np.sin(heading)]
+        )
+        aim, sight = finder.bearings(places, self._scale * _AIM + np.abs(speed) * _PREVIEW, self._horizon)
+        error = (np.arctan2(aim[:, 1], aim[:, 0]) - heading + np.pi) % (2 * np.pi) - np.pi
+        curvature, most = 2 * np.sin(error) / (np.linalg.norm(aim, axis=1) + 1e-12), agent.input_limit[1]
+        pace = np.minimum(self._pace(sight), 0.8 * most / (np.abs(curvature) + 1e-12))
+        pace *= np.clip(_LINED_UP - np.abs(error), 0.0, _LINED_UP / 2) / (_LINED_UP / 2)
+        turning = pace * curvature + min(HEADING_GAIN, 0.5 / self._lag) * error * (1 - pace / self._top)
+        return np.column_stack([pace, np.clip(turning, agent.inputs.lower[1], agent.inputs.upper[1])])
+
+    def _tracking(self, velocity: Array) -> Array:
+        """That velocity, or at second order the acceleration ``K1 (v* - v)``."""
+        worlds, agent = self._episodes.worlds, self._episodes.worlds.agent
         if (velocities := kind_of(agent).velocities) is None:
             return velocity
         if len(agent.velocity_limit) == agent.dimension and np.isfinite(agent.velocity_limit).all():
@@ -85,7 +142,7 @@ def _shortened(vectors: Array) -> Array:
 
 
 def scripted_policy(name: str, env: Any) -> Callable[[Any], Array]:
-    """Return ``policy(observation) -> action`` for ``"goal"``, ``"random"`` or ``"ram"``.
+    """Return ``policy(observation) -> action`` for ``"goal"``, ``"random"``, ``"ram"`` or ``"path"``.
 
     ``env`` is a navigation env or vector env, wrapped or not. The policy reads the reported state from it,
     so it works under observation wrappers too.

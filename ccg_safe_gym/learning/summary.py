@@ -48,6 +48,7 @@ def summarise(evaluation: Evaluation) -> dict[str, Any]:
     least = float(episodes["clearance"].min())
     row |= {
         "certified_collisions": int(episodes["certified_collision"].sum()),
+        "moving_collisions": int(episodes["moving_collision"].sum()),
         "escape_collisions": int((collision & episodes["began_with_escape"]).sum()),
         "collision_causes": evaluation.causes,
         "steps": steps,
@@ -60,7 +61,8 @@ def summarise(evaluation: Evaluation) -> dict[str, Any]:
         "chatter": float(episodes["chatter"].sum()) / (steps - total) if steps > total else None,
     }
     return row | {
-        f"{level}_share": int(episodes[level].sum()) / steps for level in ("escape", "step", "none")
+        f"{level}_share": int(episodes[level].sum()) / steps
+        for level in ("escape", "step", "none", "stops_in_time")
     }
 
 

@@ -83,7 +83,7 @@ def _make_env(scenario: Scenario, recipe: Recipe, shield: str, log: Path | None)
     envs = SB3VecEnv(make_envs(scenario, shield, recipe.envs, log=log))
     shown = (
         Mirror(envs, recipe.mirrored)
-        if recipe.mirrored and can_mirror(envs.envs.episodes.worlds.agent)
+        if recipe.mirrored and can_mirror(envs.envs.episodes.worlds.agent) and not envs.envs.scenario.lidar
         else envs
     )
     gamma = recipe.arguments.get("gamma", 0.99)

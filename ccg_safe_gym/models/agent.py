@@ -9,8 +9,10 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.dynamics import (
+    DifferentialDrive,
     DoubleIntegrator,
     Dynamics,
+    Omnidirectional,
     SecondOrderDynamics,
     SingleIntegrator,
     Unicycle,
@@ -67,6 +69,7 @@ class AgentModel:
         inputs: The admissible inputs.
         velocity_limit: Largest magnitude of each entry of ``z``; infinite for no limit, and empty for a
             first-order agent.
+        rest_speed: As declared, or None.
     """
 
     dynamics: Dynamics
@@ -74,6 +77,7 @@ class AgentModel:
     inputs: InputSet
     velocity_limit: Array
     imperfections: Imperfections
+    rest_speed: float | None = None
 
     @cached_property
     def input_limit(self) -> Array:
@@ -123,6 +127,25 @@ class AgentModel:
     def is_integrator(self) -> bool:
         """Whether it is a single or a double integrator. A subclass may differ, so it does not count."""
         return type(self.dynamics) in (SingleIntegrator, DoubleIntegrator)
+
+    @cached_property
+    def top_speed(self) -> float:
+        """Bounds the speed of the position, with the disturbance; infinite if nothing is known to."""
+        flaws, dynamics = self.imperfections, self.dynamics
+        push = radius_bound(flaws.disturbance) if flaws.disturbance else 0.0
+        if type(dynamics) is DoubleIntegrator:
+            return float(np.linalg.norm(self.velocity_limit))
+        if type(dynamics) not in (SingleIntegrator, Omnidirectional, Unicycle, DifferentialDrive):
+            return np.inf
+        speed = np.linalg.norm(self.input_limit[:1] if self.has_heading else self.input_limit)
+        return min(float(speed), self.inputs.radius) + push
+
+    @cached_property
+    def braking(self) -> float:
+        """About the deceleration that it has in every direction; infinite if it stops at once."""
+        if isinstance(self.dynamics, VelocityCommanded):
+            return float(self.dynamics.acceleration_limit[: 1 if self.has_heading else None].min())
+        return np.inf if self.dynamics.order == 1 else float(self.input_limit.min())
 
     def scale(self, dt: float) -> float:
         """The length that margins and tolerances are measured in: 1 m for a robot of ordinary size.

@@ -2,6 +2,9 @@
 
 HEADROOM = 0.999
 """The share of each limit that an escape plans to use; the rest corrects rounding."""
+REST_SHARE = 0.98
+"""The share of the rest speed below which a tube counts as at rest; the remainder covers straying."""
+
 CUT_SLACK = 2e-7
 """An input that the velocity limit cuts by less than this share counts as uncut, like a rounded one."""
 

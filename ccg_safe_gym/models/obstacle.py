@@ -26,6 +26,9 @@ class ObstacleModel:
             so the velocity is then the second half of the state.
         held_input: Whether the input is constant between samples.
         latency: A measurement shows the state of this many seconds before its sample.
+        within: Holds the position at all times, or None.
+        sensor_range, max_missed: While the position is this near the agent's, no more measurements than
+            this are missed in a row.
     """
 
     F: Array
@@ -40,6 +43,9 @@ class ObstacleModel:
     velocity: CCG | None
     held_input: bool
     latency: float = 0.0
+    within: CCG | None = None
+    sensor_range: float = np.inf
+    max_missed: int = 0
 
     @cached_property
     def W(self) -> CCG:
@@ -50,6 +56,11 @@ class ObstacleModel:
     def is_static(self) -> bool:
         """Whether the obstacle cannot move."""
         return not (self.F.any() or self.W.G.any() or self.W.c.any())
+
+    @property
+    def velocities(self) -> CCG | None:
+        """Holds the velocity at all times, or None if only its estimate bounds it."""
+        return self.velocity or (None if (self.E @ self.F).any() else self.E @ self.W)
 
     @cached_property
     def measures_state(self) -> bool:

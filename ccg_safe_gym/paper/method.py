@@ -4,12 +4,14 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.estimation.bounds import UNKNOWN
+from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import FAR, NONE
 from ccg_safe_gym.paper.estimator import UNDECLARED, PaperEstimator
 from ccg_safe_gym.paper.feedback import PaperFeedback
 from ccg_safe_gym.paper.obstacle import BarrierKind, ObstacleBarrier
+from ccg_safe_gym.paper.site import SiteBarriers
 from ccg_safe_gym.paper.taylor import taylor_row
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
@@ -25,6 +27,9 @@ class PaperMethod(Method):
         self._kinds: list[BarrierKind] = []
         super().__init__(scenario, count)
         spec = scenario.shield.paper
+        if scenario.shield.uses == "scan":
+            raise ScenarioError("the paper's method takes no scan", ("shield", "uses"))
+        self._sites = [SiteBarriers(self.site.pieces(), self.cover(), spec.gamma)] * count
         if not self.agent.is_ideal:  # A real robot is read and commanded once an interval.
             spec = spec.model_copy(update={"substeps": 1})
         self._feedback = PaperFeedback(self.agent, spec, scenario.dt)
@@ -40,6 +45,15 @@ class PaperMethod(Method):
             BarrierKind(estimator, bounds.body, shield.paper.gamma, shield.paper.reject_updates)
         )
         return index
+
+    def furnish(self, row: int, walls: Array, removed: tuple[int, ...] = ()) -> None:
+        if walls is not self.walls[row] or removed != self.removed[row]:
+            super().furnish(row, walls, removed)
+            gamma = self.scenario.shield.paper.gamma
+            self._sites[row] = SiteBarriers(self.site.pieces(walls, removed), self.cover(), gamma)
+
+    def look(self, rows: Array, states: Array, scans: Array) -> None:
+        """The paper has no lidar."""
 
     def reset(self, row: int) -> None:
         super().reset(row)
@@ -62,7 +76,7 @@ class PaperMethod(Method):
                 )
                 asked = agent.inputs.cut(proposals[row]) if self.plant_cuts else proposals[row]
                 correction = float(np.linalg.norm((self.actions[row] - asked) / limit))
-            flags = correction > 0, infeasible, failed or not converged, restarted.any(), False
+            flags = correction > 0, infeasible, failed or not converged, restarted.any(), False, False
             self.outcomes[row] = NONE, barrier if len(taylor) else FAR, correction, *flags
 
     def _expand(self, row: int, position: Array, readings: Readings, restarted: Array) -> tuple[Array, bool]:
@@ -81,6 +95,9 @@ class PaperMethod(Method):
             if h is not None:
                 taylor.append(taylor_row(h))
                 converged &= h.converged
+        for h in self._sites[row].near(position):
+            taylor.append(taylor_row(h))
+            converged &= h.converged
         return np.array(taylor).reshape(-1, len(position) + 2), converged
 
     def estimate(self, row: int, slot: int) -> CCG:

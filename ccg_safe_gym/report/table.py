@@ -21,7 +21,7 @@ def _rate(row: Row, name: str) -> str:
 
 
 def _number(key: str, pattern: str) -> Callable[[Row], str]:
-    return lambda row: "-" if row[key] is None else pattern.format(row[key])
+    return lambda row: "-" if row.get(key) is None else pattern.format(row[key])
 
 
 FIGURES: dict[str, Callable[[Row], str]] = {
@@ -31,6 +31,7 @@ FIGURES: dict[str, Callable[[Row], str]] = {
     "collision": lambda row: _rate(row, "collision"),
     "timeout": lambda row: _rate(row, "timeout"),
     "certified collisions": _number("certified_collisions", "{}"),
+    "moving collisions": _number("moving_collisions", "{}"),
     "return": _number("mean_return", "{:.2f}"),
     "time to goal": _number("time_to_goal", "{:.2f} s"),
     "least clearance": _number("least_clearance", "{:.3f} m"),
@@ -38,6 +39,7 @@ FIGURES: dict[str, Callable[[Row], str]] = {
     "intervention size": _number("mean_correction", "{:.2f}"),
     "chatter": _number("chatter", "{:.3f}"),
     "escape/step/none": lambda row: "/".join(f"{row[f'{g}_share']:.0%}" for g in ("escape", "step", "none")),
+    "stops in time": _number("stops_in_time_share", "{:.1%}"),
 }
 
 

@@ -39,6 +39,7 @@ def build_agent(scenario: Scenario) -> AgentModel:
         _input_set(spec, dynamics, inputs),
         _each(spec.velocity_limit or np.inf, velocities, "velocity_limit"),
         _imperfections(scenario, dynamics, inputs if isinstance(dynamics, VelocityCommanded) else velocities),
+        spec.rest_speed,
     )
 
 

@@ -1,5 +1,6 @@
 """Turn a scenario's sections into models. Nothing here calls an optimiser."""
 
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,10 @@ def dimension_of(scenario: Scenario) -> int:
     return 2
 
 
-def build_set(spec: SetSpec | None, dimension: int, field: Field) -> CCG:
+def build_set(spec: SetSpec | None, dimension: int, field: Field, *, hull: bool = False) -> CCG:
     """Make the set at ``field``; a missing one is the origin."""
     try:
-        return CCG.point(np.zeros(dimension)) if spec is None else spec.build(dimension)
+        return CCG.point(np.zeros(dimension)) if spec is None else spec.build(dimension, hull=hull)
     except InputError as error:
         raise ScenarioError(str(error), field) from None
 
@@ -38,9 +39,26 @@ def obstacle_specs(scenario: Scenario) -> list[ObstacleSpec]:
     return [*scenario.obstacles, *([person_spec(scenario.crowd)] if scenario.crowd else [])]
 
 
+def first_ids(scenario: Scenario) -> list[int]:
+    """The id of the first obstacle of each entry, and after them the first id that is free."""
+    return list(accumulate((spec.total for spec in scenario.obstacles), initial=0))
+
+
+def tracked_obstacles(scenario: Scenario) -> dict[int, int]:
+    """The kind of each obstacle that has an estimate, by id. They fill the first slots in this order."""
+    entries = enumerate(zip(scenario.obstacles, first_ids(scenario), strict=False))
+    return {first + k: kind for kind, (spec, first) in entries for k in range(spec.tracked)}
+
+
+def fixed_obstacles(scenario: Scenario) -> dict[int, list[float]]:
+    """The place of each obstacle that is part of the static world, by id."""
+    entries = zip(scenario.obstacles, first_ids(scenario), strict=False)
+    return {number: place for spec, first in entries for number, place in enumerate(spec.places or (), first)}
+
+
 def person_spec(crowd: CrowdSpec) -> ObstacleSpec:
     """What the shield assumes of each recorded person."""
-    sensor = SensorSpec(noise=crowd.noise)
+    sensor = SensorSpec(noise=crowd.noise, range=crowd.range)
     return ObstacleSpec(count=0, body=crowd.body, model="velocity", input=crowd.velocity, sensor=sensor)
 
 
@@ -48,7 +66,7 @@ def build_obstacle(spec: ObstacleSpec, dimension: int, field: Field = ()) -> Obs
     """Make the model of one kind of obstacle."""
     F, B, E = _motion(spec, dimension, field)
     if spec.model == "static":
-        for key in ("input", "start_velocity"):
+        for key in ("input", "start_velocity", "route"):
             if getattr(spec, key) is not None:
                 raise ScenarioError("a static obstacle has none; set model to make it move", (*field, key))
     elif spec.input is None and isinstance(spec.model, str):
@@ -69,7 +87,7 @@ def build_obstacle(spec: ObstacleSpec, dimension: int, field: Field = ()) -> Obs
         B=B,
         E=E,
         C=C,
-        body=build_set(spec.body, dimension, (*field, "body")),
+        body=build_set(spec.body, dimension, (*field, "body"), hull=True),
         inputs=build_set(spec.input, B.shape[1], (*field, "input")),
         V=build_set(sensor.noise, len(C), (*field, "sensor", "noise")),
         X0=X0,
@@ -77,6 +95,9 @@ def build_obstacle(spec: ObstacleSpec, dimension: int, field: Field = ()) -> Obs
         velocity=build_set(spec.velocity, dimension, (*field, "velocity")) if spec.velocity else None,
         held_input=spec.held_input,
         latency=sensor.latency,
+        within=build_set(spec.within, dimension, (*field, "within")) if spec.within else None,
+        sensor_range=sensor.range or np.inf,
+        max_missed=sensor.misses,
     )
 
 

@@ -8,6 +8,7 @@ from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, build_set, person_spec
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, MAX_OBSTACLES, ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.site_checks import check_confinement, check_site
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import radius_bound
 
@@ -30,15 +31,17 @@ def check_scenario(scenario: Scenario) -> None:
     ):
         if shape is not None:
             _check_set(shape, ("agent", *path))
-    total = sum(spec.count for spec in scenario.obstacles)
+    total = sum(spec.total for spec in scenario.obstacles)
     if total > MAX_OBSTACLES:
         raise ScenarioError(f"has {total} obstacles in all; the limit is {MAX_OBSTACLES}", ("obstacles",))
+    total = sum(spec.tracked for spec in scenario.obstacles)
     if total * scenario.shield.horizon > MAX_WINDOW_SAMPLES:
         reason = f"times {total} obstacles is over the limit of {MAX_WINDOW_SAMPLES}"
         raise ScenarioError(reason, ("shield", "horizon"))
     for index, spec in enumerate(scenario.obstacles):
         check_obstacle(spec, scenario.dt, agent.dimension, ("obstacles", index))
         _check_start(scenario, agent, index)
+    check_site(scenario, agent)
     if scenario.crowd:
         if agent.dimension != 2:
             raise ScenarioError(
@@ -55,8 +58,9 @@ def check_scenario(scenario: Scenario) -> None:
 def check_obstacle(spec: ObstacleSpec, dt: float, dimension: int, field: Field) -> None:
     """Check one kind of obstacle."""
     model = build_obstacle(spec, dimension, field)
+    check_confinement(spec, model, field)
     first_velocity = build_set(spec.start_velocity, dimension, (*field, "start_velocity"))
-    sets = {"body": model.body, "input": model.inputs, "velocity": model.velocity}
+    sets = {"body": model.body, "input": model.inputs, "velocity": model.velocity, "within": model.within}
     for key, shape in {**sets, "start_velocity": first_velocity, "start": model.X0}.items():
         if shape is not None:
             _check_set(shape, (*field, key))
@@ -96,7 +100,7 @@ def _check_start(scenario: Scenario, agent: AgentModel, index: int) -> None:
     """Refuse a fixed start inside a fixed obstacle. Drawn ones are tried when an episode starts."""
     spec = scenario.obstacles[index]
     model = build_obstacle(spec, agent.dimension)
-    if scenario.agent.start is None or model.X0 is None or not spec.count:
+    if scenario.agent.start is None or model.X0 is None or not spec.tracked or spec.body.polygon:
         return
     start = build_set(scenario.agent.start, agent.dimension, ())
     position = model.E @ model.X0

@@ -2,16 +2,21 @@
 
 import difflib
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._resources import data_folder
-from ccg_safe_gym.errors import ScenarioError
+from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.scenario.build import dimension_of
 from ccg_safe_gym.scenario.consistency import check_obstacle, check_scenario
 from ccg_safe_gym.scenario.document import Document, Field, read_document
+from ccg_safe_gym.scenario.fields import SetSpec
+from ccg_safe_gym.scenario.readers.maps import read_map
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.site import wall_rows
+from ccg_safe_gym.scenario.site_schema import WallSpec
 from ccg_safe_gym.scenario.validation import validate
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -40,6 +45,8 @@ def load_scenario(source: ScenarioSource, **overrides: Any) -> Scenario:
     data = {"name": Path(document.path).stem, **document.data}
     if isinstance(crowd := data.get("crowd"), dict) and isinstance(crowd.get("tracks"), str):
         data["crowd"] = {**crowd, "tracks": os.path.join(os.path.dirname(document.path), crowd["tracks"])}
+    if isinstance(data.get("map"), str):
+        data["map"] = os.path.join(os.path.dirname(document.path), data["map"])
     try:
         return _checked(_merged(data, overrides))
     except ScenarioError as error:
@@ -84,12 +91,30 @@ def load_obstacle(source: Mapping[str, Any] | ObstacleSpec, scenario: Scenario) 
     return spec
 
 
+def load_walls(walls: Iterable[Any]) -> Array:
+    """Check walls that are written as in a scenario, and return their rows."""
+    if not isinstance(walls, Iterable) or isinstance(walls, str | Mapping):
+        raise ScenarioError(f"must be a list of walls, got {walls!r:.80}", ("walls",))
+    return wall_rows([validate(WallSpec, wall, ("walls", k)) for k, wall in enumerate(walls)])
+
+
 def _merged(base: Mapping[str, Any] | Scenario, overrides: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in overrides.items():
         section = merged.get(key)
         is_section = (
-            key in ("agent", "crowd", "shield", "paper", "state_error", "reward", "observation")
+            key
+            in (
+                "agent",
+                "crowd",
+                "shield",
+                "paper",
+                "state_error",
+                "reward",
+                "observation",
+                "lidar",
+                "layout",
+            )
             and section is not None
         )
         merged[key] = _merged(section or {}, value) if is_section and isinstance(value, Mapping) else value
@@ -97,8 +122,24 @@ def _merged(base: Mapping[str, Any] | Scenario, overrides: Mapping[str, Any]) ->
 
 
 def _checked(data: dict[str, Any]) -> Scenario:
+    if isinstance(data.get("map"), os.PathLike):
+        data["map"] = os.fspath(data["map"])
     scenario = validate(Scenario, data)
+    if isinstance(scenario.map, str):
+        try:
+            scenario = scenario.model_copy(update={"map": read_map(scenario.map)})
+        except InputError as error:
+            raise ScenarioError(str(error), ("map",)) from None
     check_scenario(scenario)
+    if dimension_of(scenario) != 2:  # The static world is planar, so each place becomes an entry.
+        entries = [
+            spec.model_copy(update={"at": None, "count": 1, "start": SetSpec(center=place)})
+            if place
+            else spec
+            for spec in scenario.obstacles
+            for place in spec.at or [[]]
+        ]
+        scenario = scenario.model_copy(update={"obstacles": entries})
     if scenario.crowd and scenario.crowd.tracks:  # A stored scenario must find its recording from anywhere.
         crowd = scenario.crowd.model_copy(update={"tracks": os.path.abspath(scenario.crowd.tracks)})
         return scenario.model_copy(update={"crowd": crowd})

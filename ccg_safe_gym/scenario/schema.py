@@ -7,6 +7,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from ccg_safe_gym.models.dynamics import Dynamics
 from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size, Vector
+from ccg_safe_gym.scenario.site_schema import LayoutSpec, LidarSpec, MapSpec, WallSpec
 
 MAX_OBSTACLES = 10_000
 MAX_HORIZON = 500
@@ -66,6 +67,8 @@ class AgentSpec(Section):
     disturbance: SetSpec | None = None
     """Added to a double integrator's acceleration, and to any other agent's velocity."""
     state_error: StateErrorSpec | None = None
+    rest_speed: Positive | None = None
+    """Slower than this, at every point of the body, counts as at rest. `check` prints the default."""
     distribution: Literal["uniform", "boundary"] = "uniform"
     """Simulator only: where in their bounds the disturbance and the state error are drawn."""
     start: SetSpec | None = None
@@ -101,10 +104,19 @@ class SensorSpec(Section):
     """V, the bound on the noise; none by default."""
     latency: Size = 0.0
     """A measurement shows the state of this many seconds ago."""
+    range: Positive | None = None
+    """Promises a measurement whenever the obstacle's position is this near the agent's, and none beyond."""
+    max_missed: Annotated[int, Field(ge=0, le=MAX_DELAY_STEPS)] | None = None
+    """With range: how many measurements in a row may be missed within it; 0, or 3 with dropout."""
     distribution: Literal["uniform", "boundary"] = "uniform"
     """Simulator only: where in V the noise is drawn."""
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """Simulator only: the probability that a measurement after the first is missed."""
+
+    @property
+    def misses(self) -> int:
+        """``max_missed``, or its default."""
+        return 3 * bool(self.dropout) if self.max_missed is None else self.max_missed
 
 
 class ObstacleSpec(Section):
@@ -126,8 +138,32 @@ class ObstacleSpec(Section):
     """The first position, or the whole first state of a linear model. Unknown when left out."""
     start_velocity: SetSpec | None = None
     """The first velocity. Left out, the shield assumes nothing of it, and the simulator starts at rest."""
-    behaviour: Literal["constant", "random", "bang_bang", "pursue", "intercept"] = "random"
+    at: Annotated[Matrix, Field(max_length=MAX_OBSTACLES)] | None = None
+    """One exactly known static obstacle at each of these places."""
+    within: SetSpec | None = None
+    """Its position never leaves this set."""
+    behaviour: Literal["constant", "random", "bang_bang", "pursue", "intercept", "patrol"] = "random"
     """Simulator only: how the input is chosen within its bound."""
+    route: Annotated[Matrix, Field(min_length=2)] | None = None
+    """Simulator only: the places that a patrol visits in turn, and then again."""
+
+    @property
+    def places(self) -> list[list[float]] | None:
+        """Where it stands, if it is part of the static world: given by ``at``, or a polygon at a point."""
+        known = self.model == "static" and self.sensor is None and self.start and self.start.is_point
+        if self.at is None and self.body.polygon and known and self.start and self.start.center:
+            return [self.start.center] * self.count
+        return self.at
+
+    @property
+    def total(self) -> int:
+        """How many obstacles, and so ids, the entry stands for."""
+        return self.count if self.at is None else len(self.at)
+
+    @property
+    def tracked(self) -> int:
+        """How many of them have an estimate."""
+        return self.count if self.places is None else 0
 
 
 class CrowdSpec(Section):
@@ -142,6 +178,8 @@ class CrowdSpec(Section):
     """The declared bound on a person's velocity. A recording may break it."""
     noise: SetSpec = SetSpec(ball=0.05)
     """The bound on the noise of a measured position."""
+    range: Positive | None = None
+    """The range of the sensor; none by default."""
     crossing: Positive = 10.0
     """The distance from start to goal."""
 
@@ -184,6 +222,10 @@ class ShieldSpec(Section):
     """The shield's settings."""
 
     method: Literal["certified", "paper"] = "certified"
+    promise: Literal["escape", "stop"] = "escape"
+    """escape keeps an endless escape where there is one; stop never gives up progress for one."""
+    uses: Literal["all", "scan", "known"] = "all"
+    """scan: the lidar alone. known: the walls, the map and the obstacles, without the lidar."""
     horizon: Annotated[int, Field(ge=0, le=MAX_HORIZON)] = 5
     """N: how many earlier samples an estimate uses."""
     lookahead: Positive | None = None
@@ -232,12 +274,40 @@ class Scenario(Section):
     max_steps: Annotated[int, Field(ge=1, le=10**9)] = 300
     agent: AgentSpec
     obstacles: list[ObstacleSpec] = Field(default_factory=list)
+    walls: list[WallSpec] = Field(default_factory=list)
+    map: MapSpec | str | None = None
+    """A ROS map_server file, relative to the scenario file."""
+    layout: LayoutSpec | None = None
+    lidar: LidarSpec | None = None
     start_distance: Size = 0.0
     """The least distance from the agent's start to the position of an obstacle that is drawn from a set."""
     crowd: CrowdSpec | None = None
     shield: ShieldSpec = ShieldSpec()
     reward: RewardSpec = RewardSpec()
     observation: ObservationSpec = ObservationSpec()
+
+    @property
+    def has_walls(self) -> bool:
+        """Whether it has walls, a map or a layout, so that progress follows the shortest path."""
+        return bool(self.walls or self.map or self.layout)
+
+    @property
+    def has_site(self) -> bool:
+        """Whether it has those, or obstacles that are part of the static world."""
+        return self.has_walls or any(spec.places for spec in self.obstacles)
+
+    def as_shielded(self) -> "Scenario":
+        """The part of the scenario that ``shield.uses`` lets the shield know."""
+        if self.shield.uses == "scan":
+            unknown: dict[str, Any] = {
+                "obstacles": [],
+                "walls": [],
+                "map": None,
+                "layout": None,
+                "crowd": None,
+            }
+            return self.model_copy(update=unknown)
+        return self.model_copy(update={"lidar": None}) if self.shield.uses == "known" else self
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data with every default filled in, which ``load_scenario`` reads back."""

@@ -38,8 +38,12 @@ class SetTable:
         """
         if shape is None:
             return NO_SET
+        return self.add_numbers(_encode(shape, inner))
+
+    def add_numbers(self, numbers: Array) -> int:
+        """Append any numbers, and return their offset."""
         offset = len(self.numbers)
-        self.numbers = np.concatenate([self.numbers, _encode(shape, inner)])
+        self.numbers = np.concatenate([self.numbers, numbers])
         return offset
 
     def centre(self, at: int) -> Array:

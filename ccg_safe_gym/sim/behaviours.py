@@ -4,17 +4,21 @@ import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym._compiled.linalg import copy, multiply, multiply_transposed, squared_distance
+from ccg_safe_gym._compiled.linalg import copy, multiply, multiply_transposed, normalise, squared_distance
 from ccg_safe_gym.sets.compiled import NO_SET, support
-from ccg_safe_gym.sim.geometry import pull_inside
+from ccg_safe_gym.sim.confinement import confine, keep_velocity
+from ccg_safe_gym.sim.geometry import pull_inside, reach_of
 from ccg_safe_gym.sim.latency import remember
 from ccg_safe_gym.sim.sampling import draw_extreme, draw_point, uniform
 from ccg_safe_gym.sim.state import (
     BANG_BANG,
+    CONSTANT,
     DECISIONS,
     INTERCEPT,
+    PATROL,
     PURSUE,
     RANDOM,
+    Ground,
     Kind,
     Obstacle,
     Rules,
@@ -25,6 +29,8 @@ from ccg_safe_gym.sim.state import (
 _SWITCH_PROBABILITY = 0.25
 _LEAD_SECONDS_PER_METRE = 0.5
 _LONGEST_LEAD = 2.0
+_ARRIVED = 0.02
+"""A waypoint is reached within this many scales."""
 
 
 @kernel
@@ -49,6 +55,28 @@ def _chase(rules: Rules, sets: Array, kind: Kind, obstacle: Obstacle, agent: Arr
     support(sets, kind.input_set, aim, obstacle.input, 1.0)
 
 
+@kernel
+def _patrol(rules: Rules, sets: Array, kind: Kind, obstacle: Obstacle, scratch: Scratch) -> None:
+    """Head for the next waypoint as fast as the bounds allow, and with inertia so as to stop there."""
+    n, x, aim, u = rules.dimension, obstacle.state, scratch.direction, obstacle.input
+    if squared_distance(sets[kind.route + n * obstacle.waypoint :], x, n) <= (_ARRIVED * rules.scale) ** 2:
+        obstacle.waypoint = (obstacle.waypoint + 1) % kind.waypoints
+    for i in range(n):
+        aim[i] = sets[kind.route + n * obstacle.waypoint + i] - x[i]
+    left, most = normalise(aim, n), reach_of(sets, kind.input_set)
+    speed = min(left / (3 * rules.dt), math.sqrt(kind.braking * left)) if kind.braking else left / rules.dt
+    for i in range(n):
+        u[i] = speed * aim[i]
+    if kind.velocity != NO_SET:
+        pull_inside(rules, sets, kind.velocity, u, False, scratch.probe)
+    for i in range(n if kind.braking else 0):
+        u[i] = (u[i] - x[n + i]) / rules.dt
+    size = normalise(u, n)
+    for i in range(n):
+        u[i] *= min(size, most)
+    pull_inside(rules, sets, kind.input_set, u, False, scratch.probe)
+
+
 @inlined
 def choose_input(
     rules: Rules, sets: Array, kind: Kind, world: World, obstacle: Obstacle, agent: Array, scratch: Scratch
@@ -58,29 +86,27 @@ def choose_input(
         draw_point(world, sets, kind.input_set, obstacle.input, scratch.direction)
     elif kind.behaviour == PURSUE or kind.behaviour == INTERCEPT:
         _chase(rules, sets, kind, obstacle, agent, scratch)
+    elif kind.behaviour == PATROL:
+        _patrol(rules, sets, kind, obstacle, scratch)
 
 
 @inlined
 def move(
-    rules: Rules, sets: Array, kind: Kind, world: World, obstacle: Obstacle, past: Array, scratch: Scratch
+    rules: Rules, ground: Ground, kind: Kind, world: World, obstacle: Obstacle, past: Array, scratch: Scratch
 ) -> None:
     """Advance one obstacle by ``x <- Phi x + GammaB u``, leaving the nodes in ``scratch.path``."""
     n, x, applied, after = rules.dimension, obstacle.state, scratch.applied, scratch.after
     decisions = 1 if kind.held or kind.static else DECISIONS
-    span, node = rules.dt / decisions, 0
+    sets, span, node = ground.sets, rules.dt / decisions, 0
     copy(obstacle.position, scratch.path[0], n)
     for decision in range(decisions):
         if kind.behaviour == BANG_BANG and (uniform(world) < _SWITCH_PROBABILITY or world.step + node == 0):
             draw_extreme(world, sets, kind.input_set, obstacle.input, scratch.direction)
         copy(obstacle.input, applied, kind.inputs)
         if kind.velocity != NO_SET:
-            # Both sets are convex and the input set holds zero, so this respects both throughout the span.
-            for i in range(n):
-                after[i] = x[n + i] + span * applied[i]
-            if pull_inside(rules, sets, kind.velocity, after, True, scratch.probe):
-                for i in range(n):
-                    applied[i] = (after[i] - x[n + i]) / span
-                pull_inside(rules, sets, kind.input_set, applied, False, scratch.probe)
+            keep_velocity(rules, sets, kind, x[:], span, scratch)
+        if kind.confined and confine(rules, ground, kind, x[:], span, scratch) and kind.behaviour == CONSTANT:
+            draw_extreme(world, sets, kind.input_set, obstacle.input, scratch.direction)
         if kind.lag and decision == kind.shown_decision:
             remember(kind, kind.to_shown, x, applied, past[world.step % kind.lag], after)
         multiply(kind.GammaB, applied, scratch.forced, kind.states, kind.inputs)

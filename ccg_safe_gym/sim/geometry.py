@@ -23,6 +23,7 @@ TOUCH = 1e-9
 _ABSOLUTE_ERROR = 1e-6
 _RELATIVE_ERROR = 1e-4
 _TURNING_ERROR = 2e-5
+_SLICES = 16
 _STEADY_TURN = 1e-10
 """Radians by which rounding may bend a heading that turns at a constant rate."""
 
@@ -95,8 +96,10 @@ def _lowest(start: float, middle: float, end: float, a: float, b: float) -> tupl
 
 
 @kernel
-def _piece_distance(rules: Rules, sets: Array, body: int, scratch: Scratch, best: float) -> float:
-    """Lower ``best`` to the least distance along the relative motion in ``scratch.curve``.
+def _piece_distance(
+    rules: Rules, sets: Array, body: int, scratch: Scratch, stretch: tuple[float, float], best: float
+) -> float:
+    """Lower ``best`` to the least distance along a stretch of the relative motion in ``scratch.curve``.
 
     Branch and bound on time: a distance at one instant bounds the minimum from above, and its plane
     bounds a whole span from below. A span is dropped only when that proves it no nearer than ``best``.
@@ -105,7 +108,7 @@ def _piece_distance(rules: Rules, sets: Array, body: int, scratch: Scratch, best
     # The heading changes fastest at one end of its parabola.
     bend, error = abs(2.0 * (curve[0, n] + curve[2, n]) - 4.0 * curve[1, n]), _ABSOLUTE_ERROR * rules.scale
     turn = (abs(curve[2, n] - curve[0, n]) + (bend if bend > _STEADY_TURN else 0.0)) * rules.spin
-    spans[0, 0], spans[0, 1], pending = 0.0, 1.0, 1
+    spans[0, 0], spans[0, 1], pending = stretch[0], stretch[1], 1
     while pending and best > TOUCH * rules.scale:
         pending -= 1
         a, b = spans[pending, 0], spans[pending, 1]
@@ -127,6 +130,31 @@ def _piece_distance(rules: Rules, sets: Array, body: int, scratch: Scratch, best
                 spans[pending + 1, 0], spans[pending + 1, 1] = (a + b) / 2, b
                 pending += 2
     return best
+
+
+@kernel
+def _haste(rules: Rules, nodes: Array, seconds: float, s: float) -> float:
+    """By how much the body's fastest point may exceed the rest speed, at ``s`` on the parabola of ``nodes``."""
+    squares, turning = 0.0, 0.0
+    for i in range(rules.dimension + rules.plant.has_heading):
+        chord = nodes[2, i] - nodes[0, i]
+        slope = chord + (1.0 - 2.0 * s) * (4.0 * (nodes[1, i] - nodes[0, i]) - 2.0 * chord)
+        squares, turning = (squares + slope**2, 0.0) if i < rules.dimension else (squares, abs(slope))
+    return (math.sqrt(squares) + rules.lever * turning) / seconds - rules.rest_speed
+
+
+@kernel
+def _moving_part(
+    rules: Rules, nodes: Array, seconds: float, ends: tuple[float, float], k: int
+) -> tuple[float, float]:
+    """The part of the slice ``k`` between two points of a parabola in which the agent is not at rest."""
+    a, b = k / _SLICES, (k + 1) / _SLICES
+    first = _haste(rules, nodes, seconds, ends[0] + a * (ends[1] - ends[0]))
+    last = _haste(rules, nodes, seconds, ends[0] + b * (ends[1] - ends[0]))
+    if (first < 0.0) == (last < 0.0):
+        return (a, a) if first < 0.0 else (a, b)
+    crossing = a + (b - a) * first / (first - last)
+    return (crossing, b) if first < 0.0 else (a, crossing)
 
 
 @kernel
@@ -169,7 +197,13 @@ def swept_distance(
                 curve[k, i] = _quadratic(agent[2 * a, i], agent[2 * a + 1, i], agent[2 * a + 2, i], s)
             for i in range(n):
                 curve[k, i] -= _quadratic(path[2 * o, i], path[2 * o + 1, i], path[2 * o + 2, i], t)
-        best = _piece_distance(rules, sets, body, scratch, best)
+        for k in range(_SLICES if scratch.moving_only else 1):
+            stretch = 0.0, 1.0
+            if scratch.moving_only:
+                ends = (begin / pieces - since) / (until - since), (tick / pieces - since) / (until - since)
+                stretch = _moving_part(rules, agent[2 * a :], (until - since) / whole * rules.dt, ends, k)
+            if stretch[0] < stretch[1]:
+                best = _piece_distance(rules, sets, body, scratch, stretch, best)
         tick = begin
     return best
 

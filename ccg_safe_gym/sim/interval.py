@@ -4,12 +4,14 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.models.readings import ABSENT
+from ccg_safe_gym.sets.pieces import LEAVES, OWNER
 from ccg_safe_gym.sim.behaviours import choose_input, move
 from ccg_safe_gym.sim.crowd import replay
-from ccg_safe_gym.sim.geometry import TOUCH, swept_distance
+from ccg_safe_gym.sim.geometry import TOUCH
 from ccg_safe_gym.sim.plant import mark_times, trace
 from ccg_safe_gym.sim.sensing import sense
-from ccg_safe_gym.sim.state import FAR, RECORDED, Scratch, Simulation
+from ccg_safe_gym.sim.state import FAR, RECORDED, Scratch, Simulation, ground_of
+from ccg_safe_gym.sim.walls import body_distance, site_distance
 
 
 @kernel
@@ -23,7 +25,13 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
     path = room[: world.last_node + 1]
     mark_times(path)
     copy(path[len(path) - 1], state, len(state))
-    world.clearance, world.hit = FAR, ABSENT
+    world.clearance, world.hit, world.hit_at_rest = FAR, ABSENT, False
+    ground, touch = ground_of(simulation, row), TOUCH * rules.scale
+    if ground.site[LEAVES]:
+        best, piece = site_distance(rules, ground, path, scratch)
+        world.clearance = min(best, FAR) if best > touch else 0.0
+        if world.clearance == 0.0:
+            world.hit, world.hit_age, world.hit_broke_bound = int(ground.site[piece + OWNER]), world.step, -1
     for slot in range(len(obstacles)):
         if ids[slot] == ABSENT:
             continue
@@ -34,13 +42,17 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
             replay(rules, sets, kind, world, obstacle, track, scratch)
         else:
             choose_input(rules, sets, kind, world, obstacle, path, scratch)
-            move(rules, sets, kind, world, obstacle, simulation.pasts[row, slot], scratch)
+            move(rules, ground, kind, world, obstacle, simulation.pasts[row, slot], scratch)
         if world.hit == ABSENT:
-            best = swept_distance(rules, sets, kind.body, path, kind.pieces, scratch, world.clearance)
-            world.clearance = best if best > TOUCH * rules.scale else 0.0
-            if world.clearance == 0.0:
+            best = body_distance(rules, ground, kind, path, scratch, world.clearance)
+            world.clearance = best if best > touch else 0.0
+        if world.clearance == 0.0 and (world.hit == ABSENT or world.hit_at_rest):
+            scratch.moving_only = not kind.static
+            at_fault = body_distance(rules, ground, kind, path, scratch, 1e-3 * rules.scale) <= touch
+            scratch.moving_only = False
+            if at_fault or world.hit == ABSENT:
                 world.hit, world.hit_age = ids[slot], world.step - obstacle.appeared
-                world.hit_broke_bound = obstacle.broke_bound
+                world.hit_broke_bound, world.hit_at_rest = obstacle.broke_bound, not (at_fault or kind.static)
     world.step += 1
     sense(simulation, row, scratch)
 

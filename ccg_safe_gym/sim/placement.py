@@ -8,14 +8,18 @@ from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.linalg import copy, multiply, squared_distance
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET, RADIUS
+from ccg_safe_gym.sets.pieces import LEAVES
+from ccg_safe_gym.sets.planar import is_inside_border
+from ccg_safe_gym.sim.confinement import can_stay
 from ccg_safe_gym.sim.crowd import locate
 from ccg_safe_gym.sim.geometry import distance, reach_of
 from ccg_safe_gym.sim.latency import invent_past
 from ccg_safe_gym.sim.sampling import draw_point, uniform
 from ccg_safe_gym.sim.sensing import sense
-from ccg_safe_gym.sim.state import RECORDED, Probe, Rules, Scratch, Simulation, World
+from ccg_safe_gym.sim.state import DECISIONS, RECORDED, Probe, Rules, Scratch, Simulation, World, ground_of
+from ccg_safe_gym.sim.walls import site_distance
 
-PLACED, BLOCKED, CROWDED = range(3)
+PLACED, BLOCKED, CROWDED, WALLED = range(4)
 _DRAWS = 300
 
 
@@ -39,13 +43,14 @@ def _touches(rules: Rules, sets: Array, body: int, position: Array, other: _Pose
 
 @kernel
 def _place_agent(rules: Rules, sets: Array, world: World, state: Array, scratch: Scratch) -> float:
-    """Put the agent at rest, draw its goal, and return its heading. A crowd has drawn the places already."""
+    """Put the agent at rest, draw its goal, and return its heading. Places without a set are drawn already."""
     n = rules.dimension
     for i in range(n, len(state)):
         state[i] = 0.0
     if rules.start != NO_SET:
         draw_point(world, sets, rules.start, scratch.drawn, scratch.direction)
         copy(scratch.drawn, state, n)
+    if rules.goal != NO_SET:
         draw_point(world, sets, rules.goal, world.goal, scratch.direction)
     if not rules.plant.has_heading:
         return 0.0
@@ -60,10 +65,12 @@ def _place_obstacle(simulation: Simulation, row: int, slot: int, agent: _Pose) -
     world, obstacles, scratch = simulation.worlds[row], simulation.obstacles[row], simulation.scratches[row]
     n, obstacle, probe = rules.dimension, obstacles[slot], scratch.probe
     kind, position, goal = kinds[obstacle.kind], obstacle.position[:], _Pose(rules.body, world.goal[:], 0.0)
-    obstacle.appeared, obstacle.broke_bound = 0, -1
+    obstacle.appeared, obstacle.broke_bound, obstacle.waypoint, obstacle.missed = 0, -1, 0, 0
+    ground, span = ground_of(simulation, row), rules.dt if kind.held else rules.dt / DECISIONS
     draw_point(world, sets, kind.first_input, obstacle.input, scratch.direction)
     # A goal that the scenario fixes may lie anywhere; one that is drawn must be free.
     avoid_goal = kind.static and (kind.drawn or (rules.goal != NO_SET and sets[rules.goal + RADIUS] > 0))
+    avoid_walls = kind.confined or (kind.drawn and (kind.within != NO_SET or ground.site[LEAVES] > 0.0))
     for _ in range(_DRAWS if kind.drawn else 1):
         draw_point(world, sets, kind.start, obstacle.state, scratch.direction)
         multiply(kind.E, obstacle.state, position, n, kind.states)
@@ -71,6 +78,7 @@ def _place_obstacle(simulation: Simulation, row: int, slot: int, agent: _Pose) -
             (kind.drawn and squared_distance(position, agent.position, n) < rules.start_distance**2)
             or _touches(rules, sets, kind.body, position, agent, probe)
             or (avoid_goal and _touches(rules, sets, kind.body, position, goal, probe))
+            or (avoid_walls and not can_stay(rules, ground, kind, obstacle.state[:], span, scratch))
         )
         for earlier in range(slot if kind.drawn else 0):
             other = _Pose(kinds[obstacles[earlier].kind].body, obstacles[earlier].position[:], 0.0)
@@ -80,18 +88,32 @@ def _place_obstacle(simulation: Simulation, row: int, slot: int, agent: _Pose) -
     return False
 
 
+@kernel
+def _is_walled(simulation: Simulation, row: int, scratch: Scratch) -> bool:
+    """Whether the agent touches the static world where it stands, or is off the map."""
+    rules, ground, state = simulation.rules[0], ground_of(simulation, row), simulation.states[row]
+    standing = scratch.standing[:]
+    for node in range(3):
+        standing[node, 0], standing[node, 1], standing[node, 3] = state[0], state[1], node / 2
+        standing[node, 2] = state[2] if rules.plant.has_heading else 0.0
+    touches = site_distance(rules, ground, standing, scratch)[0] <= 1e-6 * rules.scale
+    return touches or not is_inside_border(ground.site, state[0], state[1])
+
+
 @entry
 def draw_start(row: int, arrays: tuple[Any, ...]) -> tuple[int, int]:
     """Draw a start for one world. Return the outcome, and the slot at fault if there is one."""
     simulation = Simulation(*arrays)
     rules, sets, bounds = simulation.rules[0], simulation.sets, simulation.bounds
     world, obstacles, scratch = simulation.worlds[row], simulation.obstacles[row], simulation.scratches[row]
-    world.step, world.hit, state = 0, ABSENT, simulation.states[row]
+    world.step, world.hit, world.hit_at_rest, state = 0, ABSENT, False, simulation.states[row]
     for j in range(rules.plant.inputs):
         world.held[j] = 0.0
         for age in range(simulation.sent.shape[1]):
             simulation.sent[row, age, j] = 0.0
     agent = _Pose(rules.body, state, _place_agent(rules, sets, world, state, scratch))
+    if ground_of(simulation, row).site[LEAVES] and _is_walled(simulation, row, scratch):
+        return WALLED, ABSENT
     for slot in range(len(obstacles)):
         kind, position = simulation.kinds[obstacles[slot].kind], obstacles[slot].position[:]
         if kind.behaviour == RECORDED:

@@ -5,17 +5,21 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array
+from ccg_safe_gym._compiled.jit import spliced
 from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
+from ccg_safe_gym.scenario.site_schema import MAX_BEAMS
 from ccg_safe_gym.sets.nearest import Simplex
+from ccg_safe_gym.sets.planar import Swept
 from ccg_safe_gym.sim.robots.interface import Drive, Plant
 
-CONSTANT, RANDOM, BANG_BANG, PURSUE, INTERCEPT, RECORDED = range(6)
+CONSTANT, RANDOM, BANG_BANG, PURSUE, INTERCEPT, PATROL, RECORDED = range(7)
 BEHAVIOURS = {
     "constant": CONSTANT,
     "random": RANDOM,
     "bang_bang": BANG_BANG,
     "pursue": PURSUE,
     "intercept": INTERCEPT,
+    "patrol": PATROL,
 }
 DECISIONS = 4
 """How often in one interval an obstacle's input may change."""
@@ -40,10 +44,23 @@ class Rules(Record):
     start_distance: float
     heading: float  # At the start. NaN draws one.
     spin: float  # How far the body's outline moves for each radian of heading.
+    lever: float  # How fast a point of the body can move for each radian a second.
+    rest_speed: float
     has_errors: bool
     errors_on_boundary: bool
     errors: Annotated[Array, (ERRORS,), np.int64]  # The set of each of the agent's errors, or NO_SET.
     plant: Plant
+
+
+class Scanner(Record):
+    """The scenario's ``lidar``."""
+
+    range: float
+    error: float
+    dropout: float
+    on_boundary: bool
+    mount: Annotated[Array, (2,)]
+    rays: Annotated[Array, (MAX_BEAMS, 2)]
 
 
 class Jump(Record):
@@ -61,15 +78,24 @@ class Kind(Record):
     outputs: int
     behaviour: int
     pieces: int
-    body: int  # This and the next five are offsets in the compiled sets.
+    body: int  # This and the next seven are offsets in the compiled sets.
     input_set: int
     noise: int
     start: int
     velocity: int
     first_input: int
+    within: int
+    route: int
+    waypoints: int
+    outline: int  # The piece of `shapes` that holds its hull. If it has several `parts`, they follow that.
+    parts: int
+    max_missed: int
     lag: int  # The sensor's latency in intervals, rounded up.
     shown_decision: int  # The decision in force at the moment of an interval that a late sensor shows.
     dropout: float
+    sensor_range: float
+    braking: float  # The deceleration that it has in every direction, if it is confined and has inertia.
+    confined: bool
     held: bool
     on_boundary: bool
     drawn: bool
@@ -91,6 +117,8 @@ class Obstacle(Record):
     kind: int
     appeared: int  # The step at which it was first present.
     broke_bound: int  # The last step in which a recorded track left its velocity bound, or -1.
+    waypoint: int
+    missed: int  # Measurements in a row, while in range.
     position: Vector
     state: Vector
     input: Vector
@@ -101,7 +129,8 @@ class World(Record):
 
     random: np.uint64
     step: int
-    hit: int  # The id of the obstacle touched in the last interval, or ABSENT.
+    hit: int  # The id of the obstacle touched in the last interval, NOBODY for a wall, or ABSENT.
+    hit_at_rest: bool  # Only what moves has touched the agent, and only while that was at rest.
     hit_age: int  # Steps since it appeared.
     hit_broke_bound: int
     clearance: float
@@ -130,7 +159,11 @@ class Probe(Record):
 class Scratch(Record):
     """Working space."""
 
+    spare: int  # The offset of a compiled set that may be overwritten.
+    moving_only: bool  # A distance counts only the times at which the agent is not at rest.
+    owners: Annotated[Array, (1,), np.int64]
     probe: Probe
+    swept: Swept
     drive: Drive
     direction: Vector
     drawn: Vector
@@ -139,9 +172,19 @@ class Scratch(Record):
     applied: Vector
     forced: Vector
     after: Vector
+    stops: Annotated[Array, (3, MAX_STATE)]
+    standing: Annotated[Array, (3, 4)]  # The path of an agent that does not move.
     curve: Matrix  # Three nodes of the agent's motion relative to an obstacle.
     spans: Annotated[Array, (64, 2)]  # The stretches of that curve that are still to be searched.
     path: Annotated[Array, (2 * MAX_PIECES + 1, MAX_DIMENSION)]  # Of the obstacle that moved last.
+
+
+class Ground(NamedTuple):
+    """The compiled sets, one world's index of the static world, and that of the kinds' outlines."""
+
+    sets: Array
+    site: Array
+    shapes: Array
 
 
 class Simulation(NamedTuple):
@@ -149,6 +192,7 @@ class Simulation(NamedTuple):
 
     Attributes:
         samples, bounds: Those of the ``Crowd``, with an empty stretch for each other slot.
+        shapes, sites: As in ``Ground``; one site for all worlds, or one for each.
         states, reported: The agent's true state, and the one that it reports; one array without errors.
         sent: A ring of the agent's latest inputs, within the input limits, by their step.
         pasts: For each slot, the ring that a late sensor reads.
@@ -160,6 +204,9 @@ class Simulation(NamedTuple):
     kinds: Records[Kind]
     samples: Array
     bounds: Array
+    lidars: Records[Scanner]
+    shapes: Array
+    sites: Array
     worlds: Records[World]
     obstacles: Records[Records[Obstacle]]
     states: Array
@@ -169,4 +216,11 @@ class Simulation(NamedTuple):
     ids: Array
     seen: Array
     measurements: Array
+    scans: Array
     scratches: Records[Scratch]
+
+
+@spliced
+def ground_of(simulation: Simulation, row: int) -> Ground:
+    """What one world's bodies are made of."""
+    return Ground(simulation.sets, simulation.sites[min(row, len(simulation.sites) - 1)], simulation.shapes)

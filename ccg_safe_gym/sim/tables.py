@@ -1,21 +1,29 @@
 """Write a scenario into the records that the simulator's kernels read."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ccg_safe_gym._arrays import put
+from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.build import build_set
+from ccg_safe_gym.scenario.document import Field
+from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.site import body_parts
+from ccg_safe_gym.scenario.site_schema import LidarSpec
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.compiled import BALL, NO_SET, SetTable
 from ccg_safe_gym.sets.measures import radius_bound, support_point
+from ccg_safe_gym.sets.outlines import outline_of
+from ccg_safe_gym.sets.pieces import Pieces, index_of
 from ccg_safe_gym.sim.latency import write_latency
 from ccg_safe_gym.sim.robots.seam import write_plant
-from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_PIECES, RECORDED, Kind, Rules
+from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_PIECES, RECORDED, Kind, Rules, Scanner
 
 
 def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetTable) -> None:
@@ -28,10 +36,11 @@ def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetT
     rules.origin, rules.body = table.add(CCG.point(np.zeros(agent.dimension))), table.add(agent.body)
     if agent.has_heading:
         round_body = table.numbers[rules.body + BALL] == radius_bound(agent.body)
-        rules.spin = 0.0 if round_body else radius_bound(agent.body)
+        rules.lever = radius_bound(agent.body)
+        rules.spin = 0.0 if round_body else rules.lever
 
     def place(key: str) -> int:
-        if scenario.crowd:
+        if scenario.crowd or (getattr(spec, key) is None and (scenario.map or scenario.layout)):
             return NO_SET
         if getattr(spec, key) is None:
             raise ScenarioError("is needed to simulate the scenario", ("agent", key))
@@ -50,13 +59,20 @@ def write_kind(
 ) -> None:
     """Write the scenario's kind of obstacle ``index``. The one after its own is the crowd."""
     recorded, dt = index == len(scenario.obstacles), scenario.dt
-    if model.X0 is None and spec.count:
+    if model.X0 is None and spec.tracked:
         raise ScenarioError("is needed to simulate the scenario", ("obstacles", index, "start"))
     kind.states, kind.inputs, kind.outputs = len(model.F), model.B.shape[1], len(model.C)
     kind.held, kind.static = model.held_input, model.is_static
     kind.behaviour = RECORDED if recorded else BEHAVIOURS["constant" if model.is_static else spec.behaviour]
     if spec.sensor:
         kind.dropout, kind.on_boundary = spec.sensor.dropout, spec.sensor.distribution == "boundary"
+    kind.sensor_range = model.sensor_range
+    kind.max_missed = model.max_missed if model.sensor_range < np.inf else 2**62
+    kind.within, kind.waypoints = table.add(model.within, inner=True), len(spec.route or ())
+    kind.route = table.add_numbers(np.ravel(spec.route or []))
+    kind.confined = bool(spec.tracked and not model.is_static and (model.within or scenario.has_site))
+    if kind.confined or spec.route:
+        kind.braking = _braking(spec, model, ("obstacles", index))
     kind.drawn = model.X0 is not None and bool((model.E @ model.X0.G).any())
     kind.body = table.add(model.body)
     kind.input_set, kind.noise, kind.start, kind.velocity, kind.first_input = (
@@ -75,6 +91,63 @@ def write_kind(
     put(kind.C, model.C)
     put(kind.push, push)
     write_latency(kind, model, dt)
+
+
+def _braking(spec: ObstacleSpec, model: ObstacleModel, field: Field) -> float:
+    """The radius of a ball of accelerations that an obstacle has; zero for one that can stop at once."""
+    zero, why = (
+        np.zeros(len(model.E)),
+        "to patrol, or to keep out of walls and inside within, in the simulator",
+    )
+    if not isinstance(spec.model, str):
+        raise ScenarioError(f"must be velocity or acceleration {why}", (*field, "model"))
+    key = "input" if spec.model == "velocity" else "velocity"
+    if model.velocities is not None and not model.velocities.contains(zero):
+        raise ScenarioError(f"must hold zero {why}", (*field, key))
+    if spec.model == "velocity":
+        return 0.0
+    if spec.input and spec.input.ball and not any(spec.input.center or ()):
+        return spec.input.ball
+    # The largest ball in the hull of points on the axes.
+    axes, reach = np.vstack([np.eye(len(zero)), -np.eye(len(zero))]), radius_bound(model.inputs)
+    for size in reach * 0.8 ** np.arange(30):
+        if all(model.inputs.contains(size * axis) for axis in axes):
+            return float(0.99 * size / math.sqrt(len(zero)))
+    raise ScenarioError(f"must allow braking in every direction {why}", (*field, "input"))
+
+
+def write_lidar(lidar: Scanner, spec: LidarSpec) -> None:
+    """Write the scenario's lidar."""
+    lidar.range, lidar.error, lidar.dropout = spec.range, spec.error, spec.dropout
+    lidar.on_boundary, lidar.mount[:] = spec.distribution == "boundary", spec.mount
+    angles = spec.fan[0] + spec.fan[1] * np.arange(spec.beams)
+    put(lidar.rays, np.column_stack([np.cos(angles), np.sin(angles)]))
+
+
+def write_shapes(kinds: Records[Kind], specs: list[ObstacleSpec], scenario: Scenario) -> Array:
+    """The index of the kinds' outlines, if anything needs them. A kind that has no slot needs none."""
+    groups: list[Pieces] = []
+    for k, spec in enumerate(specs):
+        planar = scenario.has_site or scenario.lidar or spec.body.polygon
+        if planar and (spec.tracked or k == len(scenario.obstacles)):
+            parts = body_parts(spec.body)
+            kinds[k].outline, kinds[k].parts = len(groups), len(parts)
+            hull = [outline_of(spec.body.build(2, hull=True))] * (len(parts) > 1)
+            groups += [Pieces.alike(corners[None], radius) for corners, radius in hull + parts]
+    return index_of(Pieces.joined(groups), in_order=True)
+
+
+def with_start(spec: ObstacleSpec, scenario: Scenario, extent: Callable[[], Array]) -> ObstacleSpec:
+    """An obstacle without ``start`` begins on its route, inside ``within``, or anywhere in the static world."""
+    if spec.start or not spec.tracked:
+        return spec
+    start = spec.within
+    if spec.route:
+        start = SetSpec(center=spec.route[0]) if spec.count == 1 else SetSpec(polytope=spec.route)
+    elif start is None and scenario.has_walls:
+        low, high = extent().reshape(2, 2)
+        start = SetSpec(box=((high - low) / 2).tolist(), center=((high + low) / 2).tolist())
+    return spec.model_copy(update={"start": start})
 
 
 def _first_input(spec: ObstacleSpec, model: ObstacleModel) -> CCG:

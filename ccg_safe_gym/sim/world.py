@@ -8,17 +8,19 @@ from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.build import build_obstacle, first_ids, obstacle_specs, tracked_obstacles
 from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.compiled import SetTable
 from ccg_safe_gym.sim.crowd import Crowd
+from ccg_safe_gym.sim.grounds import Grounds
 from ccg_safe_gym.sim.interval import advance_worlds
-from ccg_safe_gym.sim.placement import BLOCKED, CROWDED, PLACED, draw_start
+from ccg_safe_gym.sim.placement import BLOCKED, CROWDED, PLACED, WALLED, draw_start
 from ccg_safe_gym.sim.python_plant import PythonPlant
 from ccg_safe_gym.sim.robots.pieces import count_pieces
-from ccg_safe_gym.sim.state import Kind, Obstacle, Rules, Scratch, Simulation, World
-from ccg_safe_gym.sim.tables import write_kind, write_rules
+from ccg_safe_gym.sim.state import Kind, Obstacle, Rules, Scanner, Scratch, Simulation, World
+from ccg_safe_gym.sim.tables import with_start, write_kind, write_lidar, write_rules, write_shapes
+from ccg_safe_gym.sim.walls import SPARE_SET
 
 _ATTEMPTS = 400
 _COST_OF_CROWDING = 40
@@ -33,6 +35,8 @@ class Worlds:
         ids: The id of the obstacle in each slot of each world, or -1 for an empty slot.
         seen: Whether each slot was measured at the last sample.
         measurements: The latest measurement of each slot, padded with zeros.
+        scans: The latest ranges of the lidar.
+        grounds: The static world.
         slot_kinds: The index into ``models`` of each slot.
         simulation: All the arrays, as the kernels take them.
         arrays: The same as a plain tuple, which Numba takes from Python in a third of the time.
@@ -41,11 +45,14 @@ class Worlds:
     def __init__(self, scenario: Scenario, count: int) -> None:
         self.scenario = scenario
         self.agent = build_agent(scenario)
-        specs = obstacle_specs(scenario)
+        self.grounds = grounds = Grounds(scenario, self.agent, count)
+        specs = [with_start(spec, scenario, lambda: grounds.extent) for spec in obstacle_specs(scenario)]
         n = self.agent.dimension
         self.models = [build_obstacle(spec, n, ("obstacles", k)) for k, spec in enumerate(specs)]
-        counts = [spec.count for spec in specs]
-        self.crowd = Crowd(crowd_recording(scenario), scenario.dt, sum(counts)) if scenario.crowd else None
+        counts = [spec.tracked for spec in specs]
+        self.crowd = (
+            Crowd(crowd_recording(scenario), scenario.dt, first_ids(scenario)[-1]) if scenario.crowd else None
+        )
         samples, bounds = np.zeros((0, 4)), np.zeros(sum(counts) + 1, dtype=np.int64)
         if self.crowd:
             samples, bounds = self.crowd.samples, np.append(bounds[1:], self.crowd.bounds)
@@ -57,12 +64,22 @@ class Worlds:
         for k, (spec, model) in enumerate(zip(specs, self.models, strict=True)):
             write_kind(self.kinds[k], k, spec, model, scenario, table)
 
-        slots = len(self.slot_kinds)
+        slots, scratches, lidars = len(self.slot_kinds), allocate(Scratch, count), allocate(Scanner, 1)
+        shapes = write_shapes(self.kinds, specs, scenario)
+        if scenario.has_site or self.kinds["parts"].max(initial=0) > 1:
+            scratches["spare"][:] = table.add_numbers(np.zeros(count * SPARE_SET)) + SPARE_SET * np.arange(
+                count
+            )
+        if scenario.lidar:
+            write_lidar(lidars[0], scenario.lidar)
+        self.scans = np.zeros((count, scenario.lidar.beams if scenario.lidar else 0))
         self.records, self.obstacles = allocate(World, count), allocate(Obstacle, count, slots)
         self.obstacles["kind"] = self.slot_kinds
         self.states = np.zeros((count, self.agent.state_size))
         self.reported = self.states.copy() if self.agent.imperfections.has_errors else self.states
         self.ids = np.tile(np.arange(slots), (count, 1))
+        listed = list(tracked_obstacles(scenario))
+        self.ids[:, : len(listed)] = listed
         self.seen = np.zeros((count, slots), dtype=bool)
         self.measurements = np.zeros((count, slots, max((len(m.C) for m in self.models), default=0)))
         self.readings = Readings(self.ids, self.seen, self.measurements)
@@ -73,6 +90,9 @@ class Worlds:
             self.kinds,
             samples,
             bounds,
+            lidars,
+            shapes,
+            grounds.sites,
             self.records,
             self.obstacles,
             self.states,
@@ -80,7 +100,8 @@ class Worlds:
             np.zeros((count, plant.delay_steps + 1, plant.inputs)),
             np.zeros((count, slots, lag, self.measurements.shape[2])),
             *self.readings,
-            allocate(Scratch, count),
+            self.scans,
+            scratches,
         )
         self.arrays = tuple(self.simulation)
         self._python = PythonPlant(self.agent, scenario.dt, float(plant.piece)) if plant.in_python else None
@@ -89,30 +110,50 @@ class Worlds:
     def seed(self, row: int, seed: int) -> None:
         """Restart the random stream of one world."""
         self.records["random"][row] = (seed * 0xD1342543DE82EF95 + (seed >> 64)) % 2**64
+        self.grounds.seed(row, seed)
 
     def draw(self, row: int) -> None:
         """Draw the next start from the stream of one world, with no body touching the agent."""
-        budget = _ATTEMPTS
+        budget, scenario, record = _ATTEMPTS, self.scenario, self.records[row]
         while budget > 0:
-            if self.crowd and self.scenario.crowd:
-                record = self.records[row]
+            if self.crowd or not (scenario.agent.start and scenario.agent.goal):
                 random = np.random.default_rng(record.random)
-                crossing = self.crowd.draw_crossing(random, self.scenario.crowd.crossing)
-                record.clock, self.states[row, :2], record.goal[:2] = crossing
+                if self.crowd and scenario.crowd:
+                    record.clock, *places = self.crowd.draw_crossing(random, scenario.crowd.crossing)
+                else:
+                    places = list(self.grounds.draw_places(row, random))
+                self.states[row, :2], record.goal[:2] = places
                 record.random = np.uint64(random.integers(2**63))
             outcome, slot = draw_start(row, self.arrays)
-            if outcome == PLACED:
+            # Only a passage too narrow to turn in may be all there is; half the draws look for a wider one.
+            if outcome == PLACED and self._is_reachable(row, surely=budget > _ATTEMPTS / 2):
                 return
             budget -= _COST_OF_CROWDING if outcome == CROWDED else 1
+        if outcome == PLACED:
+            raise ScenarioError("cannot be reached from the start: no way is wide enough", ("agent", "goal"))
+        if outcome == WALLED:
+            reason = "is in a wall or a fixed obstacle, or off the map, or the agent's body touches one"
+            raise ScenarioError(reason, ("agent", "start"))
         kind = int(self.slot_kinds[slot])
         field = ("obstacles", kind, "start") if kind < len(self.scenario.obstacles) else ("crowd",)
         if outcome == BLOCKED:
-            raise ScenarioError("the agent's start, or the goal drawn for it, is inside this obstacle", field)
+            walled = ", or that is in a wall or cannot stop inside within" * bool(self.kinds[kind].confined)
+            raise ScenarioError(
+                f"the agent's start, or the goal drawn for it, is inside this obstacle{walled}", field
+            )
         raise ScenarioError(
             f"too dense to place: obstacle {slot} found no room clear of the others and of the agent, with "
             f"start_distance {self.scenario.start_distance:g}; enlarge start or lower count",
             field,
         )
+
+    def _is_reachable(self, row: int, *, surely: bool) -> bool:
+        spec = self.scenario.agent
+        if not self.scenario.has_site or self.crowd:
+            return True
+        given = bool(spec.start and spec.start.is_point and spec.goal and spec.goal.is_point)
+        places = self.states[row], self.records[row].goal
+        return self.grounds.chart(row).connects(*places, spec.goal_radius, surely=surely and not given)
 
     def advance(self, rows: Array, inputs: Array) -> None:
         """Advance ``rows`` by one interval. ``inputs[row]`` lists inputs that share it equally."""

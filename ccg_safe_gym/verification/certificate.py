@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+from ccg_safe_gym.errors import CertificateError
+
 FORMAT_VERSION = 2
 """Version 1 has its margins in metres, takes an undeclared first velocity for zero, and proves no restart."""
 
@@ -28,3 +30,9 @@ class Certificate:
 
     def __repr__(self) -> str:
         return f"Certificate(guarantee={self.guarantee!r})"
+
+
+def require(holds: Any, failure: str) -> None:
+    """Reject a certificate, unless this holds."""
+    if not holds:
+        raise CertificateError(failure)

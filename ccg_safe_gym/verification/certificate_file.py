@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import CertificateError, InputError, ScenarioError
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs, tracked_obstacles
+from ccg_safe_gym.scenario.layouts import draw_layout
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.validation import validate
 from ccg_safe_gym.sets.parts import Part
-from ccg_safe_gym.verification.certificate import FORMAT_VERSION
+from ccg_safe_gym.verification.certificate import FORMAT_VERSION, require
 from ccg_safe_gym.verification.verifier import Verifier, solved_multiplier
 
 FORMAT = "ccg-safe-gym certificates"
@@ -68,16 +69,20 @@ class CertificateWriter:
 def _has_constrained_sets(scenario: Scenario) -> bool:
     agent = build_agent(scenario)
     models = [build_obstacle(spec, agent.dimension) for spec in obstacle_specs(scenario)]
-    shapes = [agent.body, *(s for m in models for s in (m.body, m.inputs, m.V, m.X0, m.velocity) if s)]
+    shapes = [
+        agent.body,
+        *(s for m in models for s in (m.body, m.inputs, m.V, m.X0, m.velocity, m.within) if s),
+    ]
     return not all(part.is_closed_form for shape in shapes for part in shape.parts)
 
 
 class Verdict(NamedTuple):
-    """How many steps of a file have each guarantee, and how many restart an estimate."""
+    """How many steps of a file have each guarantee, how many restart an estimate, and stop in time."""
 
     counts: Counter[str]
     restarts: int
     version: int
+    stopping: int = 0
 
 
 def verify_file(path: str | PathLike[str]) -> Verdict:
@@ -100,9 +105,10 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
         return stored.pop(0)
 
     verifier, counts = Verifier(scenario, witness, continuous=True), Counter[str]()
-    kinds = [k for k, spec in enumerate(scenario.obstacles) for _ in range(spec.count)]
+    known = scenario.as_shielded()
+    kinds, people = tracked_obstacles(known), {len(known.obstacles)} if known.crowd else set()
     last: dict[str, Any] = {"episode": -1, "step": -1}
-    restarts = 0
+    restarts = stopping = 0
     for number, record in records:
         try:
             if "end" in record:
@@ -110,18 +116,21 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
                     records, None
                 ):
                     raise CertificateError("steps were added or removed")
-                return Verdict(counts, restarts, version)
+                return Verdict(counts, restarts, version, stopping)
             if (record["episode"], record["step"]) == (last["episode"] + 1, 0):
                 verifier.reset()
+                drawn = draw_layout(known.layout, record["seed"]).tolist() if known.layout else []
+                require(record.get("walls", []) == drawn, "the walls are not those of the episode's seed")
             elif (record["episode"], record["step"]) != (last["episode"], last["step"] + 1):
                 raise CertificateError("a step before this one is missing")
             listed = {entry["id"]: entry["kind"] for entry in record["obstacles"]}
-            if [listed.pop(k, None) for k in range(len(kinds))] != kinds or (
-                set(listed.values()) - ({len(scenario.obstacles)} if scenario.crowd else set())
-            ):
-                raise CertificateError("the obstacles are not those of the scenario")
+            whole = {
+                number: listed.pop(number, None) for number in kinds
+            } == kinds and "removed" not in record
+            require(whole and set(listed.values()) <= people, "the obstacles are not those of the scenario")
             stored[:] = record.get("witnesses", ())
             counts[verifier.check({**record, "version": version})] += 1
+            stopping += record.get("stops_in_time", False)
             restarts += any(entry.get("restarted") for entry in record["obstacles"])
         except CertificateError as error:
             place = (

@@ -69,10 +69,22 @@ class Recount:
         self.bounds, self._support, self._version = bounds, support, version
         self._window: deque[tuple[Array, Array | None]] = deque(maxlen=bounds.window)
         self._cuts: list[tuple[Array, float] | None] = [None, None]
+        self._missed = 0
+
+    @property
+    def is_beyond(self) -> bool:
+        """Whether it has been missed for longer than its sensor's range allows for."""
+        return self.bounds.model.sensor_range < np.inf and self._missed > self.bounds.model.max_missed
+
+    def cap(self, d: Array) -> float:
+        """How far along ``d`` the enlarged obstacle can ever be."""
+        within = self.bounds.model.within
+        return np.inf if within is None else self._support(within, d) + self._support(self.bounds.body, d)
 
     def update(self, entry: dict[str, Any]) -> None:
         """Take in the obstacle's entry of one certificate."""
         bounds, model, y = self.bounds, self.bounds.model, entry["measurement"]
+        self._missed = self._missed + 1 if y is None else 0
         if y is not None:
             y = finite_array(y, "the measurement", (len(model.C),), CertificateError)
             if not np.abs(y).max() < bounds.unknown:
@@ -197,6 +209,8 @@ class Recount:
         bounds, model, support = self.bounds, self.bounds.model, self._support
         acceleration, until = max(support(bounds.thrust, d), 0.0), until + model.latency
         if bounds.bend:
+            if until == np.inf and model.within is not None:
+                return Front(np.inf, 0.0, 0.0, np.inf)
             if until == np.inf:
                 raise CertificateError("this model's acceleration has no bound for all time")
             drift = np.linalg.norm(np.abs(_image(model.F, self._window[0][0])).max(axis=0))

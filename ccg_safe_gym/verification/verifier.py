@@ -1,34 +1,24 @@
 """Check certificates by plain arithmetic, with no optimiser and none of the shield's solving code."""
 
-import warnings
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
-from ccg_safe_gym.certified.estimation.bounds import MAX_MULTIPLIER, Bounds, unknown_at
-from ccg_safe_gym.certified.proof.margins import PROVED_GAP, TUBE
-from ccg_safe_gym.certified.robots.allowance import cover_for, footprint_radius
+from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym.certified.estimation.bounds import unknown_at
+from ccg_safe_gym.certified.proof.margins import PROVED_GAP, RESTING_TUBE, TUBE
+from ccg_safe_gym.certified.robots.resting import Rest
 from ccg_safe_gym.errors import CertificateError, InputError
+from ccg_safe_gym.models.limits import REST_SHARE
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
-from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
-from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.parts import Part
-from ccg_safe_gym.verification.added_kinds import read_back
-from ccg_safe_gym.verification.certificate import FORMAT_VERSION, Certificate
+from ccg_safe_gym.verification.certificate import FORMAT_VERSION, Certificate, require
 from ccg_safe_gym.verification.history import History
+from ccg_safe_gym.verification.obstacles import Obstacles, Witness
 from ccg_safe_gym.verification.paths.base import Escape, Known, Piece
-from ccg_safe_gym.verification.recount import Front, Recount
-
-Witness = Callable[[Part, Array], Array]
-
-
-class OldAssumption(UserWarning):
-    """A certificate of an earlier version holds under an assumption that the scenario does not declare."""
+from ccg_safe_gym.verification.surroundings import Surroundings
 
 
 def solved_multiplier(part: Part, direction: Array) -> Array:
@@ -43,7 +33,7 @@ class Verifier:
     normals and the multipliers, and the proof is valid whatever those are. It vouches for the obstacles
     that a certificate lists, at the state that it gives.
 
-    An ``escape`` binds the later steps: each must be ``escape`` too, unless it shows an assumption broken.
+    An ``escape`` or a stop in time binds the later steps: each must claim it too, unless it shows an assumption broken.
 
     Args:
         scenario: The scenario that the shield ran with, ``Shield.scenario``.
@@ -55,25 +45,25 @@ class Verifier:
     def __init__(
         self, scenario: Scenario, witness: Witness = solved_multiplier, *, continuous: bool = False
     ) -> None:
-        self.scenario, self._witness, self._agent = scenario, witness, build_agent(scenario)
+        self.scenario, self._known, self._agent = scenario, scenario.as_shielded(), build_agent(scenario)
         self._agent_scale, self._history = self._agent.scale(scenario.dt), History(self._agent, scenario.dt)
-        self._footprint, self._continuous = footprint_radius(self._agent), continuous
-        self._specs = dict(enumerate(obstacle_specs(scenario)))
-        self._bounds: dict[tuple[int, int], Bounds] = {}  # By version and kind.
+        self._obstacles = Obstacles(self._known, self._agent, witness)
+        self._surroundings, self._continuous = Surroundings(self._known, self._agent), continuous
+        self._rest_speed = Rest.of(self._agent, scenario.dt).speed
         self.reset()
 
     def reset(self) -> None:
         """Start an episode."""
-        self._recounts: dict[int, Recount] = {}
-        self._known: set[int] = set()
-        self._added: dict[int, tuple[Any, Bounds]] = {}
         self._kept: Escape | None = None
         self._kept_for = 0.0  # Seconds from the start of the action that it was proved with.
+        self._rest_from = np.inf  # Seconds from its sample, after which what moves is let be.
         self._followed = self._version = 0
         self._covered = False  # The last step was certified, and nothing since has voided its proof.
-        self._promised = False  # The last step was `escape`.
+        self._stop_covered = False  # The same for its claim to stop in time.
+        self._promised = self._stopping = False  # The last step was `escape`; it claimed to stop in time.
         self._strayed = False  # Some state since the last new plan did not follow from the one before.
-        self._history.reset()
+        for part in (self._history, self._obstacles, self._surroundings):
+            part.reset()
 
     @property
     def _scale(self) -> float:
@@ -94,215 +84,162 @@ class Verifier:
 
     def _check(self, proof: dict[str, Any]) -> str:
         agent, guarantee = self._agent, proof["guarantee"]
-        _require(guarantee in GUARANTEES, f"{guarantee!r} is not a guarantee")
+        require(guarantee in GUARANTEES, f"{guarantee!r} is not a guarantee")
         version = proof.get("version", 1)
-        _require(
+        require(
             version in range(1, FORMAT_VERSION + 1), f"version {version!r} is unknown; upgrade ccg-safe-gym"
         )
-        _require(self._version in (0, version), "the steps of an episode have different versions")
+        require(self._version in (0, version), "the steps of an episode have different versions")
         self._version = version
         state = finite_array(proof["state"], "the state", (agent.state_size,))
         action = finite_array(proof["action"], "the action", agent.input_limit.shape)
-        _require(np.abs(state).max() < unknown_at(self._scale), "the state is beyond the limit")
+        require(np.abs(state).max() < unknown_at(self._scale), "the state is beyond the limit")
         cuts = finite_array(proof.get("starts", []), "the starts", (None,)).tolist()
         queue, known = self._history.look_ahead(state, cuts)
         self._check_limits(proof, known, action)
-        self._observe(proof["obstacles"])
-        self._check_past(proof, known)
-        self._history.send(known, action, certified=guarantee != "none")
-        kept, covered, self._kept, self._covered = self._kept, self._covered, None, guarantee != "none"
-        if guarantee != "none" and proof["following"]:
-            self._check_following(kept, known, action)
-            self._kept = kept
-        elif guarantee != "none":
-            path = self._plan(proof, known, action, cuts)
-            self._check_leads(proof, path if covered else queue + path, cuts)
-        _require(
-            guarantee != "escape" or (self._kept and self._kept_for == np.inf), "the escape is not endless"
-        )
+        self._surroundings.observe(proof, self._history.paths.reported(state).state)
+        if self._obstacles.observe(proof["obstacles"], version, self._scale):
+            self._void()
+            self._promised = self._stopping = False
+        stops = proof.get("stops_in_time", False)
+        require(type(stops) is bool, "stops_in_time must be true or false")
+        self._check_past(proof, known, stops)
+        self._history.send(known, action, certified=guarantee != "none" or stops)
+        if guarantee != "none" or stops:
+            require(
+                not self._surroundings.blindness, f"nothing can be claimed: {self._surroundings.blindness}"
+            )
+            self._check_claims(proof, queue, known, action, cuts)
+        else:
+            self._kept = None
+        self._covered, self._stop_covered = guarantee != "none", stops
         return str(guarantee)
+
+    def _void(self) -> None:
+        """Drop all that earlier steps have proved."""
+        self._kept, self._covered, self._stop_covered = None, False, False
+
+    def _check_claims(
+        self, proof: dict[str, Any], queue: list[Piece], known: Known, action: Array, cuts: list[float]
+    ) -> None:
+        guarantee, stops, dt = proof["guarantee"], self._stopping, self.scenario.dt
+        if proof["following"]:
+            self._check_following(self._kept, known, action)
+            require(
+                self._covered or guarantee == "none",
+                "it follows a plan, but the step before was not certified",
+            )
+            require(
+                self._stop_covered or self._rest_from == np.inf or not stops, "the kept stop was not proved"
+            )
+        else:
+            path = self._plan(proof, known, action, cuts)
+            require(
+                self._rests(path, self._rest_from) or not stops, "the agent is not at rest when it must be"
+            )
+            self._check_path(proof, path, cuts, self._rest_from)
+            if queue and not (self._covered or (guarantee == "none" and self._stop_covered)):
+                resting = guarantee == "none" and self._rests(queue, 0.0)
+                self._check_path(proof, queue, cuts, 0.0 if resting else np.inf)
+        lasting, end = (
+            self._kept is not None and self._kept_for == np.inf,
+            known.time + (self._followed + 1) * dt,
+        )
+        require(
+            guarantee == "none" or self._rest_from >= end - 1e-6 * dt, "what moves is let be within the step"
+        )
+        require(lasting or not stops, "it keeps neither a stop nor an endless escape")
+        if guarantee == "escape":
+            require(lasting and self._rest_from == np.inf, "the escape is not endless")
+            require(not self._known.crowd, "a crowd allows no endless escape")
 
     def _check_limits(self, proof: dict[str, Any], known: Known, action: Array) -> None:
         """The action must reach the plant uncut. Under feedback, the kept escape has proved that already."""
         agent, slack = self._agent, 1e-9 * self._agent.input_limit
         lower, upper, radius = agent.inputs
         under_feedback = proof["following"] and agent.imperfections.has_errors
-        if agent.is_ideal or not (under_feedback or proof["guarantee"] == "none"):
+        claims = proof["guarantee"] != "none" or proof.get("stops_in_time")
+        if agent.is_ideal or (claims and not under_feedback):
             lower, upper = self._history.paths.box(known)
         within = ((lower - slack <= action) & (action <= upper + slack)).all()
-        _require(within and np.linalg.norm(action) <= (1 + 1e-9) * radius, "the action is outside its limits")
+        require(within and np.linalg.norm(action) <= (1 + 1e-9) * radius, "the action is outside its limits")
 
-    def _check_past(self, proof: dict[str, Any], known: Known) -> None:
-        """An escape may end only by a new obstacle, a broken bound, or an agent that left its course."""
+    def _check_past(self, proof: dict[str, Any], known: Known, stops: bool) -> None:
+        """An escape or a stop may end only by a new obstacle, a broken bound, or an agent that left its course."""
         restarted = any(entry.get("restarted") for entry in proof["obstacles"])
-        _require(
+        require(
             proof["guarantee"] == "none" or not restarted,
             "a step that restarts an estimate cannot be certified",
         )
         drifted, grossly = self._history.departs(known)
-        _require(
+        require(
             not (drifted and self._continuous),
             "the state does not follow from the state and the action before it",
         )
         self._strayed |= drifted
         self._history.doubt_queue(contradicted=grossly)
-        _require(
-            proof["guarantee"] == "none" or not self._history.unsure_of_queue,
+        require(
+            (proof["guarantee"] == "none" and not stops) or not self._history.unsure_of_queue,
             "the plant may cut an input that is on its way",
         )
-        if self._promised and proof["guarantee"] != "escape" and not restarted:
+        escape_ends = self._promised and proof["guarantee"] != "escape"
+        if (escape_ends or (self._stopping and not stops)) and not restarted:
             stated = proof.get("off_course", self._version == 1) or proof.get("model_mismatch")
             lost = self._kept is not None and self._kept.is_out_of_reach(self._followed, known)
-            _require(
+            require(
                 stated and (self._strayed or lost or self._history.contradicts(known)),
                 f"the step before promised an escape for ever, but this one is {proof['guarantee']!r}, "
-                "and shows no cause",
+                "and shows no cause"
+                if escape_ends
+                else "the step before promised to stop in time, but this one does not, and shows no cause",
             )
-        self._promised = proof["guarantee"] == "escape"
-        if grossly and not self._agent.is_ideal:  # For an ideal agent, following checks the state itself.
-            self._kept, self._covered = None, False
+        self._promised, self._stopping = proof["guarantee"] == "escape", stops
+        # Following checks the state of an ideal integrator by itself.
+        if restarted or (grossly and not (self._agent.is_ideal and self._agent.is_integrator)):
+            self._void()
 
     def _plan(self, proof: dict[str, Any], known: Known, action: Array, cuts: list[float]) -> list[Piece]:
         """The held action, and then the escape for as long as it is claimed to last. Keep that escape."""
         paths, claim, begin = self._history.paths, proof.get("escape"), known.time
         held, known = paths.drive(known, action, self.scenario.dt, cuts)
-        _require(
+        require(
             held[0].deviation >= 0, "the agent's dynamics state no deviation_bound or no sensitivity_bound"
         )
-        self._followed, self._strayed = 0, False
+        self._followed, self._strayed, self._kept, self._rest_from = 0, False, None, np.inf
         if claim is None:
             return held
         escape = paths.escape(known, claim, [*cuts, float(claim.get("end", 0.0))])
         self._kept_for = np.inf if claim["seconds"] is None else float(claim["seconds"])
+        if "rest_from" in claim:  # It is the start of a segment, which rounding may put on either side.
+            self._rest_from = (
+                float(finite_array(claim["rest_from"], "rest_from", ())) - 1e-7 * self.scenario.dt
+            )
         if self._kept_for == np.inf:  # A promise about later steps, which the agent must be able to keep.
-            _require(not self.scenario.crowd, "a crowd allows no endless escape")
-            _require(escape.can_be_kept, "the escape exceeds the input limit or the velocity limit")
+            require(escape.can_be_kept, "the escape exceeds the input limit or the velocity limit")
         self._kept = escape if escape.can_be_kept or not self._agent.imperfections.has_errors else None
         cut = [p._replace(length=min(p.length, self._kept_for - (p.start - begin))) for p in escape.pieces]
         sliver = 1e-9 * self.scenario.dt if cuts else 0.0  # Rounding can leave one after the last cut.
         return held + [piece for piece in cut if piece.length > sliver]
 
-    def _check_leads(self, proof: dict[str, Any], path: list[Piece], cuts: list[float]) -> None:
-        """Each piece must lead a front of each obstacle, along the normal of the segment it starts in."""
-        for entry in proof["obstacles"]:
-            shape = (None if cuts else len(path), self._agent.dimension)
-            normals = finite_array(entry["normals"], "the normals", shape)
-            if cuts:  # The normals belong to the last segments.
-                starts, near = cuts[-len(normals) :], 1e-9 * self.scenario.dt
-                times = (1 + 1e-12) * np.array([piece.start for piece in path]) + near
-                normals = normals[np.maximum(np.searchsorted(starts, times) - 1, 0)]
-            for piece, d in zip(path, normals, strict=True):
-                _require(
-                    abs(np.linalg.norm(d) - 1) <= 1e-9,
-                    f"a normal of obstacle {entry['id']} is not of length 1",
-                )
-                front = self._recounts[entry["id"]].front(d, piece.start + piece.length)
-                gap = _least_gap(piece, d, front) - self._footprint_reach(piece, d)
-                _require(
-                    PROVED_GAP * self._scale <= gap < np.inf,
-                    f"obstacle {entry['id']} is not proved clear from {piece.start:g} s on: "
-                    f"the gap is {gap:.4g} m",
-                )
+    def _check_path(
+        self, proof: dict[str, Any], path: list[Piece], cuts: list[float], rest_from: float
+    ) -> None:
+        """The path must keep clear of everything, or from ``rest_from`` on of what is static."""
+        gap = PROVED_GAP * self._scale
+        self._obstacles.check(proof["obstacles"], path, cuts, rest_from, gap)
+        self._surroundings.check(path, rest_from, self._obstacles.rim, gap)
 
-    def _footprint_reach(self, piece: Piece, d: Array) -> float:
-        """How far a turning body reaches along ``-d``: its most at either end heading, and a bulge."""
-        if not self._footprint:
-            return 0.0
-        turned = -(d[0] + 1j * d[1]) * np.exp(-1j * np.array(piece.headings))
-        ends = [self._support(self._agent.body, np.array([z.real, z.imag])) for z in turned]
-        swing = min((piece.headings[1] - piece.headings[0]) / 2, np.pi)
-        return min(max(ends) + self._footprint * (1 - np.cos(swing)), self._footprint)
+    def _rests(self, path: list[Piece], rest_from: float) -> bool:
+        return all(piece.speed <= REST_SHARE * self._rest_speed for piece in path if piece.start >= rest_from)
 
     def _check_following(self, kept: Escape | None, known: Known, action: Array) -> None:
         """The action must stay within the tube around the escape that an earlier step proved."""
+        dt = self.scenario.dt
         if kept is None:
             raise CertificateError("it follows an escape, but no earlier step has left one")
-        _require(
-            (self._followed + 2) * self.scenario.dt <= self._kept_for + 1e-12, "the kept escape has run out"
-        )
-        stray = kept.stray(self._followed, known, action)
-        _require(stray <= TUBE * self._scale, f"the action strays {stray:.4g} m from the kept escape")
+        require((self._followed + 2) * dt <= self._kept_for + 1e-12, "the kept escape has run out")
+        stray, margin = kept.stray(self._followed, known, action), TUBE * self._scale
+        if self._rest_from < np.inf and self._stopping:
+            margin = min(margin, RESTING_TUBE * self._rest_speed * dt)
+        require(stray <= margin, f"the action strays {stray:.4g} m from the kept escape")
         self._followed += 1
-
-    def _observe(self, entries: list[dict[str, Any]]) -> None:
-        recounts = {}
-        for entry in entries:
-            number = entry["id"]
-            _require(number not in recounts, f"obstacle {number} is listed twice")
-            if number not in self._recounts:
-                _require(number not in self._known, f"obstacle {number} was dropped, and cannot come back")
-                self._known.add(number)
-                self._kept, self._covered, self._promised = None, False, False  # All proved without it.
-            recounts[number] = self._recounts.get(number) or Recount(
-                self._kind(entry), self._support, self._version
-            )
-            recounts[number].update(entry)
-        self._recounts = recounts
-
-    def _kind(self, entry: dict[str, Any]) -> Bounds:
-        kind = entry["kind"]
-        if kind in self._specs:
-            _require("spec" not in entry, f"kind {kind} is the scenario's, and cannot be redefined")
-            if (self._version, kind) not in self._bounds:
-                self._bounds[self._version, kind] = self._derive(self._specs[kind], f"obstacles[{kind}]")
-            return self._bounds[self._version, kind]
-        if kind not in self._added:
-            self._added[kind] = entry["spec"], self._derive(read_back(entry["spec"]), "an added obstacle")
-        spec, bounds = self._added[kind]
-        _require(entry.get("spec", spec) == spec, f"kind {kind} has two definitions in one episode")
-        return bounds
-
-    def _derive(self, spec: ObstacleSpec, name: str) -> Bounds:
-        model, cover = build_obstacle(spec, self._agent.dimension), cover_for(self._agent, self._support)
-        if self._version == 1 and model.X0 is not None and model.undeclared.any():
-            model = replace(model, undeclared=0 * model.undeclared)
-            warnings.warn(
-                f"version 1 certificates assume that {name} starts at rest, with zero in every entry "
-                "that its start leaves free",
-                OldAssumption,
-                stacklevel=2,
-            )
-        return Bounds(
-            model, cover, self.scenario.dt, self.scenario.shield.horizon, self._scale, self._support
-        )
-
-    def _support(self, shape: CCG, d: Array) -> float:
-        """The closed form of each simple part, and the dual bound of each constrained one."""
-        total = float(d @ shape.c)
-        for part in shape.parts:
-            if part.is_closed_form:
-                total += part.extreme(d).value
-            else:
-                m = finite_array(self._witness(part, d), "a multiplier", part.b.shape)
-                _require(
-                    np.abs(m).max(initial=0.0) <= MAX_MULTIPLIER, "a multiplier is too large to sum reliably"
-                )
-                rounding = ROUNDING * np.abs(m) @ (np.abs(part.b) + np.abs(part.A).sum(axis=1))
-                # No multiplier at all is exact where the set is flat along d, and a solver's never is.
-                total += min(part.bound(d, m) + rounding, part.bound(d, 0 * m))
-        return total
-
-
-def _least_gap(piece: Piece, d: Array, front: Front) -> float:
-    """The agent's least lead on the front. It is piecewise quadratic, so few times need looking at."""
-    start, end = piece.start, piece.start + piece.length
-    position, velocity = float(d @ piece.position) - piece.pad, float(d @ piece.velocity) - piece.spread
-    acceleration = float(d @ piece.acceleration) - piece.deviation
-    if end == np.inf:
-        final = front.top if front.acceleration > 0 else front.rate
-        if not (acceleration == 0 and velocity >= final):
-            return -np.inf
-    times = [start, end, front.saturation]
-    if acceleration != front.acceleration:
-        times.append((front.rate - velocity + acceleration * start) / (acceleration - front.acceleration))
-    if acceleration:
-        times.append(start + (front.top - velocity) / acceleration)
-    elapsed = [(t, t - start) for t in times if start <= t <= end and t < np.inf]
-    return float(
-        np.min([position + s * (velocity + acceleration * s / 2) - front.offset(t) for t, s in elapsed])
-    )
-
-
-def _require(holds: Any, failure: str) -> None:
-    if not holds:
-        raise CertificateError(failure)

@@ -33,16 +33,19 @@ class Estimate(Record):
     kind: int
     age: int  # Samples since the window started, less one.
     head: int  # The newest row of the history: age % window.
+    missed: int  # Samples in a row without a measurement.
     drift_bound: float  # On |F x|.
     is_new: bool  # This is the obstacle's first sample.
     vague: bool  # It bounds no place or no speed, so it proves nothing.
+    beyond: bool  # It is out of its sensor's range, so the rim stands for it.
     restarted: bool
     refreshed: bool  # Cuts have narrowed its box.
     # After a restart: how many samples the window held, and the cut that proved it empty, if one did.
     discarded: int
     refuting_cut: int
     refuting_direction: Vector
-    position: Output  # Relative to the agent.
+    origin: Vector  # The agent's position.
+    position: Output  # Relative to that.
     rate: Output
 
 

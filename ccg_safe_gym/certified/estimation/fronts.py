@@ -20,22 +20,24 @@ from ccg_safe_gym.sets.compiled import BALL, NO_SET, core_support, support
 
 
 class Front(Record):
-    """The four terms of ``f(t)`` along ``normal``."""
+    """The four terms of ``f(t)`` along ``normal``, and the plane that a confined obstacle never passes."""
 
     reach: float
     rate: float
     acceleration: float
     top: float
+    cap: float
     normal: Vector
 
 
 class Witness(Record):
-    """Points that attain the four terms of a front. They steer the search for a better normal."""
+    """Points that attain the terms of a front. They steer the search for a better normal."""
 
     reach: Vector
     rate: Vector
     acceleration: Vector
     top: Vector
+    cap: Vector
     body: Vector  # Of the agent's footprint, where that turns.
     trial: Vector
     tilt: Vector
@@ -88,7 +90,13 @@ def bound_front(
     n, d = kind.dimension, front.normal
     front.reach = _output_support(sets, kind.error[POSITION], estimate.position, d, n, witness.reach, witness)
     front.reach += core_support(sets, kind.body, d, witness.reach, 1.0) + sets[kind.body + BALL]
-    front.rate, front.acceleration, front.top = 0.0, 0.0, math.inf
+    front.rate, front.acceleration, front.top, front.cap = 0.0, 0.0, math.inf, math.inf
+    if kind.within != NO_SET:
+        for i in range(n):
+            witness.cap[i] = -estimate.origin[i]
+        front.cap = dot(d, witness.cap, n) + estimate.position.rounding + sets[kind.body + BALL]
+        front.cap += support(sets, kind.within, d, witness.cap, 1.0)
+        front.cap += core_support(sets, kind.body, d, witness.cap, 1.0)
     for i in range(n):
         witness.rate[i] = witness.acceleration[i] = witness.top[i] = 0.0
     if kind.static:
@@ -123,7 +131,7 @@ def bound_front(
 def copy_front(source: Front, target: Front, n: int) -> None:
     """Copy a front."""
     target.reach, target.rate = source.reach, source.rate
-    target.acceleration, target.top = source.acceleration, source.top
+    target.acceleration, target.top, target.cap = source.acceleration, source.top, source.cap
     copy(source.normal, target.normal, n)
 
 
@@ -139,6 +147,21 @@ def front_motion(front: Front, t: float) -> tuple[float, float]:
     s = min(t, saturation(front))
     speed = front.rate + front.acceleration * s
     return front.reach + s * (front.rate + speed) / 2 + (t - s) * speed, speed
+
+
+@kernel
+def arrival(front: Front) -> float:
+    """About when the front reaches its cap. Both bound the obstacle at all times, so any time is sound."""
+    room, switch = front.cap - front.reach, saturation(front)
+    if not (room > 0.0 and front.acceleration < math.inf):
+        return 0.0
+    speed = front.rate + math.sqrt(front.rate**2 + 2.0 * front.acceleration * room)
+    time = 2.0 * room / speed if speed > 0.0 else math.inf
+    if time > switch:
+        time = (
+            switch + (front.cap - front_motion(front, switch)[0]) / front.top if front.top > 0.0 else math.inf
+        )
+    return time
 
 
 @kernel

@@ -23,6 +23,7 @@ class ObstacleKind(Record):
     states: int
     outputs: int
     window: int
+    max_missed: int
     # Offsets in the table of compiled sets.
     body: int
     V: int
@@ -30,6 +31,7 @@ class ObstacleKind(Record):
     push: int
     thrust: int
     velocity: int
+    within: int
     error: Annotated[Array, (2,), np.int64]  # Of each output, as one measurement gives it, or NO_SET.
     dt: float
     latency: float
@@ -46,6 +48,8 @@ class ObstacleKind(Record):
     inertial: bool  # The state holds a velocity.
     bounded: bool
     measures_state: bool
+    ranged: bool  # Its sensor has a range.
+    expected: bool  # A new one comes through the rim that every proof has allowed for.
     refreshed: Annotated[Array, (MAX_STATE,), np.uint8]  # The entries of the box that cuts narrow.
     first_box: Box
     prior_box: Box
@@ -77,7 +81,8 @@ def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable) -> None:
         setattr(kind, name, table.add(getattr(bounds, name)))
     kind.V, kind.velocity = table.add(model.V), table.add(model.velocity)
     put(kind.error, [table.add(error) for error in bounds.errors])
-    kind.latency = model.latency
+    kind.latency, kind.within = model.latency, table.add(model.within)
+    kind.ranged, kind.max_missed = model.sensor_range < np.inf, model.max_missed
     kind.growth_rate = max(model.growth_rate, 0.0)
     kind.static, kind.measures_state = model.is_static, model.measures_state
     kind.inertial = bounds.H[RATE].any()

@@ -145,6 +145,8 @@ def update(window: Window, number: int, seen: bool, y: Array) -> None:
     if number == ABSENT:
         return
     n, estimate.age = kind.states, 0 if estimate.is_new else estimate.age + 1
+    estimate.missed = 0 if seen else 1 if estimate.is_new else estimate.missed + 1
+    estimate.beyond = kind.ranged and estimate.missed > kind.max_missed
     before, estimate.head = estimate.head, estimate.age % kind.window
     estimate.restarted, estimate.refreshed, estimate.refuting_cut = False, False, NO_CUT
     row, count = history[estimate.head], stage_count(kind, estimate)
@@ -187,6 +189,7 @@ def project(window: Window, origin: Array) -> None:
     """
     kind, estimate, widest = window.kind, window.estimate, 0.0
     n, row = kind.states, window.history[estimate.head]
+    copy(origin, estimate.origin, kind.dimension)
     reading_error = _reading_error(kind, row) if row[0] else 0.0
     for index in (POSITION, RATE):
         output = estimate.position if index == POSITION else estimate.rate

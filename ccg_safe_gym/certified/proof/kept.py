@@ -1,11 +1,20 @@
-"""For ever: step 5 of the proof. A proved escape is kept, and stays safe whatever is measured later."""
+"""For ever: step 5 of the proof. A proved escape or stop is kept, and holds whatever is measured later."""
 
-from ccg_safe_gym._compiled.jit import kernel
+import math
+
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.certified.proof.case import Case
-from ccg_safe_gym.certified.proof.margins import TUBE
+from ccg_safe_gym.certified.proof.margins import RESTING_TUBE, TUBE
+from ccg_safe_gym.certified.robots.interface import Plan
 from ccg_safe_gym.certified.robots.seam import track
 from ccg_safe_gym.certified.robots.tube import copy_plan
 from ccg_safe_gym.models.readings import ABSENT
+
+
+@inlined
+def is_endless(plan: Plan) -> bool:
+    """Whether a plan claims to keep clear of everything for ever."""
+    return plan.horizon == math.inf and not plan.passive
 
 
 @kernel
@@ -20,33 +29,40 @@ def keep(case: Case) -> None:
 
 
 @kernel
-def past_holds(case: Case) -> bool:
-    """Whether the last step's proof still stands.
-
-    It does not if it was made without one of the obstacles, or with a bound that has turned out wrong.
-    """
-    holds = case.ledger.certified and not case.ledger.mismatch
+def _is_unshaken(case: Case) -> bool:
+    """Whether no obstacle has come unforeseen since the last step, and no bound has turned out wrong."""
+    holds = not case.ledger.mismatch
     for estimate in case.obstacles.estimates:
-        holds &= estimate.id == ABSENT or not (estimate.is_new or estimate.restarted)
+        if estimate.id != ABSENT and (estimate.is_new or estimate.restarted):
+            holds &= case.obstacles.kinds[estimate.kind].expected and not estimate.restarted
     return holds
 
 
-@kernel
-def still_holds(case: Case) -> bool:
-    """Whether the kept escape covers the next action."""
-    kept = case.ledger.kept
-    return kept.valid and (kept.followed + 2) * case.robot.dt <= kept.plan.horizon and past_holds(case)
+@inlined
+def past_holds(case: Case) -> bool:
+    """Whether the last step was certified, and its proof still stands."""
+    return case.ledger.certified and _is_unshaken(case)
+
+
+@inlined
+def stop_holds(case: Case) -> bool:
+    """Whether the last step was proved to stop in time, and that proof still stands."""
+    return case.ledger.stopping and _is_unshaken(case)
 
 
 @kernel
 def follow(case: Case) -> bool:
-    """Make the plan the rest of the kept escape. False if that has ended, or is out of the robot's reach.
+    """Make the plan the rest of the kept one. False if that has ended, or is out of the robot's reach.
 
-    The robot may stray beyond the pads by the tube's margin, which is narrower than the gap that was proved.
+    A stop is driven even when its proof has fallen, though it then claims nothing. The robot may stray beyond
+    the pads by the tube's margin, which is narrower than the gap that was proved.
     """
-    if not still_holds(case):
-        return False
     robot, kept, plan = case.robot, case.ledger.kept, case.plan
+    drivable = past_holds(case) or stop_holds(case) or (kept.plan.passive and not case.ledger.mismatch)
+    if not (kept.valid and drivable and (kept.followed + 2) * robot.dt <= kept.plan.horizon):
+        return False
     copy_plan(robot, kept.plan, plan)
     plan.horizon -= (kept.followed + 1) * robot.dt
-    return track(robot, case.motion, kept, plan.action) <= 0.9 * TUBE * robot.scale
+    plan.rest_from -= (kept.followed + 1) * robot.dt
+    margin = min(TUBE * robot.scale, RESTING_TUBE * robot.rest_speed * robot.dt if plan.passive else math.inf)
+    return track(robot, case.motion, kept, plan.action) <= 0.9 * margin

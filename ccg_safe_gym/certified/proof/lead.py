@@ -5,7 +5,7 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot
-from ccg_safe_gym.certified.estimation.fronts import Front, Witness, front_motion, saturation
+from ccg_safe_gym.certified.estimation.fronts import Front, Witness, arrival, front_motion, saturation
 from ccg_safe_gym.certified.robots.footprint import footprint_reach
 from ccg_safe_gym.certified.robots.interface import Robot, Segment
 
@@ -14,17 +14,25 @@ from ccg_safe_gym.certified.robots.interface import Robot, Segment
 def _point_lead(front: Front, segment: Segment, n: int) -> tuple[float, float]:
     """The minimum over the segment of ``d'p(t) - pad(t) - f(t)``, and when in it that is taken.
 
-    It is one parabola until the front reaches its top speed, and another after that. On an endless segment
-    the last one must not fall.
+    It is one parabola until the front reaches its top speed, another after that, and a third once it has
+    reached its cap. On an endless segment the last one must not fall.
     """
     position = dot(front.normal, segment.position, n) - segment.pad
     velocity = dot(front.normal, segment.velocity, n) - segment.spread
     acceleration = dot(front.normal, segment.acceleration, n) - segment.deviation
-    switch = min(max(saturation(front) - segment.start, 0.0), segment.length)
+    capped = segment.length
+    if front.cap < math.inf:
+        capped = min(max(arrival(front) - segment.start, 0.0), capped)
+    switch = min(max(saturation(front) - segment.start, 0.0), capped)
     least, when = math.inf, 0.0
-    for piece in range(2 if switch < segment.length else 1):
-        begin, length = (switch, segment.length - switch) if piece else (0.0, switch)
-        reach, speed = front_motion(front, segment.start + begin)
+    for piece in range(
+        0 if capped > 0.0 else 2, 3 if capped < segment.length else 2 if switch < capped else 1
+    ):
+        begin, end = (
+            (0.0, switch) if piece == 0 else (switch, capped) if piece == 1 else (capped, segment.length)
+        )
+        reach, speed = front_motion(front, segment.start + begin) if piece < 2 else (front.cap, 0.0)
+        length = end - begin
         slope = velocity + acceleration * begin - speed
         bend = acceleration if piece else acceleration - front.acceleration
         if length == math.inf:

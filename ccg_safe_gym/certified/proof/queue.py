@@ -87,6 +87,8 @@ def look_ahead(case: Case, reported: Array, sent: Array) -> None:
     for index in range(robot.plan_room, robot.plan_room + ledger.queue_segments):
         for i in range(robot.dimension):
             case.tube[index].position[i] -= motion.position[i]
+    for i in range(robot.dimension):
+        ledger.here[i] = reported[i] - robot.bias[i] - motion.position[i]
     ledger.mismatch = ledger.predictions > 0 and _contradict(robot, start, ledger.expected)
     if ledger.predictions > 1 and not ledger.mismatch:
         ledger.mismatch = _contradict(robot, start, ledger.long_expected)
@@ -104,6 +106,7 @@ def send(case: Case, sent: Array, scratch: Tube) -> None:
     for age in range(len(sent) - 1, 0, -1):
         copy(sent[age - 1], sent[age], robot.inputs)
     copy(action, sent[0], robot.inputs)
+    ledger.steps += 1
     copy_belief(robot, motion.start, ledger.expected)
     advance(robot, motion, ledger.expected, action, robot.dt, scratch, 0)
     _widen(ledger.expected.doubt, robot.tolerance)

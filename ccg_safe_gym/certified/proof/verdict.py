@@ -2,7 +2,7 @@
 
 The search hands over an action, an escape and a normal for each obstacle and segment. Everything that
 follows from them is worked out again here, so a fault in the search can never grant a guarantee. Nor can it
-end an escape: if its plan does not hold for ever, the kept one is followed.
+end a promise: if its plan proves less than the kept escape or stop, that is followed.
 """
 
 import math
@@ -11,11 +11,13 @@ from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import dot, squared_distance
 from ccg_safe_gym.certified.estimation.fronts import bound_front, copy_front
 from ccg_safe_gym.certified.proof.case import KEPT_ESCAPE, NEW_PLAN, Case
-from ccg_safe_gym.certified.proof.kept import follow, keep, past_holds, still_holds
+from ccg_safe_gym.certified.proof.clearance import clears_surroundings
+from ccg_safe_gym.certified.proof.kept import follow, is_endless, keep, past_holds, stop_holds
 from ccg_safe_gym.certified.proof.lead import body_lead
 from ccg_safe_gym.certified.proof.margins import PROVED_GAP
 from ccg_safe_gym.certified.robots.seam import can_keep, lay_out
 from ccg_safe_gym.certified.robots.tube import copy_plan
+from ccg_safe_gym.models.limits import REST_SHARE
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import ESCAPE, NONE, STEP
 
@@ -33,20 +35,20 @@ def _is_admissible(case: Case) -> bool:
 
 
 @kernel
-def _clears_every_obstacle(case: Case, first: int, last: int) -> bool:
-    """Whether each of these segments of the tube leads a front of each obstacle by the gap."""
+def _clears_every_obstacle(case: Case, first: int, last: int, rest_from: float) -> bool:
+    """Whether each of these segments leads a front of each obstacle by the gap, unless it is let be."""
     robot, witness, (sets, kinds, estimates) = case.robot, case.scratch.witness, case.obstacles
     n, gap = robot.dimension, PROVED_GAP * robot.scale
     for slot in range(len(estimates)):
         estimate, kind, fronts, bounded = estimates[slot], kinds[estimates[slot].kind], case.fronts[slot], -1
-        if estimate.id == ABSENT:
+        if estimate.id == ABSENT or estimate.beyond:
             continue
-        if estimate.vague or estimate.restarted:
-            return False
         for index in range(first, last):
             segment, front = case.tube[index], fronts[index]
-            if segment.length <= 0.0:
+            if segment.length <= 0.0 or (segment.start >= rest_from and not kind.static):
                 continue
+            if estimate.vague or estimate.restarted:
+                return False
             if (
                 bounded >= 0
                 and not kind.bend
@@ -64,36 +66,70 @@ def _clears_every_obstacle(case: Case, first: int, last: int) -> bool:
 
 
 @kernel
-def _proves_plan(case: Case) -> bool:
-    """Whether the agent is safe from now to the end of the search's plan, or of its first segment."""
-    robot, ledger, plan = case.robot, case.ledger, case.plan
-    if not _is_admissible(case):
-        return False
-    # The last step proved all up to this action, if its proof stands.
-    ledger.reproved_queue = ledger.queue_segments > 0 and not past_holds(case)
-    queue = robot.plan_room
-    if ledger.reproved_queue and not _clears_every_obstacle(case, queue, queue + ledger.queue_segments):
-        return False
-    lay_out(robot, case.motion, plan, case.tube, case.scratch.belief)
-    return _clears_every_obstacle(case, 0, plan.segments if robot.keeps_escape else 1)
+def _is_safe(case: Case, first: int, last: int, rest_from: float) -> bool:
+    """Whether these segments keep clear of everything, or from ``rest_from`` on rest clear of the static."""
+    robot = case.robot
+    for segment in case.tube[first:last]:
+        rests = robot.keeps_stop and segment.speed <= REST_SHARE * robot.rest_speed
+        if not (segment.length <= 0.0 or segment.start < rest_from or rests):
+            return False
+    return _clears_every_obstacle(case, first, last, rest_from) and clears_surroundings(
+        case, case.tube, first, last, rest_from, PROVED_GAP * robot.scale
+    )
 
 
 @kernel
-def judge(case: Case, offer: int) -> int:
-    """Return the guarantee of ``case.plan.action``, and bring the ledger up to date."""
+def _proves_plan(case: Case) -> bool:
+    """Whether the search's plan is safe from when its action takes effect, or its first segment at least."""
+    robot, plan = case.robot, case.plan
+    if not _is_admissible(case):
+        return False
+    lay_out(robot, case.motion, plan, case.tube, case.scratch.belief)
+    plan.rest_from = plan.rest_from if plan.passive else math.inf
+    return _is_safe(case, 0, plan.segments if robot.keeps_escape or plan.passive else 1, plan.rest_from)
+
+
+@kernel
+def _proves_queue(case: Case) -> tuple[bool, bool]:
+    """Whether the inputs on their way keep clear, and whether they at least stop in time.
+
+    The last step proved all up to this action, if its proof stands.
+    """
+    first, ledger = case.robot.plan_room, case.ledger
+    last, ledger.reproved_queue = first + ledger.queue_segments, False
+    if first == last or past_holds(case):
+        return True, True
+    ledger.reproved_queue = True
+    if _is_safe(case, first, last, math.inf):
+        return True, True
+    ledger.reproved_queue = not stop_holds(case)
+    return False, stop_holds(case) or _is_safe(case, first, last, 0.0)
+
+
+@kernel
+def judge(case: Case, offer: int) -> tuple[int, bool]:
+    """Return the guarantee of ``case.plan.action`` and whether it stops in time, and update the ledger."""
     robot, ledger, plan, kept = case.robot, case.ledger, case.plan, case.ledger.kept
-    promised = kept.plan.horizon == math.inf and still_holds(case)
+    was_clear, was_stopping = past_holds(case), stop_holds(case)
     proved = offer == NEW_PLAN and _proves_plan(case)
-    lasts = proved and robot.keeps_escape and can_keep(robot, case.motion, plan)
+    clear, stops = _proves_queue(case) if proved else (False, False)
+    lasts = stops and (robot.keeps_escape or plan.passive) and can_keep(robot, case.motion, plan)
+    stops = lasts and plan.horizon == math.inf
     copy_plan(robot, plan, ledger.plan)
-    lapsing = promised and not (lasts and plan.horizon == math.inf)
+    escaping = was_clear and kept.valid and is_endless(kept.plan)
+    lapsing = (was_stopping and not stops) or (escaping and not (stops and is_endless(plan)))
     ledger.following = (offer == KEPT_ESCAPE or lapsing) and follow(case)
     if ledger.following:
-        proved = lasts = True
+        clear, stops, lasts = was_clear, was_stopping, True
         kept.followed += 1
         copy_plan(robot, plan, ledger.plan)
     else:
         copy_plan(robot, ledger.plan, plan)
         keep(case)
-    ledger.certified, kept.valid, ledger.off_course = proved, lasts, lapsing and not ledger.following
-    return ESCAPE if lasts and plan.horizon == math.inf and ledger.closed_world else STEP if proved else NONE
+    clear &= plan.rest_from >= (1.0 - 1e-9) * (robot.delay + robot.dt)
+    ledger.certified, ledger.stopping, kept.valid = clear, stops, lasts
+    ledger.off_course = lapsing and not ledger.following
+    if ledger.unsighted:
+        return NONE, False
+    level = ESCAPE if stops and is_endless(plan) and ledger.closed_world else STEP
+    return level if clear else NONE, stops and not (plan.passive and ledger.restless)

@@ -77,8 +77,13 @@ def footprint_radius(agent: AgentModel) -> float:
     is_round = body.blocks == (NormBall(2),) and not len(body.A) and (gram == gram[0, 0] * np.eye(2)).all()
     if is_round and not body.c.any():
         return 0.0
+    return outer_radius(body)
+
+
+def outer_radius(shape: CCG) -> float:
+    """How far a set reaches from the origin. Only a user-defined generator needs a solver for it."""
     return radius_bound(
-        body, plain_support if all(part.has_norm_blocks for part in body.parts) else CCG.support
+        shape, plain_support if all(part.has_norm_blocks for part in shape.parts) else CCG.support
     )
 
 

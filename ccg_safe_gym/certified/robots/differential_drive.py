@@ -100,6 +100,8 @@ def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment:
     speed, turn_rate = ramp(v, command[0], rates[0] * length), ramp(omega, command[1], rates[1] * length)
     speed_settled, turn_settled = _settled_after(robot, belief, command)
     moving = length if command[0] or command[1] else min(length, max(speed_settled, turn_settled))
+    segment.speed = max(abs(v), abs(speed)) + doubt.velocity + (robot.push if moving else 0.0)
+    segment.speed += robot.body_radius * (max(abs(omega), abs(turn_rate)) + doubt.turn)
     doubt.heading += doubt.turn * min(length, turn_settled)
     doubt.position += doubt.velocity * min(length, speed_settled) + robot.push * moving
     doubt.position += max(abs(v), abs(speed)) * doubt.heading * length
@@ -188,6 +190,7 @@ def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belie
     cruise.position[1], cruise.velocity[1], cruise.acceleration[1] = state[1], speed * math.sin(state[2]), 0.0
     cruise.start, cruise.length, cruise.pad, cruise.deviation = belief.time, math.inf, doubt.position, 0.0
     cruise.spread = abs(speed) * doubt.heading + robot.push if speed else 0.0
+    cruise.speed = abs(speed) + robot.push if speed else 0.0
     set_sweep(robot, state[2], doubt.heading, cruise.sweep)
 
 

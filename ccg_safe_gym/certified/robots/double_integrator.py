@@ -76,6 +76,7 @@ def _fly(robot: Robot, belief: Belief, action: Array, length: float, segment: Se
     n, state, own, squares = robot.dimension, belief.state, robot.parameters, 0.0
     (phi, psi), straight = _response(robot, length), robot.integration != EXACT and length < 1.5 * robot.dt
     middle = psi / 2 if straight else _response(robot, length / 2)[1]
+    before = dot(state[n:], state[n:], n)
     slope, bend = (4 * middle - psi) / length, 4 * (psi - 2 * middle) / length**2
     for i in range(n):
         velocity = state[n + i]
@@ -87,6 +88,7 @@ def _fly(robot: Robot, belief: Belief, action: Array, length: float, segment: Se
         state[n + i] = velocity + a * phi
         squares = squares + a * a
     segment.start, segment.length, segment.pad = belief.time, length, 0.0
+    segment.speed = math.sqrt(max(before, dot(state[n:], state[n:], n)))
     belief.time += length
     if not (straight or robot.is_ideal):
         share = robot.dt**2 / 8 if robot.integration != EXACT else 0.0
@@ -109,6 +111,7 @@ def _advance(
         segment.pad += doubt.position
         segment.spread = doubt.velocity if robot.integration == EXACT else growth / length
         segment.deviation = robot.push if robot.integration == EXACT else 0.0
+        segment.speed += max(doubt.velocity, (1.0 - drag * phi) * doubt.velocity + phi * robot.push)
         doubt.position = doubt.position + growth
         doubt.velocity = (1.0 - drag * phi) * doubt.velocity + phi * robot.push
     return index + 1
@@ -167,6 +170,7 @@ def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belie
     for i in range(n):
         cruise.velocity[i], cruise.acceleration[i] = plan.target[i], 0.0
     cruise.start, cruise.length, cruise.pad = belief.time, math.inf, 0.0
+    cruise.speed = math.sqrt(dot(plan.target, plan.target, n))
     pad_under_feedback(law, belief.doubt.position, done * dt, cruise)
 
 

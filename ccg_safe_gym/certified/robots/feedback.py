@@ -23,6 +23,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.drag import Drag, drag_response
 from ccg_safe_gym.models.dynamics import DoubleIntegrator
 from ccg_safe_gym.models.imperfections import EXACT
+from ccg_safe_gym.models.limits import REST_SHARE
 
 _MOST_RESERVED = 0.9
 """A feedback that needs more than this share of the input is of no use."""
@@ -144,11 +145,16 @@ def choose_laws(agent: AgentModel, dt: float) -> tuple[Law, Law] | None:
     if not agent.imperfections.has_errors:
         exact = Law(*plant.deadbeat(), 0.0, 0.0, 0.0)
         return exact, exact
-    return _best_laws(plant, usable_input(agent), float(agent.velocity_limit.min(initial=math.inf)))
+    top, rest = float(agent.velocity_limit.min(initial=math.inf)), REST_SHARE * (agent.rest_speed or math.inf)
+    return _best_laws(plant, usable_input(agent), top, rest)
+
+
+def _speed_error(law: Law) -> float:
+    return law.speed_error
 
 
 @lru_cache(maxsize=64)
-def _best_laws(plant: Plant, limit: float, top: float) -> tuple[Law, Law] | None:
+def _best_laws(plant: Plant, limit: float, top: float, rest: float) -> tuple[Law, Law] | None:
     def usable(gains: list[tuple[float, float]]) -> list[Law]:
         laws = [law_for(plant, *pair) for pair in gains]
         return [law for law in laws if law.reserve < _MOST_RESERVED * limit and law.speed_error < top]
@@ -170,4 +176,5 @@ def _best_laws(plant: Plant, limit: float, top: float) -> tuple[Law, Law] | None
         running,
         key=lambda law: law.speed_error + _RESERVE_PRICE * speed * law.reserve / (limit - law.reserve),
     )
+    standing = [law for law in standing if law.speed_error < rest] or sorted(standing, key=_speed_error)[:1]
     return run, min(standing or [run], key=lambda law: law.pad + speed**2 / (limit - law.reserve) / 4)

@@ -27,6 +27,7 @@ def hold(robot: Robot, motion: Motion, action: Array, start: float, length: floa
         segment.position[i] = segment.acceleration[i] = 0.0
         segment.velocity[i] = motion.drift[i] + dot(motion.gain[i], action, robot.inputs)
     pad_as_frozen(motion, start, length, segment)
+    segment.speed = math.sqrt(dot(segment.velocity, segment.velocity, robot.dimension)) + motion.spread
 
 
 @kernel

@@ -6,11 +6,12 @@ then needs to know nothing else about the robot.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.sets.outlines import MAX_CORNERS
 
 
 class Doubt(Record):
@@ -52,6 +53,7 @@ class Robot(Record):
     plan_room: int  # The most segments of a plan, and of one interval.
     interval_room: int
     footprint: int  # The offset of the body in the table of sets, if `footprint_radius` is not zero.
+    corner_count: int  # With `corners` and `corner_radius`, the outline of the footprint or the cover.
     dt: float
     delay: float
     delay_rest: float
@@ -60,6 +62,13 @@ class Robot(Record):
     input_radius: float
     cruise_radius: float  # The top speed of an escape in any direction.
     footprint_radius: float
+    corner_radius: float
+    reach: float  # Of that outline.
+    body_radius: float  # How fast a turn can move a point of the body, for each radian a second.
+    rest_speed: float
+    static_rim: float  # The fields of `rim.Rim`.
+    moving_rim: float
+    rim_speed: float
     push: float  # The disturbance is within this of `wind`.
     has_heading: bool
     has_errors: bool
@@ -67,6 +76,8 @@ class Robot(Record):
     turns_to_pass: bool  # It cannot slide along an obstacle, but must turn first.
     in_python: bool  # Its dynamics are Python, and are frozen before the kernel runs.
     keeps_escape: bool  # Its whole tube is proved, not only the first segment.
+    keeps_stop: bool  # It can be held at rest. It writes each segment's `speed`.
+    has_surroundings: bool  # There is a static world, a scan or a rim.
     plant_cuts: bool  # The plant applies the limits by itself.
     limits_velocity: bool  # It has a velocity limit, at which the plant cuts an input.
     cut_is_known: bool  # The state that the plant's velocity cut will see is known exactly.
@@ -84,6 +95,7 @@ class Robot(Record):
     bias: Vector
     wind: Vector
     parameters: Vector  # The kind's own.
+    corners: Annotated[Array, (MAX_CORNERS, 2)]
 
 
 class Sweep(Record):
@@ -121,9 +133,11 @@ class Motion(Record):
 
 
 class Plan(Record):
-    """An action and its escape. The search chooses the first three fields; ``lay_out`` writes the rest."""
+    """An action and its escape. The search chooses the first five fields; ``lay_out`` writes the rest."""
 
     horizon: float  # Seconds for which it is to be safe, from when the action takes effect.
+    rest_from: float  # From the sample. Later segments are at rest, and keep clear only of what is static.
+    passive: bool  # It is a stop, which uses `rest_from`.
     action: Vector
     target: Vector  # The escape velocity.
     segments: int
@@ -138,7 +152,8 @@ class Segment(Record):
     """At the time ``start + s``, for ``s`` up to ``length``, the steered point is near a parabola.
 
     It is within ``pad + spread s + deviation s^2 / 2`` of ``position + velocity s + acceleration s^2 / 2``,
-    where positions are relative to ``Motion.position``. Its heading is within ``sweep``.
+    where positions are relative to ``Motion.position``. Its heading is within ``sweep``, and no point
+    of the body is faster than ``speed``.
     """
 
     start: float
@@ -146,6 +161,7 @@ class Segment(Record):
     pad: float
     spread: float
     deviation: float
+    speed: float
     sweep: Sweep
     position: Vector
     velocity: Vector

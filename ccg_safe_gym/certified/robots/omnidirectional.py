@@ -47,13 +47,13 @@ def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment:
     """A parabola; or the chord of several Euler steps, from which they stray by ``|a| length^2 / 8``."""
     n, dt, state, doubt = robot.dimension, robot.dt, belief.state, belief.doubt
     unsettled, steps = min(_settled_after(robot, belief, command), length), round(length / dt)
-    doubt.position += doubt.velocity * unsettled + robot.push * (
-        length if dot(command, command, n) else unsettled
-    )
-    bend, still_in_doubt = 0.0, 0.0
+    moving = length if dot(command, command, n) else unsettled
+    doubt.position += doubt.velocity * unsettled + robot.push * moving
+    bend, still_in_doubt, fastest = 0.0, 0.0, 0.0
     for i in range(n):
         velocity, rate = state[n + i], robot.acceleration_limit[i]
         segment.position[i], state[n + i] = state[i], ramp(velocity, command[i], rate * length)
+        fastest += max(velocity**2, state[n + i] ** 2)
         still_in_doubt += doubt_after(velocity, doubt.velocity, command[i], rate * length) ** 2
         segment.velocity[i], segment.acceleration[i] = velocity, (state[n + i] - velocity) / length
         if robot.integration != EXACT:
@@ -64,6 +64,7 @@ def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment:
             segment.acceleration[i] = 0.0
             bend += min(rate, abs(command[i] - velocity) / dt) ** 2 if steps > 1 else 0.0
         state[i] += length * (segment.velocity[i] + length / 2 * segment.acceleration[i])
+    segment.speed = math.sqrt(fastest) + doubt.velocity + (robot.push if moving else 0.0)
     doubt.velocity = min(doubt.velocity, math.sqrt(still_in_doubt))
     segment.pad = doubt.position + math.sqrt(bend) * length**2 / 8
 
@@ -90,6 +91,7 @@ def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belie
     cruise.pad = belief.doubt.position
     cruise.deviation = 0.0
     cruise.spread = robot.push if dot(plan.run, plan.run, n) else 0.0
+    cruise.speed = math.sqrt(dot(plan.run, plan.run, n)) + cruise.spread
 
 
 def _configure(robot: Robot, agent: AgentModel) -> None:

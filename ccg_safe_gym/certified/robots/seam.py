@@ -1,13 +1,22 @@
 """The one place that knows every kind of robot. Each function here calls that of the robot's own kind."""
 
+import math
+
 from ccg_safe_gym._arrays import put
 from ccg_safe_gym._compiled.jit import kernel, switch
-from ccg_safe_gym.certified.robots.allowance import Allowance, Radii, footprint_radius, tolerance
+from ccg_safe_gym.certified.robots.allowance import (
+    Allowance,
+    Radii,
+    footprint_radius,
+    outer_radius,
+    tolerance,
+)
 from ccg_safe_gym.certified.robots.differential_drive import DIFFERENTIAL_DRIVE
 from ccg_safe_gym.certified.robots.double_integrator import DOUBLE_INTEGRATOR
 from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, RobotKind, Tube
 from ccg_safe_gym.certified.robots.omnidirectional import OMNIDIRECTIONAL
 from ccg_safe_gym.certified.robots.own_dynamics import OWN_FIRST_ORDER, OWN_SECOND_ORDER
+from ccg_safe_gym.certified.robots.resting import Rest
 from ccg_safe_gym.certified.robots.satellite import SATELLITE
 from ccg_safe_gym.certified.robots.single_integrator import SINGLE_INTEGRATOR
 from ccg_safe_gym.certified.robots.unicycle import UNICYCLE
@@ -54,7 +63,7 @@ def kind_of(agent: AgentModel) -> RobotKind:
 
 
 def write_robot(robot: Robot, agent: AgentModel, dt: float) -> None:
-    """Write the agent's constants, but for the footprint's offset and the speed of its escapes."""
+    """Write the agent's constants, but for its outline, its rims, the footprint's offset and the speed of its escapes."""
     kind, flaws, allowance = kind_of(agent), agent.imperfections, Allowance.of(agent)
     robot.kind, robot.in_python = KINDS.index(kind), type(agent.dynamics) not in COMPILED
     robot.dimension = agent.dimension
@@ -69,6 +78,8 @@ def write_robot(robot: Robot, agent: AgentModel, dt: float) -> None:
     robot.input_radius = agent.inputs.radius
     robot.footprint_radius = footprint_radius(agent)
     robot.push = allowance.push
+    rest, robot.body_radius = Rest.of(agent, dt), outer_radius(agent.body) if agent.has_heading else 0.0
+    robot.keeps_stop, robot.rest_speed = rest.least < math.inf, max(rest) if rest.least < math.inf else 0.0
     for doubt, radii in ((robot.noise, allowance.noise), (robot.tolerance, tolerance(agent, dt))):
         for name in Radii._fields:
             setattr(doubt, name, getattr(radii, name))

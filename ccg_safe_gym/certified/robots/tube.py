@@ -4,7 +4,7 @@ import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
-from ccg_safe_gym._compiled.linalg import copy
+from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym.certified.robots.interface import (
     Belief,
     Feedback,
@@ -21,6 +21,7 @@ from ccg_safe_gym.certified.robots.interface import (
 def copy_plan(robot: Robot, source: Plan, target: Plan) -> None:
     """Copy a plan."""
     target.horizon, target.segments, target.steps = source.horizon, source.segments, source.steps
+    target.rest_from, target.passive = source.rest_from, source.passive
     for j in range(robot.inputs):
         target.action[j], target.turn[j], target.run[j] = source.action[j], source.turn[j], source.run[j]
     for i in range(robot.dimension):
@@ -53,6 +54,7 @@ def guess_escape(robot: Robot, plan: Plan, tube: Tube) -> None:
     turn.start, turn.length, cruise.start, cruise.length = dt, duration, dt + duration, math.inf
     turn.pad = cruise.pad = hold.pad + hold.spread * dt + hold.deviation * dt**2 / 2
     turn.spread = cruise.spread = turn.deviation = cruise.deviation = 0.0
+    cruise.speed = math.sqrt(dot(plan.target, plan.target, robot.dimension))
 
 
 @kernel
@@ -81,6 +83,7 @@ def pad_under_feedback(law: Feedback, first_pad: float, elapsed: float, segment:
     if law.speed_error > 0.0 and pad + law.speed_error * segment.length > law.pad:
         pad, segment.spread = law.pad, 0.0
     segment.pad += pad
+    segment.speed += law.speed_error
 
 
 @kernel

@@ -1,11 +1,11 @@
-"""The unicycle, steered by the point ``offset`` ahead of its axle."""
+"""The unicycle, steered by the point ``offset`` ahead of its axle. It keeps a stop, but no escape."""
 
 import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER, hold
-from ccg_safe_gym.certified.robots.interface import Belief, Motion, Robot, Tube
+from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER, hold, lay_out_frozen
+from ccg_safe_gym.certified.robots.interface import Belief, KeptEscape, Motion, Plan, Robot, Tube
 from ccg_safe_gym.models.dynamics import unicycle_deviation
 from ccg_safe_gym.models.imperfections import EXACT
 
@@ -35,6 +35,11 @@ def _freeze(robot: Robot, motion: Motion) -> None:
     motion.deviation = _deviation(robot.input_limit[0], robot.input_limit[1], offset)
 
 
+@inlined
+def _fastest(robot: Robot, action: Array) -> float:
+    return abs(action[0]) + robot.body_radius * abs(action[1]) + robot.push
+
+
 @kernel
 def _advance(
     robot: Robot, motion: Motion, belief: Belief, action: Array, length: float, tube: Tube, index: int
@@ -43,6 +48,7 @@ def _advance(
     state, half = belief.state, action[1] * length / 2 if robot.integration == EXACT else 0.0
     hold(robot, motion, action, belief.time, length, tube[index])
     tube[index].position[0], tube[index].position[1] = motion.position[0], motion.position[1]
+    tube[index].speed = _fastest(robot, action)
     chord = action[0] * length * (math.sin(half) / half if half != 0.0 else 1.0)
     state[0] += chord * math.cos(state[2] + half)
     state[1] += chord * math.sin(state[2] + half)
@@ -51,4 +57,24 @@ def _advance(
     return index + 1
 
 
-UNICYCLE = FIRST_ORDER._replace(freeze=_freeze, advance=_advance)
+@kernel
+def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, scratch: Belief) -> None:
+    lay_out_frozen(robot, motion, plan, tube, scratch)
+    tube[0].speed = _fastest(robot, plan.action)
+
+
+@kernel
+def _can_keep(robot: Robot, motion: Motion, plan: Plan) -> bool:
+    """Without a disturbance, no input is a stop."""
+    return robot.keeps_stop and plan.target[0] == 0.0 and plan.target[1] == 0.0
+
+
+@kernel
+def _track(robot: Robot, motion: Motion, kept: KeptEscape, action: Array) -> float:
+    action[0] = action[1] = 0.0
+    return 0.0
+
+
+UNICYCLE = FIRST_ORDER._replace(
+    freeze=_freeze, advance=_advance, lay_out=_lay_out, can_keep=_can_keep, track=_track
+)

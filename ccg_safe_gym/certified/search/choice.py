@@ -5,14 +5,16 @@ import math
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, squared_distance
 from ccg_safe_gym.certified.proof.case import KEPT_ESCAPE, NEW_PLAN, NOTHING
-from ccg_safe_gym.certified.proof.kept import follow, past_holds
+from ccg_safe_gym.certified.proof.kept import follow, is_endless, past_holds, stop_holds
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.search.detour import note_hindrance
 from ccg_safe_gym.certified.search.escapes import find_escape, nearest_with_escape
 from ccg_safe_gym.certified.search.scene import Scene
 from ccg_safe_gym.certified.search.separation import find_queue_normals
-from ccg_safe_gym.certified.search.steering import least_dangerous, steer
+from ccg_safe_gym.certified.search.steering import is_calm, least_dangerous, steer
+from ccg_safe_gym.certified.search.stops import creep, has_stop, slow_down
 from ccg_safe_gym.models.readings import ABSENT
+from ccg_safe_gym.sets.compiled import NO_SET
 
 _OPEN_HORIZON = 2.0
 """The seconds of escape that are sought where no endless one is found."""
@@ -23,52 +25,90 @@ _ESCAPES_COMPARED = 2
 def _full_horizon(scene: Scene) -> float:
     """How long an escape is first sought for."""
     case, tuning = scene.case, scene.tuning
-    endless = case.ledger.closed_world and not tuning.outpaced and not case.motion.too_fast
+    endless = case.ledger.closed_world and tuning.endless and not case.motion.too_fast
     for slot in range(len(scene.sketches)):
         kind = case.obstacles.kinds[case.obstacles.estimates[slot].kind]
-        endless &= not scene.sketches[slot].located or kind.bounded
+        endless &= not scene.sketches[slot].located or kind.bounded or kind.within != NO_SET
     return tuning.lookahead if endless or tuning.lookahead < math.inf else _OPEN_HORIZON
 
 
 @kernel
-def choose(scene: Scene, probing: bool) -> int:
-    """Put an action and its escape into ``work.trial``, and return what that offers to the proof.
+def _seek_escape(scene: Scene, horizon: float, probing: bool) -> bool:
+    """Look for an action with an escape of this length, and with a stop if that is needed beside it."""
+    case, work, trial, m = scene.case, scene.work, scene.work.trial, scene.case.robot.inputs
+    suffices = not work.needs_stop or (horizon == math.inf and case.robot.keeps_escape)
+    # Among walls, or obstacles that can outrun it, an agent that insists on a long escape gets nowhere.
+    insists = scene.tuning.insists or horizon == math.inf
+    if not (suffices or insists) and is_calm(scene) and (has_stop(scene) or slow_down(scene)):
+        return True
+    trial.horizon, trial.passive = max(horizon, case.robot.dt), False
+    copy(work.filtered, trial.action, m)
+    if not probing and find_escape(scene) and (suffices or has_stop(scene)):
+        return True
+    if len(scene.sketches) and not scene.sketches[work.blocker].static:
+        note_hindrance(scene, scene.sketches[work.blocker])
+        if insists and squared_distance(work.filtered, work.proposal, m) == 0.0:
+            copy(work.deflected, work.filtered, m)
+            finalise(case.robot, case.motion, work.filtered)
+    trial.horizon, trial.passive = max(horizon, case.robot.dt), False
+    wanted = 1 if probing else _ESCAPES_COMPARED
+    return insists and nearest_with_escape(scene, wanted) and (suffices or has_stop(scene))
 
-    ``probing`` asks what holds whatever is proposed, and so tries only escapes that start now.
+
+@kernel
+def _keep_floor(scene: Scene) -> int:
+    """Choose when no brisk action has a stop: creep, or brake as was last proved."""
+    case, work, threatened = scene.case, scene.work, False
+    for sketch in scene.sketches:
+        threatened |= sketch.row >= 0 and not sketch.static
+    if threatened:
+        least_dangerous(scene)
+    else:
+        copy(work.filtered, work.trial.action, case.robot.inputs)
+    if creep(scene):
+        return NEW_PLAN
+    # A stop that was proved without the obstacle which now blocks it is worse than a swerve.
+    surprised = len(scene.sketches) > 0 and case.obstacles.estimates[work.blocker].is_new
+    return KEPT_ESCAPE if (stop_holds(case) or not surprised) and follow(case) else NOTHING
+
+
+@kernel
+def choose(scene: Scene, probing: bool) -> int:
+    """Put an action and its escape or stop into ``work.trial``, and return what that offers to the proof.
+
+    ``probing`` asks what guarantee holds whatever is proposed, and so tries only escapes that start now.
     """
-    case, tuning, work = scene.case, scene.tuning, scene.work
-    trial, m, kept, horizon = work.trial, case.robot.inputs, case.ledger.kept, _full_horizon(scene)
+    case, work, kept, horizon = scene.case, scene.work, scene.case.ledger.kept, _full_horizon(scene)
     if case.ledger.queue_segments and not past_holds(case):
         find_queue_normals(scene)
     lost = False
     for estimate in case.obstacles.estimates:
-        lost |= estimate.id != ABSENT and estimate.vague
+        lost |= estimate.id != ABSENT and estimate.vague and not estimate.beyond
     # No new plan can be proved against an obstacle that may be anywhere, but the kept one still holds.
     # Nor is an endless escape ever traded for a shorter one.
-    if (lost or horizon < kept.plan.horizon == math.inf) and follow(case):
+    if (lost or (horizon < math.inf and is_endless(kept.plan))) and not kept.plan.passive and follow(case):
         return KEPT_ESCAPE
-    # Among obstacles that can outrun it, an agent that insists on a long escape never gets anywhere.
-    insists = tuning.lookahead < math.inf or not tuning.outpaced
+    # A stop that began while an obstacle is lost would hold the agent until that is found.
+    work.needs_stop = case.robot.keeps_stop and not (probing or case.ledger.mismatch)
+    work.needs_stop &= stop_holds(case) or not lost
     while True:
-        trial.horizon = max(horizon, case.robot.dt)
-        copy(work.filtered, trial.action, m)
-        if not probing and find_escape(scene):
+        if _seek_escape(scene, horizon, probing):
             return NEW_PLAN
-        if len(scene.sketches) and not scene.sketches[work.blocker].static:
-            note_hindrance(scene, scene.sketches[work.blocker])
-            if insists and squared_distance(work.filtered, work.proposal, m) == 0.0:
-                copy(work.deflected, work.filtered, m)
-                finalise(case.robot, case.motion, work.filtered)
-        if insists and nearest_with_escape(scene, 1 if probing else _ESCAPES_COMPARED):
-            return NEW_PLAN
-        if kept.plan.horizon == math.inf and follow(case):
+        if is_endless(kept.plan) and follow(case):
             return KEPT_ESCAPE
         if horizon <= _OPEN_HORIZON:
             break
         horizon = _OPEN_HORIZON
     if steer(scene):
         return NEW_PLAN
-    if follow(case):
+    if work.needs_stop:
+        offer = _keep_floor(scene)
+        if offer != NOTHING:
+            return offer
+        work.needs_stop = False
+        if steer(scene):
+            return NEW_PLAN
+    if not kept.plan.passive and follow(case):
         return KEPT_ESCAPE
     least_dangerous(scene)
     return NOTHING

@@ -13,8 +13,9 @@ from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.seam import aim, lay_out, lever, set_out
 from ccg_safe_gym.certified.robots.tube import copy_plan
 from ccg_safe_gym.certified.search.qp import SOLVED, solve, write_box
-from ccg_safe_gym.certified.search.scene import Scene
+from ccg_safe_gym.certified.search.scene import Scene, take_cheapest
 from ccg_safe_gym.certified.search.separation import MARGIN, find_normals
+from ccg_safe_gym.certified.search.site_rows import room_along
 from ccg_safe_gym.models.limits import HEADROOM
 
 EXTRA_ROWS = 48
@@ -37,19 +38,6 @@ def escape_headings(dimension: int) -> Array:
 
 
 @kernel
-def take_cheapest(costs: Array, count: int) -> int:
-    """Take the index of the least cost out of the list; -1 when none is left."""
-    best = 0
-    for k in range(count):
-        if costs[k] < costs[best]:
-            best = k
-    if not costs[best] < math.inf:
-        return -1
-    costs[best] = math.inf
-    return best
-
-
-@kernel
 def _escape_velocity(scene: Scene, index: int, target: Array) -> None:
     """The escapes are: each heading at top speed, a stop, and the one that was last used."""
     robot, stop, last = scene.case.robot, scene.tuning.heading_count, scene.case.ledger.plan.target
@@ -62,9 +50,15 @@ def _escape_velocity(scene: Scene, index: int, target: Array) -> None:
 
 @kernel
 def _rank_escapes(scene: Scene, velocity: Array) -> int:
-    """Cost each escape by its distance from ``velocity``, and return their number."""
-    work, count = scene.work, scene.tuning.heading_count + 2
+    """Cost each escape by its distance from ``velocity``, and return their number. Walls rule some out."""
+    work, count, horizon = scene.work, scene.tuning.heading_count + 2, scene.work.trial.horizon
+    run = 0.5 * horizon * scene.case.robot.cruise[0]
     for index in range(count):
+        if index < count - 2 and (
+            (run == math.inf and scene.tuning.enclosed) or room_along(scene, index) < run
+        ):
+            work.escape_costs[index] = math.inf
+            continue
         _escape_velocity(scene, index, work.velocity)
         work.escape_costs[index] = squared_distance(work.velocity, velocity, scene.case.robot.dimension)
     return count
@@ -79,7 +73,10 @@ def find_escape(scene: Scene) -> bool:
         return True
     count = _rank_escapes(scene, scene.case.ledger.plan.target) - 1
     for _ in range(count):
-        _escape_velocity(scene, take_cheapest(scene.work.escape_costs, count), trial.target)
+        index = take_cheapest(scene.work.escape_costs, count)
+        if index < 0:
+            break
+        _escape_velocity(scene, index, trial.target)
         if find_normals(scene):
             return True
     return False
@@ -135,7 +132,7 @@ def _approach(scene: Scene) -> None:
 
 
 @kernel
-def _bisect(scene: Scene) -> None:
+def bisect(scene: Scene) -> None:
     """The same for a tube that does not move in proportion to the action, with new normals for each trial.
 
     An input that the escape does not hinge on then gets its wish back, so that a blocked robot still turns.
@@ -169,18 +166,22 @@ def nearest_with_escape(scene: Scene, wanted: int) -> bool:
     robot, work = scene.case.robot, scene.work
     m, trial, best, count = robot.inputs, work.trial, work.best, _rank_escapes(scene, work.wish)
     least, found, current = math.inf, 0, False
-    rigid = robot.is_ideal and trial.horizon == math.inf  # The normals then hold wherever the rows allow.
+    linear = not robot.has_surroundings  # Only the obstacles' fronts give rows.
+    rigid = linear and robot.is_ideal and trial.horizon == math.inf  # The normals hold wherever those allow.
     for _ in range(count):
-        _escape_velocity(scene, take_cheapest(work.escape_costs, count), trial.target)
+        index = take_cheapest(work.escape_costs, count)
+        if index < 0:
+            break
+        _escape_velocity(scene, index, trial.target)
         set_out(robot, scene.case.motion, trial, work.velocity)
         current = False
         if not find_normals(scene):
             continue
         copy(trial.action, work.trial_start, m)
-        if lever(robot, trial, robot.dt) > 0.0:
+        if linear and lever(robot, trial, robot.dt) > 0.0:
             _approach(scene)
         else:
-            _bisect(scene)
+            bisect(scene)
         if not rigid and not find_normals(scene):
             copy(work.trial_start, trial.action, m)
             find_normals(scene)

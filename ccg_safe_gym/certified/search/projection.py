@@ -46,6 +46,8 @@ def filter_proposal(scene: Scene, archive: Archive, agent: int, worker: int) -> 
             met = False
             if not sketch.static or (robot.turns_to_pass and sketch.halts):
                 note_hindrance(scene, sketch)
+    for row in rows[work.first_site_row : work.row_count]:
+        met &= shortfall(row, work.proposal, m) <= 0.0
     copy(work.proposal, work.filtered, m)
     if met:
         return SOLVED

@@ -14,14 +14,12 @@ from ccg_safe_gym.certified.robots.footprint import footprint_reach
 from ccg_safe_gym.certified.robots.interface import Approach, Robot
 from ccg_safe_gym.certified.robots.seam import condition
 from ccg_safe_gym.certified.search.qp import write_box
-from ccg_safe_gym.certified.search.scene import Scene
+from ccg_safe_gym.certified.search.scene import STANDOFF, Scene
 from ccg_safe_gym.sets.compiled import BALL
 from ccg_safe_gym.sets.nearest import add_point
 
-_STANDOFF = 0.005
-"""The barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
 _UNKEPT_STANDOFF = 0.12
-"""The same for a moving obstacle and an agent that can keep no escape to fall back on."""
+"""``STANDOFF`` for a moving obstacle and an agent that can keep no escape to fall back on."""
 _HALTING = 0.015
 """A row halts the agent if it leaves fewer scales than this to close."""
 _JITTER = 1.5
@@ -35,7 +33,8 @@ def bound_row_front(scene: Scene, slot: int, front: Front) -> None:
     bound_front(sets, kinds[estimates[slot].kind], estimates[slot], robot.delay + robot.dt, front, witness)
     if robot.footprint_radius > 0.0:
         sweep = scene.case.motion.sweep
-        front.reach += footprint_reach(sets, robot, sweep, front.normal, witness.body, witness.trial)
+        reach = footprint_reach(sets, robot, sweep, front.normal, witness.body, witness.trial)
+        front.reach, front.cap = front.reach + reach, front.cap + reach
         for i in range(2):
             witness.reach[i] -= witness.body[i]
 
@@ -84,8 +83,10 @@ def write_row(scene: Scene, slot: int, row: Array) -> bool:
     dt, deviation = robot.dt, motion.deviation if motion.deviation > 0.0 else 0.0
     reach, speed = front_motion(front, robot.delay)
     next_reach, next_speed = front_motion(front, robot.delay + dt)
+    if next_reach > front.cap:
+        reach, next_reach, speed, next_speed = min(reach, front.cap), front.cap, 0.0, 0.0
     jitter = _JITTER * robot.noise.position
-    standoff = (_STANDOFF if robot.keeps_escape or next_reach == reach else _UNKEPT_STANDOFF) * robot.scale
+    standoff = (STANDOFF if robot.keeps_escape or next_reach == reach else _UNKEPT_STANDOFF) * robot.scale
     comfort = jitter + _turning_room(scene, front.normal)
     standoff += motion.pad + comfort
     gap, next_gap = -reach - standoff, -next_reach - standoff - (motion.spread * dt + deviation * dt**2 / 2)

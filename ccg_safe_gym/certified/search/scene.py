@@ -1,18 +1,29 @@
-"""The records of the search, and the group in which they travel."""
+"""The records of the search, the group in which they travel, and what all its parts use."""
 
+import math
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from ccg_safe_gym._arrays import MAX_STATE, Array
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym._compiled.records import Record, Records, Vector
 from ccg_safe_gym.certified.estimation.fronts import Front, Witness
 from ccg_safe_gym.certified.proof.case import Case
-from ccg_safe_gym.certified.robots.interface import Belief, Plan, Tube
+from ccg_safe_gym.certified.robots.inputs import effort
+from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, Tube
 from ccg_safe_gym.certified.search.qp import QP
 from ccg_safe_gym.sets.nearest import Simplex
 
 MAX_HEADINGS = 128
 SPEEDS = 3
 """How many speeds are tried along each heading when steering."""
+
+BEARINGS = 16
+
+STANDOFF = 0.005
+"""A barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
 
 PerCandidate = Annotated[Array, (SPEEDS * MAX_HEADINGS + 4,)]
 
@@ -24,7 +35,10 @@ class Tuning(Record):
     decay: float
     lookahead: float
     detour: float
-    outpaced: bool  # Some obstacle may be as fast as the agent in every direction.
+    scan_jitter: float  # How much nearer the next scan may show a thing, beyond the errors of the pose.
+    endless: bool  # An endless escape is worth looking for.
+    insists: bool  # Failing that, the agent gives up progress for a long one.
+    enclosed: bool  # No run can go on for ever.
     headings: Annotated[Array, (MAX_HEADINGS, MAX_STATE)]
 
 
@@ -66,6 +80,11 @@ class Work(Record):
 
     blocker: int  # The slot that last blocked a plan; it is tried first.
     row_count: int
+    first_site_row: int
+    site_barrier: float
+    needs_stop: bool  # A plan that is not endless is of use only if its action has a stop.
+    creeping: bool  # A stop may count as at rest from the start.
+    has_room: bool  # `room` is of this step.
     hindered: bool  # A moving obstacle stands in the way of the proposal.
     patience: float  # The share of the detour that those obstacles leave.
     asked: Vector  # What the plant would make of the proposal.
@@ -89,6 +108,10 @@ class Work(Record):
     escape_costs: PerCandidate
     ranking: PerCandidate
     queue: PerCandidate
+    room: Annotated[Array, (MAX_HEADINGS,)]
+    pieces: Annotated[Array, (BEARINGS,), np.int64]
+    piece_distances: Annotated[Array, (BEARINGS,)]
+    planes: Annotated[Array, (BEARINGS, 3)]
 
 
 class Scene(NamedTuple):
@@ -107,3 +130,24 @@ class Scene(NamedTuple):
     sketches: Records[Sketch]
     rows: Array
     work: Work
+
+
+@kernel
+def take_cheapest(costs: Array, count: int) -> int:
+    """Take the index of the least cost out of the list; -1 when none is left."""
+    best = 0
+    for k in range(count):
+        if costs[k] < costs[best]:
+            best = k
+    if not costs[best] < math.inf:
+        return -1
+    costs[best] = math.inf
+    return best
+
+
+@kernel
+def stopping_time(robot: Robot, motion: Motion) -> float:
+    """About how long the agent takes to brake."""
+    if robot.acceleration_limit[0] > 0.0:
+        return math.sqrt(dot(motion.velocity, motion.velocity, robot.dimension)) / robot.acceleration_limit[0]
+    return effort(robot, motion, motion.velocity)

@@ -5,12 +5,14 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, normalise
-from ccg_safe_gym.certified.estimation.fronts import bound_front, copy_front, saturation
+from ccg_safe_gym.certified.estimation.fronts import arrival, bound_front, copy_front, saturation
+from ccg_safe_gym.certified.proof.clearance import clears_surroundings
 from ccg_safe_gym.certified.proof.lead import body_lead
 from ccg_safe_gym.certified.proof.margins import PROVED_GAP
 from ccg_safe_gym.certified.robots.interface import Segment, Tube
 from ccg_safe_gym.certified.robots.seam import can_keep, lay_out
 from ccg_safe_gym.certified.search.scene import Scene, Sketch
+from ccg_safe_gym.models.limits import REST_SHARE
 from ccg_safe_gym.sets.compiled import BALL
 from ccg_safe_gym.sets.nearest import add_point
 
@@ -57,9 +59,11 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
         if lead >= margin:
             return True
         switch = saturation(front)
+        capped = front.cap < math.inf and segment.start + s >= (1.0 - 1e-9) * arrival(front)
         for i in range(n):
             if s == math.inf:
-                point[i] = segment.velocity[i] - (witness.rate[i] if switch == math.inf else witness.top[i])
+                final = 0.0 if capped else witness.rate[i] if switch == math.inf else witness.top[i]
+                point[i] = segment.velocity[i] - final
                 point[i] -= segment.spread * front.normal[i]
                 continue
             t = min(segment.start + s, switch)
@@ -71,8 +75,13 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
                 + segment.deviation * s * s / 2
             )
             point[i] = segment.position[i] + s * (segment.velocity[i] + s / 2 * segment.acceleration[i])
-            point[i] -= witness.reach[i] + pad * front.normal[i] + (segment.start + s - t) * witness.top[i]
-            point[i] -= t * (witness.rate[i] + t / 2 * witness.acceleration[i])
+            if capped:
+                point[i] -= witness.cap[i] + pad * front.normal[i]
+            else:
+                point[i] -= (
+                    witness.reach[i] + pad * front.normal[i] + (segment.start + s - t) * witness.top[i]
+                )
+                point[i] -= t * (witness.rate[i] + t / 2 * witness.acceleration[i])
             point[i] += witness.body[i] if robot.footprint_radius > 0.0 else 0.0
         normalise(point, n)
         if not add_point(simplex, point[:], n):
@@ -89,7 +98,7 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
 
 
 @kernel
-def _separate_all(scene: Scene, tube: Tube, first: int, last: int) -> bool:
+def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: float) -> bool:
     """Find fronts for these segments, the last first, since it fails most often.
 
     One front often serves the segment before too. Where the action will be moved along the fronts, it is
@@ -104,9 +113,14 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int) -> bool:
             continue
         for slot in range(work.blocker, work.blocker + count):
             slot -= count * (slot >= count)
-            if not scene.sketches[slot].located:
+            static = scene.sketches[slot].static
+            if not scene.sketches[slot].located or (segment.start >= rest_from and not static):
                 continue
-            if later >= 0 and not kinds[estimates[slot].kind].bend:
+            if (
+                later >= 0
+                and (static or tube[later].start < rest_from)
+                and not kinds[estimates[slot].kind].bend
+            ):
                 front = case.fronts[slot][later]
                 if body_lead(sets, robot, front, segment, ample, work.witness)[0] >= ample:
                     copy_front(front, case.fronts[slot][index], robot.dimension)
@@ -115,7 +129,21 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int) -> bool:
                 work.blocker = slot
                 return False
         later = index
-    return True
+    return clears_surroundings(case, tube, first, last, rest_from, MARGIN * robot.scale)
+
+
+@kernel
+def _resting_time(scene: Scene) -> float:
+    """The start of the segments with which the trial ends at rest; after its action, unless it creeps."""
+    robot, time = scene.case.robot, math.inf
+    earliest = 0.0 if scene.work.creeping else (1.0 - 1e-9) * (robot.delay + robot.dt)
+    for index in range(scene.work.trial.segments - 1, -1, -1):
+        segment = scene.tube[index]
+        if segment.length > 0.0:
+            if segment.start < earliest or not segment.speed <= (1.0 - 1e-7) * REST_SHARE * robot.rest_speed:
+                break
+            time = segment.start
+    return time
 
 
 @kernel
@@ -133,11 +161,13 @@ def find_normals(scene: Scene) -> bool:
         and not can_keep(robot, motion, plan)
     ):
         return False
-    return _separate_all(scene, scene.tube, 0, plan.segments)
+    plan.rest_from = _resting_time(scene) if plan.passive else math.inf
+    return _separate_all(scene, scene.tube, 0, plan.segments, plan.rest_from)
 
 
 @kernel
 def find_queue_normals(scene: Scene) -> None:
     """Look for normals for the inputs on their way. No choice depends on the answer: they are sent."""
-    first = scene.case.robot.plan_room
-    _separate_all(scene, scene.case.tube, first, first + scene.case.ledger.queue_segments)
+    first, tube = scene.case.robot.plan_room, scene.case.tube
+    if not _separate_all(scene, tube, first, first + scene.case.ledger.queue_segments, math.inf):
+        _separate_all(scene, tube, first, first + scene.case.ledger.queue_segments, 0.0)

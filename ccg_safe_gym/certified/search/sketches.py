@@ -63,5 +63,6 @@ def draw_sketch(sets: Array, kind: ObstacleKind, estimate: Estimate, origin: Arr
             sketch.trend[i] += blend * ((place - sketch.last_place[i]) / kind.dt - sketch.trend[i])
         sketch.last_place[i], sketch.last_half[i] = place, position.half[i]
         sketch.centre[i] += kind.latency * sketch.trend[i]
+    sketch.located &= not estimate.beyond
     sketch.radius = sets[kind.body + RADIUS] + widest
     sketch.spread = sets[speeds + RADIUS] + (fastest if kind.velocity == NO_SET else 0.0)

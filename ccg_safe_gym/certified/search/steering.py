@@ -7,13 +7,13 @@ import math
 
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
-from ccg_safe_gym.certified.robots.inputs import effort
-from ccg_safe_gym.certified.robots.interface import Motion, Robot
 from ccg_safe_gym.certified.robots.seam import aim, foresee, set_out
-from ccg_safe_gym.certified.search.escapes import find_escape, take_cheapest
+from ccg_safe_gym.certified.search.escapes import find_escape
 from ccg_safe_gym.certified.search.rows import shortfall
-from ccg_safe_gym.certified.search.scene import SPEEDS, Scene
+from ccg_safe_gym.certified.search.scene import SPEEDS, Scene, stopping_time, take_cheapest
 from ccg_safe_gym.certified.search.separation import find_normals
+from ccg_safe_gym.certified.search.site_rows import room_along
+from ccg_safe_gym.certified.search.stops import has_stop
 
 _ANTICIPATION = 2.3
 """Seconds for which the likely motion is trusted."""
@@ -25,8 +25,13 @@ _CERTAIN, _AVOIDABLE = 1e12, 10.0
 """On a step with no proof, the weights of a static obstacle's broken row, and of one that could be met."""
 _SOON = 0.4
 """A near miss this many seconds away weighs half as much as one now."""
+_WALLED, _FORESIGHT = 2.0, 1.0
+"""The weight of a velocity that leads into a wall, and the seconds within which that counts."""
+
 _REACTION = 0.3
 """Seconds added to the time to stop, to give the first horizon tried."""
+_CALM = 1e-6
+
 _TOLERATED = 0.3
 """A longer escape is worth this much more cost."""
 
@@ -35,6 +40,7 @@ _TOLERATED = 0.3
 def _candidate(scene: Scene, index: int) -> None:
     """Write a candidate into ``work.trial``: the QP's action, a stop, or a heading at some speed."""
     robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.work.trial
+    trial.passive = False
     if index == 0:
         copy(work.filtered, trial.action, robot.inputs)
         foresee(robot, motion, trial.action, trial.target)
@@ -64,19 +70,31 @@ def _danger(scene: Scene) -> float:
         intrusion = (sketch.radius + robot.footprint_radius - miss) / robot.scale + _BERTH + _BERTH_RATE * t
         if intrusion > 0.0:
             cost += _RISK * intrusion**2 / (_SOON + t)
+    for row in scene.rows[scene.work.first_site_row : scene.work.row_count]:
+        breach = max(breach, shortfall(row, trial.action, m))
     return cost + _BREACH * breach * math.sqrt(m / dot(robot.input_limit, robot.input_limit, m))
 
 
 @kernel
-def _stopping_time(robot: Robot, motion: Motion) -> float:
-    if robot.acceleration_limit[0] > 0.0:
-        return math.sqrt(dot(motion.velocity, motion.velocity, robot.dimension)) / robot.acceleration_limit[0]
-    return effort(robot, motion, motion.velocity)
+def is_calm(scene: Scene) -> bool:
+    """Whether the likely motion of the obstacles gives no reason to leave the QP's action."""
+    _candidate(scene, 0)
+    return _danger(scene) <= _CALM
+
+
+@kernel
+def _walled_in(scene: Scene, index: int) -> float:
+    """Weigh how soon a candidate's heading ends at a wall."""
+    if index < 2:
+        return 0.0
+    target = scene.work.trial.target
+    travel = _FORESIGHT * math.sqrt(dot(target, target, scene.case.robot.dimension)) + 1e-300
+    return _WALLED * min(max(1.0 - room_along(scene, (index - 2) // SPEEDS) / travel, 0.0), 1.0) ** 2
 
 
 @kernel
 def steer(scene: Scene) -> bool:
-    """Choose ``work.trial``. False if no candidate is safe even for one step."""
+    """Choose ``work.trial``. False if no candidate is safe even for one step, or has the stop that it needs."""
     robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.work.trial
     n, count = robot.dimension, 2 + SPEEDS * scene.tuning.heading_count
     for index in range(count):
@@ -84,16 +102,20 @@ def steer(scene: Scene) -> bool:
         change = squared_distance(trial.target, work.wish, n)
         change += _STEADINESS * squared_distance(trial.target, scene.detour.course, n)
         work.ranking[index] = change * n / dot(robot.cruise, robot.cruise, n) + _danger(scene)
-    horizon = max(_REACTION, robot.dt) + _stopping_time(robot, motion)
+        work.ranking[index] += _walled_in(scene, index)
+    horizon = max(_REACTION, robot.dt) + stopping_time(robot, motion)
     while True:
         last = horizon <= robot.dt
-        trial.horizon = max(horizon, robot.dt)
         copy(work.ranking, work.queue, count)
         first = take_cheapest(work.queue, count)
         index = first
         while index >= 0 and (last or work.ranking[index] <= work.ranking[first] + _TOLERATED):
             _candidate(scene, index)
-            if find_normals(scene) or (index == first and not last and find_escape(scene)):
+            trial.horizon = max(horizon, robot.dt)
+            found = (last and work.needs_stop) or find_normals(scene)
+            if (found or (index == first and not last and find_escape(scene))) and (
+                not work.needs_stop or has_stop(scene)
+            ):
                 return True
             index = take_cheapest(work.queue, count)
         if last:
@@ -113,6 +135,8 @@ def _folly(scene: Scene) -> float:
             best += max(row[j] * motion.lower[j], row[j] * motion.upper[j])
         weight = _CERTAIN if sketch.static else _AVOIDABLE if best >= row[m] else 0.0
         cost = max(cost, weight * shortfall(row, scene.work.trial.action, m))
+    for row in scene.rows[scene.work.first_site_row : scene.work.row_count]:
+        cost = max(cost, _CERTAIN * shortfall(row, scene.work.trial.action, m))
     return cost / math.sqrt(dot(robot.input_limit, robot.input_limit, m))
 
 

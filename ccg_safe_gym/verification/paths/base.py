@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.robots.allowance import Allowance, Radii
+from ccg_safe_gym.certified.robots.allowance import Allowance, Radii, outer_radius
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 
@@ -25,7 +25,7 @@ class Piece(NamedTuple):
     """A stretch of the path under constant acceleration, from the time ``start``.
 
     The true point is within ``pad + spread s + deviation s^2 / 2`` of it after ``s``, and a footprint that
-    turns has a heading between ``headings``.
+    turns has a heading between ``headings``. No point of the body is faster than ``speed``.
     """
 
     start: float
@@ -37,6 +37,7 @@ class Piece(NamedTuple):
     spread: float = 0.0
     deviation: float = 0.0
     headings: tuple[float, float] = (0.0, 0.0)
+    speed: float = np.inf
 
 
 class Escape(ABC):
@@ -64,7 +65,7 @@ class Paths(ABC):
 
     def __init__(self, agent: AgentModel, dt: float) -> None:
         self.agent, self.dt, self.allowance = agent, dt, Allowance.of(agent)
-        self.scale = agent.scale(dt)
+        self.scale, self.lever = agent.scale(dt), outer_radius(agent.body) if agent.has_heading else 0.0
 
     def reported(self, state: Array) -> Known:
         """What a reported state says."""

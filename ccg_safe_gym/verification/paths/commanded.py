@@ -86,7 +86,12 @@ class CommandedPaths(Paths):
                 position + doubts[0] * unsettled.max(), 0.0, min(doubts[0], float(np.linalg.norm(left)))
             )
         velocity = shift[:n] / length - bend * length / 2
-        piece = Piece(known.time, length, state[:n], velocity, bend, sag + doubt.position, headings=headings)
+        fastest = np.abs([first, last]).max(axis=0)
+        speed = (fastest + doubts) @ [1.0, self.lever] if turns else np.linalg.norm(fastest) + doubts[0]
+        speed += self.allowance.push * bool(command.any() or unsettled.any())
+        piece = Piece(
+            known.time, length, state[:n], velocity, bend, sag + doubt.position, 0.0, 0.0, headings, speed
+        )
         return piece, Known(known.time + length, np.append(state[: len(shift)] + shift, last), doubt)
 
     def _glide(
@@ -181,6 +186,7 @@ class _Escape(Escape):
             spread,
             0.0,
             headings,
+            float(np.linalg.norm(run)) + paths.allowance.push * run.any(),
         )
         self.pieces = [*turning, *settling, last]
         self.can_be_kept = bool(

@@ -1,15 +1,17 @@
 """Agents whose motion is bounded for one interval at a time, and so keep no escape."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.robots.allowance import Radii
 from ccg_safe_gym.certified.robots.frozen import Frozen, freeze_at
+from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.dynamics import Unicycle, satellite_deviation
 from ccg_safe_gym.models.imperfections import EXACT, SEMI_IMPLICIT_EULER
-from ccg_safe_gym.verification.paths.base import Known, Paths, Piece
+from ccg_safe_gym.verification.paths.base import Escape, Known, Paths, Piece
 
 
 class FrozenPaths(Paths):
@@ -81,7 +83,29 @@ class UnicyclePaths(FrozenPaths):
             position=position
         )
 
+    def drive(
+        self, known: Known, action: Array, duration: float, cuts: Sequence[float]
+    ) -> tuple[list[Piece], Known]:
+        (piece,), after = super().drive(known, action, duration, cuts)
+        return [piece._replace(speed=np.abs(action) @ [1.0, self.lever] + self.allowance.push)], after
+
+    def escape(self, known: Known, claim: dict[str, Any], cuts: Sequence[float]) -> Escape:
+        if self.allowance.push or "rest_from" not in claim:
+            raise CertificateError("a unicycle keeps only a stop, and only without a disturbance")
+        return _Stop(known.time, self._freeze(known))
+
     excess = Paths.excess
+
+
+class _Stop(Escape):
+    """A unicycle without input stays where it is."""
+
+    def __init__(self, start: float, frozen: Frozen) -> None:
+        still, self.can_be_kept = np.zeros(2), True
+        self.pieces = [Piece(start, np.inf, frozen.local.position, still, still, frozen.pad, speed=0.0)]
+
+    def stray(self, followed: int, known: Known, action: Array) -> float:
+        return np.inf if action.any() else 0.0
 
 
 class SatellitePaths(FrozenPaths):

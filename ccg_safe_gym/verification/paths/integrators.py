@@ -37,6 +37,17 @@ class IntegratorPaths(Paths):
         return A @ x + np.outer(B, action + self.allowance.wind)
 
     def nominal(self, x: Array, action: Array, start: float, length: float) -> Piece:
+        """The nominal path. Its velocity moves on a line, so the speed is greatest at an end."""
+        ends = (
+            [action + self.allowance.wind]
+            if self.plant.drag is None
+            else [x[1], self.moved(x, action, length)[1]]
+        )
+        return self._parabola(x, action, start, length)._replace(
+            speed=float(np.linalg.norm(ends, axis=1).max())
+        )
+
+    def _parabola(self, x: Array, action: Array, start: float, length: float) -> Piece:
         """The parabola through the nominal path's start, middle and end, padded by its distance from that."""
         plant, relative = self.plant, np.array([0 * x[0], x[1]])
         middle, end = (self.moved(relative, action, share * length)[0] for share in (0.5, 1.0))
@@ -65,6 +76,9 @@ class IntegratorPaths(Paths):
         if self.plant.drag is None or self.plant.integration != EXACT:
             growth = (position - doubt.position) / duration, 0.0
         piece = piece._replace(pad=piece.pad + doubt.position, spread=growth[0], deviation=growth[1])
+        piece = piece._replace(
+            speed=piece.speed + (push if self.plant.drag is None else max(doubt.velocity, velocity))
+        )
         state = self.moved(x, action, duration).ravel()[: len(known.state)]
         return [piece], Known(known.time + duration, state, Radii(position, 0.0, velocity))
 
@@ -117,7 +131,16 @@ class _Escape(Escape):
             elapsed += length
         end = paths.moved(self._first, self._turn, self._steps * dt)[0]
         self.pieces.append(
-            self._padded(Piece(known.time + self._steps * dt, math.inf, end, target, 0 * target))
+            self._padded(
+                Piece(
+                    known.time + self._steps * dt,
+                    math.inf,
+                    end,
+                    target,
+                    0 * target,
+                    speed=math.hypot(*target),
+                )
+            )
         )
         self.can_be_kept = (
             self._leaves_room(self._turn) and self._leaves_room(self._run) and self._is_slow_enough()
@@ -125,6 +148,7 @@ class _Escape(Escape):
 
     def _padded(self, piece: Piece) -> Piece:
         law = self._law
+        piece = piece._replace(speed=piece.speed + law.speed_error)
         pad = self._known.doubt.position + law.speed_error * (piece.start - self._known.time)
         if law.speed_error and pad + law.speed_error * piece.length > law.pad:
             return piece._replace(pad=piece.pad + law.pad)

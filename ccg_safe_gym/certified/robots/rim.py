@@ -1,0 +1,47 @@
+"""What a sensor of limited range has not shown is beyond a rim, which closes in. The verifier uses it too."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ccg_safe_gym.certified.robots.allowance import Allowance, cover_for, footprint_radius, outer_radius
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.obstacle import ObstacleModel
+
+
+class Rim(NamedTuple):
+    """How far from the reported position the agent's point may go without touching anything unseen.
+
+    That is ``static`` for what cannot move, and ``moving - speed t`` at the time ``t`` for the rest.
+    """
+
+    static: float = math.inf
+    moving: float = math.inf
+    speed: float = 0.0
+
+    @classmethod
+    def of(cls, models: Iterable[ObstacleModel], agent: AgentModel, dt: float) -> "Rim":
+        """The one rim that serves all these kinds of obstacle."""
+        static, moving, fastest = cls()
+        for model in models:
+            if model.sensor_range == math.inf or model.velocities is None:
+                continue
+            speed, lag = outer_radius(model.velocities), model.latency + model.max_missed * dt
+            radius = model.sensor_range - (lag * (speed + agent.top_speed) if lag else 0.0)
+            radius -= outer_radius(model.body) + outer_radius(cover_for(agent)) + footprint_radius(agent)
+            radius -= Allowance.of(agent).noise.position
+            if speed:
+                moving, fastest = min(moving, radius), max(fastest, speed)
+            else:
+                static = min(static, radius)
+        return cls(static, moving, fastest)
+
+    def expects(self, model: ObstacleModel, agent: AgentModel, dt: float) -> bool:
+        """Whether a new obstacle of this kind was beyond the rim until now, and so voids no proof."""
+        own = Rim.of([model], agent, dt)
+        return (
+            own != Rim()
+            and own.static >= self.static
+            and own.moving >= self.moving
+            and own.speed <= self.speed
+        )

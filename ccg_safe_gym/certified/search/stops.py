@@ -1,0 +1,69 @@
+"""Finding a stop for an action, and an action that has one, where there is no endless escape."""
+
+import math
+
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import copy, dot
+from ccg_safe_gym.certified.robots.inputs import finalise
+from ccg_safe_gym.certified.robots.seam import foresee, set_out
+from ccg_safe_gym.certified.search.escapes import bisect
+from ccg_safe_gym.certified.search.scene import Scene
+from ccg_safe_gym.certified.search.separation import find_normals
+
+_CREEPING = 0.9
+"""The share of the rest speed at which creeping is first tried."""
+
+
+@kernel
+def _aim_to_stop(scene: Scene, creeping: bool) -> None:
+    trial = scene.work.trial
+    trial.horizon, trial.passive, scene.work.creeping = math.inf, True, creeping
+    for i in range(scene.case.robot.dimension):
+        trial.target[i] = 0.0
+
+
+@kernel
+def has_stop(scene: Scene) -> bool:
+    """Whether the action of ``work.trial`` is safe, and the agent can stop after it before anything comes."""
+    _aim_to_stop(scene, False)
+    return find_normals(scene)
+
+
+@kernel
+def slow_down(scene: Scene) -> bool:
+    """Put into ``work.trial`` an action between braking and ``work.filtered`` that has a stop."""
+    _aim_to_stop(scene, False)
+    set_out(scene.case.robot, scene.case.motion, scene.work.trial, scene.work.velocity)
+    if not find_normals(scene):
+        return False
+    bisect(scene)
+    return find_normals(scene)
+
+
+@kernel
+def creep(scene: Scene) -> bool:
+    """Slow the action of ``work.trial`` to below the rest speed, where what moves no longer binds it.
+
+    Without this, whatever stood near an agent at rest would hold it there for ever.
+    """
+    robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.work.trial
+    n, wanted, velocity = robot.dimension, work.unsafe_action, work.point
+    copy(trial.action, wanted, robot.inputs)
+    foresee(robot, motion, wanted, velocity)
+    speed = math.sqrt(dot(velocity, velocity, n))
+    if robot.has_heading:
+        speed = abs(wanted[0]) + robot.body_radius * abs(wanted[1])
+    for attempt in range(4):
+        share = min(_CREEPING * robot.rest_speed / (speed + 1e-300), 1.0) * (3 - attempt) / 3
+        for i in range(n):
+            trial.target[i] = share * velocity[i]
+        set_out(robot, motion, trial, work.velocity)
+        if robot.has_heading:
+            trial.action[0], trial.action[1] = share * wanted[0], share * wanted[1]
+            finalise(robot, motion, trial.action)
+        if has_stop(scene):
+            return True
+        _aim_to_stop(scene, True)
+        if find_normals(scene):
+            return True
+    return False

@@ -1,0 +1,120 @@
+"""The ``path`` policy's way: a shortest path with clearance around the known static world."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.records import Records
+from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.scenario.site import body_parts
+from ccg_safe_gym.sets.pieces import NOBODY, placed
+from ccg_safe_gym.sim.charts import Chart
+from ccg_safe_gym.sim.routes import Grid, step_down, value_at
+
+_STEPS = 40
+"""The way is followed for this many strides of at least a cell."""
+
+_CUT = 0.15
+"""A straight line may give up this share of the way's own spare clearance."""
+
+
+class Bearing(NamedTuple):
+    """For each episode, where the way leads from a place.
+
+    Attributes:
+        aim: From the place to the point to head for.
+        sight: How far along the way a straight line reaches; infinite if that is to the goal.
+    """
+
+    aim: Array
+    sight: Array
+
+
+@kernel
+def _is_in_sight(grid: Grid, clearance: Array, place: complex, point: complex, least: float) -> bool:
+    count = int(abs(point - place) / grid.cell) + 1
+    for k in range(1, count):
+        between = place + (point - place) * k / count
+        if value_at(grid, clearance, between.real, between.imag) < least:
+            return False
+    return True
+
+
+@entry
+def _look_along(
+    grids: Records[Grid], field: Array, clearance: Array, places: Array, lengths: Array, out: Array
+) -> None:
+    """From ``places[0]`` towards the goal ``places[1]``, write the aim and the sight.
+
+    ``lengths`` has the nearest and the furthest aim, how far to look, and the goal's radius.
+    """
+    grid, place, goal = grids[0], complex(places[0, 0], places[0, 1]), complex(places[1, 0], places[1, 1])
+    point, aim, sight = place, goal, 0.0
+    stride, least = max(lengths[2] / _STEPS, grid.cell), value_at(grid, clearance, place.real, place.imag)
+    for step in range(1, _STEPS + 1):
+        before, point = point, step_down(grid, field, point, stride)
+        arrived = abs(point - goal) <= max(lengths[3], 2 * stride) or point == before
+        least = min(least, value_at(grid, clearance, point.real, point.imag))
+        needed = least - _CUT * max(least - grid.narrowest, 0.0)
+        if step * stride > lengths[0] and not _is_in_sight(grid, clearance, place, point, needed):
+            break
+        sight = math.inf if arrived else step * stride
+        if step == 1 or step * stride <= lengths[1]:
+            aim = goal if arrived else point
+        if arrived:
+            break
+    out[0], out[1], out[2] = (aim - place).real, (aim - place).imag, sight
+
+
+class PathFinder:
+    """Plans once for each episode. It knows the static world, and static obstacles by their measurements."""
+
+    def __init__(self, episodes: Episodes) -> None:
+        self._episodes, self._scale = episodes, episodes.worlds.agent.scale(episodes.scenario.dt)
+        self._plans: dict[int, tuple[int, Array, Array]] = {}
+
+    @staticmethod
+    def is_needed(episodes: Episodes) -> bool:
+        """Whether there is anything static in the plane to find a way around."""
+        scenario = episodes.scenario
+        listed = any(spec.tracked and spec.model == "static" for spec in scenario.obstacles)
+        return episodes.layout.dimension == 2 and (scenario.has_site or listed)
+
+    def bearings(self, places: Array, reach: Array, horizon: float) -> Bearing:
+        """The way from each place, aiming up to its ``reach`` ahead and looking up to ``horizon``."""
+        episodes, out = self._episodes, np.zeros((len(places), 3))
+        ends = np.stack([places, episodes.worlds.records["goal"][:, :2]], axis=1)
+        lengths = np.tile(
+            [0.25 * self._scale, 0.0, horizon, episodes.scenario.agent.goal_radius], (len(out), 1)
+        )
+        lengths[:, 1], grids = reach, episodes.worlds.grounds.surveyor.grids
+        for row in np.flatnonzero(episodes.resets).tolist():
+            _look_along(grids, *self._plan(row), ends[row], lengths[row], out[row])
+        return Bearing(out[:, :2], out[:, 2])
+
+    def _plan(self, row: int) -> tuple[Array, Array]:
+        episodes = self._episodes
+        if row not in self._plans or self._plans[row][0] != episodes.resets[row]:
+            chart, goal = self._chart(row), episodes.worlds.records[row].goal
+            field = chart.field(goal, episodes.scenario.agent.goal_radius, with_clearance=True)
+            self._plans[row] = episodes.resets[row], field, chart.clearance
+        return self._plans[row][1:]
+
+    def _chart(self, row: int) -> Chart:
+        worlds, specs, groups, drawn = self._episodes.worlds, self._episodes.scenario.obstacles, [], False
+        for slot, kind in enumerate(worlds.slot_kinds.tolist()):
+            model = worlds.models[kind]
+            if kind < len(specs) and specs[kind].model == "static" and model.X0 is not None:
+                known = not model.X0.G.any()
+                if known or worlds.seen[row, slot]:
+                    measured = np.linalg.pinv(model.C) @ worlds.measurements[row, slot, : len(model.C)]
+                    groups.append((specs[kind].body, model.X0.c if known else measured))
+                    drawn |= not known
+        if not drawn:
+            return worlds.grounds.chart(row)
+        return worlds.grounds.chart_with(
+            row, [placed(body_parts(body), at[None], NOBODY) for body, at in groups]
+        )

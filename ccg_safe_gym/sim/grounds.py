@@ -1,0 +1,105 @@
+"""The static world of each of a batch of worlds, and the starts and goals that it allows."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.errors import ScenarioError
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.scenario.build import build_set
+from ccg_safe_gym.scenario.layouts import draw_layout
+from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.scenario.site import NO_WALLS, Site, body_parts
+from ccg_safe_gym.sets.measures import bounding_box
+from ccg_safe_gym.sets.pieces import NOBODY, Pieces, index_of, placed
+from ccg_safe_gym.sim.charts import Chart, Surveyor
+
+_LEAST_JOURNEY = 0.3
+"""A start and a goal that are drawn from the free space are this share of its extent apart, if they can be."""
+
+
+class Grounds:
+    """Keeps one index for all worlds, or with a ``layout`` one for each.
+
+    Attributes:
+        sites: The indices, as the kernels take them.
+        walls: The walls that each world has drawn for its episode.
+    """
+
+    def __init__(self, scenario: Scenario, agent: AgentModel, count: int) -> None:
+        self._scenario, self._agent, self.site = scenario, agent, Site(scenario)
+        self.walls, self.sites = [NO_WALLS] * count, self.site.index()[None]
+        if layout := scenario.layout:
+            most = 4 + int(np.ceil(np.array(layout.size) / (layout.passage + layout.thickness)).prod())
+            self.sites = np.zeros((count, len(self.site.index(np.zeros((most, 5))))))
+        self._charts: list[Chart | None] = [None] * len(self.sites)
+
+    def seed(self, row: int, seed: int) -> None:
+        """Draw the layout of one world's episode, if the scenario has one."""
+        if self._scenario.layout:
+            self.walls[row], self._charts[row] = draw_layout(self._scenario.layout, seed), None
+            index = self.site.index(self.walls[row])
+            self.sites[row, : len(index)] = index
+
+    @cached_property
+    def extent(self) -> Array:
+        """The box that holds the static world; of a map, only its free cells."""
+        boxes = [self.site.free_box() if self._scenario.map else self.site.pieces().boxes()]
+        if layout := self._scenario.layout:
+            boxes.append(np.append(np.negative(layout.size), layout.size)[None] / 2)
+        return _around(np.vstack(boxes))
+
+    @cached_property
+    def surveyor(self) -> Surveyor:
+        """The grid over that, the listed static obstacles, and wherever an episode can start or end."""
+        scenario, boxes = self._scenario, [self.extent]
+        for spec in (scenario.agent.start, scenario.agent.goal):
+            boxes += [np.concatenate(bounding_box(build_set(spec, 2, ())))] if spec else []
+        for entry in scenario.obstacles:
+            if entry.tracked and entry.model == "static" and entry.start:
+                boxes.append(
+                    np.concatenate(bounding_box(entry.start.build(2) + entry.body.build(2, hull=True)))
+                )
+        return Surveyor(self._agent, scenario.dt, _around(np.array(boxes)))
+
+    def chart(self, row: int) -> Chart:
+        """One world's chart. It also has the static obstacles that are listed with a fixed start."""
+        row = min(row, len(self._charts) - 1)
+        if (chart := self._charts[row]) is None:
+            listed = [
+                (spec, spec.start.center)
+                for spec in self._scenario.obstacles
+                if spec.tracked and spec.model == "static" and spec.start and spec.start.is_point
+            ]
+            groups = [placed(body_parts(spec.body), np.array([place]), NOBODY) for spec, place in listed]
+            chart = self._charts[row] = (
+                self.chart_with(row, groups) if groups else Chart(self.surveyor, self.sites[row])
+            )
+        return chart
+
+    def chart_with(self, row: int, more: list[Pieces]) -> Chart:
+        """A chart of one world with further pieces in it."""
+        pieces = Pieces.joined([self.site.pieces(self.walls[row]), *more])
+        return Chart(self.surveyor, index_of(pieces, self.site.border))
+
+    def draw_places(self, row: int, random: np.random.Generator) -> tuple[Array, Array]:
+        """A start and a goal from the free space. Where the scenario gives one, that replaces it later."""
+        given = self._scenario.agent.start or self._scenario.agent.goal
+        other = np.mean(bounding_box(given.build(2)), axis=0) if given else None
+        places = self.chart(row).free_places(other)
+        if not len(places):
+            reason = "no free space there is wide enough for the agent to turn in; give start and goal"
+            raise ScenarioError(reason, ("map" if self._scenario.map else "layout",))
+        first = places[random.integers(len(places))] if other is None else other
+        some = places[random.integers(len(places), size=64)]
+        apart, least = (
+            np.linalg.norm(some - first, axis=1),
+            _LEAST_JOURNEY * np.linalg.norm(np.ptp(some, axis=0)),
+        )
+        second = some[np.argmax(apart >= min(least, apart.max()))]
+        return (second, first) if self._scenario.agent.goal else (first, second)
+
+
+def _around(boxes: Array) -> Array:
+    return np.append(boxes[:, :2].min(axis=0, initial=np.inf), boxes[:, 2:].max(axis=0, initial=-np.inf))

@@ -1,0 +1,77 @@
+"""The true distance from the agent's path to the static world, and to a body that is not convex."""
+
+import math
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, RADIUS, TERMS
+from ccg_safe_gym.sets.outlines import MAX_CORNERS
+from ccg_safe_gym.sets.pieces import CORNERS, FIRST, LEAVES, ROUNDING_RADIUS
+from ccg_safe_gym.sets.planar import around, distance_to, nearest_piece, next_leaf, piece_at
+from ccg_safe_gym.sim.geometry import TOUCH, reach_of, swept_distance
+from ccg_safe_gym.sim.state import Ground, Kind, Rules, Scratch
+
+SPARE_SET = CENTRE + 4 + 2 * MAX_CORNERS
+"""The room that a piece takes as a compiled set."""
+
+
+@kernel
+def compile_piece(index: Array, piece: int, sets: Array, at: int) -> None:
+    """Write a piece as a compiled set, about its first corner."""
+    first, count, widest = int(index[piece + FIRST]), int(index[piece + CORNERS]), 0.0
+    for k in range(count):
+        x, y = index[first + 2 * k] - index[first], index[first + 2 * k + 1] - index[first + 1]
+        sets[at + CENTRE + 4 + 2 * k], sets[at + CENTRE + 5 + 2 * k] = x, y
+        widest = max(widest, math.sqrt(x * x + y * y))
+    sets[at], sets[at + TERMS], sets[at + BALL] = 2.0, 1.0, index[piece + ROUNDING_RADIUS]
+    sets[at + RADIUS], sets[at + CENTRE], sets[at + CENTRE + 1] = (
+        widest + sets[at + BALL],
+        index[first],
+        index[first + 1],
+    )
+    sets[at + CENTRE + 2], sets[at + CENTRE + 3] = HULL, count
+
+
+@kernel
+def _piece_distance(
+    rules: Rules, ground: Ground, piece: int, agent: Array, scratch: Scratch, best: float
+) -> float:
+    sets, at = ground.sets, scratch.spare
+    compile_piece(ground.site, piece, sets, at)
+    for i in range(2):
+        scratch.path[0, i] = scratch.path[1, i] = scratch.path[2, i] = sets[at + CENTRE + i]
+        sets[at + CENTRE + i] = 0.0
+    return swept_distance(rules, sets, at, agent, 1, scratch, best)
+
+
+@kernel
+def site_distance(rules: Rules, ground: Ground, agent: Array, scratch: Scratch) -> tuple[float, int]:
+    """The least distance from the agent's path to the static world, and the piece that has it."""
+    site, x, y, travel = ground.site, agent[len(agent) - 1, 0], agent[len(agent) - 1, 1], 0.0
+    for node in range(len(agent)):
+        travel = max(travel, math.sqrt((agent[node, 0] - x) ** 2 + (agent[node, 1] - y) ** 2))
+    reach = reach_of(ground.sets, rules.body) + 1.25 * travel  # A parabola may pass its nodes by a quarter.
+    first = nearest = nearest_piece(site, x, y, rules.scale, math.inf, scratch.owners[:0])
+    best = _piece_distance(rules, ground, nearest, agent, scratch, math.inf)
+    leaf = next_leaf(site, 0, around(x, y, best + reach))
+    while leaf and best > TOUCH * rules.scale:
+        piece = piece_at(site, leaf)
+        if piece != first and distance_to(site, piece, x, y) - reach < best:
+            distance = _piece_distance(rules, ground, piece, agent, scratch, best)
+            best, nearest = distance, piece if distance < best else nearest
+        leaf = next_leaf(site, leaf, around(x, y, best + reach))
+    return best, nearest
+
+
+@kernel
+def body_distance(
+    rules: Rules, ground: Ground, kind: Kind, agent: Array, scratch: Scratch, best: float
+) -> float:
+    """Lower ``best`` to the least distance from the agent's path to the body that moves on ``scratch.path``."""
+    if kind.parts < 2:
+        return swept_distance(rules, ground.sets, kind.body, agent, kind.pieces, scratch, best)
+    for part in range(1, 1 + kind.parts):
+        piece = piece_at(ground.shapes, int(ground.shapes[LEAVES]) + kind.outline + part)
+        compile_piece(ground.shapes, piece, ground.sets, scratch.spare)
+        best = swept_distance(rules, ground.sets, scratch.spare, agent, kind.pieces, scratch, best)
+    return best

@@ -1,0 +1,166 @@
+"""The obstacles' side of an episode in the verifier: their kinds, their estimates, and the leads on them."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
+from ccg_safe_gym.certified.estimation.bounds import MAX_MULTIPLIER, Bounds
+from ccg_safe_gym.certified.robots.allowance import cover_for, footprint_radius
+from ccg_safe_gym.certified.robots.rim import Rim
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.sets.parts import Part
+from ccg_safe_gym.verification.added_kinds import read_back
+from ccg_safe_gym.verification.certificate import require
+from ccg_safe_gym.verification.leads import least_gap
+from ccg_safe_gym.verification.paths.base import Piece
+from ccg_safe_gym.verification.recount import Recount
+
+Witness = Callable[[Part, Array], Array]
+
+
+class OldAssumption(UserWarning):
+    """A certificate of an earlier version holds under an assumption that the scenario does not declare."""
+
+
+class Obstacles:
+    """Those that the certificates of an episode list.
+
+    Attributes:
+        rim: Of all that a sensor of limited range does not show.
+    """
+
+    def __init__(self, scenario: Scenario, agent: AgentModel, witness: Witness) -> None:
+        self._scenario, self._agent, self._witness = scenario, agent, witness
+        self._specs, self._footprint = dict(enumerate(obstacle_specs(scenario))), footprint_radius(agent)
+        ranged = [spec for spec in self._specs.values() if spec.sensor and spec.sensor.range]
+        self._ranged = [build_obstacle(spec, agent.dimension) for spec in ranged]
+        self._foreseen = Rim.of(self._ranged, agent, scenario.dt)
+        self._bounds: dict[tuple[int, int], Bounds] = {}  # By version and kind.
+        self.reset()
+
+    def reset(self) -> None:
+        """Start an episode."""
+        self._recounts: dict[int, Recount] = {}
+        self._known: set[int] = set()
+        self._added: dict[int, tuple[Any, Bounds]] = {}
+        self.rim = self._foreseen
+
+    def observe(self, entries: list[dict[str, Any]], version: int, scale: float) -> bool:
+        """Take in one step's entries. Return whether one is new in a way that earlier proofs did not foresee."""
+        recounts, unforeseen, dt = {}, False, self._scenario.dt
+        for entry in entries:
+            number = entry["id"]
+            require(number not in recounts, f"obstacle {number} is listed twice")
+            if number not in self._recounts:
+                require(number not in self._known, f"obstacle {number} was dropped, and cannot come back")
+                self._known.add(number)
+                recount = Recount(self._kind(entry, version, scale), self._support, version)
+                unforeseen |= not self._foreseen.expects(recount.bounds.model, self._agent, dt)
+            recounts[number] = self._recounts.get(number) or recount
+            recounts[number].update(entry)
+        if recounts.keys() != self._recounts.keys():
+            present = {recount.bounds.model for recount in recounts.values()}
+            self.rim = Rim.of([*self._ranged, *present], self._agent, dt)
+        self._recounts = recounts
+        return unforeseen
+
+    def check(
+        self,
+        entries: list[dict[str, Any]],
+        path: list[Piece],
+        cuts: list[float],
+        rest_from: float,
+        gap: float,
+    ) -> None:
+        """Each piece must lead a front of each obstacle, along the normal of the segment it starts in.
+
+        From ``rest_from`` on, only the static ones count.
+        """
+        for entry in entries:
+            number, recount = entry["id"], self._recounts[entry["id"]]
+            if recount.is_beyond:
+                continue
+            normals = finite_array(
+                entry["normals"], "the normals", (None if cuts else len(path), self._agent.dimension)
+            )
+            if cuts:  # The normals belong to the last segments.
+                starts, near = cuts[-len(normals) :], 1e-9 * self._scenario.dt
+                times = (1 + 1e-12) * np.array([piece.start for piece in path]) + near
+                normals = normals[np.maximum(np.searchsorted(starts, times) - 1, 0)]
+            for piece, d in zip(path, normals, strict=True):
+                if piece.start >= rest_from and not recount.bounds.model.is_static:
+                    continue
+                require(
+                    not entry.get("restarted"), f"obstacle {number} has broken its bounds, and has no front"
+                )
+                require(
+                    abs(np.linalg.norm(d) - 1) <= 1e-9, f"a normal of obstacle {number} is not of length 1"
+                )
+                front = recount.front(d, piece.start + piece.length)
+                lead = least_gap(piece, d, front, recount.cap(d)) - self._footprint_reach(piece, d)
+                require(
+                    gap <= lead < np.inf,
+                    f"obstacle {number} is not proved clear from {piece.start:g} s on: the gap is {lead:.4g} m",
+                )
+
+    def _footprint_reach(self, piece: Piece, d: Array) -> float:
+        """How far a turning body reaches along ``-d``: its most at either end heading, and a bulge."""
+        if not self._footprint:
+            return 0.0
+        turned = -(d[0] + 1j * d[1]) * np.exp(-1j * np.array(piece.headings))
+        ends = [self._support(self._agent.body, np.array([z.real, z.imag])) for z in turned]
+        swing = min((piece.headings[1] - piece.headings[0]) / 2, np.pi)
+        return min(max(ends) + self._footprint * (1 - np.cos(swing)), self._footprint)
+
+    def _kind(self, entry: dict[str, Any], version: int, scale: float) -> Bounds:
+        kind = entry["kind"]
+        if kind in self._specs:
+            require("spec" not in entry, f"kind {kind} is the scenario's, and cannot be redefined")
+            if (version, kind) not in self._bounds:
+                self._bounds[version, kind] = self._derive(
+                    self._specs[kind], f"obstacles[{kind}]", version, scale
+                )
+            return self._bounds[version, kind]
+        if kind not in self._added:
+            self._added[kind] = (
+                entry["spec"],
+                self._derive(read_back(entry["spec"]), "an added obstacle", version, scale),
+            )
+        spec, bounds = self._added[kind]
+        require(entry.get("spec", spec) == spec, f"kind {kind} has two definitions in one episode")
+        return bounds
+
+    def _derive(self, spec: ObstacleSpec, name: str, version: int, scale: float) -> Bounds:
+        model, cover = build_obstacle(spec, self._agent.dimension), cover_for(self._agent, self._support)
+        if version == 1 and model.X0 is not None and model.undeclared.any():
+            model = replace(model, undeclared=0 * model.undeclared)
+            warnings.warn(
+                f"version 1 certificates assume that {name} starts at rest, with zero in every entry "
+                "that its start leaves free",
+                OldAssumption,
+                stacklevel=2,
+            )
+        return Bounds(model, cover, self._scenario.dt, self._scenario.shield.horizon, scale, self._support)
+
+    def _support(self, shape: CCG, d: Array) -> float:
+        """The closed form of each simple part, and the dual bound of each constrained one."""
+        total = float(d @ shape.c)
+        for part in shape.parts:
+            if part.is_closed_form:
+                total += part.extreme(d).value
+            else:
+                m = finite_array(self._witness(part, d), "a multiplier", part.b.shape)
+                require(
+                    np.abs(m).max(initial=0.0) <= MAX_MULTIPLIER, "a multiplier is too large to sum reliably"
+                )
+                rounding = ROUNDING * np.abs(m) @ (np.abs(part.b) + np.abs(part.A).sum(axis=1))
+                # No multiplier at all is exact where the set is flat along d, and a solver's never is.
+                total += min(part.bound(d, m) + rounding, part.bound(d, 0 * m))
+        return total

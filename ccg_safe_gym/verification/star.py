@@ -1,0 +1,95 @@
+"""The verifier's own account of the free space that a run of scans shows, in plain NumPy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.robots.scanner import KEYFRAMES, NEIGHBOURS, SECTORS, Scanner
+
+_SECTOR = 2 * np.pi / SECTORS
+_RAYS = np.exp(1j * _SECTOR * np.arange(SECTORS + 1))
+
+
+class _Frame(NamedTuple):
+    """A polygon that was free at the scan ``number``, which was taken at ``place``. Points are complex."""
+
+    corners: Array
+    place: complex
+    number: int
+
+
+class Stars:
+    """Follows the scans of one episode."""
+
+    def __init__(self, scanner: Scanner, dt: float) -> None:
+        self._scanner, self._dt, self._scans = scanner, dt, 0
+        self._keyframes: list[_Frame] = []
+        self._last: list[_Frame] = []
+
+    def take(self, place: complex, heading: float, ranges: Array) -> Array:
+        """The corners of the star of the next scan."""
+        scanner, ahead = self._scanner, np.exp(1j * heading)
+        sensor, axis = place + ahead * complex(*scanner.mount), ahead * np.exp(1j * scanner.first)
+        if not self._scans:
+            self._keyframes = [_Frame(place + ahead * (scanner.start @ [1, 1j]), place, 0)]
+        seen, unseen = self._depths(ranges[::-1] if scanner.reversed else ranges)
+        sectors = np.flatnonzero(unseen < np.inf)
+        for frame in self._keyframes + self._last if len(sectors) else ():
+            unseen[sectors] = np.maximum(unseen[sectors], self._recalled(frame, place, sensor, axis, sectors))
+        depths = np.minimum(seen, unseen)
+        corners = sensor + axis * _RAYS[:-1] * np.minimum(depths, np.roll(depths, 1))
+        self._last = [_Frame(corners, place, self._scans)]
+        if not self._scans or abs(place - self._keyframes[-1].place) > scanner.stride:
+            self._keyframes = (self._keyframes + self._last)[-KEYFRAMES:]
+        self._scans += 1
+        return corners
+
+    def _depths(self, ranges: Array) -> Array:
+        """For each sector, the least depth between neighbouring valid beams, and that between other ones."""
+        scanner, valid = self._scanner, np.flatnonzero(~np.isnan(ranges))
+        if not len(valid):
+            return np.array([np.full(SECTORS, np.inf), np.zeros(SECTORS)])
+        begins, readings = valid * scanner.spacing, np.minimum(ranges[valid], scanner.range)
+        ends, nearest = (
+            np.append(begins[1:], begins[0] + 2 * np.pi),
+            np.minimum(readings, np.roll(readings, -1)),
+        )
+        begins, ends, nearest = (column[ends > begins] for column in (begins, ends, nearest))
+        half = np.minimum((ends - begins) / 2, np.pi / 4)
+        reach = np.clip(nearest - scanner.error, 0.0, scanner.thinnest / (2 * np.sin(half)))
+        depth = np.where(half < np.pi / 4, (np.cos(half) - np.sin(half)) * reach, 0.0)
+        first = np.floor(begins / _SECTOR + 1e-9).astype(int)
+        counts = np.maximum(np.ceil(ends / _SECTOR - 1e-9).astype(int) - first, 0)
+        pairs, depths = np.repeat(np.arange(len(first)), counts), np.full((2, SECTORS), np.inf)
+        sectors = (first - np.cumsum(counts) + counts)[pairs] + np.arange(len(pairs))
+        apart = (ends - begins > NEIGHBOURS * scanner.spacing).astype(int)
+        np.minimum.at(depths, (apart[pairs], sectors % SECTORS), depth[pairs])
+        return depths
+
+    def _recalled(
+        self, frame: _Frame, place: complex, sensor: complex, axis: complex, sectors: Array
+    ) -> Array:
+        """How deep each of these sectors is inside an earlier star, less both poses' errors and any motion."""
+        scanner, a = self._scanner, (frame.corners - sensor) / axis
+        pads = scanner.heading_doubt * (np.abs(frame.corners - frame.place) + np.abs(frame.corners - place))
+        pads = np.maximum(pads, np.roll(pads, -1)) + 2 * scanner.position_doubt
+        pads += 0.0 if scanner.blind else scanner.speed * self._dt * (self._scans - frame.number)
+        edge = np.roll(a, -1) - a
+        share = -(a * edge.conj()).real / (np.abs(edge) ** 2 + 1e-300)
+        foot, distance = a + share * edge, np.abs(a + np.clip(share, 0.0, 1.0) * edge)
+        turn = np.angle(np.roll(a, -1) * a.conj())
+        if not (distance > pads).all() or abs(turn.sum()) < np.pi:
+            return np.zeros(len(sectors))
+        half_width = np.abs(turn) / 2 + np.arcsin(pads / distance) + _SECTOR / 2
+        middles = _RAYS[sectors, None] * np.exp(0.5j * _SECTOR)
+        meets = np.abs(np.angle(middles / (a * np.exp(0.5j * turn)))) <= half_width
+        height = np.abs(foot)
+        facing = np.maximum(*((_RAYS[sectors + k, None] * foot.conj()).real for k in (0, 1)))
+        with np.errstate(over="ignore"):
+            to_line = (
+                np.maximum(height - pads, 0.0) * height * np.cos(_SECTOR / 2) / np.maximum(facing, 1e-300)
+            )
+        return np.where(meets, np.maximum(distance - pads, to_line), np.inf).min(
+            axis=1, initial=scanner.range
+        )

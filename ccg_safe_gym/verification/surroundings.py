@@ -1,0 +1,188 @@
+"""The verifier's check of a path against the static world, the scans and the rim of the unseen.
+
+Shapely only suggests a plane between the swept body and each piece. The gap along it is plain arithmetic.
+"""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym.certified.robots.allowance import cover_for, footprint_radius
+from ccg_safe_gym.certified.robots.rim import Rim
+from ccg_safe_gym.certified.robots.scanner import Scanner
+from ccg_safe_gym.errors import CertificateError
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.scenario.site import NO_WALLS, Site
+from ccg_safe_gym.sets.outlines import outline_of, turned
+from ccg_safe_gym.sets.pieces import Pieces
+from ccg_safe_gym.verification.paths.base import Piece
+from ccg_safe_gym.verification.star import Stars
+
+_MOST_STRETCHES = 1024
+_HALVINGS = 3
+
+
+class _Field:
+    """Convex pieces that come on at ``speed``, and the border outside which all is unknown."""
+
+    def __init__(
+        self, name: str, pieces: Pieces, border: Array | None, pad: float = 0.0, speed: float = 0.0
+    ) -> None:
+        self.name, self.pad, self.speed, self._border = name, pad, speed, border
+        self._pieces, self.boxes, self._starts = pieces, pieces.boxes(), pieces.starts()
+
+    def holds(self, point: Array) -> bool:
+        """Whether the border winds around a point."""
+        if self._border is None:
+            return True
+        corners = (self._border - point) @ [1, 1j]
+        return bool(abs(np.angle(np.roll(corners, -1) * corners.conj()).sum()) > np.pi)
+
+    def is_clear(self, points: Array, needed: float) -> bool:
+        """Whether every piece is this far from the hull of the points."""
+        import shapely
+
+        low, high, pieces = points.min(axis=0) - needed, points.max(axis=0) + needed, self._pieces
+        near = np.flatnonzero(
+            (self.boxes[:, :2] <= high).all(axis=1) & (self.boxes[:, 2:] >= low).all(axis=1)
+        )
+        if not len(near):
+            return True
+        last = pieces.counts[near, None] - 1
+        corners = pieces.corners[self._starts[near, None] + np.minimum(np.arange(last.max() + 1), last)]
+        corners, points = corners - points[0], points - points[0]
+        hulls = (shapely.convex_hull(shapely.multipoints(cloud)) for cloud in (corners, points))
+        normals = np.diff(shapely.get_coordinates(shapely.shortest_line(*hulls)).reshape(-1, 2, 2), axis=1)[
+            :, 0
+        ]
+        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        gaps = (normals @ points.T).min(axis=1) - np.einsum("kij,kj->ki", corners, normals).max(axis=1)
+        return bool((gaps - pieces.radii[near] >= needed).all())
+
+
+class Surroundings:
+    """All that an episode has beside obstacles with an estimate.
+
+    Attributes:
+        blindness: Why no step of this episode can claim anything, if that is so.
+    """
+
+    def __init__(self, scenario: Scenario, agent: AgentModel) -> None:
+        self._scenario, self._agent, self._site = scenario, agent, Site(scenario)
+        self._scanner = Scanner.of(scenario.lidar, agent, scenario.dt) if scenario.lidar else None
+        self._footprint, self._scale = footprint_radius(agent), agent.scale(scenario.dt)
+        self._body: Any = None
+        self._furnished: tuple[bytes, list[int]] | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        """Start an episode."""
+        self._walls, self._begun, self.blindness = NO_WALLS, False, ""
+        self._stars = Stars(self._scanner, self._scenario.dt) if self._scanner else None
+        self._removed: list[int] = []
+        self._fields: list[_Field] = []
+
+    def observe(self, proof: dict[str, Any], state: Array) -> None:
+        """Take in a step's walls and scan. ``state`` is the reported one, less its bias."""
+        scanner, removed, self._here = self._scanner, proof.get("removed", []), state[: self._agent.dimension]
+        if "walls" in proof:
+            self._walls = finite_array(proof["walls"], "the walls", (None, 5))
+            if self._begun or (self._walls[:, 4] < 0).any() or self._agent.dimension != 2:
+                raise CertificateError(
+                    "walls belong to the first step in the plane, with no negative thickness"
+                )
+        if not set(self._removed) <= set(removed) or not all(type(k) is int and k >= 0 for k in removed):
+            raise CertificateError("the list of removed obstacles is wrong; none can come back")
+        self._begun, self._removed = True, removed
+        if self._furnished != (key := (self._walls.tobytes(), removed)):
+            self._furnished = key
+            self._static = _Field(
+                "the static world", self._site.pieces(self._walls, removed), self._site.border
+            )
+        self._fields = [self._static] * bool(len(self._static.boxes))
+        if scanner and self._stars and self._scenario.lidar:
+            ranges = np.array(proof["scan"], dtype=float).reshape(self._scenario.lidar.beams)
+            star = self._stars.take(
+                complex(*self._here), state[2] if self._agent.has_heading else 0.0, ranges
+            )
+            corners = np.column_stack([star.real, star.imag])
+            edges = np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
+            radii = scanner.lever * np.linalg.norm(edges - self._here, axis=2).max(axis=1)
+            name = "what the scans do not show free"
+            self._fields.append(_Field(name, Pieces.alike(edges, radii), corners, scanner.pad, scanner.speed))
+            self.blindness = "" if scanner.proves else "something may move in the lidar's blind wedge"
+        elif self._scenario.layout and not len(self._walls):
+            self.blindness = "the walls of the layout are not given"
+
+    def check(self, path: list[Piece], rest_from: float, rim: Rim, gap: float) -> None:
+        """Require each piece of a path to keep ``gap``. From ``rest_from`` on, only from what is static."""
+        for piece in path:
+            moving = piece.start < rest_from
+            if rim != Rim() and not self._is_within(piece, rim, moving, gap):
+                raise CertificateError(
+                    f"what is beyond a sensor's range is not proved clear from {piece.start:g} s on"
+                )
+            for field in self._fields:
+                if not self._clears(field, piece, moving, gap):
+                    raise CertificateError(f"{field.name} is not proved clear from {piece.start:g} s on")
+
+    def _is_within(self, piece: Piece, rim: Rim, moving: bool, gap: float) -> bool:
+        length = 0.0 if _stands(piece) else piece.length
+        closing = rim.moving - rim.speed * (piece.start + piece.length) if moving and rim.speed else math.inf
+        if (radius := min(rim.static, closing)) == math.inf or length == math.inf:
+            return radius == math.inf
+        furthest = np.linalg.norm(_control_points(piece, 0.0, length) - self._here, axis=1).max()
+        return bool(furthest + _pad(piece, length) + gap <= radius)
+
+    def _clears(self, field: _Field, piece: Piece, moving: bool, gap: float) -> bool:
+        self._body = self._body or outline_of(self._agent.body if self._footprint else cover_for(self._agent))
+        (corners, radius), length, speed = self._body, piece.length, field.speed * moving
+        if self._footprint:
+            corners = np.vstack([turned(corners, heading) for heading in piece.headings])
+            radius += self._footprint * (1 - np.cos(min((piece.headings[1] - piece.headings[0]) / 2, np.pi)))
+        gap += radius + field.pad
+        if length == math.inf:
+            if speed:
+                return False
+            length = 0.0 if _stands(piece) else _time_to_leave(field, piece, gap + np.hypot(*corners.T).max())
+        travel = length * (np.hypot(*piece.velocity) + length * np.hypot(*piece.acceleration) / 2)
+        if not (travel + _pad(piece, length) < math.inf and field.holds(piece.position + corners[0])):
+            return False
+
+        def stretch_clears(begin: float, end: float, halvings: int) -> bool:
+            points = (_control_points(piece, begin, end)[:, None] + corners).reshape(-1, 2)
+            if field.is_clear(points, gap + _pad(piece, end) + speed * (piece.start + end)):
+                return True
+            halves = pairwise((begin, (begin + end) / 2, end))
+            return halvings > 0 and all(stretch_clears(*half, halvings - 1) for half in halves)
+
+        times = np.linspace(0.0, length, int(min(travel / self._scale, _MOST_STRETCHES)) + 2).tolist()
+        return all(stretch_clears(begin, end, _HALVINGS) for begin, end in pairwise(times))
+
+
+def _stands(piece: Piece) -> bool:
+    return not (piece.velocity.any() or piece.acceleration.any() or piece.spread or piece.deviation)
+
+
+def _pad(piece: Piece, s: float) -> float:
+    return piece.pad + s * (piece.spread + s / 2 * piece.deviation)
+
+
+def _control_points(piece: Piece, begin: float, end: float) -> Array:
+    """The triangle that holds a stretch of the parabola."""
+    weights = [[1.0, (s + t) / 2, s * t / 2] for s, t in ((begin, begin), (begin, end), (end, end))]
+    return np.array(weights) @ np.array([piece.position, piece.velocity, piece.acceleration])
+
+
+def _time_to_leave(field: _Field, piece: Piece, reach: float) -> float:
+    """After this time a straight, endless piece is past the box of the field for good."""
+    low, high = field.boxes[:, :2].min(axis=0), field.boxes[:, 2:].max(axis=0)
+    left = np.where(piece.velocity > 0, high - piece.position, piece.position - low) + piece.pad + reach
+    speeds = np.abs(piece.velocity) - piece.spread
+    if piece.acceleration.any() or piece.deviation:
+        return math.inf
+    return float((np.maximum(left, 0.0)[speeds > 0] / speeds[speeds > 0]).min(initial=math.inf))
