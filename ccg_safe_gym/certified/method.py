@@ -80,7 +80,7 @@ class CertifiedMethod(Method):
         tuning, headings = settings[0].tuning, escape_headings(self.agent.dimension)
         tuning.decay = shield.decay
         tuning.lookahead = shield.lookahead or np.inf
-        tuning.detour = shield.detour
+        tuning.detour, tuning.braking = shield.detour, self.agent.braking
         tuning.heading_count = len(headings)
         put(tuning.headings, headings)
         self.batch.workspaces["search"]["qp"]["iterations"] = _QP_ITERATIONS
@@ -154,9 +154,10 @@ class CertifiedMethod(Method):
         wanted = scenario.shield.promise == "escape"
         hopeless = unseen or bool(roaming if tuning.enclosed else set(roaming) & set(faster))
         tuning.endless = (wanted or not moving) and not hopeless
-        tuning.insists = bool(
-            scenario.shield.lookahead or (wanted and not (faster or robot.has_surroundings))
+        patient = wanted and not (
+            faster or robot.has_surroundings or (robot.keeps_stop and robot.keeps_escape)
         )
+        tuning.insists = bool(scenario.shield.lookahead or patient)
 
     def _is_unsighted(self, walls: Array) -> bool:
         """Whether something may be where the shield cannot know of it."""

@@ -11,7 +11,7 @@ from ccg_safe_gym.certified.search.detour import note_hindrance
 from ccg_safe_gym.certified.search.escapes import find_escape, nearest_with_escape
 from ccg_safe_gym.certified.search.scene import Scene
 from ccg_safe_gym.certified.search.separation import find_queue_normals
-from ccg_safe_gym.certified.search.steering import is_calm, least_dangerous, steer
+from ccg_safe_gym.certified.search.steering import dodge, is_calm, least_dangerous, steer
 from ccg_safe_gym.certified.search.stops import creep, has_stop, slow_down
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET
@@ -39,8 +39,12 @@ def _seek_escape(scene: Scene, horizon: float, probing: bool) -> bool:
     suffices = not work.needs_stop or (horizon == math.inf and case.robot.keeps_escape)
     # Among walls, or obstacles that can outrun it, an agent that insists on a long escape gets nowhere.
     insists = scene.tuning.insists or horizon == math.inf
-    if not (suffices or insists) and is_calm(scene) and (has_stop(scene) or slow_down(scene)):
-        return True
+    if not (suffices or insists):
+        if is_calm(scene) and (has_stop(scene) or slow_down(scene)):
+            return True
+        if work.cast_size:
+            note_hindrance(scene, scene.sketches[work.cast[0]])
+        return False
     trial.horizon, trial.passive = max(horizon, case.robot.dt), False
     copy(work.filtered, trial.action, m)
     if not probing and find_escape(scene) and (suffices or has_stop(scene)):
@@ -99,15 +103,13 @@ def choose(scene: Scene, probing: bool) -> int:
         if horizon <= _OPEN_HORIZON:
             break
         horizon = _OPEN_HORIZON
-    if steer(scene):
-        return NEW_PLAN
     if work.needs_stop:
-        offer = _keep_floor(scene)
+        offer = NEW_PLAN if dodge(scene) else _keep_floor(scene)
         if offer != NOTHING:
             return offer
         work.needs_stop = False
-        if steer(scene):
-            return NEW_PLAN
+    if steer(scene):
+        return NEW_PLAN
     if not kept.plan.passive and follow(case):
         return KEPT_ESCAPE
     least_dangerous(scene)

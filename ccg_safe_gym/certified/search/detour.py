@@ -7,6 +7,8 @@ what comes of it is certified like any other action.
 
 Half a turn gets round anything. If an obstacle that stays put is still in the way after that, the policy
 wants to be where it stands, and the push fades until it moves.
+
+A footprint that only asks to turn, beside a wall or a blind wedge, is nudged along until it can.
 """
 
 import math
@@ -24,8 +26,21 @@ _SIDE_MEMORY = 0.2
 _FADE_FROM, _FADE_TO = 0.6 * math.pi, 1.1 * math.pi
 _LEAST_TURN = 0.2
 """Smaller changes of bearing, in radians, are noise until they add up."""
+_WEDGED_SECONDS, _NUDGE = 0.25, 0.2
+"""A footprint that has had no room to turn for this long is moved on, at this share of its top speed."""
+
 _FORGIVEN_SECONDS = 5.0
 """Once nothing has been in the way for this long, every obstacle gets the full push again."""
+
+
+@kernel
+def _only_turns(scene: Scene) -> bool:
+    robot, proposal = scene.case.robot, scene.work.proposal
+    if not (robot.footprint_radius and robot.has_surroundings and scene.tuning.detour):
+        return False
+    return (
+        abs(proposal[0]) < _NUDGE / 2 * robot.input_limit[0] and abs(proposal[1]) > 0.2 * robot.input_limit[1]
+    )
 
 
 @kernel
@@ -46,6 +61,9 @@ def deflect(scene: Scene) -> None:
     for j in range(robot.inputs):
         pushed = work.proposal[j] + push * dot(motion.inverse_gain[j], side, n)
         work.deflected[j] = min(max(pushed, motion.lower[j]), motion.upper[j])
+    work.nudged = detour.wedged > _WEDGED_SECONDS and _only_turns(scene)
+    if work.nudged:
+        work.deflected[0] = _NUDGE * (motion.lower[0] if detour.backing else motion.upper[0])
 
 
 @kernel
@@ -81,5 +99,12 @@ def note_progress(scene: Scene) -> None:
     foresee(robot, scene.case.motion, work.trial.action, course)
     speed = math.sqrt(dot(wish, wish, n)) + 1e-300
     loss = max(speed - dot(course, wish, n) / speed, 0.0) * work.patience if work.hindered else 0.0
+    action, wedged = (
+        work.trial.action,
+        _only_turns(scene) and abs(work.trial.action[1]) < 0.3 * abs(work.proposal[1]),
+    )
+    detour.wedged = detour.wedged + robot.dt if wedged else 0.0
+    if work.nudged and wedged and abs(action[0]) <= 0.1 * abs(work.deflected[0]):
+        detour.backing = not detour.backing
     detour.steps += 1
     detour.stall += min(robot.dt / _STALL_SECONDS, 1.0) * (loss - detour.stall)

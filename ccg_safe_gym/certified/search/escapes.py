@@ -140,7 +140,7 @@ def bisect(scene: Scene) -> None:
     robot, work = scene.case.robot, scene.work
     m, action, safe, unsafe = robot.inputs, work.trial.action, work.safe_action, work.unsafe_action
     copy(action, safe, m)
-    copy(work.filtered, unsafe, m)
+    copy(work.wanted, unsafe, m)
     for _ in range(_BISECTIONS):
         for j in range(m):
             action[j] = (safe[j] + unsafe[j]) / 2
@@ -148,7 +148,7 @@ def bisect(scene: Scene) -> None:
         copy(action, safe if find_normals(scene) else unsafe, m)
     for j in range(m - 1, -1, -1):
         copy(safe, action, m)
-        action[j] = work.filtered[j]
+        action[j] = work.wanted[j]
         finalise(robot, scene.case.motion, action)
         if find_normals(scene):
             copy(action, safe, m)
@@ -181,6 +181,7 @@ def nearest_with_escape(scene: Scene, wanted: int) -> bool:
         if linear and lever(robot, trial, robot.dt) > 0.0:
             _approach(scene)
         else:
+            copy(work.filtered, work.wanted, m)
             bisect(scene)
         if not rigid and not find_normals(scene):
             copy(work.trial_start, trial.action, m)

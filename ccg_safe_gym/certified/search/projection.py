@@ -34,7 +34,7 @@ def filter_proposal(scene: Scene, archive: Archive, agent: int, worker: int) -> 
     A window is consulted only for a row that the proposal breaks: most steps need no solve.
     """
     robot, work, rows, m = scene.case.robot, scene.work, scene.rows, scene.case.robot.inputs
-    cuts, met, work.hindered, work.patience = 0, True, False, 1.0
+    cuts, met, work.hindered, work.patience = 0, not work.nudged, False, 1.0
     for slot in range(len(scene.sketches)):
         sketch = scene.sketches[slot]
         if sketch.row < 0 or shortfall(rows[sketch.row], work.proposal, m) <= 0.0:

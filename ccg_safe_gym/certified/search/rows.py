@@ -102,7 +102,7 @@ def write_row(scene: Scene, slot: int, row: Array) -> bool:
 
 
 @kernel
-def _find_nearest(scene: Scene, slot: int) -> None:
+def find_nearest(scene: Scene, slot: int) -> None:
     """Turn the slot's nearest front, which the witness belongs to, into that with the widest gap (GJK)."""
     (sets, kinds, estimates), work, nearest = scene.case.obstacles, scene.work, scene.sketches[slot].nearest
     kind, front, simplex = kinds[estimates[slot].kind], work.front, work.simplex
@@ -135,7 +135,7 @@ def write_rows(scene: Scene) -> None:
         normalise(sketch.nearest.normal, robot.dimension)
         bound_row_front(scene, slot, sketch.nearest)
         if write_row(scene, slot, row):
-            _find_nearest(scene, slot)
+            find_nearest(scene, slot)
             write_row(scene, slot, row)
             sketch.row = work.row_count
             work.row_count += 1

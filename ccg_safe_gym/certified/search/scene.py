@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ccg_safe_gym._arrays import MAX_STATE, Array
+from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym._compiled.records import Record, Records, Vector
@@ -21,6 +21,8 @@ SPEEDS = 3
 """How many speeds are tried along each heading when steering."""
 
 BEARINGS = 16
+CAST = 12
+"""The most obstacles that a rehearsal plays."""
 
 STANDOFF = 0.005
 """A barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
@@ -35,6 +37,7 @@ class Tuning(Record):
     decay: float
     lookahead: float
     detour: float
+    braking: float  # As in `AgentModel`.
     scan_jitter: float  # How much nearer the next scan may show a thing, beyond the errors of the pose.
     endless: bool  # An endless escape is worth looking for.
     insists: bool  # Failing that, the agent gives up progress for a long one.
@@ -49,6 +52,8 @@ class Detour(Record):
     hindered_at: int  # The step at which something last stood in the way.
     hindered_since: int  # The step at which that spell began.
     stall: float  # The speed that moving obstacles have lately cost.
+    wedged: float  # Seconds for which walls have kept it from turning on the spot.
+    backing: bool  # It is nudged backwards.
     side: Vector
     course: Vector  # The velocity that the last action led to.
 
@@ -62,6 +67,8 @@ class Sketch(Record):
     halts: bool  # Its row leaves the agent next to no gap to close.
     barrier: float
     spread: float
+    surge: float  # How fast it can be in the next moments, if it has inertia.
+    hunting: float  # The share of `spread` at which it has lately closed on the agent.
     radius: float
     swept: float  # The angle by which the agent has gone round it while it stood in the way.
     hindered_at: int  # The step at which it last did.
@@ -81,9 +88,12 @@ class Work(Record):
     blocker: int  # The slot that last blocked a plan; it is tried first.
     row_count: int
     first_site_row: int
+    cast_size: int
+    acts: int
     site_barrier: float
     needs_stop: bool  # A plan that is not endless is of use only if its action has a stop.
     creeping: bool  # A stop may count as at rest from the start.
+    nudged: bool
     has_room: bool  # `room` is of this step.
     hindered: bool  # A moving obstacle stands in the way of the proposal.
     patience: float  # The share of the detour that those obstacles leave.
@@ -94,6 +104,11 @@ class Work(Record):
     wish: Vector  # The velocity that the proposal leads to.
     point: Vector
     velocity: Vector
+    way: Vector  # Of a rehearsal, like the next three.
+    played: Vector
+    facing: Vector
+    move: Vector
+    wanted: Vector  # The action that a bisection or a creep comes as near as it can.
     safe_action: Vector  # The ends of a bisection.
     unsafe_action: Vector
     trial_start: Vector  # The first move of an escape, from which its action was moved.
@@ -108,7 +123,11 @@ class Work(Record):
     escape_costs: PerCandidate
     ranking: PerCandidate
     queue: PerCandidate
+    cast: Annotated[Array, (CAST + 1,), np.int64]
+    misses: Annotated[Array, (CAST + 1,)]
+    offsets: Annotated[Array, (CAST, MAX_DIMENSION)]
     room: Annotated[Array, (MAX_HEADINGS,)]
+    free_room: Annotated[Array, (MAX_HEADINGS,)]
     pieces: Annotated[Array, (BEARINGS,), np.int64]
     piece_distances: Annotated[Array, (BEARINGS,)]
     planes: Annotated[Array, (BEARINGS, 3)]

@@ -8,6 +8,7 @@ from ccg_safe_gym._compiled.linalg import dot, multiply_transposed
 from ccg_safe_gym.certified.proof.clearance import place_body
 from ccg_safe_gym.certified.robots.interface import Approach
 from ccg_safe_gym.certified.robots.seam import condition
+from ccg_safe_gym.certified.search.rows import bound_row_front, find_nearest
 from ccg_safe_gym.certified.search.scene import BEARINGS, STANDOFF, Scene, stopping_time, take_cheapest
 from ccg_safe_gym.sets.pieces import LEAVES, PAD, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import (
@@ -24,6 +25,9 @@ from ccg_safe_gym.sets.planar import (
 
 _ROWS_EACH = 8
 SITE_ROWS = 2 * _ROWS_EACH
+
+_SURVEYED = 3.0
+"""Static obstacles further than this many seconds at top speed are left out of the room."""
 
 _HIDDEN = 0.02
 """A piece that is no more than this many scales before the plane of a nearer one needs no row."""
@@ -120,15 +124,47 @@ def write_site_rows(scene: Scene) -> None:
 
 
 @kernel
-def room_along(scene: Scene, heading: int) -> float:
-    """About how far the agent can go along one of the escapes' headings."""
-    case, work, tuning = scene.case, scene.work, scene.tuning
-    if not (case.site[LEAVES] or case.star[LEAVES]):
-        return math.inf
-    for k in range(0 if work.has_room else tuning.heading_count):
+def _survey(scene: Scene) -> None:
+    """Write how far each heading is free. A static obstacle counts as the plane that is nearest the agent."""
+    case, work, tuning, n = scene.case, scene.work, scene.tuning, scene.case.robot.dimension
+    for k in range(tuning.heading_count):
         x, y, room = case.motion.position[0], case.motion.position[1], math.inf
         for index in (case.star, case.site):
             room = cast_ray(index, x, y, tuning.headings[k, 0], tuning.headings[k, 1], room)
-        work.room[k] = room - case.robot.reach
+        work.room[k] = work.free_room[k] = room - case.robot.reach
+    for slot in range(len(scene.sketches)):
+        sketch, near = scene.sketches[slot], scene.sketches[slot].nearest
+        if not (sketch.located and sketch.static) or sketch.barrier > _SURVEYED * case.robot.cruise[0]:
+            continue
+        bound_row_front(scene, slot, near)
+        find_nearest(scene, slot)
+        for k in range(tuning.heading_count):
+            closing, squares = -dot(near.normal, tuning.headings[k], n), 0.0
+            length = max(-near.reach, 0.0) / closing if closing > 1e-9 else math.inf
+            for i in range(n if length < work.free_room[k] else 0):
+                squares += (length * tuning.headings[k, i] - sketch.centre[i]) ** 2
+            if length < work.free_room[k] and squares <= 2 * sketch.radius**2:
+                work.free_room[k] = length
     work.has_room = True
-    return work.room[heading]
+
+
+@kernel
+def room_along(scene: Scene, heading: int) -> float:
+    """About how far the agent can go along one of the escapes' headings, before a piece stops it."""
+    if not (scene.case.site[LEAVES] or scene.case.star[LEAVES]):
+        return math.inf
+    if not scene.work.has_room:
+        _survey(scene)
+    return scene.work.room[heading]
+
+
+@kernel
+def room_towards(scene: Scene, velocity: Array) -> float:
+    """The same along any velocity, before anything static does."""
+    tuning, best, most = scene.tuning, 0, -math.inf
+    if not scene.work.has_room:
+        _survey(scene)
+    for k in range(tuning.heading_count):
+        along = dot(tuning.headings[k], velocity, scene.case.robot.dimension)
+        best, most = (k, along) if along > most else (best, most)
+    return scene.work.free_room[best]

@@ -1,14 +1,17 @@
 """Each obstacle as a moving disc, from which the search guesses directions and likely motion."""
 
+import math
+
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.estimation.estimate import Estimate
 from ccg_safe_gym.certified.estimation.kind import ObstacleKind
 from ccg_safe_gym.certified.estimation.window import VAGUE
 from ccg_safe_gym.certified.search.scene import Sketch
 from ccg_safe_gym.sets.compiled import CENTRE, NO_SET, RADIUS
 
-_TREND_SECONDS = 0.25
+_TREND_SECONDS, _HUNT_SECONDS, _SURGE_SECONDS = 0.25, 1.0, 0.3
 
 
 @kernel
@@ -40,6 +43,7 @@ def draw_sketch(sets: Array, kind: ObstacleKind, estimate: Estimate, origin: Arr
     """Describe a projected estimate, relative to ``origin``."""
     if estimate.is_new:
         sketch.located, sketch.hindered_at, sketch.static = False, -1, kind.static
+        sketch.hunting = 0.0
     known, position, rate = sketch.located, estimate.position, estimate.rate
     if estimate.vague:
         _presume(kind, estimate, origin, sketch)
@@ -66,3 +70,12 @@ def draw_sketch(sets: Array, kind: ObstacleKind, estimate: Estimate, origin: Arr
     sketch.located &= not estimate.beyond
     sketch.radius = sets[kind.body + RADIUS] + widest
     sketch.spread = sets[speeds + RADIUS] + (fastest if kind.velocity == NO_SET else 0.0)
+    if not kind.static:
+        n, sketch.surge = kind.dimension, math.inf
+        if kind.inertial:
+            sketch.surge = math.sqrt(dot(sketch.trend, sketch.trend, n)) + fastest
+            sketch.surge += _SURGE_SECONDS * sets[kind.thrust + RADIUS]
+        closing = -dot(sketch.trend, sketch.centre, n)
+        closing /= sketch.spread * math.sqrt(dot(sketch.centre, sketch.centre, n)) + 1e-300
+        memory = max(1.0 / max(estimate.age, 1), min(kind.dt / _HUNT_SECONDS, 1.0))
+        sketch.hunting += memory * (min(max(closing, -1.0), 1.0) - sketch.hunting)

@@ -9,28 +9,26 @@ from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
 from ccg_safe_gym.certified.robots.seam import aim, foresee, set_out
 from ccg_safe_gym.certified.search.escapes import find_escape
+from ccg_safe_gym.certified.search.rehearsal import choose_cast, hazard
 from ccg_safe_gym.certified.search.rows import shortfall
 from ccg_safe_gym.certified.search.scene import SPEEDS, Scene, stopping_time, take_cheapest
 from ccg_safe_gym.certified.search.separation import find_normals
-from ccg_safe_gym.certified.search.site_rows import room_along
-from ccg_safe_gym.certified.search.stops import has_stop
+from ccg_safe_gym.certified.search.site_rows import room_towards
+from ccg_safe_gym.certified.search.stops import has_stop, slow_down
 
-_ANTICIPATION = 2.3
-"""Seconds for which the likely motion is trusted."""
-_BERTH, _BERTH_RATE = 0.28, 0.1
-"""The clearance wanted from a likely position, in scales, and its growth in each second."""
 _RISK, _BREACH, _STEADINESS = 20.0, 1.2, 0.35
 """The weights of a near miss, of a broken row and of a change of course; leaving the wish has 1."""
 _CERTAIN, _AVOIDABLE = 1e12, 10.0
 """On a step with no proof, the weights of a static obstacle's broken row, and of one that could be met."""
-_SOON = 0.4
-"""A near miss this many seconds away weighs half as much as one now."""
 _WALLED, _FORESIGHT = 2.0, 1.0
 """The weight of a velocity that leads into a wall, and the seconds within which that counts."""
 
 _REACTION = 0.3
 """Seconds added to the time to stop, to give the first horizon tried."""
-_CALM = 1e-6
+_CALM = 0.01
+"""A proposal whose near misses weigh no more than this is left alone."""
+
+_SLOWED = 1.0
 
 _TOLERATED = 0.3
 """A longer escape is worth this much more cost."""
@@ -51,71 +49,83 @@ def _candidate(scene: Scene, index: int) -> None:
 
 
 @kernel
-def _danger(scene: Scene) -> float:
-    """Weigh the likely near misses of ``work.trial``, and its breach of the barrier rows."""
-    robot, trial = scene.case.robot, scene.work.trial
-    n, m, cost, breach = robot.dimension, robot.inputs, 0.0, 0.0
-    for sketch in scene.sketches:
-        if sketch.row >= 0:
-            breach = max(breach, shortfall(scene.rows[sketch.row], trial.action, m))
-        if not sketch.located or sketch.static:
-            continue
-        squares, along, apart = 1e-9 * robot.scale**2, 0.0, 0.0
-        for i in range(n):
-            relative = sketch.trend[i] - trial.target[i]
-            centre = sketch.centre[i] + robot.delay * sketch.trend[i]
-            squares, along, apart = squares + relative**2, along + centre * relative, apart + centre**2
-        t = min(max(-along / squares, robot.dt), _ANTICIPATION)
-        miss = math.sqrt(max(apart + t * (2.0 * along + t * squares), 0.0))
-        intrusion = (sketch.radius + robot.footprint_radius - miss) / robot.scale + _BERTH + _BERTH_RATE * t
-        if intrusion > 0.0:
-            cost += _RISK * intrusion**2 / (_SOON + t)
-    for row in scene.rows[scene.work.first_site_row : scene.work.row_count]:
-        breach = max(breach, shortfall(row, trial.action, m))
-    return cost + _BREACH * breach * math.sqrt(m / dot(robot.input_limit, robot.input_limit, m))
+def _breach(scene: Scene) -> float:
+    """By how much ``work.trial`` breaks the barrier rows, in units of the input limit."""
+    robot, m, breach = scene.case.robot, scene.case.robot.inputs, 0.0
+    for row in scene.rows[2 * m : scene.work.row_count]:
+        breach = max(breach, shortfall(row, scene.work.trial.action, m))
+    return breach * math.sqrt(m / dot(robot.input_limit, robot.input_limit, m))
+
+
+@kernel
+def _danger(scene: Scene, index: int) -> float:
+    """Weigh a candidate's likely near misses, its breach of the rows, and how soon it ends at a wall."""
+    target, work = scene.work.trial.target[:], scene.work
+    if not work.cast_size:
+        return _BREACH * _breach(scene)
+    room, travel = (
+        room_towards(scene, target),
+        _FORESIGHT * math.sqrt(dot(target, target, scene.case.robot.dimension)),
+    )
+    walled = min(1.0 - room / travel, 1.0) if room < travel and travel > 0.0 and index else 0.0
+    return _RISK * hazard(scene, target, room) + _BREACH * _breach(scene) + _WALLED * walled**2
 
 
 @kernel
 def is_calm(scene: Scene) -> bool:
     """Whether the likely motion of the obstacles gives no reason to leave the QP's action."""
-    _candidate(scene, 0)
-    return _danger(scene) <= _CALM
+    choose_cast(scene)
+    trial, target = scene.work.trial, scene.work.trial.target[:]
+    copy(scene.work.filtered, trial.action, scene.case.robot.inputs)
+    foresee(scene.case.robot, scene.case.motion, trial.action, trial.target)
+    return not scene.work.cast_size or _RISK * hazard(scene, target, room_towards(scene, target)) <= _CALM
 
 
 @kernel
-def _walled_in(scene: Scene, index: int) -> float:
-    """Weigh how soon a candidate's heading ends at a wall."""
-    if index < 2:
-        return 0.0
-    target = scene.work.trial.target
-    travel = _FORESIGHT * math.sqrt(dot(target, target, scene.case.robot.dimension)) + 1e-300
-    return _WALLED * min(max(1.0 - room_along(scene, (index - 2) // SPEEDS) / travel, 0.0), 1.0) ** 2
+def _rank(scene: Scene) -> int:
+    """Cost every candidate, and return their number. One that cannot be among the best is not played."""
+    robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
+    count, best = 2 + SPEEDS * scene.tuning.heading_count, math.inf
+    choose_cast(scene)
+    for index in range(count):
+        _candidate(scene, index)
+        change = squared_distance(work.trial.target, work.wish, n)
+        change += _STEADINESS * squared_distance(work.trial.target, scene.detour.course, n)
+        change *= n / dot(robot.cruise, robot.cruise, n)
+        played = change <= best + _TOLERATED
+        work.ranking[index] = change + (_danger(scene, index) if played else _RISK)
+        best = min(best, work.ranking[index])
+    return count
+
+
+@kernel
+def dodge(scene: Scene) -> bool:
+    """Put the best candidate that has a stop into ``work.trial``. The very best may be slowed to have one."""
+    work, count = scene.work, _rank(scene)
+    for attempt in range(count):
+        index = take_cheapest(work.ranking, count)
+        if index < 0:
+            break
+        _candidate(scene, index)
+        if has_stop(scene) or (attempt < _SLOWED and slow_down(scene)):
+            return True
+    return False
 
 
 @kernel
 def steer(scene: Scene) -> bool:
-    """Choose ``work.trial``. False if no candidate is safe even for one step, or has the stop that it needs."""
-    robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.work.trial
-    n, count = robot.dimension, 2 + SPEEDS * scene.tuning.heading_count
-    for index in range(count):
-        _candidate(scene, index)
-        change = squared_distance(trial.target, work.wish, n)
-        change += _STEADINESS * squared_distance(trial.target, scene.detour.course, n)
-        work.ranking[index] = change * n / dot(robot.cruise, robot.cruise, n) + _danger(scene)
-        work.ranking[index] += _walled_in(scene, index)
-    horizon = max(_REACTION, robot.dt) + stopping_time(robot, motion)
+    """The same for an agent that keeps no stop, with as long an escape as is found, down to one step."""
+    robot, work, trial, count = scene.case.robot, scene.work, scene.work.trial, _rank(scene)
+    horizon = max(_REACTION, robot.dt) + stopping_time(robot, scene.case.motion)
     while True:
         last = horizon <= robot.dt
+        trial.horizon = max(horizon, robot.dt)
         copy(work.ranking, work.queue, count)
         first = take_cheapest(work.queue, count)
         index = first
         while index >= 0 and (last or work.ranking[index] <= work.ranking[first] + _TOLERATED):
             _candidate(scene, index)
-            trial.horizon = max(horizon, robot.dt)
-            found = (last and work.needs_stop) or find_normals(scene)
-            if (found or (index == first and not last and find_escape(scene))) and (
-                not work.needs_stop or has_stop(scene)
-            ):
+            if find_normals(scene) or (index == first and not last and find_escape(scene)):
                 return True
             index = take_cheapest(work.queue, count)
         if last:
@@ -148,7 +158,8 @@ def least_dangerous(scene: Scene) -> None:
     a row that can be met is not hidden behind one that cannot.
     """
     count, queue = 2 + SPEEDS * scene.tuning.heading_count, scene.work.queue
+    choose_cast(scene)
     for index in range(count):
         _candidate(scene, index)
-        queue[index] = _danger(scene) + _folly(scene)
+        queue[index] = _danger(scene, index) + _folly(scene)
     _candidate(scene, max(take_cheapest(queue, count), 0))

@@ -2,6 +2,7 @@
 
 import math
 
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym.certified.robots.inputs import finalise
@@ -9,6 +10,7 @@ from ccg_safe_gym.certified.robots.seam import foresee, set_out
 from ccg_safe_gym.certified.search.escapes import bisect
 from ccg_safe_gym.certified.search.scene import Scene
 from ccg_safe_gym.certified.search.separation import find_normals
+from ccg_safe_gym.sets.pieces import FASTEST
 
 _CREEPING = 0.9
 """The share of the rest speed at which creeping is first tried."""
@@ -30,14 +32,36 @@ def has_stop(scene: Scene) -> bool:
 
 
 @kernel
+def _speed_of(scene: Scene, action: Array) -> float:
+    """About how fast an action moves the body. The velocity that it leads to is left in ``work.point``."""
+    robot, velocity = scene.case.robot, scene.work.point
+    foresee(robot, scene.case.motion, action, velocity)
+    if robot.has_heading:
+        return abs(action[0]) + robot.body_radius * abs(action[1])
+    return math.sqrt(dot(velocity, velocity, robot.dimension))
+
+
+@kernel
 def slow_down(scene: Scene) -> bool:
-    """Put into ``work.trial`` an action between braking and ``work.filtered`` that has a stop."""
+    """Put into ``work.trial`` the action nearest its own, on the way to braking, that has a stop."""
+    copy(scene.work.trial.action, scene.work.wanted, scene.case.robot.inputs)
     _aim_to_stop(scene, False)
     set_out(scene.case.robot, scene.case.motion, scene.work.trial, scene.work.velocity)
     if not find_normals(scene):
         return False
     bisect(scene)
-    return find_normals(scene)
+    work, m = scene.work, scene.case.robot.inputs
+    # To a lidar a wall may be moving, and would slow the agent to nothing. Creeping is quicker than that.
+    if (
+        scene.case.star[FASTEST]
+        and _speed_of(scene, work.trial.action) < _CREEPING * scene.case.robot.rest_speed
+    ):
+        copy(work.trial.action, work.safe_action, m)
+        copy(work.wanted, work.trial.action, m)
+        if creep(scene):
+            return True
+        copy(work.safe_action, work.trial.action, m)
+    return has_stop(scene)
 
 
 @kernel
@@ -47,12 +71,10 @@ def creep(scene: Scene) -> bool:
     Without this, whatever stood near an agent at rest would hold it there for ever.
     """
     robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.work.trial
-    n, wanted, velocity = robot.dimension, work.unsafe_action, work.point
+    n, wanted, velocity = robot.dimension, work.wanted, work.way
     copy(trial.action, wanted, robot.inputs)
-    foresee(robot, motion, wanted, velocity)
-    speed = math.sqrt(dot(velocity, velocity, n))
-    if robot.has_heading:
-        speed = abs(wanted[0]) + robot.body_radius * abs(wanted[1])
+    speed = _speed_of(scene, wanted)
+    copy(work.point, velocity, n)
     for attempt in range(4):
         share = min(_CREEPING * robot.rest_speed / (speed + 1e-300), 1.0) * (3 - attempt) / 3
         for i in range(n):
