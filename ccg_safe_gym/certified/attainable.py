@@ -1,52 +1,69 @@
-"""The strongest guarantee that a scenario allows, and what rules out a stronger one."""
+"""The strongest claims that a scenario allows, and what rules out stronger ones."""
 
 import numpy as np
 
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.certified.robots.seam import COMPILED
 from ccg_safe_gym.outcome import ESCAPE, NONE, STEP
-from ccg_safe_gym.scenario.build import build_set
+from ccg_safe_gym.scenario.agent import resting_state
 from ccg_safe_gym.scenario.schema import Scenario
 
+_BLIND = "something may move in the lidar's blind wedge; that needs a full turn, or obstacle_speed 0"
 
-def attainable_guarantee(scenario: Scenario) -> tuple[str, list[str]]:
-    """Return the strongest guarantee that a step can have, and every reason why it is not stronger."""
-    if scenario.shield.method == "paper":
-        return "none", ["shield.method is paper, which proves nothing about a held, bounded action"]
+
+def method_for(scenario: Scenario) -> CertifiedMethod:
+    """A method with one slot of each kind that the scenario has, to ask these questions of."""
     method = CertifiedMethod(scenario, 1)
     method.set_slots(np.flatnonzero([spec.tracked for spec in method.scenario.obstacles]))
+    return method
+
+
+def attainable_guarantee(method: CertifiedMethod) -> tuple[str, list[str]]:
+    """Return the strongest guarantee that a step can have, and every reason why it is not stronger."""
+    shield = method.scenario.shield
+    if shield.method == "paper":
+        return "none", ["shield.method is paper, which proves nothing about a held, bounded action"]
     if missing := _missing_bound(method):
         return "none", [missing]
     reasons = _obstacle_limits(method)
     if not method.robot.keeps_escape:
+        integrator = method.agent.is_integrator
         cause = (
-            "its declared errors leave no input for an escape"
-            if method.agent.is_integrator
-            else "this kind keeps no escape"
+            "its declared errors leave no input for an escape" if integrator else "this kind keeps no escape"
         )
         reasons.append(f"the agent's motion is bounded for one interval only: {cause}")
-    if scenario.shield.lookahead is not None:
-        reasons.append(f"shield.lookahead ends each escape after {scenario.shield.lookahead:g} s")
+    if shield.lookahead is not None:
+        reasons.append(f"shield.lookahead ends each escape after {shield.lookahead:g} s")
+    if shield.promise == "stop" and _movers(method):
+        reasons.append("shield.promise is stop")
     return "step" if reasons else "escape", reasons
 
 
+def why_no_stop(method: CertifiedMethod) -> str | None:
+    """Why the shield cannot promise to stop in time, if that is so."""
+    if not method.robot.keeps_stop:
+        return "this agent cannot be held in one place"
+    if method.rest.speed < method.rest.least:
+        return f"its errors move it faster than rest_speed; that would have to be {1.005 * method.rest.least:.3g}"
+    return None
+
+
 def attainable_level(method: CertifiedMethod) -> int:
-    """The highest level that ``method.probe`` can return."""
-    hemmed_in = method.robot.has_surroundings and any(_roaming(method))  # It may have an escape, but seldom.
+    """The level that is asked of ``method.probe``. Among walls, an escape from what roams is a rare thing."""
+    hemmed_in = method.robot.has_surroundings and any(not method.specs[k].within for k in _movers(method))
     return NONE if _missing_bound(method) else STEP if hemmed_in or _obstacle_limits(method) else ESCAPE
 
 
-def _roaming(method: CertifiedMethod) -> list[str]:
-    """The entries that move and may go anywhere."""
-    pairs = enumerate(zip(method.scenario.obstacles, method.estimator.bounds, strict=False))
-    return [
-        f"obstacles[{k}]" for k, (spec, b) in pairs if spec.count and not (b.model.is_static or spec.within)
-    ]
+def _movers(method: CertifiedMethod) -> list[int]:
+    entries = enumerate(zip(method.scenario.obstacles, method.estimator.bounds, strict=False))
+    return [k for k, (spec, bounds) in entries if spec.count and not bounds.model.is_static]
 
 
 def _missing_bound(method: CertifiedMethod) -> str | None:
-    """Why not even one interval of the agent's motion is bounded, if that is so."""
+    """Why not even one interval can be proved, if that is so."""
     agent, scenario, robot = method.agent, method.scenario, method.robot
+    if method.scanner and not method.scanner.proves:
+        return _BLIND
     if (
         robot.noise.velocity + robot.push * (robot.delay + robot.dt) * agent.is_integrator
         >= agent.velocity_limit
@@ -54,8 +71,7 @@ def _missing_bound(method: CertifiedMethod) -> str | None:
         return "the declared errors of the agent's velocity exceed its velocity_limit"
     if type(agent.dynamics) in COMPILED:
         return None
-    state = np.zeros(agent.state_size)
-    state[: agent.dimension] = build_set(scenario.agent.start, agent.dimension, ("agent", "start")).c
+    state = resting_state(scenario, agent)
     if agent.dynamics.deviation_bound(state, agent.input_limit.copy(), scenario.dt) is None:
         return "the agent's dynamics state no deviation_bound"
     if (
@@ -67,14 +83,21 @@ def _missing_bound(method: CertifiedMethod) -> str | None:
 
 
 def _obstacle_limits(method: CertifiedMethod) -> list[str]:
-    reasons = []
+    reasons, enclosed = [], method.batch.settings[0].tuning.enclosed
+    if method.scanner and method.scanner.speed:
+        reasons.append("what only the lidar sees may move")
     for k, bounds in enumerate(method.estimator.bounds):
+        model = bounds.model
         if k == len(method.scenario.obstacles):
             reasons.append("people in a crowd appear without notice, so no escape can be promised to last")
-        elif bounds.model.sensor_range < np.inf and not bounds.model.is_static:
+        elif model.sensor_range < np.inf and not model.is_static:
             reasons.append(f"obstacles[{k}] may come from beyond its sensor's range at any time")
-        elif not method.specs[k].tracked or bounds.model.within is not None:
+        elif not method.specs[k].tracked or model.within is not None or model.is_static:
             continue
+        elif enclosed:
+            reasons.append(
+                f"obstacles[{k}] may go anywhere and the agent cannot run for ever; give it within"
+            )
         elif not bounds.bounded:
             hint = "; give it a velocity bound" if method.specs[k].model == "acceleration" else ""
             reasons.append(f"obstacles[{k}] has no bound on its speed{hint}")

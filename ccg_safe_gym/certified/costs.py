@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.scenario.build import build_set
+from ccg_safe_gym.scenario.agent import resting_state
 from ccg_safe_gym.verification.history import History
 
 
@@ -52,8 +52,7 @@ def _standing_pad(method: CertifiedMethod) -> float:
     agent, robot, scenario = method.agent, method.robot, method.scenario
     if not agent.imperfections.has_errors:
         return 0.0
-    history, state = History(agent, scenario.dt), np.zeros(agent.state_size)
-    state[: agent.dimension] = build_set(scenario.agent.start, agent.dimension, ("agent", "start")).c
+    history, state = History(agent, scenario.dt), resting_state(scenario, agent)
     known = history.look_ahead(state + history.paths.allowance.bias, [])[1]
     doubt = history.paths.drive(known, np.zeros(robot.inputs), scenario.dt, [])[1].doubt
     pad = doubt.position + robot.footprint_radius * doubt.heading

@@ -5,17 +5,18 @@ from typing import Annotated
 
 import typer
 
-from ccg_safe_gym.cli.common import FpsOption, TracksOption
+from ccg_safe_gym.cli.common import FpsOption, MapOption, TracksOption, default_scenario
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.report.table import printable
 
 
 def check(
     scenario: Annotated[
-        str | None, typer.Argument(help="A built-in name or a file; crowd with --tracks.")
+        str | None, typer.Argument(help="A built-in name or a file; crowd with --tracks, office with --map.")
     ] = None,
     tracks: TracksOption = None,
     fps: FpsOption = None,
+    map: MapOption = None,
     schema: Annotated[
         bool, typer.Option("--schema", help="Print the JSON Schema of scenario files.")
     ] = False,
@@ -32,10 +33,10 @@ def check(
     if schema:
         print(json.dumps(Scenario.model_json_schema(), indent=1))
         return
-    if scenario is None and tracks is None:
-        raise InputError("give a scenario, or --tracks")
-    source = scenario or "crowd"
-    loaded = resolve_scenario(source, tracks, fps)
+    if scenario is None and tracks is None and map is None:
+        raise InputError("give a scenario, --tracks or --map")
+    source = scenario or ("crowd" if tracks else default_scenario(map))
+    loaded = resolve_scenario(source, tracks, fps, map)
     try:
         lines = describe(loaded)
     except ScenarioError as error:

@@ -14,9 +14,12 @@ from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.report.table import printable
 
 ScenarioOption = Annotated[
-    str | None, typer.Option(help="A built-in name or a file. Default: the run's, else first_order.")
+    str | None,
+    typer.Option(
+        help="A built-in name or a file. Default: the run's, else first_order, or office for a --map."
+    ),
 ]
-PolicyOption = Annotated[str, typer.Option(help="A run folder, an SB3 zip, or goal, random or ram.")]
+PolicyOption = Annotated[str, typer.Option(help="A run folder, an SB3 zip, or goal, path, random or ram.")]
 ShieldsOption = Annotated[
     str, typer.Option(help="One or more of none, paper and certified, separated by commas.")
 ]
@@ -25,7 +28,19 @@ FpsOption = Annotated[float | None, typer.Option(help="The recording's frame num
 LookaheadOption = Annotated[
     float | None, typer.Option(help="Seconds for which an escape must hold; endless by default.")
 ]
+MapOption = Annotated[
+    Path | None, typer.Option(help="A ROS map_server file, in place of the scenario's map or layout.")
+]
+PromiseOption = Annotated[
+    str | None,
+    typer.Option(help="escape keeps an endless escape where there is one; stop puts progress first."),
+]
 SeedOption = Annotated[int, typer.Option(min=0, help="The first seed.")]
+
+
+def default_scenario(map: Path | None) -> str:
+    """The built-in scenario for a command that names none."""
+    return "office" if map else "first_order"
 
 
 def note(text: str) -> None:

@@ -40,10 +40,13 @@ def evaluate(
     lookahead: common.LookaheadOption = None,
     tracks: common.TracksOption = None,
     fps: common.FpsOption = None,
+    map: common.MapOption = None,
+    promise: common.PromiseOption = None,
 ) -> None:
     """Compare a policy with and without shields, on the same seeds."""
     from ccg_safe_gym.envs.navigate import resolve_scenario
     from ccg_safe_gym.learning import evaluation
+    from ccg_safe_gym.learning.caution import caution_note
     from ccg_safe_gym.learning.envs import make_envs
     from ccg_safe_gym.learning.policies import Policy
     from ccg_safe_gym.learning.summary import summarise
@@ -54,12 +57,15 @@ def evaluate(
         raise InputError("give --json or --csv, not both")
     if certificates and "certified" not in shields:
         raise InputError("--certificates needs certified among the shields")
-    world = with_settings(resolve_scenario(scenario or actor.scenario(), tracks, fps), lookahead=lookahead)
+    world = resolve_scenario(scenario or actor.scenario(common.default_scenario(map)), tracks, fps, map)
+    world = with_settings(world, lookahead=lookahead, promise=promise)
     folder = new_path(out, "evaluate") if report else None
     certificates = certificates and new_path(certificates, "", ".jsonl")
     trial = make_envs(world, "none", 1)  # Bad input should show before anything is written.
     trial.reset(seed=seed)
     actor.bind(trial, seed)
+    for name in shields if world.shield.uses == "scan" else ():
+        make_envs(world, name, 1)
 
     log, results = folder and folder / "violations.jsonl", []
     with progress_bar() as bar:
@@ -75,6 +81,8 @@ def evaluate(
         print(json.dumps({"results": rows}) if as_json else csv_text(rows).rstrip("\n"))
     else:
         Console().print(comparison_table(rows))
+    for advice in filter(None, [caution_note(result) for result in results]):
+        note(advice)
     if folder and log:
         from ccg_safe_gym.report.evaluation import write_report, write_results
 

@@ -23,6 +23,7 @@ def render(
     paper: Annotated[bool, typer.Option("--paper", help="Draw the paper's examples.")] = False,
     tracks: common.TracksOption = None,
     fps: common.FpsOption = None,
+    map: common.MapOption = None,
 ) -> None:
     """Make a GIF of an episode under each shield, replay a logged violation, or draw the paper's examples."""
     from ccg_safe_gym.envs.navigate import resolve_scenario
@@ -33,6 +34,8 @@ def render(
         raise InputError("--log and --line come together")
     if sum(map(bool, (paper, log, scenario))) > 1:
         raise InputError("give one of --scenario, --log and --paper")
+    if map and (paper or log):
+        raise InputError("--map goes with --scenario")
     if out and not paper and out.suffix.lower() != ".gif":
         raise InputError(f"--out must end in .gif, got {out}")
     path = new_path(out, "paper") if paper else new_path(out, "render", ".gif")
@@ -46,7 +49,7 @@ def render(
         actor = Policy(policy)
         animation.animate(
             path,
-            resolve_scenario(scenario or actor.scenario(), tracks, fps),
+            resolve_scenario(scenario or actor.scenario(common.default_scenario(map)), tracks, fps, map),
             actor,
             shield_names(shield),
             seed,

@@ -10,8 +10,11 @@ import typer
 from ccg_safe_gym.cli.common import (
     FpsOption,
     LookaheadOption,
+    MapOption,
+    PromiseOption,
     ScenarioOption,
     TracksOption,
+    default_scenario,
     new_path,
     note,
     progress_bar,
@@ -38,6 +41,8 @@ def train(
     lookahead: LookaheadOption = None,
     tracks: TracksOption = None,
     fps: FpsOption = None,
+    map: MapOption = None,
+    promise: PromiseOption = None,
 ) -> None:
     """Train a policy into a run folder. Ctrl-C saves it."""
     from ccg_safe_gym.learning.extras import require
@@ -52,8 +57,8 @@ def train(
     if resume and out is None:
         raise InputError("--resume needs --out, the run folder")
     run = Run(out) if resume and out else None
-    world = resolve_scenario(scenario or (run.scenario() if run else "first_order"), tracks, fps)
-    world = with_settings(world, correction_penalty=correction_penalty, lookahead=lookahead)
+    world = resolve_scenario(scenario or (run.scenario() if run else default_scenario(map)), tracks, fps, map)
+    world = with_settings(world, correction_penalty=correction_penalty, lookahead=lookahead, promise=promise)
     plan = run.recipe if run and not (recipe or algo) else load_recipe(algo or "ppo", recipe)
     if algo and plan.algo != algo.lower():
         raise InputError(f"--algo is {algo}, but the recipe {recipe} is for {plan.algo}")

@@ -6,12 +6,15 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import support_point
+from ccg_safe_gym.sets.pieces import Pieces
 
 AGENT, OBSTACLE, ESTIMATE, GOAL = "#0b62a4", "#6b7280", "#e07b00", "#1b7f4b"
 PROPOSED, ESCAPE, DANGER = "#b5179e", "#0aa5a5", "#c62828"
 TUBE, REPORTED = "#cdeeee", "#111827"
+WALL, SCAN = "#374151", "#d9a400"
 
 
 def circle(count: int) -> Array:
@@ -30,6 +33,22 @@ def outline(shape: CCG, vertical: int = 1) -> Array:
     """Points around the shadow of ``shape`` on a coordinate plane."""
     view = projection(shape.dimension, vertical)
     return np.array([view @ support_point(shape, d @ view) for d in circle(72)])
+
+
+def body_outlines(spec: SetSpec, shape: CCG, vertical: int = 1) -> list[Array]:
+    """The same for an obstacle's body, whose hull is ``shape``. A polygon is drawn as it is."""
+    return spec.polygon_parts() or [outline(shape, vertical)]
+
+
+def piece_outlines(pieces: Pieces, low: Array, high: Array) -> list[Array]:
+    """Points around each piece of a static world that reaches into a box."""
+    boxes, starts, normals, outlines = pieces.boxes(), pieces.starts(), circle(24), []
+    for k in np.flatnonzero((boxes[:, :2] <= high).all(axis=1) & (boxes[:, 2:] >= low).all(axis=1)):
+        corners = pieces.corners[starts[k] : starts[k] + pieces.counts[k]]
+        if pieces.radii[k]:
+            corners = corners[np.argmax(normals @ corners.T, axis=1)] + pieces.radii[k] * normals
+        outlines.append(corners)
+    return outlines
 
 
 def agent_outline(agent: AgentModel, state: Array, vertical: int = 1) -> Array:

@@ -14,24 +14,43 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.estimation.estimator import Estimator
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs import drawing
-from ccg_safe_gym.envs.drawing import agent_outline, circle, outline, polygon, projection, tube
+from ccg_safe_gym.envs.drawing import (
+    agent_outline,
+    body_outlines,
+    circle,
+    outline,
+    piece_outlines,
+    polygon,
+    projection,
+    tube,
+)
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.readings import ABSENT
-from ccg_safe_gym.outcome import GUARANTEES
+from ccg_safe_gym.outcome import ESCAPE, GUARANTEES
+from ccg_safe_gym.scenario.build import obstacle_specs
+from ccg_safe_gym.sets.outlines import turned
+from ccg_safe_gym.sets.pieces import Pieces
 from ccg_safe_gym.sim.world import Worlds
 
 _NORMALS = circle(24)
 _ESCAPE_TIMES = np.linspace(0.0, 2.5, 101)
 _MARGIN = 1.5
+_WHOLE = 20.0
+"""Walls that span fewer metres than this are shown whole."""
+
+
+def draw_site(axes: Axes, pieces: Pieces, low: Array, high: Array) -> None:
+    """Draw the part of a static world that lies in a box."""
+    axes.add_collection(PolyCollection(piece_outlines(pieces, low, high), color=drawing.WALL, linewidth=0.8))
 
 
 class Renderer:
     """Draws one world of a batch, to an array or to a window. A ``replay`` has its own legend."""
 
     def __init__(self, worlds: Worlds, *, window: bool, replay: bool = False) -> None:
-        self._worlds, self._window = worlds, window
+        self._worlds, self._window, self._specs = worlds, window, obstacle_specs(worlds.scenario)
         self._verticals = (1, 2) if worlds.agent.dimension > 2 else (1,)
         size = (6.4, 4.8) if len(self._verticals) == 1 else (6.4, 6.4)
         if window:
@@ -50,7 +69,7 @@ class Renderer:
         self._title = self._figure.text(0.08, 0.955, "", fontsize=10, parse_math=False)
         columns = 3 if replay else 4
         self._figure.legend(
-            handles=_legend(worlds.agent, replay),
+            handles=_legend(worlds, replay),
             loc="lower center",
             ncols=columns,
             frameon=False,
@@ -77,7 +96,10 @@ class Renderer:
         status = [f"{logged.shield} shield, as logged" if logged else shield]
         status.append(f"t = {record.step * worlds.scenario.dt:.1f} s")
         if method:
-            status.append(f"guarantee: {GUARANTEES[method.outcomes['guarantee'][row]]}")
+            level, stops = method.outcomes["guarantee"][row], method.outcomes["stops_in_time"][row]
+            status.append(
+                f"guarantee: {GUARANTEES[level]}" + ", stops in time" * int(stops and level != ESCAPE)
+            )
         elif logged and logged.guarantee:
             status.append(f"logged guarantee: {logged.guarantee}")
         hit = record.hit != ABSENT
@@ -97,7 +119,8 @@ class Renderer:
         bodies, readings = [], []
         for slot in np.flatnonzero(worlds.ids[row] != ABSENT):
             model = worlds.models[worlds.slot_kinds[slot]]
-            bodies.append(outline(model.body, vertical) + view @ worlds.obstacles["position"][row, slot, :n])
+            parts = body_outlines(self._specs[worlds.slot_kinds[slot]].body, model.body, vertical)
+            bodies += [part + view @ worlds.obstacles["position"][row, slot, :n] for part in parts]
             reading = model.E @ np.linalg.pinv(model.C)
             if worlds.seen[row, slot] and model.V.G.any() and np.allclose(reading @ model.C, model.E):
                 readings.append(view @ reading @ worlds.measurements[row, slot, : len(model.C)])
@@ -112,11 +135,33 @@ class Renderer:
         self._draw_agent(axes, vertical, row)
         shown = np.vstack([trail, goal])
         middle, half = (shown[0] + goal) / 2, np.abs(shown - (shown[0] + goal) / 2).max(axis=0) + _MARGIN
+        if (
+            worlds.scenario.has_walls
+            and np.ptp(extent := worlds.grounds.extent.reshape(2, 2), axis=0).max() < _WHOLE
+        ):
+            ends = np.vstack([extent, shown])
+            middle, half = (ends.max(axis=0) + ends.min(axis=0)) / 2, np.ptp(ends, axis=0) / 2 + _MARGIN / 4
         box = axes.get_position().size * self._figure.get_size_inches()
         half = box * (half / box).max()
         axes.set(xlim=middle[0] + half[0] * np.array([-1, 1]), ylim=middle[1] + half[1] * np.array([-1, 1]))
+        if worlds.scenario.has_site:
+            draw_site(
+                axes, worlds.grounds.site.pieces(worlds.grounds.walls[row]), middle - half, middle + half
+            )
+        self._draw_scan(axes, row)
         axes.set_ylabel(f"{'xyz'[vertical]} (m)", fontsize=8, labelpad=0)
         axes.tick_params(labelsize=8)
+
+    def _draw_scan(self, axes: Axes, row: int) -> None:
+        worlds, lidar = self._worlds, self._worlds.scenario.lidar
+        if lidar:
+            state, hit = worlds.states[row], np.isfinite(worlds.scans[row])
+            angles = (lidar.fan[0] + lidar.fan[1] * np.arange(lidar.beams))[hit]
+            points = lidar.mount + worlds.scans[row, hit, None] * np.column_stack(
+                [np.cos(angles), np.sin(angles)]
+            )
+            points = state[:2] + turned(points, state[2] if worlds.agent.has_heading else 0.0)
+            axes.plot(*points.T, ".", color=drawing.SCAN, markersize=2.5)
 
     def _draw_agent(self, axes: Axes, vertical: int, row: int) -> None:
         worlds, agent = self._worlds, self._worlds.agent
@@ -137,7 +182,8 @@ class Renderer:
         self, axes: Axes, vertical: int, row: int, estimator: Estimator, source: Method | Estimator
     ) -> None:
         view, sets = projection(self._worlds.agent.dimension, vertical), []
-        for slot in np.flatnonzero(estimator.ids[row] != ABSENT).tolist():
+        shown = (estimator.ids[row] != ABSENT) & ~estimator.archive.estimates["beyond"][row]
+        for slot in np.flatnonzero(shown).tolist():
             bounds = estimator.bounds[self._worlds.slot_kinds[slot]]
             directions = _NORMALS @ view @ bounds.model.E
             supports = source.supports(row, slot, directions @ bounds.Phi)
@@ -157,6 +203,13 @@ class Renderer:
             PolyCollection(list(tube(path, pads)), color=drawing.TUBE, linewidth=0.3, zorder=0)
         )
         axes.plot(*path.T, color=drawing.ESCAPE, linestyle=":", linewidth=1.8)
+        if not method.batch.agents[row].ledger.plan.target.any():
+            axes.plot(*path[-1:].T, "s", color=drawing.ESCAPE, markersize=4, zorder=4)
+        if method.scanner:
+            free = PolyCollection(
+                [method.free_space(row)], color=drawing.SCAN, alpha=0.12, linewidth=0, zorder=0
+            )
+            axes.add_collection(free)
 
     def _draw_actions(self, axes: Axes, vertical: int, row: int, proposal: Array, applied: Array) -> None:
         agent = self._worlds.agent
@@ -181,9 +234,10 @@ def _misreports_pose(agent: AgentModel) -> bool:
     return bool(agent.imperfections.position_error or agent.imperfections.heading_error)
 
 
-def _legend(agent: AgentModel, replay: bool) -> list[Any]:
+def _legend(worlds: Worlds, replay: bool) -> list[Any]:
+    agent, scan = worlds.agent, Line2D([], [], color=drawing.SCAN, marker=".", linestyle="", label="scan")
     estimate = "estimated set, recomputed" if replay else "estimated set"
-    escape = Line2D([], [], color=drawing.ESCAPE, linestyle=":", linewidth=1.8, label="escape")
+    escape = Line2D([], [], color=drawing.ESCAPE, linestyle=":", linewidth=1.8, label="escape or stop")
     widened = [Patch(color=drawing.TUBE, label="escape's tube")] * agent.imperfections.has_errors
     reported = Patch(facecolor="none", edgecolor=drawing.REPORTED, linewidth=0.8, label="reported pose")
     return [
@@ -195,4 +249,5 @@ def _legend(agent: AgentModel, replay: bool) -> list[Any]:
         Line2D([], [], color=drawing.AGENT, label="applied action, trail"),
         *([] if replay else [escape, *widened]),
         *([reported] if _misreports_pose(agent) else []),
+        *([scan] if worlds.scenario.lidar else []),
     ]

@@ -30,9 +30,9 @@ class Policy:
             require("train")
             self.run = Run(name) if Path(name).is_dir() else None
 
-    def scenario(self) -> Scenario | str:
+    def scenario(self, default: str = "first_order") -> Scenario | str:
         """The scenario to use when none is given."""
-        return self.run.scenario() if self.run else "first_order"
+        return self.run.scenario() if self.run else default
 
     def bind(self, env: Any, seed: int) -> Callable[[Array], Array]:
         """``policy(observation) -> action`` for ``env``. ``seed`` fixes a trained policy's sampling."""

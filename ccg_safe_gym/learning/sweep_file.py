@@ -33,6 +33,7 @@ class ShieldSetting(Section):
     method: ShieldName
     correction_penalty: Size | None = None
     lookahead: Positive | None = None
+    promise: Literal["escape", "stop"] | None = None
     horizon: int | None = None
     decay: Positive | None = None
     detour: Size | None = None
@@ -119,7 +120,12 @@ def load_jobs(source: str | PathLike[str]) -> list[Job]:
         if scenario.crowd:
             crowd_recording(scenario)
             tracks, data["crowd"]["tracks"] = Path(data["crowd"]["tracks"]).read_bytes(), "tracks.txt"
-        label = " ".join([setting.method, *(f"{key}={value:g}" for key, value in keys.items())])
+        label = " ".join(
+            [
+                setting.method,
+                *(f"{key}={value:{'s' if key == 'promise' else 'g'}}" for key, value in keys.items()),
+            ]
+        )
         for algo, seed in product(grid.algo, grid.seed):
             job = Job(
                 data,

@@ -1,57 +1,125 @@
 """What ``ccg-gym check`` says of a scenario and of a recording."""
 
 import math
+from collections import Counter
+from typing import Any
 
 import numpy as np
 
-from ccg_safe_gym.certified.attainable import attainable_guarantee
+from ccg_safe_gym.certified.attainable import attainable_guarantee, method_for, why_no_stop
 from ccg_safe_gym.certified.costs import costs_of
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.drawing import circle
-from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.envs.navigate import NavigateEnv
+from ccg_safe_gym.envs.shielded import SafetyShield
+from ccg_safe_gym.outcome import GUARANTEES
+from ccg_safe_gym.scenario.readers.maps import blocked_cells
 from ccg_safe_gym.scenario.readers.recording import Recording, crowd_recording
 from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
-from ccg_safe_gym.sim.world import Worlds
+from ccg_safe_gym.scenario.site_schema import MapSpec
+from ccg_safe_gym.sets.outlines import turned
 
 _MEANINGS = {
     "escape": "safe for all future time, from a start that has an escape",
     "step": "safe until the next sample",
     "none": "nothing is proved",
 }
+_STARTS = 20
 _WALKING = (0.2, 3.0)
 """A median speed outside this range, in metres a second, suggests a wrong frame rate or unit."""
 
 
 def describe(scenario: Scenario) -> list[str]:
-    """The lines of the report. A scenario that can be simulated is also placed once, which may raise."""
-    agent, crowd = build_agent(scenario), scenario.crowd
-    count = sum(spec.count for spec in scenario.obstacles)
+    """The lines of the report. A scenario that can be simulated is also started, which may raise."""
+    method, crowd = method_for(scenario), scenario.crowd
+    count = sum(spec.total for spec in scenario.obstacles)
     lines = [
-        f"{scenario.name}: valid. {scenario.agent.dynamics} in {agent.dimension} dimensions, {count} "
-        f"obstacles{' and a crowd' if crowd else ''}, dt {scenario.dt:g} s."
+        f"{scenario.name}: valid. {scenario.agent.dynamics} in {method.agent.dimension} dimensions, {count} "
+        f"obstacles{' and a crowd' if crowd else ''}, dt {scenario.dt:g} s.",
+        *_describe_map(scenario),
     ]
-    missing = [
-        f"obstacles[{k}].start" for k, spec in enumerate(scenario.obstacles) if spec.count and not spec.start
-    ]
-    if crowd:
-        missing += [] if crowd.tracks else ["a recording (--tracks)"]
-    else:
-        missing += [f"agent.{key}" for key in ("start", "goal") if getattr(scenario.agent, key) is None]
     if crowd and crowd.tracks:
         lines += _describe_recording(crowd_recording(scenario), crowd)
-    if missing:
+    (guarantee, reasons), starts = attainable_guarantee(method), []
+    if missing := _missing_keys(scenario):
         lines.append(f"It serves a Shield as it is. To simulate it, add {', '.join(missing)}.")
+    elif guarantee == "none":
+        NavigateEnv(scenario).reset(seed=0)
     else:
-        Worlds(scenario, 1).draw(0)
-    guarantee, reasons = attainable_guarantee(scenario)
+        starts = _first_steps(scenario, _STARTS if count <= 100 else 2)
+    levels = Counter(info["guarantee"] for info in starts)
+    if guarantee == "escape" and starts and not levels["escape"]:
+        guarantee = "step"
+        reasons = ["no start that was tried has an endless way out: obstacles or walls close them all"]
     lines.append(f"Strongest guarantee: {guarantee} ({_MEANINGS[guarantee]}).")
     lines += [f"  Not stronger because {reason}." for reason in reasons]
-    return lines + (_describe_costs(scenario) if guarantee != "none" else [])
+    if guarantee == "none":
+        return lines
+    if reason := why_no_stop(method):
+        lines.append(f"Stops in time: no, since {reason}.")
+    else:
+        lines.append(f"Stops in time: yes. Slower than {method.rest.speed:.3g} m/s counts as at rest.")
+    if starts:
+        got = ", ".join(f"{levels[name]} {name}" for name in reversed(GUARANTEES) if levels[name])
+        stopping = sum(info["stops_in_time"] for info in starts)
+        lines.append(f"The first steps of {len(starts)} starts get: {got}; {stopping} stop in time.")
+    return lines + _describe_unseen(method) + _describe_costs(method)
 
 
-def _describe_costs(scenario: Scenario) -> list[str]:
-    method = CertifiedMethod(scenario, 1)
-    costs, lines = costs_of(method), []
+def _missing_keys(scenario: Scenario) -> list[str]:
+    """What the simulator needs beyond what a shield does."""
+    missing = [
+        f"obstacles[{k}].start"
+        for k, spec in enumerate(scenario.obstacles)
+        if spec.tracked and not (spec.start or spec.route or spec.within or scenario.has_walls)
+    ]
+    if scenario.crowd:
+        return missing + ([] if scenario.crowd.tracks else ["a recording (--tracks)"])
+    needed = () if scenario.map or scenario.layout else ("start", "goal")
+    return missing + [f"agent.{key}" for key in needed if getattr(scenario.agent, key) is None]
+
+
+def _first_steps(scenario: Scenario, count: int) -> list[dict[str, Any]]:
+    """What the shield reports of the first step of each seed, when no input is proposed."""
+    env, infos = SafetyShield(NavigateEnv(scenario)), []
+    for seed in range(count):
+        env.reset(seed=seed)
+        infos.append(env.step(np.zeros(env.action_space.shape or ()))[-1])
+    return infos
+
+
+def _describe_map(scenario: Scenario) -> list[str]:
+    if not isinstance(spec := scenario.map, MapSpec):
+        return []
+    free, area = ~blocked_cells(spec), spec.resolution**2
+    rows, columns = np.nonzero(free)
+    centre = turned(spec.resolution * (np.array([columns.mean(), rows.mean()]) + 0.5), spec.origin[2])
+    x, y = centre + spec.origin[:2]
+    return [
+        f"Map: {spec.width} by {spec.height} cells of {spec.resolution:g} m. {free.sum()} are free, "
+        f"{free.sum() * area:.4g} m^2 around ({x:.3f}, {y:.3f})."
+    ]
+
+
+def _describe_unseen(method: CertifiedMethod) -> list[str]:
+    lines, rim = [], method.rim
+    if scanner := method.scanner:
+        motion = f"moves at up to {scanner.speed:g} m/s" if scanner.speed else "does not move"
+        lines.append(
+            f"Assumed: what only the lidar sees is at least {scanner.thinnest:.3g} m wide, and {motion}."
+        )
+        lines.append(
+            f"Assumed: at the first scan, nothing unseen is within {scanner.start_clearance:.3g} m of the body."
+        )
+    if (room := min(rim.static, rim.moving)) < math.inf:
+        lines.append(
+            f"Range: it leaves {room:.3g} m to stop in, less {rim.speed:.3g} m for each second that takes."
+        )
+    return lines
+
+
+def _describe_costs(method: CertifiedMethod) -> list[str]:
+    scenario, costs, lines = method.scenario, costs_of(method), []
     if costs.clearance:
         lines.append(
             f"Clearance: {costs.clearance:.3g} m more to every obstacle when the agent stands still."

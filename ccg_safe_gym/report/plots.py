@@ -10,11 +10,13 @@ from matplotlib.patches import Circle
 
 from ccg_safe_gym.envs import drawing
 from ccg_safe_gym.envs.drawing import agent_outline, outline, projection
+from ccg_safe_gym.envs.rendering import draw_site
 from ccg_safe_gym.learning.evaluation import Evaluation, Trace
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.site import Site
 
 Curve = list[dict[str, float]]
 _CURVES = {
@@ -50,7 +52,7 @@ def learning_curves(groups: Mapping[str, Sequence[Curve]]) -> Figure:
 def trajectories(evaluations: Sequence[Evaluation]) -> Figure:
     """The first episodes from above: a row for each seed, and a column for each shield."""
     scenario, seeds = evaluations[0].scenario, len(evaluations[0].traces)
-    agent = build_agent(scenario)
+    agent, site = build_agent(scenario), Site(scenario)
     models = [build_obstacle(spec, agent.dimension) for spec in obstacle_specs(scenario)]
     figure = Figure(figsize=(4.2 * len(evaluations), 3.1 * seeds), layout="constrained")
     grid = figure.subplots(seeds, len(evaluations), squeeze=False)
@@ -64,6 +66,7 @@ def trajectories(evaluations: Sequence[Evaluation]) -> Figure:
             episode = evaluation.episodes[k]
             outcome = "collision" if episode["collision"] else "goal" if episode["success"] else "timeout"
             draw_trace(axes, agent, models, trace, scenario.agent.goal_radius, bool(episode["collision"]))
+            draw_site(axes, site.pieces(trace.walls), middle - half, middle + half)
             axes.set(
                 xlim=(middle[0] - half[0], middle[0] + half[0]),
                 ylim=(middle[1] - half[1], middle[1] + half[1]),

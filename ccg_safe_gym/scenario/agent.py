@@ -43,6 +43,12 @@ def build_agent(scenario: Scenario) -> AgentModel:
     )
 
 
+def resting_state(scenario: Scenario, agent: AgentModel) -> Array:
+    """The agent at rest, at about its start."""
+    start = build_set(scenario.agent.start, agent.dimension, ("agent", "start")).c
+    return np.append(start, np.zeros(agent.state_size - agent.dimension))
+
+
 def _dynamics(spec: AgentSpec, dimension: int) -> Dynamics:
     dynamics: Dynamics
     if isinstance(spec.dynamics, Dynamics):

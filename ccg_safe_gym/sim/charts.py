@@ -35,7 +35,7 @@ class Surveyor:
         grid = self.grids[0]
         grid.narrowest, grid.comfortable = widths.min() / 2 + radius, self.roomy + _COMFORT * scale
         low, high = box[:2] - 2 * grid.comfortable, box[2:] + 2 * grid.comfortable
-        grid.cell = max(grid.narrowest / 4, 0.02 * scale, np.sqrt((high - low).prod() / _MOST_CELLS))
+        grid.cell = max(grid.narrowest / 3, 0.02 * scale, np.sqrt((high - low).prod() / _MOST_CELLS))
         grid.x, grid.y = low
         self.shape = tuple((np.ceil((high - low) / grid.cell).astype(int) + 2)[::-1].tolist())
 

@@ -133,6 +133,7 @@ class Worlds:
             raise ScenarioError("cannot be reached from the start: no way is wide enough", ("agent", "goal"))
         if outcome == WALLED:
             reason = "is in a wall or a fixed obstacle, or off the map, or the agent's body touches one"
+            reason += "; leave start and goal out to draw them from the free space" * bool(scenario.map)
             raise ScenarioError(reason, ("agent", "start"))
         kind = int(self.slot_kinds[slot])
         field = ("obstacles", kind, "start") if kind < len(self.scenario.obstacles) else ("crowd",)

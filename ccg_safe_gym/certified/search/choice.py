@@ -9,8 +9,8 @@ from ccg_safe_gym.certified.proof.kept import follow, is_endless, past_holds, st
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.search.detour import note_hindrance
 from ccg_safe_gym.certified.search.escapes import find_escape, nearest_with_escape
-from ccg_safe_gym.certified.search.scene import Scene
-from ccg_safe_gym.certified.search.separation import find_queue_normals
+from ccg_safe_gym.certified.search.scene import Scene, stopping_time
+from ccg_safe_gym.certified.search.separation import find_normals, find_queue_normals
 from ccg_safe_gym.certified.search.steering import dodge, is_calm, least_dangerous, steer
 from ccg_safe_gym.certified.search.stops import creep, has_stop, slow_down
 from ccg_safe_gym.models.readings import ABSENT
@@ -19,6 +19,9 @@ from ccg_safe_gym.sets.compiled import NO_SET
 _OPEN_HORIZON = 2.0
 """The seconds of escape that are sought where no endless one is found."""
 _ESCAPES_COMPARED = 2
+
+_SUDDEN, _SUDDEN_REACH = 0.85, 0.17
+"""For this many seconds an obstacle is a newcomer, if it is no more than that many seconds away."""
 
 
 @kernel
@@ -77,6 +80,30 @@ def _keep_floor(scene: Scene) -> int:
 
 
 @kernel
+def _flee_newcomer(scene: Scene) -> bool:
+    """Dodge whoever has just appeared in the agent's way, while keeping a stop for all the others.
+
+    Their coming has voided the promise. To renew it at once would often mean to stand and be hit.
+    """
+    case, work, found = scene.case, scene.work, False
+    for slot in range(0 if stop_holds(case) else len(scene.sketches)):
+        sketch, age = scene.sketches[slot], case.obstacles.estimates[slot].age
+        young = (
+            age < case.ledger.steps and age * case.robot.dt + stopping_time(case.robot, case.motion) < _SUDDEN
+        )
+        near = sketch.barrier < _SUDDEN_REACH * sketch.spread
+        sketch.sudden = sketch.located and young and near and not sketch.static
+        found |= sketch.sudden
+    fled = found and not is_calm(scene) and dodge(scene)
+    for sketch in scene.sketches:
+        sketch.sudden = False
+    if fled:
+        work.trial.horizon, work.trial.passive = case.robot.dt, False
+        find_normals(scene)
+    return fled
+
+
+@kernel
 def choose(scene: Scene, probing: bool) -> int:
     """Put an action and its escape or stop into ``work.trial``, and return what that offers to the proof.
 
@@ -95,6 +122,8 @@ def choose(scene: Scene, probing: bool) -> int:
     # A stop that began while an obstacle is lost would hold the agent until that is found.
     work.needs_stop = case.robot.keeps_stop and not (probing or case.ledger.mismatch)
     work.needs_stop &= stop_holds(case) or not lost
+    if work.needs_stop and horizon < math.inf and _flee_newcomer(scene):
+        return NEW_PLAN
     while True:
         if _seek_escape(scene, horizon, probing):
             return NEW_PLAN

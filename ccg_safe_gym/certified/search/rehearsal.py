@@ -11,44 +11,62 @@ from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, normalise
 from ccg_safe_gym.certified.search.scene import CAST, Scene, Sketch
 
-_ANTICIPATION = 2.6
-"""Seconds for which the likely motion is trusted."""
+_ANTICIPATION, _FOR_SLOWNESS = 1.9, 1.0
+"""Seconds for which the likely motion is played, and how many more for each that the agent needs to stop."""
 
-_ACTS = 10
+_ACTS = 9
 
-_BERTH, _BERTH_RATE = 0.28, 0.1
+_BERTH, _BERTH_RATE = 0.27, 0.12
 """The clearance wanted from a likely position, in scales, and its growth in each second."""
 
-_WARY = 0.1
+_WARY = 0.2
 """More is wanted for each metre that a front covers while the agent gets going and stops again."""
 
-_HIT, _GRAZE = 2.0, 0.1
+_HIT, _GRAZE = 1.7, 0.09
 """A likely hit, from this many scales on, weighs so much more that a brush now is better than one later."""
 
-_SOON = 0.4
+_SOON = 0.55
 """A near miss this many seconds away weighs half as much as one now."""
 
-_HUNTS_FROM, _HUNTED_BERTH = 0.5, 0.2
+_CORNERED, _SAFE_LEAD = 0.06, 3.7
+"""The weight of ending at a wall with fewer than this many seconds of lead on a pursuer."""
+
+_HUNTS_FROM, _HUNTED_BERTH = 0.7, 0.06
 """A slower obstacle that has lately closed at this share of its top speed is taken for a pursuer."""
+
+_PURSUIT = 0.35
+"""The share of a pursuer's motion that is played as pursuit. All of it would make every way past look closed."""
+
+
+@inlined
+def _slowness(scene: Scene) -> float:
+    """About how long the agent takes to get going, or to stop."""
+    robot = scene.case.robot
+    return robot.delay + robot.dt + robot.cruise[0] / scene.tuning.braking
+
+
+@inlined
+def _foresight(scene: Scene) -> float:
+    return _ANTICIPATION + _FOR_SLOWNESS * _slowness(scene)
 
 
 @inlined
 def _pursuit(scene: Scene, sketch: Sketch) -> float:
     slower = sketch.spread < scene.case.robot.cruise[0]
-    return min(max((sketch.hunting - _HUNTS_FROM) / 0.25, 0.0), 1.0) if slower else 0.0
+    return _PURSUIT * min(max((sketch.hunting - _HUNTS_FROM) / 0.2, 0.0), 1.0) if slower else 0.0
 
 
 @kernel
 def choose_cast(scene: Scene) -> None:
     """Note the moving obstacles that can come near, the nearest if there are many."""
     robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
-    work.cast_size, reach = 0, _ANTICIPATION * robot.cruise[0] + robot.scale
+    work.cast_size, reach = 0, _foresight(scene) * robot.cruise[0] + robot.scale
     for slot in range(len(scene.sketches)):
         sketch = scene.sketches[slot]
         if not sketch.located or sketch.static:
             continue
         along, squares = dot(sketch.centre, sketch.trend, n), dot(sketch.trend, sketch.trend, n)
-        t = min(max(-along / (squares + 1e-300), 0.0), _ANTICIPATION)
+        t = min(max(-along / (squares + 1e-300), 0.0), _foresight(scene))
         miss = math.sqrt(max(dot(sketch.centre, sketch.centre, n) + t * (2 * along + t * squares), 0.0))
         miss, place = miss - sketch.radius, work.cast_size
         while place and miss < reach and work.misses[place - 1] > miss:
@@ -65,6 +83,8 @@ def _allowed_speed(scene: Scene, way: Array, speed: float) -> float:
     lag, braking = robot.delay + robot.dt, scene.tuning.braking
     for k in range(work.cast_size):
         sketch, offset = scene.sketches[work.cast[k]], work.offsets[k]
+        if sketch.sudden:
+            continue
         front, lever = min(sketch.spread, sketch.surge), lag + speed / (2 * braking)
         squares, needed = dot(offset, offset, n), sketch.radius + robot.footprint_radius + front * lag
         if squares > (needed + speed * (front / braking + lever)) ** 2:
@@ -101,7 +121,7 @@ def _drive(scene: Scene, way: Array, speed: float, span: float) -> None:
 
 
 @kernel
-def _pass_by(scene: Scene, k: int, move: Array, span: float) -> float:
+def _pass_by(scene: Scene, k: int, move: Array, span: float, first: bool) -> float:
     """Move one obstacle, relative to an agent that makes ``move``. Return their least distance on the way."""
     sketch, offset, n = scene.sketches[scene.work.cast[k]], scene.work.offsets[k], scene.case.robot.dimension
     apart, pursuit, squares, along = dot(offset, offset, n), _pursuit(scene, sketch), 1e-300, 0.0
@@ -110,42 +130,53 @@ def _pass_by(scene: Scene, k: int, move: Array, span: float) -> float:
         change = (1.0 - pursuit) * span * sketch.trend[i] - pull * offset[i] - move[i]
         squares, along = squares + change**2, along + change * offset[i]
         offset[i] += change
-    share = (
-        min(max(-along / squares, 0.5), 1.0) if scene.work.acts == 0 else min(max(-along / squares, 0.0), 1.0)
-    )
+    share = 1.0 if first else min(max(-along / squares, 0.0), 1.0)
     return math.sqrt(max(apart + share * (2 * along + share * squares), 0.0))
+
+
+@kernel
+def _weigh(scene: Scene, sketch: Sketch, gap: float, t: float) -> float:
+    """The cost of passing an obstacle at this gap, at the time ``t``."""
+    robot = scene.case.robot
+    wariness = _WARY * min(sketch.spread, sketch.surge) * _slowness(scene) * scene.work.needs_stop
+    berth = _BERTH + _HUNTED_BERTH * _pursuit(scene, sketch) + _BERTH_RATE * t
+    intrusion, hit = berth + (wariness - gap) / robot.scale, _GRAZE - gap / robot.scale
+    return (max(intrusion, 0.0) ** 2 + _HIT * min(max(hit, 0.0), 2 * _GRAZE)) / (_SOON + t)
 
 
 @kernel
 def hazard(scene: Scene, target: Array, room: float) -> float:
     """Weigh the likely near misses of holding a velocity, as far as ``room`` allows."""
     robot, motion, work, n = scene.case.robot, scene.case.motion, scene.work, scene.case.robot.dimension
-    way, move, span, total = work.way, work.move, _ANTICIPATION / _ACTS, 0.0
+    way, move, braking, t, total = work.way[:], work.move[:], scene.tuning.braking, 0.0, 0.0
     copy(target, way, n)
-    speed, delay = normalise(way, n), robot.delay + robot.dt + robot.cruise[0] / scene.tuning.braking
+    speed = normalise(way, n)
     copy(motion.velocity, work.played, n)
     work.facing[0], work.facing[1] = motion.gain[0, 0], motion.gain[1, 0]
     for k in range(work.cast_size):
         sketch, work.misses[k] = scene.sketches[work.cast[k]], 0.0
         for i in range(n):
             work.offsets[k, i] = sketch.centre[i] + robot.delay * sketch.trend[i]
-    for act in range(_ACTS if work.cast_size else 0):
-        wanted, work.acts = min(speed, max(room, 0.0) / (span + speed / scene.tuning.braking)), act
+    for act in range(_ACTS):
+        span = _foresight(scene) * (act + 2) / (_ACTS * (_ACTS + 3) / 2)  # The first acts are the shortest.
+        wanted = min(speed, max(room, 0.0) / (span + speed / (2 * braking)))
         copy(work.played, move, n)
-        _drive(scene, way[:], _allowed_speed(scene, way[:], wanted) if work.needs_stop else wanted, span)
+        _drive(scene, way, _allowed_speed(scene, way, wanted) if work.needs_stop else wanted, span)
         for i in range(n):
-            move[i] = span * (
-                work.played[i] if delay == robot.delay + robot.dt else (move[i] + work.played[i]) / 2
-            )
-        room, t = room - dot(move, way, n), (act + 0.5) * span
+            move[i] = span * (work.played[i] if braking == math.inf else (move[i] + work.played[i]) / 2)
+        room, t = room - dot(move, way, n), t + span
         for k in range(work.cast_size):
             sketch = scene.sketches[work.cast[k]]
-            gap = _pass_by(scene, k, move[:], span) - sketch.radius - robot.footprint_radius
-            hit = _HIT * min(max(_GRAZE - gap / robot.scale, 0.0), 2 * _GRAZE)
-            gap -= _WARY * min(sketch.spread, sketch.surge) * delay * work.needs_stop
-            intrusion = _BERTH + _HUNTED_BERTH * _pursuit(scene, sketch) + _BERTH_RATE * t - gap / robot.scale
-            if intrusion > 0.0:
-                work.misses[k] = max(work.misses[k], (intrusion**2 + hit) / (_SOON + t))
+            gap = _pass_by(scene, k, move, span, act == 0) - sketch.radius - robot.footprint_radius
+            work.misses[k] = max(work.misses[k], _weigh(scene, sketch, gap, t))
     for k in range(work.cast_size):
+        sketch, offset = scene.sketches[work.cast[k]], work.offsets[k]
         total += work.misses[k]
+        if room < math.inf and _pursuit(scene, sketch):  # Backing into a corner only puts it off.
+            lead = max(math.sqrt(dot(offset, offset, n)) - sketch.radius, 0.0) + max(room, 0.0) * (
+                speed > 0.0
+            )
+            total += (
+                _CORNERED * _pursuit(scene, sketch) * max(1.0 - lead / (_SAFE_LEAD * sketch.spread), 0.0) ** 2
+            )
     return total

@@ -64,6 +64,7 @@ class Sketch(Record):
     row: int  # Its row in the QP, or -1 if no input can break it.
     located: bool  # Its place is known, or was.
     static: bool
+    sudden: bool  # It has just appeared, and no stop is sought from it yet.
     halts: bool  # Its row leaves the agent next to no gap to close.
     barrier: float
     spread: float
@@ -89,7 +90,6 @@ class Work(Record):
     row_count: int
     first_site_row: int
     cast_size: int
-    acts: int
     site_barrier: float
     needs_stop: bool  # A plan that is not endless is of use only if its action has a stop.
     creeping: bool  # A stop may count as at rest from the start.

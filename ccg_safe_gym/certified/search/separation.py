@@ -114,7 +114,8 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: fl
         for slot in range(work.blocker, work.blocker + count):
             slot -= count * (slot >= count)
             static = scene.sketches[slot].static
-            if not scene.sketches[slot].located or (segment.start >= rest_from and not static):
+            excused = scene.sketches[slot].sudden and rest_from < math.inf
+            if not scene.sketches[slot].located or (segment.start >= rest_from and not static) or excused:
                 continue
             if (
                 later >= 0

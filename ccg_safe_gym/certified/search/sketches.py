@@ -68,6 +68,7 @@ def draw_sketch(sets: Array, kind: ObstacleKind, estimate: Estimate, origin: Arr
         sketch.last_place[i], sketch.last_half[i] = place, position.half[i]
         sketch.centre[i] += kind.latency * sketch.trend[i]
     sketch.located &= not estimate.beyond
+    sketch.sudden = False
     sketch.radius = sets[kind.body + RADIUS] + widest
     sketch.spread = sets[speeds + RADIUS] + (fastest if kind.velocity == NO_SET else 0.0)
     if not kind.static:

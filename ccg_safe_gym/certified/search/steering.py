@@ -16,19 +16,18 @@ from ccg_safe_gym.certified.search.separation import find_normals
 from ccg_safe_gym.certified.search.site_rows import room_towards
 from ccg_safe_gym.certified.search.stops import has_stop, slow_down
 
-_RISK, _BREACH, _STEADINESS = 20.0, 1.2, 0.35
+_RISK, _BREACH, _STEADINESS = 22.0, 1.2, 0.4
 """The weights of a near miss, of a broken row and of a change of course; leaving the wish has 1."""
 _CERTAIN, _AVOIDABLE = 1e12, 10.0
 """On a step with no proof, the weights of a static obstacle's broken row, and of one that could be met."""
-_WALLED, _FORESIGHT = 2.0, 1.0
-"""The weight of a velocity that leads into a wall, and the seconds within which that counts."""
+_SIDEWAYS, _PUSHED = 0.37, 0.33
+"""What speed across the wish weighs, and the worth of going to the detour's side for each unit of stall."""
 
 _REACTION = 0.3
 """Seconds added to the time to stop, to give the first horizon tried."""
-_CALM = 0.01
+_CALM = 0.02
 """A proposal whose near misses weigh no more than this is left alone."""
 
-_SLOWED = 1.0
 
 _TOLERATED = 0.3
 """A longer escape is worth this much more cost."""
@@ -58,27 +57,25 @@ def _breach(scene: Scene) -> float:
 
 
 @kernel
-def _danger(scene: Scene, index: int) -> float:
-    """Weigh a candidate's likely near misses, its breach of the rows, and how soon it ends at a wall."""
-    target, work = scene.work.trial.target[:], scene.work
-    if not work.cast_size:
-        return _BREACH * _breach(scene)
-    room, travel = (
-        room_towards(scene, target),
-        _FORESIGHT * math.sqrt(dot(target, target, scene.case.robot.dimension)),
-    )
-    walled = min(1.0 - room / travel, 1.0) if room < travel and travel > 0.0 and index else 0.0
-    return _RISK * hazard(scene, target, room) + _BREACH * _breach(scene) + _WALLED * walled**2
+def _risk(scene: Scene) -> float:
+    """Weigh the likely near misses of holding the velocity that ``work.trial`` aims for."""
+    target = scene.work.trial.target[:]
+    return _RISK * hazard(scene, target, room_towards(scene, target)) if scene.work.cast_size else 0.0
+
+
+@kernel
+def _danger(scene: Scene) -> float:
+    return _risk(scene) + _BREACH * _breach(scene)
 
 
 @kernel
 def is_calm(scene: Scene) -> bool:
     """Whether the likely motion of the obstacles gives no reason to leave the QP's action."""
     choose_cast(scene)
-    trial, target = scene.work.trial, scene.work.trial.target[:]
+    trial = scene.work.trial
     copy(scene.work.filtered, trial.action, scene.case.robot.inputs)
     foresee(scene.case.robot, scene.case.motion, trial.action, trial.target)
-    return not scene.work.cast_size or _RISK * hazard(scene, target, room_towards(scene, target)) <= _CALM
+    return _risk(scene) <= _CALM
 
 
 @kernel
@@ -86,14 +83,18 @@ def _rank(scene: Scene) -> int:
     """Cost every candidate, and return their number. One that cannot be among the best is not played."""
     robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
     count, best = 2 + SPEEDS * scene.tuning.heading_count, math.inf
+    push = scene.tuning.detour * scene.detour.stall
     choose_cast(scene)
     for index in range(count):
         _candidate(scene, index)
-        change = squared_distance(work.trial.target, work.wish, n)
+        aside = dot(work.trial.target, scene.detour.side, n)
+        change = squared_distance(work.trial.target, work.wish, n) - _PUSHED * push * aside
+        along = dot(work.trial.target, work.wish, n) ** 2 / (dot(work.wish, work.wish, n) + 1e-300)
+        change -= (1.0 - _SIDEWAYS) * (dot(work.trial.target, work.trial.target, n) - along)
         change += _STEADINESS * squared_distance(work.trial.target, scene.detour.course, n)
         change *= n / dot(robot.cruise, robot.cruise, n)
         played = change <= best + _TOLERATED
-        work.ranking[index] = change + (_danger(scene, index) if played else _RISK)
+        work.ranking[index] = change + (_danger(scene) if played else _RISK)
         best = min(best, work.ranking[index])
     return count
 
@@ -107,7 +108,7 @@ def dodge(scene: Scene) -> bool:
         if index < 0:
             break
         _candidate(scene, index)
-        if has_stop(scene) or (attempt < _SLOWED and slow_down(scene)):
+        if has_stop(scene) or (attempt == 0 and slow_down(scene)):
             return True
     return False
 
@@ -161,5 +162,5 @@ def least_dangerous(scene: Scene) -> None:
     choose_cast(scene)
     for index in range(count):
         _candidate(scene, index)
-        queue[index] = _danger(scene, index) + _folly(scene)
+        queue[index] = _danger(scene) + _folly(scene)
     _candidate(scene, max(take_cheapest(queue, count), 0))

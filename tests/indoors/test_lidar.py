@@ -1,0 +1,171 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+import shapely
+from shapely import affinity
+
+import ccg_safe_gym as csg
+from tests.indoors.judge import Robot, checked, footprint, ranges, robot, room
+from tests.support import FIRST, PLAIN, SHIELDED, WALKER, play, scenario
+
+FULL = {"beams": 360, "range": 6, "error": 0.01}
+PART = {**FULL, "beams": 271, "angle_min": -2.356, "angle_max": 2.356}
+
+
+def clutter(rng, width):
+    """Discs and turned rectangles that are only just as wide as assumed, clear of the origin."""
+    things = []
+    for _ in range(25):
+        thing = shapely.box(0, 0, width, width * rng.choice([1, 1, 6]))
+        thing = shapely.Point(0, 0).buffer(0.501 * width, 32) if rng.random() < 0.4 else thing
+        things.append(affinity.translate(affinity.rotate(thing, rng.uniform(0, 360)), *rng.uniform(-2, 2, 2)))
+    return shapely.union_all([thing for thing in things if thing.distance(shapely.Point(0, 0)) > 0.75])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_star_holds_nothing_whatever_beams_are_missing(seed):
+    rng = np.random.default_rng(seed)
+    view = [{}, {"angle_min": -2.3, "angle_max": 2.3}, {"angle_min": 1.7, "angle_max": -1.7}][seed % 3]
+    lidar = {"beams": int(rng.choice([40, 100, 500])), "range": 3, "error": 0.01, "thinnest": 0.15, **view}
+    lidar["mount"] = rng.uniform(-0.15, 0.15, 2).tolist()
+    errors = {"position": {"ball": 0.01}, "heading": 0.01} if seed % 2 else {}
+    shield, world = (
+        csg.Shield({"agent": robot("drive") | {"state_error": errors}, "lidar": lidar}),
+        clutter(rng, 0.15),
+    )
+    pose, areas = np.zeros(3), []
+    for _ in range(12):
+        scan = ranges(lidar, pose, world) + rng.choice([-0.01, 0.01], lidar["beams"])
+        scan[rng.random(len(scan)) < rng.choice([0, 0.1, 0.6])] = np.nan
+        error = bool(errors) * rng.choice([-1, 1], 3) * [0.007, 0.007, 0.01]
+        shield.filter([*(pose + error), 0, 0], [0, 0], scan=scan)
+        star = shapely.Polygon(shield.method.free_space(0) - error[:2])  # It is placed by the reported pose.
+        star = shapely.make_valid(affinity.rotate(star, -error[2], tuple(pose[:2]), use_radians=True))
+        assert star.intersection(world).area < 1e-12
+        pose, areas = pose + rng.uniform([-0.06, -0.06, -0.5], [0.06, 0.06, 0.5]), [*areas, star.area]
+    assert max(areas) > 1.0
+
+
+def drive(lidar, world, commands, spoil=lambda scan: scan, real=False):
+    """The true poses of a drive that sees only its scans, which must never touch the world."""
+    spec = robot("drive", real)
+    agent, filtered, poses = (
+        Robot(spec, np.random.default_rng(0)),
+        checked(csg.Shield({"agent": spec, "lidar": lidar})),
+        [],
+    )
+    for command in commands:
+        result = filtered(agent.report(), command, scan=spoil(ranges(lidar, agent.pose, world)))
+        poses += [pose for pose, _ in agent.step(result.action)]
+        assert not any(footprint(spec["body"], pose).intersects(world) for pose in poses[-10:])
+    return np.array(poses)
+
+
+@pytest.mark.parametrize("lidar", [FULL, PART], ids=["full", "270"])
+def test_it_drives_up_to_a_wall_and_through_a_narrow_door(lidar):
+    wall = shapely.box(2, -3, 2.1, 3)
+    assert 1.65 < drive(lidar, wall, [[1.5, 0]] * 30)[-1, 0] < 2 - 0.254
+    assert drive(lidar, wall - shapely.box(1, -0.29, 3, 0.29), [[1.5, 0]] * 45)[-1, 0] > 3
+
+
+def test_it_neither_backs_nor_swings_into_what_it_has_never_seen():
+    pole = shapely.Point(-0.34, 0.0).buffer(0.05)
+    assert footprint(robot("drive")["body"], [0, 0, 0.6]).intersects(pole)
+    assert drive(PART, pole, [[-1.5, 0]] * 15)[:, 0].min() > -0.035
+    assert drive(PART, pole, [[0, 2]] * 45)[-1, 2] > 2  # It has driven out of the wedge to turn.
+
+
+def test_it_remembers_what_has_left_the_view():
+    pole = shapely.Point(0.6, 0.36).buffer(0.06)
+    poses = drive(PART, pole, [[1, 0]] * 11 + [[0, 0]] * 4 + [[0, -2]] * 3 + [[-1, 0]] * 15)
+    assert 0.9 < poses[150, 0] > poses[-1, 0] + 0.03
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf, 0.0])
+def test_it_does_not_drive_into_beams_that_show_nothing_free(value):
+    def spoil(scan):
+        return np.where(np.isfinite(scan), value, scan)
+
+    poses = drive(FULL, shapely.Point(1.5, 0).buffer(0.2), [[1.5, 0]] * 25, spoil)
+    assert poses[:, 0].max() < 1.0
+
+
+def test_a_missing_scan_is_bridged_from_memory():
+    kept = iter([True, False] * 20)
+    poses = drive(
+        FULL, shapely.box(3, -3, 3.1, 3), [[1.5, 0]] * 40, lambda scan: scan if next(kept) else None
+    )
+    assert poses[-1, 0] > 2.5
+
+
+def test_nothing_is_claimed_if_something_may_move_in_a_blind_wedge():
+    shield = csg.Shield({"agent": robot("drive"), "lidar": {**PART, "obstacle_speed": 0.5}})
+    result = checked(shield)([0] * 5, [1, 0], scan=np.full(271, np.inf))
+    assert result.action[0] > 0.3 and result.guarantee == "none" and not result.stops_in_time
+
+
+@pytest.mark.parametrize(
+    ("keys", "scan", "message"),
+    [
+        ({}, [1.0], "lidar section"),
+        ({"lidar": FULL}, [1.0] * 359, r"\(360,\)"),
+        ({"lidar": FULL}, "far", "ranges"),
+    ],
+)
+def test_a_bad_scan_is_refused(keys, scan, message):
+    with pytest.raises(csg.InputError, match=message):
+        csg.Shield({"agent": FIRST, **keys}).filter([0, 0], [0, 0], {}, scan=scan)
+
+
+def test_the_simulated_scan_agrees_with_shapely_and_ends_the_observation():
+    lidar = {**PART, "beams": 61, "range": 3, "mount": [0.1, -0.05], "dropout": 0.1}
+    notch = [[0, 0], [0.8, 0], [0.8, 0.3], [0.3, 0.3], [0.3, 0.8], [0, 0.8]]
+    movers = {**WALKER, "start": [1, -1]}, {**WALKER, "body": {"polygon": notch}, "start": [-1.8, 0.8]}
+    keys = scenario(
+        *movers,
+        {"body": {"box": [0.3, 0.1], "angle": 0.5}, "at": [[1, 1]]},
+        agent=robot("drive"),
+        start=(0, 0),
+        goal=(2, 2),
+    )
+    env = gym.make(PLAIN, scenario={**keys, "lidar": lidar, "walls": [room()]}).unwrapped
+    plank = affinity.rotate(shapely.box(0.7, 0.9, 1.3, 1.1), 0.5, use_radians=True)
+    observation, invalid = env.reset(seed=0)[0], 0
+    for _ in range(10):
+        at, scan = env.true_obstacle_states, env.scan
+        things = (
+            shapely.LineString(room()),
+            plank,
+            shapely.Point(at[0]).buffer(0.3, 256),
+            shapely.Polygon(notch + at[1]),
+        )
+        true, valid = ranges(lidar, env.true_agent_state, shapely.union_all(things)), ~np.isnan(scan)
+        assert np.allclose(scan[valid], true[valid], rtol=0, atol=0.0102) and (scan != true)[valid].any()
+        assert np.allclose(observation[-61:], np.where(valid, np.minimum(scan / 3, 1), -1))
+        observation, invalid = env.step(np.array([0.1, 1.0]))[0], invalid + (~valid).sum()
+    assert 30 < invalid < 100
+
+
+def test_a_shield_of_ones_own_acts_as_the_envs_does():
+    env, shield = gym.make(SHIELDED, scenario="office"), csg.Shield("office")
+    act, base, limit = csg.scripted_policy("path", env), env.unwrapped, np.array([1.0, 2.0])
+    observation, _ = env.reset(seed=3)
+    shield.reset(walls=base.walls)
+    for _ in range(40):
+        action = act(observation)
+        result = shield.filter(base.agent_state, action * limit, base.measurements, scan=base.scan)
+        observation, *_, info = env.step(action)
+        assert np.allclose(result.action / limit, info["applied_action"], atol=1e-4) and result.stops_in_time
+
+
+def test_the_lidar_alone_needs_a_bound_on_what_moves():
+    keys = csg.load_scenario("office", shield={"uses": "scan"})
+    with pytest.raises(csg.ScenarioError, match=r"obstacle_speed.*obstacles\[0\]"):
+        gym.make(SHIELDED, scenario=keys)
+    infos = list(
+        play(gym.make(SHIELDED, scenario=csg.load_scenario(keys, lidar={"obstacle_speed": 0.7})), "path", 1)
+    )
+    assert all(info["stops_in_time"] for info in infos) and infos[-1].get("collision_cause") in (
+        None,
+        "hit_at_rest",
+    )
