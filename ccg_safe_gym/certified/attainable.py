@@ -43,6 +43,8 @@ def why_no_stop(method: CertifiedMethod) -> str | None:
     """Why the shield cannot promise to stop in time, if that is so."""
     if not method.robot.keeps_stop:
         return "this agent cannot be held in one place"
+    if not method.batch.settings[0].tuning.floor:
+        return "shield.lookahead asks for escapes in its place; use shield.promise: stop"
     if method.rest.speed < method.rest.least:
         return f"its errors move it faster than rest_speed; that would have to be {1.005 * method.rest.least:.3g}"
     return None

@@ -154,10 +154,11 @@ class CertifiedMethod(Method):
         wanted = scenario.shield.promise == "escape"
         hopeless = unseen or bool(roaming if tuning.enclosed else set(roaming) & set(faster))
         tuning.endless = (wanted or not moving) and not hopeless
-        patient = wanted and not (
-            faster or robot.has_surroundings or (robot.keeps_stop and robot.keeps_escape)
+        patient = wanted and not (faster or robot.has_surroundings)  # A long escape is then the best guard.
+        tuning.floor = robot.keeps_stop and not (patient and scenario.shield.lookahead)
+        tuning.insists = bool(
+            scenario.shield.lookahead or (patient and not (tuning.floor and robot.keeps_escape))
         )
-        tuning.insists = bool(scenario.shield.lookahead or patient)
 
     def _is_unsighted(self, walls: Array) -> bool:
         """Whether something may be where the shield cannot know of it."""

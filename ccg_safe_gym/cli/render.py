@@ -32,7 +32,7 @@ def render(
 
     if (log is None) != (line is None):
         raise InputError("--log and --line come together")
-    if sum(map(bool, (paper, log, scenario))) > 1:
+    if bool(paper) + bool(log) + bool(scenario) > 1:
         raise InputError("give one of --scenario, --log and --paper")
     if map and (paper or log):
         raise InputError("--map goes with --scenario")

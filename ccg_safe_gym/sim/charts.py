@@ -10,7 +10,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.sets.outlines import outline_of
 from ccg_safe_gym.sim.routes import Grid, march, measure_clearance
 
-_MOST_CELLS = 400_000
+_FEWEST_CELLS, _MOST_CELLS = 15_000, 400_000
 _ELBOW_ROOM, _COMFORT = 0.08, 0.4
 """In scales: what a drawn start has beyond room to turn, and what a way keeps beyond that where it can."""
 
@@ -35,7 +35,8 @@ class Surveyor:
         grid = self.grids[0]
         grid.narrowest, grid.comfortable = widths.min() / 2 + radius, self.roomy + _COMFORT * scale
         low, high = box[:2] - 2 * grid.comfortable, box[2:] + 2 * grid.comfortable
-        grid.cell = max(grid.narrowest / 3, 0.02 * scale, np.sqrt((high - low).prod() / _MOST_CELLS))
+        finest, coarsest = np.sqrt((high - low).prod() / np.array([_MOST_CELLS, _FEWEST_CELLS]))
+        grid.cell = np.clip(max(grid.narrowest / 3, 0.02 * scale), finest, coarsest)
         grid.x, grid.y = low
         self.shape = tuple((np.ceil((high - low) / grid.cell).astype(int) + 2)[::-1].tolist())
 

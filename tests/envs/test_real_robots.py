@@ -133,7 +133,7 @@ def test_stored_certificates_verify(name, errors, integration, tmp_path):
     exact = {} if errors else {"disturbance": None, "state_error": None}
     world = beset(name or "drive", steps=40 if name else 12, integration=integration, **exact)
     steps = evaluate(world, Policy("goal"), "certified", 1, files=Files(certificates=tmp_path / "c")).episodes
-    counts, restarts, _ = verify_file(tmp_path / "c")
+    counts, restarts, *_ = verify_file(tmp_path / "c")
     assert counts.total() == steps["steps"].sum() > counts["none"] and not restarts
 
 

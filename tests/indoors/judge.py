@@ -115,8 +115,9 @@ class Robot:
 
 
 def reckless(rng, limit):
-    """A policy of full inputs that change now and then."""
-    action = np.zeros(2)
+    """A policy of full inputs that change now and then. It starts forwards, where every lidar sees."""
+    action = np.broadcast_to(limit, 2) * [1.0, 0.0]
+    yield from [action] * 8
     while True:
         if not action.any() or rng.random() < 0.08:
             action = rng.choice([-1, 0, 1, 1], 2) * np.broadcast_to(limit, 2)

@@ -174,8 +174,10 @@ def test_a_file_has_the_walls_of_its_seeds(cli, tmp_path):
 
 def test_what_stands_beside_a_resting_agent_does_not_hold_it_for_ever():
     person = {**WALKER, "input": {"ball": 3.0}, "sensor": {}}
-    shield, state = csg.Shield({"agent": FIRST, "obstacles": [person]}), np.zeros(2)
+    shield, state = csg.Shield({"agent": FIRST, "obstacles": [person], "shield": {"detour": 0}}), np.zeros(2)
     filtered, speeds = checked(shield), []
+    for distance in (1.2, 0.91):  # It has made its promise by the time that the person is upon it.
+        state = state + 0.1 * filtered(state, [0, 0], {0: [distance, 0]}).action
     for _ in range(40):
         result = filtered(state, [-1.5, 0], {0: [0.62, 0]})
         assert result.stops_in_time
@@ -219,7 +221,7 @@ def test_no_stop_is_claimed_below_a_rest_speed_that_the_errors_exceed():
         "walls": [room()],
         "obstacles": [WALKER],
     }
-    for rest_speed, claimed in ((0.05, False), (0.3, True), (None, True)):
+    for rest_speed, claimed in ((0.05, False), (0.32, True), (None, True)):
         shield = csg.Shield(csg.load_scenario(keys, agent={"rest_speed": rest_speed}))
         result = checked(shield)([0, 0, 0, 0], [3, 0], {0: [2, 2]})
         assert result.guarantee == "step" and result.stops_in_time is claimed

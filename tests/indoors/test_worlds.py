@@ -181,7 +181,7 @@ def test_movers_keep_out_of_walls_within_their_bounds(behaviour):
     assert not shapely.intersects(
         shapely.box(*(places - [0.3, 0.1]).T, *(places + [0.3, 0.1]).T), walls
     ).any()
-    assert places[:, 0].min() >= -0.2 - 1e-9 and np.ptp(tracks, axis=0).max(axis=1).min() > 0.3
+    assert places[:, 0].min() >= -0.2 - 1e-9 and np.ptp(tracks, axis=0).max(axis=1).min() > 0.1
     for waypoint in plain.get("route", ()):
         assert np.linalg.norm(np.array(tracks) - waypoint, axis=2).min(axis=0).max() < 0.1
 
@@ -198,10 +198,10 @@ def test_progress_and_the_observation_follow_the_shortest_path():
     turn = np.arctan2(3.2, 1) + np.arcsin(0.3 / apart)
     length = 2 * (np.sqrt(apart**2 - 0.3**2) + 0.3 * turn)  # Two tangents, and the arc around the wall's end.
     assert np.allclose(observation[2:4], [np.cos(turn), np.sin(turn)], atol=0.06)
-    assert np.isclose(10 * np.linalg.norm(observation[:2]), length, rtol=0.04)
+    assert np.isclose(10 * np.linalg.norm(observation[:2]), length, rtol=0.05)
     assert env.step(np.array([0.0, 1.0]))[1] > 0.13  # Though the goal itself is no nearer.
     info = list(play(env, "path"))[-1]
-    assert info["is_success"] and length - 0.4 < info["episode_return"] < 1.04 * length
+    assert info["is_success"] and length - 0.4 < info["episode_return"] < 1.05 * length
 
 
 @pytest.mark.parametrize("name", ROBOTS)

@@ -21,6 +21,7 @@ class Ledger(Record):
     restless: bool  # And that the agent cannot be held below its declared rest speed.
     certified: bool  # The last step was.
     stopping: bool  # The last step was proved to stop in time.
+    has_stopped: bool  # A stop has been kept in this episode.
     following: bool  # The last step followed the kept escape.
     off_course: bool  # The last step ended an escape.
     mismatch: bool  # This state contradicts the agent's declared motion.

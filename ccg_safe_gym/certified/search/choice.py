@@ -68,6 +68,8 @@ def _keep_floor(scene: Scene) -> int:
     case, work, threatened = scene.case, scene.work, False
     for sketch in scene.sketches:
         threatened |= sketch.row >= 0 and not sketch.static
+    if threatened and not case.ledger.has_stopped:  # With no promise to keep, it is better to flee.
+        return NOTHING
     if threatened:
         least_dangerous(scene)
     else:
@@ -120,7 +122,7 @@ def choose(scene: Scene, probing: bool) -> int:
     if (lost or (horizon < math.inf and is_endless(kept.plan))) and not kept.plan.passive and follow(case):
         return KEPT_ESCAPE
     # A stop that began while an obstacle is lost would hold the agent until that is found.
-    work.needs_stop = case.robot.keeps_stop and not (probing or case.ledger.mismatch)
+    work.needs_stop = scene.tuning.floor and not (probing or case.ledger.mismatch)
     work.needs_stop &= stop_holds(case) or not lost
     if work.needs_stop and horizon < math.inf and _flee_newcomer(scene):
         return NEW_PLAN

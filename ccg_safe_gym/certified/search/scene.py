@@ -41,6 +41,7 @@ class Tuning(Record):
     scan_jitter: float  # How much nearer the next scan may show a thing, beyond the errors of the pose.
     endless: bool  # An endless escape is worth looking for.
     insists: bool  # Failing that, the agent gives up progress for a long one.
+    floor: bool  # A stop is kept where there is no endless escape.
     enclosed: bool  # No run can go on for ever.
     headings: Annotated[Array, (MAX_HEADINGS, MAX_STATE)]
 
