@@ -122,7 +122,8 @@ class Shield:
         """Start an episode: forget all measurements, and restore the scenario's own obstacles.
 
         Args:
-            walls: Those of this episode, beside the scenario's and written as they are. A ``layout`` needs them.
+            walls: Those of this episode, beside the scenario's and written as they are. A ``layout`` needs
+                them.
         """
         self._check_free()
         rows, known = NO_WALLS if walls is None else load_walls(walls), self._method.scenario
@@ -153,8 +154,8 @@ class Shield:
             state: The position, then any heading, then any velocities, as the robot reports them.
             action: The proposed input, in physical units.
             measurements: The measurement of each obstacle seen at this sample, by id.
-            scan: The lidar's ranges at this sample: ``inf`` for no return, NaN for an invalid beam, and ``-inf``
-                for one that is too close. None counts as all invalid.
+            scan: The lidar's ranges at this sample: ``inf`` for no return, NaN for an invalid beam, and
+                ``-inf`` for one that is too close. None counts as all invalid.
 
         Raises:
             InputError: An argument is misshapen or not finite. The shield is then unchanged.
@@ -249,9 +250,8 @@ class Shield:
         return self._slots[obstacle_id]
 
     def _no_such(self, obstacle_id: int) -> InputError:
-        return InputError(
-            f"no obstacle has the id {obstacle_id!r}; the ids are {sorted([*self._slots, *self._fixed])!r:.200}"
-        )
+        ids = sorted([*self._slots, *self._fixed])
+        return InputError(f"no obstacle has the id {obstacle_id!r}; the ids are {ids!r:.200}")
 
     def _lay_out(self, kinds: Array) -> None:
         self._method.set_slots(kinds, kinds[list(self._slots.values())])

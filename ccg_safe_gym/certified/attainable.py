@@ -46,7 +46,8 @@ def why_no_stop(method: CertifiedMethod) -> str | None:
     if not method.batch.settings[0].tuning.floor:
         return "shield.lookahead asks for escapes in its place; use shield.promise: stop"
     if method.rest.speed < method.rest.least:
-        return f"its errors move it faster than rest_speed; that would have to be {1.005 * method.rest.least:.3g}"
+        least = 1.005 * method.rest.least
+        return f"its errors move it faster than rest_speed; that would have to be {least:.3g}"
     return None
 
 

@@ -156,8 +156,9 @@ class CertifiedMethod(Method):
         tuning.endless = (wanted or not moving) and not hopeless
         patient = wanted and not (faster or robot.has_surroundings)  # A long escape is then the best guard.
         tuning.floor = robot.keeps_stop and not (patient and scenario.shield.lookahead)
+        unbounded = any(not self.estimator.bounds[kind].bounded for kind in moving)
         tuning.insists = bool(
-            scenario.shield.lookahead or (patient and not (tuning.floor and robot.keeps_escape))
+            scenario.shield.lookahead or (patient and (unbounded or not robot.keeps_escape))
         )
 
     def _is_unsighted(self, walls: Array) -> bool:

@@ -11,8 +11,8 @@ def collision_cause(
 ) -> str:
     """Attribute the collision of the last step. ``"unexplained"`` would mean a fault in the shield.
 
-    ``certified`` and ``stops`` are that step's two claims. ``mismatched`` says that the agent has contradicted
-    its declared motion in this episode.
+    ``certified`` and ``stops`` are that step's two claims. ``mismatched`` says that the agent has
+    contradicted its declared motion in this episode.
     """
     if method != "certified":
         return "unshielded" if method is None else "uncertified_method"

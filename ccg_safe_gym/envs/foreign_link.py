@@ -1,6 +1,6 @@
 """A shield around another env, fed by the user's ``sense``."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
 
@@ -15,7 +15,8 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.shield import Shield
 from ccg_safe_gym.verification.certificate import Certificate
 
-Sense = Callable[[gym.Env, Any], tuple[ArrayLike, Mapping[int, ArrayLike]]]
+Sense = Callable[[gym.Env, Any], tuple[Any, ...]]
+"""Returns the state, the measurements and, with a lidar, the scan."""
 
 
 class ForeignLink(Link):
@@ -34,8 +35,8 @@ class ForeignLink(Link):
 
     def filter(self, env: gym.Env, action: Any) -> Array:
         proposed = self.box.clipped(action).astype(self._dtype)
-        state, measurements = self._sense(env, self._observation)
-        self._certificate = self.shield.filter(state, proposed * self.unit, measurements).certificate
+        state, *sensed = self._sense(env, self._observation)
+        self._certificate = self.shield.filter(state, proposed * self.unit, *sensed).certificate
         return proposed
 
     def follow(self, observation: Any, applied: Array) -> None:

@@ -203,7 +203,7 @@ def show_queue(plant: Plant, shown: int, sent: Array, step: int, out: Array) -> 
 
 @kernel
 def show_scan(scan: Array, reach: float, out: Array) -> None:
-    """End the observation with the ranges as shares of the lidar's; 1 for no return, -1 for an invalid beam."""
+    """End the observation with the ranges as shares of the lidar's: 1 for no return, -1 if invalid."""
     for beam in range(len(scan)):
         out[len(out) - len(scan) + beam] = -1.0 if math.isnan(scan[beam]) else min(scan[beam] / reach, 1.0)
 
@@ -221,7 +221,7 @@ def _rank(sight: Sight, k: int, shown: int) -> int:
 
 @kernel
 def _look_at_site(rules: Rules, sets: Array, sight: Sight, state: Array, first: int) -> int:
-    """Fill the tracks from ``first`` on with the nearest fixed obstacles, and the nearest point of any wall."""
+    """Fill the tracks from ``first`` on with the nearest fixed obstacles and the nearest point of a wall."""
     lens, site, x, y, shown = sight.lens, sight.site, state[0], state[1], 0
     for k in range(first, len(sight.tracks)):
         piece, track = (

@@ -25,8 +25,8 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         env: ``CCGSafe/Navigate-v0``, or with ``scenario`` and ``sense`` any env with a ``Box`` action.
         method: ``"certified"`` or ``"paper"``; by default the scenario's.
         scenario: For another env: the agent and the obstacles.
-        sense: For another env: ``sense(env, observation)`` returns the agent's state and the measurements,
-            as ``Shield.filter`` takes them. It is called once before each step.
+        sense: For another env: ``sense(env, observation)`` returns the agent's state, the measurements and
+            any scan, as ``Shield.filter`` takes them. It is called once before each step.
         action_scale: For another env: the physical input that an action of 1 stands for. It may be left
             out when the action box equals the input limits.
         **settings: Other keys of the scenario's ``shield`` section, such as ``correction_penalty``.

@@ -109,7 +109,7 @@ def _describe_unseen(method: CertifiedMethod) -> list[str]:
             f"Assumed: what only the lidar sees is at least {scanner.thinnest:.3g} m wide, and {motion}."
         )
         lines.append(
-            f"Assumed: at the first scan, nothing unseen is within {scanner.start_clearance:.3g} m of the body."
+            f"Assumed: at the start, nothing unseen is within {scanner.start_clearance:.3g} m of the body."
         )
     if (room := min(rim.static, rim.moving)) < math.inf:
         lines.append(

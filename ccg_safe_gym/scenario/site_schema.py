@@ -68,7 +68,7 @@ class LidarSpec(Section):
 
     beams: Annotated[int, Field(ge=2, le=MAX_BEAMS)] = 360
     angle_min: Number | None = None
-    """Of the first beam, from the heading or else the x axis. Without the two angles, a full turn from -pi."""
+    """Of the first beam, from the heading or else the x axis. Without both angles, a full turn from -pi."""
     angle_max: Number | None = None
     """Of the last beam."""
     range: Positive

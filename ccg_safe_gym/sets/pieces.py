@@ -1,7 +1,8 @@
 """Many convex pieces of the plane, and the index through which kernels touch only the near ones.
 
-An index is one row of floats: a header, a complete binary tree of boxes, the pieces, and their corners. Node 1
-is the root, node ``k`` has the children ``2 k`` and ``2 k + 1``, and leaf ``leaves + j`` holds piece ``j``.
+An index is one row of floats: a header, a complete binary tree of boxes, the pieces, and their corners.
+Node 1 is the root, node ``k`` has the children ``2 k`` and ``2 k + 1``, and leaf ``leaves + j`` holds
+piece ``j``.
 """
 
 from collections.abc import Iterable, Sequence

@@ -1,6 +1,6 @@
 """Keeping a simulated obstacle out of walls and inside its ``within``, by inputs that its model allows.
 
-An input is applied only if the obstacle could still brake in a straight line after it. So braking always can be.
+An input is applied only if the obstacle could still brake in a straight line after it, so it always can.
 """
 
 import math

@@ -134,7 +134,7 @@ def _piece_distance(
 
 @kernel
 def _haste(rules: Rules, nodes: Array, seconds: float, s: float) -> float:
-    """By how much the body's fastest point may exceed the rest speed, at ``s`` on the parabola of ``nodes``."""
+    """How far the body's fastest point may exceed the rest speed, at ``s`` on the parabola of ``nodes``."""
     squares, turning = 0.0, 0.0
     for i in range(rules.dimension + rules.plant.has_heading):
         chord = nodes[2, i] - nodes[0, i]

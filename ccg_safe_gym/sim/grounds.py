@@ -16,7 +16,7 @@ from ccg_safe_gym.sets.pieces import NOBODY, Pieces, index_of, placed
 from ccg_safe_gym.sim.charts import Chart, Surveyor
 
 _LEAST_JOURNEY = 0.3
-"""A start and a goal that are drawn from the free space are this share of its extent apart, if they can be."""
+"""A start and a goal drawn from the free space are this share of its extent apart, if they can be."""
 
 
 class Grounds:

@@ -43,7 +43,7 @@ def _touches(rules: Rules, sets: Array, body: int, position: Array, other: _Pose
 
 @kernel
 def _place_agent(rules: Rules, sets: Array, world: World, state: Array, scratch: Scratch) -> float:
-    """Put the agent at rest, draw its goal, and return its heading. Places without a set are drawn already."""
+    """Put the agent at rest, draw its goal, and return its heading. A place with no set is already drawn."""
     n = rules.dimension
     for i in range(n, len(state)):
         state[i] = 0.0

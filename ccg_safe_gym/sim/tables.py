@@ -138,7 +138,7 @@ def write_shapes(kinds: Records[Kind], specs: list[ObstacleSpec], scenario: Scen
 
 
 def with_start(spec: ObstacleSpec, scenario: Scenario, extent: Callable[[], Array]) -> ObstacleSpec:
-    """An obstacle without ``start`` begins on its route, inside ``within``, or anywhere in the static world."""
+    """An obstacle without ``start`` begins on its route, inside ``within``, or anywhere indoors."""
     if spec.start or not spec.tracked:
         return spec
     start = spec.within

@@ -67,7 +67,7 @@ def site_distance(rules: Rules, ground: Ground, agent: Array, scratch: Scratch) 
 def body_distance(
     rules: Rules, ground: Ground, kind: Kind, agent: Array, scratch: Scratch, best: float
 ) -> float:
-    """Lower ``best`` to the least distance from the agent's path to the body that moves on ``scratch.path``."""
+    """Lower ``best`` to the least distance from the agent's path to the body on ``scratch.path``."""
     if kind.parts < 2:
         return swept_distance(rules, ground.sets, kind.body, agent, kind.pieces, scratch, best)
     for part in range(1, 1 + kind.parts):

@@ -53,7 +53,7 @@ class Obstacles:
         self.rim = self._foreseen
 
     def observe(self, entries: list[dict[str, Any]], version: int, scale: float) -> bool:
-        """Take in one step's entries. Return whether one is new in a way that earlier proofs did not foresee."""
+        """Take in one step's entries. Return whether one is new, and unforeseen by earlier proofs."""
         recounts, unforeseen, dt = {}, False, self._scenario.dt
         for entry in entries:
             number = entry["id"]
@@ -107,7 +107,8 @@ class Obstacles:
                 lead = least_gap(piece, d, front, recount.cap(d)) - self._footprint_reach(piece, d)
                 require(
                     gap <= lead < np.inf,
-                    f"obstacle {number} is not proved clear from {piece.start:g} s on: the gap is {lead:.4g} m",
+                    f"obstacle {number} is not proved clear from {piece.start:g} s on: "
+                    f"the gap is {lead:.4g} m",
                 )
 
     def _footprint_reach(self, piece: Piece, d: Array) -> float:

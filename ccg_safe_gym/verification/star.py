@@ -70,7 +70,7 @@ class Stars:
     def _recalled(
         self, frame: _Frame, place: complex, sensor: complex, axis: complex, sectors: Array
     ) -> Array:
-        """How deep each of these sectors is inside an earlier star, less both poses' errors and any motion."""
+        """How deep each sector is inside an earlier star, less both poses' errors and any motion."""
         scanner, a = self._scanner, (frame.corners - sensor) / axis
         pads = scanner.heading_doubt * (np.abs(frame.corners - frame.place) + np.abs(frame.corners - place))
         pads = np.maximum(pads, np.roll(pads, -1)) + 2 * scanner.position_doubt

@@ -33,7 +33,8 @@ class Verifier:
     normals and the multipliers, and the proof is valid whatever those are. It vouches for the obstacles
     that a certificate lists, at the state that it gives.
 
-    An ``escape`` or a stop in time binds the later steps: each must claim it too, unless it shows an assumption broken.
+    An ``escape`` or a stop in time binds the later steps: each must claim it too, unless it shows an
+    assumption broken.
 
     Args:
         scenario: The scenario that the shield ran with, ``Shield.scenario``.
@@ -45,10 +46,14 @@ class Verifier:
     def __init__(
         self, scenario: Scenario, witness: Witness = solved_multiplier, *, continuous: bool = False
     ) -> None:
-        self.scenario, self._known, self._agent = scenario, scenario.as_shielded(), build_agent(scenario)
+        self.scenario, self._as_shielded, self._agent = (
+            scenario,
+            scenario.as_shielded(),
+            build_agent(scenario),
+        )
         self._agent_scale, self._history = self._agent.scale(scenario.dt), History(self._agent, scenario.dt)
-        self._obstacles = Obstacles(self._known, self._agent, witness)
-        self._surroundings, self._continuous = Surroundings(self._known, self._agent), continuous
+        self._obstacles = Obstacles(self._as_shielded, self._agent, witness)
+        self._surroundings, self._continuous = Surroundings(self._as_shielded, self._agent), continuous
         self._rest_speed = Rest.of(self._agent, scenario.dt).speed
         self.reset()
 
@@ -151,7 +156,7 @@ class Verifier:
         require(lasting or not stops, "it keeps neither a stop nor an endless escape")
         if guarantee == "escape":
             require(lasting and self._rest_from == np.inf, "the escape is not endless")
-            require(not self._known.crowd, "a crowd allows no endless escape")
+            require(not self._as_shielded.crowd, "a crowd allows no endless escape")
 
     def _check_limits(self, proof: dict[str, Any], known: Known, action: Array) -> None:
         """The action must reach the plant uncut. Under feedback, the kept escape has proved that already."""
@@ -165,7 +170,7 @@ class Verifier:
         require(within and np.linalg.norm(action) <= (1 + 1e-9) * radius, "the action is outside its limits")
 
     def _check_past(self, proof: dict[str, Any], known: Known, stops: bool) -> None:
-        """An escape or a stop may end only by a new obstacle, a broken bound, or an agent that left its course."""
+        """A promise may end only by a new obstacle, a broken bound, or an agent that left its course."""
         restarted = any(entry.get("restarted") for entry in proof["obstacles"])
         require(
             proof["guarantee"] == "none" or not restarted,

@@ -179,7 +179,7 @@ def test_movers_keep_out_of_walls_within_their_bounds(behaviour):
         assert not info["empty_estimate"]
     places = np.reshape(tracks, (-1, 2))
     assert not shapely.intersects(
-        shapely.box(*(places - [0.3, 0.1]).T, *(places + [0.3, 0.1]).T), walls
+        shapely.box(*(places - [0.3, 0.1]).T, *np.add(places, [0.3, 0.1]).T), walls
     ).any()
     assert places[:, 0].min() >= -0.2 - 1e-9 and np.ptp(tracks, axis=0).max(axis=1).min() > 0.1
     for waypoint in plain.get("route", ()):

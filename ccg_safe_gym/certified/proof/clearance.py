@@ -1,7 +1,7 @@
 """Whether a tube keeps clear of what has no estimate: the static world, a scan's star, and the unseen.
 
-A stretch of a parabola lies in the triangle of its control points, so the body sweeps no more than the hull of
-its corners at those. A plane between that hull and a convex piece proves the two apart.
+A stretch of a parabola lies in the triangle of its control points, so the body sweeps no more than the hull
+of its corners at those. A plane between that hull and a convex piece proves the two apart.
 """
 
 import math

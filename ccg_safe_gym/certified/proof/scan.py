@@ -4,7 +4,7 @@ Between two valid beams that are ``delta`` apart, nothing as wide as ``w`` is ne
 
     (cos(delta / 2) - sin(delta / 2)) min(their ranges less the error, w / (2 sin(delta / 2))).
 
-Where beams are missing, an earlier star may show more, less the errors of both poses and what has moved since.
+Where beams are missing, an earlier star may show more, less both poses' errors and what has moved since.
 """
 
 import math

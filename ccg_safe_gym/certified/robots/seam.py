@@ -63,7 +63,7 @@ def kind_of(agent: AgentModel) -> RobotKind:
 
 
 def write_robot(robot: Robot, agent: AgentModel, dt: float) -> None:
-    """Write the agent's constants, but for its outline, its rims, the footprint's offset and the speed of its escapes."""
+    """Write the agent's constants, but for its outline, rims, footprint's offset and speed of escape."""
     kind, flaws, allowance = kind_of(agent), agent.imperfections, Allowance.of(agent)
     robot.kind, robot.in_python = KINDS.index(kind), type(agent.dynamics) not in COMPILED
     robot.dimension = agent.dimension

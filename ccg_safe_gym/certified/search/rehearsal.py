@@ -16,26 +16,29 @@ _ANTICIPATION, _FOR_SLOWNESS = 1.9, 1.0
 
 _ACTS = 9
 
-_BERTH, _BERTH_RATE = 0.27, 0.12
+_BERTH, _BERTH_RATE = 0.22, 0.05
 """The clearance wanted from a likely position, in scales, and its growth in each second."""
 
 _WARY = 0.2
 """More is wanted for each metre that a front covers while the agent gets going and stops again."""
 
-_HIT, _GRAZE = 1.7, 0.09
+_HIT, _GRAZE = 2.5, 0.09
 """A likely hit, from this many scales on, weighs so much more that a brush now is better than one later."""
 
-_SOON = 0.55
+_SOON = 0.7
 """A near miss this many seconds away weighs half as much as one now."""
 
-_CORNERED, _SAFE_LEAD = 0.06, 3.7
+_PINCHED, _PINCH_ROOM = 3.0, 0.3
+"""The weight of being between two fronts, where no way to move is left, and how many scales count as that."""
+
+_CORNERED, _SAFE_LEAD = 0.025, 3.7
 """The weight of ending at a wall with fewer than this many seconds of lead on a pursuer."""
 
 _HUNTS_FROM, _HUNTED_BERTH = 0.7, 0.06
 """A slower obstacle that has lately closed at this share of its top speed is taken for a pursuer."""
 
 _PURSUIT = 0.35
-"""The share of a pursuer's motion that is played as pursuit. All of it would make every way past look closed."""
+"""The share of a pursuer's motion that is played as pursuit. All of it would close every way past."""
 
 
 @inlined
@@ -164,11 +167,15 @@ def hazard(scene: Scene, target: Array, room: float) -> float:
         _drive(scene, way, _allowed_speed(scene, way, wanted) if work.needs_stop else wanted, span)
         for i in range(n):
             move[i] = span * (work.played[i] if braking == math.inf else (move[i] + work.played[i]) / 2)
-        room, t = room - dot(move, way, n), t + span
+        room, t, pressed, pinched = room - dot(move, way, n), t + span, 0.0, 0.0
         for k in range(work.cast_size):
             sketch = scene.sketches[work.cast[k]]
             gap = _pass_by(scene, k, move, span, act == 0) - sketch.radius - robot.footprint_radius
             work.misses[k] = max(work.misses[k], _weigh(scene, sketch, gap, t))
+            reach = min(sketch.spread, sketch.surge) * (robot.delay + robot.dt) + _PINCH_ROOM * robot.scale
+            closeness = min(max(1.0 - gap / reach, 0.0), 1.0)
+            pinched, pressed = pinched + pressed * closeness, pressed + closeness
+        total += _PINCHED * pinched * span / (_SOON + t)
     for k in range(work.cast_size):
         sketch, offset = scene.sketches[work.cast[k]], work.offsets[k]
         total += work.misses[k]

@@ -22,8 +22,11 @@ _UNKEPT_STANDOFF = 0.12
 """``STANDOFF`` for a moving obstacle and an agent that can keep no escape to fall back on."""
 _HALTING = 0.015
 """A row halts the agent if it leaves fewer scales than this to close."""
-_STOPPING_ROOM = 0.3
-"""While only a stop is kept, a row adds this share of what the front covers as the agent brakes."""
+_STOPPING_ROOM = 0.2
+"""While only a stop is kept, a row adds this share of what the front covers as the agent brakes.
+
+An agent that has no escape to flee by keeps its standoff twice.
+"""
 
 _JITTER = 1.5
 """A row keeps this many position errors further off, so that the next report seldom breaks it."""
@@ -92,6 +95,7 @@ def write_row(scene: Scene, slot: int, row: Array) -> bool:
     standoff = (STANDOFF if robot.keeps_escape or next_reach == reach else _UNKEPT_STANDOFF) * robot.scale
     comfort = jitter + _turning_room(scene, front.normal)
     if scene.case.ledger.stopping and scene.case.ledger.kept.plan.passive:
+        comfort += 0.0 if robot.keeps_escape or next_reach == reach else _UNKEPT_STANDOFF * robot.scale
         comfort += _STOPPING_ROOM * max(next_speed, 0.0) * (dt + robot.cruise[0] / scene.tuning.braking)
     standoff += motion.pad + comfort
     gap, next_gap = -reach - standoff, -next_reach - standoff - (motion.spread * dt + deviation * dt**2 / 2)

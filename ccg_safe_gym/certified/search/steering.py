@@ -16,16 +16,16 @@ from ccg_safe_gym.certified.search.separation import find_normals
 from ccg_safe_gym.certified.search.site_rows import room_towards
 from ccg_safe_gym.certified.search.stops import has_stop, slow_down
 
-_RISK, _BREACH, _STEADINESS = 22.0, 1.2, 0.4
+_RISK, _BREACH, _STEADINESS = 55.0, 0.5, 0.2
 """The weights of a near miss, of a broken row and of a change of course; leaving the wish has 1."""
 _CERTAIN, _AVOIDABLE = 1e12, 10.0
 """On a step with no proof, the weights of a static obstacle's broken row, and of one that could be met."""
-_SIDEWAYS, _PUSHED = 0.37, 0.33
-"""What speed across the wish weighs, and the worth of going to the detour's side for each unit of stall."""
+_SIDEWAYS = 0.37
+"""What speed across the wish weighs: going round is better than being pushed back."""
 
 _REACTION = 0.3
 """Seconds added to the time to stop, to give the first horizon tried."""
-_CALM = 0.02
+_CALM = 0.05
 """A proposal whose near misses weigh no more than this is left alone."""
 
 
@@ -83,12 +83,10 @@ def _rank(scene: Scene) -> int:
     """Cost every candidate, and return their number. One that cannot be among the best is not played."""
     robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
     count, best = 2 + SPEEDS * scene.tuning.heading_count, math.inf
-    push = scene.tuning.detour * scene.detour.stall
     choose_cast(scene)
     for index in range(count):
         _candidate(scene, index)
-        aside = dot(work.trial.target, scene.detour.side, n)
-        change = squared_distance(work.trial.target, work.wish, n) - _PUSHED * push * aside
+        change = squared_distance(work.trial.target, work.wish, n)
         along = dot(work.trial.target, work.wish, n) ** 2 / (dot(work.wish, work.wish, n) + 1e-300)
         change -= (1.0 - _SIDEWAYS) * (dot(work.trial.target, work.trial.target, n) - along)
         change += _STEADINESS * squared_distance(work.trial.target, scene.detour.course, n)
