@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.safety_table import POLICIES
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies import Policy
-from ccg_safe_gym.learning.scripted import SCRIPTED
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 
@@ -46,7 +46,7 @@ def main() -> None:
                 policy: evaluate(
                     scenario, Policy(policy), "certified", arguments.episodes, arguments.seed
                 ).episodes
-                for policy in (("goal",) if errors == "none" else SCRIPTED)
+                for policy in (("goal",) if errors == "none" else POLICIES)
             }
             goal, every = runs["goal"], np.concatenate(list(runs.values()))
             seconds, steps = scenario.dt * goal["steps"][goal["success"]].mean(), every["steps"].sum()

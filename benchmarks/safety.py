@@ -1,21 +1,27 @@
-"""Every built-in scenario under each scripted policy and contender, on the same seeds.
+"""The built-in scenarios in the open under each scripted policy and contender, on the same seeds.
 
 Exits with 1 if a certified step collided, or an episode that began with an escape.
 """
 
 import argparse
-import multiprocessing
-import os
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from itertools import product
-from pathlib import Path
 
-from benchmarks.safety_table import CONTENDERS, EPISODES, Counts, publish, published, report
+from benchmarks.pool import in_workers
+from benchmarks.safety_table import (
+    CONTENDERS,
+    EPISODES,
+    INDOORS,
+    POLICIES,
+    Counts,
+    publish,
+    published,
+    report,
+    scene_name,
+)
 from benchmarks.tuning import tuned_gains
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies import Policy
-from ccg_safe_gym.learning.scripted import SCRIPTED
 from ccg_safe_gym.scenario.load import builtin_scenarios, load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 
@@ -56,10 +62,12 @@ def run(cell: tuple[Scenario, str, list[str], int, int]) -> dict[str, Counts]:
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", nargs="*", help="default: all built-in ones")
+    parser.add_argument(
+        "scenarios", nargs="*", help="default: the built-in ones, but for those of benchmarks.indoors"
+    )
     parser.add_argument("--episodes", type=int, default=EPISODES)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--policies", default=",".join(SCRIPTED))
+    parser.add_argument("--policies", default=",".join(POLICIES))
     parser.add_argument("--contenders", default=",".join(CONTENDERS), help="default: %(default)s")
     parser.add_argument("--publish", action="store_true", help="replace these figures in docs/results.md")
     parser.add_argument(
@@ -78,25 +86,22 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments, scenarios = parse_arguments(), {}
-    for name in arguments.scenarios or builtin_scenarios():
+    for name in arguments.scenarios or [name for name in builtin_scenarios() if name not in INDOORS]:
         if name != "crowd":
             scenarios[name] = load_scenario(name)
         elif not arguments.tracks:
             print("crowd is left out: it needs --tracks\n")
         for path in arguments.tracks if name == "crowd" else ():
-            scene = Path(path).stem.removesuffix("_obsmat").removesuffix("_4col")
-            scenarios[f"crowd, {scene}"] = load_scenario(name, crowd={"tracks": path, "fps": arguments.fps})
+            crowd = {"tracks": path, "fps": arguments.fps}
+            scenarios[f"crowd, {scene_name(path)}"] = load_scenario(name, crowd=crowd)
     cells = list(product(scenarios, arguments.policies.split(",")))
-    os.environ["NUMBA_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    rows = {}
-    with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
-        settings = arguments.contenders, arguments.episodes, arguments.seed
-        work = [(scenarios[name], policy, *settings) for name, policy in cells]
-        for cell, results in zip(cells, pool.map(run, work), strict=True):
-            rows[key := " | ".join(cell)] = results
-            print(key, *(f"{name} {x['collisions']}" for name, x in results.items()), sep=", ", flush=True)
-            if arguments.publish:
-                publish(published() | {key: published().get(key, {}) | results})
+    rows, settings = {}, (arguments.contenders, arguments.episodes, arguments.seed)
+    work = [(scenarios[name], policy, *settings) for name, policy in cells]
+    for cell, results in zip(cells, in_workers(run, work, arguments.workers), strict=True):
+        rows[key := " | ".join(cell)] = results
+        print(key, *(f"{name} {x['collisions']}" for name, x in results.items()), sep=", ", flush=True)
+        if arguments.publish:
+            publish(published() | {key: published().get(key, {}) | results})
     print("\n" + report(rows))
     every = [counts for row in rows.values() for counts in row.values()]
     raise SystemExit(any(x.get("certified_collision") or x.get("collided_after_escape") for x in every))

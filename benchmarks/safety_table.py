@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ccg_safe_gym.learning.scripted import SCRIPTED
-
 Counts = dict[str, Any]
 Rows = dict[str, dict[str, Counts]]
 """By ``scenario | policy``, and then by contender."""
@@ -21,11 +19,19 @@ CONTENDERS = {
     "no_detour": "certified, `detour: 0`",
     "certified": "certified",
 }
+POLICIES = ("goal", "random", "ram")
+INDOORS = ("office", "corridor", "maze", "fast_crowd")
+"""These built-in scenarios have a table of their own, without the paper's method."""
 EPISODES = 130
 STORE = Path(__file__).with_name("safety_counts.json")
 PAGE = Path(__file__).parent.parent / "docs" / "results.md"
 _LEVELS = ("escape", "step", "none")
 _MARKED = re.compile(r"(?<=<!-- safety table -->\n).*(?=<!-- end of safety table -->)", re.DOTALL)
+
+
+def scene_name(path: str) -> str:
+    """What a recording is called in a table."""
+    return Path(path).stem.removesuffix("_obsmat").removesuffix("_4col")
 
 
 def line(key: str, row: dict[str, Counts]) -> str:
@@ -87,7 +93,7 @@ def published() -> Rows:
 
 def publish(rows: Rows) -> None:
     """Store the counts, one contender on each line, and rewrite the page's table from them."""
-    keys = sorted(rows, key=lambda key: (key.split(" | ")[0], SCRIPTED.index(key.split(" | ")[1])))
+    keys = sorted(rows, key=lambda key: (key.split(" | ")[0], POLICIES.index(key.split(" | ")[1])))
     blocks = []
     for key in keys:
         entries = [f'  "{name}": {json.dumps(rows[key][name])}' for name in CONTENDERS if name in rows[key]]

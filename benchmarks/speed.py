@@ -13,6 +13,7 @@ import numpy as np
 
 import ccg_safe_gym as csg
 from benchmarks import barrier, cbfpy_filter
+from benchmarks.sites import sites
 from benchmarks.timing import compare, filter_times, stepping
 
 CLUTTER = [(name, policy) for name in ("clutter", "clutter_second_order") for policy in ("goal", "ram")]
@@ -158,7 +159,8 @@ def start_up(rounds: int) -> None:
 
 
 SECTIONS = {
-    f.__name__: f for f in (barriers, steps, batches, training, scaling, robots, memory, start_up, filters)
+    f.__name__: f
+    for f in (barriers, steps, batches, training, scaling, robots, sites, memory, start_up, filters)
 }
 
 

@@ -56,15 +56,16 @@ def filter_times(scenario: Any, policy: str, steps: int, **settings: Any) -> np.
     shield, act = csg.Shield(env.scenario, **settings), csg.scripted_policy(policy, env)
     limit, times = env.scenario.agent.input_limit, np.zeros(steps)
     observation, _ = env.reset(seed=0)
+    shield.reset(walls=env.walls)
     for k in range(steps):
         state = env.agent_state
         action = act(observation).astype(float) * limit
-        measurements = env.measurements
+        measurements, scan = env.measurements, env.scan
         start = time.perf_counter()
-        result = shield.filter(state, action, measurements)
+        result = shield.filter(state, action, measurements, scan=scan)
         times[k] = time.perf_counter() - start
         observation, _, terminated, truncated, _ = env.step(result.action / limit)
         if terminated or truncated:
             observation, _ = env.reset()
-            shield.reset()
+            shield.reset(walls=env.walls)
     return times

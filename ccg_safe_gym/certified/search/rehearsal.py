@@ -19,7 +19,7 @@ _ACTS = 9
 _BERTH, _BERTH_RATE = 0.22, 0.05
 """The clearance wanted from a likely position, in scales, and its growth in each second."""
 
-_WARY = 0.2
+_WARY = 0.45
 """More is wanted for each metre that a front covers while the agent gets going and stops again."""
 
 _HIT, _GRAZE = 2.5, 0.09
