@@ -2,8 +2,9 @@
 
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -15,11 +16,11 @@ from benchmarks.timing import compare, filter_times
 _CELL = 0.05
 
 
-def write_warehouse(folder: Path, bays: int) -> Path:
+def write_warehouse(folder: Path, bays: int, seed: int = 0) -> Path:
     """A map of this many equal bays of 10 by 20 m in a row, each with slanted racks and ragged edges."""
     y, x = np.mgrid[:400, :200]
     racks = ((x + y // 8) % 50 < 12) & (y % 100 > 35)
-    ragged = np.roll(racks, 1, axis=1) & (np.random.default_rng(0).random(racks.shape) < 0.5)
+    ragged = np.roll(racks, 1, axis=1) & (np.random.default_rng(seed).random(racks.shape) < 0.5)
     Image.fromarray(np.tile(np.where(racks | ragged, 0, 254).astype(np.uint8), bays)).save(
         folder / f"{bays}.png"
     )
@@ -31,33 +32,31 @@ def write_warehouse(folder: Path, bays: int) -> Path:
     return path
 
 
-def _report(name: str, build: Callable[[], object], rounds: int) -> None:
+def _time_builds(name: str, scenarios: Iterable[Any]) -> None:
+    """The first is left out, since it imports what the others need."""
     seconds = []
-    for _ in range(1 + rounds):
+    for scenario in scenarios:
         start = time.perf_counter()
-        build()
+        csg.Shield(scenario)
         seconds.append(time.perf_counter() - start)
-    print(f"| seconds {name} | {np.median(seconds[1:]):.3f} | | |", flush=True)
+    print(f"| seconds to build a shield for {name} | {np.median(seconds[1:]):.3f} | | |", flush=True)
 
 
 def sites(rounds: int) -> None:
     places = np.random.default_rng(0).uniform(5, 25, (300, 2)).tolist()
-    together, singly = (
-        {"body": {"ball": 0.075}, "at": places},
-        [{"body": {"ball": 0.075}, "start": p} for p in places],
-    )
-    for name, discs in (("under at", [together]), ("listed singly", singly)):
-        scenario = {"agent": JACKAL, "obstacles": discs}
-        _report(f"to build a shield for 300 discs {name}", lambda s=scenario: csg.Shield(s), rounds)
+    for name, discs in (
+        ("under at", [{"body": {"ball": 0.075}, "at": places}]),
+        ("listed singly", [{"body": {"ball": 0.075}, "start": place} for place in places]),
+    ):
+        _time_builds(f"300 discs {name}", [{"agent": JACKAL, "obstacles": discs}] * (1 + rounds))
     agent = JACKAL | {"start": [1.0, 19.2], "goal": [18.0, 4.2]}
     with tempfile.TemporaryDirectory() as folder:
-        maps = {
-            bays: {"agent": agent, "map": str(write_warehouse(Path(folder), bays))} for bays in (3, 25, 30)
-        }
-        _report(
-            "to load a map of two million cells and build its shield", lambda: csg.Shield(maps[25]), rounds
-        )
-        small, large = csg.load_scenario(maps[3]), csg.load_scenario(maps[30])
+
+        def warehouse(bays: int, seed: int = 0) -> dict[str, Any]:
+            return {"agent": agent, "map": write_warehouse(Path(folder), bays, seed)}
+
+        _time_builds("a map file of two million cells", (warehouse(25, k) for k in range(1 + rounds)))
+        small, large = csg.load_scenario(warehouse(3)), csg.load_scenario(warehouse(30))
     for policy in ("path", "ram"):
         more, less = (lambda s=s, p=policy: filter_times(s, p, 1000).mean() for s in (large, small))
         compare(f"Shield.filter, {policy}, a map beside a tenth of it", more, less, rounds)

@@ -54,7 +54,7 @@ def filter_times(scenario: Any, policy: str, steps: int, **settings: Any) -> np.
     """The seconds of each ``Shield.filter`` call in a closed loop."""
     env: Any = gym.make("CCGSafe/Navigate-v0", scenario=scenario).unwrapped
     shield, act = csg.Shield(env.scenario, **settings), csg.scripted_policy(policy, env)
-    limit, times = env.scenario.agent.input_limit, np.zeros(steps)
+    limit, times = shield.method.agent.input_limit, np.zeros(steps)
     observation, _ = env.reset(seed=0)
     shield.reset(walls=env.walls)
     for k in range(steps):

@@ -13,7 +13,7 @@ from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import Outcome
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs, twins
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site import NO_WALLS, Site
 from ccg_safe_gym.sets.ccg import CCG
@@ -51,8 +51,10 @@ class Method(ABC):
         self.outcomes = allocate(Outcome, count)
         self.plant_cuts = False
         self.unit = np.zeros(len(self.agent.input_limit))
-        for spec in obstacle_specs(scenario):
-            self.add_kind(spec)
+        specs = obstacle_specs(scenario)
+        self.estimator.reserve(len(specs))
+        for index, twin in enumerate(twins(specs, self.agent.dimension)):
+            self.add_kind(specs[index], twin if twin < index else None)
 
     def cover(self) -> CCG:
         """The part of the agent that is added to every obstacle's body."""
@@ -62,12 +64,14 @@ class Method(ABC):
         """Say that actions reach the plant as float32 multiples of ``unit``, and whether it cuts them."""
         self.unit, self.plant_cuts = unit, plant_cuts
 
-    def add_kind(self, spec: ObstacleSpec) -> int:
-        """Learn a kind of obstacle, and return its index."""
-        model = build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs)))
-        self.estimator.add_kind(
-            Bounds(model, self.cover(), self.scenario.dt, self.scenario.shield.horizon, self.scale)
-        )
+    def add_kind(self, spec: ObstacleSpec, twin: int | None = None) -> int:
+        """Learn a kind of obstacle, and return its index. ``twin`` is a kind that only stands elsewhere."""
+        if twin is not None and spec.start:
+            self.estimator.add_twin(twin, np.array(spec.start.center))
+        else:
+            model = build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs)))
+            horizon = self.scenario.shield.horizon
+            self.estimator.add_kind(Bounds(model, self.cover(), self.scenario.dt, horizon, self.scale))
         self.specs.append(spec)
         return len(self.specs) - 1
 

@@ -183,7 +183,7 @@ class CertifiedMethod(Method):
 
     def obstacle_speed(self, kind: int) -> float:
         """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
-        return radius_bound(self._velocities(kind))
+        return 0.0 if self.estimator.archive.kinds[kind].static else radius_bound(self._velocities(kind))
 
     def is_outpaced_by(self, kind: int) -> bool:
         """Whether the speed bound of a kind of obstacle reaches the agent's top speed in every direction."""

@@ -56,6 +56,23 @@ def fixed_obstacles(scenario: Scenario) -> dict[int, list[float]]:
     return {number: place for spec, first in entries for number, place in enumerate(spec.places or (), first)}
 
 
+def twins(specs: list[ObstacleSpec], dimension: int) -> list[int]:
+    """For each entry, the first that differs from it only in the point at which it is known to stand.
+
+    Hundreds of equal pillars are then checked and bounded once.
+    """
+    firsts: dict[str, int] = {}
+    found = list(range(len(specs)))
+    for k, spec in enumerate(specs):
+        fixed = spec.model == "static" and not (spec.sensor or spec.within)
+        fixed &= not (
+            spec.body.ccg or spec.body.sum or spec.body.intersection
+        )  # Their text may say too little.
+        if fixed and spec.start and spec.start.is_point and spec.start.dimension == dimension:
+            found[k] = firsts.setdefault(repr([dict(spec, start=None), spec.start.angle]), k)
+    return found
+
+
 def person_spec(crowd: CrowdSpec) -> ObstacleSpec:
     """What the shield assumes of each recorded person."""
     sensor = SensorSpec(noise=crowd.noise, range=crowd.range)

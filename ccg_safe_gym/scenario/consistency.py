@@ -5,7 +5,7 @@ import numpy as np
 from ccg_safe_gym.errors import ScenarioError, SetError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, build_set, person_spec
+from ccg_safe_gym.scenario.build import build_obstacle, build_set, person_spec, twins
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, MAX_OBSTACLES, ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site_checks import check_confinement, check_site
@@ -38,9 +38,10 @@ def check_scenario(scenario: Scenario) -> None:
     if total * scenario.shield.horizon > MAX_WINDOW_SAMPLES:
         reason = f"times {total} obstacles is over the limit of {MAX_WINDOW_SAMPLES}"
         raise ScenarioError(reason, ("shield", "horizon"))
-    for index, spec in enumerate(scenario.obstacles):
-        check_obstacle(spec, scenario.dt, agent.dimension, ("obstacles", index))
-        _check_start(scenario, agent, index)
+    for index, twin in enumerate(originals := twins(scenario.obstacles, agent.dimension)):
+        if twin == index:
+            check_obstacle(scenario.obstacles[index], scenario.dt, agent.dimension, ("obstacles", index))
+    _check_start(scenario, agent, originals)
     check_site(scenario, agent)
     if scenario.crowd:
         if agent.dimension != 2:
@@ -96,23 +97,29 @@ def _check_set(shape: CCG, field: Field) -> None:
         raise ScenarioError(str(error), field) from None
 
 
-def _check_start(scenario: Scenario, agent: AgentModel, index: int) -> None:
+def _check_start(scenario: Scenario, agent: AgentModel, originals: list[int]) -> None:
     """Refuse a fixed start inside a fixed obstacle. Drawn ones are tried when an episode starts."""
-    spec = scenario.obstacles[index]
-    model = build_obstacle(spec, agent.dimension)
-    if scenario.agent.start is None or model.X0 is None or not spec.tracked or spec.body.polygon:
-        return
-    start = build_set(scenario.agent.start, agent.dimension, ())
-    position = model.E @ model.X0
-    body = agent.body
-    if start.G.any() or position.G.any():
+    start, body = build_set(scenario.agent.start, agent.dimension, ()), agent.body
+    if scenario.agent.start is None or start.G.any():
         return
     if agent.has_heading:
         if scenario.agent.heading is None:
             return
         cos, sin = np.cos(scenario.agent.heading), np.sin(scenario.agent.heading)
         body = np.array([[cos, -sin], [sin, cos]]) @ body
-    enlarged, offset = model.body + (-body), start.c - position.c
-    if np.linalg.norm(offset) <= radius_bound(enlarged) and enlarged.contains(offset):
-        reason = f"the agent's start {start.c.tolist()} is inside this obstacle, or its body touches it"
-        raise ScenarioError(reason, ("obstacles", index, "start"))
+    enlarged: dict[int, tuple[CCG, float]] = {}
+    for index, (spec, twin) in enumerate(zip(scenario.obstacles, originals, strict=True)):
+        if spec.start is None or not spec.tracked or spec.body.polygon:
+            continue
+        place = np.array(spec.start.center)
+        if twin == index:
+            model = build_obstacle(spec, agent.dimension)
+            assert model.X0 is not None
+            if (model.E @ model.X0.G).any():
+                continue
+            place, both = model.E @ model.X0.c, model.body + (-body)
+            enlarged[index] = both, radius_bound(both)
+        (both, reach), offset = enlarged[twin], start.c - place
+        if np.linalg.norm(offset) <= reach and both.contains(offset):
+            reason = f"the agent's start {start.c.tolist()} is inside this obstacle, or its body touches it"
+            raise ScenarioError(reason, ("obstacles", index, "start"))

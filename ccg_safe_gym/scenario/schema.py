@@ -150,8 +150,8 @@ class ObstacleSpec(Section):
     @property
     def places(self) -> list[list[float]] | None:
         """Where it stands, if it is part of the static world: given by ``at``, or a polygon at a point."""
-        known = self.model == "static" and self.sensor is None and self.start and self.start.is_point
-        if self.at is None and self.body.polygon and known and self.start and self.start.center:
+        known = self.at is None and self.body.polygon and self.model == "static" and self.sensor is None
+        if known and self.start and self.start.is_point and self.start.center:
             return [self.start.center] * self.count
         return self.at
 

@@ -281,3 +281,22 @@ def test_pictures_show_the_walls_the_scan_and_the_stop():
     frame = env.render()[:400].astype(int)
     for colour in (drawing.WALL, drawing.SCAN, drawing.ESCAPE):
         assert (np.abs(frame - list(bytes.fromhex(colour[1:]))).max(axis=2) < 12).sum() > 8
+
+
+@pytest.mark.parametrize("method", ["certified", "paper"])
+def test_equal_pillars_listed_singly_act_as_if_each_were_bounded_alone(method):
+    places = np.random.default_rng(0).uniform([1, -1], [4, 1], (8, 2)).tolist()
+    agent = {"dynamics": "single_integrator", "body": {"ball": 0.1}, "input_limit": 1.0, "start": [0, 0]}
+    shields = [
+        csg.Shield({"agent": agent, "obstacles": [{"body": body, "start": p} for p in places]}, method)
+        for body in ({"box": [0.1, 0.2]}, csg.CCG.box([0.1, 0.2]))  # A CCG object is never shared.
+    ]
+    state, changed = np.zeros(2), 0
+    for _ in range(40):
+        shared, alone = (shield.filter(state, [1.0, 0.0]) for shield in shields)
+        assert np.array_equal(shared.action, alone.action) and shared.barrier == alone.barrier
+        state, changed = state + 0.1 * shared.action, changed + shared.intervened
+    assert changed and np.allclose(shields[0].estimate(5).support([1, 0]), places[5][0], atol=1e-4)
+    pillars = [{"body": {"ball": 0.2}, "start": [x, 0]} for x in (2, 1, 0.25)]
+    with pytest.raises(csg.ScenarioError, match=r"obstacles\[2\].*inside"):
+        csg.load_scenario({"agent": agent, "obstacles": pillars})

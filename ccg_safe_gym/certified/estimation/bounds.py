@@ -3,6 +3,7 @@
 They follow from the model by arithmetic and support functions alone, so the verifier derives them too.
 """
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -93,6 +94,13 @@ class Bounds:
             if model.X0 is not None:
                 self.first_box = self._earlier(self.first_box, _box_around(since, support))
 
+    def standing_at(self, place: Array) -> "Bounds":
+        """Those of an equal obstacle at another point, if this one is static and known exactly."""
+        moved = copy(self)
+        moved.model = replace(self.model, X0=CCG.point(place))
+        moved.first_box = _widened(np.array([place, place]))
+        return moved
+
     def _earlier(self, box: Array, added: Array) -> Array:
         """The box, one latency before it was ``box``, around ``Phi(-latency) (x - what the input added)``."""
         model, n = self.model, len(self.model.E)
@@ -106,6 +114,9 @@ class Bounds:
 
 
 def _box_around(shape: CCG, support: Support) -> Array:
-    """The bounding box, widened for the rounding of its ends, which may cancel to zero."""
-    box = np.array(bounding_box(shape, support))
+    return _widened(np.array(bounding_box(shape, support)))
+
+
+def _widened(box: Array) -> Array:
+    """A box, widened for the rounding of its ends, which may cancel to zero."""
     return box + ROUNDING * np.outer([-1.0, 1.0], np.abs(box).max(axis=0))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym._compiled.records import allocate, grown
@@ -49,11 +49,23 @@ class Estimator:
         self.archive = self.archive._replace(sets=self._table.numbers)
         return offset
 
+    def reserve(self, kinds: int) -> None:
+        """Make room for this many kinds in all, which must then be added."""
+        self.archive = self.archive._replace(kinds=grown(self.archive.kinds, (kinds,)))
+
     def add_kind(self, bounds: Bounds) -> None:
         """Learn a kind of obstacle. Call :meth:`set_slots` before using it."""
-        kinds = grown(self.archive.kinds, (len(self.bounds) + 1,))
-        write_kind(kinds[-1], bounds, self._table)
-        self.archive = self.archive._replace(sets=self._table.numbers, kinds=kinds)
+        self.reserve(max(len(self.bounds) + 1, len(self.archive.kinds)))
+        write_kind(self.archive.kinds[len(self.bounds)], bounds, self._table)
+        self.archive = self.archive._replace(sets=self._table.numbers)
+        self.bounds.append(bounds)
+
+    def add_twin(self, twin: int, place: Array) -> None:
+        """Learn, in reserved room, a kind that is an exactly known static one at another point."""
+        kinds, bounds, new = self.archive.kinds, self.bounds[twin].standing_at(place), len(self.bounds)
+        kinds[new] = kinds[twin]
+        put(kinds[new].first_box, bounds.first_box)
+        put(kinds[new].start_box, [place, place])
         self.bounds.append(bounds)
 
     def set_slots(self, slot_kinds: Array) -> None:
