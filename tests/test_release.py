@@ -47,13 +47,13 @@ PARAMETERS = {
     "SafetyShield": "env method scenario sense action_scale settings",
     "Scenario.to_dict": "self",
     "Shield": "scenario method settings",
-    "Shield.reset": "self",
-    "Shield.filter": "self state action measurements",
+    "Shield.reset": "self walls",
+    "Shield.filter": "self state action measurements scan",
     "Shield.estimate": "self obstacle_id",
     "Shield.add_obstacle": "self spec",
     "Shield.remove_obstacle": "self obstacle_id",
     "ShieldResult": "action intervened barrier guarantee certificate infeasible solver_failed empty_estimate "
-    "model_mismatch",
+    "model_mismatch stops_in_time",
     "Verifier.reset": "self",
     "Verifier.check": "self certificate",
     "ViolationLog": "env path interventions",
@@ -67,18 +67,19 @@ PARAMETERS = {
 ERRORS = {"CCGSafeError", "CertificateError", "InputError", "ScenarioError", "SetError"}
 FLAGS = {
     "demo": "steps episodes out",
-    "train": "scenario algo shield steps seed out resume recipe correction-penalty lookahead tracks fps",
+    "train": "scenario algo shield steps seed out resume recipe correction-penalty lookahead tracks fps "
+    "map promise",
     "evaluate": "scenario policy shield episodes seed stochastic json csv out report certificates "
-    "log-interventions lookahead tracks fps",
-    "render": "scenario policy shield seed out log line paper tracks fps",
-    "check": "tracks fps schema resolved",
+    "log-interventions lookahead tracks fps map promise",
+    "render": "scenario policy shield seed out log line paper tracks fps map",
+    "check": "map tracks fps schema resolved",
     "verify": "",
     "sweep": "out workers ray json",
 }
 INFO = "cost collision is_success clearance episode_steps episode_return episode_cost episode_clearance"
 SHIELD_INFO = (
     "intervened correction proposed_action applied_action barrier certified guarantee infeasible "
-    "solver_failed empty_estimate model_mismatch episode_interventions episode_uncertified_steps"
+    "solver_failed empty_estimate model_mismatch stops_in_time episode_interventions episode_uncertified_steps"
 )
 
 
@@ -145,6 +146,13 @@ def test_a_stored_log_replays_and_stored_certificates_hold(cli):
     )
     status, output, _ = cli("verify", FIXTURES / "certificates.jsonl")
     assert status == 0 and "All 20 steps hold" in output
+
+
+def test_a_stored_map_and_stored_stops_and_scans_hold(cli):
+    stored = FIXTURES.parent / "v2"
+    assert csg.load_scenario(stored / "indoors.json").map.width == 40
+    status, output, _ = cli("verify", stored / "certificates_indoors.jsonl")
+    assert status == 0 and "All 25 steps hold" in output
 
 
 @pytest.mark.parametrize(
