@@ -79,7 +79,8 @@ FLAGS = {
 INFO = "cost collision is_success clearance episode_steps episode_return episode_cost episode_clearance"
 SHIELD_INFO = (
     "intervened correction proposed_action applied_action barrier certified guarantee infeasible "
-    "solver_failed empty_estimate model_mismatch stops_in_time episode_interventions episode_uncertified_steps"
+    "solver_failed empty_estimate model_mismatch stops_in_time episode_interventions "
+    "episode_uncertified_steps"
 )
 
 

@@ -137,7 +137,7 @@ class CertifiedMethod(Method):
             foreseen.expects(m, self.agent, scenario.dt) for m in models
         ]
         self.rim = Rim.of([*models[:declared], *(models[kind] for kind in used)], self.agent, scenario.dt)
-        robot.static_rim, robot.moving_rim, robot.rim_speed = self.rim
+        robot.static_rim, robot.moving_rim, robot.rim_speed, robot.rim_lag = self.rim
         planar = bool(scenario.has_site or self.scanner or len(self.batch.sites[0]) > HEADER)
         robot.has_surroundings = planar or self.rim != Rim()
         if planar and not robot.corner_count:
@@ -179,7 +179,8 @@ class CertifiedMethod(Method):
     def look(self, rows: Array, states: Array, scans: Array) -> None:
         if self.scanner:
             self._scans[:] = scans
-            run_rows(take_scans, rows, states, self._scans, self._lidars, self._memories, self.batch.stars)
+            outputs = self.batch.stars, self.batch.agents["ledger"]["touching"]
+            run_rows(take_scans, rows, states, self._scans, self._lidars, self._memories, *outputs)
 
     def obstacle_speed(self, kind: int) -> float:
         """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""

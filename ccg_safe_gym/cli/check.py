@@ -40,5 +40,5 @@ def check(
     try:
         lines = describe(loaded)
     except ScenarioError as error:
-        raise located(error, scenario_document(source)) from None
+        raise (located(error, scenario_document(source)) if isinstance(source, str) else error) from None
     print(json.dumps(loaded.to_dict(), indent=1) if resolved else printable("\n".join(lines)))

@@ -12,11 +12,13 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.report.table import printable
+from ccg_safe_gym.scenario.load import load_scenario
+from ccg_safe_gym.scenario.schema import Scenario
 
 ScenarioOption = Annotated[
     str | None,
     typer.Option(
-        help="A built-in name or a file. Default: the run's, else first_order, or office for a --map."
+        help="A built-in name or a file. Default: the run's, else first_order, or a robot on the --map."
     ),
 ]
 PolicyOption = Annotated[str, typer.Option(help="A run folder, an SB3 zip, or goal, path, random or ram.")]
@@ -38,9 +40,9 @@ PromiseOption = Annotated[
 SeedOption = Annotated[int, typer.Option(min=0, help="The first seed.")]
 
 
-def default_scenario(map: Path | None) -> str:
-    """The built-in scenario for a command that names none."""
-    return "office" if map else "first_order"
+def default_scenario(map: Path | None) -> Scenario | str:
+    """The scenario for a command that names none. A map gets the robot of ``office``, and more time."""
+    return load_scenario("office", name=map.stem, obstacles=[], max_steps=1500) if map else "first_order"
 
 
 def note(text: str) -> None:

@@ -1,6 +1,7 @@
 """The ``ccg-gym`` command."""
 
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -43,7 +44,9 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 2 for bad input, and with 1 for a certificate or a job that fails."""
     try:
-        app(arguments, prog_name="ccg-gym")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            app(arguments, prog_name="ccg-gym")
     except (CCGSafeError, OSError) as error:
         note(f"error: {error}")
         sys.exit(1 if isinstance(error, CertificateError) else 2)

@@ -1,6 +1,7 @@
 """A batch of navigation episodes: the one implementation behind the single and the vector env."""
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ccg_safe_gym._compiled.records import Record, Records, allocate
 from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.certified.robots.resting import Rest
+from ccg_safe_gym.certified.robots.scanner import Scanner
 from ccg_safe_gym.envs.observation import (
     Layout,
     Lens,
@@ -175,6 +177,15 @@ class Episodes:
                 name = f"obstacles[{kind}]" if kind < len(self.scenario.obstacles) else "the crowd"
                 reason = f"does not bound the speed of {name}, which the shield sees only by the lidar"
                 raise ScenarioError(reason, ("lidar", "obstacle_speed"))
+        thinnest = Scanner.of(self.scenario.lidar, self.worlds.agent, self.scenario.dt).thinnest
+        for k, wall in enumerate(self.scenario.walls):
+            if wall.thickness < thinnest and wall.points[0] != wall.points[-1]:
+                warnings.warn(
+                    f"walls[{k}] is thinner than lidar.thinnest, {thinnest:.3g} m, so its end can hide "
+                    "between two beams and be hit; give it a thickness",
+                    stacklevel=2,
+                )
+                break
         return self.worlds.slot_kinds[:0]
 
     def begin(self, method: Method, row: int) -> None:

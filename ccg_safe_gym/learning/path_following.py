@@ -27,10 +27,12 @@ class Bearing(NamedTuple):
     Attributes:
         aim: From the place to the point to head for.
         sight: How far along the way a straight line reaches; infinite if that is to the goal.
+        cramped: Whether there is no room to turn round.
     """
 
     aim: Array
     sight: Array
+    cramped: Array
 
 
 @kernel
@@ -47,13 +49,14 @@ def _is_in_sight(grid: Grid, clearance: Array, place: complex, point: complex, l
 def _look_along(
     grids: Records[Grid], field: Array, clearance: Array, places: Array, lengths: Array, out: Array
 ) -> None:
-    """From ``places[0]`` towards the goal ``places[1]``, write the aim and the sight.
+    """From ``places[0]`` towards the goal ``places[1]``, write the aim, the sight and the clearance.
 
     ``lengths`` has the nearest and the furthest aim, how far to look, and the goal's radius.
     """
     grid, place, goal = grids[0], complex(places[0, 0], places[0, 1]), complex(places[1, 0], places[1, 1])
     point, aim, sight = place, goal, 0.0
     stride, least = max(lengths[2] / _STEPS, grid.cell), value_at(grid, clearance, place.real, place.imag)
+    out[3] = least
     for step in range(1, _STEPS + 1):
         before, point = point, step_down(grid, field, point, stride)
         arrived = abs(point - goal) <= max(lengths[3], 2 * stride) or point == before
@@ -85,7 +88,7 @@ class PathFinder:
 
     def bearings(self, places: Array, reach: Array, horizon: float) -> Bearing:
         """The way from each place, aiming up to its ``reach`` ahead and looking up to ``horizon``."""
-        episodes, out = self._episodes, np.zeros((len(places), 3))
+        episodes, out = self._episodes, np.zeros((len(places), 4))
         ends = np.stack([places, episodes.worlds.records["goal"][:, :2]], axis=1)
         lengths = np.tile(
             [0.25 * self._scale, 0.0, horizon, episodes.scenario.agent.goal_radius], (len(out), 1)
@@ -93,7 +96,7 @@ class PathFinder:
         lengths[:, 1], grids = reach, episodes.worlds.grounds.surveyor.grids
         for row in np.flatnonzero(episodes.resets).tolist():
             _look_along(grids, *self._plan(row), ends[row], lengths[row], out[row])
-        return Bearing(out[:, :2], out[:, 2])
+        return Bearing(out[:, :2], out[:, 2], out[:, 3] < episodes.worlds.grounds.surveyor.outer)
 
     def _plan(self, row: int) -> tuple[Array, Array]:
         episodes = self._episodes

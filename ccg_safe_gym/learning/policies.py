@@ -30,7 +30,7 @@ class Policy:
             require("train")
             self.run = Run(name) if Path(name).is_dir() else None
 
-    def scenario(self, default: str = "first_order") -> Scenario | str:
+    def scenario(self, default: Scenario | str = "first_order") -> Scenario | str:
         """The scenario to use when none is given."""
         return self.run.scenario() if self.run else default
 

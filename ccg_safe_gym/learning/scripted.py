@@ -25,6 +25,8 @@ _AIM, _PREVIEW = 0.35, 0.3
 _BRAKING, _ARRIVAL = 1.0, 0.5
 _LINED_UP = 0.9
 """With a larger error of its heading, in radians, a differential drive turns on the spot."""
+_BEHIND = 2.2
+"""With one larger than this it backs, if it has no room to turn."""
 
 
 class ScriptedPolicy:
@@ -88,13 +90,13 @@ class ScriptedPolicy:
         agent, states = worlds.agent, worlds.reported
         velocity = states[:, 2:] if states.shape[1] == 4 else np.zeros((len(states), 2))
         reach = self._scale * _AIM + np.linalg.norm(velocity, axis=1) * _PREVIEW
-        aim, sight = finder.bearings(states[:, :2] + self._lag * velocity, reach, self._horizon)
+        aim, sight, _ = finder.bearings(states[:, :2] + self._lag * velocity, reach, self._horizon)
         return (
             aim * (self._pace(sight) / (np.linalg.norm(aim, axis=1) + 1e-12 * agent.input_limit[0]))[:, None]
         )
 
     def _pursue(self, finder: PathFinder) -> Array:
-        """A differential drive's commands: pure pursuit, which turns on the spot where it must."""
+        """A differential drive's commands: pure pursuit, which turns on the spot or backs where it must."""
         agent, (x, y, heading, speed, turn_rate) = (
             self._episodes.worlds.agent,
             self._episodes.worlds.reported.T,
@@ -103,12 +105,16 @@ class ScriptedPolicy:
         places = np.column_stack(
             [x + self._lag * speed * np.cos(heading), y + self._lag * speed * np.sin(heading)]
         )
-        aim, sight = finder.bearings(places, self._scale * _AIM + np.abs(speed) * _PREVIEW, self._horizon)
+        reach = self._scale * _AIM + np.abs(speed) * _PREVIEW
+        aim, sight, cramped = finder.bearings(places, reach, self._horizon)
         error = (np.arctan2(aim[:, 1], aim[:, 0]) - heading + np.pi) % (2 * np.pi) - np.pi
+        backing = cramped & (np.abs(error) > _BEHIND) & (agent.inputs.lower[0] < 0)
+        error -= backing * np.copysign(np.pi, error)
         curvature, most = 2 * np.sin(error) / (np.linalg.norm(aim, axis=1) + 1e-12), agent.input_limit[1]
         pace = np.minimum(self._pace(sight), 0.8 * most / (np.abs(curvature) + 1e-12))
         pace *= np.clip(_LINED_UP - np.abs(error), 0.0, _LINED_UP / 2) / (_LINED_UP / 2)
         turning = pace * curvature + min(HEADING_GAIN, 0.5 / self._lag) * error * (1 - pace / self._top)
+        pace = np.where(backing, np.maximum(-pace, agent.inputs.lower[0]), pace)
         return np.column_stack([pace, np.clip(turning, agent.inputs.lower[1], agent.inputs.upper[1])])
 
     def _tracking(self, velocity: Array) -> Array:

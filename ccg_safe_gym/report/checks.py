@@ -12,11 +12,13 @@ from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.drawing import circle
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.envs.shielded import SafetyShield
+from ccg_safe_gym.models.dynamics import Unicycle
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.readers.maps import blocked_cells
 from ccg_safe_gym.scenario.readers.recording import Recording, crowd_recording
 from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
 from ccg_safe_gym.scenario.site_schema import MapSpec
+from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sets.outlines import turned
 
 _MEANINGS = {
@@ -63,6 +65,11 @@ def describe(scenario: Scenario) -> list[str]:
         got = ", ".join(f"{levels[name]} {name}" for name in reversed(GUARANTEES) if levels[name])
         stopping = sum(info["stops_in_time"] for info in starts)
         lines.append(f"The first steps of {len(starts)} starts get: {got}; {stopping} stop in time.")
+    if isinstance(method.agent.dynamics, Unicycle) and method.robot.has_surroundings:
+        lines.append(
+            f"To the shield a unicycle is a disc {2 * radius_bound(method.cover()):.3g} m wide, which "
+            "needs that room, also at the start. A differential_drive is taken with its true footprint."
+        )
     return lines + _describe_unseen(method) + _describe_costs(method)
 
 
@@ -108,9 +115,15 @@ def _describe_unseen(method: CertifiedMethod) -> list[str]:
         lines.append(
             f"Assumed: what only the lidar sees is at least {scanner.thinnest:.3g} m wide, and {motion}."
         )
+        body = "its disc" if isinstance(method.agent.dynamics, Unicycle) else "the body"
+        body = f"the hull of {body} and the sensor" if scanner.mount.any() else body
         lines.append(
-            f"Assumed: at the start, nothing unseen is within {scanner.start_clearance:.3g} m of the body."
+            f"Assumed: at the start, nothing unseen is within {scanner.start_clearance:.3g} m of {body}."
         )
+        if scanner.blind and not method.agent.has_heading:
+            lines.append(
+                "This agent cannot turn its lidar, so it never goes where only the blind wedge faces."
+            )
     if (room := min(rim.static, rim.moving)) < math.inf:
         lines.append(
             f"Range: it leaves {room:.3g} m to stop in, less {rim.speed:.3g} m for each second that takes."

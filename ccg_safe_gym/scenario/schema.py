@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from ccg_safe_gym.models.dynamics import Dynamics
@@ -146,6 +146,13 @@ class ObstacleSpec(Section):
     """Simulator only: how the input is chosen within its bound."""
     route: Annotated[Matrix, Field(min_length=2)] | None = None
     """Simulator only: the places that a patrol visits in turn, and then again."""
+
+    @field_validator("at", "route", mode="before")
+    @classmethod
+    def _is_a_list_of_places(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and value and isinstance(value[0], int | float):
+            raise ValueError("is a list of places, so it is written [[x, y], ...]")
+        return value
 
     @property
     def places(self) -> list[list[float]] | None:

@@ -9,6 +9,7 @@ from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.readers.maps import blocked_cells
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site_schema import MapSpec
+from ccg_safe_gym.sets.measures import rough_size
 
 _FURTHEST = 1e9
 
@@ -34,6 +35,8 @@ def check_site(scenario: Scenario, agent: AgentModel) -> None:
             raise ScenarioError(reason, ("obstacles", k, "sensor", "range"))
     if scenario.shield.uses == "scan" and not scenario.lidar:
         raise ScenarioError("scan needs a lidar section", ("shield", "uses"))
+    if scenario.lidar and scenario.lidar.range <= rough_size(agent.body):
+        raise ScenarioError("does not reach beyond the agent's body", ("lidar", "range"))
     if scenario.crowd and scenario.layout:
         raise ScenarioError("cannot be drawn around a recorded crowd; give its walls", ("layout",))
 

@@ -25,6 +25,8 @@ class WallSpec(Section):
             return value
         if len(value) and not isinstance(value[0], list | tuple | np.ndarray):
             raise ValueError("a wall is a list of points, so walls is written [[[x, y], [x, y]], ...]")
+        if len(value) < 2:
+            raise ValueError("a wall needs at least two points")
         return {"points": value}
 
     @classmethod
@@ -81,7 +83,7 @@ class LidarSpec(Section):
     thinnest: Positive | None = None
     """The least width of whatever only the lidar sees. `check` prints the default."""
     start_clearance: Size | None = None
-    """Nothing unseen is this near the body at the first scan. `check` prints the default."""
+    """At the first scan nothing unseen is this near the hull of body and sensor. `check` has the default."""
     distribution: Literal["uniform", "boundary"] = "uniform"
     """Simulator only: where in its bound the error is drawn."""
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0

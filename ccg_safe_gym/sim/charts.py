@@ -7,6 +7,8 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.dynamics import Unicycle
+from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sets.outlines import outline_of
 from ccg_safe_gym.sim.routes import Grid, march, measure_clearance
 
@@ -23,6 +25,7 @@ class Surveyor:
 
     Attributes:
         outer: The clearance at which the agent is free at every heading.
+        needed: That of the narrowest passage that a shield lets it through. A unicycle is a disc to it.
     """
 
     def __init__(self, agent: AgentModel, dt: float, box: Array) -> None:
@@ -30,10 +33,14 @@ class Surveyor:
         angles = np.arange(180) * np.pi / 180
         widths = np.ptp(corners @ [np.cos(angles), np.sin(angles)], axis=0)
         self.outer = float(np.hypot(*corners.T).max() + radius)
+        narrowest = self.needed = widths.min() / 2 + radius
+        if isinstance(agent.dynamics, Unicycle):
+            self.needed = radius_bound(agent.cover())
+            self.outer = self.needed + agent.dynamics.offset / 2
         self.roomy = self.outer + _ELBOW_ROOM * scale
         self.grids = allocate(Grid, 1)
         grid = self.grids[0]
-        grid.narrowest, grid.comfortable = widths.min() / 2 + radius, self.roomy + _COMFORT * scale
+        grid.narrowest, grid.comfortable = narrowest, self.roomy + _COMFORT * scale
         low, high = box[:2] - 2 * grid.comfortable, box[2:] + 2 * grid.comfortable
         finest, coarsest = np.sqrt((high - low).prod() / np.array([_MOST_CELLS, _FEWEST_CELLS]))
         grid.cell = np.clip(max(grid.narrowest / 3, 0.02 * scale), finest, coarsest)
@@ -106,7 +113,7 @@ class Chart:
         key = (*goal[:2].tolist(), radius, with_clearance)
         if self._last is None or self._last[0] != key:
             grid, field = self._grid, np.empty_like(self.clearance)
-            lacking = (grid.comfortable - self.clearance) / (grid.comfortable - grid.narrowest)
+            lacking = (grid.comfortable - self.clearance) / (grid.comfortable - self.surveyor.needed)
             slowness = (1 + with_clearance * _WALL_PRICE * lacking**3).astype(np.float32)
             march(
                 self.surveyor.grids,

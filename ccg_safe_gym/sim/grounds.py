@@ -1,10 +1,14 @@
 """The static world of each of a batch of worlds, and the starts and goals that it allows."""
 
+import math
+import warnings
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.build import build_set
@@ -13,10 +17,16 @@ from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.site import NO_WALLS, Site, body_parts
 from ccg_safe_gym.sets.measures import bounding_box
 from ccg_safe_gym.sets.pieces import NOBODY, Pieces, index_of, placed
+from ccg_safe_gym.sets.planar import cast_ray
 from ccg_safe_gym.sim.charts import Chart, Surveyor
 
 _LEAST_JOURNEY = 0.3
 """A start and a goal drawn from the free space are this share of its extent apart, if they can be."""
+
+
+@entry
+def _free_length(site: Array, x: float, y: float, along_x: float, along_y: float, most: float) -> float:
+    return cast_ray(site, x, y, along_x, along_y, most)
 
 
 class Grounds:
@@ -33,7 +43,18 @@ class Grounds:
         if layout := scenario.layout:
             most = 4 + int(np.ceil(np.array(layout.size) / (layout.passage + layout.thickness)).prod())
             self.sites = np.zeros((count, len(self.site.index(np.zeros((most, 5))))))
+        self._check_routes()
         self._charts: list[Chart | None] = [None] * len(self.sites)
+
+    def _check_routes(self) -> None:
+        for k, spec in enumerate(self._scenario.obstacles if self._scenario.has_site else ()):
+            for (x, y), (to_x, to_y) in pairwise([*spec.route, spec.route[0]] if spec.route else ()):
+                if length := math.hypot(to_x - x, to_y - y):
+                    way = (to_x - x) / length, (to_y - y) / length
+                    if _free_length(self.site.index(), x, y, *way, length) < length:
+                        reason = f"meets a wall between {[x, y]} and {[to_x, to_y]}, where it may get stuck"
+                        warnings.warn(f"the route of obstacles[{k}] {reason}", stacklevel=2)
+                        break
 
     def seed(self, row: int, seed: int) -> None:
         """Draw the layout of one world's episode, if the scenario has one."""
@@ -56,10 +77,10 @@ class Grounds:
         scenario, boxes = self._scenario, [self.extent]
         for spec in (scenario.agent.start, scenario.agent.goal):
             boxes += [np.concatenate(bounding_box(build_set(spec, 2, ())))] if spec else []
-        for entry in scenario.obstacles:
-            if entry.tracked and entry.model == "static" and entry.start:
+        for listed in scenario.obstacles:
+            if listed.tracked and listed.model == "static" and listed.start:
                 boxes.append(
-                    np.concatenate(bounding_box(entry.start.build(2) + entry.body.build(2, hull=True)))
+                    np.concatenate(bounding_box(listed.start.build(2) + listed.body.build(2, hull=True)))
                 )
         return Surveyor(self._agent, scenario.dt, _around(np.array(boxes)))
 

@@ -176,13 +176,19 @@ def test_what_stands_beside_a_resting_agent_does_not_hold_it_for_ever():
     person = {**WALKER, "input": {"ball": 3.0}, "sensor": {}}
     shield, state = csg.Shield({"agent": FIRST, "obstacles": [person], "shield": {"detour": 0}}), np.zeros(2)
     filtered, speeds = checked(shield), []
-    for distance in (1.2, 0.91):  # It has made its promise by the time that the person is upon it.
-        state = state + 0.1 * filtered(state, [0, 0], {0: [distance, 0]}).action
+    place = np.array([1.2, 0.0])
+    while (
+        gap := np.linalg.norm(place - state) - 0.6
+    ) > 0.021:  # The promise is made before they are upon it.
+        state = state + 0.1 * filtered(state, [0, 0], {0: place}).action
+        gap = np.linalg.norm(place - state) - 0.6
+        place = place + min(gap - 0.02, 0.29) * (state - place) / (gap + 0.6)
+    away = 1.5 * (state - place) / (gap + 0.6)
     for _ in range(40):
-        result = filtered(state, [-1.5, 0], {0: [0.62, 0]})
+        result = filtered(state, away, {0: place})
         assert result.stops_in_time
         state, speeds = state + 0.1 * result.action, [*speeds, np.linalg.norm(result.action)]
-    assert 0 < speeds[0] < 0.1 and state[0] < -2
+    assert 0 < speeds[0] < 0.1 and np.linalg.norm(state - place) > 2.5
 
 
 def test_within_gives_an_endless_escape_back():

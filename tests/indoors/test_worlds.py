@@ -285,7 +285,7 @@ def test_pictures_show_the_walls_the_scan_and_the_stop():
 
 @pytest.mark.parametrize("method", ["certified", "paper"])
 def test_equal_pillars_listed_singly_act_as_if_each_were_bounded_alone(method):
-    places = np.random.default_rng(0).uniform([1, -1], [4, 1], (8, 2)).tolist()
+    places = np.random.default_rng(0).uniform([1, -0.4], [4, 0.4], (8, 2)).tolist()
     agent = {"dynamics": "single_integrator", "body": {"ball": 0.1}, "input_limit": 1.0, "start": [0, 0]}
     shields = [
         csg.Shield({"agent": agent, "obstacles": [{"body": body, "start": p} for p in places]}, method)

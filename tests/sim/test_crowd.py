@@ -46,7 +46,7 @@ def test_every_collision_is_attributed(tmp_path):
     records = [record for _, record in read_log(tmp_path / "log.jsonl")]
     causes = [record["cause"] for record in records if record["event"] == "collision"]
     assert len(causes) == result.episodes["collision"].sum() and "broken_bound" in causes
-    assert set(causes) <= {"broken_bound", "appeared_too_close", "no_certifiable_action"}
+    assert set(causes) <= {"broken_bound", "appeared_too_close", "no_certifiable_action", "hit_at_rest"}
     assert any(record["event"] == "broken_assumption" for record in records)
 
 

@@ -19,6 +19,7 @@ class Ledger(Record):
     closed_world: bool  # No obstacle is expected to appear. The owner of the ledger declares it.
     unsighted: bool  # Something may be where the shield cannot know of it. The owner declares that too.
     restless: bool  # And that the agent cannot be held below its declared rest speed.
+    touching: bool  # The scan leaves no free space on some side of the sensor.
     certified: bool  # The last step was.
     stopping: bool  # The last step was proved to stop in time.
     has_stopped: bool  # A stop has been kept in this episode.
@@ -28,6 +29,7 @@ class Ledger(Record):
     unsure_of_queue: bool  # The plant may cut an input on its way, which was chosen for another state.
     reproved_queue: bool  # The last step proved the inputs on their way, which no step before it had.
     steps: int  # Of this episode so far.
+    rim_from: int  # The first step at which the agent has kept to its top speed for as long as the rim needs.
     queue_segments: int
     predictions: int  # For how many intervals `long_expected` has been carried; zero at the first sample.
     expected: Belief  # What the last state predicts of this one, and what an older one does.

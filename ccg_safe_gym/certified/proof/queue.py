@@ -59,6 +59,17 @@ def _escapes_cut(robot: Robot, motion: Motion, action: Array) -> bool:
 
 
 @kernel
+def _note_speed(case: Case, reported: Array) -> None:
+    """Put the rim off if the agent is faster than its limits. One that keeps a promise keeps those too."""
+    robot, squares = case.robot, 0.0
+    first, last = (3, min(robot.state_size, 4)) if robot.has_heading else (robot.dimension, robot.state_size)
+    for i in range(first, last):
+        squares += (reported[i] - robot.bias[i]) ** 2
+    if math.sqrt(squares) - robot.noise.velocity > (1.0 + CUT_SLACK) * robot.top_speed:
+        case.ledger.rim_from = case.ledger.steps + math.ceil(robot.rim_lag / robot.dt) + 1
+
+
+@kernel
 def look_ahead(case: Case, reported: Array, sent: Array) -> None:
     """Carry the reported state through the inputs on their way, and freeze the motion there.
 
@@ -89,6 +100,8 @@ def look_ahead(case: Case, reported: Array, sent: Array) -> None:
             case.tube[index].position[i] -= motion.position[i]
     for i in range(robot.dimension):
         ledger.here[i] = reported[i] - robot.bias[i] - motion.position[i]
+    if robot.rim_lag > 0.0 and not ledger.stopping:
+        _note_speed(case, reported)
     ledger.mismatch = ledger.predictions > 0 and _contradict(robot, start, ledger.expected)
     if ledger.predictions > 1 and not ledger.mismatch:
         ledger.mismatch = _contradict(robot, start, ledger.long_expected)

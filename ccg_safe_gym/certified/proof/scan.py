@@ -15,6 +15,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.records import Record, Records, Vector
+from ccg_safe_gym.certified.estimation.edges import extend_edges
 from ccg_safe_gym.certified.robots.scanner import KEYFRAMES, NEIGHBOURS, SECTORS, Scanner
 from ccg_safe_gym.sets.outlines import MAX_CORNERS
 from ccg_safe_gym.sets.pieces import (
@@ -230,7 +231,13 @@ def _store(memory: Memory, frame: int, place: complex, star: Array) -> None:
 
 @entry
 def take_scans(
-    rows: Array, states: Array, ranges: Array, lidars: Records[Lidar], memories: Records[Memory], stars: Array
+    rows: Array,
+    states: Array,
+    ranges: Array,
+    lidars: Records[Lidar],
+    memories: Records[Memory],
+    stars: Array,
+    touching: Array,
 ) -> None:
     """Turn the scans of the agents in ``rows``, taken at their reported states, into their stars."""
     lidar = lidars[0]
@@ -247,6 +254,7 @@ def take_scans(
                 corner = place + ahead * complex(lidar.start[k, 0], lidar.start[k, 1])
                 memory.corners[0, k, 0], memory.corners[0, k, 1] = corner.real, corner.imag
             memory.keyframes = 0
+        extend_edges(ranges[row], lidar.spacing, 4 * lidar.error + lidar.thinnest, lidar.range)
         _read(lidar, memory, ranges[row])
         incomplete = False
         for sector in range(SECTORS):
@@ -255,6 +263,9 @@ def take_scans(
             if memory.counts[frame]:
                 _recall(lidar, memory, frame, place, sensor, axis)
         _draw(lidar, memory, place, sensor, axis, stars[row])
+        touching[row] = False
+        for sector in range(SECTORS):
+            touching[row] |= not min(memory.seen[sector], memory.unseen[sector]) > 0.0
         newest = memory.places[memory.keyframes % KEYFRAMES]
         if memory.scans == 0 or abs(place - complex(newest[0], newest[1])) > lidar.stride:
             memory.keyframes += 1

@@ -71,7 +71,7 @@ def _ball_around(shape: CCG | None, size: int) -> tuple[Array, float]:
 
 def footprint_radius(agent: AgentModel) -> float:
     """How far a body that the tube turns reaches from the axle; zero where the cover holds the whole body."""
-    if not isinstance(agent.dynamics, DifferentialDrive):
+    if type(agent.dynamics) is not DifferentialDrive:
         return 0.0
     body, gram = agent.body, agent.body.G @ agent.body.G.T
     is_round = body.blocks == (NormBall(2),) and not len(body.A) and (gram == gram[0, 0] * np.eye(2)).all()
@@ -91,6 +91,8 @@ def cover_for(agent: AgentModel, support: Support = CCG.support) -> CCG:
     """The part of the agent that is added to every obstacle's body. A turning footprint is the tube's."""
     if not isinstance(agent.dynamics, DifferentialDrive):
         return agent.cover(support)
+    if type(agent.dynamics) is not DifferentialDrive:  # A subclass is bounded as any own dynamics are.
+        return CCG.ball(outer_radius(agent.body))
     return CCG.point(np.zeros(2)) if footprint_radius(agent) else agent.body
 
 

@@ -68,6 +68,8 @@ class Robot(Record):
     rest_speed: float
     static_rim: float  # The fields of `rim.Rim`.
     moving_rim: float
+    rim_lag: float
+    top_speed: float
     rim_speed: float
     push: float  # The disturbance is within this of `wind`.
     has_heading: bool

@@ -12,29 +12,34 @@ from ccg_safe_gym.models.obstacle import ObstacleModel
 class Rim(NamedTuple):
     """How far from the reported position the agent's point may go without touching anything unseen.
 
-    That is ``static`` for what cannot move, and ``moving - speed t`` at the time ``t`` for the rest.
+    That is ``static`` for what cannot move, and ``moving - speed t`` at the time ``t`` for the rest. It
+    holds if the agent has kept to its top speed for the last ``lag`` seconds.
     """
 
     static: float = math.inf
     moving: float = math.inf
     speed: float = 0.0
+    lag: float = 0.0
 
     @classmethod
     def of(cls, models: Iterable[ObstacleModel], agent: AgentModel, dt: float) -> "Rim":
         """The one rim that serves all these kinds of obstacle."""
-        static, moving, fastest = cls()
+        static, moving, fastest, longest = cls()
         for model in models:
-            if model.sensor_range == math.inf or model.velocities is None:
+            if model.sensor_range == math.inf:
                 continue
+            if model.velocities is None:  # The unseen could be here at once.
+                return cls(-math.inf)
             speed, lag = outer_radius(model.velocities), model.latency + model.max_missed * dt
             radius = model.sensor_range - (lag * (speed + agent.top_speed) if lag else 0.0)
             radius -= outer_radius(model.body) + outer_radius(cover_for(agent)) + footprint_radius(agent)
             radius -= Allowance.of(agent).noise.position
+            longest = max(longest, lag)
             if speed:
                 moving, fastest = min(moving, radius), max(fastest, speed)
             else:
                 static = min(static, radius)
-        return cls(static, moving, fastest)
+        return cls(static, moving, fastest, longest)
 
     def expects(self, model: ObstacleModel, agent: AgentModel, dt: float) -> bool:
         """Whether a new obstacle of this kind was beyond the rim until now, and so voids no proof."""
@@ -44,4 +49,5 @@ class Rim(NamedTuple):
             and own.static >= self.static
             and own.moving >= self.moving
             and own.speed <= self.speed
+            and own.lag <= self.lag
         )

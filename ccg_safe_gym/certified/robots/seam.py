@@ -77,7 +77,7 @@ def write_robot(robot: Robot, agent: AgentModel, dt: float) -> None:
     robot.limits_velocity = agent.limits_velocity
     robot.input_radius = agent.inputs.radius
     robot.footprint_radius = footprint_radius(agent)
-    robot.push = allowance.push
+    robot.push, robot.top_speed = allowance.push, agent.top_speed
     rest, robot.body_radius = Rest.of(agent, dt), outer_radius(agent.body) if agent.has_heading else 0.0
     robot.keeps_stop, robot.rest_speed = rest.least < math.inf, max(rest) if rest.least < math.inf else 0.0
     for doubt, radii in ((robot.noise, allowance.noise), (robot.tolerance, tolerance(agent, dt))):

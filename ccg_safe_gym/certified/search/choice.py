@@ -12,7 +12,7 @@ from ccg_safe_gym.certified.search.escapes import find_escape, nearest_with_esca
 from ccg_safe_gym.certified.search.scene import Scene, stopping_time
 from ccg_safe_gym.certified.search.separation import find_normals, find_queue_normals
 from ccg_safe_gym.certified.search.steering import dodge, is_calm, least_dangerous, steer
-from ccg_safe_gym.certified.search.stops import creep, has_stop, slow_down
+from ccg_safe_gym.certified.search.stops import brake, creep, has_stop, slow_down
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET
 
@@ -114,6 +114,11 @@ def choose(scene: Scene, probing: bool) -> int:
     case, work, kept, horizon = scene.case, scene.work, scene.case.ledger.kept, _full_horizon(scene)
     if case.ledger.queue_segments and not past_holds(case):
         find_queue_normals(scene)
+    if case.ledger.touching:  # Something is at the sensor, or the sensor is covered.
+        if follow(case):
+            return KEPT_ESCAPE
+        brake(scene)
+        return NOTHING
     lost = False
     for estimate in case.obstacles.estimates:
         lost |= estimate.id != ABSENT and estimate.vague and not estimate.beyond

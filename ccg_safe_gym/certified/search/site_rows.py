@@ -24,7 +24,8 @@ from ccg_safe_gym.sets.planar import (
 )
 
 _ROWS_EACH = 8
-SITE_ROWS = 2 * _ROWS_EACH
+SITE_ROWS = 4 * _ROWS_EACH
+"""For the static world and the scan, and each piece may need two."""
 
 _SURVEYED = 3.0
 """Static obstacles further than this many seconds at top speed are left out of the room."""
@@ -79,10 +80,20 @@ def _write_row(scene: Scene, index: Array, piece: int, gap: float, comfort: floa
 
 
 @kernel
+def _forbid_swinging(scene: Scene) -> None:
+    """Make two rows of the last, for a unicycle whose disc is in a piece: no point of its body may close."""
+    row, twin = scene.rows[scene.work.row_count - 1], scene.rows[scene.work.row_count]
+    row[1], row[2] = scene.case.robot.body_radius, 0.0
+    twin[0], twin[1], twin[2] = row[0], -row[1], 0.0
+    scene.work.row_count += 1
+
+
+@kernel
 def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> None:
     robot, motion, work, swept = scene.case.robot, scene.case.motion, scene.work, scene.case.scratch.swept
     _gather(scene, index, reach)
-    standoff = place_body(robot, motion.sweep, swept) + motion.pad + index[PAD] + STANDOFF * robot.scale
+    radius = place_body(robot, motion.sweep, swept)
+    standoff = radius + motion.pad + index[PAD] + STANDOFF * robot.scale
     swept.stop_count, swept.stops[0, 0], swept.stops[0, 1] = 1, motion.position[0], motion.position[1]
     planes, count, k = work.planes, 0, take_cheapest(work.piece_distances, BEARINGS)
     while k >= 0 and count < _ROWS_EACH:
@@ -102,6 +113,8 @@ def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> Non
             )
             _write_row(scene, index, piece, gap - standoff, comfort, scene.rows[work.row_count])
             count, work.row_count = count + 1, work.row_count + 1
+            if gap < radius and robot.has_heading and not robot.turns_to_pass:
+                _forbid_swinging(scene)
         k = take_cheapest(work.piece_distances, BEARINGS)
 
 

@@ -25,6 +25,13 @@ def _aim_to_stop(scene: Scene, creeping: bool) -> None:
 
 
 @kernel
+def brake(scene: Scene) -> None:
+    """Put into ``work.trial`` the action that starts a stop."""
+    _aim_to_stop(scene, False)
+    set_out(scene.case.robot, scene.case.motion, scene.work.trial, scene.work.velocity)
+
+
+@kernel
 def has_stop(scene: Scene) -> bool:
     """Whether the action of ``work.trial`` is safe, and the agent can stop after it before anything comes."""
     _aim_to_stop(scene, False)
@@ -45,8 +52,7 @@ def _speed_of(scene: Scene, action: Array) -> float:
 def slow_down(scene: Scene) -> bool:
     """Put into ``work.trial`` the action nearest its own, on the way to braking, that has a stop."""
     copy(scene.work.trial.action, scene.work.wanted, scene.case.robot.inputs)
-    _aim_to_stop(scene, False)
-    set_out(scene.case.robot, scene.case.motion, scene.work.trial, scene.work.velocity)
+    brake(scene)
     if not find_normals(scene):
         return False
     bisect(scene)
