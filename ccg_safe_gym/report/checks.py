@@ -65,7 +65,7 @@ def describe(scenario: Scenario) -> list[str]:
         got = ", ".join(f"{levels[name]} {name}" for name in reversed(GUARANTEES) if levels[name])
         stopping = sum(info["stops_in_time"] for info in starts)
         lines.append(f"The first steps of {len(starts)} starts get: {got}; {stopping} stop in time.")
-    if isinstance(method.agent.dynamics, Unicycle) and method.robot.has_surroundings:
+    if type(method.agent.dynamics) is Unicycle and method.robot.has_surroundings:
         lines.append(
             f"To the shield a unicycle is a disc {2 * radius_bound(method.cover()):.3g} m wide, which "
             "needs that room, also at the start. A differential_drive is taken with its true footprint."
@@ -115,7 +115,7 @@ def _describe_unseen(method: CertifiedMethod) -> list[str]:
         lines.append(
             f"Assumed: what only the lidar sees is at least {scanner.thinnest:.3g} m wide, and {motion}."
         )
-        body = "its disc" if isinstance(method.agent.dynamics, Unicycle) else "the body"
+        body = "its disc" if type(method.agent.dynamics) is Unicycle else "the body"
         body = f"the hull of {body} and the sensor" if scanner.mount.any() else body
         lines.append(
             f"Assumed: at the start, nothing unseen is within {scanner.start_clearance:.3g} m of {body}."

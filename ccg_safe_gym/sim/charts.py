@@ -34,7 +34,7 @@ class Surveyor:
         widths = np.ptp(corners @ [np.cos(angles), np.sin(angles)], axis=0)
         self.outer = float(np.hypot(*corners.T).max() + radius)
         narrowest = self.needed = widths.min() / 2 + radius
-        if isinstance(agent.dynamics, Unicycle):
+        if type(agent.dynamics) is Unicycle:
             self.needed = radius_bound(agent.cover())
             self.outer = self.needed + agent.dynamics.offset / 2
         self.roomy = self.outer + _ELBOW_ROOM * scale

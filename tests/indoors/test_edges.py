@@ -66,6 +66,16 @@ def test_a_unicycle_takes_the_door_that_its_disc_fits():
     assert list(play(gym.make(SHIELDED, scenario=keys), "path"))[-1]["is_success"]
 
 
+def test_a_differential_drive_is_no_disc_to_the_drawing_of_starts_or_to_check(cli):
+    keys = {
+        "agent": {**DRIVE, "body": {"box": [0.15, 0.15]}},
+        "layout": {"kind": "maze", "size": [4, 4], "passage": 0.65},
+    }
+    env = gym.make(PLAIN, scenario=keys).unwrapped
+    env.reset(seed=0)
+    assert np.linalg.norm(env.goal - env.agent_state[:2]) > 1.2 and "disc" not in cli("check", "office")[1]
+
+
 def test_path_backs_out_of_a_passage_that_is_too_narrow_to_turn_in():
     hall = [[-4, -0.45], [1, -0.45], [1, 0.45], [-4, 0.45], [-4, -0.45]]
     keys = scenario(agent={**DRIVE, "body": {"box": [0.5, 0.25]}}, start=(0, 0), goal=(-3, 0), walls=[hall])
