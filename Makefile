@@ -11,7 +11,7 @@ demo: $(VENV)/.train
 # Two workers fill the cores, and BLAS threads would only spin beside them.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
 EVALUATE := $(BIN)/ccg-gym evaluate --episodes 1 --no-report --json
-QUICK := $(addprefix tests/,compiled estimation models paper sets sim \
+QUICK := $(addprefix tests/,compiled estimation indoors models paper sets sim \
 	$(addprefix shield/test_,$(addsuffix .py,detour feedback paper qp real robot_kinds)))
 
 test: kernels
