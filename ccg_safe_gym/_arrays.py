@@ -41,6 +41,19 @@ def cleaned(matrix: Array) -> Array:
     return np.where(np.abs(matrix) < ROUNDING, 0.0, matrix)
 
 
+def finite_vector(value: Any, name: str, size: int) -> Array:
+    """``finite_array`` for a vector, which may also come as a column or a row."""
+    return finite_array(flattened(value, size), name, (size,))
+
+
+def flattened(value: Any, size: int) -> Any:
+    """A column or a row of this size as a vector, and anything else as it is."""
+    try:
+        return np.ravel(value) if np.shape(value) in ((size, 1), (1, size)) else value
+    except ValueError:  # It is ragged.
+        return value
+
+
 def null_projector(matrix: Array) -> Array:
     """``I - pinv(matrix) @ matrix``: the part of ``x`` that ``matrix @ x`` does not show."""
     rows, columns = matrix.shape

@@ -10,23 +10,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym._arrays import Array, finite_vector, flattened
 from ccg_safe_gym.certified.estimation.bounds import unknown_at
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.method import Method
-from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import GUARANTEES
-from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, tracked_obstacles
+from ccg_safe_gym.roster import Id, Roster
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario, load_walls
-from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site import NO_WALLS
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
 
 _FLOATS = np.dtype(np.float64), np.dtype(np.float32)
-_NOTHING_SEEN: Mapping[int, ArrayLike] = MappingProxyType({})
+_NOTHING: Mapping[Any, Any] = MappingProxyType({})
+_MOST_ADDED_KINDS = 100
+"""Kinds of obstacle that were added are kept for later episodes, up to this many."""
 
 
 @dataclass(slots=True)
@@ -83,11 +84,11 @@ def make_method(scenario: Scenario, count: int) -> Method:
 
 
 def _vector(value: Any, name: str, shape: tuple[int, ...]) -> Array:
-    """``finite_array``, with a short cut for the usual argument."""
+    """``finite_vector``, with a short cut for the usual argument."""
     usual = type(value) is np.ndarray and value.shape == shape and value.dtype in _FLOATS
     if usual and math.isfinite(sum(value.tolist())):
         return value.astype(_FLOATS[0])
-    return finite_array(value, name, shape)
+    return finite_vector(value, name, shape[0])
 
 
 class Shield:
@@ -105,7 +106,7 @@ class Shield:
         self._unknown = unknown_at(self._method.scale)
         self._rows = np.zeros(1, dtype=np.int64)
         self._owned = False
-        self._rearranged = True  # The obstacles may not be the scenario's own.
+        self._own_kinds, self._roster = len(self._method.specs), Roster(self._method, self._unknown)
         self.reset()
 
     @property
@@ -118,34 +119,37 @@ class Shield:
         self._method.set_slots(slot_kinds)
         self._owned = True
 
-    def reset(self, walls: Iterable[Any] | None = None) -> None:
+    def reset(self, walls: Iterable[Any] | None = None, obstacles: Mapping[Id, Any] = _NOTHING) -> None:
         """Start an episode: forget all measurements, and restore the scenario's own obstacles.
 
         Args:
             walls: Those of this episode, beside the scenario's and written as they are. A ``layout`` needs
                 them.
+            obstacles: Further ones of this episode by id, each as :meth:`add_obstacle` takes it.
         """
         self._check_free()
-        rows, known = NO_WALLS if walls is None else load_walls(walls), self._method.scenario
-        if len(rows) and self._method.agent.dimension != 2:
-            raise InputError(
-                f"walls need the plane, but the agent has {self._method.agent.dimension} dimensions"
-            )
+        rows, old = NO_WALLS if walls is None else load_walls(walls), self._method
+        if len(rows) and old.agent.dimension != 2:
+            raise InputError(f"walls need the plane, but the agent has {old.agent.dimension} dimensions")
+        if not isinstance(obstacles, Mapping):
+            raise InputError(f"obstacles must map ids to obstacles, got {type(obstacles).__name__}")
+        entries = {name: self._entry(spec) for name, spec in obstacles.items()}
+        if len(old.specs) > self._own_kinds + _MOST_ADDED_KINDS:
+            self._method = make_method(self.scenario, 1)
+            self._method.connect(old.unit, plant_cuts=old.plant_cuts)
         self._method.furnish(0, rows)
-        self._lacks_walls = bool(known.layout and not known.lidar and not len(rows))
-        if self._rearranged:
-            tracked, self._fixed = tracked_obstacles(known), fixed_obstacles(known)
-            kinds, self._next_id = list(tracked.values()), first_ids(known)[-1]
-            self._slots = {number: slot for slot, number in enumerate(tracked)}
-            self._lay_out(np.array([*kinds, *self._method.slot_kinds[len(kinds) :]], dtype=np.int64))
-            self._rearranged = False
+        self._lacks_walls = bool(old.scenario.layout and not old.scenario.lidar and not len(rows))
+        if self._roster.changed or self._method is not old:
+            self._roster = Roster(self._method, self._unknown)
         self._method.reset(0)
+        for name, entry in entries.items():
+            self._roster.add(entry, name)
 
     def filter(
         self,
         state: ArrayLike,
         action: ArrayLike,
-        measurements: Mapping[int, ArrayLike] = _NOTHING_SEEN,
+        measurements: Mapping[Any, ArrayLike] = _NOTHING,
         scan: ArrayLike | None = None,
     ) -> ShieldResult:
         """Return the safe action nearest ``action``. Call it once in every sampling period.
@@ -157,6 +161,8 @@ class Shield:
             scan: The lidar's ranges at this sample: ``inf`` for no return, NaN for an invalid beam, and
                 ``-inf`` for one that is too close. None counts as all invalid.
 
+        Any vector may come as a column.
+
         Raises:
             InputError: An argument is misshapen or not finite. The shield is then unchanged.
         """
@@ -164,7 +170,7 @@ class Shield:
         method = self._method
         checked = _vector(state, "state", (method.agent.state_size,))
         proposal = _vector(action, "action", method.unit.shape)
-        self._read(measurements)
+        self._roster.read(measurements)
         if not math.hypot(*checked.tolist()) < self._unknown:
             raise InputError(f"state must be smaller than {self._unknown:g}, got {checked}")
         if scan is not None or method.scenario.lidar:
@@ -174,7 +180,7 @@ class Shield:
             warnings.warn(
                 "nothing is certified until reset(walls=...) gives the walls of the layout", stacklevel=2
             )
-        method.filter(self._rows, checked[None], proposal[None], self._readings)
+        method.filter(self._rows, checked[None], proposal[None], self._roster.readings)
         level, barrier, _, intervened, infeasible, failed, empty, mismatch, stops = method.outcome(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
         certificate = method.certificate(0, checked)
@@ -193,49 +199,42 @@ class Shield:
             stops,
         )
 
-    def estimate(self, obstacle_id: int) -> CCG:
+    def estimate(self, obstacle_id: Id) -> CCG:
         """A set that holds the obstacle's state at the last sample, or its first state before any."""
-        if obstacle_id in self._fixed:
-            return CCG.point(self._fixed[obstacle_id])
-        estimated = self._method.estimator.ids[0].tolist()
-        if obstacle_id != ABSENT and obstacle_id in estimated:
-            return self._method.estimate(0, estimated.index(obstacle_id))
-        model = self._method.model(self._slot(obstacle_id))
+        roster, method = self._roster, self._method
+        if isinstance(obstacle_id, int | np.integer):
+            if obstacle_id in roster.fixed:
+                return CCG.point(roster.fixed[obstacle_id])
+            if self._owned and obstacle_id >= 0 and obstacle_id in (ids := method.estimator.ids[0].tolist()):
+                return method.estimate(0, ids.index(obstacle_id))
+        if not self._owned and roster.has_estimate(obstacle_id):
+            return method.estimate(0, roster.slot(obstacle_id))
+        model = method.model(roster.slot(obstacle_id))
         return model.first_states(self._unknown) or CCG.box(np.full(len(model.F), self._unknown))
 
-    def add_obstacle(self, spec: Mapping[str, Any] | ObstacleSpec) -> int:
+    def add_obstacle(self, spec: Mapping[str, Any] | ObstacleSpec, id: Id | None = None) -> Id:
         """Add one obstacle, written as an entry of the scenario's ``obstacles``, and return its id.
 
         Without ``start`` it may be anywhere, and nothing is certified until it has been measured.
+
+        Args:
+            id: Any str or int that no obstacle has now. By default, a number that none has had.
         """
         self._check_free()
+        return self._roster.add(self._entry(spec), id)
+
+    def remove_obstacle(self, obstacle_id: Id) -> None:
+        """Drop an obstacle."""
+        self._check_free()
+        self._roster.remove(obstacle_id)
+
+    def _entry(self, spec: Mapping[str, Any] | ObstacleSpec) -> ObstacleSpec:
         entry = load_obstacle(spec, self.scenario)
         if entry.total != 1:
             raise InputError(f"add_obstacle adds one obstacle, but count is {entry.total}")
-        if entry.at:
-            entry = entry.model_copy(update={"at": None, "start": SetSpec(center=entry.at[0])})
-        if len(self._slots) >= MAX_OBSTACLES:
-            raise InputError(f"the shield has {MAX_OBSTACLES} obstacles already, the limit")
-        method = self._method
-        kind = method.specs.index(entry) if entry in method.specs else method.add_kind(entry)
-        slot = min(set(range(len(self._slots) + 1)) - set(self._slots.values()))
-        kinds = np.resize(method.slot_kinds, max(slot + 1, len(method.slot_kinds)))
-        kinds[slot] = kind
-        self._slots[self._next_id] = slot
-        self._next_id += 1
-        self._lay_out(kinds)
-        return self._next_id - 1
-
-    def remove_obstacle(self, obstacle_id: int) -> None:
-        """Drop an obstacle. Its id is not used again in this episode."""
-        self._check_free()
-        if self._fixed.pop(obstacle_id, None) is not None:
-            method, self._rearranged = self._method, True
-            method.furnish(0, method.walls[0], (*method.removed[0], obstacle_id))
-            return
-        self._method.forget(0, self._slot(obstacle_id))
-        del self._slots[obstacle_id]
-        self._lay_out(self._method.slot_kinds)
+        return (
+            entry.model_copy(update={"at": None, "start": SetSpec(center=entry.at[0])}) if entry.at else entry
+        )
 
     def _check_free(self) -> None:
         if self._owned:
@@ -244,37 +243,11 @@ class Shield:
                 "make a Shield of your own to call this"
             )
 
-    def _slot(self, obstacle_id: int) -> int:
-        if obstacle_id not in self._slots:
-            raise self._no_such(obstacle_id)
-        return self._slots[obstacle_id]
-
-    def _no_such(self, obstacle_id: int) -> InputError:
-        ids = sorted([*self._slots, *self._fixed])
-        return InputError(f"no obstacle has the id {obstacle_id!r}; the ids are {ids!r:.200}")
-
-    def _lay_out(self, kinds: Array) -> None:
-        self._method.set_slots(kinds, kinds[list(self._slots.values())])
-        ids = np.full((1, len(kinds)), ABSENT)
-        ids[0, list(self._slots.values())] = list(self._slots)
-        width = max((len(self._method.model(slot).C) for slot in range(len(kinds))), default=0)
-        self._readings = Readings(ids, np.zeros(ids.shape, dtype=bool), np.zeros((*ids.shape, width)))
-        self._rearranged = True
-        self._make_views()
-
-    def _make_views(self) -> None:
-        """For each id, its slot, the shape of its measurement, and the part of the readings that takes it."""
-        self._seen, self._measured = self._readings.seen[0], self._readings.measurements[0]
-        views = [y[: len(self._method.model(slot).C)] for slot, y in enumerate(self._measured)]
-        self._places = {
-            number: (slot, views[slot].shape, views[slot]) for number, slot in self._slots.items()
-        }
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy of a view is no view, so they are made again."""
         self.__dict__.update(state)
         if not self._owned:
-            self._make_views()
+            self._roster.make_views()
 
     def _ranges(self, scan: ArrayLike | None) -> Array:
         if (lidar := self.scenario.lidar) is None:
@@ -282,7 +255,11 @@ class Shield:
                 "a scan needs the scenario's lidar section, which gives its angles and its range"
             )
         try:
-            ranges = np.full(lidar.beams, np.nan) if scan is None else np.asarray(scan, dtype=np.float64)
+            ranges = (
+                np.full(lidar.beams, np.nan)
+                if scan is None
+                else np.asarray(flattened(scan, lidar.beams), dtype=np.float64)
+            )
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"scan must be an array of ranges, got {scan!r:.200}") from None
         if ranges.shape != (lidar.beams,):
@@ -290,33 +267,3 @@ class Shield:
                 f"scan must have shape ({lidar.beams},), a range for each beam, got {ranges.shape}"
             )
         return ranges
-
-    def _read(self, measurements: Mapping[int, ArrayLike]) -> None:
-        """Copy the measurements into the slots' arrays."""
-        if not hasattr(measurements, "items"):
-            raise InputError(
-                f"measurements must map obstacle ids to arrays, got {type(measurements).__name__}"
-            )
-        seen, y, places, array = self._seen, self._measured, self._places, np.ndarray
-        seen.fill(False)
-        y.fill(0.0)
-        for number, value in measurements.items():
-            try:
-                slot, shape, place = places[number]
-            except KeyError:
-                if number in self._fixed:  # It is known better than any measurement could show it.
-                    continue
-                raise self._no_such(number) from None
-            if not (type(value) is array and value.shape == shape and value.dtype in _FLOATS):
-                value = finite_array(value, f"the measurement of obstacle {number}", shape)
-            place[...], seen[slot] = value, True
-        if not np.vdot(y, y) < self._unknown**2 and not np.abs(y).max() < self._unknown:
-            number = next(
-                n
-                for n in measurements
-                if n in self._slots and not np.abs(y[self._slots[n]]).max() < self._unknown
-            )
-            raise InputError(
-                f"the measurement of obstacle {number} must be finite, without NaN, and smaller than "
-                f"{self._unknown:g}, got {measurements[number]!r}; leave its id out if it was not seen"
-            )

@@ -30,3 +30,12 @@ def collision_cause(
     if (certified or stops) and not excused:
         return "unexplained"
     return "appeared_too_close" if sudden else "no_certifiable_action"
+
+
+def foreign_cause(method: str, certified: bool, mismatched: bool, broken: bool) -> str:
+    """The same in another env, whose truth is not known. ``broken`` says that an estimate has been empty."""
+    if method != "certified":
+        return "uncertified_method"
+    if mismatched or broken:
+        return "model_mismatch" if mismatched else "broken_bound"
+    return "unexplained" if certified else "no_certifiable_action"

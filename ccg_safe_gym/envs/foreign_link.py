@@ -1,43 +1,59 @@
 """A shield around another env, fed by the user's ``sense``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
-from numpy.typing import ArrayLike
 
-from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.action_maps import MappedActions, ScaledActions
+from ccg_safe_gym.envs.causes import foreign_cause
 from ccg_safe_gym.envs.link import Link
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.shield import Shield
 from ccg_safe_gym.verification.certificate import Certificate
 
 Sense = Callable[[gym.Env, Any], tuple[Any, ...]]
 """Returns the state, the measurements and, with a lidar, the scan."""
 
+Layout = Callable[[gym.Env, Any], Mapping[str, Any]]
+"""Returns an episode's ``walls``, and its ``obstacles`` by id."""
+
 
 class ForeignLink(Link):
     """Calls the shield as a robot would. It keeps a copy of the observation, which the caller may change."""
 
-    def __init__(self, shield: Shield, space: gym.Space, sense: Sense, scale: ArrayLike | None) -> None:
-        super().__init__(shield, space, _action_unit(space, shield.method.agent, scale))
-        self.method.connect(self.unit, plant_cuts=False)
-        self._sense, self._dtype = sense, space.dtype
+    def __init__(
+        self, shield: Shield, actions: ScaledActions | MappedActions, sense: Sense, layout: Layout | None
+    ) -> None:
+        super().__init__(shield)
+        self.method.connect(actions.unit, plant_cuts=False)
+        self._actions, self._sense, self._layout = actions, sense, layout
         self._observation: Any = None
         self._certificate: Certificate | None = None
+        self._broken = False
 
-    def begin(self, observation: Any) -> None:
-        self._observation, self._certificate = deepcopy(observation), None
-        self.shield.reset()
+    def begin(self, env: gym.Env, observation: Any) -> None:
+        self._observation, self._certificate, self._broken = deepcopy(observation), None, False
+        layout = self._layout(env, self._observation) if self._layout else {}
+        if not isinstance(layout, Mapping) or not layout.keys() <= {"walls", "obstacles"}:
+            raise InputError(f"layout must return a dict with walls, obstacles or both, got {layout!r:.200}")
+        self.shield.reset(**layout)
 
     def filter(self, env: gym.Env, action: Any) -> Array:
-        proposed = self.box.clipped(action).astype(self._dtype)
-        state, *sensed = self._sense(env, self._observation)
-        self._certificate = self.shield.filter(state, proposed * self.unit, *sensed).certificate
+        proposed = self._actions.box.clipped(action).astype(env.action_space.dtype)
+        sensed = self._sense(env, self._observation)
+        if not isinstance(sensed, tuple | list) or len(sensed) not in (2, 3):
+            raise InputError(
+                f"sense must return the state, the measurements and any scan, got {sensed!r:.200}"
+            )
+        result = self.shield.filter(sensed[0], self._actions.to_input(proposed), *sensed[1:])
+        self._certificate, self._broken = result.certificate, self._broken or result.empty_estimate
         return proposed
+
+    def intervene(self) -> Array:
+        return self._actions.to_action(self.method.actions[0])
 
     def follow(self, observation: Any, applied: Array) -> None:
         self._observation = deepcopy(observation)
@@ -45,24 +61,5 @@ class ForeignLink(Link):
     def certificate(self) -> Certificate | None:
         return self._certificate
 
-
-def _action_unit(space: gym.Space, agent: AgentModel, scale: ArrayLike | None) -> Array:
-    """The physical input for an action of 1 in another env, once its box is known to reach the limits."""
-    limit, (lower, upper, _) = agent.input_limit, agent.inputs
-    if not isinstance(space, gym.spaces.Box) or space.shape != limit.shape or space.dtype not in ("f4", "f8"):
-        raise InputError(f"the scenario's agent needs a float Box action of shape {limit.shape}, got {space}")
-    named = limit.tolist() if (lower == -upper).all() else {"low": lower.tolist(), "high": upper.tolist()}
-    boxes = (lower, upper), (-limit, limit)
-    if scale is None and not any(np.allclose((space.low, space.high), box) for box in boxes):
-        raise InputError(
-            f"the action box {space} differs from input_limit {named}; give action_scale, the "
-            "physical input that an action of 1 stands for"
-        )
-    given = 1.0 if scale is None else scale
-    unit = finite_array(
-        np.full(limit.shape, given) if np.ndim(given) == 0 else given, "action_scale", limit.shape
-    )
-    reach, needed = np.array([-space.low, space.high]), np.array([-lower, upper])
-    if not (unit > 0).all() or (reach * unit < needed * (1 - 1e-6)).any():
-        raise InputError(f"the action box {space} times {unit.tolist()} does not reach input_limit {named}")
-    return unit
+    def cause(self, info: Mapping[str, Any], mismatched: bool) -> str:
+        return foreign_cause(self.shield.scenario.shield.method, info["certified"], mismatched, self._broken)

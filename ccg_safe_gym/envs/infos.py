@@ -22,6 +22,13 @@ def shield_info(outcome: Iterable[Any], proposed: Array, applied: Array) -> dict
     return info
 
 
+def has_collided(info: Mapping[str, Any], cost: Any = None) -> bool:
+    """Whether a step collided: by ``info["collision"]``, or for an env without that, by a positive cost."""
+    if (flag := info.get("collision")) is not None:
+        return bool(flag)
+    return bool(np.any(np.greater(info.get("cost", 0.0) if cost is None else cost, 0.0)))
+
+
 def shield_totals(interventions: Any, uncertified_steps: Any) -> dict[str, Any]:
     """A shield's keys for the last step of an episode."""
     return {"episode_interventions": interventions, "episode_uncertified_steps": uncertified_steps}

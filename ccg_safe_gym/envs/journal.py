@@ -130,8 +130,13 @@ class Journal:
             if first and self._setup:
                 record["setup"] = self._setup
             self._written[row] = steps
-            lines.append(json.dumps(record, separators=(",", ":"), default=float) + "\n")
+            lines.append(json.dumps(record, separators=(",", ":"), default=_plain) + "\n")
         _append(self.path, "".join(lines).encode())
+
+
+def _plain(value: Any) -> Any:
+    """What JSON takes for a value of another env's ``info``."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def _append(path: Path, data: bytes) -> None:

@@ -1,10 +1,13 @@
 """A shield around ``NavigateEnv``, fed from the simulator's sensor arrays without a copy."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.causes import collision_cause
 from ccg_safe_gym.envs.link import Link
 from ccg_safe_gym.envs.navigate import NavigateEnv
@@ -21,15 +24,16 @@ _BYPASSED = (
 class OwnLink(Link):
     """Also checks that the env takes exactly the steps and the actions that the shield has seen."""
 
-    def __init__(self, shield: Shield, space: gym.Space, base: NavigateEnv) -> None:
-        super().__init__(shield, space, base.episodes.input_limit)
+    def __init__(self, shield: Shield, base: NavigateEnv) -> None:
+        super().__init__(shield)
+        self.unit, self.box = base.episodes.input_limit, ActionBox("action", base.episodes.input_limit.shape)
         shield.hand_over(base.episodes.slots_for(self.method))
         self.method.connect(self.unit, plant_cuts=True)
         base.overlay.method = self.method
         self._base, self._clock = base, 0
         self._states: Array | None = None
 
-    def begin(self, observation: Any) -> None:
+    def begin(self, env: gym.Env, observation: Any) -> None:
         self._clock, self._states = self._base.clock, None
         self._base.episodes.begin(self.method, 0)
 
@@ -45,7 +49,7 @@ class OwnLink(Link):
     def intervene(self) -> Array:
         """The paper's feedback acts within the interval, and the action then shows its mean."""
         if (schedules := self.method.schedules) is None:
-            return super().intervene()
+            return (self.method.actions[0] / self.unit).astype(np.float32)
         self._base.schedule_next(schedules)
         return schedules[0].mean(axis=0) / self.unit
 
@@ -57,8 +61,6 @@ class OwnLink(Link):
     def certificate(self) -> Certificate | None:
         return None if self._states is None else self.method.certificate(0, self._states[0])
 
-    def explain(self, info: dict[str, Any], mismatched: bool) -> None:
-        if info.get("collision"):
-            worlds, name = self._base.episodes.worlds, self.shield.scenario.shield.method
-            claims = info["certified"], info["stops_in_time"]
-            info["collision_cause"] = collision_cause(worlds, 0, name, *claims, mismatched)
+    def cause(self, info: Mapping[str, Any], mismatched: bool) -> str:
+        worlds, name = self._base.episodes.worlds, self.shield.scenario.shield.method
+        return collision_cause(worlds, 0, name, info["certified"], info["stops_in_time"], mismatched)

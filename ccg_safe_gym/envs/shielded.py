@@ -7,8 +7,10 @@ import gymnasium as gym
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.envs.foreign_link import ForeignLink, Sense
-from ccg_safe_gym.envs.infos import shield_info, shield_totals
+from ccg_safe_gym.envs.action_maps import ActionMap, actions_for
+from ccg_safe_gym.envs.foreign_link import ForeignLink, Layout, Sense
+from ccg_safe_gym.envs.infos import has_collided, shield_info, shield_totals
+from ccg_safe_gym.envs.inner_wrappers import check_inner_wrappers
 from ccg_safe_gym.envs.link import Link
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.envs.own_link import OwnLink
@@ -29,6 +31,9 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
             any scan, as ``Shield.filter`` takes them. It is called once before each step.
         action_scale: For another env: the physical input that an action of 1 stands for. It may be left
             out when the action box equals the input limits.
+        action_map: In its place, two functions: from an action to the physical input, and back.
+        layout: For another env: ``layout(env, observation)`` returns the arguments of ``Shield.reset`` as a
+            dict, with ``walls`` or ``obstacles`` by id. It is called after each reset.
         **settings: Other keys of the scenario's ``shield`` section, such as ``correction_penalty``.
 
     Attributes:
@@ -43,21 +48,26 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         scenario: ScenarioSource | None = None,
         sense: Sense | None = None,
         action_scale: ArrayLike | None = None,
+        action_map: ActionMap | None = None,
+        layout: Layout | None = None,
         **settings: Any,
     ) -> None:
-        foreign = {"scenario": scenario, "sense": sense, "action_scale": action_scale}
+        foreign: dict[str, Any] = {"scenario": scenario, "sense": sense, "action_scale": action_scale}
+        foreign |= {"action_map": action_map, "layout": layout}
         gym.utils.RecordConstructorArgs.__init__(
             self, method=method, _disable_deepcopy=True, **foreign, **settings
         )
         gym.Wrapper.__init__(self, env)
         self._link: Link
         if sense is not None and scenario is not None:
+            check_inner_wrappers(env, foreign=True)
             self.shield = Shield(scenario, method, **settings)
-            self._link = ForeignLink(self.shield, env.action_space, sense, action_scale)
+            actions = actions_for(env.action_space, self.shield.method.agent, action_scale, action_map)
+            self._link = ForeignLink(self.shield, actions, sense, layout)
         elif isinstance(env.unwrapped, NavigateEnv) and all(value is None for value in foreign.values()):
-            _check_direct_actions(env)
+            check_inner_wrappers(env, foreign=False)
             self.shield = Shield(env.unwrapped.scenario, method, **settings)
-            self._link = OwnLink(self.shield, env.action_space, env.unwrapped)
+            self._link = OwnLink(self.shield, env.unwrapped)
         else:
             raise InputError(
                 "SafetyShield takes CCGSafe/Navigate-v0 alone, or another env with both scenario and sense"
@@ -76,14 +86,18 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Reset the env and the shield."""
+        self._started = False
         observation, info = self.env.reset(seed=seed, options=options)
+        self._link.begin(self.env, observation)
         self._interventions = self._uncertified = 0
         self._return, self._started, self._mismatched = 0.0, True, False
-        self._link.begin(observation)
         return observation, info
 
-    def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Filter the action, step the env, and add what the shield did to ``info``."""
+    def step(self, action: Array) -> Any:
+        """Filter the action, step the env, and add what the shield did to ``info``.
+
+        A cost after the reward, as Safety-Gymnasium returns it, is passed through.
+        """
         if not self._started:
             raise gym.error.ResetNeeded("call reset before step")
         link = self._link
@@ -92,7 +106,8 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         own = shield_info(link.method.outcome(0), proposed, applied)
         if own["intervened"]:
             applied[:] = link.intervene()
-        observation, reward, terminated, truncated, inner = self.env.step(applied.copy())
+        outcome: Any = self.env.step(applied.copy())
+        observation, reward, *cost, terminated, truncated, inner = outcome
         link.follow(observation, applied)
         reward, info = float(reward) - self._penalty * own["correction"], {**inner, **own}
         self._return += reward
@@ -101,18 +116,9 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._mismatched |= own["model_mismatch"]
         if terminated or truncated:
             info |= {"episode_return": self._return, **shield_totals(self._interventions, self._uncertified)}
-            link.explain(info, self._mismatched)
-        return observation, reward, terminated, truncated, info
-
-
-def _check_direct_actions(env: gym.Env) -> None:
-    while isinstance(env, gym.Wrapper):
-        if isinstance(env, gym.ActionWrapper | SafetyShield):
-            raise InputError(
-                f"{type(env).__name__} would change actions after the shield has checked them; "
-                "put it outside SafetyShield, and use one shield only"
-            )
-        env = env.env
+        if has_collided(inner, *cost):
+            info["collision_cause"] = link.cause(info, self._mismatched)
+        return observation, reward, *cost, terminated, truncated, info
 
 
 def make_shielded(

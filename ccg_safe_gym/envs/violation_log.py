@@ -1,11 +1,12 @@
 """A wrapper that logs violations."""
 
 from os import PathLike
-from typing import Any, SupportsFloat
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from ccg_safe_gym.envs.infos import has_collided
 from ccg_safe_gym.envs.journal import Journal, events_of
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.outcome import GUARANTEES
@@ -43,10 +44,12 @@ class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._journal.begin(0, info.get("episode_seed", seed))
         return observation, info
 
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> Any:
         """Step the env, and record what went wrong."""
-        outcome = self.env.step(action)
-        info = outcome[4]
+        outcome: Any = self.env.step(action)
+        info = outcome[-1]
+        if "collision" not in info:
+            info = {**info, "collision": has_collided(info, *outcome[2:-3])}
         # What the shield or the env received, which an action wrapper in between may have changed.
         received = info.get("proposed_action", self._base.last_action if self._base else action)
         level = GUARANTEES.index(info["guarantee"]) if info.get("guarantee") in GUARANTEES else 0

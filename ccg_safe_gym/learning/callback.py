@@ -5,8 +5,10 @@ from collections import Counter
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
+from ccg_safe_gym.envs.infos import has_collided
 from ccg_safe_gym.learning.runs import PROGRESS_COLUMNS
 
 
@@ -15,6 +17,7 @@ class SafetyCallback(BaseCallback):
 
     The figures go to the model's logger under ``safety/``, and so to TensorBoard if the model has a
     ``tensorboard_log``. Counts run over the whole training; rates and means are since the last report.
+    ``collisions`` counts episodes that had one: by the ``info`` key ``collision``, or else ``cost``.
 
     Args:
         csv_path: A file to which each report is also appended.
@@ -30,18 +33,26 @@ class SafetyCallback(BaseCallback):
         self.csv_path, self.every = None if csv_path is None else Path(csv_path), every
         self.totals: Counter[str] = Counter()
         self._recent: Counter[str] = Counter()
+        self._returns, self._collided = np.zeros(0), np.zeros(0, dtype=bool)
 
     def _on_step(self) -> bool:
         infos, recent = self.locals["infos"], self._recent
         recent["steps"] += len(infos)
         recent["interventions"] += sum([info.get("intervened", False) for info in infos])
         recent.update([info.get("guarantee", "none") for info in infos])
+        if len(self._returns) != len(infos):
+            self._returns, self._collided = np.zeros(len(infos)), np.zeros(len(infos), dtype=bool)
+        self._returns += self.locals["rewards"]
+        for row in [row for row, info in enumerate(infos) if has_collided(info) and not self._collided[row]]:
+            recent["collisions"], self._collided[row] = recent["collisions"] + 1, True
         for row in self.locals["dones"].nonzero()[0]:
             info = infos[row]
             recent["episodes"] += 1
             recent["successes"] += bool(info.get("is_success"))
-            recent["collisions"] += bool(info.get("collision"))
-            recent["return"] += info.get("episode_return", 0.0)
+            recent["return"] += info.get(
+                "episode_return", info.get("episode", {}).get("r", self._returns[row])
+            )
+            self._returns[row], self._collided[row] = 0.0, False
         if recent["steps"] >= self.every:
             self.flush()
         return True

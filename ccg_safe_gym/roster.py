@@ -1,0 +1,131 @@
+"""Which obstacles one shield has, under the caller's ids, and their measurements."""
+
+from collections.abc import Mapping
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ccg_safe_gym._arrays import finite_vector
+from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.method import Method
+from ccg_safe_gym.models.readings import ABSENT, Readings
+from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, tracked_obstacles
+from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec
+
+Id = int | str
+
+_FLOATS = np.dtype(np.float64), np.dtype(np.float32)
+
+
+class Roster:
+    """The obstacles of one episode, starting with the scenario's own.
+
+    The kernels and the certificates know an obstacle by a number that is never used twice. That is also
+    its id, unless the caller has chosen one.
+
+    Attributes:
+        fixed: The place of each obstacle that is part of the static world.
+        readings: The last measurements, as the method takes them.
+        changed: Whether the obstacles may differ from the scenario's.
+    """
+
+    def __init__(self, method: Method, unknown: float) -> None:
+        self._method, self._unknown, tracked = method, unknown, tracked_obstacles(method.scenario)
+        self.fixed: dict[Any, list[float]] = fixed_obstacles(method.scenario)
+        self._slots: dict[Id, int] = {number: slot for slot, number in enumerate(tracked)}
+        self._numbers: dict[Id, int] = {number: number for number in tracked}
+        self._next_number = first_ids(method.scenario)[-1]
+        self._lay_out(np.array([*tracked.values(), *method.slot_kinds[len(tracked) :]], dtype=np.int64))
+        self.changed = False
+
+    def slot(self, name: Id) -> int:
+        """The slot of an obstacle that has an estimate."""
+        if not isinstance(name, Id | np.integer) or name not in self._slots:
+            raise self._no_such(name)
+        return self._slots[name]
+
+    def has_estimate(self, name: Id) -> bool:
+        """Whether a sample has been taken since the obstacle was added."""
+        return bool(self._method.estimator.ids[0, self.slot(name)] == self._numbers[name])
+
+    def add(self, entry: ObstacleSpec, name: Id | None) -> Id:
+        """Give an obstacle a slot, and return its id."""
+        if isinstance(name, bool) or not isinstance(name, Id | np.integer | None):
+            raise InputError(f"an id is a str or an int, got {name!r:.80}")
+        if name in self._slots or name in self.fixed:
+            raise InputError(f"an obstacle has the id {name!r:.80} already; remove it first")
+        if len(self._slots) >= MAX_OBSTACLES:
+            raise InputError(f"the shield has {MAX_OBSTACLES} obstacles already, the limit")
+        method = self._method
+        kind = method.specs.index(entry) if entry in method.specs else method.add_kind(entry)
+        slot = min(set(range(len(self._slots) + 1)) - set(self._slots.values()))
+        kinds = np.resize(method.slot_kinds, max(slot + 1, len(method.slot_kinds)))
+        number = next(k for k in count(self._next_number) if name is not None or k not in self._slots)
+        name = number if name is None else name
+        kinds[slot], self._slots[name], self._numbers[name], self._next_number = (
+            kind,
+            slot,
+            number,
+            number + 1,
+        )
+        self._lay_out(kinds)
+        return name
+
+    def remove(self, name: Id) -> None:
+        """Drop an obstacle."""
+        method = self._method
+        if isinstance(name, int | np.integer) and self.fixed.pop(name, None) is not None:
+            method.furnish(0, method.walls[0], (*method.removed[0], int(name)))
+            self.changed = True
+            return
+        method.forget(0, self.slot(name))
+        del self._slots[name], self._numbers[name]
+        self._lay_out(method.slot_kinds)
+
+    def read(self, measurements: Mapping[Any, ArrayLike]) -> None:
+        """Copy the measurements into the slots' arrays."""
+        if not hasattr(measurements, "items"):
+            raise InputError(
+                f"measurements must map obstacle ids to arrays, got {type(measurements).__name__}"
+            )
+        seen, y, places, array = self._seen, self._measured, self._places, np.ndarray
+        seen.fill(False)
+        y.fill(0.0)
+        for name, value in measurements.items():
+            try:
+                slot, shape, place = places[name]
+            except KeyError:
+                if name in self.fixed:  # It is known better than any measurement could show it.
+                    continue
+                raise self._no_such(name) from None
+            if not (type(value) is array and value.shape == shape and value.dtype in _FLOATS):
+                value = finite_vector(value, f"the measurement of obstacle {name}", shape[0])
+            place[...], seen[slot] = value, True
+        if not np.vdot(y, y) < self._unknown**2 and not np.abs(y).max() < self._unknown:
+            name = next(n for n, slot in self._slots.items() if not np.abs(y[slot]).max() < self._unknown)
+            raise InputError(
+                f"the measurement of obstacle {name} must be finite, without NaN, and smaller than "
+                f"{self._unknown:g}, got {measurements[name]!r}; leave its id out if it was not seen"
+            )
+
+    def _no_such(self, name: Any) -> InputError:
+        ids = sorted([*self._slots, *self.fixed], key=lambda known: (isinstance(known, str), known))
+        return InputError(f"no obstacle has the id {name!r:.80}; the ids are {ids!r:.200}")
+
+    def _lay_out(self, kinds: Any) -> None:
+        slots = list(self._slots.values())
+        self._method.set_slots(kinds, kinds[slots])
+        ids = np.full((1, len(kinds)), ABSENT)
+        ids[0, slots] = list(self._numbers.values())
+        width = max((len(self._method.model(slot).C) for slot in range(len(kinds))), default=0)
+        self.readings = Readings(ids, np.zeros(ids.shape, dtype=bool), np.zeros((*ids.shape, width)))
+        self.changed = True
+        self.make_views()
+
+    def make_views(self) -> None:
+        """For each id, its slot, the shape of its measurement, and the part of the readings that takes it."""
+        self._seen, self._measured = self.readings.seen[0], self.readings.measurements[0]
+        views = [y[: len(self._method.model(slot).C)] for slot, y in enumerate(self._measured)]
+        self._places = {name: (slot, views[slot].shape, views[slot]) for name, slot in self._slots.items()}
