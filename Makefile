@@ -48,9 +48,9 @@ $(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[train,cluster,dev]"
+	$(INSTALL) ".[train,cluster,simulators,dev]"
 	touch $@ $(VENV)/.train
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[train,bench]"
+	$(INSTALL) ".[train,simulators,bench]"
 	touch $@ $(VENV)/.train

@@ -16,6 +16,7 @@ from ccg_safe_gym.certified.robots.resting import Rest
 from ccg_safe_gym.certified.robots.rim import Rim
 from ccg_safe_gym.certified.robots.scanner import Scanner
 from ccg_safe_gym.certified.robots.seam import kind_of, write_robot
+from ccg_safe_gym.certified.search.blobs import BLOBS, follow_blobs
 from ccg_safe_gym.certified.search.escapes import EXTRA_ROWS, escape_headings
 from ccg_safe_gym.certified.search.scene import Sketch
 from ccg_safe_gym.certified.search.site_rows import SITE_ROWS
@@ -68,6 +69,7 @@ class CertifiedMethod(Method):
             np.tile(star, (count, 1)),
             allocate(Agent, count),
             allocate(Sketch, count, 0),
+            allocate(Sketch, count, BLOBS if self.scanner else 0),
             fronts,
             allocate(Segment, count, self._room),
             allocate(Segment, count, robot.plan_room),
@@ -181,6 +183,7 @@ class CertifiedMethod(Method):
             self._scans[:] = scans
             outputs = self.batch.stars, self.batch.agents["ledger"]["touching"]
             run_rows(take_scans, rows, states, self._scans, self._lidars, self._memories, *outputs)
+            run_rows(follow_blobs, rows, states, self._scans, self._lidars, self.scale, self.batch.blobs)
 
     def obstacle_speed(self, kind: int) -> float:
         """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
@@ -216,7 +219,7 @@ class CertifiedMethod(Method):
         self.batch.agents[row : row + 1].view(np.uint8)[:] = self._blank_agent
         self.batch.sent[row] = 0.0
         if self.scanner:
-            self._memories["scans"][row] = 0
+            self._memories["scans"][row], self.batch.blobs["located"][row] = 0, False
         if self.scenario.layout:
             self.batch.agents[row].ledger.unsighted = self._is_unsighted(self.walls[row])
 

@@ -58,6 +58,7 @@ class Batch(NamedTuple):
     stars: Array
     agents: Records[Agent]
     sketches: Records[Records[Sketch]]
+    blobs: Records[Records[Sketch]]
     fronts: Records[Records[Records[Front]]]
     tubes: Records[Records[Segment]]
     trial_tubes: Records[Records[Segment]]
@@ -84,6 +85,7 @@ def _scene_of(batch: Batch, archive: Archive, row: int, worker: int) -> Scene:
         agent.detour,
         batch.trial_tubes[worker],
         batch.sketches[row],
+        batch.blobs[row],
         batch.rows[worker],
         work,
     )

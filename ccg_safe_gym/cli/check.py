@@ -1,6 +1,8 @@
 """``ccg-gym check``."""
 
 import json
+import textwrap
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,6 +19,10 @@ def check(
     tracks: TracksOption = None,
     fps: FpsOption = None,
     map: MapOption = None,
+    drive: Annotated[
+        Path | None,
+        typer.Option(help="A log of your robot's times, states and commands, to fit its bounds to."),
+    ] = None,
     schema: Annotated[
         bool, typer.Option("--schema", help="Print the JSON Schema of scenario files.")
     ] = False,
@@ -24,7 +30,7 @@ def check(
         bool, typer.Option("--resolved", help="Print the scenario with its defaults, as JSON.")
     ] = False,
 ) -> None:
-    """Check a scenario and say which guarantee it can have, or a recording against the declared bounds."""
+    """Check a scenario and say which guarantee it can have, or a log against the declared bounds."""
     from ccg_safe_gym.envs.navigate import resolve_scenario
     from ccg_safe_gym.report.checks import describe
     from ccg_safe_gym.scenario.load import located, scenario_document
@@ -37,6 +43,21 @@ def check(
         raise InputError("give a scenario, --tracks or --map")
     source = scenario or ("crowd" if tracks else default_scenario(map))
     loaded = resolve_scenario(source, tracks, fps, map)
+    if drive is not None:
+        from ccg_safe_gym.calibration.report import describe_drive
+
+        report, keys = describe_drive(loaded, drive)
+        print(
+            printable(
+                "\n".join(
+                    f"# {line}"
+                    for text in report
+                    for line in textwrap.wrap(text, 100, subsequent_indent="  ")
+                )
+            )
+        )
+        print(keys, end="")
+        return
     try:
         lines = describe(loaded)
     except ScenarioError as error:

@@ -39,7 +39,7 @@ class History:
         exact = not isinstance(self.paths, FrozenPaths)
         rounding = (1e-8 if exact else 1e-4) * self.paths.scale
         self._rounding = Radii(rounding, 1e-6, rounding, 1e-6)
-        self._tolerance = Radii(*(2 * radius for radius in tolerance(agent, dt)))
+        self._tolerance = tolerance(agent, dt)
         self.reset()
 
     def reset(self) -> None:
@@ -78,7 +78,7 @@ class History:
         self._sent = np.vstack([action, self._sent[:-1]])
         self._past.append((known, action))
 
-    def departs(self, known: Known, intervals: int = 1) -> tuple[bool, bool]:
+    def departs(self, known: Known, intervals: int = 1, tolerances: int = 2) -> tuple[bool, bool]:
         """Whether the state of that many intervals ago rules this one out: at all, and grossly."""
         if len(self._past) < intervals:
             return False, False
@@ -90,7 +90,13 @@ class History:
         if not paths.excess(known, expected, self._rounding):
             return False, False
         float32 = 1e-6 * float(np.abs(known.state).max())
-        return True, paths.excess(known, expected, Radii(*(radius + float32 for radius in self._tolerance)))
+        return True, paths.excess(
+            known, expected, Radii(*(tolerances * radius + float32 for radius in self._tolerance))
+        )
+
+    def is_mismatched(self, known: Known) -> bool:
+        """Whether the last state rules this one out beyond the shield's tolerance."""
+        return self.departs(known, tolerances=1)[1]
 
     def contradicts(self, known: Known) -> bool:
         """Whether any recent state rules this one out."""

@@ -22,7 +22,6 @@ class Ledger(Record):
     touching: bool  # The scan leaves no free space on some side of the sensor.
     certified: bool  # The last step was.
     stopping: bool  # The last step was proved to stop in time.
-    has_stopped: bool  # A stop has been kept in this episode.
     following: bool  # The last step followed the kept escape.
     off_course: bool  # The last step ended an escape.
     mismatch: bool  # This state contradicts the agent's declared motion.

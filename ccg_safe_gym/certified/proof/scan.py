@@ -229,6 +229,16 @@ def _store(memory: Memory, frame: int, place: complex, star: Array) -> None:
             memory.corners[frame, k, i] = star[int(star[BORDER]) + 2 * k + i]
 
 
+@kernel
+def place_sensor(lidar: Lidar, state: Array) -> tuple[complex, complex, complex, complex]:
+    """The agent's place and direction, and the sensor's with that of the beam at the least angle."""
+    heading = state[2] if lidar.has_heading else 0.0
+    place = complex(state[0] - lidar.bias[0], state[1] - lidar.bias[1])
+    ahead = complex(math.cos(heading), math.sin(heading))
+    sensor = place + ahead * complex(lidar.mount[0], lidar.mount[1])
+    return place, ahead, sensor, ahead * complex(math.cos(lidar.first), math.sin(lidar.first))
+
+
 @entry
 def take_scans(
     rows: Array,
@@ -242,11 +252,7 @@ def take_scans(
     """Turn the scans of the agents in ``rows``, taken at their reported states, into their stars."""
     lidar = lidars[0]
     for row in rows:
-        memory, heading = memories[row], states[row, 2] if lidar.has_heading else 0.0
-        place = complex(states[row, 0] - lidar.bias[0], states[row, 1] - lidar.bias[1])
-        ahead = complex(math.cos(heading), math.sin(heading))
-        sensor = place + ahead * complex(lidar.mount[0], lidar.mount[1])
-        axis = ahead * complex(math.cos(lidar.first), math.sin(lidar.first))
+        memory, (place, ahead, sensor, axis) = memories[row], place_sensor(lidar, states[row])
         if memory.scans == 0:
             for frame in range(_FRAMES):
                 _note(memory, frame, 0 if frame else MAX_CORNERS, place)

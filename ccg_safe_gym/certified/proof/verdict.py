@@ -128,7 +128,6 @@ def judge(case: Case, offer: int) -> tuple[int, bool]:
         keep(case)
     clear &= plan.rest_from >= (1.0 - 1e-9) * (robot.delay + robot.dt)
     ledger.certified, ledger.stopping, kept.valid = clear, stops, lasts
-    ledger.has_stopped |= stops and plan.passive
     ledger.off_course = lapsing and not ledger.following
     if ledger.unsighted:
         return NONE, False

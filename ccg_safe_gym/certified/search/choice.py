@@ -9,7 +9,7 @@ from ccg_safe_gym.certified.proof.kept import follow, is_endless, past_holds, st
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.search.detour import note_hindrance
 from ccg_safe_gym.certified.search.escapes import find_escape, nearest_with_escape
-from ccg_safe_gym.certified.search.scene import Scene, stopping_time
+from ccg_safe_gym.certified.search.scene import Scene, sketch_at, stopping_time
 from ccg_safe_gym.certified.search.separation import find_normals, find_queue_normals
 from ccg_safe_gym.certified.search.steering import dodge, is_calm, least_dangerous, steer
 from ccg_safe_gym.certified.search.stops import brake, creep, has_stop, slow_down
@@ -46,7 +46,7 @@ def _seek_escape(scene: Scene, horizon: float, probing: bool) -> bool:
         if is_calm(scene) and (has_stop(scene) or slow_down(scene)):
             return True
         if work.cast_size:
-            note_hindrance(scene, scene.sketches[work.cast[0]])
+            note_hindrance(scene, sketch_at(scene, work.cast[0]))
         return False
     trial.horizon, trial.passive = max(horizon, case.robot.dt), False
     copy(work.filtered, trial.action, m)
@@ -68,8 +68,6 @@ def _keep_floor(scene: Scene) -> int:
     case, work, threatened = scene.case, scene.work, False
     for sketch in scene.sketches:
         threatened |= sketch.row >= 0 and not sketch.static
-    if threatened and not case.ledger.has_stopped:  # With no promise to keep, it is better to flee.
-        return NOTHING
     if threatened:
         least_dangerous(scene)
     else:

@@ -6,6 +6,7 @@ from ccg_safe_gym.certified.estimation.estimate import Archive, Window, window_o
 from ccg_safe_gym.certified.estimation.fronts import cut_along
 from ccg_safe_gym.certified.estimation.window import project, restart
 from ccg_safe_gym.certified.robots.inputs import finalise
+from ccg_safe_gym.certified.search.blobs import place_blobs
 from ccg_safe_gym.certified.search.detour import note_hindrance
 from ccg_safe_gym.certified.search.qp import SOLVED, least_violation, solve
 from ccg_safe_gym.certified.search.rows import bound_row_front, shortfall, write_row
@@ -46,6 +47,7 @@ def filter_proposal(scene: Scene, archive: Archive, agent: int, worker: int) -> 
             met = False
             if not sketch.static or (robot.turns_to_pass and sketch.halts):
                 note_hindrance(scene, sketch)
+    place_blobs(scene)
     for row in rows[work.first_site_row : work.row_count]:
         met &= shortfall(row, work.proposal, m) <= 0.0
     copy(work.proposal, work.filtered, m)

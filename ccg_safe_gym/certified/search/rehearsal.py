@@ -9,12 +9,15 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, normalise
-from ccg_safe_gym.certified.search.scene import CAST, Scene, Sketch
+from ccg_safe_gym.certified.search.scene import CAST, Scene, Sketch, sketch_at
 
 _ANTICIPATION, _FOR_SLOWNESS = 1.9, 1.0
 """Seconds for which the likely motion is played, and how many more for each that the agent needs to stop."""
 
 _ACTS = 9
+
+_PILLAR = 1.0
+"""A static obstacle of a smaller radius, in scales, is played too."""
 
 _BERTH, _BERTH_RATE = 0.22, 0.05
 """The clearance wanted from a likely position, in scales, and its growth in each second."""
@@ -61,12 +64,14 @@ def _pursuit(scene: Scene, sketch: Sketch) -> float:
 
 @kernel
 def choose_cast(scene: Scene) -> None:
-    """Note the moving obstacles that can come near, the nearest if there are many."""
+    """Note the obstacles that can come near, the nearest if there are many."""
     robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
     work.cast_size, reach = 0, _foresight(scene) * robot.cruise[0] + robot.scale
-    for slot in range(len(scene.sketches)):
-        sketch = scene.sketches[slot]
-        if not sketch.located or sketch.static:
+    for slot in range(len(scene.sketches) + len(scene.blobs)):
+        sketch = sketch_at(scene, slot)
+        # What slides gets past a pillar by its rows alone. A robot with wheels must steer clear in good time.
+        is_pillar = robot.turns_to_pass and work.needs_stop and sketch.radius < _PILLAR * robot.scale
+        if not sketch.located or (sketch.static and not is_pillar):
             continue
         along, squares = dot(sketch.centre, sketch.trend, n), dot(sketch.trend, sketch.trend, n)
         t = min(max(-along / (squares + 1e-300), 0.0), _foresight(scene))
@@ -85,8 +90,8 @@ def _allowed_speed(scene: Scene, way: Array, speed: float) -> float:
     robot, work, n, allowed = scene.case.robot, scene.work, scene.case.robot.dimension, speed
     lag, braking = robot.delay + robot.dt, scene.tuning.braking
     for k in range(work.cast_size):
-        sketch, offset = scene.sketches[work.cast[k]], work.offsets[k]
-        if sketch.sudden:
+        sketch, offset = sketch_at(scene, work.cast[k]), work.offsets[k]
+        if sketch.sudden or sketch.static:
             continue
         front, lever = min(sketch.spread, sketch.surge), lag + speed / (2 * braking)
         squares, needed = dot(offset, offset, n), sketch.radius + robot.footprint_radius + front * lag
@@ -126,7 +131,11 @@ def _drive(scene: Scene, way: Array, speed: float, span: float) -> None:
 @kernel
 def _pass_by(scene: Scene, k: int, move: Array, span: float, first: bool) -> float:
     """Move one obstacle, relative to an agent that makes ``move``. Return their least distance on the way."""
-    sketch, offset, n = scene.sketches[scene.work.cast[k]], scene.work.offsets[k], scene.case.robot.dimension
+    sketch, offset, n = (
+        sketch_at(scene, scene.work.cast[k]),
+        scene.work.offsets[k],
+        scene.case.robot.dimension,
+    )
     apart, pursuit, squares, along = dot(offset, offset, n), _pursuit(scene, sketch), 1e-300, 0.0
     pull = pursuit * min(sketch.spread * span / math.sqrt(apart + 1e-300), 1.0) if pursuit else 0.0
     for i in range(n):
@@ -142,7 +151,7 @@ def _weigh(scene: Scene, sketch: Sketch, gap: float, t: float) -> float:
     """The cost of passing an obstacle at this gap, at the time ``t``."""
     robot = scene.case.robot
     wariness = _WARY * min(sketch.spread, sketch.surge) * _slowness(scene) * scene.work.needs_stop
-    berth = _BERTH + _HUNTED_BERTH * _pursuit(scene, sketch) + _BERTH_RATE * t
+    berth = _BERTH + _HUNTED_BERTH * _pursuit(scene, sketch) + _BERTH_RATE * t * (not sketch.static)
     intrusion, hit = berth + (wariness - gap) / robot.scale, _GRAZE - gap / robot.scale
     return (max(intrusion, 0.0) ** 2 + _HIT * min(max(hit, 0.0), 2 * _GRAZE)) / (_SOON + t)
 
@@ -157,7 +166,7 @@ def hazard(scene: Scene, target: Array, room: float) -> float:
     copy(motion.velocity, work.played, n)
     work.facing[0], work.facing[1] = motion.gain[0, 0], motion.gain[1, 0]
     for k in range(work.cast_size):
-        sketch, work.misses[k] = scene.sketches[work.cast[k]], 0.0
+        sketch, work.misses[k] = sketch_at(scene, work.cast[k]), 0.0
         for i in range(n):
             work.offsets[k, i] = sketch.centre[i] + robot.delay * sketch.trend[i]
     for act in range(_ACTS):
@@ -169,15 +178,15 @@ def hazard(scene: Scene, target: Array, room: float) -> float:
             move[i] = span * (work.played[i] if braking == math.inf else (move[i] + work.played[i]) / 2)
         room, t, pressed, pinched = room - dot(move, way, n), t + span, 0.0, 0.0
         for k in range(work.cast_size):
-            sketch = scene.sketches[work.cast[k]]
+            sketch = sketch_at(scene, work.cast[k])
             gap = _pass_by(scene, k, move, span, act == 0) - sketch.radius - robot.footprint_radius
             work.misses[k] = max(work.misses[k], _weigh(scene, sketch, gap, t))
             reach = min(sketch.spread, sketch.surge) * (robot.delay + robot.dt) + _PINCH_ROOM * robot.scale
-            closeness = min(max(1.0 - gap / reach, 0.0), 1.0)
+            closeness = min(max(1.0 - gap / reach, 0.0), 1.0) * (not sketch.static)
             pinched, pressed = pinched + pressed * closeness, pressed + closeness
         total += _PINCHED * pinched * span / (_SOON + t)
     for k in range(work.cast_size):
-        sketch, offset = scene.sketches[work.cast[k]], work.offsets[k]
+        sketch, offset = sketch_at(scene, work.cast[k]), work.offsets[k]
         total += work.misses[k]
         if room < math.inf and _pursuit(scene, sketch):  # Backing into a corner only puts it off.
             lead = max(math.sqrt(dot(offset, offset, n)) - sketch.radius, 0.0) + max(room, 0.0) * (

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array
-from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym._compiled.records import Record, Records, Vector
 from ccg_safe_gym.certified.estimation.fronts import Front, Witness
@@ -74,6 +74,9 @@ class Sketch(Record):
     radius: float
     swept: float  # The angle by which the agent has gone round it while it stood in the way.
     hindered_at: int  # The step at which it last did.
+    own_radius: float  # Of a blob, with how often it has been seen, and the scans since it last was.
+    sightings: int
+    unseen: int
     centre: Vector
     flow: Vector
     trend: Vector  # Its likely velocity.
@@ -140,6 +143,7 @@ class Scene(NamedTuple):
     Attributes:
         tube: That of the trial.
         sketches: One for each obstacle slot.
+        blobs: One for each small thing in the scans.
         rows: The QP's constraints ``row[:-1] @ u >= row[-1]``, with spare ones at the end.
     """
 
@@ -148,8 +152,16 @@ class Scene(NamedTuple):
     detour: Detour
     tube: Tube
     sketches: Records[Sketch]
+    blobs: Records[Sketch]
     rows: Array
     work: Work
+
+
+@inlined
+def sketch_at(scene: Scene, index: int) -> Sketch:
+    """That of a slot, or after the slots a blob."""
+    slots = len(scene.sketches)
+    return scene.sketches[index] if index < slots else scene.blobs[index - slots]
 
 
 @kernel

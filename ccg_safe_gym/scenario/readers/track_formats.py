@@ -1,13 +1,13 @@
 """Parse the text of a track file into rows. A doubtful line is an error, never a guess."""
 
-import csv
 import json
 import math
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.scenario.readers import tables
+from ccg_safe_gym.scenario.readers.tables import NUMBER, UNIT
 
 _NAMES = {
     "frame": ("frame", "f", "frameid", "frameno", "framenumber", "frameindex"),
@@ -18,10 +18,7 @@ _NAMES = {
 }
 _NAMES["id"] += ("track", "trackid", "agent", "agentid")
 _ROLES = {name: role for role, names in _NAMES.items() for name in names}
-_UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
 _UNITS = {"time": ("s", "sec", "seconds"), "x": ("m", "metres", "meters"), "y": ("m", "metres", "meters")}
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_COMMENT = re.compile(r"""[\s"]*(?!#[A-Z0-9/#]+[!?]?"?[\t,;|]"?[-\d]|#[A-Z0-9/]+[!?])(#+|//|%)""")
 _PLAIN_COLUMNS = {4: (0, 1, 2, 3), 8: (0, 1, 2, 4)}
 """Frame, id, x and y in four-column text, and in ``obsmat``: frame id x z y vx vz vy."""
 
@@ -46,23 +43,13 @@ class Table(NamedTuple):
 
 def parse_tracks(text: str, path: str) -> Table:
     """Recognise the format from the content, and read every sample."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|\"'")]
-    lines = [(n, kept) for n, line in lines if (kept := _uncommented(line))]
+    lines = tables.content_lines(text, _role)
     if any(line.lstrip().startswith("{") for _, line in lines[:10]):
         return _parse_trajnet(lines, path)
     return _parse_columns(lines, path)
 
 
-def _uncommented(line: str) -> str:
-    """Nothing for a comment, unless it names the columns. A spreadsheet's ``#REF!`` is no comment."""
-    if not (marker := _COMMENT.match(line)):
-        return line
-    names = re.findall(r"[^\s,;|]+", rest := line[marker.end() :])
-    roles = [role for name in names if (role := _role(name))]
-    return rest.strip() if len(roles) >= 4 and 2 * len(roles) >= len(names) else ""
-
-
-def _parse_trajnet(lines: list[tuple[int, str]], path: str) -> Table:
+def _parse_trajnet(lines: tables.Lines, path: str) -> Table:
     rows, rates, started = [], set(), False
     for number, line in lines:
         if not (started := started or line.lstrip().startswith("{")):
@@ -75,7 +62,7 @@ def _parse_trajnet(lines: list[tuple[int, str]], path: str) -> Table:
             track = record["track"]
             if track.get("prediction_number") is not None:
                 raise InputError(f"{path}, line {number}: is a prediction, not a recorded position")
-            f, x, y = (_number(str(track[key]), key, f"{path}, line {number}") for key in "fxy")
+            f, x, y = (tables.number(str(track[key]), key, f"{path}, line {number}") for key in "fxy")
             rows.append(Row(number, f, _person(str(track["p"]), f"{path}, line {number}"), x, y))
         except InputError:
             raise
@@ -95,32 +82,8 @@ def _lower_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return record
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return [cell.strip("\"'") for cell in line.split()]
-    cells = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        if '"' in line
-        else line.split(delimiter)
-    )
-    return [cell.strip() for cell in cells]
-
-
-def _splits(line: str) -> Iterator[tuple[str, list[str]]]:
-    """The ways to read a line, with the comma last since it may be a decimal one."""
-    for delimiter in ";\t| ,":
-        try:
-            cells = _cells(line, delimiter)
-        except csv.Error:
-            continue
-        if sum(map(bool, cells)) >= 4 and not any(
-            cell.startswith(",") or cell.endswith(",") for cell in cells
-        ):
-            yield delimiter, cells
-
-
 def _role(cell: str) -> str | None:
-    return _ROLES.get(re.sub(r"[\W_]", "", _UNIT.sub("", cell).lower()))
+    return _ROLES.get(re.sub(r"[\W_]", "", UNIT.sub("", cell).lower()))
 
 
 def _header(cells: list[str], where: str) -> tuple[tuple[int, ...], bool] | None:
@@ -135,24 +98,22 @@ def _header(cells: list[str], where: str) -> tuple[tuple[int, ...], bool] | None
             raise InputError(
                 f"{where}: the header has {problem} for {role}; its names are {', '.join(_NAMES[role])}"
             )
-        unit = _UNIT.search(cells[roles.index(role)])
+        unit = UNIT.search(cells[roles.index(role)])
         if unit and role in _UNITS and unit[1].strip().lower() not in _UNITS[role]:
             raise InputError(f"{where}: {role} is in {unit[1]!r}; convert it to {_UNITS[role][-1]}")
     return tuple(map(roles.index, wanted)), wanted[0] == "time"
 
 
-def _find_layout(
-    lines: list[tuple[int, str]], path: str
-) -> tuple[int, str, list[str], tuple[int, ...], bool]:
+def _find_layout(lines: tables.Lines, path: str) -> tuple[int, str, list[str], tuple[int, ...], bool]:
     """Pass over titles to the header or the first row of numbers. Return where the samples start, and how."""
     for index, (number, line) in enumerate(lines[:50]):
-        where, splits = f"{path}, line {number}", list(_splits(line))
+        where, splits = f"{path}, line {number}", list(tables.splits(line))
         for delimiter, cells in sorted(splits, key=lambda split: -len(set(map(_role, split[1])))):
             if header := _header(cells, where):
                 return index + 1, delimiter, cells, *header
         for delimiter, cells in splits:
             filled = [k for k, cell in enumerate(cells) if cell]
-            if all(_NUMBER.fullmatch(cells[k]) for k in filled):
+            if all(NUMBER.fullmatch(cells[k]) for k in filled):
                 if len(filled) not in _PLAIN_COLUMNS or filled[-1] - filled[0] >= len(filled):
                     raise InputError(
                         f"{where}: has {len(filled)} numbers; without a header a row is 'frame id x y' or "
@@ -160,7 +121,7 @@ def _find_layout(
                     )
                 return index, delimiter, cells, tuple(filled[k] for k in _PLAIN_COLUMNS[len(filled)]), False
         words = [word for word in re.split(r"[\s,;|\"]+", line) if word]
-        if 2 * sum(bool(_NUMBER.fullmatch(word)) for word in words) >= max(len(words), 3):
+        if 2 * sum(bool(NUMBER.fullmatch(word)) for word in words) >= max(len(words), 3):
             raise InputError(f"{where}: looks like a sample, but is not 4 or 8 numbers: {line.strip()!r:.80}")
         if any(len(cells) >= 4 and delimiter != " " for delimiter, cells in splits):
             raise InputError(
@@ -171,51 +132,28 @@ def _find_layout(
     )
 
 
-def _parse_columns(lines: list[tuple[int, str]], path: str) -> Table:
+def _parse_columns(lines: tables.Lines, path: str) -> Table:
     start, delimiter, first, (when, person, x, y), in_seconds = _find_layout(lines, path)
-    width, named = max(k for k, cell in enumerate(first) if cell) + 1, _role(first[x]) is not None
-    rows, marks = [], {}
-    for number, line in lines[start:]:
+    layout, rows = (
+        tables.Layout(delimiter, first, _role(first[x]) is not None, (when, person, x, y), (when, x, y)),
+        [],
+    )
+    for number, cells in tables.rows(lines[start:], layout, path):
         where = f"{path}, line {number}"
-        try:
-            cells = _cells(line, delimiter)
-        except csv.Error as error:
-            raise InputError(f"{where}: {error}") from None
-        if named and cells == first:
-            continue  # Files joined end to end repeat their header.
-        if any(cells[width:]) or len(cells) < (
-            max(when, person, x, y) + 1 if named and delimiter != " " else width
-        ):
-            comma = (
-                "; with decimal commas, separate by semicolons"
-                if delimiter == "," and len(cells) > width
-                else ""
-            )
-            raise InputError(f"{where}: has {len(cells)} values, but {width} are expected{comma}")
-        if width == 8 and not named and _number(cells[x + 1], "z", where) != 0:
+        if y == x + 2 and not layout.named and tables.number(cells[x + 1], "z", where) != 0:
             raise InputError(f"{where}: obsmat's fourth column, z, must be 0; name other columns in a header")
-        for cell in (cells[when], cells[x], cells[y]):
-            for mark in ",.":
-                if mark in cell and mark not in marks:
-                    marks[mark] = f"{cell!r} on line {number}"
-        if len(marks) == 2:
-            raise InputError(
-                f"{where}: {marks[',']} and {marks['.']} disagree on the decimal mark; "
-                "use one, and no thousands separator"
-            )
-        values = _number(cells[when], "time" if in_seconds else "frame", where), _person(cells[person], where)
-        rows.append(Row(number, *values, _number(cells[x], "x", where), _number(cells[y], "y", where)))
+        values = (
+            tables.number(cells[when], "time" if in_seconds else "frame", where),
+            _person(cells[person], where),
+        )
+        rows.append(
+            Row(number, *values, tables.number(cells[x], "x", where), tables.number(cells[y], "y", where))
+        )
     return Table(rows, in_seconds)
-
-
-def _number(cell: str, name: str, where: str) -> float:
-    if not _NUMBER.fullmatch(cell.strip()) or not abs(value := float(cell.replace(",", "."))) < 1e15:
-        raise InputError(f"{where}: {name} must be a finite number, got {cell!r:.40}")
-    return value
 
 
 def _person(cell: str, where: str) -> float | str:
     if cell.lower() in ("", "nan", "none", "null", "na", "n/a"):
         raise InputError(f"{where}: the id is missing")
-    exact = _NUMBER.fullmatch(cell) and not (cell.isdigit() and len(cell) > 15)
+    exact = NUMBER.fullmatch(cell) and not (cell.isdigit() and len(cell) > 15)
     return float(cell.replace(",", ".")) if exact else cell.casefold()

@@ -1,0 +1,85 @@
+"""Bounds on the disturbance and on the state's errors that cover what a model leaves of a drive."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.calibration.replay import residuals, windows
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.dynamics import VelocityCommanded
+from ccg_safe_gym.scenario.readers.drives import DriveLog
+from ccg_safe_gym.verification.history import History
+
+LENGTH = 10
+"""Errors are followed for this many samples."""
+
+_NOISY = 0.1
+"""Successive residuals more anticorrelated than this show an error of the reports."""
+_ADDING = 0.36
+"""So does a worst residual that grows by less than this share of what a steady disturbance would give."""
+
+
+class Errors(NamedTuple):
+    """The radii of balls."""
+
+    disturbance: float
+    position: float
+    velocity: float
+    heading: float
+
+
+def _lengths(vectors: Array) -> Array:
+    return np.linalg.norm(vectors, axis=-1)
+
+
+def _split(apart: Array, gains: Array, carried: Array) -> tuple[float, float]:
+    """A report's error ``e`` and a disturbance ``w`` with ``|apart[m]| <= (1 + carried[m]) e + gains[m] w``.
+
+    An error of a report is undone by the next one, while a disturbance adds up.
+    """
+    worst, first, n = _lengths(apart).max(axis=0), apart[:, 0], apart.shape[-1]
+    variance = (first**2).sum(axis=1).mean()
+    undone = -(first * (apart[:, 1] - carried[0] * first)).sum(axis=1).mean()
+    if undone <= _NOISY * variance and worst[-1] / gains[-1] >= _ADDING * worst[0] / gains[0]:
+        return 0.0, float((worst / gains).max())
+    shares = 1 + carried
+    slope = (worst[-1] / shares[-1] - worst[0] / shares[0]) / (gains[-1] / shares[-1] - gains[0] / shares[0])
+    left = variance - (1 + carried[0] ** 2) / carried[0] * undone
+    evident = undone > _NOISY * variance and left > 6 * variance / np.sqrt(len(first))
+    push = max(slope, np.sqrt(left * (n + 2) / n) / gains[0] if evident else 0.0, 0.0)
+    return float(max(((worst - gains * slope * (slope > 0)) / shares).max(), 0.0)), float(push)
+
+
+def seen_errors(agent: AgentModel, log: DriveLog, history: int, drag: float) -> Errors:
+    """The least errors, about, that explain the log to an agent that has none declared."""
+    apart, n = residuals(agent, log, windows(log, history, LENGTH), LENGTH), agent.dimension
+    times, kept = log.period * np.arange(1, LENGTH + 1), np.ones(LENGTH)
+    velocities = apart[..., agent.state_size - agent.velocities :]
+    heading = float(np.abs(apart[..., 2]).max() / 2) if agent.has_heading else 0.0
+    if agent.dynamics.order == 2:
+        gains = -np.expm1(-drag * times) / drag if drag else times
+        velocity, push = _split(velocities, gains, np.exp(-drag * times))
+        position = _lengths(apart[:, 0, :n]).max() - velocity * times[0] - push * times[0] ** 2 / 2
+        return Errors(push, max(float(position) / 2, 0.0), velocity, heading)
+    position, push = _split(apart[..., :n], times, kept)
+    # A commanded velocity forgets where it started, so what is left in the end is the report's own error.
+    ramps = isinstance(agent.dynamics, VelocityCommanded)
+    return Errors(push, position, float(_lengths(velocities[:, -1]).max()) if ramps else 0.0, heading)
+
+
+def breaches(agent: AgentModel, log: DriveLog) -> tuple[Array, int]:
+    """The lines whose state the one before rules out, as for ``model_mismatch``, and how many could be."""
+    history, broken, compared = History(agent, log.period), [], 0
+    queued = agent.imperfections.delay_steps(log.period)[0] + (agent.imperfections.delay > 0)
+    for state, command, age, line in zip(
+        log.states, agent.inputs.cut(log.commands), log.ages, log.lines, strict=True
+    ):
+        if not age:
+            history.reset()
+        known = history.look_ahead(state, ())[1]
+        if age > queued:  # The commands before a run are not known.
+            compared += 1
+            broken += [line] * history.is_mismatched(known)
+        history.send(known, np.clip(command, *agent.input_box(known.state, log.period)), certified=True)
+    return np.array(broken, dtype=int), compared

@@ -1,0 +1,117 @@
+"""The log of a drive: at each sample the time, the reported state, and the command that was then sent."""
+
+import os
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.scenario.readers import tables
+from ccg_safe_gym.scenario.readers.drive_columns import DriveColumns
+from ccg_safe_gym.scenario.text import read_text
+
+MAX_BYTES = 64 * 2**20
+_GAP = 0.5
+"""A spacing that is off by this share of the usual one ends a run."""
+
+
+class DriveLog(NamedTuple):
+    """Samples in order. A run is a stretch of them at the usual ``period``.
+
+    Attributes:
+        ages: How many samples of its run come before each.
+        lines: Where each is in the file.
+        jitter: The most by which a spacing within a run differs from the period.
+    """
+
+    period: float
+    states: Array
+    commands: Array
+    ages: Array
+    lines: Array
+    jitter: float
+
+
+def load_drive(path: str | os.PathLike[str], agent: AgentModel) -> DriveLog:
+    """Read a table with a header, or else with exactly the columns of this agent in their order."""
+    columns, name = DriveColumns(agent), os.fspath(path)
+    lines = tables.content_lines(read_text(path, MAX_BYTES), columns.role)
+    start, layout, factors = _find_layout(lines, columns, name)
+    table = np.array(
+        [
+            [
+                line,
+                *(
+                    tables.number(cells[k], role, f"{name}, line {line}", 1e20)
+                    for role, k in zip(columns.names, layout.needed, strict=True)
+                ),
+            ]
+            for line, cells in tables.rows(lines[start:], layout, name)
+        ]
+    )
+    if len(table) < 3:
+        raise InputError(f"{name}: holds {len(table)} samples, which show no motion")
+    if factors[0] is None and table[:, 1].min() > 1e17:  # ROS counts nanoseconds since 1970.
+        factors[0] = 1e-9
+    table[:, 1] -= table[0, 1]
+    table[:, 1:] *= [factor or 1.0 for factor in factors]
+    log = _in_runs(table, agent.state_size, name)
+    if agent.has_heading and not factors[3] and np.median(np.abs(np.diff(log.states[:, 2]))) > np.pi / 2:
+        raise InputError(
+            f"{name}: the heading jumps by radians at each sample; for degrees, call it 'heading (deg)'"
+        )
+    return log
+
+
+def _find_layout(
+    lines: tables.Lines, columns: DriveColumns, path: str
+) -> tuple[int, tables.Layout, list[float | None]]:
+    """Pass over titles. Return where the samples start, how to read them, and each column's factor to SI."""
+    wanted, titled = f"the columns {', '.join(columns.names)}", False
+    for index, (number, line) in enumerate(lines[:50]):
+        where, splits = f"{path}, line {number}", list(tables.splits(line))
+        for delimiter, cells in sorted(splits, key=lambda split: -len(set(map(columns.role, split[1])))):
+            roles = [columns.role(cell) for cell in cells]
+            if len(set(roles) - {None}) < 3:
+                continue
+            for role in columns.names:
+                if roles.count(role) != 1:
+                    problem = "more than one column" if role in roles else "no column"
+                    raise InputError(
+                        f"{where}: the header has {problem} for {role}; this agent needs {wanted}"
+                    )
+            needed = [roles.index(role) for role in columns.names]
+            factors = [columns.factor(cells[k], where) for k in needed]
+            return index + 1, tables.Layout(delimiter, cells, True, needed, needed), factors
+        for delimiter, cells in splits:
+            needed = [k for k, cell in enumerate(cells) if cell]
+            if all(tables.NUMBER.fullmatch(cells[k]) for k in needed):
+                if len(needed) != len(columns.names) or titled:
+                    problem = "the line above is no known header" if titled else f"has {len(needed)} numbers"
+                    raise InputError(f"{where}: {problem}; this agent needs {wanted}")
+                return index, tables.Layout(delimiter, cells, False, needed, needed), [None] * len(needed)
+        titled = len(re.findall(r"[^\s,;|]+", line)) >= len(columns.names) - 1
+    raise InputError(f"{path}: holds no samples; expected {wanted}")
+
+
+def _in_runs(table: Array, state_size: int, path: str) -> DriveLog:
+    """Rows that are merely out of order are sorted. Where times recur, each fall starts a new run."""
+    table = table[np.append(True, np.diff(table[:, 1:], axis=0).any(axis=1))]
+    ordered = np.diff(np.sort(table[:, 1]))
+    if len(ordered) and ordered.min() > _GAP * np.median(ordered) and ordered.min() > 0:
+        table = table[np.argsort(table[:, 1])]
+    spacings = np.diff(table[:, 1])
+    usual = np.median(spacings) if len(spacings) else 0.0
+    regular = np.abs(spacings - usual) < _GAP * usual
+    if not usual > 0 or regular.mean() < 0.5:
+        raise InputError(
+            f"{path}: the times do not rise in even steps; log one row at each call of the shield"
+        )
+    period, rows = float(spacings[regular].mean()), np.arange(len(table))
+    ages = rows - np.maximum.accumulate(np.where(np.append(False, regular), 0, rows))
+    states, commands = (np.ascontiguousarray(part) for part in np.split(table[:, 2:], [state_size], axis=1))
+    jitter = float(np.abs(spacings[regular] - period).max())
+    return DriveLog(period, states, commands, ages, table[:, 0].astype(int), jitter)

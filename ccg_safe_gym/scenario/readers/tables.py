@@ -1,0 +1,105 @@
+"""Tables of numbers as people save them: any separator, titles, comments, quotes and decimal commas."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from ccg_safe_gym.errors import InputError
+
+NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
+_COMMENT = re.compile(r"""[\s"]*(?!#[A-Z0-9/#]+[!?]?"?[\t,;|]"?[-\d]|#[A-Z0-9/]+[!?])(#+|//|%)""")
+
+Lines = list[tuple[int, str]]
+"""Each with its number in the file."""
+
+
+class Layout(NamedTuple):
+    """How to read the rows.
+
+    Attributes:
+        first: The cells of the header, or of the first row if ``named`` is false.
+        needed: The columns that are read.
+        numeric: Those of them that must agree on the decimal mark.
+    """
+
+    delimiter: str
+    first: list[str]
+    named: bool
+    needed: Sequence[int]
+    numeric: Sequence[int]
+
+
+def content_lines(text: str, role: Callable[[str], object]) -> Lines:
+    """The lines that are neither blank nor a comment. ``role`` is true of the name of a known column."""
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(" \t,;|\"'")]
+    return [(n, kept) for n, line in lines if (kept := _uncommented(line, role))]
+
+
+def _uncommented(line: str, role: Callable[[str], object]) -> str:
+    """Nothing for a comment, unless it names the columns. A spreadsheet's ``#REF!`` is no comment."""
+    if not (marker := _COMMENT.match(line)):
+        return line
+    names = re.findall(r"[^\s,;|]+", rest := line[marker.end() :])
+    known = sum(bool(role(name)) for name in names)
+    return rest.strip() if known >= 4 and 2 * known >= len(names) else ""
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [cell.strip("\"'") for cell in line.split()]
+    cells = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        if '"' in line
+        else line.split(delimiter)
+    )
+    return [cell.strip() for cell in cells]
+
+
+def splits(line: str) -> Iterator[tuple[str, list[str]]]:
+    """The ways to read a line, with the comma last since it may be a decimal one."""
+    for delimiter in ";\t| ,":
+        try:
+            cells = _cells(line, delimiter)
+        except csv.Error:
+            continue
+        if sum(map(bool, cells)) >= 4 and not any(
+            cell.startswith(",") or cell.endswith(",") for cell in cells
+        ):
+            yield delimiter, cells
+
+
+def rows(lines: Lines, layout: Layout, path: str) -> Iterator[tuple[int, list[str]]]:
+    """The number and the cells of each line, once their count and their decimal marks are seen to agree."""
+    delimiter, first, named, needed, numeric = layout
+    width, marks = max(k for k, cell in enumerate(first) if cell) + 1, dict[str, str]()
+    least = max(needed) + 1 if named and delimiter != " " else width
+    for line_number, line in lines:
+        where = f"{path}, line {line_number}"
+        try:
+            cells = _cells(line, delimiter)
+        except csv.Error as error:
+            raise InputError(f"{where}: {error}") from None
+        if named and cells == first:
+            continue  # Files joined end to end repeat their header.
+        if any(cells[width:]) or len(cells) < least:
+            hint = "; with decimal commas, separate by semicolons" * (delimiter == "," and len(cells) > width)
+            raise InputError(f"{where}: has {len(cells)} values, but {width} are expected{hint}")
+        for column in numeric:
+            for mark in ",.":
+                if mark in cells[column] and mark not in marks:
+                    marks[mark] = f"{cells[column]!r} on line {line_number}"
+        if len(marks) == 2:
+            raise InputError(
+                f"{where}: {marks[',']} and {marks['.']} disagree on the decimal mark; "
+                "use one, and no thousands separator"
+            )
+        yield line_number, cells
+
+
+def number(cell: str, name: str, where: str, largest: float = 1e15) -> float:
+    """The value of a cell."""
+    if not NUMBER.fullmatch(cell.strip()) or not abs(value := float(cell.replace(",", "."))) < largest:
+        raise InputError(f"{where}: {name} must be a finite number, got {cell!r:.40}")
+    return value
