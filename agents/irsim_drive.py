@@ -19,81 +19,58 @@ LIDAR = {"beams": 241, "angle_min": -np.pi, "angle_max": np.pi, "range": 5, "obs
 
 
 class IrSim(gym.Env):
-    """ir-sim as an env, with its own column vectors. The observation is the way to the goal."""
+    """ir-sim as an env, with its own column vectors. The observation is the goal's bearing."""
 
-    observation_space = gym.spaces.Box(-np.inf, np.inf, (2,), np.float64)
+    observation_space = gym.spaces.Box(-np.pi, np.pi, (1,), np.float64)
 
     def __init__(self, world: Path = ROOM) -> None:
         self.sim = irsim.make(str(world), headless=True, log_level="CRITICAL")
         self.action_space = gym.spaces.Box(self.sim.robot.vel_min, self.sim.robot.vel_max, dtype=np.float64)
 
+    def bearing(self, place: Any) -> Any:
+        state = self.sim.robot.state
+        return np.angle((place[0] - state[0] + 1j * (place[1] - state[1])) * np.exp(-1j * state[2]))
+
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         self.sim.set_random_seed(int(self.np_random.integers(2**31)))
         self.sim.reset(random=True)
-        return offset(self.sim.robot, self.sim.robot.goal), {}
+        return self.bearing(self.sim.robot.goal), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self.sim.step(action)
-        robot = self.sim.robot
-        info = {"collision": robot.collision, "is_success": robot.arrive and not robot.collision}
-        return (
-            offset(robot, robot.goal),
-            float(info["is_success"]),
-            robot.collision or robot.arrive,
-            False,
-            info,
-        )
-
-
-def offset(robot: Any, place: Any) -> Any:
-    """A place, ahead of the robot and to its left."""
-    way = complex(*(place[:2, 0] - robot.state[:2, 0])) * np.exp(-1j * robot.state[2, 0])
-    return np.array([way.real, way.imag])
+        hit, arrived = self.sim.robot.collision, self.sim.robot.arrive
+        info = {"collision": hit, "is_success": arrived and not hit}
+        return self.bearing(self.sim.robot.goal), float(info["is_success"]), hit or arrived, False, info
 
 
 def layout(env: Any, observation: Any) -> dict[str, Any]:
     """The walls and the obstacles of this episode, under ir-sim's ids."""
-    things = env.unwrapped.sim.obstacle_list
-    discs = {
-        thing.id: {"body": {"ball": thing.radius}, "start": thing.state[:2, 0]}
-        for thing in things
-        if thing.shape == "circle"
-    }
-    people = {thing.id: PERSON for thing in things if not thing.static}
-    return {
-        "walls": [thing.vertices.T for thing in things if thing.shape == "linestring"],
-        "obstacles": discs | people,
-    }
+    walls = [o.vertices.T for o in env.unwrapped.sim.obstacle_list if o.shape == "linestring"]
+    discs = [o for o in env.unwrapped.sim.obstacle_list if o.shape == "circle"]
+    pillars = {o.id: {"body": {"ball": o.radius}, "start": o.state[:2, 0]} for o in discs if o.static}
+    return {"walls": walls, "obstacles": pillars | {o.id: PERSON for o in discs if not o.static}}
 
 
 def shielded(env: gym.Env, lidar: bool = False, agent: dict[str, Any] = ROBOT) -> csg.SafetyShield:
     def sense(env: Any, observation: Any) -> tuple[Any, ...]:
-        sim = env.unwrapped.sim
-        state = np.vstack(
-            [sim.robot.state[: 3 if agent["dynamics"] == "differential_drive" else 2], sim.robot.velocity]
-        )
-        if lidar:
-            return state, {}, sim.get_lidar_scan()["ranges"]
-        return state, {thing.id: thing.state[:2] for thing in sim.obstacle_list if not thing.static}
+        sim, pose = env.unwrapped.sim, 3 if agent["dynamics"] == "differential_drive" else 2
+        state = np.vstack([sim.robot.state[:pose], sim.robot.velocity])
+        people = {o.id: o.state[:2] for o in sim.obstacle_list if not o.static}
+        return (state, {}, sim.get_lidar_scan()["ranges"]) if lidar else (state, people)
 
     scenario = {"dt": 0.1, "agent": agent, "lidar": LIDAR if lidar else None, "shield": {"promise": "stop"}}
     return csg.SafetyShield(env, scenario=scenario, sense=sense, layout=None if lidar else layout)
 
 
-def head_for(way: Any) -> Any:
-    """Turn towards a place, and drive the faster the better it lies ahead."""
-    angle = np.arctan2(way[1], way[0])
-    return np.array([[max(np.cos(angle), 0.0)], [np.clip(2 * angle, -2, 2)]])
+def head_for(bearing: Any) -> Any:
+    return np.array([np.maximum(np.cos(bearing), 0), np.clip(2 * bearing, -2, 2)])
 
 
 if __name__ == "__main__":
     for lidar in (False, True):
         env = shielded(gym.wrappers.TimeLimit(IrSim(), 600), lidar)
-        (way, _), ended = env.reset(seed=0), False
-        while not ended:
-            way, _, terminated, truncated, info = env.step(head_for(way))
-            ended = terminated or truncated
-        print(
-            {key: info[key] for key in ("is_success", "collision", "stops_in_time", "episode_interventions")}
-        )
+        (bearing, _), ends = env.reset(seed=0), []
+        while not any(ends):
+            bearing, _, *ends, info = env.step(head_for(bearing))
+        print({key: info[key] for key in ("is_success", "collision", "stops_in_time")})

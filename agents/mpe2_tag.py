@@ -6,8 +6,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from mpe2 import simple_tag_v4
+from stable_baselines3 import PPO
 
 import ccg_safe_gym as csg
+from ccg_safe_gym.sb3 import SafetyCallback
 
 # mpe2 moves by the old velocity, keeps 75% of it, and adds force * dt. It also clamps the speed to 1.3, which
 # a force of at most 1.3 * 2.5 never reaches. Bodies repel each other before they touch, by less than
@@ -25,10 +27,8 @@ class Tag(gym.Env):
 
     def __init__(self, steps: int = 100) -> None:
         self.game = simple_tag_v4.parallel_env(continuous_actions=True, max_cycles=steps)
-        self.action_space, self.observation_space = (
-            self.game.action_space("agent_0"),
-            self.game.observation_space("agent_0"),
-        )
+        self.action_space = self.game.action_space("agent_0")
+        self.observation_space = self.game.observation_space("agent_0")
         *self.hunters, self.prey = (world := self.game.unwrapped.world).agents
         self.others = [*self.hunters, *world.landmarks]
 
@@ -70,19 +70,6 @@ def shielded(env: gym.Env, agent: dict[str, Any] = PREY) -> csg.SafetyShield:
 
 
 if __name__ == "__main__":
-    from stable_baselines3 import PPO
-
-    from ccg_safe_gym.sb3 import SafetyCallback
-
-    callback, env = (
-        SafetyCallback("tag_safety.csv"),
-        csg.ViolationLog(shielded(Tag()), "tag_violations.jsonl"),
-    )
-    PPO("MlpPolicy", env, n_steps=512, seed=0).learn(
-        int(sys.argv[1]) if len(sys.argv) > 1 else 20_000, callback
-    )
-    print(
-        "{collisions} of {episodes} episodes collided; {escape} of {steps} steps had an escape".format_map(
-            callback.totals
-        )
-    )
+    env, callback = csg.ViolationLog(shielded(Tag()), "tag.jsonl"), SafetyCallback("tag.csv")
+    PPO("MlpPolicy", env, n_steps=512, seed=0).learn(int(sys.argv[1]) if sys.argv[1:] else 20_000, callback)
+    print("{collisions} of {episodes} episodes collided in {steps} steps".format_map(callback.totals))

@@ -52,8 +52,8 @@ def irsim_trial(drive: str, sensing: str, shielded: bool, agent: dict[str, Any] 
     env, sim = gym.wrappers.TimeLimit(base, 600), base.sim
 
     def towards(place: Any) -> Any:
-        way = irsim_drive.offset(sim.robot, place)
-        return irsim_drive.head_for(way) if drive == "diff" else way[:, None] / np.linalg.norm(way)
+        angle = base.bearing(place)
+        return irsim_drive.head_for(angle) if drive == "diff" else np.array([np.cos(angle), np.sin(angle)])
 
     def ram() -> Any:
         discs = [thing.state for thing in sim.obstacle_list if thing.shape == "circle"]
@@ -142,8 +142,8 @@ def main() -> None:
     ]
     print(f"ir-sim {version('ir-sim')} and mpe2 {version('mpe2')}. Pairs are: no shield / shield.\n")
     print(
-        "| Case | Policy | Goals | Collisions | On a certified step | While moving | False mismatches | Steps "
-        "| `stops_in_time` / `escape`, % |\n" + "|---" * 9 + "|"
+        "| Case | Policy | Goals | Collisions | On a certified step | While moving | False mismatches | "
+        "Steps | `stops_in_time` / `escape`, % |\n" + "|---" * 9 + "|"
     )
     for line, fault in in_workers(run_case, jobs, arguments.workers):
         print(line, flush=True)

@@ -44,13 +44,13 @@ PARAMETERS = {
     "Generator.value": "self x",
     "Generator.gradient": "self x",
     "Generator.hessian": "self x",
-    "SafetyShield": "env method scenario sense action_scale settings",
+    "SafetyShield": "env method scenario sense action_scale action_map layout settings",
     "Scenario.to_dict": "self",
     "Shield": "scenario method settings",
-    "Shield.reset": "self walls",
+    "Shield.reset": "self walls obstacles",
     "Shield.filter": "self state action measurements scan",
     "Shield.estimate": "self obstacle_id",
-    "Shield.add_obstacle": "self spec",
+    "Shield.add_obstacle": "self spec id",
     "Shield.remove_obstacle": "self obstacle_id",
     "ShieldResult": "action intervened barrier guarantee certificate infeasible solver_failed empty_estimate "
     "model_mismatch stops_in_time",
@@ -72,7 +72,7 @@ FLAGS = {
     "evaluate": "scenario policy shield episodes seed stochastic json csv out report certificates "
     "log-interventions lookahead tracks fps map promise",
     "render": "scenario policy shield seed out log line paper tracks fps map",
-    "check": "map tracks fps schema resolved",
+    "check": "map tracks fps drive schema resolved",
     "verify": "",
     "sweep": "out workers ray json",
 }

@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-4
 """Errors below this many scales are taken for the rounding of the log."""
 _CAUTION = (
     "A fit is evidence and not proof. The bounds cover this drive with a margin of a quarter or more. "
-    "Another floor, load or speed may break them, and a steady offset of the reported position cannot be seen."
+    "Another floor, load or speed may break them. A steady offset of the reported position cannot be seen."
 )
 _ADVICE = {
     "delay": "change the commands often and abruptly",

@@ -47,15 +47,8 @@ def check(
         from ccg_safe_gym.calibration.report import describe_drive
 
         report, keys = describe_drive(loaded, drive)
-        print(
-            printable(
-                "\n".join(
-                    f"# {line}"
-                    for text in report
-                    for line in textwrap.wrap(text, 100, subsequent_indent="  ")
-                )
-            )
-        )
+        for text in report:
+            print(printable(textwrap.fill(text, 102, initial_indent="# ", subsequent_indent="#   ")))
         print(keys, end="")
         return
     try:

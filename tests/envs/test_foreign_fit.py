@@ -125,7 +125,9 @@ def test_six_values_columns_and_a_new_layout_at_each_reset(tmp_path, monkeypatch
     assert total == len((tmp_path / "bare").read_text().splitlines()) > 0
     env = csg.SafetyShield(Field(), scenario={"agent": FIRST}, sense=lambda _, o: (o, {}), layout=layout)
     assert costs(csg.ViolationLog(env, tmp_path / "log", interventions=True), 12) == 0
-    assert "intervention" in {json.loads(line)["event"] for line in (tmp_path / "log").read_text().splitlines()}
+    assert "intervention" in {
+        json.loads(line)["event"] for line in (tmp_path / "log").read_text().splitlines()
+    }
     assert len(env.shield.method.specs) <= 4  # The posts of earlier episodes do not pile up.
 
 
@@ -158,7 +160,12 @@ def test_the_callback_counts_costs_and_returns_of_another_env():
 def test_obstacles_go_by_the_callers_ids():
     shield = csg.Shield({"agent": SECOND, "obstacles": [WALKER]})
     verifier = csg.Verifier(shield.scenario)
-    assert [shield.add_obstacle(WALKER, id=name) for name in ("forklift_7", 3, -1, None)] == ["forklift_7", 3, -1, 4]
+    assert [shield.add_obstacle(WALKER, id=name) for name in ("forklift_7", 3, -1, None)] == [
+        "forklift_7",
+        3,
+        -1,
+        4,
+    ]
     places = {0: [5, 0], "forklift_7": np.c_[[0.0, 5]], np.int64(3): [-5, 0], -1: [0, -5], 4: [5, 5]}
     assert verifier.check(shield.filter(np.zeros((4, 1)), np.zeros((2, 1)), places).certificate) == "escape"
     assert all(shield.estimate(name).contains(np.ravel(place)) for name, place in places.items())
@@ -166,7 +173,12 @@ def test_obstacles_go_by_the_callers_ids():
     shield.add_obstacle(WALKER, id="forklift_7")  # It starts afresh, so it may be anywhere.
     result = shield.filter(np.zeros(4), [0, 0], {"forklift_7": [9, 9]})
     assert not result.empty_estimate and verifier.check(result.certificate) == "escape"
-    for name, cause in ((0, "already"), ("forklift_7", "already"), (1.5, "str or an int"), (True, "str or an int")):
+    for name, cause in (
+        (0, "already"),
+        ("forklift_7", "already"),
+        (1.5, "str or an int"),
+        (True, "str or an int"),
+    ):
         with pytest.raises(csg.InputError, match=cause):
             shield.add_obstacle(WALKER, id=name)
     shield.reset()

@@ -169,3 +169,23 @@ def test_the_lidar_alone_needs_a_bound_on_what_moves():
         None,
         "hit_at_rest",
     )
+
+
+@pytest.mark.parametrize("speed", [0.0, 0.4])
+def test_a_disc_in_the_scan_is_followed_with_its_size_and_velocity_until_it_goes(speed):
+    lidar = {"beams": 360, "range": 8, "obstacle_speed": 0.5}
+    shield = csg.Shield({"agent": robot("omni"), "lidar": lidar})
+    ways = np.exp(1j * np.radians(np.arange(-180, 180)))
+    for step in range(20):
+        centre = complex(-2.0, speed * 0.1 * (step - 12))  # It crosses the seam of the scan.
+        local = centre * ways.conj()
+        hit = (local.real > 0) & (np.abs(local.imag) < 0.3)
+        scan = np.where(hit, local.real - np.sqrt(np.abs(0.09 - local.imag**2)), np.inf)
+        shield.filter(np.zeros(4), [0, 0], scan=scan)
+    blobs = shield.method.batch.blobs[0]
+    (blob,) = blobs[blobs["located"]]
+    assert blob["last_place"][:2] == pytest.approx([centre.real, centre.imag], abs=0.05)
+    assert blob["own_radius"] == pytest.approx(0.3, abs=0.03)
+    assert blob["trend"][:2] == pytest.approx([0, speed], abs=0.1)
+    shield.filter(np.zeros(4), [0, 0], scan=np.full(360, np.inf))
+    assert not blobs["located"].any()

@@ -13,28 +13,32 @@ from ccg_safe_gym.certified.search.detour import note_hindrance
 from ccg_safe_gym.certified.search.rows import shortfall
 from ccg_safe_gym.certified.search.scene import Scene, Sketch
 
-BLOBS = 16
+BLOBS = 24
 
 _LARGEST, _JOINED = 1.0, 0.15
 """In scales: the largest radius of a blob, and the step in range up to which two returns are of one thing."""
-_GATE = 0.35
-"""A blob within this many scales of where one was expected is that one."""
-_TREND_SECONDS, _SIZE_SECONDS, _MEMORY_SECONDS = 0.3, 0.5, 1.0
+_GATE, _ALIKE = 0.35, 0.06
+"""A blob is one that was expected within this many scales, if their radii differ by less than that many."""
+_TREND_SECONDS, _SIZE_SECONDS, _MEMORY_SECONDS = 0.3, 0.5, 3.0
+_STANDING, _WALKING = -0.15, 0.2
+"""What is added to the berth of a blob that has lately stood, and of one that moves, which may turn."""
 _HALTED = 0.5
 """A blob halts a differential drive if its rows leave less than this share of the proposed speed."""
 
 
 @kernel
 def _note(
-    blobs: Records[Sketch], lidar: Lidar, scale: float, near: complex, way: complex, radius: float
+    blobs: Records[Sketch], lidar: Lidar, scale: float, sensor: complex, near: complex, radius: float
 ) -> None:
-    """Take in a disc whose nearest point is ``near``, as seen along the unit ``way``."""
-    centre, match, free, least = near + radius * way, -1, -1, _GATE * scale
+    """Take in a disc whose nearest point is ``near`` from the sensor."""
+    way = near / (abs(near) + 1e-300)
+    centre, match, free, least = sensor + near + radius * way, -1, -1, _GATE * scale
+    blur = lidar.spacing * abs(near) / 2 + lidar.error
     for k, blob in enumerate(blobs):
         apart = abs(complex(blob.last_place[0], blob.last_place[1]) - centre)
         if not blob.located:
             free = k
-        elif blob.unseen and apart < least:
+        elif blob.unseen and apart < least and abs(blob.own_radius - radius) < _ALIKE * scale + blur:
             match, least = k, apart
     if match < 0 and free < 0:
         return
@@ -44,7 +48,7 @@ def _note(
     blob.own_radius += max(1.0 / (blob.sightings + 1), min(lidar.dt / _SIZE_SECONDS, 1.0)) * (
         radius - blob.own_radius
     )
-    centre, trend = near + blob.own_radius * way, complex(blob.trend[0], blob.trend[1])
+    centre, trend = sensor + near + blob.own_radius * way, complex(blob.trend[0], blob.trend[1])
     if blob.sightings:
         surprise = (centre - complex(blob.last_place[0], blob.last_place[1])) / (blob.unseen * lidar.dt)
         trend += max(1.0 / blob.sightings, min(lidar.dt / _TREND_SECONDS, 1.0)) * surprise
@@ -89,11 +93,19 @@ def _find(
                     (count * lidar.spacing - 2 * math.pi) * (beam > count) * (beam - count) / (beam - first)
                 )
                 way = axis * complex(math.cos(middle), math.sin(middle))
-                _note(blobs, lidar, scale, sensor + nearest * way, way, radius)
+                _note(blobs, lidar, scale, sensor, nearest * way, radius)
             first = -1
         if beam >= count and not 0 <= first <= count:
             break
         nearest, before = min(nearest, here), here
+
+
+@kernel
+def _is_gone(blob: Sketch, lidar: Lidar, ranges: Array, sensor: complex, axis: complex) -> bool:
+    """Whether the beam towards a blob's centre passes it. One that is hidden may well be there."""
+    local = (complex(blob.last_place[0], blob.last_place[1]) - sensor) * axis.conjugate()
+    beam = round(math.atan2(local.imag, local.real) % (2 * math.pi) / lidar.spacing)
+    return (beam < len(ranges) or not lidar.blind) and _range_at(lidar, ranges, beam) > abs(local)
 
 
 @entry
@@ -115,6 +127,8 @@ def follow_blobs(
                 blob.last_place[i] += lidar.dt * blob.trend[i]
         _, _, sensor, axis = place_sensor(lidar, states[row])
         _find(blobs[row], lidar, scale, ranges[row], sensor, axis)
+        for blob in blobs[row]:
+            blob.located &= not (blob.unseen and _is_gone(blob, lidar, ranges[row], sensor, axis))
 
 
 @kernel
@@ -127,6 +141,8 @@ def place_blobs(scene: Scene) -> None:
         for i in range(2):
             blob.centre[i] = blob.last_place[i] - motion.position[i]
         blob.radius = blob.own_radius + robot.reach - robot.footprint_radius
+        briskness = min(2 * math.hypot(blob.trend[0], blob.trend[1]) / (blob.spread + 1e-300), 1.0)
+        blob.berth = 0.0 if blob.static else _STANDING + briskness * (_WALKING - _STANDING)
         ahead = (blob.centre[0] * motion.gain[0, 0] + blob.centre[1] * motion.gain[1, 0]) * work.proposal[0]
         gap = math.sqrt(blob.centre[0] ** 2 + blob.centre[1] ** 2) - blob.own_radius - robot.reach
         if halted and blob.located and ahead > 0.0 and gap < _JOINED * robot.scale:

@@ -151,7 +151,12 @@ def _weigh(scene: Scene, sketch: Sketch, gap: float, t: float) -> float:
     """The cost of passing an obstacle at this gap, at the time ``t``."""
     robot = scene.case.robot
     wariness = _WARY * min(sketch.spread, sketch.surge) * _slowness(scene) * scene.work.needs_stop
-    berth = _BERTH + _HUNTED_BERTH * _pursuit(scene, sketch) + _BERTH_RATE * t * (not sketch.static)
+    berth = (
+        _BERTH
+        + sketch.berth
+        + _HUNTED_BERTH * _pursuit(scene, sketch)
+        + _BERTH_RATE * t * (not sketch.static)
+    )
     intrusion, hit = berth + (wariness - gap) / robot.scale, _GRAZE - gap / robot.scale
     return (max(intrusion, 0.0) ** 2 + _HIT * min(max(hit, 0.0), 2 * _GRAZE)) / (_SOON + t)
 

@@ -74,6 +74,7 @@ class Sketch(Record):
     radius: float
     swept: float  # The angle by which the agent has gone round it while it stood in the way.
     hindered_at: int  # The step at which it last did.
+    berth: float  # In scales: how much more room than usual it is given.
     own_radius: float  # Of a blob, with how often it has been seen, and the scans since it last was.
     sightings: int
     unseen: int

@@ -11,57 +11,10 @@ _LENGTHS = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 1e-2, "mm": 1e-3}
 _ANGLES = {"rad": 1.0, "radians": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180, "°": math.pi / 180}
 _TIMES = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 _SUFFIX = re.compile(rf"(?<=.)[_ ]({'|'.join([*_LENGTHS, *_ANGLES, *_TIMES])})((?:_?p|/)s2?)?$")
-_COMMAND = [
-    "cmd",
-    "command",
-    "commanded",
-    "u",
-    "action",
-    "act",
-    "input",
-    "in",
-    "control",
-    "ctrl",
-    "target",
-    "desired",
-    "des",
-    "ref",
-    "set",
-    "setpoint",
-]
-_SPEED = [
-    "v",
-    "speed",
-    "vel",
-    "velocity",
-    "linear",
-    "lin",
-    "linearx",
-    "linx",
-    "linvel",
-    "linearvel",
-    "linearvelocity",
-    "vlin",
-    "velx",
-    "vx",
-]
-_TURN = [
-    "omega",
-    "w",
-    "ω",
-    "wz",
-    "angular",
-    "ang",
-    "angularz",
-    "angz",
-    "angvel",
-    "angularvel",
-    "angularvelocity",
-    "vang",
-    "vtheta",
-    "vyaw",
-]
-_TURN += ["yawrate", "turnrate"]
+_COMMAND = "cmd command commanded u action act input in control ctrl target desired des ref set setpoint"
+_SPEED = "v speed vel velocity linear lin linearx linx linvel linearvel linearvelocity vlin velx vx"
+_TURN = "omega w ω wz angular ang angularz angz angvel angularvel angularvelocity vang vtheta vyaw yawrate"
+_TURN += " turnrate"
 
 
 def _per_second(units: dict[str, float], order: int) -> dict[str, float]:
@@ -83,7 +36,7 @@ class DriveColumns:
         rates = [([f"v{a}", f"vel{a}", f"velocity{a}", f"{a}vel", f"{a}dot"], speeds) for a in axes]
         if agent.has_heading:
             state.append((["heading", "theta", "θ", "th", "yaw", "psi", "phi", "angle"], _ANGLES))
-            rates = [(_SPEED, speeds), (_TURN, _per_second(_ANGLES, 1))]
+            rates = [(_SPEED.split(), speeds), (_TURN.split(), _per_second(_ANGLES, 1))]
         state += rates[: agent.velocities]
         inputs = rates
         if agent.dynamics.order == 2:
@@ -96,7 +49,8 @@ class DriveColumns:
         columns += [([*names, f"state{k}", f"s{k}"], units) for k, (names, units) in enumerate(state)]
         for k, (names, units) in enumerate(inputs):
             stems = [*names, str(k), *([] if agent.has_heading else [axes[k], "u" + axes[k]])]
-            marked = [name for stem in stems for mark in _COMMAND for name in (mark + stem, stem + mark)]
+            marks = _COMMAND.split()
+            marked = [name for stem in stems for mark in marks for name in (mark + stem, stem + mark)]
             plain = [*names, f"a{k}"] if agent.dynamics.order == 2 or not agent.velocities else [f"a{k}"]
             columns.append(
                 ([f"cmd_{names[0]}", *marked, *(f"cmdvel{stem}" for stem in stems), *plain], units)

@@ -9,6 +9,7 @@ from ccg_safe_gym.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
+_LOOSE_UNIT = re.compile(r"\s+(?=[(\[][^\s)\]]+[)\]](\s|$))")
 _COMMENT = re.compile(r"""[\s"]*(?!#[A-Z0-9/#]+[!?]?"?[\t,;|]"?[-\d]|#[A-Z0-9/]+[!?])(#+|//|%)""")
 
 Lines = list[tuple[int, str]]
@@ -48,7 +49,8 @@ def _uncommented(line: str, role: Callable[[str], object]) -> str:
 
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        return [cell.strip("\"'") for cell in line.split()]
+        joined = _LOOSE_UNIT.sub("", line) if "[" in line or "(" in line else line
+        return [cell.strip("\"'") for cell in joined.split()]
     cells = (
         next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         if '"' in line
