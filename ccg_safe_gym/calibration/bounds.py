@@ -6,6 +6,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.calibration.replay import residuals, windows
+from ccg_safe_gym.certified.robots.allowance import LONGEST_COMPARISON
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.scenario.readers.drives import DriveLog
@@ -69,8 +70,11 @@ def seen_errors(agent: AgentModel, log: DriveLog, history: int, drag: float) -> 
 
 
 def breaches(agent: AgentModel, log: DriveLog) -> tuple[Array, int]:
-    """The lines whose state the one before rules out, as for ``model_mismatch``, and how many could be."""
-    history, broken, compared = History(agent, log.period), [], 0
+    """The lines whose state earlier ones rule out, as for ``model_mismatch``, and how many could be."""
+    history, broken, compared, back = History(agent, log.period), [], 0, 1
+    looks_back = agent.imperfections.has_errors and (
+        agent.is_integrator or isinstance(agent.dynamics, VelocityCommanded)
+    )
     queued = agent.imperfections.delay_steps(log.period)[0] + (agent.imperfections.delay > 0)
     for state, command, age, line in zip(
         log.states, agent.inputs.cut(log.commands), log.ages, log.lines, strict=True
@@ -79,7 +83,9 @@ def breaches(agent: AgentModel, log: DriveLog) -> tuple[Array, int]:
             history.reset()
         known = history.look_ahead(state, ())[1]
         if age > queued:  # The commands before a run are not known.
-            compared += 1
-            broken += [line] * history.is_mismatched(known)
+            compared, back = compared + 1, min(back, age - queued)
+            mismatched = any(history.is_mismatched(known, intervals) for intervals in {1, back})
+            broken += [line] * mismatched
+            back = back % LONGEST_COMPARISON + 1 if looks_back and not mismatched else 1
         history.send(known, np.clip(command, *agent.input_box(known.state, log.period)), certified=True)
     return np.array(broken, dtype=int), compared

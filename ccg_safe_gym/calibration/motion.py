@@ -68,16 +68,19 @@ class MotionFit:
     Attributes:
         model: The result.
         untold: The keys whose values the drive does not settle. Each keeps its declared one if it can.
+        unexplained: About the share of the motion that the model does not predict.
     """
 
-    def __init__(self, agent: AgentModel, log: DriveLog, history: int) -> None:
+    def __init__(self, agent: AgentModel, log: DriveLog, history: int, *, stepwise: bool) -> None:
+        """``stepwise`` allows Euler steps, which mean something only at the log's own period."""
+        self._ways = (len(INTEGRATIONS) if agent.velocities else 2) if stepwise else 1
         self._agent, self._log, self._longest = agent, log, (history - 1) * log.period
         starts, self._ramps = windows(log, history, _HORIZON), isinstance(agent.dynamics, VelocityCommanded)
         self._starts = starts[np.unique(np.linspace(0, len(starts) - 1, _MOST_WINDOWS).astype(int))]
         self._instant = _INSTANT * agent.input_limit / log.period
         self._floor = 1e-5 * agent.scale(log.period)
         self._weights = np.ones(agent.state_size)
-        declared = Model.of(agent)
+        declared = Model.of(agent) if stepwise else Model.of(agent)._replace(integration=EXACT)
         best = self._search(declared)
         for _ in range(2):  # Each entry of the state counts by how well it can be predicted.
             spread = np.sqrt((self._apart(best) ** 2).mean(axis=(0, 1))) / self._weights
@@ -86,6 +89,20 @@ class MotionFit:
         self._least = self._cost(best)
         self.model = self._simplest(best, declared)
         self.untold = self._untold(self.model)
+        self.unexplained = self._unexplained(self.model)
+
+    def _unexplained(self, model: Model) -> float:
+        """What is left beyond the reports' own noise, beside how much that entry of the state changes."""
+        apart, states = self._apart(model) / self._weights, self._log.states
+        change = states[self._starts + _HORIZON] - states[self._starts]
+        if self._agent.has_heading:
+            change[:, 2] = (change[:, 2] + np.pi) % (2 * np.pi) - np.pi
+        left = (apart[:, -1] ** 2).mean(axis=0) - 2 * (apart[:, 0] ** 2).mean(axis=0)
+        return float(
+            np.sqrt(
+                np.max(left / np.maximum((change**2).mean(axis=0), (1e3 * self._floor) ** 2), initial=0.0)
+            )
+        )
 
     def _apart(self, model: Model) -> Array:
         return residuals(model.put_on(self._agent), self._log, self._starts, _HORIZON) * self._weights
@@ -107,7 +124,7 @@ class MotionFit:
         )
         guesses = guesses or [np.full(len(start.rates), drag / period) for drag in (0.0, 0.05, 0.3)]
         delays = np.arange(round(self._longest / period) + 1) * period
-        for integration in range(len(INTEGRATIONS) if self._agent.velocities else 2):
+        for integration in range(self._ways):
             grid = [
                 min(
                     (Model(integration, delay, rates) for rates in {start.rates, *map(tuple, guesses)}),

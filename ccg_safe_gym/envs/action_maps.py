@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 from ccg_safe_gym._arrays import Array, finite_array, finite_vector
 from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.agent import AgentModel
 
 ActionMap = tuple[Callable[[Array], ArrayLike], Callable[[Array], ArrayLike]]
 """From an action of the env to the physical input, and back."""
 
-_ROUND_TRIP = 4e-7
-"""The share of its limit by which an input may change on its way through a float32 action."""
+_ROUND_TRIP = 4e-7, 4e-6
+"""The share of its limit by which an input may change on its way through a float32 action. The second is for
+an agent that one interval moves by no more than its scale, whose margins leave room for it."""
 
 
 class ScaledActions:
@@ -66,11 +68,14 @@ class ScaledActions:
 class MappedActions:
     """The user's two functions, which must undo each other on every input that the shield can choose."""
 
-    def __init__(self, space: gym.spaces.Box, agent: AgentModel, functions: ActionMap) -> None:
+    def __init__(self, space: gym.spaces.Box, method: Method, functions: ActionMap) -> None:
         if not (
             isinstance(functions, tuple | list) and len(functions) == 2 and all(map(callable, functions))
         ):
             raise InputError("action_map is two functions: from an action to the physical input, and back")
+        agent = method.agent
+        stride = np.linalg.norm(agent.input_limit) * method.scenario.dt**agent.dynamics.order
+        self._tolerance = _ROUND_TRIP[bool(stride <= method.scale)] * agent.input_limit
         self.unit, self._space, (self._forth, self._back) = agent.input_limit, space, functions
         self.box = ActionBox("action", space.shape, space.low.astype(float), space.high.astype(float))
         lower, upper, _ = agent.inputs
@@ -87,7 +92,7 @@ class MappedActions:
             self._back(physical.copy()), "the action that action_map gives", self._space.shape
         )
         action = self.box.clipped(given).astype(self._space.dtype)
-        if (np.abs((found := self.to_input(action)) - physical) > _ROUND_TRIP * self.unit).any():
+        if (np.abs((found := self.to_input(action)) - physical) > self._tolerance).any():
             raise InputError(
                 f"action_map turns the input {physical.tolist()} into the action {given.tolist()}, which "
                 f"within {self._space} stands for {found.tolist()}; its two functions must undo each other "
@@ -97,16 +102,16 @@ class MappedActions:
 
 
 def actions_for(
-    space: gym.Space, agent: AgentModel, scale: ArrayLike | None, functions: ActionMap | None
+    space: gym.Space, method: Method, scale: ArrayLike | None, functions: ActionMap | None
 ) -> ScaledActions | MappedActions:
     """The way that the arguments ask for."""
     if not isinstance(space, gym.spaces.Box) or space.dtype not in ("f4", "f8"):
         raise InputError(f"the shield needs a float Box action, since it may choose any input; got {space}")
     if functions is None:
-        return ScaledActions(space, agent, scale)
+        return ScaledActions(space, method.agent, scale)
     if scale is not None:
         raise InputError("give action_scale or action_map, not both")
-    return MappedActions(space, agent, functions)
+    return MappedActions(space, method, functions)
 
 
 def _box_end(end: Array, limit: Array) -> Array:

@@ -6,7 +6,7 @@ import yaml
 import ccg_safe_gym as csg
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.readers.drives import load_drive
-from tests.calibration.drives import fitted, ideal, judged, saved, simulated
+from tests.calibration.drives import commands, fitted, ideal, judged, saved, simulated
 from tests.indoors.judge import robot, room
 from tests.sim.real import DRIVE, ROBOTS, flawed
 from tests.support import FIRST, SECOND, play, scenario
@@ -147,3 +147,48 @@ def test_units_other_columns_and_breaks_are_understood(rows, tmp_path):
 def test_a_doubtful_log_is_refused_with_its_cause(rows, header, spoil, cause, tmp_path):
     with pytest.raises(csg.InputError, match=cause):
         fitted(DRIVE, saved(tmp_path / "log", spoil(rows), header))
+
+
+def test_a_declared_bound_is_never_lowered(tmp_path):
+    """A slowly wandering error of the pose leaves no trace in a log."""
+    declared = {"state_error": {"position": {"box": [0.05, 0.02]}}, "disturbance": {"ball": 0.1}}
+    _, keys = fitted(FIRST | declared, saved(tmp_path / "log", simulated(FIRST, 350)))
+    assert {key: keys[key] for key in declared} == declared
+
+
+def test_it_counts_as_many_breaches_as_the_shield_flags(tmp_path):
+    errors = {"position": {"ball": 0.03}, "velocity": {"ball": 0.05}}
+    spec = {**SECOND, "velocity_limit": None, "state_error": errors}
+    shield, state, rows, flagged = csg.Shield({"agent": spec}), np.zeros(4), [], 0
+    for k in range(100):
+        result = shield.filter(state, np.sin([k, 2 * k]))
+        rows.append([0.1 * k, *state, *result.action])
+        flagged, pushed = flagged + result.model_mismatch, result.action + np.array([0.5, 0])
+        state = state + 0.1 * np.append(state[2:] + 0.05 * pushed, pushed)
+    assert (
+        flagged > 20
+        and f"model is broken in {flagged} of 99" in fitted(spec, saved(tmp_path / "log", rows))[0]
+    )
+
+
+def test_a_faster_log_is_thinned_to_dt_and_gives_no_euler_steps_of_its_own_period(tmp_path):
+    spec, state, rows = {**SECOND, "velocity_limit": None}, np.zeros(4), []
+    for k, command in enumerate(np.repeat(3 * commands(np.random.default_rng(0), 350), 2, axis=0)):
+        rows.append([0.05 * k, *state, *command])
+        state = state + 0.05 * np.append(state[2:], command)
+    report, keys = fitted(spec, saved(tmp_path / "log", rows[1:]))
+    assert "349 samples, 0.1 s apart" in report and (keys["state_error"] or keys["disturbance"])
+
+
+@pytest.mark.parametrize("column", [1, 7])
+def test_a_wrong_unit_or_sign_is_not_taken_for_a_robot(column, tmp_path):
+    rows = simulated(DRIVE, 200)
+    assert "Warning" not in fitted(DRIVE, saved(tmp_path / "log", rows))[0]
+    rows[:, column] *= 100 if column == 1 else -1
+    assert "no model of this kind of robot fits" in fitted(DRIVE, saved(tmp_path / "log", rows))[0]
+
+
+def test_the_usual_heading_wins_and_others_are_reported(rows, tmp_path):
+    header = HEADER.replace("heading", "yaw") + ",vx,target_x"
+    log = read(saved(tmp_path / "log", np.hstack([rows, rows[:, :2]]), header))
+    assert np.allclose(log.states, rows[:, 1:6], atol=1e-6) and log.headings == "'yaw' is heading"

@@ -184,3 +184,10 @@ def test_obstacles_go_by_the_callers_ids():
     shield.reset()
     with pytest.raises(csg.InputError, match=r"no obstacle has the id 'forklift_7'; the ids are \[0\]"):
         shield.filter(np.zeros(4), [0, 0], {"forklift_7": [9, 9]})
+
+
+def test_a_mover_under_the_id_of_a_fixed_obstacle_is_not_passed_over():
+    shield = csg.Shield({"agent": FIRST, "obstacles": [{"body": {"ball": 0.2}, "at": [[9, 9]]}]})
+    assert shield.filter([0, 0], [1, 0], {0: [9.1, 9]}).certified
+    with pytest.raises(csg.InputError, match="is fixed at"):
+        shield.filter([0.1, 0], [1, 0], {0: [1, 0]})

@@ -12,6 +12,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.readers import tables
 from ccg_safe_gym.scenario.readers.drive_columns import DriveColumns
 from ccg_safe_gym.scenario.text import read_text
+from ccg_safe_gym.scenario.units import epoch_unit
 
 MAX_BYTES = 64 * 2**20
 _GAP = 0.5
@@ -25,6 +26,7 @@ class DriveLog(NamedTuple):
         ages: How many samples of its run come before each.
         lines: Where each is in the file.
         jitter: The most by which a spacing within a run differs from the period.
+        headings: Those that were read, in words, unless each is the usual one.
     """
 
     period: float
@@ -33,6 +35,7 @@ class DriveLog(NamedTuple):
     ages: Array
     lines: Array
     jitter: float
+    headings: str = ""
 
 
 def load_drive(path: str | os.PathLike[str], agent: AgentModel) -> DriveLog:
@@ -54,8 +57,7 @@ def load_drive(path: str | os.PathLike[str], agent: AgentModel) -> DriveLog:
     )
     if len(table) < 3:
         raise InputError(f"{name}: holds {len(table)} samples, which show no motion")
-    if factors[0] is None and table[:, 1].min() > 1e17:  # ROS counts nanoseconds since 1970.
-        factors[0] = 1e-9
+    factors[0] = factors[0] or epoch_unit(table[0, 1])
     table[:, 1] -= table[0, 1]
     table[:, 1:] *= [factor or 1.0 for factor in factors]
     log = _in_runs(table, agent.state_size, name)
@@ -63,7 +65,22 @@ def load_drive(path: str | os.PathLike[str], agent: AgentModel) -> DriveLog:
         raise InputError(
             f"{name}: the heading jumps by radians at each sample; for degrees, call it 'heading (deg)'"
         )
-    return log
+    pairs = [(layout.first[k], role) for k, role in zip(layout.needed, columns.names, strict=True)]
+    read = [f"{heading!r} is {role}" for heading, role in pairs if layout.named and heading != role]
+    return log._replace(headings=", ".join(read))
+
+
+def at_period(log: DriveLog, dt: float) -> DriveLog:
+    """The log with rows ``dt`` apart, if it has that period or holds each command for that long."""
+    every = round(dt / log.period)
+    if not every or abs(every * log.period / dt - 1) >= 0.02:
+        return log
+    changes = np.append(False, np.diff(log.commands, axis=0).any(axis=1)) & (log.ages > 0)
+    if len(phases := set((log.ages[changes] % every).tolist())) > 1:
+        return log
+    kept = log.ages % every == next(iter(phases), 0)
+    states, commands, ages, lines = (column[kept] for column in log[1:5])
+    return log._replace(period=dt, states=states, commands=commands, ages=ages // every, lines=lines)
 
 
 def _find_layout(
@@ -77,13 +94,19 @@ def _find_layout(
             roles = [columns.role(cell) for cell in cells]
             if len(set(roles) - {None}) < 3:
                 continue
+            needed = []
             for role in columns.names:
-                if roles.count(role) != 1:
-                    problem = "more than one column" if role in roles else "no column"
+                found = [k for k, other in enumerate(roles) if other == role]
+                found = [
+                    k for k in found if columns.rank(cells[k]) == max(columns.rank(cells[j]) for j in found)
+                ]
+                if len(found) != 1:
+                    problem = "more than one column" if found else "no column"
+                    among = f" ({', '.join(cells[k] for k in found)})" * bool(found)
                     raise InputError(
-                        f"{where}: the header has {problem} for {role}; this agent needs {wanted}"
+                        f"{where}: the header has {problem} for {role}{among}; this agent needs {wanted}"
                     )
-            needed = [roles.index(role) for role in columns.names]
+                needed += found
             factors = [columns.factor(cells[k], where) for k in needed]
             return index + 1, tables.Layout(delimiter, cells, True, needed, needed), factors
         for delimiter, cells in splits:
