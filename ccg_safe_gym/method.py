@@ -1,5 +1,6 @@
 """What the two shield methods have in common: a batch of agents, each with slots for obstacles."""
 
+import json
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -13,11 +14,16 @@ from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import Outcome
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs, twins
+from ccg_safe_gym.scenario.build import build_obstacle, likeness, moved, obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site import NO_WALLS, Site
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
+
+
+def _text_of(spec: ObstacleSpec) -> str:
+    """Equal for equal entries. A user's own object counts by its identity."""
+    return json.dumps(spec.model_dump(), default=id)
 
 
 class Method(ABC):
@@ -51,10 +57,9 @@ class Method(ABC):
         self.outcomes = allocate(Outcome, count)
         self.plant_cuts = False
         self.unit = np.zeros(len(self.agent.input_limit))
-        specs = obstacle_specs(scenario)
-        self.estimator.reserve(len(specs))
-        for index, twin in enumerate(twins(specs, self.agent.dimension)):
-            self.add_kind(specs[index], twin if twin < index else None)
+        self._firsts: dict[str, int] = {}
+        self._texts: list[str] = []
+        self._learn(obstacle_specs(scenario))
 
     def cover(self) -> CCG:
         """The part of the agent that is added to every obstacle's body."""
@@ -64,14 +69,32 @@ class Method(ABC):
         """Say that actions reach the plant as float32 multiples of ``unit``, and whether it cuts them."""
         self.unit, self.plant_cuts = unit, plant_cuts
 
-    def add_kind(self, spec: ObstacleSpec, twin: int | None = None) -> int:
-        """Learn a kind of obstacle, and return its index. ``twin`` is a kind that only stands elsewhere."""
-        if twin is not None and spec.start:
-            self.estimator.add_twin(twin, np.array(spec.start.center))
+    def kinds_of(self, specs: list[ObstacleSpec]) -> list[int]:
+        """The index of each kind of obstacle. Those that are new are learnt."""
+        for k in range(len(self._texts), len(self.specs)):
+            self._texts.append(_text_of(self.specs[k]))
+        known = {text: k for k, text in reversed([*enumerate(self._texts)])}
+        texts = [_text_of(spec) for spec in specs]
+        new = {text: spec for text, spec in zip(texts, specs, strict=True) if text not in known}
+        known |= zip(new, self._learn([*new.values()]), strict=True)
+        return [known[text] for text in texts]
+
+    def _learn(self, specs: list[ObstacleSpec]) -> list[int]:
+        self.estimator.reserve(len(self.specs) + len(specs))
+        return [self.add_kind(spec) for spec in specs]
+
+    def add_kind(self, spec: ObstacleSpec) -> int:
+        """Learn a kind of obstacle, and return its index."""
+        like = likeness(spec, self.agent.dimension)
+        if like in self._firsts and spec.start:
+            twin = self._firsts[like]
+            first = moved(self.estimator.bounds[twin].model, spec).X0
+            self.estimator.add_twin(twin, first, np.array(spec.start.center))
         else:
             model = build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs)))
             horizon = self.scenario.shield.horizon
             self.estimator.add_kind(Bounds(model, self.cover(), self.scenario.dt, horizon, self.scale))
+            self._firsts |= {like: len(self.specs)} if like else {}
         self.specs.append(spec)
         return len(self.specs) - 1
 

@@ -50,28 +50,25 @@ class Roster:
         """Whether a sample has been taken since the obstacle was added."""
         return bool(self._method.estimator.ids[0, self.slot(name)] == self._numbers[name])
 
-    def add(self, entry: ObstacleSpec, name: Id | None) -> Id:
-        """Give an obstacle a slot, and return its id."""
-        if isinstance(name, bool) or not isinstance(name, Id | np.integer | None):
-            raise InputError(f"an id is a str or an int, got {name!r:.80}")
-        if name in self._slots or name in self.fixed:
-            raise InputError(f"an obstacle has the id {name!r:.80} already; remove it first")
-        if len(self._slots) >= MAX_OBSTACLES:
-            raise InputError(f"the shield has {MAX_OBSTACLES} obstacles already, the limit")
-        method = self._method
-        kind = method.specs.index(entry) if entry in method.specs else method.add_kind(entry)
-        slot = min(set(range(len(self._slots) + 1)) - set(self._slots.values()))
-        kinds = np.resize(method.slot_kinds, max(slot + 1, len(method.slot_kinds)))
-        number = next(k for k in count(self._next_number) if name is not None or k not in self._slots)
-        name = number if name is None else name
-        kinds[slot], self._slots[name], self._numbers[name], self._next_number = (
-            kind,
-            slot,
-            number,
-            number + 1,
-        )
+    def add(self, entries: list[tuple[Id | None, ObstacleSpec]]) -> list[Id]:
+        """Give obstacles slots, and return their ids. Nothing changes if one is refused."""
+        for name, _ in entries:
+            if isinstance(name, bool) or not isinstance(name, Id | np.integer | None):
+                raise InputError(f"an id is a str or an int, got {name!r:.80}")
+            if name in self._slots or name in self.fixed:
+                raise InputError(f"an obstacle has the id {name!r:.80} already; remove it first")
+        if len(self._slots) + len(entries) > MAX_OBSTACLES:
+            raise InputError(f"the shield would have more than {MAX_OBSTACLES} obstacles, the limit")
+        method, taken, names = self._method, set(self._slots.values()), []
+        free = (slot for slot in count() if slot not in taken)
+        kinds = np.resize(method.slot_kinds, max(len(taken) + len(entries), len(method.slot_kinds)))
+        for (name, _), kind in zip(entries, method.kinds_of([entry for _, entry in entries]), strict=True):
+            number = next(k for k in count(self._next_number) if name is not None or k not in self._slots)
+            names.append(name := number if name is None else name)
+            self._slots[name], self._numbers[name], self._next_number = next(free), number, number + 1
+            kinds[self._slots[name]] = kind
         self._lay_out(kinds)
-        return name
+        return names
 
     def remove(self, name: Id) -> None:
         """Drop an obstacle."""
@@ -97,9 +94,8 @@ class Roster:
             try:
                 slot, shape, place = places[name]
             except KeyError:
-                if name in self.fixed:  # It is known better than any measurement could show it.
-                    continue
-                raise self._no_such(name) from None
+                self._pass_over(name, value)
+                continue
             if not (type(value) is array and value.shape == shape and value.dtype in _FLOATS):
                 value = finite_vector(value, f"the measurement of obstacle {name}", shape[0])
             place[...], seen[slot] = value, True
@@ -109,6 +105,18 @@ class Roster:
                 f"the measurement of obstacle {name} must be finite, without NaN, and smaller than "
                 f"{self._unknown:g}, got {measurements[name]!r}; leave its id out if it was not seen"
             )
+
+    def _pass_over(self, name: Any, value: ArrayLike) -> None:
+        """A fixed obstacle is known better than any measurement could show it, unless that is of another."""
+        if name not in self.fixed:
+            raise self._no_such(name) from None
+        place = self.fixed[name]
+        seen = finite_vector(value, f"the measurement of obstacle {name}", len(place))
+        if np.linalg.norm(seen - place) > self._method.scale:
+            raise InputError(
+                f"obstacle {name} is fixed at {place}, but is measured at {seen.tolist()}; add any "
+                "other under an id of its own"
+            ) from None
 
     def _no_such(self, name: Any) -> InputError:
         ids = sorted([*self._slots, *self.fixed], key=lambda known: (isinstance(known, str), known))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, finite_vector, flattened
+from ccg_safe_gym.certified.attainable import missing_bound
 from ccg_safe_gym.certified.estimation.bounds import unknown_at
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.errors import CCGSafeError, InputError
@@ -77,7 +78,10 @@ def with_settings(scenario: ScenarioSource, **settings: Any) -> Scenario:
 def make_method(scenario: Scenario, count: int) -> Method:
     """The scenario's shield method, for ``count`` agents."""
     if scenario.shield.method == "certified":
-        return CertifiedMethod(scenario, count)
+        method = CertifiedMethod(scenario, count)
+        if reason := missing_bound(method):
+            warnings.warn(f"the shield can certify nothing, since {reason}", stacklevel=3)
+        return method
     from ccg_safe_gym.paper.method import PaperMethod  # It needs SciPy, which is slow to import.
 
     return PaperMethod(scenario, count)
@@ -142,8 +146,8 @@ class Shield:
         if self._roster.changed or self._method is not old:
             self._roster = Roster(self._method, self._unknown)
         self._method.reset(0)
-        for name, entry in entries.items():
-            self._roster.add(entry, name)
+        if entries:
+            self._roster.add([*entries.items()])
 
     def filter(
         self,
@@ -221,7 +225,7 @@ class Shield:
             id: Any str or int that no obstacle has now. By default, a number that none has had.
         """
         self._check_free()
-        return self._roster.add(self._entry(spec), id)
+        return self._roster.add([(id, self._entry(spec))])[0]
 
     def remove_obstacle(self, obstacle_id: Id) -> None:
         """Drop an obstacle."""

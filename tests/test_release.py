@@ -68,11 +68,11 @@ ERRORS = {"CCGSafeError", "CertificateError", "InputError", "ScenarioError", "Se
 FLAGS = {
     "demo": "steps episodes out",
     "train": "scenario algo shield steps seed out resume recipe correction-penalty lookahead tracks fps "
-    "map promise",
+    "map promise columns unit time-unit",
     "evaluate": "scenario policy shield episodes seed stochastic json csv out report certificates "
-    "log-interventions lookahead tracks fps map promise",
-    "render": "scenario policy shield seed out log line paper tracks fps map",
-    "check": "map tracks fps drive schema resolved",
+    "log-interventions lookahead tracks fps map promise columns unit time-unit",
+    "render": "scenario policy shield seed out log line paper tracks fps map columns unit time-unit",
+    "check": "map tracks fps drive schema resolved columns unit time-unit",
     "verify": "",
     "sweep": "out workers ray json",
 }

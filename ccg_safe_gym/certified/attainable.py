@@ -23,7 +23,7 @@ def attainable_guarantee(method: CertifiedMethod) -> tuple[str, list[str]]:
     shield = method.scenario.shield
     if shield.method == "paper":
         return "none", ["shield.method is paper, which proves nothing about a held, bounded action"]
-    if missing := _missing_bound(method):
+    if missing := missing_bound(method):
         return "none", [missing]
     reasons = _obstacle_limits(method)
     if not method.robot.keeps_escape:
@@ -54,7 +54,7 @@ def why_no_stop(method: CertifiedMethod) -> str | None:
 def attainable_level(method: CertifiedMethod) -> int:
     """The level that is asked of ``method.probe``. Among walls, an escape from what roams is a rare thing."""
     hemmed_in = method.robot.has_surroundings and any(not method.specs[k].within for k in _movers(method))
-    return NONE if _missing_bound(method) else STEP if hemmed_in or _obstacle_limits(method) else ESCAPE
+    return NONE if missing_bound(method) else STEP if hemmed_in or _obstacle_limits(method) else ESCAPE
 
 
 def _movers(method: CertifiedMethod) -> list[int]:
@@ -62,7 +62,7 @@ def _movers(method: CertifiedMethod) -> list[int]:
     return [k for k, (spec, bounds) in entries if spec.count and not bounds.model.is_static]
 
 
-def _missing_bound(method: CertifiedMethod) -> str | None:
+def missing_bound(method: CertifiedMethod) -> str | None:
     """Why not even one interval can be proved, if that is so."""
     agent, scenario, robot = method.agent, method.scenario, method.robot
     if method.scanner and not method.scanner.proves:

@@ -1,5 +1,6 @@
 """The certified method: it owns the arrays on which the kernels work."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,14 @@ from ccg_safe_gym.sets.pieces import BORDER, BORDER_CORNERS, HEADER, Pieces, ind
 from ccg_safe_gym.verification.certificate import Certificate
 
 _QP_ITERATIONS = 100
+
+# Kinds that differ only in their start share their sets, which are then measured once.
+_speed_bound = lru_cache(64)(radius_bound)
+
+
+@lru_cache(64)
+def _supports(velocities: CCG) -> Array:
+    return np.array([velocities.support(d) for d in escape_headings(velocities.dimension)])
 
 
 class CertifiedMethod(Method):
@@ -187,7 +196,7 @@ class CertifiedMethod(Method):
 
     def obstacle_speed(self, kind: int) -> float:
         """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
-        return 0.0 if self.estimator.archive.kinds[kind].static else radius_bound(self._velocities(kind))
+        return 0.0 if self.estimator.archive.kinds[kind].static else _speed_bound(self._velocities(kind))
 
     def is_outpaced_by(self, kind: int) -> bool:
         """Whether the speed bound of a kind of obstacle reaches the agent's top speed in every direction."""
@@ -195,9 +204,7 @@ class CertifiedMethod(Method):
         robot, headings = self.robot, escape_headings(n)
         speeds = HEADROOM * np.minimum(np.abs(headings) @ robot.cruise[:n], robot.cruise_radius)
         speeds -= self.tube_growth * robot.keeps_escape
-        return all(
-            velocities.support(d) >= max(speed, 1e-300) for d, speed in zip(headings, speeds, strict=True)
-        )
+        return bool((_supports(velocities) >= np.maximum(speeds, 1e-300)).all())
 
     @property
     def tube_growth(self) -> float:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ccg_safe_gym.cli.common import FpsOption, MapOption, TracksOption, default_scenario
+from ccg_safe_gym.cli import common
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.report.table import printable
 
@@ -16,9 +16,9 @@ def check(
     scenario: Annotated[
         str | None, typer.Argument(help="A built-in name or a file; crowd with --tracks, office with --map.")
     ] = None,
-    tracks: TracksOption = None,
-    fps: FpsOption = None,
-    map: MapOption = None,
+    tracks: common.TracksOption = None,
+    fps: common.FpsOption = None,
+    map: common.MapOption = None,
     drive: Annotated[
         Path | None,
         typer.Option(help="A log of your robot's times, states and commands, to fit its bounds to."),
@@ -29,6 +29,9 @@ def check(
     resolved: Annotated[
         bool, typer.Option("--resolved", help="Print the scenario with its defaults, as JSON.")
     ] = False,
+    columns: common.ColumnsOption = None,
+    unit: common.UnitOption = None,
+    time_unit: common.TimeUnitOption = None,
 ) -> None:
     """Check a scenario and say which guarantee it can have, or a log against the declared bounds."""
     from ccg_safe_gym.envs.navigate import resolve_scenario
@@ -41,8 +44,8 @@ def check(
         return
     if scenario is None and tracks is None and map is None:
         raise InputError("give a scenario, --tracks or --map")
-    source = scenario or ("crowd" if tracks else default_scenario(map))
-    loaded = resolve_scenario(source, tracks, fps, map)
+    source = scenario or ("crowd" if tracks else common.default_scenario(map))
+    loaded = resolve_scenario(source, tracks, fps, map, columns=columns, unit=unit, time_unit=time_unit)
     if drive is not None:
         from ccg_safe_gym.calibration.report import describe_drive
 
@@ -51,6 +54,7 @@ def check(
             print(printable(textwrap.fill(text, 102, initial_indent="# ", subsequent_indent="#   ")))
         print(keys, end="")
         return
+    common.refuse_dead_ends(loaded, None if resolved else scenario)
     try:
         lines = describe(loaded)
     except ScenarioError as error:

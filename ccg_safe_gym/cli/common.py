@@ -12,7 +12,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.report.table import printable
-from ccg_safe_gym.scenario.load import load_scenario
+from ccg_safe_gym.scenario.dead_ends import dead_ends
+from ccg_safe_gym.scenario.load import load_scenario, located, scenario_document
 from ccg_safe_gym.scenario.schema import Scenario
 
 ScenarioOption = Annotated[
@@ -27,6 +28,16 @@ ShieldsOption = Annotated[
 ]
 TracksOption = Annotated[Path | None, typer.Option(help="The recording, for the crowd scenario.")]
 FpsOption = Annotated[float | None, typer.Option(help="The recording's frame numbers per second.")]
+ColumnsOption = Annotated[
+    str | None,
+    typer.Option(
+        help="The recording's columns in turn, as id,frame,x,y,_ or by heading, as id=track,x=east."
+    ),
+]
+UnitOption = Annotated[
+    str | None, typer.Option(help="Of the recording's positions: m, cm, mm, ft, or the metres in one pixel.")
+]
+TimeUnitOption = Annotated[str | None, typer.Option(help="Of the recording's times: s, ms, us or ns.")]
 LookaheadOption = Annotated[
     float | None, typer.Option(help="Seconds for which an escape must hold; endless by default.")
 ]
@@ -43,6 +54,12 @@ SeedOption = Annotated[int, typer.Option(min=0, help="The first seed.")]
 def default_scenario(map: Path | None) -> Scenario | str:
     """The scenario for a command that names none. A map gets the robot of ``office``, and more time."""
     return load_scenario("office", name=map.stem, obstacles=[], max_steps=1500) if map else "first_order"
+
+
+def refuse_dead_ends(scenario: Scenario, source: str | None) -> None:
+    """Refuse a scenario that can never work, if it is named. That of a stored run only gets a warning."""
+    for error in dead_ends(scenario) if source else ():
+        raise located(error, scenario_document(source or ""))
 
 
 def note(text: str) -> None:

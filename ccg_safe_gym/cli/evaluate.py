@@ -42,6 +42,9 @@ def evaluate(
     fps: common.FpsOption = None,
     map: common.MapOption = None,
     promise: common.PromiseOption = None,
+    columns: common.ColumnsOption = None,
+    unit: common.UnitOption = None,
+    time_unit: common.TimeUnitOption = None,
 ) -> None:
     """Compare a policy with and without shields, on the same seeds."""
     from ccg_safe_gym.envs.navigate import resolve_scenario
@@ -57,7 +60,9 @@ def evaluate(
         raise InputError("give --json or --csv, not both")
     if certificates and "certified" not in shields:
         raise InputError("--certificates needs certified among the shields")
-    world = resolve_scenario(scenario or actor.scenario(common.default_scenario(map)), tracks, fps, map)
+    source = scenario or actor.scenario(common.default_scenario(map))
+    world = resolve_scenario(source, tracks, fps, map, columns=columns, unit=unit, time_unit=time_unit)
+    common.refuse_dead_ends(world, scenario)
     world = with_settings(world, lookahead=lookahead, promise=promise)
     folder = new_path(out, "evaluate") if report else None
     certificates = certificates and new_path(certificates, "", ".jsonl")

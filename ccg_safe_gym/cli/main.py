@@ -1,12 +1,15 @@
 """The ``ccg-gym`` command."""
 
+import io
 import sys
 import warnings
+from functools import cache
 from typing import Annotated
 
 import typer
 
 from ccg_safe_gym import __version__
+from ccg_safe_gym._files import naming
 from ccg_safe_gym.cli import check, demo, evaluate, render, sweep, train, verify
 from ccg_safe_gym.cli.common import note
 from ccg_safe_gym.errors import CCGSafeError, CertificateError
@@ -43,10 +46,21 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 2 for bad input, and with 1 for a certificate or a job that fails."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A name must not fail a command in a narrow locale.
+            stream.reconfigure(errors="backslashreplace")
+    show = cache(note)  # A command may load a scenario several times.
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-            app(arguments, prog_name="ccg-gym")
-    except (CCGSafeError, OSError) as error:
+            warnings.showwarning = lambda message, *_, **__: show(f"warning: {message}")
+            try:
+                app(arguments, prog_name="ccg-gym")
+            finally:
+                with naming("standard output"):
+                    sys.stdout.flush()
+    except OSError as error:
+        note(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        sys.exit(2)
+    except CCGSafeError as error:
         note(f"error: {error}")
         sys.exit(1 if isinstance(error, CertificateError) else 2)

@@ -24,6 +24,9 @@ def render(
     tracks: common.TracksOption = None,
     fps: common.FpsOption = None,
     map: common.MapOption = None,
+    columns: common.ColumnsOption = None,
+    unit: common.UnitOption = None,
+    time_unit: common.TimeUnitOption = None,
 ) -> None:
     """Make a GIF of an episode under each shield, replay a logged violation, or draw the paper's examples."""
     from ccg_safe_gym.envs.navigate import resolve_scenario
@@ -47,11 +50,7 @@ def render(
         note(animation.replay(path, log, line))
     else:
         actor = Policy(policy)
-        animation.animate(
-            path,
-            resolve_scenario(scenario or actor.scenario(common.default_scenario(map)), tracks, fps, map),
-            actor,
-            shield_names(shield),
-            seed,
-        )
+        source = scenario or actor.scenario(common.default_scenario(map))
+        world = resolve_scenario(source, tracks, fps, map, columns=columns, unit=unit, time_unit=time_unit)
+        animation.animate(path, world, actor, shield_names(shield), seed)
     note(f"Wrote {path}")

@@ -18,7 +18,12 @@ def sweep(
     workers: Annotated[
         int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")
     ] = None,
-    ray: Annotated[str | None, typer.Option(help="Run on the Ray cluster at this address.")] = None,
+    ray: Annotated[
+        str | None,
+        typer.Option(
+            help="A running Ray cluster: HOST:PORT or auto on one of its nodes, else ray://HOST:10001."
+        ),
+    ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print every row as JSON in place of the table.")
     ] = False,

@@ -7,23 +7,13 @@ from typing import Annotated
 
 import typer
 
-from ccg_safe_gym.cli.common import (
-    FpsOption,
-    LookaheadOption,
-    MapOption,
-    PromiseOption,
-    ScenarioOption,
-    TracksOption,
-    default_scenario,
-    new_path,
-    note,
-    progress_bar,
-)
+from ccg_safe_gym.cli import common
+from ccg_safe_gym.cli.common import new_path, note, progress_bar
 from ccg_safe_gym.errors import InputError
 
 
 def train(
-    scenario: ScenarioOption = None,
+    scenario: common.ScenarioOption = None,
     algo: Annotated[str | None, typer.Option(help="ppo (the default), sac or td3.")] = None,
     shield: Annotated[
         str | None, typer.Option(help="none, paper or certified. Default: the scenario's.")
@@ -38,11 +28,14 @@ def train(
     correction_penalty: Annotated[
         float | None, typer.Option(help="Reward lost for each unit of correction.")
     ] = None,
-    lookahead: LookaheadOption = None,
-    tracks: TracksOption = None,
-    fps: FpsOption = None,
-    map: MapOption = None,
-    promise: PromiseOption = None,
+    lookahead: common.LookaheadOption = None,
+    tracks: common.TracksOption = None,
+    fps: common.FpsOption = None,
+    map: common.MapOption = None,
+    promise: common.PromiseOption = None,
+    columns: common.ColumnsOption = None,
+    unit: common.UnitOption = None,
+    time_unit: common.TimeUnitOption = None,
 ) -> None:
     """Train a policy into a run folder. Ctrl-C saves it."""
     from ccg_safe_gym.learning.extras import require
@@ -57,7 +50,9 @@ def train(
     if resume and out is None:
         raise InputError("--resume needs --out, the run folder")
     run = Run(out) if resume and out else None
-    world = resolve_scenario(scenario or (run.scenario() if run else default_scenario(map)), tracks, fps, map)
+    source = scenario or (run.scenario() if run else common.default_scenario(map))
+    world = resolve_scenario(source, tracks, fps, map, columns=columns, unit=unit, time_unit=time_unit)
+    common.refuse_dead_ends(world, None if run else scenario)
     world = with_settings(world, correction_penalty=correction_penalty, lookahead=lookahead, promise=promise)
     plan = run.recipe if run and not (recipe or algo) else load_recipe(algo or "ppo", recipe)
     if algo and plan.algo != algo.lower():

@@ -27,14 +27,17 @@ from ccg_safe_gym.envs.observation import (
     write_view,
 )
 from ccg_safe_gym.envs.tape import Tape
-from ccg_safe_gym.errors import ScenarioError
+from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import ESCAPE, NONE
 from ccg_safe_gym.scenario.build import fixed_obstacles
+from ccg_safe_gym.scenario.dead_ends import dead_ends, why_unreachable
+from ccg_safe_gym.scenario.doubts import warn
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sim.interval import advance_world
+from ccg_safe_gym.sim.placement import Places
 from ccg_safe_gym.sim.routes import Grid, step_down, value_at
 from ccg_safe_gym.sim.state import FAR, Simulation, World, ground_of
 from ccg_safe_gym.sim.world import Worlds
@@ -55,6 +58,7 @@ class Score(Record):
     total_reward: float
     least_clearance: float
     goal_distance: float  # Along the shortest path, where there are walls.
+    settled: bool  # The goal or a collision has been paid for.
 
 
 class Task(Record):
@@ -95,6 +99,7 @@ class Episodes:
     def __init__(self, scenario: Scenario, count: int) -> None:
         self.scenario = scenario
         self.worlds = worlds = Worlds(scenario, count)
+        warn(dead_ends(scenario))
         self.input_limit = worlds.agent.input_limit
         self.layout = Layout.of(worlds.agent, scenario)
         self.observation_space = self.layout.space()
@@ -108,8 +113,11 @@ class Episodes:
         tasks, views, reward = allocate(Task, 1), allocate(View, len(worlds.models)), scenario.reward
         terms = reward.progress, reward.time * scenario.dt, reward.goal, reward.collision
         tasks[0] = scenario.max_steps, scenario.agent.goal_radius, *terms
-        for view, model, body in zip(views, worlds.models, worlds.kinds["body"], strict=True):
-            write_view(view, model, body, scenario.dt)
+        for k, twin in enumerate(worlds.twins):
+            if twin < k:
+                views[k] = views[twin]
+            else:
+                write_view(views[k], worlds.models[k], worlds.kinds[k].body, scenario.dt)
         fixed = min(len(fixed_obstacles(scenario)) + scenario.has_walls, scenario.observation.nearest)
         lenses, tracks = allocate(Lens, count), allocate(Track, count, len(worlds.slot_kinds) + fixed)
         for name, value in scenario.observation:
@@ -123,7 +131,7 @@ class Episodes:
             surveyor = worlds.grounds.surveyor
             grids, self._fields = surveyor.grids, np.zeros((count, *surveyor.shape), np.float32)
         scoring = Scoring(tasks, views, grids, self._fields, lenses, tracks, self.observations, self.scores)
-        self._arrays = worlds.arrays, tuple(scoring)
+        self._tasks, self._arrays = tasks, (worlds.arrays, tuple(scoring))
         self._no_inputs = np.zeros((count, 0, 0))
 
         # Starts are screened with or without a shield, so that both meet the same episode for a seed.
@@ -139,8 +147,12 @@ class Episodes:
         self._tape = self._tape or Tape(self.worlds)
         return self._tape
 
-    def reset(self, row: int, seed: int | None, random: np.random.Generator) -> None:
-        """Start the episode that ``seed`` names, or else one that ``random`` picks.
+    def limit_steps(self, steps: int | None) -> None:
+        """Truncate after this many steps, or after the scenario's."""
+        self._tasks["max_steps"][0] = min(steps or self.scenario.max_steps, 2**62)
+
+    def reset(self, row: int, seed: int | None, random: np.random.Generator, places: Places) -> None:
+        """Start the episode that ``seed`` names, or else one that ``random`` picks, with these places.
 
         A start is drawn again until it has the strongest guarantee that the scenario allows. Where many
         draws in a row have not, the next weaker one is accepted.
@@ -148,20 +160,30 @@ class Episodes:
         worlds, one = self.worlds, slice(row, row + 1)
         self.seeds[row] = int(random.integers(2**53)) if seed is None else seed
         self.resets[row] += 1
-        worlds.seed(row, self.seeds[row])
+        worlds.seed(row, self.seeds[row], places)
         self._screen.furnish(0, worlds.grounds.walls[row])
         for attempt in range(ESCAPE * _DRAWS_FOR_EACH_LEVEL + 1):
-            worlds.draw(row)
+            self._draw(row, places)
             wanted = self._start_level - attempt // _DRAWS_FOR_EACH_LEVEL
             sensed = Readings(worlds.ids[one], worlds.seen[one], worlds.measurements[one])
             if wanted == NONE or self._screen.probe(worlds.reported[one], sensed) >= wanted:
                 break
+        if places.goal and (reason := why_unreachable(self.scenario, worlds.states[row], places.goal)):
+            warnings.warn(f"options['goal'] {reason}", stacklevel=3)
         if len(self._fields):
             goal, radius = worlds.records[row].goal, self.scenario.agent.goal_radius
             self._fields[row] = worlds.grounds.chart(row).field(goal, radius)
         if self._tape:
             self._tape.begin(row, self.seeds[row], attempt)
         _step(self.rows[one], self._no_inputs, self._no_inputs, self._arrays)
+
+    def _draw(self, row: int, places: Places) -> None:
+        try:
+            self.worlds.draw(row)
+        except ScenarioError as error:
+            if not places.given():
+                raise
+            raise InputError(f"no episode fits the options {places.given()}: {error}") from None
 
     def slots_for(self, method: Method) -> Array:
         """The kind of each slot that a shield of these episodes has."""
@@ -220,12 +242,14 @@ def _score(task: Task, world: World, apart: float, left: float, score: Score) ->
     score.truncated = world.step >= task.max_steps and not (score.collision or score.success)
     if world.step:
         score.reward = task.progress * (score.goal_distance - left) - task.time
-        score.reward += task.goal * score.success - task.collision * score.collision
+        if not score.settled:
+            score.reward += task.goal * score.success - task.collision * score.collision
         score.clearance, score.total_reward = world.clearance, score.total_reward + score.reward
         score.least_clearance = min(score.least_clearance, world.clearance)
     else:
         score.reward, score.total_reward, score.clearance, score.least_clearance = 0.0, 0.0, FAR, FAR
     score.goal_distance = left
+    score.settled = world.step > 0 and (score.settled or score.success or score.collision)
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,13 +10,11 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._files import append_lines
 from ccg_safe_gym.envs.tape import Tape
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.schema import Scenario
-
-if sys.platform != "win32":
-    import fcntl
 
 FORMAT_VERSION = 2
 GUARANTEE_LETTERS = {name: name[0] for name in GUARANTEES}
@@ -131,23 +128,12 @@ class Journal:
                 record["setup"] = self._setup
             self._written[row] = steps
             lines.append(json.dumps(record, separators=(",", ":"), default=_plain) + "\n")
-        _append(self.path, "".join(lines).encode())
+        append_lines(self.path, "".join(lines).encode())
 
 
 def _plain(value: Any) -> Any:
     """What JSON takes for a value of another env's ``info``."""
     return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-def _append(path: Path, data: bytes) -> None:
-    """One write under a lock, on a line of its own even if a killed writer left one unfinished."""
-    with open(path, "a+b", buffering=0) as file:
-        if sys.platform != "win32":
-            fcntl.flock(file, fcntl.LOCK_EX)
-        if file.seek(0, os.SEEK_END):
-            file.seek(-1, os.SEEK_END)
-            data = data if file.read(1) == b"\n" else b"\n" + data
-        file.write(data)
 
 
 def read_log(path: str | os.PathLike[str]) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -8,11 +8,13 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.envs.journal import EVENTS, GUARANTEE_LETTERS, episode_records
+from ccg_safe_gym.envs.options import places_from
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.sim.placement import Places
 
 _SHIELDS = ("none", "paper", "certified")
 _GUARANTEES = {letter: name for name, letter in GUARANTEE_LETTERS.items()}
@@ -29,12 +31,14 @@ class Course:
         inputs: For each step, the physical inputs that shared its interval.
         guarantees: For each step, what the shield of the time claimed; empty without a shield.
         marks: For each step that has a record, its ``state``, ``obstacle_sum`` and ``clearance``.
+        places: What the options of the reset gave.
     """
 
     draw: int
     inputs: list[Array]
     guarantees: list[str]
     marks: dict[int, dict[str, Array]]
+    places: Places | None = None
 
 
 @dataclass
@@ -65,6 +69,7 @@ def load_episode(path: Path, line: int) -> LoggedEpisode:
                 _extend(course, part, proposed, agent)
             if course and number == opening:
                 course.draw = _whole(part, "draw", _MAX_DRAW)
+                course.places = places_from(part.get("options"), agent)
     except InputError as error:
         within = "setup: " if isinstance(error, ScenarioError) else ""
         raise InputError(f"{path}, line {number}: {within}{error}") from None

@@ -1,5 +1,6 @@
 """The navigation environment."""
 
+import warnings
 from os import PathLike, fspath
 from typing import Any
 
@@ -9,14 +10,18 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.envs.gym_fit import PlainSpec, time_limit
+from ccg_safe_gym.envs.options import places_from, whole_seed
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.envs.tape import Tape
+from ccg_safe_gym.envs.view import EpisodeView
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.scenario.build import fixed_obstacles
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 
 RENDER_MODES = ["rgb_array", "human"]
+AFTER_THE_END = "the episode has ended, so call reset; further steps pay for neither goal nor collision again"
+_UNSTARTED, _RUNNING, _ENDED, _WARNED = range(4)
 
 
 def resolve_scenario(
@@ -24,16 +29,14 @@ def resolve_scenario(
     tracks: str | PathLike[str] | None = None,
     fps: float | None = None,
     map: str | PathLike[str] | None = None,
+    **reading: Any,
 ) -> Scenario:
-    """Load a scenario, and give it this recording for its crowd and this map, if there are any."""
+    """Load a scenario, and give it any recording, keys on how to read that, and map."""
     loaded = load_scenario(scenario)
     if map is not None:  # It takes the place of a layout.
         loaded = load_scenario(loaded, map=map, layout=None)
-    crowd = {
-        key: value
-        for key, value in (("tracks", tracks and fspath(tracks)), ("fps", fps))
-        if value is not None
-    }
+    given = {"tracks": tracks and fspath(tracks), "fps": fps, **reading}
+    crowd = {key: value for key, value in given.items() if value is not None}
     if crowd and loaded.crowd is None:
         raise InputError(
             f"tracks and fps need a scenario with a crowd, such as 'crowd'; {loaded.name!r} has none"
@@ -48,7 +51,7 @@ def check_render_mode(render_mode: str | None, modes: list[str]) -> str | None:
     return render_mode
 
 
-class NavigateEnv(gym.Env[Array, Array]):
+class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
     """Reach the goal among obstacles that move with uncertain dynamics and are seen through noise.
 
     ## Action
@@ -91,7 +94,7 @@ class NavigateEnv(gym.Env[Array, Array]):
     ## Episode end
 
     A collision, judged on the true bodies over the whole interval, or the goal terminates. ``max_steps``
-    truncates. ``docs/environment.md`` lists the keys of ``info``.
+    truncates, or in its place ``max_episode_steps``. ``docs/environment.md`` lists the keys of ``info``.
 
     Args:
         scenario: A built-in name, a path, a dict or a :class:`Scenario`.
@@ -124,57 +127,11 @@ class NavigateEnv(gym.Env[Array, Array]):
         self.observation_space = self.episodes.observation_space
         self.action_space = self.episodes.action_space
         self._box = ActionBox("action", self.episodes.input_limit.shape)
-        self.clock = 0
+        self.clock, self._phase = 0, _UNSTARTED
         self._schedule: Array | None = None
         self.last_action = np.zeros(0)
         self.overlay = Overlay()
         self._renderer: Any = None
-
-    @property
-    def agent_state(self) -> Array:
-        """The state that the agent reports: its position, then its heading and velocities if it has them."""
-        return self.episodes.worlds.reported[0].copy()
-
-    @property
-    def true_agent_state(self) -> Array:
-        """The agent's true state, for analysis. Neither the policy nor the shield sees it."""
-        return self.episodes.worlds.states[0].copy()
-
-    @property
-    def goal(self) -> Array:
-        """The goal of this episode."""
-        return self.episodes.worlds.records["goal"][0, : self.episodes.layout.dimension].copy()
-
-    @property
-    def scan(self) -> Array | None:
-        """The lidar's ranges at the last sample, as ``Shield.filter`` takes them; None without a lidar."""
-        return self.episodes.worlds.scans[0].copy() if self.scenario.lidar else None
-
-    @property
-    def walls(self) -> list[dict[str, Any]]:
-        """The walls that ``layout`` has drawn for this episode, as ``Shield.reset`` takes them."""
-        rows = self.episodes.worlds.grounds.walls[0].tolist()
-        return [{"points": [row[:2], row[2:4]], "thickness": row[4]} for row in rows]
-
-    @property
-    def measurements(self) -> dict[int, Array]:
-        """The measurements of the last sample by obstacle id, as ``Shield.filter`` takes them."""
-        worlds = self.episodes.worlds
-        sizes = worlds.kinds["outputs"][worlds.slot_kinds]
-        return {
-            int(worlds.ids[0, k]): worlds.measurements[0, k, : sizes[k]].copy()
-            for k in worlds.seen[0].nonzero()[0]
-        }
-
-    @property
-    def true_obstacle_states(self) -> dict[int, Array]:
-        """The true state of each obstacle by id, for analysis. Neither the policy nor the shield sees it."""
-        worlds = self.episodes.worlds
-        sizes, states = worlds.kinds["states"][worlds.slot_kinds], worlds.obstacles["state"][0]
-        fixed = {number: np.array(place) for number, place in fixed_obstacles(self.scenario).items()}
-        return fixed | {
-            int(number): states[k, : sizes[k]].copy() for k, number in enumerate(worlds.ids[0]) if number >= 0
-        }
 
     def tape(self) -> Tape:
         """For ``ViolationLog``: the start and the inputs of each episode from the next reset on."""
@@ -187,11 +144,17 @@ class NavigateEnv(gym.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Start an episode. ``info["episode_seed"]`` is a seed that starts this same episode again."""
+        """Start an episode. ``info["episode_seed"]`` is a seed that starts this same episode again.
+
+        ``options`` may give the ``start``, the ``goal`` and the ``heading`` of this episode.
+        """
+        episodes, seed = self.episodes, whole_seed(seed)
+        places = places_from(options, episodes.worlds.agent)
         super().reset(seed=seed)
-        episodes = self.episodes
-        episodes.reset(0, seed, self.np_random)
-        self.clock += 1
+        episodes.limit_steps(time_limit(self))
+        self.clock, self._phase = self.clock + 1, _UNSTARTED
+        episodes.reset(0, seed, self.np_random, places)
+        self._phase = _RUNNING
         if self.render_mode:
             self.overlay.restart(episodes.worlds.states[0])
             self._show()
@@ -200,15 +163,18 @@ class NavigateEnv(gym.Env[Array, Array]):
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Hold the action for one interval."""
         episodes, schedule = self.episodes, self._schedule
-        if not self.clock:
+        if self._phase == _UNSTARTED:
             raise gym.error.ResetNeeded("call reset before step")
         self.last_action = self._box.clipped(action)
+        if self._phase == _ENDED:
+            warnings.warn(AFTER_THE_END, stacklevel=2)
+            self._phase = _WARNED
         inputs = self.last_action * episodes.input_limit
         self._schedule = None
         episodes.step(episodes.rows, inputs[None, None] if schedule is None else schedule)
         self.clock += 1
         score: Any = episodes.scores.item(0)
-        reward, clearance, collision, success, truncated, steps, total, least, _ = score
+        reward, clearance, collision, success, truncated, steps, total, least, _, _ = score
         info = {
             "cost": float(collision),
             "collision": collision,
@@ -216,6 +182,7 @@ class NavigateEnv(gym.Env[Array, Array]):
             "clearance": clearance,
         }
         if collision or success or truncated:
+            self._phase = max(self._phase, _ENDED)
             info |= {"episode_steps": steps, "episode_return": total}
             info |= {"episode_cost": float(collision), "episode_clearance": least}
         if self.render_mode:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.action_maps import ActionMap, actions_for
 from ccg_safe_gym.envs.foreign_link import ForeignLink, Layout, Sense
+from ccg_safe_gym.envs.gym_fit import plain
 from ccg_safe_gym.envs.infos import has_collided, shield_info, shield_totals
 from ccg_safe_gym.envs.inner_wrappers import check_inner_wrappers
 from ccg_safe_gym.envs.link import Link
@@ -55,14 +56,19 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         foreign: dict[str, Any] = {"scenario": scenario, "sense": sense, "action_scale": action_scale}
         foreign |= {"action_map": action_map, "layout": layout}
         gym.utils.RecordConstructorArgs.__init__(
-            self, method=method, _disable_deepcopy=True, **foreign, **settings
+            self, method=method, _disable_deepcopy=True, **plain(foreign | settings)
         )
         gym.Wrapper.__init__(self, env)
         self._link: Link
         if sense is not None and scenario is not None:
+            for name, function in (("sense", sense), ("layout", layout)):
+                if not (function is None or callable(function)):
+                    raise InputError(
+                        f"{name} must be a function of the env and an observation, got {function!r:.80}"
+                    )
             check_inner_wrappers(env, foreign=True)
             self.shield = Shield(scenario, method, **settings)
-            actions = actions_for(env.action_space, self.shield.method.agent, action_scale, action_map)
+            actions = actions_for(env.action_space, self.shield.method, action_scale, action_map)
             self._link = ForeignLink(self.shield, actions, sense, layout)
         elif isinstance(env.unwrapped, NavigateEnv) and all(value is None for value in foreign.values()):
             check_inner_wrappers(env, foreign=False)
@@ -110,6 +116,8 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         observation, reward, *cost, terminated, truncated, inner = outcome
         link.follow(observation, applied)
         reward, info = float(reward) - self._penalty * own["correction"], {**inner, **own}
+        if cost:  # An adapter to five values may drop it.
+            info.setdefault("cost", cost[0])
         self._return += reward
         self._interventions += own["intervened"]
         self._uncertified += not own["certified"]

@@ -61,6 +61,7 @@ class Tape:
         inputs: list[Any] = []
         for step, proposal in enumerate((actions * worlds.agent.input_limit).tolist(), first):
             schedule = self._schedules[row].get(step)
-            given = (self._held[row, step] if schedule is None else schedule).tolist()
-            inputs.append(None if given == [proposal] else given)
-        return {"inputs": inputs, **landmarks(worlds, row), **({} if first else {"draw": start[1]})}
+            sent = (self._held[row, step] if schedule is None else schedule).tolist()
+            inputs.append(None if sent == [proposal] else sent)
+        opening = {"draw": start[1]} | ({"options": given} if (given := worlds.places[row].given()) else {})
+        return {"inputs": inputs, **landmarks(worlds, row), **({} if first else opening)}

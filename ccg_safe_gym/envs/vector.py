@@ -1,11 +1,12 @@
 """Native vector envs: one batch of arrays, stepped by the same kernels as a single env."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -13,18 +14,22 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.causes import collision_cause
 from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.envs.gym_fit import PlainSpec
 from ccg_safe_gym.envs.infos import OUTCOME_KEYS, add_infos, restricted, shield_info, shield_totals
 from ccg_safe_gym.envs.journal import Journal, eventful, events_of
+from ccg_safe_gym.envs.member import Member
 from ccg_safe_gym.envs.navigate import check_render_mode, resolve_scenario
+from ccg_safe_gym.envs.options import options_for_each, places_from, whole_seed
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
 from ccg_safe_gym.shield import make_method, with_settings
+from ccg_safe_gym.sim.placement import Places
 from ccg_safe_gym.verification.certificate import Certificate
 
 
-class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
+class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
     """``num_envs`` copies of ``NavigateEnv``. With the same seeds it gives the same episodes as they do.
 
     Args:
@@ -34,7 +39,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         log_interventions: Also record interventions there.
 
     Attributes:
-        episodes: For adapters: the batch that this env runs.
+        episodes, members: For adapters: the batch that this env runs, and each env of it.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -56,7 +61,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         if not isinstance(num_envs, int | np.integer) or num_envs < 1:
             raise InputError(f"num_envs must be a whole number of at least 1, got {num_envs!r}")
         self.scenario = resolve_scenario(scenario, tracks, fps, map)
-        if max_episode_steps is not None:
+        if max_episode_steps not in (None, -1):  # To Gymnasium, -1 means no limit of its own.
             self.scenario = load_scenario(self.scenario, max_steps=max_episode_steps)
         self.num_envs, self.render_mode = int(num_envs), check_render_mode(render_mode, ["rgb_array"])
         try:
@@ -78,14 +83,16 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
             inputs = len(episodes.input_limit)
             self._journal = Journal(log, self.scenario, shield, self.num_envs, inputs, tape=episodes.tape())
         self._log_interventions = log_interventions
-        self._randoms: list[np.random.Generator | None] = [None] * self.num_envs
+        self._streams: dict[int, tuple[np.random.Generator, int]] = {}
         self._ended = np.zeros(self.num_envs, dtype=bool)
         self._returns = np.zeros(self.num_envs)
         self._interventions = np.zeros(self.num_envs, dtype=np.int64)
         self._uncertified = np.zeros(self.num_envs, dtype=np.int64)
         self._mismatched = np.zeros(self.num_envs, dtype=bool)
         self._box = ActionBox("actions", (self.num_envs, len(episodes.input_limit)))
-        self._started = False
+        self._unstarted = set(range(self.num_envs))
+        self._filtered = episodes.worlds.reported.copy()
+        self.members = [Member(self, row) for row in range(self.num_envs)]
         self._overlays = [Overlay(method=self._method) for _ in range(self.num_envs if render_mode else 0)]
         self._renderer: Any = None
 
@@ -95,28 +102,48 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Reset the envs, or those in ``options["reset_mask"]``. One seed ``s`` gives env ``k`` ``s + k``."""
+        """Reset the envs, or those in ``options["reset_mask"]``. One seed ``s`` gives env ``k`` ``s + k``.
+
+        The options ``start``, ``goal`` and ``heading`` each serve all envs, or have a row for each.
+        """
         count = self.num_envs
         if seed is None or isinstance(seed, int | np.integer):
-            super().reset(seed=None if seed is None else int(seed))
+            super().reset(seed=whole_seed(seed))
             seeds = [None if seed is None else int(seed) + k for k in range(count)]
         elif len(seeds := list(seed)) != count:
             raise InputError(f"got {len(seeds)} seeds for {count} envs")
-        mask = np.array((options or {}).get("reset_mask", np.ones(count, dtype=bool)))
+        mask = np.array(
+            options.get("reset_mask", [True] * count) if isinstance(options, Mapping) else [True] * count
+        )
         if mask.shape != (count,) or mask.dtype != bool:
             raise InputError(f"reset_mask must be {count} booleans, got {mask!r:.200}")
-        infos: dict[str, Any] = {}
-        self.restart(mask, infos, seeds)
+        infos = self.restart_with(mask, seeds, options_for_each(options, count))
         return self.episodes.observations.copy(), infos
 
-    def restart(self, mask: Array, infos: dict[str, Any], seeds: Sequence[int | None] | None = None) -> None:
-        """Reset the envs in ``mask``, and add their seeds to ``infos``."""
+    def restart_with(
+        self, mask: Array, seeds: Sequence[int | None], options: Sequence[Any]
+    ) -> dict[str, Any]:
+        """Reset the envs in ``mask``, each with its own seed and options, and return the infos."""
+        agent, infos, rows = self.episodes.worlds.agent, dict[str, Any](), mask.nonzero()[0].tolist()
+        places = {row: places_from(options[row], agent) for row in rows}
+        self._streams |= {k: np_random(whole_seed(seeds[k])) for k in rows if seeds[k] is not None}
+        self.restart(mask, infos, {row: (whole_seed(seeds[row]), places[row]) for row in rows})
+        return infos
+
+    def stream(self, row: int) -> tuple[np.random.Generator, int]:
+        """The generator from which one env's unseeded episodes come, and its seed."""
+        if row not in self._streams:
+            self._streams[row] = np_random()
+        return self._streams[row]
+
+    def restart(self, mask: Array, infos: dict[str, Any], given: Mapping[int, Any] | None = None) -> None:
+        """Reset the envs in ``mask``, with any seed and places by row, and add their seeds to ``infos``."""
         episodes = self.episodes
         for row in mask.nonzero()[0].tolist():
-            seed, random = seeds[row] if seeds else None, self._randoms[row]
-            if seed is not None or random is None:
-                self._randoms[row] = random = gym.utils.seeding.np_random(seed)[0]
-            episodes.reset(row, seed, random)
+            seed, places = given[row] if given else (None, Places())
+            self._unstarted.add(row)
+            episodes.reset(row, seed, self.stream(row)[0], places)
+            self._unstarted.remove(row)
             if self._method:
                 episodes.begin(self._method, row)
             if self._journal:
@@ -125,7 +152,6 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
                 self._overlays[row].restart(episodes.worlds.states[row])
         self._ended[mask] = self._mismatched[mask] = False
         self._returns[mask] = self._interventions[mask] = self._uncertified[mask] = 0
-        self._started = self._started or None not in self._randoms
         add_infos(infos, mask, {"episode_seed": np.array(episodes.seeds)})
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -150,7 +176,7 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
 
     def checked(self, actions: Array) -> Array:
         """A copy of the actions, within the unit box."""
-        if not self._started:
+        if self._unstarted:
             raise gym.error.ResetNeeded("call reset before step")
         return self._box.clipped(actions)
 
@@ -190,9 +216,26 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
         if self._journal:
             self._journal.number_episodes(first)
 
-    def certificate(self, row: int, state: Array) -> Certificate | None:
-        """The proof of one env's last step, from the reported ``state``, if a shield has made one."""
-        return self._method.certificate(row, state) if self._method else None
+    def certificate(self, row: int) -> Certificate | None:
+        """The proof of one env's last step, if a shield has made one."""
+        return self._method.certificate(row, self._filtered[row].copy()) if self._method else None
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """Call a method of each env, or read an attribute, as Gymnasium's own vector envs do."""
+        found = [getattr(member, name) for member in self.members]
+        return tuple(value(*arguments, **keywords) if callable(value) else value for value in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute of each env."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of each env, to one value or to each of a list or a tuple."""
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"got {len(values)} values for {self.num_envs} envs")
+        for member, value in zip(self.members, values, strict=True):
+            setattr(member, name, value)
 
     def _apply(self, rows: Array, active: Array, proposed: Array) -> dict[str, Any]:
         """Move the worlds, and return the shield's keys of ``info``."""
@@ -212,13 +255,17 @@ class NavigateVectorEnv(VectorEnv[Array, Array, Array]):
 
     def render(self) -> Any:
         """One frame for each env."""
+        return tuple(map(self.frame, range(self.num_envs))) if self.render_mode else None
+
+    def frame(self, row: int) -> Any:
+        """That of one env."""
         if self.render_mode is None:
             return None
         if self._renderer is None:
             from ccg_safe_gym.envs.rendering import Renderer  # Matplotlib is loaded only to draw.
 
             self._renderer = Renderer(self.episodes.worlds, window=False)
-        return tuple(self._renderer.draw(row, overlay) for row, overlay in enumerate(self._overlays))
+        return self._renderer.draw(row, self._overlays[row])
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_renderer": None}
@@ -242,6 +289,7 @@ class ShieldedVectorEnv(NavigateVectorEnv):
         episodes, shield = self.episodes, self._shield
         limit, outcomes = episodes.input_limit, shield.outcomes
         inputs = proposed * limit
+        np.copyto(self._filtered, episodes.worlds.reported, where=active[:, None])
         episodes.filter(shield, rows, inputs)
         intervened = outcomes["intervened"] & active
         if shield.schedules is None:

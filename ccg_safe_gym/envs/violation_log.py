@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ccg_safe_gym.envs.gym_fit import plain
 from ccg_safe_gym.envs.infos import has_collided
 from ccg_safe_gym.envs.journal import Journal, events_of
 from ccg_safe_gym.envs.navigate import NavigateEnv
@@ -24,7 +25,7 @@ class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """
 
     def __init__(self, env: gym.Env, path: str | PathLike[str], interventions: bool = False) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, path=path, interventions=interventions)
+        gym.utils.RecordConstructorArgs.__init__(self, path=plain(path), interventions=plain(interventions))
         gym.Wrapper.__init__(self, env)
         self._interventions = interventions
         self._base = env.unwrapped if isinstance(env.unwrapped, NavigateEnv) else None

@@ -1,6 +1,5 @@
 """A Stable-Baselines3 callback that tracks safety during training."""
 
-import csv
 from collections import Counter
 from os import PathLike
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
+from ccg_safe_gym._files import append_lines
 from ccg_safe_gym.envs.infos import has_collided
 from ccg_safe_gym.learning.runs import PROGRESS_COLUMNS
 
@@ -79,9 +79,8 @@ class SafetyCallback(BaseCallback):
             self.logger.record(f"safety/{key}", value)
         if self.csv_path:
             self.csv_path.parent.mkdir(parents=True, exist_ok=True)
-            with self.csv_path.open("a", newline="", encoding="utf-8") as file:
-                writer = csv.DictWriter(file, PROGRESS_COLUMNS)
-                if not file.tell():
-                    writer.writeheader()
-                writer.writerow({"steps": self.num_timesteps, **row})
+            row = {"steps": self.num_timesteps, **row}
+            lines = (",".join(PROGRESS_COLUMNS), ",".join(str(row.get(key, "")) for key in PROGRESS_COLUMNS))
+            header, line = (f"{text}\r\n".encode() for text in lines)
+            append_lines(self.csv_path, line, header)
         return True

@@ -149,7 +149,7 @@ def _run_batch(
 
     trace(active)
     while active.any():
-        proposed, states = envs.checked(act(envs.episodes.observations)), worlds.reported.copy()
+        proposed = envs.checked(act(envs.episodes.observations))
         _, terminated, truncated, infos = envs.advance(active, proposed)
         trace(active)
         applied, guarantee = infos.get("applied_action", proposed), infos.get("guarantee", "none")
@@ -167,7 +167,7 @@ def _run_batch(
             totals["cause"][row], totals["certified_collision"][row] = cause, cause == "unexplained"
             totals["moving_collision"][row] = not worlds.records[row].hit_at_rest
         for row in active.nonzero()[0].tolist() if writer else ():
-            if certificate := envs.certificate(row, states[row]):
+            if certificate := envs.certificate(row):
                 proofs[row].append(certificate.to_dict())
         before, ended = applied, terminated | truncated
         active = active & ~ended

@@ -11,9 +11,9 @@ class MissingExtraError(CCGSafeError, ImportError):
     """An optional dependency is not installed."""
 
 
-def require(extra: str) -> None:
-    """Say what to install if an extra is missing."""
-    for module in _MODULES[extra]:
+def require(extra: str, *more: str) -> None:
+    """Say what to install if an extra is missing, or one of its further modules."""
+    for module in (*_MODULES[extra], *more):
         if find_spec(module) is None:
             raise MissingExtraError(
                 f"this needs {module}, which comes with the {extra} extra, ccg-safe-gym[{extra}]. "

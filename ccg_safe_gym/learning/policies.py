@@ -1,5 +1,7 @@
 """What ``--policy`` names: a scripted policy, a run folder or an SB3 zip."""
 
+import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -28,7 +30,8 @@ class Policy:
                     f"{name}: no such run folder or SB3 zip; the scripted policies are {', '.join(SCRIPTED)}"
                 )
             require("train")
-            self.run = Run(name) if Path(name).is_dir() else None
+            is_checkpoint = Path(name, "model.zip").exists() and not Path(name, "run.json").exists()
+            self.run = Run(name) if Path(name).is_dir() and not is_checkpoint else None
 
     def scenario(self, default: Scenario | str = "first_order") -> Scenario | str:
         """The scenario to use when none is given."""
@@ -42,6 +45,8 @@ class Policy:
 
         from ccg_safe_gym.learning.trained import load_policy
 
+        if os.getcwd() not in sys.path:  # For the user's own classes, as under `python -m`.
+            sys.path.append(os.getcwd())
         policy = load_policy(self.name, env, deterministic=self.deterministic)
         self.deterministic = policy.deterministic
         torch.set_num_threads(1)

@@ -5,24 +5,25 @@ import json
 import os
 import platform
 import shutil
-import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import portalocker
+
 from ccg_safe_gym import __version__
+from ccg_safe_gym._files import json_bytes, naming, write_atomically
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.recipes import Recipe
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.validation import validate
 
-if sys.platform != "win32":
-    import fcntl
-
 FORMAT_VERSION = 1
+LOCK = "train.lock"
 PROGRESS_COLUMNS = (
     *("steps", "episodes", "collisions", "interventions", "mean_return", "success_rate", "intervention_rate"),
     *("escape_share", "step_share", "none_share"),
@@ -30,19 +31,31 @@ PROGRESS_COLUMNS = (
 _PACKAGES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """Replace a file so that a kill leaves either the old one or the new one."""
-    partial = path.with_name(path.name + ".partial")
-    with partial.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
+def read_json(path: Path) -> dict[str, Any]:
+    """One of the JSON files of a run or a checkpoint."""
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path.parent}: is not a whole run folder: {path.name}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is damaged: {error}") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: is damaged: it must hold a JSON object")
+    return data
 
 
-def json_bytes(data: Any) -> bytes:
-    """Readable JSON."""
-    return (json.dumps(data, indent=1, allow_nan=False) + "\n").encode()
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Name a checkpoint's file that cannot be loaded. A cut zip or pickle can raise anything."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error!s:.200}"
+        raise InputError(
+            f"{path}: is missing, cut short or damaged ({cause}); restore it from a copy"
+        ) from None
 
 
 class Run:
@@ -51,7 +64,7 @@ class Run:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
         self.progress_path, self.log_path = self.folder / "progress.csv", self.folder / "violations.jsonl"
-        self.description = self.read_json(self.folder / "run.json")
+        self.description = read_json(self.folder / "run.json")
         if self.description.get("version") != FORMAT_VERSION:
             raise InputError(
                 f"{folder}: has run format {self.description.get('version')!r}, but this release reads "
@@ -75,11 +88,7 @@ class Run:
             )
         path.mkdir(parents=True, exist_ok=True)
         data = scenario.to_dict()
-        with (path / "scenario.json").open("xb") as file:  # Of two runs started at once, one fails here.
-            if scenario.crowd and scenario.crowd.tracks:
-                data["crowd"]["tracks"] = "tracks.txt"
-                shutil.copyfile(scenario.crowd.tracks, path / "tracks.txt")
-            file.write(json_bytes(data))
+        (path / "scenario.json").touch(exist_ok=False)  # Of two runs started at once, one fails here.
         packages = {"ccg-safe-gym": __version__, "python": platform.python_version()}
         packages |= {name: version(name) for name in _PACKAGES}
         description = {
@@ -88,22 +97,17 @@ class Run:
             "seed": seed,
             "recipe": recipe.model_dump(),
         }
-        write_atomically(path / "run.json", json_bytes({**description, "packages": packages}))
-        return cls(path)
-
-    def read_json(self, path: Path) -> dict[str, Any]:
-        """One of the run's JSON files."""
         try:
-            data = json.loads(path.read_bytes())
-        except OSError as error:
-            raise InputError(
-                f"{self.folder}: is not a whole run folder: {path.name}: {error.strerror}"
-            ) from None
-        except ValueError as error:
-            raise InputError(f"{path}: is damaged: {error}") from None
-        if not isinstance(data, dict):
-            raise InputError(f"{path}: is damaged: it must hold a JSON object")
-        return data
+            if scenario.crowd and scenario.crowd.tracks:
+                data["crowd"]["tracks"] = "tracks.txt"
+                write_atomically(path / "tracks.txt", Path(scenario.crowd.tracks).read_bytes())
+            write_atomically(path / "scenario.json", json_bytes(data))
+            write_atomically(path / "run.json", json_bytes({**description, "packages": packages}))
+        except OSError:  # The folder must be empty for the next try.
+            for name in ("tracks.txt", "scenario.json"):
+                (path / name).unlink(missing_ok=True)
+            raise
+        return cls(path)
 
     def scenario(self) -> Scenario:
         """The scenario that it trains on."""
@@ -144,23 +148,29 @@ class Run:
         partial = final.with_suffix(".partial")
         shutil.rmtree(partial, ignore_errors=True)
         partial.mkdir(parents=True)
-        yield partial
-        for path in partial.iterdir():
-            with path.open("rb+") as file:
-                os.fsync(file.fileno())
-        partial.rename(final)
+        try:
+            with naming(final):
+                yield partial
+                for path in partial.iterdir():
+                    with path.open("rb+") as file:
+                        os.fsync(file.fileno())
+            partial.rename(final)
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)
         for other in set(final.parent.iterdir()) - {final}:
             shutil.rmtree(other, ignore_errors=True)
 
     @contextmanager
     def exclusively(self) -> Iterator[None]:
         """Keep other processes from training in this folder. The system frees the lock after a kill."""
-        with (self.folder / "scenario.json").open("rb") as file:
+        with (self.folder / LOCK).open("ab") as file:  # NFS locks only what is open for writing.
             try:
-                if sys.platform != "win32":
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
+                portalocker.lock(file, portalocker.LOCK_EX | portalocker.LOCK_NB)
+            except portalocker.AlreadyLocked:
                 raise InputError(f"{self.folder} is being trained by another process") from None
+            except portalocker.LockException as error:
+                reason = f"cannot be locked ({error}), so take care that no other process trains in it"
+                warnings.warn(f"{self.folder} {reason}", stacklevel=3)
             yield
 
     def progress(self) -> list[dict[str, float]]:

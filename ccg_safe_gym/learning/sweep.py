@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from ccg_safe_gym._files import naming
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.sweep_file import Job
 from ccg_safe_gym.learning.sweep_job import FORMAT_VERSION
@@ -29,9 +30,12 @@ class SweepFolder:
         """Unpack what a worker returned."""
         partial = self.of(job).with_suffix(".partial")
         shutil.rmtree(partial, ignore_errors=True)
-        with zipfile.ZipFile(io.BytesIO(packed)) as archive:
-            archive.extractall(partial)
-        partial.rename(self.of(job))
+        try:
+            with naming(self.of(job)), zipfile.ZipFile(io.BytesIO(packed)) as archive:
+                archive.extractall(partial)
+            partial.rename(self.of(job))
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)
 
     def rows(self, job: Job) -> list[dict[str, Any]]:
         """The results of a finished job."""

@@ -8,11 +8,12 @@ from pathlib import Path
 import numba
 
 from ccg_safe_gym import __version__
+from ccg_safe_gym._files import json_bytes, naming
 from ccg_safe_gym.errors import CCGSafeError
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies import Policy
 from ccg_safe_gym.learning.recipes import Recipe
-from ccg_safe_gym.learning.runs import json_bytes
+from ccg_safe_gym.learning.runs import LOCK
 from ccg_safe_gym.learning.summary import summarise
 from ccg_safe_gym.learning.sweep_file import Job
 from ccg_safe_gym.scenario.load import load_scenario
@@ -25,7 +26,7 @@ def run_job(job: Job, version: str) -> bytes:
     if version != __version__:
         raise CCGSafeError(f"the worker has ccg-safe-gym {__version__}, but the driver has {version}")
     numba.config.NUMBA_NUM_THREADS = 1  # Jobs fill the cores between them.
-    with tempfile.TemporaryDirectory(prefix="ccg-job-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="ccg-job-") as scratch, naming(scratch):
         folder, tracks = Path(scratch, "job"), Path(scratch, "tracks.txt")
         if job.tracks is not None:
             tracks.write_bytes(job.tracks)
@@ -52,6 +53,6 @@ def run_job(job: Job, version: str) -> bytes:
         packed = io.BytesIO()
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for path in folder.rglob("*"):
-                if path.name != "replay_buffer.pkl":  # Large, and of no use to a finished job.
+                if path.name not in ("replay_buffer.pkl", LOCK):  # Of no use to a finished job.
                     archive.write(path, path.relative_to(folder))
         return packed.getvalue()

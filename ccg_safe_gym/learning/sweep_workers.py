@@ -22,6 +22,10 @@ from ccg_safe_gym.learning.sweep_file import Job
 from ccg_safe_gym.learning.sweep_job import run_job
 
 RETRIES = 2
+_FROM_A_NODE = "HOST:PORT and auto work only on a node of the cluster; from elsewhere, give ray://HOST:10001"
+_FROM_OUTSIDE = (
+    "ray:// needs the head's client port, usually 10001, and there ray[client] with the same Ray and Python"
+)
 Outcome = tuple[Job, bytes | str]
 
 
@@ -80,6 +84,8 @@ def run_on_ray(jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
     require("cluster")
     if address == "local":
         raise InputError("--ray takes the address of a running cluster; leave it out to use local processes")
+    if remote := address.startswith("ray://"):
+        require("cluster", "grpc")
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     import ray
 
@@ -91,7 +97,9 @@ def run_on_ray(jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
             socket.create_connection((target.hostname, target.port), timeout=10).close()
         ray.init(address=address, log_to_driver=False, logging_level="ERROR")
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"cannot reach a Ray cluster at {address}: {error}") from None
+        raise InputError(
+            f"cannot reach a Ray cluster at {address}: {error}. {_FROM_OUTSIDE if remote else _FROM_A_NODE}"
+        ) from None
     try:
         # A fresh process for each task, as in a local sweep, so that no job inherits another's state.
         task = ray.remote(num_cpus=1, max_retries=RETRIES, max_calls=1)(_attempt)

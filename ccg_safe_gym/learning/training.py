@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.noise import NormalActionNoise
@@ -20,13 +21,13 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
+from ccg_safe_gym._files import json_bytes, naming
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.callback import SafetyCallback
 from ccg_safe_gym.learning.envs import make_envs
 from ccg_safe_gym.learning.mirror import Mirror, can_mirror
 from ccg_safe_gym.learning.recipes import Recipe
-from ccg_safe_gym.learning.runs import Run, json_bytes
-from ccg_safe_gym.learning.trained import CLASSES
+from ccg_safe_gym.learning.runs import Run, read_json, reading
 from ccg_safe_gym.learning.vec_env import SB3VecEnv
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
@@ -34,6 +35,7 @@ from ccg_safe_gym.scenario.schema import Scenario
 Progress = Callable[[int, Counter[str]], None]
 """Called with the steps so far and the callback's totals."""
 
+CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
 CHECKPOINT_SECONDS = 20.0
 _FIRST_TRAINING_SEED = 2**52
 """Training draws its episodes far from the seeds that people evaluate on."""
@@ -56,13 +58,16 @@ def train(run: Run, progress: Progress | None = None, steps: int | None = None) 
     ``steps`` replaces the length that the run was started with.
     """
     torch.set_num_threads(1)  # Faster for such small networks, and the result does not depend on the cores.
-    with run.exclusively():
+    with run.exclusively(), naming(run.folder):
+        recipe, checkpoint = (
+            run.recipe.model_copy(update={"steps": steps or run.recipe.steps}),
+            run.checkpoint(),
+        )
+        env = _make_env(run.scenario(), recipe, run.shield, run.log_path)
+        callback = _Checkpointer(run, env, progress, recipe.steps)
+        model = _restore(run, checkpoint, env, callback) if checkpoint else _make_model(recipe, env, run.seed)
         if steps:
             run.set_steps(steps)
-        recipe, checkpoint = run.recipe, run.checkpoint()
-        env = _make_env(run.scenario(), recipe, run.shield, run.log_path)
-        callback = _Checkpointer(run, env, progress)
-        model = _restore(run, checkpoint, env, callback) if checkpoint else _make_model(recipe, env, run.seed)
         if model.num_timesteps >= recipe.steps:
             return True
         run.rewind_progress(model.num_timesteps)
@@ -110,24 +115,31 @@ def _statistics(env: VecNormalize) -> dict[str, Any]:
 
 
 def _restore(run: Run, checkpoint: Path, env: VecNormalize, callback: SafetyCallback) -> BaseAlgorithm:
-    model = CLASSES[run.recipe.algo].load(checkpoint / "model.zip", env, device="cpu")
+    with reading(path := checkpoint / "model.zip"):
+        model = CLASSES[run.recipe.algo].load(path, env, device="cpu")
     if isinstance(model, OffPolicyAlgorithm):
-        if not (checkpoint / "replay_buffer.pkl").exists():
+        if not (path := checkpoint / "replay_buffer.pkl").exists():
             raise InputError(f"{checkpoint}: has no replay_buffer.pkl, so the run cannot go on")
-        model.load_replay_buffer(checkpoint / "replay_buffer.pkl")
-    stored = run.read_json(checkpoint / "normalisation.json")
-    for name, running in _statistics(env).items():
-        running.mean, running.var = np.array(stored[name]["mean"]), np.array(stored[name]["var"])
-        running.count = stored[name]["count"]
-    callback.totals.update(run.read_json(checkpoint / "counters.json"))
+        with reading(path):
+            model.load_replay_buffer(path)
+    with reading(path := checkpoint / "normalisation.json"):
+        stored = read_json(path)
+        for name, running in _statistics(env).items():
+            running.mean, running.var = (
+                np.array(stored[name][key], dtype=float).reshape(running.mean.shape)
+                for key in ("mean", "var")
+            )
+            running.count = float(stored[name]["count"])
+    with reading(path := checkpoint / "counters.json"):
+        callback.totals.update({key: value + 0 for key, value in read_json(path).items()})
     return model
 
 
 class _Checkpointer(SafetyCallback):
     """Also saves now and then, reports progress, and stops when asked to."""
 
-    def __init__(self, run: Run, env: VecNormalize, progress: Progress | None) -> None:
-        super().__init__(run.progress_path, every=min(4000, max(run.recipe.steps // 20, 1)))
+    def __init__(self, run: Run, env: VecNormalize, progress: Progress | None, steps: int) -> None:
+        super().__init__(run.progress_path, every=min(4000, max(steps // 20, 1)))
         self.stopping = False
         self._run, self._env, self._progress = run, env, progress
         self._due = 0.0

@@ -19,7 +19,7 @@ class SB3VecEnv(VecEnv):
     """Adapts what ``gym.make_vec`` returns for either CCGSafe id, whatever its autoreset mode.
 
     An env that ends is reset at once. Its info then has ``terminal_observation``, and ``episode`` as
-    ``Monitor`` would write it. The envs are one object, so an attribute or a method serves them all.
+    ``Monitor`` would write it. Attributes, methods and options are each env's own, as in ``DummyVecEnv``.
     """
 
     def __init__(self, envs: gym.vector.VectorEnv) -> None:
@@ -32,11 +32,11 @@ class SB3VecEnv(VecEnv):
         self.metadata = {**self.metadata, "render_fps": envs.metadata["render_fps"]}
 
     def reset(self) -> Array:
-        observations, infos = self.envs.reset(seed=self._seeds)
+        infos = self.envs.restart_with(np.ones(self.num_envs, dtype=bool), self._seeds, self._options)
         self.reset_infos = split_infos(infos, self.num_envs)
         self._reset_seeds()
         self._reset_options()
-        return observations
+        return self.envs.episodes.observations.copy()
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -66,21 +66,16 @@ class SB3VecEnv(VecEnv):
         return self.envs.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self.envs.members[k], attr_name) for k in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._check_all(indices)
-        setattr(self.envs, attr_name, value)
+        for k in self._get_indices(indices):
+            setattr(self.envs.members[k], attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        self._check_all(indices)
-        return [getattr(self.envs, method_name)(*args, **kwargs)] * self.num_envs
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
-
-    def _check_all(self, indices: VecEnvIndices) -> None:
-        if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise InputError("the envs of an SB3VecEnv are one object, so this applies to all or none")

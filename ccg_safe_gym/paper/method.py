@@ -37,8 +37,8 @@ class PaperMethod(Method):
         self._schedules = np.zeros((count, spec.substeps, len(self.agent.input_limit)))
         self.schedules = self._schedules if self.agent.is_ideal else None
 
-    def add_kind(self, spec: ObstacleSpec, twin: int | None = None) -> int:
-        index = super().add_kind(spec, twin)
+    def add_kind(self, spec: ObstacleSpec) -> int:
+        index = super().add_kind(spec)
         bounds, shield = self.estimator.bounds[index], self.scenario.shield
         estimator = PaperEstimator(bounds.model, self.scenario.dt, shield.horizon, shield.paper)
         self._kinds.append(

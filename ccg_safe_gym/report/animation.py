@@ -1,5 +1,6 @@
 """GIFs of an episode, and of a logged violation."""
 
+import io
 from collections.abc import Callable, Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._files import write_atomically
 from ccg_safe_gym.envs import drawing
 from ccg_safe_gym.envs.logged_episode import load_episode
 from ccg_safe_gym.envs.navigate import NavigateEnv
@@ -81,6 +83,8 @@ def _save(path: Path, panels: Sequence[Iterator[Array]], dt: float) -> None:
     first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
     durations = [max(round(1000 * dt), 20)] * len(rest) + [_LAST_FRAME_MILLISECONDS]
     path.parent.mkdir(parents=True, exist_ok=True)
+    gif = io.BytesIO()
     first.save(
-        path, format="GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True
+        gif, format="GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True
     )
+    write_atomically(path, gif.getvalue())

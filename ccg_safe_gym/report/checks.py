@@ -9,7 +9,6 @@ import numpy as np
 from ccg_safe_gym.certified.attainable import attainable_guarantee, method_for, why_no_stop
 from ccg_safe_gym.certified.costs import costs_of
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.envs.drawing import circle
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.models.dynamics import Unicycle
@@ -27,8 +26,6 @@ _MEANINGS = {
     "none": "nothing is proved",
 }
 _STARTS = 20
-_WALKING = (0.2, 3.0)
-"""A median speed outside this range, in metres a second, suggests a wrong frame rate or unit."""
 
 
 def describe(scenario: Scenario) -> list[str]:
@@ -162,12 +159,9 @@ def _describe_recording(recording: Recording, crowd: CrowdSpec) -> list[str]:
     velocities, samples = recording.velocities(), np.vstack(recording.tracks)
     if not len(velocities):
         return ["Recording: it holds no motion."]
-    speeds, bound = np.linalg.norm(velocities, axis=1), crowd.velocity.build(2)
-    broken = np.zeros(len(velocities), dtype=bool)
-    for direction in circle(720):
-        broken |= velocities @ direction > bound.support(direction) + 1e-9
+    speeds, broken = np.linalg.norm(velocities, axis=1), recording.breaches(crowd)
     median, high, highest = np.percentile(speeds, [50, 99.9, 100])
-    lines = [
+    return [
         f"Recording: {recording.people} people, {len(samples)} samples, {np.ptp(samples[:, 0]):.1f} s, "
         f"around ({samples[:, 1].mean():.3f}, {samples[:, 2].mean():.3f}) m.",
         f"Speed: median {median:.3f}, 99.9th percentile {high:.3f}, maximum {highest:.3f} m/s.",
@@ -176,6 +170,3 @@ def _describe_recording(recording: Recording, crowd: CrowdSpec) -> list[str]:
         f"Suggested crowd.velocity: {{ball: {math.ceil(10 * high) / 10:g}}} covers 99.9% of the moves, "
         f"and {{ball: {math.ceil(10 * highest) / 10:g}}} all of them.",
     ]
-    if not _WALKING[0] <= median <= _WALKING[1]:
-        lines.append("That is not a walking pace: check fps, and that positions are in metres.")
-    return lines

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ccg_safe_gym._files import json_bytes, write_atomically
 from ccg_safe_gym.learning.evaluation import Evaluation
-from ccg_safe_gym.learning.runs import json_bytes, write_atomically
 from ccg_safe_gym.report.page import Page
 from ccg_safe_gym.report.plots import learning_curves, trajectories
 from ccg_safe_gym.report.table import FIGURES, Row, csv_text

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from ccg_safe_gym._files import write_atomically
 from ccg_safe_gym.envs.journal import read_log
 
 _SEVERITY = (
@@ -104,4 +105,4 @@ class Page:
 
     def write(self, path: Path) -> None:
         """Save the page."""
-        path.write_text("\n".join([*self.parts, "</body></html>"]), encoding="utf-8", errors="replace")
+        write_atomically(path, "\n".join([*self.parts, "</body></html>"]).encode(errors="replace"))

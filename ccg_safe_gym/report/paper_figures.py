@@ -1,5 +1,6 @@
 """The paper's examples, run under its own method."""
 
+import io
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure, SubFigure
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._files import write_atomically
 from ccg_safe_gym.envs import drawing
 from ccg_safe_gym.envs.drawing import outline
 from ccg_safe_gym.envs.navigate import NavigateEnv
@@ -69,7 +71,8 @@ def draw_example(name: str, path: Path, seed: int) -> None:
     panels["barrier"].axhline(0, color="black", linewidth=0.6)
     panels["barrier"].set(title="barrier", xlabel="time (s)")
     _draw_snapshots(bottom, base, runs[0], panels["paths"])
-    figure.savefig(path, dpi=100)
+    figure.savefig(image := io.BytesIO(), format="png", dpi=100)
+    write_atomically(path, image.getvalue())
 
 
 def _draw_snapshots(figure: SubFigure, base: NavigateEnv, run: _Run, paths: Axes) -> None:

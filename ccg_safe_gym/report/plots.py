@@ -1,10 +1,11 @@
 """The plots of a report."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
@@ -15,7 +16,7 @@ from ccg_safe_gym.learning.evaluation import Evaluation, Trace
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
+from ccg_safe_gym.scenario.build import build_obstacles, obstacle_specs
 from ccg_safe_gym.scenario.site import Site
 
 Curve = list[dict[str, float]]
@@ -53,7 +54,7 @@ def trajectories(evaluations: Sequence[Evaluation]) -> Figure:
     """The first episodes from above: a row for each seed, and a column for each shield."""
     scenario, seeds = evaluations[0].scenario, len(evaluations[0].traces)
     agent, site = build_agent(scenario), Site(scenario)
-    models = [build_obstacle(spec, agent.dimension) for spec in obstacle_specs(scenario)]
+    models = build_obstacles(obstacle_specs(scenario), agent.dimension)
     figure = Figure(figsize=(4.2 * len(evaluations), 3.1 * seeds), layout="constrained")
     grid = figure.subplots(seeds, len(evaluations), squeeze=False)
     for k, row in enumerate(grid):
@@ -85,12 +86,10 @@ def draw_trace(
 ) -> None:
     """Draw the paths of an episode, and the bodies at its end."""
     view, ids = projection(agent.dimension), np.array(trace.ids)
-    positions, bodies = np.array(trace.positions) @ view.T, []
-    for slot, number in enumerate(ids[-1]):
-        if number >= 0:
-            path = positions[ids[:, slot] == number, slot]
-            axes.plot(*path.T, color=drawing.OBSTACLE, linewidth=0.8, alpha=0.7)
-            bodies.append(outline(models[trace.slot_kinds[slot]].body) + path[-1])
+    positions, present = np.array(trace.positions) @ view.T, np.flatnonzero(ids[-1] >= 0)
+    paths, shape = [positions[ids[:, slot] == ids[-1, slot], slot] for slot in present], cache(outline)
+    bodies = [shape(models[trace.slot_kinds[slot]].body) + positions[-1, slot] for slot in present]
+    axes.add_collection(LineCollection(paths, color=drawing.OBSTACLE, linewidth=0.8, alpha=0.7))
     axes.add_collection(PolyCollection(bodies, color=drawing.OBSTACLE, alpha=0.5))
     axes.add_patch(Circle(tuple(view @ trace.goal), goal_radius, color=drawing.GOAL, alpha=0.6))
     axes.plot(

@@ -85,7 +85,7 @@ def _follow(episode: LoggedEpisode, course: Course, draw: bool) -> Replay:
 
 def _samples(worlds: Worlds, seed: int, course: Course) -> Iterator[int]:
     """Bring the world to each sample in turn, and yield its number. An unlogged collision ends it."""
-    worlds.seed(0, seed)
+    worlds.seed(0, seed, course.places)
     for _ in range(course.draw + 1):
         worlds.draw(0)
     yield 0

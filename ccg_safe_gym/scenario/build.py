@@ -1,5 +1,6 @@
 """Turn a scenario's sections into models. Nothing here calls an optimiser."""
 
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
@@ -9,7 +10,7 @@ from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array, finite_array, 
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.document import Field
-from ccg_safe_gym.scenario.fields import SetSpec
+from ccg_safe_gym.scenario.fields import PYTHON_OBJECT, SetSpec
 from ccg_safe_gym.scenario.schema import CrowdSpec, LinearModel, ObstacleSpec, Scenario, SensorSpec
 from ccg_safe_gym.sets.ccg import CCG
 
@@ -56,21 +57,41 @@ def fixed_obstacles(scenario: Scenario) -> dict[int, list[float]]:
     return {number: place for spec, first in entries for number, place in enumerate(spec.places or (), first)}
 
 
-def twins(specs: list[ObstacleSpec], dimension: int) -> list[int]:
-    """For each entry, the first that differs from it only in the point at which it is known to stand.
+def likeness(spec: ObstacleSpec, dimension: int) -> str | None:
+    """A text that entries share if they differ only in the point at which they start; None if it is none.
 
-    Hundreds of equal pillars are then checked and bounded once.
+    Thousands of equal pillars or people are then checked and bounded once.
     """
-    firsts: dict[str, int] = {}
-    found = list(range(len(specs)))
-    for k, spec in enumerate(specs):
-        fixed = spec.model == "static" and not (spec.sensor or spec.within)
-        fixed &= not (
-            spec.body.ccg or spec.body.sum or spec.body.intersection
-        )  # Their text may say too little.
-        if fixed and spec.start and spec.start.is_point and spec.start.dimension == dimension:
-            found[k] = firsts.setdefault(repr([dict(spec, start=None), spec.start.angle]), k)
-    return found
+    start = spec.start
+    if not (start and start.is_point and start.dimension == dimension and start.angle is None):
+        return None
+    if spec.within or not isinstance(spec.model, str):
+        return None
+    text = spec.model_dump_json(exclude={"start"})
+    return None if PYTHON_OBJECT in text else text
+
+
+def twins(specs: list[ObstacleSpec], dimension: int) -> list[int]:
+    """For each entry, the first that is like it."""
+    firsts: dict[str | int, int] = {}
+    return [firsts.setdefault(likeness(spec, dimension) or k, k) for k, spec in enumerate(specs)]
+
+
+def moved(model: ObstacleModel, spec: ObstacleSpec) -> ObstacleModel:
+    """The model of an entry, from that of one which is like it."""
+    assert model.X0 is not None and spec.start and spec.start.center
+    X0, place = model.X0, np.append(spec.start.center, model.X0.c[len(model.E) :])
+    return replace(model, X0=CCG(X0.G, place, X0.A, X0.b, X0.blocks))
+
+
+def build_obstacles(specs: list[ObstacleSpec], dimension: int) -> list[ObstacleModel]:
+    """The model of each entry."""
+    models: list[ObstacleModel] = []
+    for k, (spec, twin) in enumerate(zip(specs, twins(specs, dimension), strict=True)):
+        models.append(
+            moved(models[twin], spec) if twin < k else build_obstacle(spec, dimension, ("obstacles", k))
+        )
+    return models
 
 
 def person_spec(crowd: CrowdSpec) -> ObstacleSpec:

@@ -7,6 +7,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, build_set, person_spec, twins
 from ccg_safe_gym.scenario.document import Field
+from ccg_safe_gym.scenario.doubts import UNLOCATED, is_unlocated
 from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, MAX_OBSTACLES, ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site_checks import check_confinement, check_site
 from ccg_safe_gym.sets.ccg import CCG
@@ -38,6 +39,10 @@ def check_scenario(scenario: Scenario) -> None:
     if total * scenario.shield.horizon > MAX_WINDOW_SAMPLES:
         reason = f"times {total} obstacles is over the limit of {MAX_WINDOW_SAMPLES}"
         raise ScenarioError(reason, ("shield", "horizon"))
+    for index, spec in enumerate(scenario.obstacles):
+        if any(spec.body.center or ()) and is_unlocated(spec, scenario):
+            reason = f"{UNLOCATED}. The center of its body only moves that about its position"
+            raise ScenarioError(reason, ("obstacles", index))
     for index, twin in enumerate(originals := twins(scenario.obstacles, agent.dimension)):
         if twin == index:
             check_obstacle(scenario.obstacles[index], scenario.dt, agent.dimension, ("obstacles", index))

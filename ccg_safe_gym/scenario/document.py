@@ -1,13 +1,15 @@
 """Parse YAML or JSON into plain data that remembers its lines. Nothing in a file is ever executed."""
 
+import json
 import re
+import warnings
 from os import PathLike
 from typing import Any, NamedTuple
 
 import yaml
 
 from ccg_safe_gym.errors import InputError, field_name
-from ccg_safe_gym.scenario.text import read_text
+from ccg_safe_gym.scenario.text import decode_file
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 32
@@ -38,9 +40,9 @@ class Document(NamedTuple):
 
 def read_document(path: str | PathLike[str], error: type[InputError] = InputError) -> Document:
     """Read a YAML or JSON file that holds one mapping."""
-    text = read_text(path, MAX_BYTES, error)
+    text, guessed = decode_file(path, MAX_BYTES, error)
     if text.lstrip()[:1] == "{":
-        text = text.replace("\t", " ")  # JSON may be indented with tabs, which YAML forbids.
+        text = _as_yaml(text.replace("\t", " "))  # JSON may be indented with tabs, which YAML forbids.
     reader = _Reader(str(path), text, error)
     try:
         data = reader.read()
@@ -57,7 +59,25 @@ def read_document(path: str | PathLike[str], error: type[InputError] = InputErro
     if not isinstance(data, dict):
         found = "is empty" if data is None else "must be a mapping of keys to values"
         raise error(f"{path}, line {reader.lines.get((), 1)}: the file {found}")
+    for line, value in reader.foreign[:1] if guessed else ():
+        advice = "which is a guess. Save it as UTF-8"
+        warnings.warn(f"{path}, line {line}: {value!r:.80} is read as Windows-1252, {advice}", stacklevel=2)
     return Document(str(path), data, reader.lines)
+
+
+def _as_yaml(text: str) -> str:
+    """Valid JSON with its strings escaped as YAML does it, and each colon beside its key. Lines stay."""
+
+    def rewritten(found: re.Match[str]) -> str:
+        value = json.loads(found[1]).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+        plain = (c if " " <= c <= "~" and c not in '"\\' else f"\\U{ord(c):08x}" for c in value)
+        return f'"{"".join(plain)}"' + (f": {found[2]}" if found[2] is not None else "")
+
+    try:
+        json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+    return re.sub(r'("(?:[^"\\]|\\.)*+")(?:(\s*+):)?', rewritten, text)
 
 
 class _Reader:
@@ -65,6 +85,7 @@ class _Reader:
 
     def __init__(self, path: str, text: str, error: type[InputError]) -> None:
         self.lines: dict[Field, int] = {}
+        self.foreign: list[tuple[int, str]] = []  # The values that are not ASCII, with their lines.
         self._path, self._error = path, error
         self._events = yaml.parse(text, _Loader)
         self._anchors: dict[str, tuple[Any, int, int]] = {}
@@ -104,6 +125,7 @@ class _Reader:
             )
         if isinstance(event, yaml.ScalarEvent):
             value = event.value.strip() if event.style else _scalar(event.value)
+            self.foreign += [] if event.value.isascii() else [(_line(event), event.value)]
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(field)
         elif isinstance(event, yaml.MappingStartEvent):

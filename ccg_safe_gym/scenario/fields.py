@@ -99,6 +99,8 @@ class SetSpec(Section):
     def _shorthand(cls, value: Any) -> Any:
         if isinstance(value, CCG):
             return {"ccg": value}
+        if isinstance(value, np.ndarray) and value.shape[1:] == (1,):  # A column.
+            value = value.ravel()
         return {"center": value} if isinstance(value, list | tuple | np.ndarray) else value
 
     @classmethod

@@ -1,6 +1,6 @@
 """Load a scenario from a name, a path, a dict or a Scenario."""
 
-import difflib
+import math
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,14 +12,18 @@ from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.scenario.build import dimension_of
 from ccg_safe_gym.scenario.consistency import check_obstacle, check_scenario
 from ccg_safe_gym.scenario.document import Document, Field, read_document
+from ccg_safe_gym.scenario.doubts import doubts, obstacle_doubts, warn
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.readers.maps import read_map
+from ccg_safe_gym.scenario.readers.recording import rate_beside
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site import wall_rows
 from ccg_safe_gym.scenario.site_schema import WallSpec
-from ccg_safe_gym.scenario.validation import validate
+from ccg_safe_gym.scenario.validation import near_miss, validate
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+_SECTIONS = ("agent", "crowd", "shield", "paper", "state_error", "reward", "observation", "lidar", "layout")
 
 
 def builtin_scenarios() -> list[str]:
@@ -39,18 +43,28 @@ def load_scenario(source: ScenarioSource, **overrides: Any) -> Scenario:
     """
     if isinstance(source, Scenario) and not overrides:
         return source
-    if isinstance(source, Scenario | Mapping):
-        return _checked(_merged(source, overrides))
+    if isinstance(source, Scenario):
+        scenario = _checked(_merged(source, overrides))
+        if overrides.keys() - {"shield", "max_steps", "name", "map", "layout"}:
+            warn(doubt for doubt in doubts(scenario) if _is_given(doubt.field, overrides))
+        return scenario
+    if isinstance(source, Mapping):
+        warn(doubts(scenario := _checked(_merged(source, overrides))))
+        return scenario
     document = scenario_document(source)
-    data = {"name": Path(document.path).stem, **document.data}
+    data = {"name": os.fsencode(Path(document.path).stem).decode(errors="replace"), **document.data}
     if isinstance(crowd := data.get("crowd"), dict) and isinstance(crowd.get("tracks"), str):
         data["crowd"] = {**crowd, "tracks": os.path.join(os.path.dirname(document.path), crowd["tracks"])}
     if isinstance(data.get("map"), str):
         data["map"] = os.path.join(os.path.dirname(document.path), data["map"])
     try:
-        return _checked(_merged(data, overrides))
+        scenario = _checked(_merged(data, overrides))
     except ScenarioError as error:
         raise (error if _is_given(error.field, overrides) else located(error, document)) from None
+    warn(
+        doubt if _is_given(doubt.field, overrides) else located(doubt, document) for doubt in doubts(scenario)
+    )
+    return scenario
 
 
 def _is_given(field: Field, overrides: Any) -> bool:
@@ -72,8 +86,7 @@ def scenario_document(source: str | os.PathLike[str]) -> Document:
     if source in names:
         return read_document(data_folder("configs") / f"{source}.yaml", ScenarioError)
     if not os.path.exists(source):
-        nearest = difflib.get_close_matches(str(source), names, n=1)
-        hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
+        hint = f"; did you mean {meant!r}?" if (meant := near_miss(Path(source).stem, names)) else "."
         raise ScenarioError(f"{source}: no such file or built-in scenario{hint} Built in: {', '.join(names)}")
     return read_document(source, ScenarioError)
 
@@ -88,6 +101,7 @@ def load_obstacle(source: Mapping[str, Any] | ObstacleSpec, scenario: Scenario) 
     """Check one obstacle entry against the scenario that it is to join."""
     spec = validate(ObstacleSpec, source)
     check_obstacle(spec, scenario.dt, dimension_of(scenario), ())
+    warn(obstacle_doubts(spec, (), scenario.dt * scenario.max_steps))
     return spec
 
 
@@ -102,21 +116,7 @@ def _merged(base: Mapping[str, Any] | Scenario, overrides: Mapping[str, Any]) ->
     merged = dict(base)
     for key, value in overrides.items():
         section = merged.get(key)
-        is_section = (
-            key
-            in (
-                "agent",
-                "crowd",
-                "shield",
-                "paper",
-                "state_error",
-                "reward",
-                "observation",
-                "lidar",
-                "layout",
-            )
-            and section is not None
-        )
+        is_section = key in _SECTIONS and section is not None
         merged[key] = _merged(section or {}, value) if is_section and isinstance(value, Mapping) else value
     return merged
 
@@ -141,6 +141,11 @@ def _checked(data: dict[str, Any]) -> Scenario:
         ]
         scenario = scenario.model_copy(update={"obstacles": entries})
     if scenario.crowd and scenario.crowd.tracks:  # A stored scenario must find its recording from anywhere.
-        crowd = scenario.crowd.model_copy(update={"tracks": os.path.abspath(scenario.crowd.tracks)})
+        path, fps = os.path.abspath(scenario.crowd.tracks), scenario.crowd.fps
+        if (stated := rate_beside(path)) and fps and not math.isclose(stated, fps, rel_tol=0.02):
+            raise ScenarioError(
+                f"is {fps:g}, but the recording's is {stated:g}; leave it out", ("crowd", "fps")
+            )
+        crowd = scenario.crowd.model_copy(update={"tracks": path, "fps": fps or stated})
         return scenario.model_copy(update={"crowd": crowd})
     return scenario

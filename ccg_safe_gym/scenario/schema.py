@@ -180,6 +180,12 @@ class CrowdSpec(Section):
     """The track file, relative to the scenario file."""
     fps: Positive | None = None
     """Frame numbers per second, unless the file gives times."""
+    columns: dict[Literal["frame", "time", "id", "x", "y"], Annotated[int, Field(ge=1)] | str] | None = None
+    """For a file whose header is missing or unknown: the heading of each, or its place from 1."""
+    unit: Literal["m", "cm", "mm", "ft"] | Positive | None = None
+    """Of the positions, unless the file states it; or the metres in one, as for pixels. Metres by default."""
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    """Of the times, unless the file states it."""
     body: SetSpec = SetSpec(ball=0.25)
     velocity: SetSpec = SetSpec(ball=2.5)
     """The declared bound on a person's velocity. A recording may break it."""
@@ -189,6 +195,24 @@ class CrowdSpec(Section):
     """The range of the sensor; none by default."""
     crossing: Positive = 10.0
     """The distance from start to goal."""
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _by_role(cls, value: Any) -> Any:
+        """A list or a text has each column in turn, with ``_`` for any other, or pairs ``role=heading``."""
+        entries = value.split(",") if isinstance(value, str) else value
+        if not isinstance(entries, list | tuple):
+            return value
+        columns: dict[str, int | str] = {}
+        for place, entry in enumerate(entries, 1):
+            role, paired, heading = (part.strip() for part in str(entry or "_").partition("="))
+            if (role := role.lower()) in columns:
+                raise ValueError(f"names {role} twice")
+            if role in ("frame", "time", "id", "x", "y"):
+                columns[role] = (int(heading) if heading.isdecimal() else heading) if paired else place
+            elif paired or role not in ("_", "-", "z"):
+                raise ValueError(f"a column is frame, time, id, x, y, or _ for any other; got {role!r:.40}")
+        return columns
 
 
 class PaperSpec(Section):

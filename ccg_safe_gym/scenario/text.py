@@ -17,10 +17,14 @@ _LOOKALIKES = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x200B: None, 
 
 
 def read_text(path: str | PathLike[str], max_bytes: int, error: type[InputError] = InputError) -> str:
-    """Read a file of at most ``max_bytes``, in whichever encoding it marks, with line feeds for line ends.
+    """Read a file of at most ``max_bytes``, in whichever encoding it marks, with line feeds for line ends."""
+    return decode_file(path, max_bytes, error)[0]
 
-    Bytes that are not UTF-8 are read as Windows-1252. Keys and numbers are ASCII, so a wrong code page
-    can change only comments and names.
+
+def decode_file(path: str | PathLike[str], max_bytes: int, error: type[InputError]) -> tuple[str, bool]:
+    """The same, and whether it is not Unicode and was taken for Windows-1252.
+
+    Keys and numbers are ASCII, so a wrong code page can change only comments and names.
     """
     try:
         with Path(path).open("rb") as file:
@@ -33,12 +37,12 @@ def read_text(path: str | PathLike[str], max_bytes: int, error: type[InputError]
     if encoding is None and data[:64].count(0) > len(data[:64]) // 4:  # UTF-16 without a mark.
         encoding = "utf-16-be" if data[0:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"
     try:
-        text = data.decode(encoding or "utf-8")
+        text, guessed = data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError:
         if encoding not in (None, "utf-8-sig"):
             raise error(f"{path}: is not valid {encoding} text; it may be cut short, or not text") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
     if "\0" in (text := text.rstrip("\0")):
         raise error(f"{path}: is not a text file; save it as plain text")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text if text.isascii() and "\x1a" not in text else text.translate(_LOOKALIKES)
+    return text if text.isascii() and "\x1a" not in text else text.translate(_LOOKALIKES), guessed

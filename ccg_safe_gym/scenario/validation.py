@@ -5,6 +5,7 @@ import re
 import types
 import typing
 from collections.abc import Iterator, Mapping
+from operator import ne
 from typing import Annotated, Any, Literal, TypeVar, cast
 
 from pydantic import BaseModel, ValidationError
@@ -14,6 +15,10 @@ from ccg_safe_gym.scenario.document import MAX_DEPTH, Field
 from ccg_safe_gym.scenario.fields import PYTHON_OBJECT
 
 Model = TypeVar("Model", bound=BaseModel)
+
+_OTHER_WORDS = dict.fromkeys(("radius", "circle", "disc", "disk", "sphere"), "ball")
+_OTHER_WORDS |= {"rectangle": "box", "square": "box", "shape": "body", "robot": "agent", "target": "goal"}
+_OTHER_WORDS |= dict.fromkeys(("rotation", "yaw", "theta"), "angle heading")
 
 
 def validate(model: type[Model], data: Any, field: Field = ()) -> Model:
@@ -77,9 +82,22 @@ def _respelled(value: Any, annotation: Any, field: Field) -> Any:
     return value
 
 
+def near_miss(word: str, names: list[str]) -> str | None:
+    """The name that was surely meant: a slip or two away, the start of the word, or another word for it."""
+    word = word.lower()
+    known = {name.lower(): name for name in names}
+    meant = [name for name in _OTHER_WORDS.get(word, "").split() if name in known]
+    meant += difflib.get_close_matches(word, known, n=1, cutoff=0.75)
+    meant += [name for name in known if len(name) == len(word) > 2 and sum(map(ne, name, word)) == 1]
+    meant += [name for name in known if sorted(name) == sorted(word)]
+    parts = [name for name in known if word in name.split("_") or name in word.split("_")]
+    return next((known[name] for name in meant + parts * (len(parts) == 1)), None)
+
+
 def _unknown(key: str, names: list[str]) -> str:
-    nearest = difflib.get_close_matches(key.lower(), names, n=1, cutoff=0.4)
-    hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
+    hint = f"; did you mean {meant!r}?" if (meant := near_miss(key, names)) else "."
+    if key.lower() == "union":
+        hint = "; list each part as an obstacle, or give the outline as a polygon."
     return f"unknown key {key!r}{hint} The keys here are {', '.join(names)}"
 
 

@@ -28,7 +28,12 @@ class SetTable:
     """Collects compiled sets into ``numbers``."""
 
     def __init__(self) -> None:
-        self.numbers = np.zeros(0)
+        self._room, self._used = np.zeros(256), 0
+
+    @property
+    def numbers(self) -> Array:
+        """All that has been added."""
+        return self._room[: self._used]
 
     def add(self, shape: CCG | None, *, inner: bool = False) -> int:
         """Compile ``shape`` and return its offset.
@@ -42,8 +47,10 @@ class SetTable:
 
     def add_numbers(self, numbers: Array) -> int:
         """Append any numbers, and return their offset."""
-        offset = len(self.numbers)
-        self.numbers = np.concatenate([self.numbers, numbers])
+        offset, self._used = self._used, self._used + len(numbers)
+        if self._used > len(self._room):
+            self._room = np.concatenate([self._room, np.zeros(self._used)])
+        self._room[offset : self._used] = numbers
         return offset
 
     def centre(self, at: int) -> Array:

@@ -47,6 +47,16 @@ class Surveyor:
         grid.x, grid.y = low
         self.shape = tuple((np.ceil((high - low) / grid.cell).astype(int) + 2)[::-1].tolist())
 
+    def cell_at(self, place: Array) -> Array:
+        """The column and the row of a place, or of the nearest on the grid."""
+        grid = self.grids[0]
+        return np.clip((place[:2] - (grid.x, grid.y)) / grid.cell, 0, np.array(self.shape[::-1]) - 1)
+
+    def covers(self, place: Array) -> bool:
+        """Whether a place is on the grid."""
+        cell = self.cell_at(place)
+        return bool(cell.all() and (cell < np.array(self.shape[::-1]) - 1).all())
+
 
 class Chart:
     """One static world on a surveyor's grid."""
@@ -73,9 +83,7 @@ class Chart:
         return self._regions(self._grid.narrowest - 0.71 * self._grid.cell)
 
     def _around(self, regions: Array, place: Array, radius: float) -> set[int]:
-        grid = self._grid
-        i, j = (place[:2] - (grid.x, grid.y)) / grid.cell
-        reach = max(radius / grid.cell, 1.0)
+        (i, j), reach = self.surveyor.cell_at(place), max(radius / self._grid.cell, 1.0)
         rows, columns = (np.arange(max(int(k - reach), 0), int(k + reach) + 2) for k in (j, i))
         rows, columns = rows[rows < regions.shape[0]], columns[columns < regions.shape[1]]
         near = np.hypot(rows[:, None] - j, columns - i) <= reach

@@ -23,6 +23,7 @@ TOUCH = 1e-9
 _ABSOLUTE_ERROR = 1e-6
 _RELATIVE_ERROR = 1e-4
 _TURNING_ERROR = 2e-5
+_ROUNDING = 1e-14
 _SLICES = 16
 _STEADY_TURN = 1e-10
 """Radians by which rounding may bend a heading that turns at a constant rate."""
@@ -108,6 +109,8 @@ def _piece_distance(
     # The heading changes fastest at one end of its parabola.
     bend, error = abs(2.0 * (curve[0, n] + curve[2, n]) - 4.0 * curve[1, n]), _ABSOLUTE_ERROR * rules.scale
     turn = (abs(curve[2, n] - curve[0, n]) + (bend if bend > _STEADY_TURN else 0.0)) * rules.spin
+    for i in range(n):  # Far out, rounding is coarser than that.
+        error += _ROUNDING * (abs(curve[0, i]) + abs(curve[1, i]) + abs(curve[2, i]))
     spans[0, 0], spans[0, 1], pending = stretch[0], stretch[1], 1
     while pending and best > TOUCH * rules.scale:
         pending -= 1

@@ -4,6 +4,7 @@ import math
 import warnings
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -104,11 +105,18 @@ class Grounds:
         pieces = Pieces.joined([self.site.pieces(self.walls[row]), *more])
         return Chart(self.surveyor, index_of(pieces, self.site.border))
 
-    def draw_places(self, row: int, random: np.random.Generator) -> tuple[Array, Array]:
-        """A start and a goal from the free space. Where the scenario gives one, that replaces it later."""
+    def draw_places(
+        self, row: int, random: np.random.Generator, start: Any, goal: Any
+    ) -> tuple[Array, Array]:
+        """A start and a goal from the free space. One that is given replaces it later."""
+        if start and goal:
+            return np.array(start), np.array(goal)
         given = self._scenario.agent.start or self._scenario.agent.goal
         other = np.mean(bounding_box(given.build(2)), axis=0) if given else None
+        other = np.array(start or goal) if start or goal else other
         places = self.chart(row).free_places(other)
+        if not len(places) and (start or goal):  # The fault is then found and named with the draw.
+            places = self.chart(row).free_places()
         if not len(places):
             reason = "no free space there is wide enough for the agent to turn in; give start and goal"
             raise ScenarioError(reason, ("map" if self._scenario.map else "layout",))
@@ -119,7 +127,7 @@ class Grounds:
             _LEAST_JOURNEY * np.linalg.norm(np.ptp(some, axis=0)),
         )
         second = some[np.argmax(apart >= min(least, apart.max()))]
-        return (second, first) if self._scenario.agent.goal else (first, second)
+        return (second, first) if goal or (self._scenario.agent.goal and not start) else (first, second)
 
 
 def _around(boxes: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
-from ccg_safe_gym._compiled.linalg import copy
+from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.pieces import LEAVES, OWNER
 from ccg_safe_gym.sim.behaviours import choose_input, move
@@ -12,6 +12,9 @@ from ccg_safe_gym.sim.plant import mark_times, trace
 from ccg_safe_gym.sim.sensing import sense
 from ccg_safe_gym.sim.state import FAR, RECORDED, Scratch, Simulation, ground_of
 from ccg_safe_gym.sim.walls import body_distance, site_distance
+
+_RUNAWAY = 4e9
+"""An obstacle whose state is this long has broken its bound, and is held before it overflows."""
 
 
 @kernel
@@ -40,6 +43,10 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
         if kind.behaviour == RECORDED:
             track = simulation.samples[bounds[slot] : bounds[slot + 1]]
             replay(rules, sets, kind, world, obstacle, track, scratch)
+        elif not dot(obstacle.state, obstacle.state, kind.states) < (_RUNAWAY * max(rules.scale, 1.0)) ** 2:
+            obstacle.broke_bound = world.step
+            for node in range(2 * kind.pieces + 1):
+                copy(obstacle.position, scratch.path[node], rules.dimension)
         else:
             choose_input(rules, sets, kind, world, obstacle, path, scratch)
             move(rules, ground, kind, world, obstacle, simulation.pasts[row, slot], scratch)

@@ -14,6 +14,7 @@ from ccg_safe_gym.sim.confinement import can_stay
 from ccg_safe_gym.sim.crowd import locate
 from ccg_safe_gym.sim.geometry import distance, reach_of
 from ccg_safe_gym.sim.latency import invent_past
+from ccg_safe_gym.sim.neighbours import END, bucket_of, enter
 from ccg_safe_gym.sim.sampling import draw_point, uniform
 from ccg_safe_gym.sim.sensing import sense
 from ccg_safe_gym.sim.state import DECISIONS, RECORDED, Probe, Rules, Scratch, Simulation, World, ground_of
@@ -21,6 +22,18 @@ from ccg_safe_gym.sim.walls import site_distance
 
 PLACED, BLOCKED, CROWDED, WALLED = range(4)
 _DRAWS = 300
+
+
+class Places(NamedTuple):
+    """What a reset gives in place of what the scenario would draw."""
+
+    start: list[float] | None = None
+    goal: list[float] | None = None
+    heading: float | None = None
+
+    def given(self) -> dict[str, Any]:
+        """As the options of a reset."""
+        return {key: value for key, value in self._asdict().items() if value is not None}
 
 
 class _Pose(NamedTuple):
@@ -52,14 +65,42 @@ def _place_agent(rules: Rules, sets: Array, world: World, state: Array, scratch:
         copy(scratch.drawn, state, n)
     if rules.goal != NO_SET:
         draw_point(world, sets, rules.goal, world.goal, scratch.direction)
+    copy(world.given_start, state, n * world.has_start)
+    copy(world.given_goal, world.goal, n * world.has_goal)
     if not rules.plant.has_heading:
         return 0.0
     state[n] = math.pi * (2.0 * uniform(world) - 1.0) if math.isnan(rules.heading) else rules.heading
+    state[n] = world.given_heading if world.has_heading else state[n]
     return state[n]
 
 
 @kernel
-def _place_obstacle(simulation: Simulation, row: int, slot: int, agent: _Pose) -> bool:
+def _touches_earlier(simulation: Simulation, row: int, slot: int, table: Array, cell: float) -> bool:
+    """Whether an obstacle touches one that has been placed. A small one looks only at its neighbours."""
+    rules, sets, kinds, obstacles = (
+        simulation.rules[0],
+        simulation.sets,
+        simulation.kinds,
+        simulation.obstacles[row],
+    )
+    body, position = kinds[obstacles[slot].kind].body, obstacles[slot].position[:]
+    small, last = 2 * reach_of(sets, body) <= cell, table.shape[1] - 1
+    for k in range(10 if small else 1):
+        earlier = slot - 1
+        if small:
+            earlier = table[0, bucket_of(table, cell, position, rules.dimension, k) if k < 9 else last]
+        while earlier != END:
+            other = _Pose(kinds[obstacles[earlier].kind].body, obstacles[earlier].position[:], 0.0)
+            if _touches(rules, sets, body, position, other, simulation.scratches[row].probe):
+                return True
+            earlier = table[1, earlier] if small else earlier - 1
+    return False
+
+
+@kernel
+def _place_obstacle(
+    simulation: Simulation, row: int, slot: int, agent: _Pose, table: Array, cell: float
+) -> bool:
     """Draw one obstacle until it is clear of the agent and of those before it. False if it never is."""
     rules, sets, kinds = simulation.rules[0], simulation.sets, simulation.kinds
     world, obstacles, scratch = simulation.worlds[row], simulation.obstacles[row], simulation.scratches[row]
@@ -69,7 +110,8 @@ def _place_obstacle(simulation: Simulation, row: int, slot: int, agent: _Pose) -
     ground, span = ground_of(simulation, row), rules.dt if kind.held else rules.dt / DECISIONS
     draw_point(world, sets, kind.first_input, obstacle.input, scratch.direction)
     # A goal that the scenario fixes may lie anywhere; one that is drawn must be free.
-    avoid_goal = kind.static and (kind.drawn or (rules.goal != NO_SET and sets[rules.goal + RADIUS] > 0))
+    goal_drawn = rules.goal != NO_SET and sets[rules.goal + RADIUS] > 0 and not world.has_goal
+    avoid_goal = kind.static and (kind.drawn or goal_drawn)
     avoid_walls = kind.confined or (kind.drawn and (kind.within != NO_SET or ground.site[LEAVES] > 0.0))
     for _ in range(_DRAWS if kind.drawn else 1):
         draw_point(world, sets, kind.start, obstacle.state, scratch.direction)
@@ -80,10 +122,9 @@ def _place_obstacle(simulation: Simulation, row: int, slot: int, agent: _Pose) -
             or (avoid_goal and _touches(rules, sets, kind.body, position, goal, probe))
             or (avoid_walls and not can_stay(rules, ground, kind, obstacle.state[:], span, scratch))
         )
-        for earlier in range(slot if kind.drawn else 0):
-            other = _Pose(kinds[obstacles[earlier].kind].body, obstacles[earlier].position[:], 0.0)
-            clash = clash or _touches(rules, sets, kind.body, position, other, probe)
-        if not clash:
+        if not (clash or (kind.drawn and _touches_earlier(simulation, row, slot, table, cell))):
+            small = 2 * reach_of(sets, kind.body) <= cell
+            enter(table, bucket_of(table, cell, position, n, 4) if small else table.shape[1] - 1, slot)
             return True
     return False
 
@@ -101,8 +142,11 @@ def _is_walled(simulation: Simulation, row: int, scratch: Scratch) -> bool:
 
 
 @entry
-def draw_start(row: int, arrays: tuple[Any, ...]) -> tuple[int, int]:
-    """Draw a start for one world. Return the outcome, and the slot at fault if there is one."""
+def draw_start(row: int, arrays: tuple[Any, ...], table: Array, cell: float) -> tuple[int, int]:
+    """Draw a start for one world. Return the outcome, and the slot at fault if there is one.
+
+    ``table`` is a blank one of ``neighbours``, with cells that most obstacles fit into.
+    """
     simulation = Simulation(*arrays)
     rules, sets, bounds = simulation.rules[0], simulation.sets, simulation.bounds
     world, obstacles, scratch = simulation.worlds[row], simulation.obstacles[row], simulation.scratches[row]
@@ -120,7 +164,7 @@ def draw_start(row: int, arrays: tuple[Any, ...]) -> tuple[int, int]:
             person = locate(simulation.samples[bounds[slot] : bounds[slot + 1]], world.clock, position)
             if person != ABSENT and _touches(rules, sets, kind.body, position, agent, scratch.probe):
                 return BLOCKED, slot
-        elif not _place_obstacle(simulation, row, slot, agent):
+        elif not _place_obstacle(simulation, row, slot, agent, table, cell):
             return CROWDED if kind.drawn else BLOCKED, slot
         elif kind.lag:
             invent_past(kind, obstacles[slot], simulation.pasts[row, slot], scratch)

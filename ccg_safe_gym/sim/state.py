@@ -136,6 +136,12 @@ class World(Record):
     clearance: float
     clock: float  # The recording's time at step 0.
     goal: Vector
+    given_start: Vector  # What the reset has asked for, where the flags below say so.
+    given_goal: Vector
+    given_heading: float
+    has_start: bool
+    has_goal: bool
+    has_heading: bool
     last_node: int  # Of the agent's path over the last interval.
     held: Vector  # The input in force, after its cut.
     errors: Annotated[Array, (ERRORS, MAX_STATE)]

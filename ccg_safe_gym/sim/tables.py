@@ -55,7 +55,14 @@ def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetT
 
 
 def write_kind(
-    kind: Kind, index: int, spec: ObstacleSpec, model: ObstacleModel, scenario: Scenario, table: SetTable
+    kind: Kind,
+    index: int,
+    spec: ObstacleSpec,
+    model: ObstacleModel,
+    scenario: Scenario,
+    table: SetTable,
+    *,
+    has_site: bool,
 ) -> None:
     """Write the scenario's kind of obstacle ``index``. The one after its own is the crowd."""
     recorded, dt = index == len(scenario.obstacles), scenario.dt
@@ -70,7 +77,7 @@ def write_kind(
     kind.max_missed = model.max_missed if model.sensor_range < np.inf else 2**62
     kind.within, kind.waypoints = table.add(model.within, inner=True), len(spec.route or ())
     kind.route = table.add_numbers(np.ravel(spec.route or []))
-    kind.confined = bool(spec.tracked and not model.is_static and (model.within or scenario.has_site))
+    kind.confined = bool(spec.tracked and not model.is_static and (model.within or has_site))
     if kind.confined or spec.route:
         kind.braking = _braking(spec, model, ("obstacles", index))
     kind.drawn = model.X0 is not None and bool((model.E @ model.X0.G).any())
@@ -124,12 +131,16 @@ def write_lidar(lidar: Scanner, spec: LidarSpec) -> None:
     put(lidar.rays, np.column_stack([np.cos(angles), np.sin(angles)]))
 
 
-def write_shapes(kinds: Records[Kind], specs: list[ObstacleSpec], scenario: Scenario) -> Array:
+def write_shapes(
+    kinds: Records[Kind], specs: list[ObstacleSpec], twins: list[int], scenario: Scenario
+) -> Array:
     """The index of the kinds' outlines, if anything needs them. A kind that has no slot needs none."""
     groups: list[Pieces] = []
-    for k, spec in enumerate(specs):
-        planar = scenario.has_site or scenario.lidar or spec.body.polygon
-        if planar and (spec.tracked or k == len(scenario.obstacles)):
+    planar = scenario.has_site or scenario.lidar
+    for k, (spec, twin) in enumerate(zip(specs, twins, strict=True)):
+        if twin < k:
+            kinds[k].outline, kinds[k].parts = kinds[twin].outline, kinds[twin].parts
+        elif (planar or spec.body.polygon) and (spec.tracked or k == len(scenario.obstacles)):
             parts = body_parts(spec.body)
             kinds[k].outline, kinds[k].parts = len(groups), len(parts)
             hull = [outline_of(spec.body.build(2, hull=True))] * (len(parts) > 1)

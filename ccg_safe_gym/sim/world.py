@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, first_ids, obstacle_specs, tracked_obstacles
+from ccg_safe_gym.scenario.build import build_obstacles, first_ids, obstacle_specs, tracked_obstacles, twins
 from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.sets.compiled import SetTable
+from ccg_safe_gym.sets.compiled import RADIUS, SetTable
 from ccg_safe_gym.sim.crowd import Crowd
 from ccg_safe_gym.sim.grounds import Grounds
 from ccg_safe_gym.sim.interval import advance_worlds
-from ccg_safe_gym.sim.placement import BLOCKED, CROWDED, PLACED, WALLED, draw_start
+from ccg_safe_gym.sim.neighbours import blank_table
+from ccg_safe_gym.sim.placement import BLOCKED, CROWDED, PLACED, WALLED, Places, draw_start
 from ccg_safe_gym.sim.python_plant import PythonPlant
 from ccg_safe_gym.sim.robots.pieces import count_pieces
 from ccg_safe_gym.sim.state import Kind, Obstacle, Rules, Scanner, Scratch, Simulation, World
@@ -37,6 +38,7 @@ class Worlds:
         measurements: The latest measurement of each slot, padded with zeros.
         scans: The latest ranges of the lidar.
         grounds: The static world.
+        twins: For each of ``models``, the first that differs from it only in its start.
         slot_kinds: The index into ``models`` of each slot.
         simulation: All the arrays, as the kernels take them.
         arrays: The same as a plain tuple, which Numba takes from Python in a third of the time.
@@ -48,7 +50,8 @@ class Worlds:
         self.grounds = grounds = Grounds(scenario, self.agent, count)
         specs = [with_start(spec, scenario, lambda: grounds.extent) for spec in obstacle_specs(scenario)]
         n = self.agent.dimension
-        self.models = [build_obstacle(spec, n, ("obstacles", k)) for k, spec in enumerate(specs)]
+        self.models = build_obstacles(specs, n)
+        self.twins = twins(specs, n)
         counts = [spec.tracked for spec in specs]
         self.crowd = (
             Crowd(crowd_recording(scenario), scenario.dt, first_ids(scenario)[-1]) if scenario.crowd else None
@@ -61,11 +64,16 @@ class Worlds:
 
         table, rules, self.kinds = SetTable(), allocate(Rules, 1), allocate(Kind, len(specs))
         write_rules(rules[0], scenario, self.agent, table)
-        for k, (spec, model) in enumerate(zip(specs, self.models, strict=True)):
-            write_kind(self.kinds[k], k, spec, model, scenario, table)
+        self._has_site = scenario.has_site
+        for k, (spec, model, twin) in enumerate(zip(specs, self.models, self.twins, strict=True)):
+            if twin < k:
+                self.kinds[k] = self.kinds[twin]
+                self.kinds[k].start = table.add(model.X0, inner=True)
+            else:
+                write_kind(self.kinds[k], k, spec, model, scenario, table, has_site=self._has_site)
 
         slots, scratches, lidars = len(self.slot_kinds), allocate(Scratch, count), allocate(Scanner, 1)
-        shapes = write_shapes(self.kinds, specs, scenario)
+        shapes = write_shapes(self.kinds, specs, self.twins, scenario)
         if scenario.has_site or self.kinds["parts"].max(initial=0) > 1:
             scratches["spare"][:] = table.add_numbers(np.zeros(count * SPARE_SET)) + SPARE_SET * np.arange(
                 count
@@ -106,9 +114,20 @@ class Worlds:
         self.arrays = tuple(self.simulation)
         self._python = PythonPlant(self.agent, scenario.dt, float(plant.piece)) if plant.in_python else None
         self._paths: dict[int, Array] = {}
+        self.places, sets = [Places()] * count, table.numbers
+        reaches = [np.linalg.norm(table.centre(body)) + sets[body + RADIUS] for body in self.kinds["body"]]
+        sizes = np.array(reaches)[self.slot_kinds]
+        self._cell = 2.001 * float(np.percentile(sizes, 99) if slots else 0.0) + 1e-3 * rules[0].scale
 
-    def seed(self, row: int, seed: int) -> None:
-        """Restart the random stream of one world."""
+    def seed(self, row: int, seed: int, places: Places | None = None) -> None:
+        """Restart the random stream of one world, whose draws then keep to these places."""
+        record, (start, goal, heading) = self.records[row], (places := places or Places())
+        if places != self.places[row]:
+            self.places[row] = places
+            record.has_start, record.has_goal, record.has_heading = (part is not None for part in places)
+            put(record.given_start, start or [])
+            put(record.given_goal, goal or [])
+            record.given_heading = heading or 0.0
         self.records["random"][row] = (seed * 0xD1342543DE82EF95 + (seed >> 64)) % 2**64
         self.grounds.seed(row, seed)
 
@@ -121,10 +140,10 @@ class Worlds:
                 if self.crowd and scenario.crowd:
                     record.clock, *places = self.crowd.draw_crossing(random, scenario.crowd.crossing)
                 else:
-                    places = list(self.grounds.draw_places(row, random))
+                    places = list(self.grounds.draw_places(row, random, *self.places[row][:2]))
                 self.states[row, :2], record.goal[:2] = places
                 record.random = np.uint64(random.integers(2**63))
-            outcome, slot = draw_start(row, self.arrays)
+            outcome, slot = draw_start(row, self.arrays, blank_table(len(self.slot_kinds)), self._cell)
             # Only a passage too narrow to turn in may be all there is; half the draws look for a wider one.
             if outcome == PLACED and self._is_reachable(row, surely=budget > _ATTEMPTS / 2):
                 return
@@ -150,10 +169,14 @@ class Worlds:
 
     def _is_reachable(self, row: int, *, surely: bool) -> bool:
         spec = self.scenario.agent
-        if not self.scenario.has_site or self.crowd:
+        if not self._has_site or self.crowd:
             return True
-        given = bool(spec.start and spec.start.is_point and spec.goal and spec.goal.is_point)
-        places = self.states[row], self.records[row].goal
+        record, places = self.records[row], (self.states[row], self.records[row].goal)
+        given = record.has_goal or record.has_start
+        given |= bool(spec.start and spec.start.is_point and spec.goal and spec.goal.is_point)
+        if record.has_goal and self.scenario.has_walls and not self.grounds.surveyor.covers(record.goal):
+            reason = "lies beyond the area in which paths are found; let the scenario's goal reach that far"
+            raise ScenarioError(reason, ("agent", "goal"))
         return self.grounds.chart(row).connects(*places, spec.goal_radius, surely=surely and not given)
 
     def advance(self, rows: Array, inputs: Array) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._files import naming
 from ccg_safe_gym.errors import CertificateError, InputError, ScenarioError
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs, tracked_obstacles
@@ -55,15 +56,24 @@ class CertificateWriter:
         self._episodes += 1
 
     def _write(self, record: dict[str, Any]) -> None:
-        self._file.write(json.dumps(record, separators=(",", ":"), allow_nan=False) + "\n")
+        with naming(self._file.name):
+            self._file.write(json.dumps(record, separators=(",", ":"), allow_nan=False) + "\n")
 
     def __enter__(self) -> "CertificateWriter":
         return self
 
     def __exit__(self, error: type[BaseException] | None, *details: object) -> None:
-        if error is None:
-            self._write({"end": {"episodes": self._episodes, "steps": self._steps}})
-        self._file.close()
+        failed = error is not None and issubclass(error, OSError)
+        try:
+            with naming(self._file.name), self._file:
+                if error is None:
+                    self._write({"end": {"episodes": self._episodes, "steps": self._steps}})
+        except OSError:
+            failed = True
+            raise
+        finally:
+            if failed:  # Half a file proves nothing, and would keep the command from being run again.
+                Path(self._file.name).unlink(missing_ok=True)
 
 
 def _has_constrained_sets(scenario: Scenario) -> bool:

@@ -94,9 +94,9 @@ class History:
             known, expected, Radii(*(tolerances * radius + float32 for radius in self._tolerance))
         )
 
-    def is_mismatched(self, known: Known) -> bool:
-        """Whether the last state rules this one out beyond the shield's tolerance."""
-        return self.departs(known, tolerances=1)[1]
+    def is_mismatched(self, known: Known, intervals: int = 1) -> bool:
+        """Whether the state of that many intervals ago rules this one out beyond the shield's tolerance."""
+        return self.departs(known, intervals, tolerances=intervals)[1]
 
     def contradicts(self, known: Known) -> bool:
         """Whether any recent state rules this one out."""

@@ -84,7 +84,7 @@ def test_every_form_gives_the_same_tracks(load, content, fps):
         ("frame,id,x,y\n0,1,2,5,3,5\n", 25, "line 2: .*decimal commas"),
         ("frame;id;x;y\n1.230;1;2,5;3\n", 25, "disagree on the decimal mark"),
         ("frame,id,x,x,y\n", 25, "more than one column for x"),
-        ("frame,id,x (cm),y (cm)\n", 25, "x is in 'cm'"),
+        ("frame,id,x (px),y (px)\n", 25, "x is in 'px'"),
         ("a,b,c,d\n0,1,2,3\n", 25, "must name the columns"),
         ("0 1 2 3 4 5 6 7\n", 25, "z, must be 0"),
         ('{"track": {"f": 1, "p": 1, "x": 0}}\n', 25, "line 1: .*'y' is missing"),

@@ -83,23 +83,28 @@ class Bounds:
         self.prior_box = np.outer([-self.unknown, self.unknown], np.ones(len(F)))
         if model.velocity is not None:
             self.prior_box[:, len(E) :] = _box_around(model.velocity, support)
-        self.first_box = self.prior_box
-        if model.X0 is not None:
-            declared = _box_around(model.X0, support)
-            self.first_box = np.where(model.undeclared.any(axis=1), self.prior_box, declared)
-        self.since = None
+        self.since, self._since_box = None, None
         if model.latency:
             since = replace(model, held_input=False).disturbance(model.latency, support)
-            self.since = model.transition(model.latency)[0], since
-            if model.X0 is not None:
-                self.first_box = self._earlier(self.first_box, _box_around(since, support))
+            self.since, self._since_box = (
+                (model.transition(model.latency)[0], since),
+                _box_around(since, support),
+            )
+        self.first_box = self._first_box(support)
 
-    def standing_at(self, place: Array) -> "Bounds":
-        """Those of an equal obstacle at another point, if this one is static and known exactly."""
-        moved = copy(self)
-        moved.model = replace(self.model, X0=CCG.point(place))
-        moved.first_box = _widened(np.array([place, place]))
-        return moved
+    def _first_box(self, support: Support) -> Array:
+        if (first := self.model.X0) is None:
+            return self.prior_box
+        declared = _box_around(first, support) if first.G.any() else _widened(np.array([first.c, first.c]))
+        box = np.where(self.model.undeclared.any(axis=1), self.prior_box, declared)
+        return box if self._since_box is None else self._earlier(box, self._since_box)
+
+    def starting_from(self, first: CCG | None) -> "Bounds":
+        """Those of an equal obstacle that has other first states."""
+        other = copy(self)
+        other.model = replace(self.model, X0=first)
+        other.first_box = other._first_box(CCG.support)
+        return other
 
     def _earlier(self, box: Array, added: Array) -> Array:
         """The box, one latency before it was ``box``, around ``Phi(-latency) (x - what the input added)``."""

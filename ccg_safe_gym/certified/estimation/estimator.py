@@ -51,18 +51,20 @@ class Estimator:
 
     def reserve(self, kinds: int) -> None:
         """Make room for this many kinds in all, which must then be added."""
-        self.archive = self.archive._replace(kinds=grown(self.archive.kinds, (kinds,)))
+        if kinds > len(self.archive.kinds):
+            self.archive = self.archive._replace(kinds=grown(self.archive.kinds, (kinds,)))
 
     def add_kind(self, bounds: Bounds) -> None:
         """Learn a kind of obstacle. Call :meth:`set_slots` before using it."""
-        self.reserve(max(len(self.bounds) + 1, len(self.archive.kinds)))
+        self.reserve(len(self.bounds) + 1)
         write_kind(self.archive.kinds[len(self.bounds)], bounds, self._table)
         self.archive = self.archive._replace(sets=self._table.numbers)
         self.bounds.append(bounds)
 
-    def add_twin(self, twin: int, place: Array) -> None:
-        """Learn, in reserved room, a kind that is an exactly known static one at another point."""
-        kinds, bounds, new = self.archive.kinds, self.bounds[twin].standing_at(place), len(self.bounds)
+    def add_twin(self, twin: int, first: CCG | None, place: Array) -> None:
+        """Learn a kind that differs from another only in its first states, whose position is ``place``."""
+        self.reserve(len(self.bounds) + 1)
+        kinds, bounds, new = self.archive.kinds, self.bounds[twin].starting_from(first), len(self.bounds)
         kinds[new] = kinds[twin]
         put(kinds[new].first_box, bounds.first_box)
         put(kinds[new].start_box, [place, place])

@@ -1,7 +1,9 @@
 """Recordings of people: their tracks in seconds and metres."""
 
+import csv
 import math
 import os
+import warnings
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,13 +13,19 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import InputError, ScenarioError
+from ccg_safe_gym.scenario.readers import tables
+from ccg_safe_gym.scenario.readers.track_columns import Options
 from ccg_safe_gym.scenario.readers.track_formats import Row, Table, parse_tracks
-from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
 from ccg_safe_gym.scenario.text import read_text
+from ccg_safe_gym.scenario.units import LENGTHS, TIMES
 
 MAX_BYTES = 256 * 2**20
 LONGEST_GAP = 2.0
 """A person unseen for more seconds than this, and more than 2.5 usual spacings, has left and come back."""
+_WALKING, _WAY = (0.2, 3.0), 2.0
+"""The metres a second between which people walk, judged on those who get this many metres or further."""
+_OFTEN = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +34,23 @@ class Recording:
 
     tracks: list[Array]
     people: int
+    doubts: tuple[str, ...] = ()
 
     def velocities(self) -> Array:
         """The velocity between each two successive samples."""
         steps = np.vstack([np.diff(track, axis=0) for track in self.tracks])
         return steps[:, 1:] / steps[:, :1]
+
+    def breaches(self, crowd: CrowdSpec) -> Array:
+        """Whether each of those is outside the declared bound."""
+        velocities, bound = self.velocities(), crowd.velocity.build(2)
+        if (radius := crowd.velocity.ball) and not crowd.velocity.center:
+            return np.hypot(*velocities.T) > radius + 1e-9
+        broken = np.zeros(len(velocities), dtype=bool)
+        for angle in np.arange(720) * np.pi / 360:
+            direction = np.array([np.cos(angle), np.sin(angle)])
+            broken |= velocities @ direction > bound.support(direction) + 1e-9
+        return broken
 
 
 def crowd_recording(scenario: Scenario) -> Recording:
@@ -39,23 +59,39 @@ def crowd_recording(scenario: Scenario) -> Recording:
     if crowd is None or crowd.tracks is None:
         reason = "needs a recording; give --tracks and --fps, or the arguments tracks and fps"
         raise ScenarioError(reason, ("crowd", "tracks"))
-    return load_tracks(crowd.tracks, crowd.fps)
+    metres = LENGTHS[crowd.unit] if isinstance(crowd.unit, str) else crowd.unit
+    options = Options(
+        crowd.fps, tuple((crowd.columns or {}).items()), metres, TIMES.get(crowd.time_unit or "")
+    )
+    recording = _parse(read_text(crowd.tracks, MAX_BYTES), crowd.tracks, options)
+    for doubt in recording.doubts or _doubt_bound(recording, crowd):
+        warnings.warn(doubt, stacklevel=2)
+    return recording
 
 
 def load_tracks(path: str | os.PathLike[str], fps: float | None = None) -> Recording:
-    """Read ``obsmat``, four-column text, TrajNet ndjson, or CSV with a header.
+    """Read ``obsmat``, four-column text, TrajNet ndjson, or a table with a header.
 
     Args:
         fps: Frame numbers per second. It may be left out only if the file gives times or its own rate.
     """
     if fps is not None and not 0 < fps < math.inf:
         raise InputError(f"fps must be positive and finite, got {fps}")
-    return _parse(read_text(path, MAX_BYTES), os.fspath(path), fps)
+    return _parse(read_text(path, MAX_BYTES), os.fspath(path), Options(fps))
+
+
+def rate_beside(path: str) -> float | None:
+    """The frame rate of ``NN_tracks.csv``, which the drone datasets state in ``NN_recordingMeta.csv``."""
+    meta = path.removesuffix("tracks.csv") + "recordingMeta.csv"
+    if not (path.endswith("tracks.csv") and os.path.isfile(meta)):
+        return None
+    row = next(csv.DictReader(read_text(meta, 2**20).split("\n")), {})
+    return tables.number(row["frameRate"], "frameRate", meta) if row.get("frameRate") else None
 
 
 @lru_cache(maxsize=2)
-def _parse(text: str, path: str, fps: float | None) -> Recording:
-    table = parse_tracks(text, path)
+def _parse(text: str, path: str, options: Options) -> Recording:
+    table, fps = parse_tracks(text, path, options), options.fps
     by_person: dict[float | str, dict[float, Row]] = defaultdict(dict)
     for row in table.rows:
         earlier = by_person[row.person].setdefault(row.when, row)
@@ -76,20 +112,50 @@ def _parse(text: str, path: str, fps: float | None) -> Recording:
         tracks += np.split(
             track, 1 + np.flatnonzero(np.diff(track[:, 0]) > max(LONGEST_GAP, 2.5 * spacing / rate))
         )
-    return Recording(sorted(tracks, key=lambda track: track.ravel().tolist()), len(samples))
+    tracks.sort(key=lambda track: track.ravel().tolist())
+    return Recording(tracks, len(samples), (*table.doubts, *_doubt_pace(tracks, path)))
+
+
+def _doubt_pace(tracks: list[Array], path: str) -> list[str]:
+    """People who stand or queue say nothing of the pace, so only those who get somewhere count."""
+    paces, advice = [], "check fps, the unit of the positions (--unit) and of any times, and the columns"
+    for track in tracks:
+        if np.hypot(*np.ptp(track[:, 1:], axis=0)) >= _WAY:
+            speeds = np.hypot(*np.diff(track[:, 1:], axis=0).T) / np.diff(track[:, 0])
+            paces.append(np.median(speeds[speeds >= 0.2 * np.percentile(speeds, 95)]))
+    if not paces:
+        extent = np.hypot(*np.ptp(np.vstack(tracks)[:, 1:], axis=0))
+        return [f"{path}: all its people stay within {extent:.3g} m: {advice}"] * (
+            len(tracks) > 2 and bool(extent < 0.75 * _WAY)
+        )
+    if np.percentile(paces, 90) >= _WALKING[0] and np.median(paces) <= _WALKING[1]:
+        return []
+    return [f"{path}: {np.median(paces):.3g} m/s is not a walking pace: {advice}"]
+
+
+def _doubt_bound(recording: Recording, crowd: CrowdSpec) -> list[str]:
+    share = float(recording.breaches(crowd).sum()) / max(len(recording.velocities()), 1)
+    reason = (
+        "of its moves break crowd.velocity, and void the shield's claims; `ccg-gym check` suggests a bound"
+    )
+    return [f"{crowd.tracks}: {share:.1%} {reason}"] * (share > _OFTEN)
 
 
 def _rate(table: Table, spacing: float, fps: float | None, path: str) -> float:
     """Units of the time column in one second."""
     if table.in_seconds:
         return 1.0
+    if (shown := table.frame_rate) and fps:
+        scales = (1.0, 1e3, 1e6, 1e9) if table.rough else (1.0,)
+        if not any(math.isclose(shown * scale, fps, rel_tol=0.02) for scale in scales):
+            raise InputError(f"{path}: fps is {fps:g}, but the file's frame rate is {shown:g}; leave fps out")
     stated = table.sample_rate and table.sample_rate * spacing
     if stated and fps and not math.isclose(stated, fps, rel_tol=1e-3):
         raise InputError(
             f"{path}: fps is {fps:g}, but the file states {table.sample_rate:g} samples a second, "
             f"{spacing:g} frames apart, which is {stated:g} frame numbers a second; leave fps out"
         )
-    if not (rate := fps or stated):
+    if not (rate := fps or stated or shown):
         raise InputError(
             f"{path}: the file gives no frame rate; give fps (--fps), its frame numbers per second. "
             "UCY scenes have 25, and ETH's own has 15"

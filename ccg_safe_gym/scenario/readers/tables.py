@@ -2,13 +2,13 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from ccg_safe_gym.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
+_UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
 _LOOSE_UNIT = re.compile(r"\s+(?=[(\[][^\s)\]]+[)\]](\s|$))")
 _COMMENT = re.compile(r"""[\s"]*(?!#[A-Z0-9/#]+[!?]?"?[\t,;|]"?[-\d]|#[A-Z0-9/]+[!?])(#+|//|%)""")
 
@@ -38,6 +38,27 @@ def content_lines(text: str, role: Callable[[str], object]) -> Lines:
     return [(n, kept) for n, line in lines if (kept := _uncommented(line, role))]
 
 
+def comment_lines(text: str) -> Lines:
+    """The text of each comment."""
+    lines = enumerate(text.split("\n"), 1)
+    return [(n, line[marker.end() :].strip(' \t"')) for n, line in lines if (marker := _COMMENT.match(line))]
+
+
+def bare(name: str) -> str:
+    """A heading without case, spaces or marks."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def split_unit(cell: str, units: Collection[str]) -> tuple[str, str | None]:
+    """A heading's name and its unit: any in brackets, or one of these after a space, a slash or a dash."""
+    if (found := _UNIT.search(cell)) and not found[1].strip().isdigit():
+        return cell[: found.start()], found[1].lower().replace(" ", "").removeprefix("in") or "in"
+    for mark in re.finditer(r"[_ /-](in[_ ])?", cell.lower()):
+        if cell[mark.end() :].lower() in units:
+            return cell[: mark.start()], cell[mark.end() :].lower()
+    return cell, None
+
+
 def _uncommented(line: str, role: Callable[[str], object]) -> str:
     """Nothing for a comment, unless it names the columns. A spreadsheet's ``#REF!`` is no comment."""
     if not (marker := _COMMENT.match(line)):
@@ -59,14 +80,14 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def splits(line: str) -> Iterator[tuple[str, list[str]]]:
-    """The ways to read a line, with the comma last since it may be a decimal one."""
+def splits(line: str, least: int = 4) -> Iterator[tuple[str, list[str]]]:
+    """The ways to read a line as this many cells or more. The comma is last, since it may be decimal."""
     for delimiter in ";\t| ,":
         try:
             cells = _cells(line, delimiter)
         except csv.Error:
             continue
-        if sum(map(bool, cells)) >= 4 and not any(
+        if sum(map(bool, cells)) >= least and not any(
             cell.startswith(",") or cell.endswith(",") for cell in cells
         ):
             yield delimiter, cells

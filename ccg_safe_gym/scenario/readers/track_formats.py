@@ -2,25 +2,27 @@
 
 import json
 import math
-import re
+from collections import defaultdict
+from datetime import UTC, datetime
+from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.scenario.readers import tables
-from ccg_safe_gym.scenario.readers.tables import NUMBER, UNIT
+from ccg_safe_gym.scenario.readers.tables import NUMBER
+from ccg_safe_gym.scenario.readers.track_columns import (
+    HINT,
+    Options,
+    factor,
+    stated_rate,
+    stated_unit,
+    unit_of,
+)
+from ccg_safe_gym.scenario.readers.track_layout import TrackLayout, find_layout, not_understood
+from ccg_safe_gym.scenario.units import LENGTHS, TIMES, epoch_unit
 
-_NAMES = {
-    "frame": ("frame", "f", "frameid", "frameno", "framenumber", "frameindex"),
-    "time": ("time", "t", "timestamp", "seconds", "times"),
-    "id": ("id", "p", "pid", "ped", "pedid", "pedestrian", "pedestrianid", "person", "personid"),
-    "x": ("x", "posx", "px", "xm", "xpos", "positionx"),
-    "y": ("y", "posy", "py", "ym", "ypos", "positiony"),
-}
-_NAMES["id"] += ("track", "trackid", "agent", "agentid")
-_ROLES = {name: role for role, names in _NAMES.items() for name in names}
-_UNITS = {"time": ("s", "sec", "seconds"), "x": ("m", "metres", "meters"), "y": ("m", "metres", "meters")}
-_PLAIN_COLUMNS = {4: (0, 1, 2, 3), 8: (0, 1, 2, 4)}
-"""Frame, id, x and y in four-column text, and in ``obsmat``: frame id x z y vx vz vy."""
+_PEOPLE = {"", "ped", "pedestrian", "person", "human", "walker", "adult", "child"}
 
 
 class Row(NamedTuple):
@@ -34,19 +36,30 @@ class Row(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The rows of a file. ``sample_rate`` is in samples, not frame numbers, per second."""
+    """The rows of a file, in metres.
+
+    Attributes:
+        frame_rate: The frame numbers per second that the file states, or that its times show.
+        sample_rate: The samples, not frame numbers, per second that it states.
+        rough: Whether ``frame_rate`` comes from times that may be in any unit.
+        doubts: What the user should be warned of.
+    """
 
     rows: list[Row]
     in_seconds: bool = False
+    frame_rate: float | None = None
     sample_rate: float | None = None
+    rough: bool = False
+    doubts: tuple[str, ...] = ()
 
 
-def parse_tracks(text: str, path: str) -> Table:
+def parse_tracks(text: str, path: str, options: Options) -> Table:
     """Recognise the format from the content, and read every sample."""
-    lines = tables.content_lines(text, _role)
+    lines = tables.content_lines(text, lambda _: False)
     if any(line.lstrip().startswith("{") for _, line in lines[:10]):
-        return _parse_trajnet(lines, path)
-    return _parse_columns(lines, path)
+        table, size = _parse_trajnet(lines, path), options.metres or 1.0
+        return table._replace(rows=[row._replace(x=size * row.x, y=size * row.y) for row in table.rows])
+    return _parse_columns(lines, tables.comment_lines(text), path, options)
 
 
 def _parse_trajnet(lines: tables.Lines, path: str) -> Table:
@@ -82,74 +95,101 @@ def _lower_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return record
 
 
-def _role(cell: str) -> str | None:
-    return _ROLES.get(re.sub(r"[\W_]", "", UNIT.sub("", cell).lower()))
+def _parse_columns(lines: tables.Lines, comments: tables.Lines, path: str, options: Options) -> Table:
+    found = find_layout(lines, comments, path, options)
+    places, notes = found.places, [*lines[: max(found.start - found.layout.named, 0)], *comments]
+    axes = [[k for role, k in places.items() if role[0] == axis] for axis in "xy"]
+    units = [unit_of(found.headings[columns[0]]) for columns in axes]
+    sizes = [
+        (factor(LENGTHS, unit or units[0] or units[1] or stated_unit(notes), options.metres, where) or 1.0)
+        for unit, where in zip(units, (f"{path}: x", f"{path}: y"), strict=True)
+    ]
+    rows, times, others = [], [], defaultdict[str, set[str]](set)
+    for number, cells in tables.rows(lines[found.start :], found.layout, path):
+        where, spare = f"{path}, line {number}", dict(enumerate(cells))
+        if "z" in places and tables.number(cells[places["z"]], "z", where) != 0:
+            raise InputError(f"{where}: obsmat's fourth column, z, must be 0; for other columns, {HINT}")
+        if spare.get(places.get("lost", -1)) == "1":
+            continue
+        for role in places.keys() & {"class", "scene"}:
+            others[role].add(spare.get(places[role], ""))
+        x, y = (
+            size * sum(tables.number(cells[k], axis, where) for k in columns) / len(columns)
+            for axis, columns, size in zip("xy", axes, sizes, strict=True)
+        )
+        when = tables.number(cells[places["frame"]], "frame", where) if "frame" in places else None
+        when = _time(cells[places["time"]], where) if when is None else when
+        rows.append(Row(number, when, _person(cells[places["id"]], where), x, y))
+        times.append(spare.get(places.get("time", -1), ""))
+    doubts = (*_doubt_order(rows, found, path), *_doubt_others(others, path))
+    if "frame" not in places:
+        unit = factor(TIMES, unit_of(found.headings[places["time"]]), options.seconds, f"{path}: time")
+        unit = unit or epoch_unit(rows[0].when if rows else 0.0)
+        return Table([row._replace(when=unit * row.when) for row in rows], in_seconds=True, doubts=doubts)
+    if (rate := stated_rate(notes, path)) or "time" not in places:
+        return Table(rows, frame_rate=rate, doubts=doubts)
+    unit = options.seconds or TIMES.get(unit_of(found.headings[places["time"]]) or "")
+    return Table(rows, frame_rate=_shown_rate(rows, times, unit), rough=not unit, doubts=doubts)
 
 
-def _header(cells: list[str], where: str) -> tuple[tuple[int, ...], bool] | None:
-    """The columns of the time, the id, x and y, and whether the time is in seconds; None if not a header."""
-    roles = [_role(cell) for cell in cells]
-    if len(set(roles) - {None}) < 3:
+def _time(cell: str, where: str) -> float:
+    """A number, or a date and time as seconds."""
+    if ":" in cell:
+        try:
+            moment = datetime.fromisoformat(cell)
+            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        except ValueError:
+            pass
+    return tables.number(cell, "time", where, 1e20)
+
+
+def _shown_rate(rows: list[Row], times: list[str], unit: float | None) -> float | None:
+    """The frame rate by the times beside the frames of the longest track, if they can be read."""
+    tracks = defaultdict(list)
+    for row, time in zip(rows, times, strict=True):
+        tracks[row.person].append((row.when, time))
+    if not (track := max(tracks.values(), key=len, default=None)):
         return None
-    wanted = ("time" if "time" in roles and "frame" not in roles else "frame", "id", "x", "y")
-    for role in wanted:
-        if roles.count(role) != 1:
-            problem = "more than one column" if role in roles else "no column"
-            raise InputError(
-                f"{where}: the header has {problem} for {role}; its names are {', '.join(_NAMES[role])}"
-            )
-        unit = UNIT.search(cells[roles.index(role)])
-        if unit and role in _UNITS and unit[1].strip().lower() not in _UNITS[role]:
-            raise InputError(f"{where}: {role} is in {unit[1]!r}; convert it to {_UNITS[role][-1]}")
-    return tuple(map(roles.index, wanted)), wanted[0] == "time"
+    try:
+        (first, since), (last, until) = ((frame, _time(t, "")) for frame, t in (min(track), max(track)))
+    except InputError:
+        return None
+    return (last - first) / (until - since) / (unit or epoch_unit(since)) if until > since else None
 
 
-def _find_layout(lines: tables.Lines, path: str) -> tuple[int, str, list[str], tuple[int, ...], bool]:
-    """Pass over titles to the header or the first row of numbers. Return where the samples start, and how."""
-    for index, (number, line) in enumerate(lines[:50]):
-        where, splits = f"{path}, line {number}", list(tables.splits(line))
-        for delimiter, cells in sorted(splits, key=lambda split: -len(set(map(_role, split[1])))):
-            if header := _header(cells, where):
-                return index + 1, delimiter, cells, *header
-        for delimiter, cells in splits:
-            filled = [k for k, cell in enumerate(cells) if cell]
-            if all(NUMBER.fullmatch(cells[k]) for k in filled):
-                if len(filled) not in _PLAIN_COLUMNS or filled[-1] - filled[0] >= len(filled):
-                    raise InputError(
-                        f"{where}: has {len(filled)} numbers; without a header a row is 'frame id x y' or "
-                        "obsmat's 'frame id x z y vx vz vy'"
-                    )
-                return index, delimiter, cells, tuple(filled[k] for k in _PLAIN_COLUMNS[len(filled)]), False
-        words = [word for word in re.split(r"[\s,;|\"]+", line) if word]
-        if 2 * sum(bool(NUMBER.fullmatch(word)) for word in words) >= max(len(words), 3):
-            raise InputError(f"{where}: looks like a sample, but is not 4 or 8 numbers: {line.strip()!r:.80}")
-        if any(len(cells) >= 4 and delimiter != " " for delimiter, cells in splits):
-            raise InputError(
-                f"{where}: the header {line.strip()!r:.80} must name the columns frame (or time), id, x and y"
-            )
-    raise InputError(
-        f"{path}: holds no samples; expected obsmat, 'frame id x y', TrajNet or CSV with a header"
+def _stride(rows: list[Row], swapped: bool) -> float:
+    """The usual distance between a person's successive samples, or that with frames and ids swapped."""
+    tracks = defaultdict(list)
+    for row in rows[:20_000]:
+        when, person = (row.person, row.when) if swapped else (row.when, row.person)
+        tracks[person].append((when, row.x, row.y))
+    strides = [math.dist(a[1:], b[1:]) for track in tracks.values() for a, b in pairwise(sorted(track))]
+    return median(strides) if strides else math.inf
+
+
+def _doubt_order(rows: list[Row], found: TrackLayout, path: str) -> list[str]:
+    """Without a header that is understood, only the tracks can show that the id comes before the frame."""
+    if not found.guessed or not all(isinstance(row.person, float) for row in rows):
+        return []
+    swapped = _stride(rows, True) / (_stride(rows, False) + 1e-300)
+    if found.suspect and not swapped > 1.0:
+        raise not_understood(found.suspect, path)
+    if found.suspect:
+        line, text = found.suspect
+        taken = "so the first columns are taken for frame, id and x"
+        return [f"{path}, line {line}: {text.strip()!r:.80} is no known header, {taken}; else {HINT}"]
+    return [f"{path}: its columns look like id, frame, x, y, but are read as frame, id, x, y; {HINT}"] * (
+        swapped < 0.5
     )
 
 
-def _parse_columns(lines: tables.Lines, path: str) -> Table:
-    start, delimiter, first, (when, person, x, y), in_seconds = _find_layout(lines, path)
-    layout, rows = (
-        tables.Layout(delimiter, first, _role(first[x]) is not None, (when, person, x, y), (when, x, y)),
-        [],
+def _doubt_others(others: dict[str, set[str]], path: str) -> list[str]:
+    kinds = sorted(kind for kind in others["class"] if kind.lower() not in _PEOPLE)
+    kinds = kinds if len(others["class"]) > 1 or not all(map(NUMBER.fullmatch, kinds)) else []
+    doubts = [f"{path}: its tracks of {kinds!r:.200} are replayed as people, with crowd.body"] * bool(kinds)
+    return doubts + [f"{path}: holds {len(others['scene'])} scenes, which are replayed at once"] * (
+        len(others["scene"]) > 1
     )
-    for number, cells in tables.rows(lines[start:], layout, path):
-        where = f"{path}, line {number}"
-        if y == x + 2 and not layout.named and tables.number(cells[x + 1], "z", where) != 0:
-            raise InputError(f"{where}: obsmat's fourth column, z, must be 0; name other columns in a header")
-        values = (
-            tables.number(cells[when], "time" if in_seconds else "frame", where),
-            _person(cells[person], where),
-        )
-        rows.append(
-            Row(number, *values, tables.number(cells[x], "x", where), tables.number(cells[y], "y", where))
-        )
-    return Table(rows, in_seconds)
 
 
 def _person(cell: str, where: str) -> float | str:

@@ -1,0 +1,64 @@
+"""What a user may read of one episode of a batch."""
+
+from typing import Any
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.scenario.build import fixed_obstacles
+
+
+class EpisodeView:
+    """The attributes that a single env and each member of a vector env have."""
+
+    episodes: Episodes
+    row = 0
+
+    @property
+    def agent_state(self) -> Array:
+        """The state that the agent reports: its position, then its heading and velocities if it has them."""
+        return self.episodes.worlds.reported[self.row].copy()
+
+    @property
+    def true_agent_state(self) -> Array:
+        """The agent's true state, for analysis. Neither the policy nor the shield sees it."""
+        return self.episodes.worlds.states[self.row].copy()
+
+    @property
+    def goal(self) -> Array:
+        """The goal of this episode."""
+        return self.episodes.worlds.records["goal"][self.row, : self.episodes.layout.dimension].copy()
+
+    @property
+    def scan(self) -> Array | None:
+        """The lidar's ranges at the last sample, as ``Shield.filter`` takes them; None without a lidar."""
+        return self.episodes.worlds.scans[self.row].copy() if self.episodes.scenario.lidar else None
+
+    @property
+    def walls(self) -> list[dict[str, Any]]:
+        """The walls that ``layout`` has drawn for this episode, as ``Shield.reset`` takes them."""
+        rows = self.episodes.worlds.grounds.walls[self.row].tolist()
+        return [{"points": [wall[:2], wall[2:4]], "thickness": wall[4]} for wall in rows]
+
+    @property
+    def measurements(self) -> dict[int, Array]:
+        """The measurements of the last sample by obstacle id, as ``Shield.filter`` takes them."""
+        worlds = self.episodes.worlds
+        sizes = worlds.kinds["outputs"][worlds.slot_kinds]
+        return {
+            int(worlds.ids[self.row, k]): worlds.measurements[self.row, k, : sizes[k]].copy()
+            for k in worlds.seen[self.row].nonzero()[0]
+        }
+
+    @property
+    def true_obstacle_states(self) -> dict[int, Array]:
+        """The true state of each obstacle by id, for analysis. Neither the policy nor the shield sees it."""
+        worlds = self.episodes.worlds
+        sizes, states = worlds.kinds["states"][worlds.slot_kinds], worlds.obstacles["state"][self.row]
+        fixed = {number: np.array(place) for number, place in fixed_obstacles(self.episodes.scenario).items()}
+        return fixed | {
+            int(number): states[k, : sizes[k]].copy()
+            for k, number in enumerate(worlds.ids[self.row])
+            if number >= 0
+        }
