@@ -14,7 +14,7 @@ from ccg_safe_gym.errors import InputError
 
 def train(
     scenario: common.ScenarioOption = None,
-    algo: Annotated[str | None, typer.Option(help="ppo (the default), sac or td3.")] = None,
+    algo: Annotated[str | None, typer.Option(help="ppo (the default), ppo_lagrangian, sac or td3.")] = None,
     shield: Annotated[
         str | None, typer.Option(help="none, paper or certified. Default: the scenario's.")
     ] = None,
@@ -23,7 +23,7 @@ def train(
     out: Annotated[Path | None, typer.Option(help="The run folder. Default: a new one under runs/.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
     recipe: Annotated[
-        Path | None, typer.Option(help="A recipe file, in place of the algorithm's own.")
+        Path | None, typer.Option(help="A recipe file, or office, in place of the algorithm's own.")
     ] = None,
     correction_penalty: Annotated[
         float | None, typer.Option(help="Reward lost for each unit of correction.")
@@ -55,7 +55,7 @@ def train(
     common.refuse_dead_ends(world, None if run else scenario)
     world = with_settings(world, correction_penalty=correction_penalty, lookahead=lookahead, promise=promise)
     plan = run.recipe if run and not (recipe or algo) else load_recipe(algo or "ppo", recipe)
-    if algo and plan.algo != algo.lower():
+    if algo and recipe and plan.algo != algo.lower():
         raise InputError(f"--algo is {algo}, but the recipe {recipe} is for {plan.algo}")
     if run is None:
         plan = plan.model_copy(update={"steps": steps or plan.steps})

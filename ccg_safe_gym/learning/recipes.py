@@ -1,9 +1,10 @@
 """Training recipes: an algorithm and its hyperparameters."""
 
-from os import PathLike
-from typing import Annotated, Any, Literal
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ccg_safe_gym._resources import data_folder
 from ccg_safe_gym.errors import InputError, ScenarioError
@@ -12,14 +13,15 @@ from ccg_safe_gym.scenario.fields import Section
 from ccg_safe_gym.scenario.load import located
 from ccg_safe_gym.scenario.validation import validate
 
-ALGORITHMS = ("ppo", "sac", "td3")
+RECIPES = ("ppo", "sac", "td3", "ppo_lagrangian", "office", "office_lagrangian")
+"""Those that ship. Each algorithm has one of its own name."""
 
 
 class Recipe(Section):
     """How to train."""
 
     version: Literal[1] = 1
-    algo: Literal["ppo", "sac", "td3"]
+    algo: Literal["ppo", "sac", "td3", "ppo_lagrangian"]
     steps: Annotated[int, Field(ge=1)]
     """The length of a run, unless the command gives another."""
     envs: Annotated[int, Field(ge=1, le=4096)]
@@ -27,6 +29,8 @@ class Recipe(Section):
     normalise_rewards: bool = False
     mirrored: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The share of the envs that the learner sees in a mirror; none if the robot's image differs from it."""
+    robot_view: Annotated[int, Field(ge=1)] | None = None
+    """Show the network the observation in the robot's own frame, with a scan in this many sectors."""
     anneal: bool = False
     """Lower the learning rate linearly to zero over the run."""
     action_noise: Annotated[float, Field(ge=0)] = 0.0
@@ -34,12 +38,20 @@ class Recipe(Section):
     arguments: dict[str, Any] = Field(default_factory=dict)
     """Passed to the algorithm's constructor."""
 
+    @model_validator(mode="after")
+    def _check_view(self) -> Self:
+        if self.robot_view and self.normalise_observations:
+            raise ValueError("robot_view turns the observation's vectors, so it cannot have normalise_observations")
+        return self
+
 
 def load_recipe(algo: str, path: str | PathLike[str] | None = None) -> Recipe:
-    """Read the recipe at ``path``, or else the one that ships for ``algo``."""
-    if path is None and algo.lower() not in ALGORITHMS:
-        raise InputError(f"no algorithm is called {algo!r}; the names are {', '.join(ALGORITHMS)}")
-    document = read_document(path or data_folder("agents/recipes") / f"{algo.lower()}.yaml")
+    """Read the recipe at ``path``, which may be the name of one that ships, or else that named ``algo``."""
+    if path is None or (fspath(path) in RECIPES and not Path(path).is_file()):
+        if (name := fspath(path or algo).lower()) not in RECIPES:
+            raise InputError(f"no algorithm is called {algo!r}; the names are {', '.join(RECIPES)}")
+        path = data_folder("agents/recipes") / f"{name}.yaml"
+    document = read_document(path)
     try:
         return validate(Recipe, document.data)
     except ScenarioError as error:

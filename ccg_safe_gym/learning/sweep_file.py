@@ -14,7 +14,7 @@ from pydantic import Field
 
 from ccg_safe_gym._resources import data_folder
 from ccg_safe_gym.errors import InputError, ScenarioError
-from ccg_safe_gym.learning.recipes import ALGORITHMS, Recipe, load_recipe
+from ccg_safe_gym.learning.recipes import RECIPES, Recipe, load_recipe
 from ccg_safe_gym.learning.scripted import SCRIPTED
 from ccg_safe_gym.scenario.document import read_document
 from ccg_safe_gym.scenario.fields import Positive, Section, Size
@@ -45,7 +45,7 @@ class Grid(Section):
     scenario: Annotated[list[str], Field(min_length=1)]
     """Built-in names, or files relative to the sweep file."""
     algo: Annotated[list[str], Field(min_length=1)]
-    """Algorithms, recipe files, or scripted policies, which are only evaluated."""
+    """Recipes that ship, recipe files, or scripted policies, which are only evaluated."""
     shield: Annotated[list[ShieldName | ShieldSetting], Field(min_length=1)]
     seed: Annotated[list[Annotated[int, Field(ge=0, lt=2**32)]], Field(min_length=1)]
 
@@ -144,7 +144,7 @@ def load_jobs(source: str | PathLike[str]) -> list[Job]:
 def _recipe(algo: str, folder: Path, steps: int | None) -> dict[str, Any] | None:
     if algo in SCRIPTED:
         return None
-    if algo not in ALGORITHMS and not (folder / algo).is_file():
-        raise InputError(f"algo {algo!r} is not a recipe file, nor one of {', '.join(ALGORITHMS + SCRIPTED)}")
-    recipe = load_recipe(algo, None if algo in ALGORITHMS else folder / algo)
+    if algo not in RECIPES and not (folder / algo).is_file():
+        raise InputError(f"algo {algo!r} is not a recipe file, nor one of {', '.join(RECIPES + SCRIPTED)}")
+    recipe = load_recipe(algo, None if algo in RECIPES else folder / algo)
     return recipe.model_dump() | {"steps": steps or recipe.steps}

@@ -25,8 +25,10 @@ from ccg_safe_gym._files import json_bytes, naming
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.callback import SafetyCallback
 from ccg_safe_gym.learning.envs import make_envs
+from ccg_safe_gym.learning.lagrangian import LagrangianPPO
 from ccg_safe_gym.learning.mirror import Mirror, can_mirror
 from ccg_safe_gym.learning.recipes import Recipe
+from ccg_safe_gym.learning.robot_view import view_arguments
 from ccg_safe_gym.learning.runs import Run, read_json, reading
 from ccg_safe_gym.learning.vec_env import SB3VecEnv
 from ccg_safe_gym.scenario.load import load_scenario
@@ -35,7 +37,7 @@ from ccg_safe_gym.scenario.schema import Scenario
 Progress = Callable[[int, Counter[str]], None]
 """Called with the steps so far and the callback's totals."""
 
-CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3}
+CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "ppo_lagrangian": LagrangianPPO}
 CHECKPOINT_SECONDS = 20.0
 _FIRST_TRAINING_SEED = 2**52
 """Training draws its episodes far from the seeds that people evaluate on."""
@@ -99,7 +101,10 @@ def _make_env(scenario: Scenario, recipe: Recipe, shield: str, log: Path | None)
 
 def _make_model(recipe: Recipe, env: VecNormalize, seed: int) -> BaseAlgorithm:
     arguments: dict[str, Any] = deepcopy(recipe.arguments)
+    view = view_arguments(env.unwrapped.envs.episodes, recipe.robot_view) if recipe.robot_view else None  # type: ignore[attr-defined]
     try:
+        if view:
+            arguments["policy_kwargs"] = arguments.get("policy_kwargs", {}) | view
         if recipe.anneal:
             arguments["learning_rate"] = LinearSchedule(float(arguments.get("learning_rate", 3e-4)), 0.0, 1.0)
         if recipe.action_noise:
