@@ -1,5 +1,6 @@
 """Where compiled entries are kept. A cache that cannot be read or written costs a compile, and no more."""
 
+import gc
 import hashlib
 import os
 import pickle
@@ -110,16 +111,32 @@ class _MendingCache(FunctionCache):
 
 
 class _CompileNotice(event.Listener):
-    """Explain the pause, once, when a kernel is not in the cache."""
+    """Explain the pause, once, when a kernel is not in the cache, and keep the garbage collector out of it.
+
+    Numba makes millions of objects that live on, and the collector would go over them again and again.
+    """
+
+    depth, collecting = 0, False
 
     def on_start(self, started: Any) -> None:
-        if str(started.data["dispatcher"].__module__).startswith("ccg_safe_gym."):
+        if _is_ours(started):
             folder = cache_folder()
             kept = f"cached in {folder}" if folder else "not cached; set NUMBA_CACHE_DIR to a writable folder"
-            _say_once("compiling", f"compiling kernels, which takes a minute or two ({kept})")
+            _say_once("compiling", f"compiling kernels, which takes up to a minute ({kept})")
+            if not self.depth:
+                self.collecting = gc.isenabled()
+                gc.disable()
+            self.depth += 1
 
     def on_end(self, ended: Any) -> None:
-        """Nothing is left to say."""
+        if _is_ours(ended):
+            self.depth -= 1
+            if self.collecting and not self.depth:
+                gc.enable()
+
+
+def _is_ours(compiling: Any) -> bool:
+    return str(compiling.data["dispatcher"].__module__).startswith("ccg_safe_gym.")
 
 
 event.register("numba:compile", _CompileNotice())

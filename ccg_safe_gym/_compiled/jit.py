@@ -5,7 +5,7 @@ Kernels allocate nothing and run without reference counting: their scratch space
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property, update_wrapper
 from itertools import pairwise
@@ -30,10 +30,11 @@ class _Kernel:
     Numba would crash on such a call, so Python gets a second copy, compiled when it first asks.
     """
 
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], *, forceinline: bool) -> None:
         update_wrapper(self, function)
         self.py_func, compiler = function, compiler_options(defers=True)
-        self.native = numba.njit(no_cpython_wrapper=True, **options, **compiler, **_OPTIONS)(function)
+        compiler["forceinline"] = forceinline  # Left out, it would be inherited from the first caller.
+        self.native = numba.njit(no_cpython_wrapper=True, **compiler, **_OPTIONS)(function)
 
     @cached_property
     def _for_python(self) -> Any:
@@ -54,7 +55,7 @@ def _standalone(function: Callable[..., Any]) -> Any:
 
 def kernel(function: _Function) -> _Function:
     """Mark a function that other kernels call. It is compiled as part of each :func:`entry` that uses it."""
-    return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function))
+    return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function, forceinline=False))
 
 
 def inlined(function: _Function) -> _Function:
@@ -65,22 +66,6 @@ def inlined(function: _Function) -> _Function:
 def spliced(function: _Function) -> _Function:
     """Mark a kernel that returns a tuple of records, which Numba can do only by copying it into a caller."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
-
-
-def switch(kernels: Sequence[_Function]) -> _Function:
-    """A kernel that calls ``kernels[record.kind]``, where ``record`` is its first argument."""
-    first, others = kernels[0], [other for other in kernels if other is not kernels[0]]
-    if not others:
-        return first
-    served = sum(1 << kind for kind, other in enumerate(kernels) if other is first)
-    rest = switch([others[0] if other is first else other for other in kernels])
-
-    def either(record: Any, *arguments: Any) -> Any:
-        if served >> record.kind & 1:
-            return first(record, *arguments)
-        return rest(record, *arguments)
-
-    return cast(_Function, inlined(either))
 
 
 def entry(function: _Function) -> _Function:

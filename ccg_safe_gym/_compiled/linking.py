@@ -1,10 +1,9 @@
 """Link each kernel once, into the entry that uses it, and keep its loops rolled.
 
 Numba copies all callees into every caller and optimises the whole again, so compile time grows with the
-square of the call depth. These compilers leave a kernel's calls as references to code that is already in
-the process, and gather the copies only in an entry, which must stand alone in the cache. The loops run
-over a handful of entries, where unrolled and vector code only adds prologues, so `optsize` is asked for.
-The arithmetic is the same.
+square of the call depth. These compilers only lower a kernel. An entry gathers those that it reaches, and
+optimises them once, as a whole. The loops run over a handful of entries, where unrolled and vector code
+only adds prologues, so `optsize` is asked for. The arithmetic is the same.
 
 This patches Numba's internals, so only a version that has been tried gets it. Any other compiles in
 Numba's plain way. ``CCG_SAFE_GYM_LINKING``, set to ``plain`` or ``once``, overrides the choice.
@@ -14,12 +13,15 @@ import os
 from typing import Any
 
 import numba
+from llvmlite import binding as llvm
+from numba.core.cgutils import normalize_ir_text
 from numba.core.compiler import Compiler
 
 from ccg_safe_gym.errors import InputError
 
 TRIED = ("0.61", "0.68")
 """The releases of Numba on which the tests have passed with these compilers."""
+_ENVIRONMENT = "_ZN08NumbaEnv"
 
 
 def choose_linking(version: str, asked: str | None) -> str:
@@ -39,43 +41,88 @@ def compiler_options(*, defers: bool) -> dict[str, Any]:
     return {"pipeline_class": KernelCompiler if defers else EntryCompiler}
 
 
+class _Unit:
+    """The code of one function as Numba has lowered it, and what it calls."""
+
+    def __init__(self) -> None:
+        self.modules: list[Any] = []
+        self.callees: list[_Unit] = []
+        self.helpers: list[Any] = []  # Numba's own, as its libraries.
+
+    def add_callee(self, library: Any) -> None:
+        if hasattr(library, "unit"):
+            self.callees.append(library.unit)
+        else:
+            self.helpers.append(library)
+
+    def add_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration and not os.environ.get("NOSIZE"):
+                function.attributes.add("optsize")
+        self.modules.append(llvm.parse_assembly(normalize_ir_text(str(module))))
+
+    def reached(self) -> list["_Unit"]:
+        units = [self]
+        for unit in units:
+            units += [callee for callee in dict.fromkeys(unit.callees) if callee not in units]
+        return units
+
+
+def _defer(library: Any, unit: _Unit) -> None:
+    """Leave a kernel's library with nothing but the variables that Numba sets when it has compiled one."""
+    add, library.unit = library.add_ir_module, unit
+
+    def add_module(module: Any) -> None:
+        unit.add_module(module)
+        stub = library.create_ir_module(module.name)
+        for variable in module.global_values:
+            if variable.name.startswith(_ENVIRONMENT):
+                stub.add_global(variable)
+        add(stub)
+
+    library.add_ir_module, library.add_linking_library = add_module, unit.add_callee
+    library._optimize_final_module = lambda: None  # noqa: SLF001
+
+
+def _gather(library: Any, unit: _Unit) -> None:
+    """Make an entry's library take in all that it reaches, as functions that nothing else can call."""
+    link, finalize = library.add_linking_library, library.finalize
+    whole = library._final_module  # noqa: SLF001
+
+    def link_and_finalize() -> None:
+        for part in unit.reached():
+            for module in part.modules:
+                whole.link_in(module, preserve=True)
+            for helper in part.helpers:
+                link(helper)
+        finalize()
+
+    def hide_and_optimise() -> None:
+        own = {
+            function.name
+            for module in unit.modules
+            for function in module.functions
+            if not function.is_declaration
+        }
+        for function in whole.functions:
+            if not (function.is_declaration or function.name in own):
+                function.linkage = "internal"
+        passes = library.codegen._module_pass_manager()  # noqa: SLF001
+        passes[0].run(whole, passes[1]) if isinstance(passes, tuple) else passes.run(whole)
+
+    library.add_ir_module, library.add_linking_library = unit.add_module, unit.add_callee
+    library.finalize, library._optimize_final_module = link_and_finalize, hide_and_optimise  # noqa: SLF001
+
+
 class EntryCompiler(Compiler):
     """Links every kernel that the function reaches."""
 
-    defers = False
+    prepare = staticmethod(_gather)
 
     def compile_extra(self, func: Any) -> Any:
         library = self.state.targetctx.codegen().create_library(func.__qualname__)
-        if hasattr(library, "_verify_declare_only_symbols"):
-            link = library.add_linking_library
-            kernels: list[Any] = []
-
-            def add(other: Any) -> None:
-                if not hasattr(other, "kernels"):  # One of Numba's own helpers.
-                    link(other)
-                    return
-                # Callers must come before callees: the linker drops a function that nothing has called yet.
-                later = [other, *other.kernels]
-                kernels[:] = [earlier for earlier in kernels if earlier not in later] + later
-
-            def link_and_finalize() -> None:
-                for callee in kernels:
-                    link(callee)
-                finalize()
-
-            def add_module(module: Any) -> None:
-                for function in module.functions:
-                    if not function.is_declaration:
-                        function.attributes.add("optsize")
-                add_ir_module(module)
-
-            add_ir_module = library.add_ir_module
-            library.add_linking_library, library.add_ir_module = add, add_module
-            if self.defers:
-                library.kernels = kernels
-                library._verify_declare_only_symbols = lambda: None  # noqa: SLF001
-            else:
-                finalize, library.finalize = library.finalize, link_and_finalize
+        if hasattr(library, "_optimize_final_module"):
+            self.prepare(library, _Unit())
             library.enable_object_caching()
             self.state.library = library
         return super().compile_extra(func)
@@ -84,4 +131,4 @@ class EntryCompiler(Compiler):
 class KernelCompiler(EntryCompiler):
     """Only notes the kernels that the function reaches."""
 
-    defers = True
+    prepare = staticmethod(_defer)

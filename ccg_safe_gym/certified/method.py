@@ -16,13 +16,13 @@ from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
 from ccg_safe_gym.certified.robots.resting import Rest
 from ccg_safe_gym.certified.robots.rim import Rim
 from ccg_safe_gym.certified.robots.scanner import Scanner
-from ccg_safe_gym.certified.robots.seam import kind_of, write_robot
+from ccg_safe_gym.certified.robots.seam import KINDS, kind_of, write_robot
 from ccg_safe_gym.certified.search.blobs import BLOBS, follow_blobs
 from ccg_safe_gym.certified.search.escapes import EXTRA_ROWS, escape_headings
 from ccg_safe_gym.certified.search.scene import Sketch
 from ccg_safe_gym.certified.search.site_rows import SITE_ROWS
 from ccg_safe_gym.certified.snapshot import Snapshot
-from ccg_safe_gym.certified.step import Agent, Batch, Settings, Workspace, step
+from ccg_safe_gym.certified.step import Agent, Batch, Workspace, settings_for, step
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.models.readings import Readings
@@ -57,7 +57,7 @@ class CertifiedMethod(Method):
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         super().__init__(scenario, count)
-        settings, scenario = allocate(Settings, 1), self.scenario
+        settings, scenario = allocate(settings_for(KINDS.index(kind_of(self.agent))), 1), self.scenario
         robot, shield = settings[0].robot, scenario.shield
         write_robot(robot, self.agent, scenario.dt)
         if robot.footprint_radius:

@@ -1,12 +1,15 @@
 """One step of the certified method for a batch of agents: estimate, search, prove."""
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel, spliced
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
 from ccg_safe_gym._compiled.records import Record, Records
+from ccg_safe_gym._compiled.references import by_reference
+from ccg_safe_gym._compiled.switch import of_kind
 from ccg_safe_gym.certified.estimation.estimate import Archive, Obstacles, window_of
 from ccg_safe_gym.certified.estimation.fronts import Front
 from ccg_safe_gym.certified.estimation.window import project, update
@@ -33,6 +36,12 @@ class Settings(Record):
 
     robot: Robot
     tuning: Tuning
+
+
+@cache
+def settings_for(kind: int) -> type[Settings]:
+    """Those with which the step is compiled for one kind of robot alone."""
+    return type("Settings", (Settings,), {"__annotations__": {"robot": of_kind(Robot, kind)}})
 
 
 class Agent(Record):
@@ -79,8 +88,8 @@ def _scene_of(batch: Batch, archive: Archive, row: int, worker: int) -> Scene:
     case = Case(
         robot, agent.motion, obstacles, agent.ledger, work.trial, fronts, tube, space.proof, site, star
     )
-    return Scene(
-        case,
+    scene = Scene(
+        by_reference(case),
         settings.tuning,
         agent.detour,
         batch.trial_tubes[worker],
@@ -89,6 +98,7 @@ def _scene_of(batch: Batch, archive: Archive, row: int, worker: int) -> Scene:
         batch.rows[worker],
         work,
     )
+    return by_reference(scene)
 
 
 @kernel
@@ -146,7 +156,7 @@ def step(rows: Array, states: Array, proposals: Array, arrays: tuple[Any, Any, A
     ``arrays`` has the fields of the ``Readings``, of the ``Archive`` and of the ``Batch``.
     """
     worker, (ids, seen, measurements) = rows[0], arrays[0]
-    archive, batch = Archive(*arrays[1]), Batch(*arrays[2])
+    archive, batch = by_reference(Archive(*arrays[1])), Batch(*arrays[2])
     for row in rows:
         scene, outcome = _scene_of(batch, archive, row, worker), batch.outcomes[row]
         case, origin = scene.case, scene.case.motion.position

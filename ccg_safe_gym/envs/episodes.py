@@ -11,6 +11,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel, run_rows
 from ccg_safe_gym._compiled.linalg import squared_distance
 from ccg_safe_gym._compiled.records import Record, Records, allocate
+from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.certified.robots.resting import Rest
@@ -267,7 +268,7 @@ def _turn_along_path(grid: Grid, field: Array, state: Array, goal_radius: float,
 @entry
 def _step(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, Any]) -> None:
     """Advance, score and observe the worlds in ``rows``. A reset gives no inputs, and nothing advances."""
-    simulation, scoring = Simulation(*arrays[0]), Scoring(*arrays[1])
+    simulation, scoring = by_reference(Simulation(*arrays[0])), Scoring(*arrays[1])
     rules, scratch, lens = simulation.rules[0], simulation.scratches[rows[0]], scoring.lenses[rows[0]]
     for row in rows:
         world, state, tracks = simulation.worlds[row], simulation.states[row], scoring.tracks[row]

@@ -94,7 +94,9 @@ class LagrangianPPO(PPO):
             excess = costs.sum() / ends.sum() - self.cost_limit
             self.multiplier = max(self.multiplier + self.multiplier_rate * float(excess), 0.0)
         observations = buffer.observations.reshape(costs.size, *buffer.observations.shape[2:])
-        values = np.vstack([self._cost_values(observations).reshape(costs.shape), self._cost_values(self._last_obs)])
+        values = np.vstack(
+            [self._cost_values(observations).reshape(costs.shape), self._cost_values(self._last_obs)]
+        )
         dangers = advantages(costs + self.gamma * beyond, values, ends, self.gamma, self.gae_lambda)
         buffer.advantages[:] = (buffer.advantages - self.multiplier * dangers) / (1 + self.multiplier)
         super().train()

@@ -41,7 +41,9 @@ class Recipe(Section):
     @model_validator(mode="after")
     def _check_view(self) -> Self:
         if self.robot_view and self.normalise_observations:
-            raise ValueError("robot_view turns the observation's vectors, so it cannot have normalise_observations")
+            raise ValueError(
+                "robot_view turns the observation's vectors, so it cannot have normalise_observations"
+            )
         return self
 
 

@@ -22,7 +22,9 @@ def view_arguments(episodes: Episodes, sectors: int) -> dict[str, Any]:
     """The keys of ``policy_kwargs`` that give a policy this view of these episodes."""
     layout, agent, scenario = episodes.layout, episodes.worlds.agent, episodes.scenario
     if layout.dimension != 2:
-        raise InputError(f"the recipe's robot_view needs the plane, but the agent has {layout.dimension} dimensions")
+        raise InputError(
+            f"the recipe's robot_view needs the plane, but the agent has {layout.dimension} dimensions"
+        )
     scale = agent.scale(scenario.dt)
     arguments = {
         "turns": agent.has_heading,
@@ -65,20 +67,29 @@ class RobotView(BaseFeaturesExtractor):
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         """Vectors of the plane are complex numbers here."""
         (length, speed, reach), count = self._units, len(observations)
-        back = _complex(observations, 4).conj() if self._turns else torch.ones(count, device=observations.device)
+        back = (
+            _complex(observations, 4).conj() if self._turns else torch.ones(count, device=observations.device)
+        )
         left = GOAL_RANGE * length * _complex(observations, 0).abs()
         way = torch.view_as_real(_complex(observations, 2) * back)
         seen = observations[:, self._obstacles].unflatten(1, (-1, _OBSTACLE))
-        offset, velocity = length * _complex(seen, 2) * back[:, None], speed * _complex(seen, 4) * back[:, None]
+        offset, velocity = (
+            length * _complex(seen, 2) * back[:, None],
+            speed * _complex(seen, 4) * back[:, None],
+        )
         bearing, gap = offset / (offset.abs() + 1e-6), length * seen[..., 1].clamp(min=0.0)
         near = seen[..., 0] * torch.exp(-gap / 2)
         vectors = torch.stack([bearing, velocity, velocity * bearing.conj()], dim=2) * (2 * near[..., None])
-        sizes = torch.stack([2 * near, 2 * near**4, near * torch.tanh(length * _complex(seen, 6).abs())], dim=2)
+        sizes = torch.stack(
+            [2 * near, 2 * near**4, near * torch.tanh(length * _complex(seen, 6).abs())], dim=2
+        )
         parts = [way, torch.tanh(left / 4)[:, None], 2 * observations[:, self._own], sizes.flatten(1)]
         parts.append(torch.view_as_real(vectors).flatten(1))
         if self._sectors:
             scan = observations[:, None, self._obstacles.stop :]
-            ranges = -torch.nn.functional.adaptive_max_pool1d(-torch.where(scan < 0, 1.0, scan), self._sectors)
+            ranges = -torch.nn.functional.adaptive_max_pool1d(
+                -torch.where(scan < 0, 1.0, scan), self._sectors
+            )
             parts.append(3 * torch.exp(-1.5 * reach * ranges[:, 0]) - 0.5)
         return torch.cat(parts, dim=1)
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ccg_safe_gym._arrays import Array, put
-from ccg_safe_gym._compiled.jit import inlined, kernel, switch
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot
+from ccg_safe_gym._compiled.switch import switch
 from ccg_safe_gym.models.agent import LONGEST_RK4_STEP, AgentModel
 from ccg_safe_gym.models.dynamics import (
     SOFTENING,

@@ -3,6 +3,7 @@
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
+from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.pieces import LEAVES, OWNER
 from ccg_safe_gym.sim.behaviours import choose_input, move
@@ -67,5 +68,6 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
 @entry
 def advance_worlds(rows: Array, inputs: Array, paths: Array, simulation: Simulation) -> None:
     """Advance the worlds in ``rows``."""
+    shared = by_reference(simulation)
     for row in rows:
-        advance_world(simulation, row, inputs[row], paths[row], simulation.scratches[rows[0]])
+        advance_world(shared, row, inputs[row], paths[row], simulation.scratches[rows[0]])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.linalg import copy, multiply, squared_distance
+from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET, RADIUS
 from ccg_safe_gym.sets.pieces import LEAVES
@@ -147,7 +148,7 @@ def draw_start(row: int, arrays: tuple[Any, ...], table: Array, cell: float) -> 
 
     ``table`` is a blank one of ``neighbours``, with cells that most obstacles fit into.
     """
-    simulation = Simulation(*arrays)
+    simulation = by_reference(Simulation(*arrays))
     rules, sets, bounds = simulation.rules[0], simulation.sets, simulation.bounds
     world, obstacles, scratch = simulation.worlds[row], simulation.obstacles[row], simulation.scratches[row]
     world.step, world.hit, world.hit_at_rest, state = 0, ABSENT, False, simulation.states[row]

@@ -4,9 +4,10 @@ import json
 from typing import NamedTuple
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import entry, inlined, kernel, spliced, switch
+from ccg_safe_gym._compiled.jit import entry, inlined, kernel, spliced
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym._compiled.records import Record, Vector, allocate
+from ccg_safe_gym._compiled.switch import switch
 
 
 class Shape(Record):

@@ -3,7 +3,8 @@
 import math
 
 from ccg_safe_gym._arrays import put
-from ccg_safe_gym._compiled.jit import kernel, switch
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.switch import switch
 from ccg_safe_gym.certified.robots.allowance import (
     Allowance,
     Radii,

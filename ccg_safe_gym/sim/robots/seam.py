@@ -1,7 +1,7 @@
 """The one place where the simulator knows every kind of robot."""
 
 from ccg_safe_gym._arrays import put
-from ccg_safe_gym._compiled.jit import switch
+from ccg_safe_gym._compiled.switch import switch
 from ccg_safe_gym.models import dynamics
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.sim.robots.differential_drive import DIFFERENTIAL_DRIVE
