@@ -45,10 +45,10 @@ class Method(ABC):
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         self.scenario = scenario = scenario.as_shielded()
-        self.estimator, self.site = Estimator(count), Site(scenario)
+        self.agent = build_agent(scenario)
+        self.estimator, self.site = Estimator(count, self.agent.dimension), Site(scenario)
         self.walls: list[Array] = [NO_WALLS] * count
         self.removed: list[tuple[int, ...]] = [()] * count
-        self.agent = build_agent(scenario)
         self.scale = self.agent.scale(scenario.dt)
         self.specs: list[ObstacleSpec] = []
         self.slot_kinds = np.zeros(0, dtype=np.int64)
@@ -143,5 +143,5 @@ class Method(ABC):
         """The support of the state estimate along each row of ``directions``, for drawing."""
 
     def certificate(self, row: int, state: Array) -> Certificate | None:
-        """The proof of an agent's last step, if the method makes one."""
+        """The proof of an agent's last step from ``state``, which is copied, if the method makes one."""
         return None

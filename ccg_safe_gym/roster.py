@@ -1,6 +1,5 @@
-"""Which obstacles one shield has, under the caller's ids, and their measurements."""
+"""Which obstacles one shield has, under the caller's ids."""
 
-from collections.abc import Mapping
 from itertools import count
 from typing import Any
 
@@ -9,14 +8,13 @@ from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import finite_vector
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.inbox import Inbox
 from ccg_safe_gym.method import Method
-from ccg_safe_gym.models.readings import ABSENT, Readings
+from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, tracked_obstacles
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec
 
 Id = int | str
-
-_FLOATS = np.dtype(np.float64), np.dtype(np.float32)
 
 
 class Roster:
@@ -27,7 +25,7 @@ class Roster:
 
     Attributes:
         fixed: The place of each obstacle that is part of the static world.
-        readings: The last measurements, as the method takes them.
+        inbox: Takes their measurements.
         changed: Whether the obstacles may differ from the scenario's.
     """
 
@@ -81,32 +79,7 @@ class Roster:
         del self._slots[name], self._numbers[name]
         self._lay_out(method.slot_kinds)
 
-    def read(self, measurements: Mapping[Any, ArrayLike]) -> None:
-        """Copy the measurements into the slots' arrays."""
-        if not hasattr(measurements, "items"):
-            raise InputError(
-                f"measurements must map obstacle ids to arrays, got {type(measurements).__name__}"
-            )
-        seen, y, places, array = self._seen, self._measured, self._places, np.ndarray
-        seen.fill(False)
-        y.fill(0.0)
-        for name, value in measurements.items():
-            try:
-                slot, shape, place = places[name]
-            except KeyError:
-                self._pass_over(name, value)
-                continue
-            if not (type(value) is array and value.shape == shape and value.dtype in _FLOATS):
-                value = finite_vector(value, f"the measurement of obstacle {name}", shape[0])
-            place[...], seen[slot] = value, True
-        if not np.vdot(y, y) < self._unknown**2 and not np.abs(y).max() < self._unknown:
-            name = next(n for n, slot in self._slots.items() if not np.abs(y[slot]).max() < self._unknown)
-            raise InputError(
-                f"the measurement of obstacle {name} must be finite, without NaN, and smaller than "
-                f"{self._unknown:g}, got {measurements[name]!r}; leave its id out if it was not seen"
-            )
-
-    def _pass_over(self, name: Any, value: ArrayLike) -> None:
+    def pass_over(self, name: Any, value: ArrayLike) -> None:
         """A fixed obstacle is known better than any measurement could show it, unless that is of another."""
         if name not in self.fixed:
             raise self._no_such(name) from None
@@ -127,13 +100,6 @@ class Roster:
         self._method.set_slots(kinds, kinds[slots])
         ids = np.full((1, len(kinds)), ABSENT)
         ids[0, slots] = list(self._numbers.values())
-        width = max((len(self._method.model(slot).C) for slot in range(len(kinds))), default=0)
-        self.readings = Readings(ids, np.zeros(ids.shape, dtype=bool), np.zeros((*ids.shape, width)))
-        self.changed = True
-        self.make_views()
-
-    def make_views(self) -> None:
-        """For each id, its slot, the shape of its measurement, and the part of the readings that takes it."""
-        self._seen, self._measured = self.readings.seen[0], self.readings.measurements[0]
-        views = [y[: len(self._method.model(slot).C)] for slot, y in enumerate(self._measured)]
-        self._places = {name: (slot, views[slot].shape, views[slot]) for name, slot in self._slots.items()}
+        method, self.changed = self._method, True
+        places = {name: (slot, len(method.model(slot).C)) for name, slot in self._slots.items()}
+        self.inbox = Inbox((method.agent.state_size, len(method.unit)), ids, places, self._unknown)

@@ -1,6 +1,5 @@
 """The shield, as it runs on a robot or inside a wrapper."""
 
-import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccg_safe_gym._arrays import Array, finite_vector, flattened
+from ccg_safe_gym._arrays import Array, flattened
 from ccg_safe_gym.certified.attainable import missing_bound
 from ccg_safe_gym.certified.estimation.bounds import unknown_at
 from ccg_safe_gym.certified.method import CertifiedMethod
@@ -25,7 +24,6 @@ from ccg_safe_gym.scenario.site import NO_WALLS
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
 
-_FLOATS = np.dtype(np.float64), np.dtype(np.float32)
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
 _MOST_ADDED_KINDS = 100
 """Kinds of obstacle that were added are kept for later episodes, up to this many."""
@@ -85,14 +83,6 @@ def make_method(scenario: Scenario, count: int) -> Method:
     from ccg_safe_gym.paper.method import PaperMethod  # It needs SciPy, which is slow to import.
 
     return PaperMethod(scenario, count)
-
-
-def _vector(value: Any, name: str, shape: tuple[int, ...]) -> Array:
-    """``finite_vector``, with a short cut for the usual argument."""
-    usual = type(value) is np.ndarray and value.shape == shape and value.dtype in _FLOATS
-    if usual and math.isfinite(sum(value.tolist())):
-        return value.astype(_FLOATS[0])
-    return finite_vector(value, name, shape[0])
 
 
 class Shield:
@@ -171,23 +161,19 @@ class Shield:
             InputError: An argument is misshapen or not finite. The shield is then unchanged.
         """
         self._check_free()
-        method = self._method
-        checked = _vector(state, "state", (method.agent.state_size,))
-        proposal = _vector(action, "action", method.unit.shape)
-        self._roster.read(measurements)
-        if not math.hypot(*checked.tolist()) < self._unknown:
-            raise InputError(f"state must be smaller than {self._unknown:g}, got {checked}")
+        method, inbox = self._method, self._roster.inbox
+        inbox.take(state, action, measurements, self._roster.pass_over)
         if scan is not None or method.scenario.lidar:
-            method.look(self._rows, checked[None], self._ranges(scan)[None])
+            method.look(self._rows, inbox.states, self._ranges(scan)[None])
         if self._lacks_walls:
             self._lacks_walls = False
             warnings.warn(
                 "nothing is certified until reset(walls=...) gives the walls of the layout", stacklevel=2
             )
-        method.filter(self._rows, checked[None], proposal[None], self._roster.readings)
+        method.filter(self._rows, inbox.states, inbox.proposals, inbox.readings)
         level, barrier, _, intervened, infeasible, failed, empty, mismatch, stops = method.outcome(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
-        certificate = method.certificate(0, checked)
+        certificate = method.certificate(0, inbox.states)
         applied = method.actions[0].copy()
         return ShieldResult(
             applied,
@@ -246,12 +232,6 @@ class Shield:
                 "this shield is driven by its SafetyShield, and its obstacles are the simulator's; "
                 "make a Shield of your own to call this"
             )
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A copy of a view is no view, so they are made again."""
-        self.__dict__.update(state)
-        if not self._owned:
-            self._roster.make_views()
 
     def _ranges(self, scan: ArrayLike | None) -> Array:
         if (lidar := self.scenario.lidar) is None:

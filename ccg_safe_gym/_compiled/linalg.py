@@ -3,7 +3,7 @@
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.jit import inlined
 
 
 @inlined
@@ -60,7 +60,7 @@ def multiply_transposed(matrix: Array, v: Array, out: Array, rows: int, columns:
         out[j] = total
 
 
-@kernel
+@inlined
 def cholesky(matrix: Array, n: int) -> bool:
     """Factor the lower triangle in place, storing the diagonal inverted. False if it is nearly singular.
 

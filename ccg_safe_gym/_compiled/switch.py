@@ -1,25 +1,16 @@
 """Calls that depend on the kind of a record: chosen while running, or if its type says so, while compiling."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import types
 from numba.extending import models, register_model, typeof_impl
 
+from ccg_safe_gym._compiled.constants import fixed_value
 from ccg_safe_gym._compiled.jit import inlined
-from ccg_safe_gym._compiled.records import Record
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_Declared = TypeVar("_Declared", bound=Record)
-_MARK = "only_kind_{}"
-
-
-@cache
-def of_kind(record: type[_Declared], kind: int) -> type[_Declared]:
-    """The declaration for records of one ``kind``. A switch on those compiles no other kind's kernel."""
-    return type(record.__name__, (record,), {"__annotations__": {_MARK.format(kind): bool}})
 
 
 def switch(kernels: Sequence[_Function]) -> _Function:
@@ -58,8 +49,8 @@ class _SwitchType(types.Callable, types.Dummy):
         super().__init__(f"switch({id(choices)})")
 
     def _picked(self, record: Any) -> Any:
-        marked = (one for k, one in enumerate(self.choices.kernels) if _MARK.format(k) in record.fields)
-        return numba.typeof(next(marked, self.choices.chain))
+        kind = fixed_value(record, "kind")
+        return numba.typeof(self.choices.chain if kind is None else self.choices.kernels[kind])
 
     def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
         return self._picked(arguments[0]).get_call_type(context, arguments, keywords)

@@ -16,12 +16,12 @@ from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
 from ccg_safe_gym.certified.robots.resting import Rest
 from ccg_safe_gym.certified.robots.rim import Rim
 from ccg_safe_gym.certified.robots.scanner import Scanner
-from ccg_safe_gym.certified.robots.seam import KINDS, kind_of, write_robot
+from ccg_safe_gym.certified.robots.seam import kind_of, write_robot
 from ccg_safe_gym.certified.search.blobs import BLOBS, follow_blobs
 from ccg_safe_gym.certified.search.escapes import EXTRA_ROWS, escape_headings
 from ccg_safe_gym.certified.search.scene import Sketch
 from ccg_safe_gym.certified.search.site_rows import SITE_ROWS
-from ccg_safe_gym.certified.snapshot import Snapshot
+from ccg_safe_gym.certified.snapshot import Snapshot, Source
 from ccg_safe_gym.certified.step import Agent, Batch, Workspace, settings_for, step
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.limits import HEADROOM
@@ -57,7 +57,7 @@ class CertifiedMethod(Method):
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         super().__init__(scenario, count)
-        settings, scenario = allocate(settings_for(KINDS.index(kind_of(self.agent))), 1), self.scenario
+        settings, scenario = allocate(settings_for(self.agent), 1), self.scenario
         robot, shield = settings[0].robot, scenario.shield
         write_robot(robot, self.agent, scenario.dt)
         if robot.footprint_radius:
@@ -108,6 +108,8 @@ class CertifiedMethod(Method):
         ledgers["unsighted"] = self._is_unsighted(NO_WALLS)
         self._blank_agent = np.frombuffer(self.batch.agents[:1].tobytes(), np.uint8)
         self._own_dynamics = OwnDynamics(self.agent, scenario.dt) if robot.in_python else None
+        self._arrays: tuple[Any, Any] | None = None
+        self._sources: dict[int, Source] = {}
         self._in_use: set[int] | None = None
         self.set_slots(self.slot_kinds)
 
@@ -132,6 +134,7 @@ class CertifiedMethod(Method):
             fronts=grown(old.fronts, (count, slots, self._room)),
             rows=grown(old.rows, (count, 2 * inputs + slots + 1 + SITE_ROWS + EXTRA_ROWS, inputs + 1)),
         )
+        self._arrays, self._sources = None, {}
         if self._in_use != (kinds := set((slot_kinds if in_use is None else in_use).tolist())):
             self._in_use, settings = kinds, self.batch.settings[0]
             fastest = max(map(self.obstacle_speed, kinds), default=0.0)
@@ -183,6 +186,7 @@ class CertifiedMethod(Method):
             if len(sites) < count:  # Until now all agents have shared the scenario's own.
                 sites = np.repeat(sites, count, axis=0)
             self.batch = self.batch._replace(sites=with_row(sites, row, self.site.index(walls, removed)))
+            self._arrays, self._sources = None, {}
             if not self.robot.corner_count:
                 self._tune()
         self.batch.agents[row].ledger.unsighted = self._is_unsighted(walls)
@@ -230,31 +234,30 @@ class CertifiedMethod(Method):
         if self.scenario.layout:
             self.batch.agents[row].ledger.unsighted = self._is_unsighted(self.walls[row])
 
-    def filter(self, rows: Array, states: Array, proposals: Array, readings: Readings) -> None:
-        self._step(rows, states, proposals, readings, probing=False)
-
     def probe(self, states: Array, readings: Readings) -> int:
         """The level that the first step of one agent reaches whatever is proposed, were its escapes exact."""
         self.reset(0)
-        self._step(np.zeros(1, dtype=np.int64), states, np.zeros_like(self.actions), readings, probing=True)
+        self.filter(np.zeros(1, dtype=np.int64), states, np.zeros_like(self.actions), readings, probing=True)
         level = int(self.outcomes["guarantee"][0])
         if level == STEP and self.batch.agents["ledger"]["plan"]["horizon"][0] == np.inf:
             return ESCAPE
         return level
 
-    def _step(self, rows: Array, states: Array, proposals: Array, readings: Readings, probing: bool) -> None:
+    def filter(
+        self, rows: Array, states: Array, proposals: Array, readings: Readings, probing: bool = False
+    ) -> None:
         if self._own_dynamics:
             for row in rows:
                 agent, queue = self.batch.agents[row], self.batch.tubes[row][self.robot.plan_room :]
                 agent.ledger.queue_segments = self._own_dynamics.look_ahead(
                     states[row], self.batch.sent[row], queue, agent.motion
                 )
-        # Numba finds the types of plain tuples several times faster than those of named ones.
-        arrays = tuple(readings), tuple(self.estimator.archive), tuple(self.batch)
+        if self._arrays is None:  # Numba takes plain tuples several times faster than named ones.
+            self._arrays = tuple(self.estimator.archive), tuple(self.batch)
         if len(rows) == 1:
-            step(rows, states, proposals, arrays, probing)
+            step(rows, states, proposals, (*readings,), self._arrays, probing)
         else:
-            run_rows(step, rows, states, proposals, arrays, probing)
+            run_rows(step, rows, states, proposals, (*readings,), self._arrays, probing)
 
     def estimate(self, row: int, slot: int) -> CCG:
         return self.estimator.as_ccg(row, slot)
@@ -282,20 +285,10 @@ class CertifiedMethod(Method):
         return star[int(star[BORDER]) :][: 2 * int(star[BORDER_CORNERS])].reshape(-1, 2)
 
     def certificate(self, row: int, state: Array) -> Certificate:
-        archive, batch = self.estimator.archive, self.batch
-        snapshot = Snapshot(
-            self,
-            batch.settings,
-            state,
-            self.outcomes.item(row),
-            batch.agents[row : row + 1].tobytes(),
-            archive.estimates[row].tobytes(),
-            batch.fronts[row].tobytes(),
-            None if self.agent.is_ideal else batch.tubes[row].tobytes(),
-            archive.histories[row].copy(),
-            archive.multipliers[row].copy(),
-            self.walls[row],
-            self.removed[row],
-            self._scans[row].copy() if self.scanner else None,
-        )
-        return Certificate(snapshot)
+        if row not in self._sources:
+            self._sources[row] = Source.of(self, self.batch, row, self._scans[row])
+        source = self._sources[row]
+        return Certificate(Snapshot(source.layout, b"".join(source.buffers), state.tobytes()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_sources": {}, "_arrays": None}

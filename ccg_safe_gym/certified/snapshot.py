@@ -1,16 +1,15 @@
 """Read a certificate out of a copy of the kernels' records."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import Records
-from ccg_safe_gym.certified.estimation.estimate import BOX_CUTS, NO_CUT, Estimate
-from ccg_safe_gym.certified.estimation.fronts import Front
-from ccg_safe_gym.certified.robots.interface import Plan, Robot, Segment
-from ccg_safe_gym.certified.step import Agent, Settings
+from ccg_safe_gym.certified.estimation.estimate import BOX_CUTS, NO_CUT
+from ccg_safe_gym.certified.robots.interface import Plan, Robot
+from ccg_safe_gym.certified.step import Agent, Batch, Settings
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import GUARANTEES, NONE
@@ -19,31 +18,76 @@ from ccg_safe_gym.verification.added_kinds import spell_out
 from ccg_safe_gym.verification.certificate import FORMAT_VERSION
 
 
-@dataclass(slots=True)
-class Snapshot:
-    """The records of one agent after one step. Calling it gives the certificate's data.
+class Layout(NamedTuple):
+    """What does not change from step to step. Of ``method`` and ``settings`` only the models are read.
 
-    Of ``method`` and ``settings`` it reads only the models, which do not change.
+    Attributes:
+        parts: The name, the type and the shape of each array that is copied.
     """
 
     method: Method
     settings: Records[Settings]
-    state: Array
-    outcome: tuple[Any, ...]
-    agent: bytes
-    estimates: bytes
-    fronts: bytes
-    tube: bytes | None  # An ideal agent's follows from its plan.
-    histories: Array
-    multipliers: Array
     walls: Array
     removed: tuple[int, ...]
-    scan: Array | None
+    parts: list[tuple[str, np.dtype, tuple[int, ...]]]
+
+
+class Source(NamedTuple):
+    """The records of one agent, as views that can be copied in one piece."""
+
+    layout: Layout
+    buffers: list[memoryview]
+
+    @classmethod
+    def of(cls, method: Method, batch: Batch, row: int, scan: Array) -> "Source":
+        """It holds until one of the method's arrays is replaced."""
+        archive, one = method.estimator.archive, slice(row, row + 1)
+        parts: dict[str, Any] = {"outcome": batch.outcomes[one], "agent": batch.agents[one], "scan": scan}
+        parts |= {"estimates": archive.estimates[row], "fronts": batch.fronts[row]}
+        parts |= {"histories": archive.histories[row], "multipliers": archive.multipliers[row]}
+        if not method.agent.is_ideal:  # An ideal agent's follows from its plan.
+            parts["tube"] = batch.tubes[row]
+        described = [(name, part.dtype, part.shape) for name, part in parts.items()]
+        layout = Layout(method, batch.settings, method.walls[row], method.removed[row], described)
+        return cls(layout, [part.reshape(-1).view(np.uint8).data for part in parts.values()])
+
+
+@dataclass(slots=True)
+class Snapshot:
+    """The records of one agent after one step, and its state. Calling it gives the certificate's data."""
+
+    layout: Layout
+    records: bytes
+    state: bytes
 
     def __call__(self) -> dict[str, Any]:
-        ledger = np.frombuffer(self.agent, Agent.dtype)[0].ledger
+        parts, offset = dict[str, Any](tube=None), 0
+        for name, dtype, shape in self.layout.parts:
+            parts[name] = np.ndarray(shape, dtype, self.records, offset)
+            offset += parts[name].nbytes
+        return _Reader(*self.layout[:4], np.frombuffer(self.state), **parts).proof()
+
+
+@dataclass(slots=True)
+class _Reader:
+    method: Method
+    settings: Records[Settings]
+    walls: Array
+    removed: tuple[int, ...]
+    state: Array
+    outcome: Array
+    agent: Records[Agent]
+    scan: Array
+    estimates: Array
+    fronts: Array
+    histories: Array
+    multipliers: Array
+    tube: Array | None
+
+    def proof(self) -> dict[str, Any]:
+        ledger = self.agent[0].ledger
         plan, inputs, n = ledger.plan, len(self.method.unit), self.method.agent.dimension
-        level, stops = self.outcome[0], self.outcome[-1]
+        level, stops = int(self.outcome["guarantee"][0]), bool(self.outcome["stops_in_time"][0])
         proof: dict[str, Any] = {
             "version": FORMAT_VERSION,
             "state": self.state.tolist(),
@@ -62,7 +106,7 @@ class Snapshot:
             proof["walls"] = self.walls.tolist()
         if self.removed:
             proof["removed"] = list(self.removed)
-        if self.scan is not None:  # JSON has neither infinity nor NaN.
+        if len(self.scan):  # JSON has neither infinity nor NaN.
             ranges = np.clip(self.scan, 0.0, self.method.scenario.lidar.range)  # type: ignore[union-attr]
             proof["scan"] = np.where(np.isnan(ranges), None, ranges).tolist()  # type: ignore[call-overload]
         if planned and (robot.keeps_escape or plan.passive):  # Any other agent's escape is only a guess.
@@ -70,16 +114,15 @@ class Snapshot:
         queue = list(range(robot.plan_room, robot.plan_room + ledger.queue_segments))
         used = self._proved_segments(robot, plan) if planned else []
         if self.tube is not None:
-            starts = np.frombuffer(self.tube, Segment.dtype)["start"]
+            starts = self.tube["start"]
             proof["starts"] = starts[queue + used].tolist()
             if "escape" in proof and used[-1] + 1 < plan.segments:
                 proof["escape"]["end"] = float(starts[used[-1] + 1])
         used = queue + used if planned and ledger.reproved_queue else used
-        estimates = np.frombuffer(self.estimates, Estimate.dtype)
-        normals = np.frombuffer(self.fronts, Front.dtype)["normal"][:, :n].reshape(len(estimates) or 1, -1, n)
+        normals = self.fronts["normal"][..., :n]
         proof["obstacles"] = [
             self._obstacle(slot, estimate, normals[slot, used])
-            for slot, estimate in enumerate(estimates)
+            for slot, estimate in enumerate(self.estimates)
             if estimate["id"] != ABSENT
         ]
         return proof
@@ -88,9 +131,7 @@ class Snapshot:
         if not (robot.keeps_escape or plan.passive):
             return [0]
         if self.tube is not None:
-            return np.flatnonzero(
-                np.frombuffer(self.tube, Segment.dtype)["length"][: plan.segments] > 0
-            ).tolist()
+            return np.flatnonzero(self.tube["length"][: plan.segments] > 0).tolist()
         turn = plan.steps * robot.dt
         return (
             [0]

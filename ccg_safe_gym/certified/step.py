@@ -1,15 +1,14 @@
 """One step of the certified method for a batch of agents: estimate, search, prove."""
 
 import math
-from functools import cache
 from typing import Any, NamedTuple
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.constants import extended, fixed
 from ccg_safe_gym._compiled.jit import entry, kernel, spliced
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
 from ccg_safe_gym._compiled.records import Record, Records
 from ccg_safe_gym._compiled.references import by_reference
-from ccg_safe_gym._compiled.switch import of_kind
 from ccg_safe_gym.certified.estimation.estimate import Archive, Obstacles, window_of
 from ccg_safe_gym.certified.estimation.fronts import Front
 from ccg_safe_gym.certified.estimation.window import project, update
@@ -18,7 +17,7 @@ from ccg_safe_gym.certified.proof.queue import look_ahead, send
 from ccg_safe_gym.certified.proof.verdict import judge
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Motion, Robot, Segment
-from ccg_safe_gym.certified.robots.seam import foresee, set_out
+from ccg_safe_gym.certified.robots.seam import KINDS, foresee, kind_of, set_out
 from ccg_safe_gym.certified.search.choice import choose
 from ccg_safe_gym.certified.search.detour import deflect, note_progress
 from ccg_safe_gym.certified.search.projection import filter_proposal
@@ -27,6 +26,7 @@ from ccg_safe_gym.certified.search.rows import write_rows
 from ccg_safe_gym.certified.search.scene import Detour, Scene, Sketch, Tuning, Work
 from ccg_safe_gym.certified.search.site_rows import write_site_rows
 from ccg_safe_gym.certified.search.sketches import draw_sketch
+from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import FAR, Outcome
 
@@ -38,10 +38,11 @@ class Settings(Record):
     tuning: Tuning
 
 
-@cache
-def settings_for(kind: int) -> type[Settings]:
-    """Those with which the step is compiled for one kind of robot alone."""
-    return type("Settings", (Settings,), {"__annotations__": {"robot": of_kind(Robot, kind)}})
+def settings_for(agent: AgentModel) -> type[Settings]:
+    """Those with which the step is compiled for this kind of robot alone, and for the plane if it is in that."""
+    sizes = {"dimension": 2, "inputs": 2} if agent.dimension == len(agent.input_limit) == 2 else {}
+    robot = fixed(Robot, kind=KINDS.index(kind_of(agent)), **sizes)
+    return extended(Settings, robot=robot)
 
 
 class Agent(Record):
@@ -150,13 +151,15 @@ def _report(scene: Scene, action: Array, outcome: Outcome) -> None:
 
 
 @entry
-def step(rows: Array, states: Array, proposals: Array, arrays: tuple[Any, Any, Any], probing: bool) -> None:
+def step(
+    rows: Array, states: Array, proposals: Array, readings: Any, arrays: tuple[Any, Any], probing: bool
+) -> None:
     """Filter the proposals of the agents in ``rows``. For ``probing``, see ``choose``.
 
-    ``arrays`` has the fields of the ``Readings``, of the ``Archive`` and of the ``Batch``.
+    ``readings`` has the fields of the ``Readings``, and ``arrays`` those of the ``Archive`` and the ``Batch``.
     """
-    worker, (ids, seen, measurements) = rows[0], arrays[0]
-    archive, batch = by_reference(Archive(*arrays[1])), Batch(*arrays[2])
+    worker, (ids, seen, measurements) = rows[0], readings
+    archive, batch = by_reference(Archive(*arrays[0])), Batch(*arrays[1])
     for row in rows:
         scene, outcome = _scene_of(batch, archive, row, worker), batch.outcomes[row]
         case, origin = scene.case, scene.case.motion.position

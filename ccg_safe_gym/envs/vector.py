@@ -218,7 +218,7 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
 
     def certificate(self, row: int) -> Certificate | None:
         """The proof of one env's last step, if a shield has made one."""
-        return self._method.certificate(row, self._filtered[row].copy()) if self._method else None
+        return self._method.certificate(row, self._filtered[row]) if self._method else None
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
         """Call a method of each env, or read an attribute, as Gymnasium's own vector envs do."""

@@ -104,7 +104,7 @@ class _Camera:
     def __init__(self, episode: LoggedEpisode, course: Course, worlds: Worlds) -> None:
         self._episode, self._course, self._worlds = episode, course, worlds
         self._renderer = Renderer(worlds, window=False, replay=True)
-        self._overlay, self._estimator = Overlay(), Estimator(1)
+        self._overlay, self._estimator = Overlay(), Estimator(1, worlds.agent.dimension)
         scenario, shield = episode.scenario, episode.record["shield"]
         if shield != "none":
             cover, scale = worlds.agent.cover(), worlds.agent.scale(scenario.dt)

@@ -101,10 +101,8 @@ def slope(sets: Array, column: int, direction: Array, n: int) -> float:
     return total
 
 
-@kernel
-def core_support(sets: Array, at: int, direction: Array, point: Array, scale: float) -> float:
-    """The support without the ball. ``scale`` times a point that attains it is added to ``point``."""
-    n = int(sets[at])
+@inlined
+def _core_support(sets: Array, at: int, direction: Array, point: Array, scale: float, n: int) -> float:
     total = slope(sets, at + CENTRE, direction, n)
     for i in range(n):
         point[i] += scale * sets[at + CENTRE + i]
@@ -143,10 +141,18 @@ def core_support(sets: Array, at: int, direction: Array, point: Array, scale: fl
     return total
 
 
+@kernel
+def core_support(sets: Array, at: int, direction: Array, point: Array, scale: float) -> float:
+    """The support without the ball. ``scale`` times a point that attains it is added to ``point``."""
+    if sets[at] == 2.0:  # This copy is compiled without its inner loops.
+        return _core_support(sets, at, direction, point, scale, np.int64(2))
+    return _core_support(sets, at, direction, point, scale, int(sets[at]))
+
+
 @inlined
-def support(sets: Array, at: int, direction: Array, point: Array, scale: float) -> float:
-    """The support of the set. ``scale`` times a point that attains it is added to ``point``."""
-    n, radius = int(sets[at]), sets[at + BALL]
+def support(sets: Array, at: int, direction: Array, point: Array, scale: float, n: int) -> float:
+    """The support of a set of dimension ``n``. ``scale`` times a point that attains it is added to ``point``."""
+    radius = sets[at + BALL]
     if sets[at + TERMS]:
         total = core_support(sets, at, direction, point, scale)
     else:  # A ball is by far the most common set.

@@ -24,7 +24,7 @@ def _hold_extreme(sets: Array, at: int, world: World, k: int) -> None:
         draw_direction(world, direction, n)
     for i in range(n):
         direction[i], error[i] = -direction[i], 0.0
-    support(sets, at, direction, error, 1.0)
+    support(sets, at, direction, error, 1.0, int(sets[at]))
 
 
 @kernel

@@ -45,14 +45,14 @@ def _chase(rules: Rules, sets: Array, kind: Kind, obstacle: Obstacle, agent: Arr
         aim[i] = agent[0, i] + lead * (agent[len(agent) - 1, i] - agent[0, i]) - obstacle.position[i]
         wanted[i] = aim[i] if kind.velocity == NO_SET else 0.0
     if kind.velocity != NO_SET:
-        support(sets, kind.velocity, aim, wanted, 1.0)
+        support(sets, kind.velocity, aim, wanted, 1.0, n)
     multiply(kind.EF, obstacle.state, velocity, n, kind.states)
     for i in range(n):
         wanted[i] -= velocity[i]
     multiply_transposed(kind.push, wanted, aim, n, kind.inputs)
     for i in range(kind.inputs):
         obstacle.input[i] = 0.0
-    support(sets, kind.input_set, aim, obstacle.input, 1.0)
+    support(sets, kind.input_set, aim, obstacle.input, 1.0, kind.inputs)
 
 
 @kernel

@@ -121,14 +121,17 @@ class Chart:
         key = (*goal[:2].tolist(), radius, with_clearance)
         if self._last is None or self._last[0] != key:
             grid, field = self._grid, np.empty_like(self.clearance)
-            lacking = (grid.comfortable - self.clearance) / (grid.comfortable - self.surveyor.needed)
-            slowness = (1 + with_clearance * _WALL_PRICE * lacking**3).astype(np.float32)
+            slowness = np.ones_like(field)
+            if with_clearance:
+                lacking = (grid.comfortable - self.clearance) / (grid.comfortable - self.surveyor.needed)
+                slowness += _WALL_PRICE * lacking * lacking * lacking
             march(
                 self.surveyor.grids,
                 self.clearance,
                 slowness,
                 np.array(key[:3]),
                 np.empty((5 * field.size, 2)),
+                np.full(field.shape, np.inf),
                 field,
             )
             self._last = key, field

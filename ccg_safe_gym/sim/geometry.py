@@ -22,11 +22,8 @@ TOUCH = 1e-9
 """Bodies this near count as touching. Like the errors below, it is in units of the agent's scale."""
 _ABSOLUTE_ERROR = 1e-6
 _RELATIVE_ERROR = 1e-4
-_TURNING_ERROR = 2e-5
 _ROUNDING = 1e-14
 _SLICES = 16
-_STEADY_TURN = 1e-10
-"""Radians by which rounding may bend a heading that turns at a constant rate."""
 
 
 @kernel
@@ -50,7 +47,8 @@ def distance(sets: Array, body: int, other: int, heading: float, probe: Probe, t
         if heading != 0.0:
             probe.turned[0], probe.turned[1] = -cos * d[0] - sin * d[1], sin * d[0] - cos * d[1]
         reach = core_support(sets, body, d, point, -1.0)
-        reach += core_support(sets, other, probe.turned, probe.turned_point, 1.0)
+        own = core_support(sets, other, probe.turned, probe.turned_point, 1.0)
+        reach += own
         if heading != 0.0:
             x, y = probe.turned_point[0], probe.turned_point[1]
             probe.turned_point[0], probe.turned_point[1] = cos * x - sin * y, sin * x + cos * y
@@ -58,7 +56,7 @@ def distance(sets: Array, body: int, other: int, heading: float, probe: Probe, t
             point[i] += probe.turned_point[i]
         gap = dot(d, probe.offset, n) - reach
         if gap > lower:
-            lower, probe.reach = gap, reach + rounding
+            lower, probe.reach, probe.own_reach = gap, reach + rounding, own
             copy(d, probe.normal, n)
         upper = min(upper, math.sqrt(dot(point, point, n)))
         if upper - lower <= tolerance:
@@ -97,6 +95,32 @@ def _lowest(start: float, middle: float, end: float, a: float, b: float) -> tupl
 
 
 @kernel
+def _turning_reach(rules: Rules, sets: Array, scratch: Scratch, a: float, b: float) -> tuple[float, float]:
+    """From ``a`` to ``b``, the agent reaches at most ``first + slope s`` further along the probe's plane.
+
+    That is the chord between its supports at the two ends, and what an arc and a bent heading can add.
+    """
+    probe, headings, x, y = (
+        scratch.probe,
+        scratch.curve[:, 2],
+        scratch.probe.normal[0],
+        scratch.probe.normal[1],
+    )
+    early, late = (
+        _quadratic(headings[0], headings[1], headings[2], a),
+        _quadratic(headings[0], headings[1], headings[2], b),
+    )
+    before = after = 0.0
+    for heading in (early, late):
+        cos, sin = math.cos(heading), math.sin(heading)
+        probe.turned[0], probe.turned[1] = -cos * x - sin * y, sin * x - cos * y
+        before, after = after, core_support(sets, rules.body, probe.turned, probe.turned_point, 0.0)
+    bend, slope = abs(2.0 * (headings[0] + headings[2]) - 4.0 * headings[1]), (after - before) / (b - a)
+    bulge = rules.spin * ((late - early) ** 2 / 8 + bend * (b - a) ** 2 / 4)
+    return before - slope * a + bulge - probe.own_reach, slope
+
+
+@kernel
 def _piece_distance(
     rules: Rules, sets: Array, body: int, scratch: Scratch, stretch: tuple[float, float], best: float
 ) -> float:
@@ -106,9 +130,8 @@ def _piece_distance(
     bounds a whole span from below. A span is dropped only when that proves it no nearer than ``best``.
     """
     n, probe, curve, spans = rules.dimension, scratch.probe, scratch.curve, scratch.spans
-    # The heading changes fastest at one end of its parabola.
-    bend, error = abs(2.0 * (curve[0, n] + curve[2, n]) - 4.0 * curve[1, n]), _ABSOLUTE_ERROR * rules.scale
-    turn = (abs(curve[2, n] - curve[0, n]) + (bend if bend > _STEADY_TURN else 0.0)) * rules.spin
+    error = _ABSOLUTE_ERROR * rules.scale
+    turn = rules.spin > 0.0 and not curve[0, n] == curve[1, n] == curve[2, n]
     for i in range(n):  # Far out, rounding is coarser than that.
         error += _ROUNDING * (abs(curve[0, i]) + abs(curve[1, i]) + abs(curve[2, i]))
     spans[0, 0], spans[0, 1], pending = stretch[0], stretch[1], 1
@@ -116,12 +139,15 @@ def _piece_distance(
         pending -= 1
         a, b = spans[pending, 0], spans[pending, 1]
         tolerance = error + _RELATIVE_ERROR * min(best, rules.scale)
-        tolerance += _TURNING_ERROR * rules.scale if turn else 0.0
         for attempt in range(2):
-            d = probe.normal
-            low, s = _lowest(dot(d, curve[0], n), dot(d, curve[1], n), dot(d, curve[2], n), a, b)
-            # A turning body outdates a plane, except the one just measured within this span.
-            if (attempt or not turn) and low - probe.reach - turn * (b - a) >= best - tolerance:
+            d, (first, slope) = (
+                probe.normal,
+                _turning_reach(rules, sets, scratch, a, b) if turn else (0.0, 0.0),
+            )
+            low, s = _lowest(
+                dot(d, curve[0], n), dot(d, curve[1], n) - slope / 2, dot(d, curve[2], n) - slope, a, b
+            )
+            if low - probe.reach - first >= best - tolerance:
                 break
             if attempt == 0:
                 for i in range(n):
@@ -170,6 +196,7 @@ def swept_distance(
         probe.normal[i] = agent[0, i] - path[0, i]
     normalise(probe.normal, n)
     probe.reach = reach_of(sets, body) + reach_of(sets, rules.body)
+    probe.own_reach = reach_of(sets, rules.body) - sets[rules.body + BALL]
     # Most obstacles are far. A parabola stays within a quarter of its nodes' spread below the lowest.
     low, high = math.inf, -math.inf
     for node in range(len(agent)):

@@ -67,12 +67,18 @@ def _arrival(field: Array, j: int, i: int, step: float) -> float:
 
 @entry
 def march(
-    grids: Records[Grid], clearance: Array, slowness: Array, goal: Array, heap: Array, field: Array
+    grids: Records[Grid],
+    clearance: Array,
+    slowness: Array,
+    goal: Array,
+    heap: Array,
+    offers: Array,
+    field: Array,
 ) -> None:
     """Write the cost of the way from each cell to the goal ``x, y, radius``, by fast marching.
 
     Cells too near a wall for the agent are reached last, so that no way leads through them if another exists.
-    ``heap`` has five rows of two for each cell.
+    ``heap`` has five rows of two for each cell, and ``offers`` keeps the least cost that each has been given.
     """
     grid, (rows, columns), size, late = grids[0], field.shape, 0, 1e9 * grids[0].cell
     for j in range(rows):
@@ -96,12 +102,9 @@ def march(
                 and clearance[b, a] > _APART * grid.cell
             ):
                 last = narrow or clearance[b, a] < grid.narrowest
-                size = _push(
-                    heap,
-                    size,
-                    _arrival(field, b, a, grid.cell * slowness[b, a]) + late * last,
-                    b * columns + a,
-                )
+                offer = _arrival(field, b, a, grid.cell * slowness[b, a]) + late * last
+                if offer < offers[b, a]:
+                    offers[b, a], size = offer, _push(heap, size, offer, b * columns + a)
 
 
 @kernel

@@ -46,7 +46,7 @@ def draw_extreme(world: World, sets: Array, at: int, out: Array, direction: Arra
     draw_direction(world, direction, n)
     for i in range(n):
         out[i] = 0.0
-    support(sets, at, direction, out, 1.0)
+    support(sets, at, direction, out, 1.0, n)
 
 
 @kernel

@@ -154,6 +154,7 @@ class Probe(Record):
 
     simplex: Simplex
     reach: float  # The support along `normal` of the set that was last measured.
+    own_reach: float  # The part of that which turns with the agent.
     offset: Vector
     normal: Vector
     direction: Vector

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._compiled.constants import fixed
 from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.errors import InputError, ScenarioError
@@ -62,7 +63,11 @@ class Worlds:
             counts[-1] = len(self.crowd.bounds) - 1
         self.slot_kinds = np.repeat(np.arange(len(specs)), counts)
 
-        table, rules, self.kinds = SetTable(), allocate(Rules, 1), allocate(Kind, len(specs))
+        table, rules, self.kinds = (
+            SetTable(),
+            allocate(fixed(Rules, dimension=2) if n == 2 else Rules, 1),
+            allocate(Kind, len(specs)),
+        )
         write_rules(rules[0], scenario, self.agent, table)
         self._has_site = scenario.has_site
         for k, (spec, model, twin) in enumerate(zip(specs, self.models, self.twins, strict=True)):

@@ -83,8 +83,8 @@ def test_compiled_sets_enclose_the_set_tightly(seed):
     for d in rng.normal(size=(20, dimension)):
         d /= np.linalg.norm(d)
         point, exact = np.zeros(dimension), Z.support(d)
-        above = support(pool.numbers, outer, d, point, 1.0)
-        below = support(pool.numbers, inner, d, point.copy(), 0.0)
+        above = support(pool.numbers, outer, d, point, 1.0, len(d))
+        below = support(pool.numbers, inner, d, point.copy(), 0.0, len(d))
         assert exact - tolerance <= below <= exact + 1e-8 <= above + 2e-8 <= exact + tolerance
         assert point @ d == pytest.approx(above)
 

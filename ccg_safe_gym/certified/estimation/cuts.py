@@ -11,6 +11,8 @@ sets' generators divided by their last slopes. Only :func:`evaluate` has to be r
 
 import math
 
+import numpy as np
+
 from ccg_safe_gym._arrays import ROUNDING, Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import cholesky, cholesky_solve, copy, dot, multiply, multiply_transposed
@@ -51,7 +53,7 @@ def evaluate(window: Window) -> float:
                 image[i] = -multiplier[i]
                 total += multiplier[i] * row[1 + 2 * n + i] + kind.slack * abs(multiplier[i])
                 magnitude += abs(multiplier[i]) * (abs(row[1 + 2 * n + i]) + kind.V_size)
-            total += support(sets, kind.V, image, scratch.unused_point, 0.0)
+            total += support(sets, kind.V, image, scratch.unused_point, 0.0, m)
             multiply_transposed(kind.C, multiplier, image, m, n)
             for i in range(n):
                 z[i] -= image[i]
@@ -60,7 +62,7 @@ def evaluate(window: Window) -> float:
             magnitude += abs(z[i]) * (max(-row[1 + i], row[1 + n + i]) + kind.D_size)
         copy(z, stages[lag].adjoint, n)
         if lag < count - 1:
-            total += support(sets, kind.D, z, scratch.unused_point, 0.0)
+            total += support(sets, kind.D, z, scratch.unused_point, 0.0, n)
             multiply_transposed(kind.Phi, stages[lag].adjoint, z, n, n)
         else:
             for i in range(n):
@@ -68,10 +70,9 @@ def evaluate(window: Window) -> float:
     return total + ROUNDING * magnitude
 
 
-@kernel
-def _add_spread(sets: Array, at: int, z: Array, floor: float, covariance: Array) -> None:
+@inlined
+def _add_spread(sets: Array, at: int, z: Array, floor: float, covariance: Array, n: int) -> None:
     """Add the quadratic model of a set's support at ``z`` to the lower triangle of ``covariance``."""
-    n = int(sets[at])
     variance = sets[at + BALL] / math.sqrt(dot(z, z, n) + floor**2)
     for i in range(n):
         covariance[i, i] += variance
@@ -94,7 +95,7 @@ def _add_spread(sets: Array, at: int, z: Array, floor: float, covariance: Array)
                         covariance[i, j] += entry * sets[column + j]
 
 
-@kernel
+@inlined
 def _sandwich(matrix: Array, P: Array, product: Array, out: Array, rows: int, n: int) -> None:
     """``product = matrix P`` and the lower triangle of ``out = product matrix'``, skipping zeros."""
     for i in range(n):
@@ -116,11 +117,11 @@ def _sandwich(matrix: Array, P: Array, product: Array, out: Array, rows: int, n:
                     out[i, j] += product[i, k] * matrix[j, k]
 
 
-@kernel
-def _filter(window: Window, floor: float) -> None:
+@inlined
+def _filter(window: Window, floor: float, n: int, m: int) -> None:
     """The forward pass of the smoother, oldest sample first. No slope counts as less than ``floor``."""
     sets, kind, estimate, history, _, stages, scratch = window
-    n, m, P, mean, image = kind.states, kind.outputs, scratch.covariance, scratch.first, scratch.second
+    P, mean, image = scratch.covariance, scratch.first, scratch.second
     oldest = stage_count(kind, estimate) - 1
     for lag in range(oldest, -1, -1):
         row, stage = history[ring_index(kind, estimate, lag)], stages[lag]
@@ -135,12 +136,12 @@ def _filter(window: Window, floor: float) -> None:
             for i in range(n):
                 mean[i] = image[i] + kind.mean_disturbance[i]
             _sandwich(kind.Phi, P, scratch.product, P, n, n)
-            _add_spread(sets, kind.D, stage.adjoint, floor, P)
+            _add_spread(sets, kind.D, stage.adjoint, floor, P, n)
         if not row[0]:
             continue
         factor, cross, gain = stage.factor, stage.cross, scratch.product
         _sandwich(kind.C, P, cross, factor, m, n)
-        _add_spread(sets, kind.V, stage.multiplier, floor, factor)
+        _add_spread(sets, kind.V, stage.multiplier, floor, factor, m)
         multiply(kind.C, mean, image, m, n)
         for i in range(m):
             factor[i, i] += kind.slack / floor
@@ -174,17 +175,16 @@ def store_multipliers(window: Window, out: Array) -> bool:
     return usable
 
 
-@kernel
-def tighten(window: Window, out: Array) -> float:
-    """Bound the estimate along ``scratch.goal``, and write the multipliers that prove it into ``out``."""
+@inlined
+def _find_multipliers(window: Window, n: int, m: int) -> None:
     _, kind, estimate, history, _, stages, scratch = window
-    n, m, count = kind.states, kind.outputs, stage_count(kind, estimate)
+    count = stage_count(kind, estimate)
     for lag in range(count):
         for i in range(max(n, m)):
             stages[lag].adjoint[i] = stages[lag].multiplier[i] = 0.0
     z, image, floor = scratch.first, scratch.second, _FIRST_FLOOR
     for _ in range(_PASSES):
-        _filter(window, floor)
+        _filter(window, floor, n, m)
         copy(scratch.goal, z, n)
         for lag in range(count):
             stage = stages[lag]
@@ -199,5 +199,15 @@ def tighten(window: Window, out: Array) -> float:
             copy(z, stage.adjoint, n)
             multiply_transposed(kind.Phi, stage.adjoint, z, n, n)
         floor *= _FLOOR_DECAY
+
+
+@kernel
+def tighten(window: Window, out: Array) -> float:
+    """Bound the estimate along ``scratch.goal``, and write the multipliers that prove it into ``out``."""
+    n, m = window.kind.states, window.kind.outputs
+    if n == m == 4:  # A planar position and velocity. This copy is compiled without its inner loops.
+        _find_multipliers(window, np.int64(4), np.int64(4))
+    else:
+        _find_multipliers(window, n, m)
     bound = evaluate(window)
     return bound if store_multipliers(window, out) and math.isfinite(bound) else math.inf

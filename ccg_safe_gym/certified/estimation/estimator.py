@@ -3,6 +3,7 @@
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._compiled.constants import fixed
 from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym._compiled.records import allocate, grown
@@ -24,12 +25,12 @@ class Estimator:
         archive: The arrays, which :meth:`set_slots` may replace.
     """
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, dimension: int) -> None:
         self.bounds: list[Bounds] = []
         self._table = SetTable()
         self.archive = Archive(
             self._table.numbers,
-            allocate(ObstacleKind, 0),
+            allocate(fixed(ObstacleKind, dimension=2) if dimension == 2 else ObstacleKind, 0),
             allocate(Estimate, count, 0),
             np.zeros((count, 0, 0, 0)),
             np.zeros((count, 0, 0, 0, 0)),

@@ -56,7 +56,7 @@ def _output_support(
     if output.measured:
         copy(output.reading, trial, n)
         value = dot(d, trial, n) + output.reading_error
-        value += support(sets, error, d, trial, 1.0)
+        value += support(sets, error, d, trial, 1.0, n)
         if value < best:
             best = value
             copy(trial, point, n)
@@ -68,7 +68,7 @@ def _output_support(
             value += tilt[i] * output.reading[i] if output.measured else 0.0
             value += 0.0 if output.measured else tilt[i] * output.middle[i] + abs(tilt[i]) * output.half[i]
         if output.measured:
-            value += support(sets, error, tilt, trial, 0.0) + 2.0 * output.reading_error
+            value += support(sets, error, tilt, trial, 0.0, n) + 2.0 * output.reading_error
         for i in range(n if value < best else 0):
             point[i] -= (best - value) * d[i]
         best = min(best, value)
@@ -95,7 +95,7 @@ def bound_front(
         for i in range(n):
             witness.cap[i] = -estimate.origin[i]
         front.cap = dot(d, witness.cap, n) + estimate.position.rounding + sets[kind.body + BALL]
-        front.cap += support(sets, kind.within, d, witness.cap, 1.0)
+        front.cap += support(sets, kind.within, d, witness.cap, 1.0, n)
         front.cap += core_support(sets, kind.body, d, witness.cap, 1.0)
     for i in range(n):
         witness.rate[i] = witness.acceleration[i] = witness.top[i] = 0.0
@@ -103,7 +103,7 @@ def bound_front(
         return
     if kind.inertial:
         front.rate = _output_support(sets, kind.error[RATE], estimate.rate, d, n, witness.rate, witness)
-        front.acceleration = max(support(sets, kind.thrust, d, witness.acceleration, 1.0), 0.0)
+        front.acceleration = max(support(sets, kind.thrust, d, witness.acceleration, 1.0, n), 0.0)
     if kind.bend:
         until += kind.latency
         exponent = kind.growth_rate * until
@@ -113,9 +113,9 @@ def bound_front(
         for i in range(n):
             witness.acceleration[i] += kind.bend * drift * d[i]
     if kind.velocity == NO_SET:
-        front.rate += support(sets, kind.push, d, witness.rate, 1.0)
+        front.rate += support(sets, kind.push, d, witness.rate, 1.0, n)
     else:  # The acceleration model, whose input does not act on the position directly.
-        front.top = support(sets, kind.velocity, d, witness.top, 1.0)
+        front.top = support(sets, kind.velocity, d, witness.top, 1.0, n)
         front.rate = min(front.rate, front.top)
     if kind.latency > 0.0:
         early = min(kind.latency, saturation(front))

@@ -31,7 +31,7 @@ def footprint_reach(sets: Array, robot: Robot, sweep: Sweep, d: Array, point: Ar
         turned[1] = sin * d[0] - cos * d[1]
         extreme[0] = 0.0
         extreme[1] = 0.0
-        reach = support(sets, robot.footprint, turned, extreme, 1.0) + sweep.bulge
+        reach = support(sets, robot.footprint, turned, extreme, 1.0, robot.dimension) + sweep.bulge
         if reach > best:
             best = reach
             point[0] = cos * extreme[0] - sin * extreme[1] - sweep.bulge * d[0]

@@ -1,0 +1,43 @@
+"""Records whose type tells the compiler what some of their fields hold, so that it writes code for that alone.
+
+The fields must hold those values all the same, since Python reads them.
+"""
+
+from functools import cache, partial
+from typing import Any, TypeVar
+
+from numba.core import types
+from numba.extending import lower_getattr
+from numba.np.arrayobj import record_getattr
+
+from ccg_safe_gym._compiled.records import Record
+
+_Declared = TypeVar("_Declared", bound=Record)
+_SIZES = ("dimension", "inputs")
+
+
+@cache
+def extended(record: type[_Declared], **fields: type) -> type[_Declared]:
+    """A declaration with further fields, or with other types for some."""
+    return type(record.__name__, (record,), {"__annotations__": fields})
+
+
+def fixed(record: type[_Declared], **values: int) -> type[_Declared]:
+    """The declaration for records with this ``kind``, which a ``switch`` heeds, ``dimension`` or ``inputs``."""
+    return extended(record, **{f"fixed_{name}_{value}": bool for name, value in values.items()})
+
+
+def fixed_value(record: Any, name: str) -> int | None:
+    """What Numba's type of a record says of one field."""
+    mark = f"fixed_{name}_"
+    return next((int(field.removeprefix(mark)) for field in record.fields if field.startswith(mark)), None)
+
+
+def _read(name: str, context: Any, builder: Any, record: Any, address: Any) -> Any:
+    if (value := fixed_value(record, name)) is None:
+        return record_getattr(context, builder, record, address, name)
+    return context.get_constant(types.int64, value)
+
+
+for _name in _SIZES:
+    lower_getattr(types.Record, _name)(partial(_read, _name))

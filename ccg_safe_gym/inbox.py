@@ -1,0 +1,112 @@
+"""The arguments of one call of a shield, checked and copied to where its method reads them."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ccg_safe_gym._arrays import Array, finite_vector
+from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.models.readings import Readings
+
+
+class Inbox:
+    """For one set of obstacles.
+
+    Args:
+        sizes: Of a state and of an action.
+        ids: As in ``Readings``.
+        places: For each id of the caller's, its slot and the size of its measurement.
+        unknown: No number may be this large.
+
+    Attributes:
+        states, proposals, readings: The last arguments, as a batch of one.
+    """
+
+    def __init__(
+        self, sizes: tuple[int, int], ids: Array, places: Mapping[Any, tuple[int, int]], unknown: float
+    ) -> None:
+        self._arguments = sizes, ids, places, unknown
+        self._places, self._unknown, self._own = places, unknown, sum(sizes)
+        self._width = max((size for _, size in places.values()), default=0)
+        self._all = np.zeros(self._own + ids.size * self._width)
+        states, proposals, measurements = np.split(self._all, [sizes[0], self._own])
+        self.states, self.proposals = states[None], proposals[None]
+        seen = np.zeros(ids.shape, dtype=bool)
+        self.readings = Readings(ids, seen, measurements.reshape(*ids.shape, self._width))
+        self._names: list[Any] | None = None
+        self._lengths, self._targets = [*sizes], np.arange(0)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy of a view is no view, so they are made again."""
+        return Inbox, self._arguments
+
+    def take(
+        self,
+        state: Any,
+        action: Any,
+        measurements: Mapping[Any, Any],
+        pass_over: Callable[[Any, ArrayLike], None],
+    ) -> None:
+        """Copy the arguments. ``pass_over`` is given any measurement whose id has no slot.
+
+        Plain vectors go in one piece. Anything else is taken one by one, which names the fault.
+        """
+        try:
+            if (names := [*measurements.keys()]) != self._names:
+                self._expect(names)
+            parts = [state, action, *measurements.values()]
+            if [*map(len, parts)] == self._lengths:
+                numbers = np.concatenate(parts)
+                if numbers.dtype.kind in "fi" and numbers.ndim == 1:
+                    self._all[self._targets] = numbers
+                    if np.vdot(self._all, self._all) < self._unknown**2:
+                        return
+        except (AttributeError, KeyError, TypeError, ValueError):
+            pass
+        self._take_each(state, action, measurements, pass_over)
+
+    def _expect(self, names: list[Any]) -> None:
+        """Prepare for measurements of these obstacles, in this order."""
+        places, self._names = [self._places[name] for name in names], None
+        self._all.fill(0.0)
+        self.readings.seen.fill(False)
+        self.readings.seen[0, [slot for slot, _ in places]] = True
+        self._lengths[2:] = [size for _, size in places]
+        entries = [self._own + slot * self._width + k for slot, size in places for k in range(size)]
+        self._targets, self._names = np.array([*range(self._own), *entries]), names
+
+    def _take_each(
+        self, state: Any, action: Any, measurements: Any, pass_over: Callable[[Any, ArrayLike], None]
+    ) -> None:
+        self._expect([])
+        self.states[0] = finite_vector(state, "state", self.states.size)
+        self.proposals[0] = finite_vector(action, "action", self.proposals.size)
+        if not hasattr(measurements, "items"):
+            raise InputError(
+                f"measurements must map obstacle ids to arrays, got {type(measurements).__name__}"
+            )
+        self._names = None
+        for name, value in measurements.items():
+            if name not in self._places:
+                pass_over(name, value)
+                continue
+            slot, size = self._places[name]
+            unusable = (
+                isinstance(value, np.ndarray) and value.dtype.kind == "f" and not np.isfinite(value).all()
+            )
+            y = (
+                np.full(size, np.inf)
+                if unusable
+                else finite_vector(value, f"the measurement of obstacle {name}", size)
+            )
+            if not np.abs(y).max() < self._unknown:
+                raise InputError(
+                    f"the measurement of obstacle {name} must be finite, without NaN, and smaller than "
+                    f"{self._unknown:g}, got {value!r}; leave its id out if it was not seen"
+                )
+            self.readings.measurements[0, slot, :size], self.readings.seen[0, slot] = y, True
+        if not math.hypot(*self.states[0]) < self._unknown:
+            raise InputError(f"state must be smaller than {self._unknown:g}, got {self.states[0]}")
