@@ -37,7 +37,8 @@ class Inbox:
         seen = np.zeros(ids.shape, dtype=bool)
         self.readings = Readings(ids, seen, measurements.reshape(*ids.shape, self._width))
         self._names: list[Any] | None = None
-        self._lengths, self._targets = [*sizes], np.arange(0)
+        self._lengths, self._targets, self._numbers = [*sizes], np.arange(0), self._all
+        self._squared_limit = unknown**2
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a view is no view, so they are made again."""
@@ -59,11 +60,11 @@ class Inbox:
                 self._expect(names)
             parts = [state, action, *measurements.values()]
             if [*map(len, parts)] == self._lengths:
-                numbers = np.concatenate(parts)
-                if numbers.dtype.kind in "fi" and numbers.ndim == 1:
+                numbers = np.concatenate(parts, out=self._numbers)
+                if numbers is not self._all:
                     self._all[self._targets] = numbers
-                    if np.vdot(self._all, self._all) < self._unknown**2:
-                        return
+                if np.vdot(numbers, numbers) < self._squared_limit:
+                    return
         except (AttributeError, KeyError, TypeError, ValueError):
             pass
         self._take_each(state, action, measurements, pass_over)
@@ -77,6 +78,8 @@ class Inbox:
         self._lengths[2:] = [size for _, size in places]
         entries = [self._own + slot * self._width + k for slot, size in places for k in range(size)]
         self._targets, self._names = np.array([*range(self._own), *entries]), names
+        in_place = entries == [*range(self._own, len(self._all))]
+        self._numbers = self._all if in_place else np.zeros(len(self._targets))
 
     def _take_each(
         self, state: Any, action: Any, measurements: Any, pass_over: Callable[[Any, ArrayLike], None]

@@ -99,7 +99,7 @@ class Shield:
         self._method = make_method(self.scenario, 1)
         self._unknown = unknown_at(self._method.scale)
         self._rows = np.zeros(1, dtype=np.int64)
-        self._owned = False
+        self._owned, self._scans = False, self._method.scenario.lidar is not None
         self._own_kinds, self._roster = len(self._method.specs), Roster(self._method, self._unknown)
         self.reset()
 
@@ -160,10 +160,11 @@ class Shield:
         Raises:
             InputError: An argument is misshapen or not finite. The shield is then unchanged.
         """
-        self._check_free()
+        if self._owned:
+            self._check_free()
         method, inbox = self._method, self._roster.inbox
         inbox.take(state, action, measurements, self._roster.pass_over)
-        if scan is not None or method.scenario.lidar:
+        if scan is not None or self._scans:
             method.look(self._rows, inbox.states, self._ranges(scan)[None])
         if self._lacks_walls:
             self._lacks_walls = False
@@ -171,7 +172,7 @@ class Shield:
                 "nothing is certified until reset(walls=...) gives the walls of the layout", stacklevel=2
             )
         method.filter(self._rows, inbox.states, inbox.proposals, inbox.readings)
-        level, barrier, _, intervened, infeasible, failed, empty, mismatch, stops = method.outcome(0)
+        level, barrier, _, intervened, infeasible, failed, empty, mismatch, stops = method.outcomes.item(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
         certificate = method.certificate(0, inbox.states)
         applied = method.actions[0].copy()

@@ -8,10 +8,13 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property, update_wrapper
+from importlib import import_module
 from itertools import pairwise
-from typing import Any, TypeVar, cast
+from operator import is_
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
+from numba._dispatcher import compute_fingerprint
 from numba.extending import typeof_impl
 
 from ccg_safe_gym._compiled.cache import keep_on_disk
@@ -75,6 +78,30 @@ def entry(function: _Function) -> _Function:
     dispatcher = _standalone(function)
     keep_on_disk(dispatcher, f"{fingerprint(function.__module__)}-{LINKING}")
     return cast(_Function, dispatcher)
+
+
+class Repeater:
+    """Calls an entry. While it is given the very same objects, their types are not looked up again."""
+
+    _compiled: ClassVar[dict[tuple[Any, bytes], Any]] = {}
+
+    def __init__(self, function: Any) -> None:
+        self._function = self._direct = function
+        self._last: tuple[Any, ...] = (object(),)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not (all(map(is_, arguments, self._last)) or numba.config.DISABLE_JIT):
+            if (key := (self._function, compute_fingerprint(arguments))) not in self._compiled:
+                self._compiled[key] = self._function.compile(tuple(map(numba.typeof, arguments)))
+            self._last, self._direct = arguments, self._compiled[key]
+        return self._direct(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _repeater_of, (self._function.__module__, self._function.__name__)
+
+
+def _repeater_of(module: str, name: str) -> Repeater:
+    return Repeater(getattr(import_module(module), name))
 
 
 def run_rows(function: Callable[..., Any], rows: Any, *arguments: Any) -> None:

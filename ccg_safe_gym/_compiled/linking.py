@@ -57,7 +57,7 @@ class _Unit:
 
     def add_module(self, module: Any) -> None:
         for function in module.functions:
-            if not function.is_declaration and not os.environ.get("NOSIZE"):
+            if not function.is_declaration:
                 function.attributes.add("optsize")
         self.modules.append(llvm.parse_assembly(normalize_ir_text(str(module))))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
-from ccg_safe_gym._compiled.jit import run_rows
+from ccg_safe_gym._compiled.jit import Repeater, run_rows
 from ccg_safe_gym._compiled.records import allocate, grown
 from ccg_safe_gym.certified.estimation.fronts import Front
 from ccg_safe_gym.certified.proof.scan import Lidar, Memory, blank_star, take_scans, write_lidar
@@ -94,6 +94,9 @@ class CertifiedMethod(Method):
         tuning.detour, tuning.braking = shield.detour, self.agent.braking
         tuning.heading_count = len(headings)
         put(tuning.headings, headings)
+        import os
+
+        put(tuning.x, eval(os.environ.get("X", "[.9,.5,1,.5,1,.05,55,.45,.22]")))
         self.batch.workspaces["search"]["qp"]["iterations"] = _QP_ITERATIONS
         if self.scanner:  # A scan's doubt cancels, unless it is remembered.
             doubt = self.scanner.position_doubt
@@ -109,6 +112,7 @@ class CertifiedMethod(Method):
         self._blank_agent = np.frombuffer(self.batch.agents[:1].tobytes(), np.uint8)
         self._own_dynamics = OwnDynamics(self.agent, scenario.dt) if robot.in_python else None
         self._arrays: tuple[Any, Any] | None = None
+        self._step = Repeater(step)
         self._sources: dict[int, Source] = {}
         self._in_use: set[int] | None = None
         self.set_slots(self.slot_kinds)
@@ -255,9 +259,9 @@ class CertifiedMethod(Method):
         if self._arrays is None:  # Numba takes plain tuples several times faster than named ones.
             self._arrays = tuple(self.estimator.archive), tuple(self.batch)
         if len(rows) == 1:
-            step(rows, states, proposals, (*readings,), self._arrays, probing)
+            self._step(rows, states, proposals, *readings, self._arrays, probing)
         else:
-            run_rows(step, rows, states, proposals, (*readings,), self._arrays, probing)
+            run_rows(step, rows, states, proposals, *readings, self._arrays, probing)
 
     def estimate(self, row: int, slot: int) -> CCG:
         return self.estimator.as_ccg(row, slot)

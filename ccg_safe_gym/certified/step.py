@@ -151,14 +151,21 @@ def _report(scene: Scene, action: Array, outcome: Outcome) -> None:
 
 
 @entry
-def step(
-    rows: Array, states: Array, proposals: Array, readings: Any, arrays: tuple[Any, Any], probing: bool
+def step(  # noqa: PLR0913, PLR0917 - tuples are slow to take from Python
+    rows: Array,
+    states: Array,
+    proposals: Array,
+    ids: Array,
+    seen: Array,
+    measurements: Array,
+    arrays: tuple[Any, Any],
+    probing: bool,
 ) -> None:
     """Filter the proposals of the agents in ``rows``. For ``probing``, see ``choose``.
 
-    ``readings`` has the fields of the ``Readings``, and ``arrays`` those of the ``Archive`` and the ``Batch``.
+    After the fields of the ``Readings``, ``arrays`` has those of the ``Archive`` and the ``Batch``.
     """
-    worker, (ids, seen, measurements) = rows[0], readings
+    worker = rows[0]
     archive, batch = by_reference(Archive(*arrays[0])), Batch(*arrays[1])
     for row in rows:
         scene, outcome = _scene_of(batch, archive, row, worker), batch.outcomes[row]

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import entry, kernel, run_rows
+from ccg_safe_gym._compiled.jit import Repeater, entry, kernel, run_rows
 from ccg_safe_gym._compiled.linalg import squared_distance
 from ccg_safe_gym._compiled.records import Record, Records, allocate
 from ccg_safe_gym._compiled.references import by_reference
@@ -133,7 +133,7 @@ class Episodes:
             grids, self._fields = surveyor.grids, np.zeros((count, *surveyor.shape), np.float32)
         scoring = Scoring(tasks, views, grids, self._fields, lenses, tracks, self.observations, self.scores)
         self._tasks, self._arrays = tasks, (worlds.arrays, tuple(scoring))
-        self._no_inputs = np.zeros((count, 0, 0))
+        self._no_inputs, self._step = np.zeros((count, 0, 0)), Repeater(_step)
 
         # Starts are screened with or without a shield, so that both meet the same episode for a seed.
         settings = scenario.shield.model_copy(
@@ -230,7 +230,7 @@ class Episodes:
             self._tape.note(rows, inputs)
         paths = self.worlds.prepare_paths(rows, inputs)
         if len(rows) == 1:
-            _step(rows, inputs, paths, self._arrays)
+            self._step(rows, inputs, paths, self._arrays)
         else:
             run_rows(_step, rows, inputs, paths, self._arrays)
 

@@ -15,11 +15,21 @@ _GUARANTEES = np.array(GUARANTEES, dtype=object)
 
 def shield_info(outcome: Iterable[Any], proposed: Array, applied: Array) -> dict[str, Any]:
     """A shield's keys for one step. ``outcome`` has a value for each field, or a column for a batch."""
-    info = dict(zip(OUTCOME_KEYS, outcome, strict=True))
-    level = info["guarantee"]
-    info["guarantee"], info["certified"] = _GUARANTEES[level], level != NONE
-    info["proposed_action"], info["applied_action"] = proposed, applied
-    return info
+    level, barrier, correction, intervened, infeasible, failed, empty, mismatch, stops = outcome
+    return {
+        "guarantee": _GUARANTEES[level],
+        "barrier": barrier,
+        "correction": correction,
+        "intervened": intervened,
+        "infeasible": infeasible,
+        "solver_failed": failed,
+        "empty_estimate": empty,
+        "model_mismatch": mismatch,
+        "stops_in_time": stops,
+        "certified": level != NONE,
+        "proposed_action": proposed,
+        "applied_action": applied,
+    }
 
 
 def has_collided(info: Mapping[str, Any], cost: Any = None) -> bool:

@@ -129,7 +129,7 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
         self._box = ActionBox("action", self.episodes.input_limit.shape)
         self.clock, self._phase = 0, _UNSTARTED
         self._schedule: Array | None = None
-        self.last_action = np.zeros(0)
+        self.last_action, self._inputs = np.zeros(0), np.zeros((1, 1, len(self.episodes.input_limit)))
         self.overlay = Overlay()
         self._renderer: Any = None
 
@@ -169,9 +169,8 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
         if self._phase == _ENDED:
             warnings.warn(AFTER_THE_END, stacklevel=2)
             self._phase = _WARNED
-        inputs = self.last_action * episodes.input_limit
-        self._schedule = None
-        episodes.step(episodes.rows, inputs[None, None] if schedule is None else schedule)
+        self._inputs[0, 0], self._schedule = self.last_action * episodes.input_limit, None
+        episodes.step(episodes.rows, self._inputs if schedule is None else schedule)
         self.clock += 1
         score: Any = episodes.scores.item(0)
         reward, clearance, collision, success, truncated, steps, total, least, _, _ = score

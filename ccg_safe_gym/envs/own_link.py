@@ -31,6 +31,7 @@ class OwnLink(Link):
         self.method.connect(self.unit, plant_cuts=True)
         base.overlay.method = self.method
         self._base, self._clock = base, 0
+        self._proposals = np.zeros((1, len(self.unit)))
         self._states: Array | None = None
 
     def begin(self, env: gym.Env, observation: Any) -> None:
@@ -41,9 +42,11 @@ class OwnLink(Link):
         base, proposed = self._base, self.box.clipped(action)
         if base.clock != self._clock:
             raise CCGSafeError(_BYPASSED)
-        episodes, proposal = base.episodes, proposed * self.unit
-        self._states, base.overlay.proposal = episodes.worlds.reported.copy(), proposal
-        episodes.filter(self.method, episodes.rows, proposal[None])
+        episodes, self._proposals[0] = base.episodes, proposed * self.unit
+        self._states = episodes.worlds.reported.copy()
+        if base.render_mode:
+            base.overlay.proposal = self._proposals[0].copy()
+        episodes.filter(self.method, episodes.rows, self._proposals)
         return proposed
 
     def intervene(self) -> Array:

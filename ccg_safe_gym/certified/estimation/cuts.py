@@ -21,9 +21,9 @@ from ccg_safe_gym.certified.estimation.estimate import Estimate, Window
 from ccg_safe_gym.certified.estimation.kind import ObstacleKind
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, TERMS, slope, support
 
-_PASSES = 3
+_PASSES = 2
 _FIRST_FLOOR = 0.3
-_FLOOR_DECAY = 0.15
+_FLOOR_DECAY = 0.1
 
 
 @inlined

@@ -17,6 +17,7 @@ from ccg_safe_gym.certified.search.scene import Scene, take_cheapest
 from ccg_safe_gym.certified.search.separation import MARGIN, find_normals
 from ccg_safe_gym.certified.search.site_rows import room_along
 from ccg_safe_gym.models.limits import HEADROOM
+from ccg_safe_gym.sets.compiled import NO_SET
 
 EXTRA_ROWS = 48
 """Room for the rows that moving an action towards the wish collects."""
@@ -65,6 +66,37 @@ def _rank_escapes(scene: Scene, velocity: Array) -> int:
 
 
 @kernel
+def _is_cut_off(scene: Scene) -> bool:
+    """Whether the endless escape of ``work.trial`` so plainly meets an obstacle that it is not worth a try.
+
+    The agent is taken to run at its target at once, from where the change of velocity will have put it.
+    """
+    robot, motion, target, (_, kinds, estimates) = (
+        scene.case.robot,
+        scene.case.motion,
+        scene.work.trial.target,
+        scene.case.obstacles,
+    )
+    n = robot.dimension
+    lag = math.sqrt(squared_distance(motion.velocity, target, n)) / (2 * scene.tuning.braking)
+    for slot in range(len(scene.sketches) if scene.work.trial.horizon == math.inf else 0):
+        sketch, kind = scene.sketches[slot], kinds[estimates[slot].kind]
+        if not (sketch.located and kind.bounded and kind.within == NO_SET):
+            continue
+        squares, along, apart = 0.0, 0.0, 0.0
+        for i in range(n):
+            offset, velocity = (
+                sketch.centre[i] - lag * (motion.velocity[i] - target[i]),
+                target[i] - sketch.flow[i],
+            )
+            squares, along, apart = squares + velocity**2, along + offset * velocity, apart + offset**2
+        spread = sketch.sure_spread * (scene.tuning.x[1] if kind.inertial else scene.tuning.x[0])
+        if along > 0.0 and along**2 > apart * (squares - spread**2):
+            return True
+    return False
+
+
+@kernel
 def find_escape(scene: Scene) -> bool:
     """Look for an escape after the action of ``work.trial``, starting with the one last used."""
     trial = scene.work.trial
@@ -77,7 +109,7 @@ def find_escape(scene: Scene) -> bool:
         if index < 0:
             break
         _escape_velocity(scene, index, trial.target)
-        if find_normals(scene):
+        if not _is_cut_off(scene) and find_normals(scene):
             return True
     return False
 
@@ -173,6 +205,8 @@ def nearest_with_escape(scene: Scene, wanted: int) -> bool:
         if index < 0:
             break
         _escape_velocity(scene, index, trial.target)
+        if _is_cut_off(scene):
+            continue
         set_out(robot, scene.case.motion, trial, work.velocity)
         current = False
         if not find_normals(scene):

@@ -8,13 +8,15 @@ import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym._compiled.linalg import copy, dot, normalise
+from ccg_safe_gym._compiled.linalg import copy, dot, normalise, squared_distance
 from ccg_safe_gym.certified.search.scene import CAST, Scene, Sketch, sketch_at
+from ccg_safe_gym.sets.pieces import LEAVES
+from ccg_safe_gym.sets.planar import cast_ray
 
 _ANTICIPATION, _FOR_SLOWNESS = 1.9, 1.0
 """Seconds for which the likely motion is played, and how many more for each that the agent needs to stop."""
 
-_ACTS = 9
+_ACTS, _GLANCES = 9, 5
 
 _PILLAR = 1.0
 """A static obstacle of a smaller radius, in scales, is played too."""
@@ -63,6 +65,52 @@ def _pursuit(scene: Scene, sketch: Sketch) -> float:
 
 
 @kernel
+def _is_tracked(scene: Scene, index: int) -> bool:
+    """Whether this is the blob of an obstacle that has a slot too."""
+    blob, twin = sketch_at(scene, index), False
+    for sketch in scene.sketches[: len(scene.sketches) * (index >= len(scene.sketches))]:
+        twin |= (
+            sketch.located
+            and squared_distance(sketch.centre, blob.centre, 2) < (sketch.radius + blob.own_radius) ** 2
+        )
+    return twin
+
+
+@kernel
+def _free_run(scene: Scene, sketch: Sketch) -> float:
+    """The seconds until an obstacle's likely motion meets a wall."""
+    site, origin, speed = (
+        scene.case.site,
+        scene.case.motion.position,
+        math.sqrt(dot(sketch.trend, sketch.trend, 2)),
+    )
+    if not (site[LEAVES] and speed > 0.0):
+        return math.inf
+    x, y, way = (
+        origin[0] + sketch.centre[0],
+        origin[1] + sketch.centre[1],
+        complex(sketch.trend[0], sketch.trend[1]) / speed,
+    )
+    return max(cast_ray(site, x, y, way.real, way.imag, math.inf) - sketch.radius, 0.0) / speed
+
+
+@kernel
+def _is_walled_off(scene: Scene, sketch: Sketch) -> bool:
+    """Whether walls hide an obstacle from the agent all along its likely way."""
+    site, origin = scene.case.site, scene.case.motion.position
+    if not site[LEAVES]:
+        return False
+    seconds = min(_free_run(scene, sketch), _foresight(scene))
+    for k in range(_GLANCES):
+        t = seconds * k / (_GLANCES - 1)
+        x, y = sketch.centre[0] + t * sketch.trend[0], sketch.centre[1] + t * sketch.trend[1]
+        apart = math.sqrt(x * x + y * y) + 1e-300
+        if cast_ray(site, origin[0], origin[1], x / apart, y / apart, apart) >= apart:
+            return False
+    return True
+
+
+@kernel
 def choose_cast(scene: Scene) -> None:
     """Note the obstacles that can come near, the nearest if there are many."""
     robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
@@ -77,11 +125,20 @@ def choose_cast(scene: Scene) -> None:
         t = min(max(-along / (squares + 1e-300), 0.0), _foresight(scene))
         miss = math.sqrt(max(dot(sketch.centre, sketch.centre, n) + t * (2 * along + t * squares), 0.0))
         miss, place = miss - sketch.radius, work.cast_size
-        while place and miss < reach and work.misses[place - 1] > miss:
+        if (
+            miss >= reach
+            or (scene.tuning.x[2] > 0 and _is_tracked(scene, slot))
+            or (scene.tuning.x[4] > 0 and _is_walled_off(scene, sketch))
+        ):
+            continue
+        while place and work.misses[place - 1] > miss:
             work.cast[place], work.misses[place] = work.cast[place - 1], work.misses[place - 1]
             place -= 1
-        if miss < reach:
-            work.cast[place], work.misses[place], work.cast_size = slot, miss, min(work.cast_size + 1, CAST)
+        work.cast[place], work.misses[place], work.cast_size = slot, miss, min(work.cast_size + 1, CAST)
+    for k in range(work.cast_size):
+        work.runs[k] = (
+            _free_run(scene, sketch_at(scene, work.cast[k])) if scene.tuning.x[3] >= 0 else math.inf
+        )
 
 
 @kernel
@@ -129,7 +186,7 @@ def _drive(scene: Scene, way: Array, speed: float, span: float) -> None:
 
 
 @kernel
-def _pass_by(scene: Scene, k: int, move: Array, span: float, first: bool) -> float:
+def _pass_by(scene: Scene, k: int, move: Array, span: float, going: float, first: bool) -> float:
     """Move one obstacle, relative to an agent that makes ``move``. Return their least distance on the way."""
     sketch, offset, n = (
         sketch_at(scene, scene.work.cast[k]),
@@ -139,7 +196,7 @@ def _pass_by(scene: Scene, k: int, move: Array, span: float, first: bool) -> flo
     apart, pursuit, squares, along = dot(offset, offset, n), _pursuit(scene, sketch), 1e-300, 0.0
     pull = pursuit * min(sketch.spread * span / math.sqrt(apart + 1e-300), 1.0) if pursuit else 0.0
     for i in range(n):
-        change = (1.0 - pursuit) * span * sketch.trend[i] - pull * offset[i] - move[i]
+        change = (1.0 - pursuit) * going * sketch.trend[i] - pull * offset[i] - move[i]
         squares, along = squares + change**2, along + change * offset[i]
         offset[i] += change
     share = 1.0 if first else min(max(-along / squares, 0.0), 1.0)
@@ -150,9 +207,9 @@ def _pass_by(scene: Scene, k: int, move: Array, span: float, first: bool) -> flo
 def _weigh(scene: Scene, sketch: Sketch, gap: float, t: float) -> float:
     """The cost of passing an obstacle at this gap, at the time ``t``."""
     robot = scene.case.robot
-    wariness = _WARY * min(sketch.spread, sketch.surge) * _slowness(scene) * scene.work.needs_stop
+    wariness = scene.tuning.x[7] * min(sketch.spread, sketch.surge) * _slowness(scene) * scene.work.needs_stop
     berth = (
-        _BERTH
+        scene.tuning.x[8]
         + sketch.berth
         + _HUNTED_BERTH * _pursuit(scene, sketch)
         + _BERTH_RATE * t * (not sketch.static)
@@ -184,7 +241,13 @@ def hazard(scene: Scene, target: Array, room: float) -> float:
         room, t, pressed, pinched = room - dot(move, way, n), t + span, 0.0, 0.0
         for k in range(work.cast_size):
             sketch = sketch_at(scene, work.cast[k])
-            gap = _pass_by(scene, k, move, span, act == 0) - sketch.radius - robot.footprint_radius
+            late = max(t - work.runs[k], 0.0)  # It has met a wall, and may have left it in any direction.
+            gap = (
+                _pass_by(scene, k, move, span, max(span - late, 0.0), act == 0)
+                - sketch.radius
+                - robot.footprint_radius
+            )
+            gap -= scene.tuning.x[3] * late * sketch.sure_spread if late else 0.0
             work.misses[k] = max(work.misses[k], _weigh(scene, sketch, gap, t))
             reach = min(sketch.spread, sketch.surge) * (robot.delay + robot.dt) + _PINCH_ROOM * robot.scale
             closeness = min(max(1.0 - gap / reach, 0.0), 1.0) * (not sketch.static)

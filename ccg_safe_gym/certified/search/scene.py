@@ -43,6 +43,7 @@ class Tuning(Record):
     insists: bool  # Failing that, the agent gives up progress for a long one.
     floor: bool  # A stop is kept where there is no endless escape.
     enclosed: bool  # No run can go on for ever.
+    x: Vector
     headings: Annotated[Array, (MAX_HEADINGS, MAX_STATE)]
 
 
@@ -69,6 +70,7 @@ class Sketch(Record):
     halts: bool  # Its row leaves the agent next to no gap to close.
     barrier: float
     spread: float
+    sure_spread: float  # It can grow this fast in every direction.
     surge: float  # How fast it can be in the next moments, if it has inertia.
     hunting: float  # The share of `spread` at which it has lately closed on the agent.
     radius: float
@@ -130,6 +132,7 @@ class Work(Record):
     queue: PerCandidate
     cast: Annotated[Array, (CAST + 1,), np.int64]
     misses: Annotated[Array, (CAST + 1,)]
+    runs: Annotated[Array, (CAST,)]  # Seconds until each meets a wall.
     offsets: Annotated[Array, (CAST, MAX_DIMENSION)]
     room: Annotated[Array, (MAX_HEADINGS,)]
     free_room: Annotated[Array, (MAX_HEADINGS,)]

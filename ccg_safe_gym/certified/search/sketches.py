@@ -9,7 +9,7 @@ from ccg_safe_gym.certified.estimation.estimate import Estimate
 from ccg_safe_gym.certified.estimation.kind import ObstacleKind
 from ccg_safe_gym.certified.estimation.window import VAGUE
 from ccg_safe_gym.certified.search.scene import Sketch
-from ccg_safe_gym.sets.compiled import CENTRE, NO_SET, RADIUS
+from ccg_safe_gym.sets.compiled import BALL, CENTRE, NO_SET, RADIUS
 
 _TREND_SECONDS, _HUNT_SECONDS, _SURGE_SECONDS = 0.25, 1.0, 0.3
 
@@ -71,6 +71,7 @@ def draw_sketch(sets: Array, kind: ObstacleKind, estimate: Estimate, origin: Arr
     sketch.sudden = False
     sketch.radius = sets[kind.body + RADIUS] + widest
     sketch.spread = sets[speeds + RADIUS] + (fastest if kind.velocity == NO_SET else 0.0)
+    sketch.sure_spread = sets[speeds + BALL]
     if not kind.static:
         n, sketch.surge = kind.dimension, math.inf
         if kind.inertial:

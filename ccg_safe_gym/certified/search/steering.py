@@ -60,7 +60,11 @@ def _breach(scene: Scene) -> float:
 def _risk(scene: Scene) -> float:
     """Weigh the likely near misses of holding the velocity that ``work.trial`` aims for."""
     target = scene.work.trial.target[:]
-    return _RISK * hazard(scene, target, room_towards(scene, target)) if scene.work.cast_size else 0.0
+    return (
+        scene.tuning.x[6] * hazard(scene, target, room_towards(scene, target))
+        if scene.work.cast_size
+        else 0.0
+    )
 
 
 @kernel
@@ -75,7 +79,7 @@ def is_calm(scene: Scene) -> bool:
     trial = scene.work.trial
     copy(scene.work.filtered, trial.action, scene.case.robot.inputs)
     foresee(scene.case.robot, scene.case.motion, trial.action, trial.target)
-    return _risk(scene) <= _CALM
+    return _risk(scene) <= scene.tuning.x[5]
 
 
 @kernel
