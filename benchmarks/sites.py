@@ -11,7 +11,7 @@ from PIL import Image
 
 import ccg_safe_gym as csg
 from benchmarks.barn import JACKAL
-from benchmarks.timing import compare, filter_times
+from benchmarks.timing import compare, mean_of, replayed
 
 _CELL = 0.05
 
@@ -58,8 +58,8 @@ def sites(rounds: int) -> None:
         _time_builds("a map file of two million cells", (warehouse(25, k) for k in range(1 + rounds)))
         small, large = csg.load_scenario(warehouse(3)), csg.load_scenario(warehouse(30))
     for policy in ("path", "ram"):
-        more, less = (lambda s=s, p=policy: filter_times(s, p, 1000).mean() for s in (large, small))
+        more, less = (mean_of(replayed(s, policy, 1000)) for s in (large, small))
         compare(f"Shield.filter, {policy}, a map beside a tenth of it", more, less, rounds)
     for name in ("office", "corridor", "maze", "fast_crowd"):
-        ours, ideal = (lambda s=s: filter_times(s, "path", 1500).mean() for s in (name, "second_order"))
+        ours, ideal = (mean_of(replayed(s, "path", 1500)) for s in (name, "second_order"))
         compare(f"Shield.filter, {name}, path, beside second_order", ours, ideal, rounds)

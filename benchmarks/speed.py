@@ -13,8 +13,9 @@ import numpy as np
 
 import ccg_safe_gym as csg
 from benchmarks import barrier, cbfpy_filter
+from benchmarks.lidar import lidar
 from benchmarks.sites import sites
-from benchmarks.timing import compare, filter_times, stepping
+from benchmarks.timing import compare, filter_times, mean_of, replayed, show_tail, stepping
 
 CLUTTER = [(name, policy) for name in ("clutter", "clutter_second_order") for policy in ("goal", "ram")]
 SHIELDED = "CCGSafe/NavigateShielded-v0"
@@ -33,17 +34,8 @@ def filters(rounds: int) -> None:
         for backend in cbfpy_filter.backends():
             theirs = cbfpy_filter.timed_filter(scenario, policy, 1500, backend)
             name = f"Shield.filter, {scenario}, {policy}, beside cbfpy with {backend}"
-            compare(
-                name,
-                lambda s=scenario, p=policy: filter_times(s, p, 1500).mean(),
-                theirs,
-                rounds,
-                faster=True,
-            )
-        times = 1e6 * filter_times(scenario, policy, 30_000)
-        print(
-            "| its median, 99.9th percentile | {:.0f}, {:.0f} | | |".format(*np.percentile(times, [50, 99.9]))
-        )
+            compare(name, mean_of(replayed(scenario, policy, 1500)), theirs, rounds, faster=True)
+        show_tail(f"Shield.filter, {scenario}, {policy}", filter_times(scenario, policy, 30_000))
 
 
 def steps(rounds: int) -> None:
@@ -101,10 +93,7 @@ def field(count: int) -> csg.Scenario:
 def scaling(rounds: int) -> None:
     for policy in ("goal", "ram"):
         for count in (60, 600):
-            more, fewer = (
-                lambda s=s, p=policy: filter_times(s, p, 600).mean()
-                for s in (field(count), field(count // 10))
-            )
+            more, fewer = (mean_of(replayed(field(n), policy, 600)) for n in (count, count // 10))
             compare(
                 f"Shield.filter, {policy}, {count} obstacles beside {count // 10}",
                 more,
@@ -121,9 +110,31 @@ def scaling(rounds: int) -> None:
             compare(f"Shield.filter, {method}, {policy}, horizon 50 beside 5", long, short, min(rounds, 3))
 
 
+def real_drive_in_clutter() -> csg.Scenario:
+    """The robot of ``real_differential_drive``, with all its errors, among the six of ``clutter_second_order``."""
+    data, real = (
+        csg.load_scenario(name).to_dict() for name in ("clutter_second_order", "real_differential_drive")
+    )
+    for spec in data["obstacles"]:
+        spec["sensor"]["latency"] = real["obstacles"][0]["sensor"]["latency"]
+    return csg.load_scenario(
+        data | {"agent": real["agent"] | {key: data["agent"][key] for key in ("start", "goal")}}
+    )
+
+
 def robots(rounds: int) -> None:
+    for policy in ("goal", "ram"):
+        real, ideal = (
+            replayed(scenario, policy, 1500) for scenario in (real_drive_in_clutter(), "clutter_second_order")
+        )
+        compare(
+            f"Shield.filter, a real drive in clutter, {policy}, beside the double integrator",
+            mean_of(real),
+            mean_of(ideal),
+            rounds,
+        )
     for name in ("real_second_order", "real_differential_drive", "unicycle", "paper_3"):
-        ours, ideal = (lambda s=s: filter_times(s, "goal", 1500).mean() for s in (name, "second_order"))
+        ours, ideal = (mean_of(replayed(s, "goal", 1500)) for s in (name, "second_order"))
         compare(f"Shield.filter, {name}, goal, beside second_order", ours, ideal, rounds)
 
 
@@ -160,7 +171,7 @@ def start_up(rounds: int) -> None:
 
 SECTIONS = {
     f.__name__: f
-    for f in (barriers, steps, batches, training, scaling, robots, sites, memory, start_up, filters)
+    for f in (barriers, steps, batches, training, scaling, robots, sites, lidar, memory, start_up, filters)
 }
 
 

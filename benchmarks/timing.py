@@ -50,22 +50,57 @@ def stepping(env: Any, policy: Callable[[Any], Any], steps: int) -> Timed:
     return timed
 
 
-def filter_times(scenario: Any, policy: str, steps: int, **settings: Any) -> np.ndarray:
-    """The seconds of each ``Shield.filter`` call in a closed loop."""
+def _closed_loop(
+    scenario: Any, policy: str, steps: int, **settings: Any
+) -> tuple[csg.Shield, list[Any], np.ndarray]:
+    """A shield, the walls of any reset before each of its calls with that call's arguments, and its seconds."""
     env: Any = gym.make("CCGSafe/Navigate-v0", scenario=scenario).unwrapped
     shield, act = csg.Shield(env.scenario, **settings), csg.scripted_policy(policy, env)
-    limit, times = shield.method.agent.input_limit, np.zeros(steps)
-    observation, _ = env.reset(seed=0)
-    shield.reset(walls=env.walls)
+    limit, calls, times, ended = shield.method.agent.input_limit, [], np.zeros(steps), True
     for k in range(steps):
-        state = env.agent_state
-        action = act(observation).astype(float) * limit
-        measurements, scan = env.measurements, env.scan
+        if ended:
+            observation, _ = env.reset(seed=None if k else 0)
+            shield.reset(walls=env.walls)
+        arguments = env.agent_state, act(observation).astype(float) * limit, env.measurements, env.scan
+        calls.append((env.walls if ended else None, arguments))
         start = time.perf_counter()
-        result = shield.filter(state, action, measurements, scan=scan)
+        result = shield.filter(*arguments)
         times[k] = time.perf_counter() - start
         observation, _, terminated, truncated, _ = env.step(result.action / limit)
-        if terminated or truncated:
-            observation, _ = env.reset()
-            shield.reset(walls=env.walls)
-    return times
+        ended = terminated or truncated
+    return shield, calls, times
+
+
+def filter_times(scenario: Any, policy: str, steps: int, **settings: Any) -> np.ndarray:
+    """The seconds of each ``Shield.filter`` call in a closed loop."""
+    return _closed_loop(scenario, policy, steps, **settings)[2]
+
+
+def replayed(scenario: Any, policy: str, steps: int) -> Callable[[], np.ndarray]:
+    """The same calls one after another, with no simulator between them, which is how a peer is timed."""
+    shield, calls, _ = _closed_loop(scenario, policy, steps)
+
+    def run() -> np.ndarray:
+        times = np.zeros(steps)
+        for k, (walls, arguments) in enumerate(calls):
+            if walls is not None:
+                shield.reset(walls=walls)
+            start = time.perf_counter()
+            shield.filter(*arguments)
+            times[k] = time.perf_counter() - start
+        return times
+
+    return run
+
+
+def mean_of(run: Callable[[], np.ndarray]) -> Timed:
+    return lambda: float(run().mean())
+
+
+def show_tail(name: str, times: np.ndarray) -> None:
+    """Print the median, the 99.9th percentile and their ratio."""
+    median, slow = 1e6 * np.percentile(times, [50, 99.9])
+    print(
+        f"| {name}: 99.9th percentile, median | {slow:.0f} | {median:.1f} | {slow / median:.3g} times |",
+        flush=True,
+    )

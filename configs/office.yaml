@@ -19,3 +19,4 @@ obstacles:
     input: {ball: 0.7}
     sensor: {noise: {ball: 0.05}, range: 5}
     behaviour: constant
+shield: {correction_penalty: 0.02}  # it steps in often here, and the default would pay a policy to stand still

@@ -1,17 +1,17 @@
 # PPO for a robot with a heading and a lidar, tuned on office under the certified shield.
 version: 1
 algo: ppo
-steps: 1500000
+steps: 800000
 envs: 128
 normalise_rewards: true
 robot_view: 30
 anneal: true
 arguments:
-  n_steps: 64
+  n_steps: 32
   batch_size: 512
   n_epochs: 5
   learning_rate: 1.0e-3
-  gamma: 0.985
+  gamma: 0.98
   gae_lambda: 0.9
-  ent_coef: 0.002
+  ent_coef: 0.0
   policy_kwargs: {net_arch: [128, 128], log_std_init: -0.7}

@@ -94,9 +94,6 @@ class CertifiedMethod(Method):
         tuning.detour, tuning.braking = shield.detour, self.agent.braking
         tuning.heading_count = len(headings)
         put(tuning.headings, headings)
-        import os
-
-        put(tuning.x, eval(os.environ.get("X", "[.9,.5,1,.5,1,.05,55,.45,.22]")))
         self.batch.workspaces["search"]["qp"]["iterations"] = _QP_ITERATIONS
         if self.scanner:  # A scan's doubt cancels, unless it is remembered.
             doubt = self.scanner.position_doubt

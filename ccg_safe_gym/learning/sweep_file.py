@@ -50,6 +50,13 @@ class Grid(Section):
     seed: Annotated[list[Annotated[int, Field(ge=0, lt=2**32)]], Field(min_length=1)]
 
 
+class Pairing(Section):
+    """An entry of ``algo`` under a shield's method."""
+
+    algo: str
+    shield: ShieldName
+
+
 class EvaluationSpec(Section):
     """How every job is evaluated."""
 
@@ -65,6 +72,8 @@ class Sweep(Section):
     steps: Annotated[int, Field(ge=1)] | None = None
     """The length of each run; the recipe's by default."""
     grid: Grid
+    without: list[Pairing] = Field(default_factory=list)
+    """Combinations that are left out."""
     evaluate: EvaluationSpec = EvaluationSpec()
 
 
@@ -110,6 +119,8 @@ def load_jobs(source: str | PathLike[str]) -> list[Job]:
     grid = sweep.grid
     if (count := len(grid.scenario) * len(grid.algo) * len(grid.shield) * len(grid.seed)) > MAX_JOBS:
         raise InputError(f"{path}: has {count} jobs; the limit is {MAX_JOBS}")
+    if unknown := {pairing.algo for pairing in sweep.without} - set(grid.algo):
+        raise InputError(f"{path}: without names {min(unknown)!r}, which grid.algo does not have")
     recipes = {algo: _recipe(algo, path.parent, sweep.steps) for algo in grid.algo}
     jobs = {}
     for name, shield in product(grid.scenario, grid.shield):
@@ -127,6 +138,8 @@ def load_jobs(source: str | PathLike[str]) -> list[Job]:
             ]
         )
         for algo, seed in product(grid.algo, grid.seed):
+            if Pairing(algo=algo, shield=setting.method) in sweep.without:
+                continue
             job = Job(
                 data,
                 tracks,

@@ -1,12 +1,10 @@
-# The study in docs/results.md: PPO trained under each shield, then evaluated with and without one.
+# The study in docs/results.md: office, learnt under the shield, without it, and with a Lagrangian instead.
 version: 1
 grid:
-  scenario: [first_order, second_order]
-  algo: [ppo]
-  shield:
-    - none
-    - {method: paper, correction_penalty: 0}
-    - {method: certified, correction_penalty: 0}
-    - certified
+  scenario: [office]
+  algo: [office, office_lagrangian]
+  shield: [certified, none]
   seed: [0, 1, 2]
+without:
+  - {algo: office_lagrangian, shield: certified}
 evaluate: {shields: [none, certified], episodes: 200, seed: 0}

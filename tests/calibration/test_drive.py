@@ -130,7 +130,7 @@ def test_units_other_columns_and_breaks_are_understood(rows, tmp_path):
     [
         (HEADER.replace("cmd_omega", "steer"), np.copy, "no column for cmd_omega"),
         (HEADER.replace("heading", "x"), np.copy, "more than one column for x"),
-        (HEADER.replace(",x", ",x (ft)"), np.copy, "'ft'"),
+        (HEADER.replace(",x", ",x (yd)"), np.copy, "'yd'"),
         ("zeit,ost,nord,kurs,fahrt,drehung,gas,lenkung", np.copy, "no known header"),
         ("", lambda rows: rows[:, :7], "has 7 numbers"),
         (

@@ -68,7 +68,9 @@ def test_the_cut_breaks_a_condition_that_the_bounded_qp_meets():
 
 @pytest.mark.filterwarnings("error::qpsolvers.warnings.SparseConversionWarning")
 @pytest.mark.parametrize("qp", ["bounded", "optimal_decay"])
-@pytest.mark.parametrize("solver", qpsolvers.available_solvers)
+@pytest.mark.parametrize(
+    "solver", sorted(set(qpsolvers.available_solvers) - {"qpax"})
+)  # It needs JAX in 64 bits.
 def test_every_installed_solver_agrees(solver, qp):
     ours, theirs = (safety_filter(*CUT, limits=(-1, 1), qp=qp, solver=name) for name in ("daqp", solver))
     assert theirs.input == pytest.approx(ours.input, abs=1e-2) and not theirs.solver_failed

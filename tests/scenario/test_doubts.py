@@ -145,7 +145,7 @@ def test_an_unstable_obstacle_is_held_and_its_episode_ends(F):
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_drawn_obstacles_of_mixed_sizes_never_overlap(dimension):
-    radii, counts = [3.0, 0.05, 0.2, 2.0], [1, 150, 150, 1]
+    radii, counts = [3.0, 0.05, 2.0, 0.2], [1, 20, 1, 280]
     field = {"box": [{1: 150, 2: 7, 3: 4}[dimension]] * dimension}
     kinds = [{"count": n, "body": {"ball": r}, "start": field} for r, n in zip(radii, counts, strict=True)]
     env = gym.make(PLAIN, scenario=scenario(*kinds, start=[-200] * dimension, goal=[200] * dimension))

@@ -112,10 +112,11 @@ def test_a_lookahead_lowers_the_guarantee():
     } == {"step"}
 
 
-def test_a_hopeless_step_is_flagged_and_flees():
+def test_a_hopeless_step_is_flagged_and_creeps_away():
     shield = csg.Shield(scenario({**WALKER, "input": {"ball": 10}}))
     result = shield.filter([0, 0], [1.5, 0], {0: [0.8, 0]})
-    assert result.guarantee == "none" and result.infeasible and result.intervened and result.action[0] < -1
+    assert result.guarantee == "none" and result.infeasible and result.intervened
+    assert result.stops_in_time and -0.1 < result.action[0] < -0.05
 
 
 def test_a_failed_solver_is_flagged_and_still_sound():

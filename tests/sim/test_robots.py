@@ -4,6 +4,7 @@ import pytest
 import ccg_safe_gym as csg
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.learning.scripted import ScriptedPolicy
+from ccg_safe_gym.sim.placement import Places
 from ccg_safe_gym.sim.robots.seam import COMPILED
 from tests.support import FIRST, SECOND, WALKER, scenario
 
@@ -25,7 +26,7 @@ def test_a_compiled_robot_moves_shows_and_steers_as_its_python_dynamics_do(agent
     def run():
         episodes, random, rows = Episodes(world, 2), np.random.default_rng(0), []
         for row in range(2):
-            episodes.reset(row, row, random)
+            episodes.reset(row, row, random, Places())
         policy = ScriptedPolicy("goal", episodes)
         for _ in range(12):
             episodes.step(episodes.rows, random.uniform(-4, 6, (2, held, 2)))

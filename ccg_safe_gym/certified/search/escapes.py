@@ -22,6 +22,8 @@ from ccg_safe_gym.sets.compiled import NO_SET
 EXTRA_ROWS = 48
 """Room for the rows that moving an action towards the wish collects."""
 _BISECTIONS = 4
+_SURE, _SURE_WITH_INERTIA = 0.9, 0.5
+"""The share of its top speed at which an obstacle is sure to be able to cut an escape off."""
 
 
 def escape_headings(dimension: int) -> Array:
@@ -90,7 +92,7 @@ def _is_cut_off(scene: Scene) -> bool:
                 target[i] - sketch.flow[i],
             )
             squares, along, apart = squares + velocity**2, along + offset * velocity, apart + offset**2
-        spread = sketch.sure_spread * (scene.tuning.x[1] if kind.inertial else scene.tuning.x[0])
+        spread = sketch.sure_spread * (_SURE_WITH_INERTIA if kind.inertial else _SURE)
         if along > 0.0 and along**2 > apart * (squares - spread**2):
             return True
     return False

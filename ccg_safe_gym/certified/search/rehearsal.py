@@ -16,7 +16,10 @@ from ccg_safe_gym.sets.planar import cast_ray
 _ANTICIPATION, _FOR_SLOWNESS = 1.9, 1.0
 """Seconds for which the likely motion is played, and how many more for each that the agent needs to stop."""
 
-_ACTS, _GLANCES = 9, 5
+_ACTS = 9
+
+_REBOUND = 0.6
+"""An obstacle that has met a wall grows at this share of its top speed."""
 
 _PILLAR = 1.0
 """A static obstacle of a smaller radius, in scales, is played too."""
@@ -95,22 +98,6 @@ def _free_run(scene: Scene, sketch: Sketch) -> float:
 
 
 @kernel
-def _is_walled_off(scene: Scene, sketch: Sketch) -> bool:
-    """Whether walls hide an obstacle from the agent all along its likely way."""
-    site, origin = scene.case.site, scene.case.motion.position
-    if not site[LEAVES]:
-        return False
-    seconds = min(_free_run(scene, sketch), _foresight(scene))
-    for k in range(_GLANCES):
-        t = seconds * k / (_GLANCES - 1)
-        x, y = sketch.centre[0] + t * sketch.trend[0], sketch.centre[1] + t * sketch.trend[1]
-        apart = math.sqrt(x * x + y * y) + 1e-300
-        if cast_ray(site, origin[0], origin[1], x / apart, y / apart, apart) >= apart:
-            return False
-    return True
-
-
-@kernel
 def choose_cast(scene: Scene) -> None:
     """Note the obstacles that can come near, the nearest if there are many."""
     robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
@@ -125,20 +112,14 @@ def choose_cast(scene: Scene) -> None:
         t = min(max(-along / (squares + 1e-300), 0.0), _foresight(scene))
         miss = math.sqrt(max(dot(sketch.centre, sketch.centre, n) + t * (2 * along + t * squares), 0.0))
         miss, place = miss - sketch.radius, work.cast_size
-        if (
-            miss >= reach
-            or (scene.tuning.x[2] > 0 and _is_tracked(scene, slot))
-            or (scene.tuning.x[4] > 0 and _is_walled_off(scene, sketch))
-        ):
+        if miss >= reach or _is_tracked(scene, slot):
             continue
         while place and work.misses[place - 1] > miss:
             work.cast[place], work.misses[place] = work.cast[place - 1], work.misses[place - 1]
             place -= 1
         work.cast[place], work.misses[place], work.cast_size = slot, miss, min(work.cast_size + 1, CAST)
     for k in range(work.cast_size):
-        work.runs[k] = (
-            _free_run(scene, sketch_at(scene, work.cast[k])) if scene.tuning.x[3] >= 0 else math.inf
-        )
+        work.runs[k] = _free_run(scene, sketch_at(scene, work.cast[k]))
 
 
 @kernel
@@ -170,9 +151,11 @@ def _drive(scene: Scene, way: Array, speed: float, span: float) -> None:
         heading = work.facing
         along, aside = heading[0] * way[0] + heading[1] * way[1], heading[0] * way[1] - heading[1] * way[0]
         sign = -1.0 if along < 0.0 and robot.lower[0] < 0.0 else 1.0
-        most = robot.input_limit[1] * span * 0.8
-        turn = min(max(math.atan2(sign * aside, sign * along), -most), most) if speed else 0.0
-        now, cos, sin = velocity[0] * heading[0] + velocity[1] * heading[1], math.cos(turn), math.sin(turn)
+        half = 0.4 * robot.input_limit[1] * span
+        tan, now = half + half**3 / 3, velocity[0] * heading[0] + velocity[1] * heading[1]
+        cos, sin = (1.0 - tan**2) / (1.0 + tan**2), math.copysign(2.0 * tan / (1.0 + tan**2), sign * aside)
+        if sign * along >= cos or not speed:  # It can make the whole turn.
+            cos, sin = (sign * along, sign * aside) if speed else (1.0, 0.0)
         heading[0], heading[1] = cos * heading[0] - sin * heading[1], sin * heading[0] + cos * heading[1]
         now += min(max(sign * speed * max(sign * along, 0.0) - now, -reach), reach)
         velocity[0], velocity[1] = now * heading[0], now * heading[1]
@@ -207,9 +190,9 @@ def _pass_by(scene: Scene, k: int, move: Array, span: float, going: float, first
 def _weigh(scene: Scene, sketch: Sketch, gap: float, t: float) -> float:
     """The cost of passing an obstacle at this gap, at the time ``t``."""
     robot = scene.case.robot
-    wariness = scene.tuning.x[7] * min(sketch.spread, sketch.surge) * _slowness(scene) * scene.work.needs_stop
+    wariness = _WARY * min(sketch.spread, sketch.surge) * _slowness(scene) * scene.work.needs_stop
     berth = (
-        scene.tuning.x[8]
+        _BERTH
         + sketch.berth
         + _HUNTED_BERTH * _pursuit(scene, sketch)
         + _BERTH_RATE * t * (not sketch.static)
@@ -219,8 +202,8 @@ def _weigh(scene: Scene, sketch: Sketch, gap: float, t: float) -> float:
 
 
 @kernel
-def hazard(scene: Scene, target: Array, room: float) -> float:
-    """Weigh the likely near misses of holding a velocity, as far as ``room`` allows."""
+def hazard(scene: Scene, target: Array, room: float, enough: float) -> float:
+    """Weigh the likely near misses of holding a velocity, as far as ``room`` allows, or up to ``enough``."""
     robot, motion, work, n = scene.case.robot, scene.case.motion, scene.work, scene.case.robot.dimension
     way, move, braking, t, total = work.way[:], work.move[:], scene.tuning.braking, 0.0, 0.0
     copy(target, way, n)
@@ -238,7 +221,7 @@ def hazard(scene: Scene, target: Array, room: float) -> float:
         _drive(scene, way, _allowed_speed(scene, way, wanted) if work.needs_stop else wanted, span)
         for i in range(n):
             move[i] = span * (work.played[i] if braking == math.inf else (move[i] + work.played[i]) / 2)
-        room, t, pressed, pinched = room - dot(move, way, n), t + span, 0.0, 0.0
+        room, t, pressed, pinched, missed = room - dot(move, way, n), t + span, 0.0, 0.0, 0.0
         for k in range(work.cast_size):
             sketch = sketch_at(scene, work.cast[k])
             late = max(t - work.runs[k], 0.0)  # It has met a wall, and may have left it in any direction.
@@ -247,12 +230,15 @@ def hazard(scene: Scene, target: Array, room: float) -> float:
                 - sketch.radius
                 - robot.footprint_radius
             )
-            gap -= scene.tuning.x[3] * late * sketch.sure_spread if late else 0.0
+            gap -= _REBOUND * late * sketch.sure_spread if late else 0.0
             work.misses[k] = max(work.misses[k], _weigh(scene, sketch, gap, t))
+            missed += work.misses[k]
             reach = min(sketch.spread, sketch.surge) * (robot.delay + robot.dt) + _PINCH_ROOM * robot.scale
             closeness = min(max(1.0 - gap / reach, 0.0), 1.0) * (not sketch.static)
             pinched, pressed = pinched + pressed * closeness, pressed + closeness
         total += _PINCHED * pinched * span / (_SOON + t)
+        if total + missed > enough:
+            return total + missed
     for k in range(work.cast_size):
         sketch, offset = sketch_at(scene, work.cast[k]), work.offsets[k]
         total += work.misses[k]

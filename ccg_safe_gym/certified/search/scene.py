@@ -43,7 +43,6 @@ class Tuning(Record):
     insists: bool  # Failing that, the agent gives up progress for a long one.
     floor: bool  # A stop is kept where there is no endless escape.
     enclosed: bool  # No run can go on for ever.
-    x: Vector
     headings: Annotated[Array, (MAX_HEADINGS, MAX_STATE)]
 
 
@@ -84,6 +83,7 @@ class Sketch(Record):
     flow: Vector
     trend: Vector  # Its likely velocity.
     last_place: Vector
+    lag: Vector  # From `last_place` to where the trend has it.
     last_half: Vector
     parked_at: Vector
     bearing: Vector

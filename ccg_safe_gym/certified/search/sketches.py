@@ -12,6 +12,8 @@ from ccg_safe_gym.certified.search.scene import Sketch
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, NO_SET, RADIUS
 
 _TREND_SECONDS, _HUNT_SECONDS, _SURGE_SECONDS = 0.25, 1.0, 0.3
+_STRIDE = 0.7
+"""A place is half trusted if it is as wide as this share of what the obstacle can cover in an interval."""
 
 
 @kernel
@@ -56,16 +58,20 @@ def draw_sketch(sets: Array, kind: ObstacleKind, estimate: Estimate, origin: Arr
         sketch.centre[i] = position.middle[i] + sets[kind.body + CENTRE + i]
         sketch.flow[i] = sets[speeds + CENTRE + i] + (rate.middle[i] if kind.velocity == NO_SET else 0.0)
         widest, fastest = max(widest, position.half[i]), max(fastest, rate.half[i])
-        place = position.middle[i] + origin[i]
+        place, lag = position.middle[i] + origin[i], 0.0
         if estimate.vague:
             sketch.trend[i] = 0.0
         elif rate.measured and kind.inertial:
             sketch.trend[i] = rate.middle[i]
         elif estimate.age == 0 or not known:
             sketch.trend[i] = sketch.trend[i] if estimate.restarted and known else 0.0
-        else:
-            sketch.trend[i] += blend * ((place - sketch.last_place[i]) / kind.dt - sketch.trend[i])
-        sketch.last_place[i], sketch.last_half[i] = place, position.half[i]
+        else:  # An alpha-beta filter, which trusts a place the less, the wider it is beside a stride.
+            surprise = place - sketch.last_place[i] - sketch.lag[i] - kind.dt * sketch.trend[i]
+            stride = _STRIDE * kind.dt * sets[speeds + RADIUS] + 1e-300
+            trust = max(stride / (stride + position.half[i]), min(2.0 / estimate.age, 1.0))
+            sketch.trend[i] += blend * trust * surprise / kind.dt
+            lag = (trust - 1.0) * surprise
+        sketch.last_place[i], sketch.last_half[i], sketch.lag[i] = place, position.half[i], lag
         sketch.centre[i] += kind.latency * sketch.trend[i]
     sketch.located &= not estimate.beyond
     sketch.sudden = False

@@ -15,9 +15,12 @@ from ccg_safe_gym.certified.search.scene import SPEEDS, Scene, stopping_time, ta
 from ccg_safe_gym.certified.search.separation import find_normals
 from ccg_safe_gym.certified.search.site_rows import room_towards
 from ccg_safe_gym.certified.search.stops import has_stop, slow_down
+from ccg_safe_gym.sets.pieces import LEAVES
 
 _RISK, _BREACH, _STEADINESS = 55.0, 0.5, 0.2
 """The weights of a near miss, of a broken row and of a change of course; leaving the wish has 1."""
+_AMONG_WALLS = 2.0
+"""A near miss weighs this much more where there may be no room to make up for it."""
 _CERTAIN, _AVOIDABLE = 1e12, 10.0
 """On a step with no proof, the weights of a static obstacle's broken row, and of one that could be met."""
 _SIDEWAYS = 0.37
@@ -28,9 +31,10 @@ _REACTION = 0.3
 _CALM = 0.05
 """A proposal whose near misses weigh no more than this is left alone."""
 
-
 _TOLERATED = 0.3
 """A longer escape is worth this much more cost."""
+_SPARE = 1.5
+"""Candidates that cost this much more than the best are ranked only roughly."""
 
 
 @kernel
@@ -57,19 +61,20 @@ def _breach(scene: Scene) -> float:
 
 
 @kernel
-def _risk(scene: Scene) -> float:
-    """Weigh the likely near misses of holding the velocity that ``work.trial`` aims for."""
-    target = scene.work.trial.target[:]
+def _risk(scene: Scene, enough: float) -> float:
+    """Weigh the likely near misses of holding the velocity that ``work.trial`` aims for, up to ``enough``."""
+    target, weight = scene.work.trial.target[:], _RISK * (_AMONG_WALLS if scene.case.site[LEAVES] else 1.0)
     return (
-        scene.tuning.x[6] * hazard(scene, target, room_towards(scene, target))
+        weight * hazard(scene, target, room_towards(scene, target), enough / weight)
         if scene.work.cast_size
         else 0.0
     )
 
 
 @kernel
-def _danger(scene: Scene) -> float:
-    return _risk(scene) + _BREACH * _breach(scene)
+def _danger(scene: Scene, enough: float) -> float:
+    breach = _BREACH * _breach(scene)
+    return _risk(scene, enough - breach) + breach
 
 
 @kernel
@@ -79,26 +84,39 @@ def is_calm(scene: Scene) -> bool:
     trial = scene.work.trial
     copy(scene.work.filtered, trial.action, scene.case.robot.inputs)
     foresee(scene.case.robot, scene.case.motion, trial.action, trial.target)
-    return _risk(scene) <= scene.tuning.x[5]
+    return _risk(scene, _CALM) <= _CALM
+
+
+@kernel
+def _cost(scene: Scene, index: int, enough: float) -> float:
+    """That of one candidate. It is played only until it costs more than ``enough``."""
+    robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
+    _candidate(scene, index)
+    change = squared_distance(work.trial.target, work.wish, n)
+    along = dot(work.trial.target, work.wish, n) ** 2 / (dot(work.wish, work.wish, n) + 1e-300)
+    change -= (1.0 - _SIDEWAYS) * (dot(work.trial.target, work.trial.target, n) - along)
+    change += _STEADINESS * squared_distance(work.trial.target, scene.detour.course, n)
+    change *= n / dot(robot.cruise, robot.cruise, n)
+    return change + (_danger(scene, enough + _SPARE - change) if change <= enough else _RISK)
 
 
 @kernel
 def _rank(scene: Scene) -> int:
-    """Cost every candidate, and return their number. One that cannot be among the best is not played."""
-    robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
-    count, best = 2 + SPEEDS * scene.tuning.heading_count, math.inf
+    """Cost every candidate, and return their number.
+
+    In the plane, every second heading is played only if a neighbour may be among the best.
+    """
+    ranking, spread, best = scene.work.ranking, SPEEDS * scene.tuning.heading_count, math.inf
     choose_cast(scene)
-    for index in range(count):
-        _candidate(scene, index)
-        change = squared_distance(work.trial.target, work.wish, n)
-        along = dot(work.trial.target, work.wish, n) ** 2 / (dot(work.wish, work.wish, n) + 1e-300)
-        change -= (1.0 - _SIDEWAYS) * (dot(work.trial.target, work.trial.target, n) - along)
-        change += _STEADINESS * squared_distance(work.trial.target, scene.detour.course, n)
-        change *= n / dot(robot.cruise, robot.cruise, n)
-        played = change <= best + _TOLERATED
-        work.ranking[index] = change + (_danger(scene) if played else _RISK)
-        best = min(best, work.ranking[index])
-    return count
+    for between in range(2):
+        for index in range(2 + spread):
+            if between != (index >= 2 and scene.case.robot.dimension == 2 and (index - 2) // SPEEDS % 2 == 1):
+                continue
+            left, right = ranking[max(index - SPEEDS, 0)], ranking[2 + (index - 2 + SPEEDS) % spread]
+            skipped = between and min(left, right) > best + _SPARE
+            ranking[index] = (left + right) / 2 if skipped else _cost(scene, index, best + _TOLERATED)
+            best = min(best, ranking[index])
+    return 2 + spread
 
 
 @kernel
@@ -160,9 +178,11 @@ def least_dangerous(scene: Scene) -> None:
     A collision that may happen is no reason for one that will: the rows of static obstacles come first, and
     a row that can be met is not hidden behind one that cannot.
     """
-    count, queue = 2 + SPEEDS * scene.tuning.heading_count, scene.work.queue
+    count, queue, least = 2 + SPEEDS * scene.tuning.heading_count, scene.work.queue, math.inf
     choose_cast(scene)
     for index in range(count):
         _candidate(scene, index)
-        queue[index] = _danger(scene) + _folly(scene)
+        queue[index] = _folly(scene)
+        queue[index] += _danger(scene, least - queue[index])
+        least = min(least, queue[index])
     _candidate(scene, max(take_cheapest(queue, count), 0))
