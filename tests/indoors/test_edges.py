@@ -8,7 +8,7 @@ import shapely
 import ccg_safe_gym as csg
 from ccg_safe_gym.models.dynamics import DifferentialDrive
 from tests.indoors.judge import robot
-from tests.indoors.test_lidar import FULL, drive
+from tests.indoors.test_lidar import FULL, drive, ranges
 from tests.support import FIRST, PLAIN, SHIELDED, WALKER, play, scenario
 
 OMNI = {"dynamics": "omnidirectional", "body": {"ball": 0.25}, "input_limit": 1.0, "acceleration_limit": 2.0}
@@ -38,9 +38,16 @@ def test_a_covered_lidar_holds_the_agent_from_the_first_step(kind, reading):
         assert not result.action.any() and not result.certified
 
 
-@pytest.mark.parametrize("aside", [0.02, 0.04, 0.08])
+@pytest.mark.parametrize("aside", [-0.04, 0.04, 0.08])
 def test_the_end_of_a_wall_without_thickness_is_found(aside):
     drive(FULL | {"error": 0.0}, shapely.LineString([[1.5, aside], [4, aside]]), [[1, 0]] * 40)
+
+
+def test_two_returns_from_such_a_wall_put_its_end_outside_the_free_space():
+    lidar, wall = FULL | {"error": 0.0}, shapely.LineString([[0.5, 0.02], [3, 0.02]])
+    shield, scan = csg.Shield({"agent": robot("drive"), "lidar": lidar}), ranges(lidar, np.zeros(3), wall)
+    shield.filter(np.zeros(5), [0, 0], scan=scan)
+    assert scan.min() > 0.55 and not shapely.Polygon(shield.method.free_space(0)).intersects(wall)
 
 
 def test_thin_walls_under_a_lidar_and_routes_through_walls_are_warned_of():

@@ -13,7 +13,6 @@ from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from tests.support import PLAIN, track_rows
 
 ROWS = track_rows(people=6)
-pytestmark = pytest.mark.filterwarnings("error")
 
 
 def table(pattern, header="", size=1.0, rows=ROWS):
@@ -28,6 +27,8 @@ def table(pattern, header="", size=1.0, rows=ROWS):
 
 @pytest.fixture
 def load(tmp_path):
+    warnings.simplefilter("error")
+
     def run(text, name="tracks", **keys):
         (tmp_path / name).write_text(text)
         return crowd_recording(csg.load_scenario("crowd", crowd={"tracks": str(tmp_path / name), **keys}))
@@ -144,7 +145,6 @@ def test_people_who_queue_are_no_cause_for_one(load):
     assert load(table("{f} {p} {x} {y}", rows=ROWS + queue), fps=25).people == 29
 
 
-@pytest.mark.filterwarnings("default")
 def test_every_way_in_gives_the_warning_once_and_takes_the_unit(cli, tmp_path):
     (tmp_path / "cm.txt").write_text(table("{f} {p} {x} {y}", size=0.01))
     given = "--tracks", "cm.txt", "--fps", 25
