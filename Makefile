@@ -10,7 +10,6 @@ demo: $(VENV)/.train
 
 # Two workers fill the cores, and BLAS threads would only spin beside them.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
-EVALUATE := $(BIN)/ccg-gym evaluate --episodes 1 --no-report --json
 QUICK := $(addprefix tests/,compiled estimation indoors models paper sets sim \
 	$(addprefix shield/test_,$(addsuffix .py,detour feedback paper qp real robot_kinds)))
 
@@ -20,10 +19,9 @@ test: kernels
 quick: kernels
 	$(PYTEST) -m "not slow" $(QUICK)
 
-# Fill the kernel cache, so that the workers do not each compile it: the shield beside all the rest.
+# Fill the kernel cache on both cores, so that the workers do not each compile it.
 kernels: $(VENV)/.dev
-	$(BIN)/python -c "import ccg_safe_gym as csg; csg.Shield('clutter').filter([9, 9], [0, 0], {})" & \
-	$(EVALUATE) --shield paper > /dev/null; status=$$?; wait $$! && exit $$status
+	$(BIN)/python -m tests.compiled.warm 0 & $(BIN)/python -m tests.compiled.warm 1; status=$$?; wait $$! && exit $$status
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

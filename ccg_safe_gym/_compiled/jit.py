@@ -15,7 +15,8 @@ from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 from numba._dispatcher import compute_fingerprint
-from numba.extending import typeof_impl
+from numba.core import types
+from numba.extending import models, register_model, typeof_impl
 
 from ccg_safe_gym._compiled.cache import keep_on_disk
 from ccg_safe_gym._compiled.fingerprint import fingerprint
@@ -49,7 +50,23 @@ class _Kernel:
 
 @typeof_impl.register(_Kernel)
 def _type_of_kernel(value: _Kernel, context: Any) -> Any:
-    return typeof_impl(value.native, context)
+    return _KernelType(value.native)
+
+
+class _KernelType(types.Dispatcher):
+    """Takes a constant for any number and a record's vector for any vector, so that one copy serves both."""
+
+    def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
+        return super().get_call_type(context, tuple(map(_widened, arguments)), keywords)
+
+
+def _widened(argument: Any) -> Any:
+    if isinstance(argument, types.NestedArray) and argument.ndim == 1:
+        return types.Array(argument.dtype, 1, "C")
+    return types.unliteral(argument)
+
+
+register_model(_KernelType)(models.OpaqueModel)
 
 
 def _standalone(function: Callable[..., Any]) -> Any:

@@ -17,7 +17,7 @@ from ccg_safe_gym.certified.proof.queue import look_ahead, send
 from ccg_safe_gym.certified.proof.verdict import judge
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Motion, Robot, Segment
-from ccg_safe_gym.certified.robots.seam import KINDS, foresee, kind_of, set_out
+from ccg_safe_gym.certified.robots.seam import COMPILED, KINDS, foresee, kind_of, set_out
 from ccg_safe_gym.certified.search.choice import choose
 from ccg_safe_gym.certified.search.detour import deflect, note_progress
 from ccg_safe_gym.certified.search.projection import filter_proposal
@@ -40,7 +40,7 @@ class Settings(Record):
 
 def settings_for(agent: AgentModel) -> type[Settings]:
     """Those with which the step is compiled for this kind of robot alone, and for the plane if it is in that."""
-    sizes = {"dimension": 2, "inputs": 2} if agent.dimension == len(agent.input_limit) == 2 else {}
+    sizes = {"dimension": 2, "inputs": 2} if agent.dimension == 2 and type(agent.dynamics) in COMPILED else {}
     robot = fixed(Robot, kind=KINDS.index(kind_of(agent)), **sizes)
     return extended(Settings, robot=robot)
 

@@ -9,6 +9,7 @@ import numba
 
 from ccg_safe_gym import __version__
 from ccg_safe_gym._files import json_bytes, naming
+from ccg_safe_gym.envs.journal import read_log
 from ccg_safe_gym.errors import CCGSafeError
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies import Policy
@@ -32,7 +33,7 @@ def run_job(job: Job, version: str) -> bytes:
             tracks.write_bytes(job.tracks)
         scenario = load_scenario(job.scenario, **({"crowd": {"tracks": str(tracks)}} if job.tracks else {}))
         labels = {"policy": job.algo, "trained_with": job.setting, "training_seed": job.seed}
-        labels |= {"training_steps": 0, "training_collisions": 0}
+        labels |= {"training_steps": 0, "training_collisions": 0, "training_hits_at_rest": 0}
         if job.recipe is None:
             folder.mkdir()
             policy = Policy(job.algo)
@@ -44,6 +45,10 @@ def run_job(job: Job, version: str) -> bytes:
                 raise SystemExit(1)  # Told to stop: to the driver, this is a worker that died.
             policy, last = Policy(str(folder)), run.progress()[-1]
             labels |= {"training_steps": int(last["steps"]), "training_collisions": int(last["collisions"])}
+            causes = (
+                [record.get("cause") for _, record in read_log(run.log_path)] if run.log_path.exists() else []
+            )
+            labels["training_hits_at_rest"] = causes.count("hit_at_rest")
         plan = job.evaluate
         rows = [
             summarise(evaluate(scenario, policy, shield, plan["episodes"], plan["seed"])) | labels

@@ -7,7 +7,7 @@ from ccg_safe_gym._files import json_bytes, write_atomically
 from ccg_safe_gym.learning.evaluation import Evaluation
 from ccg_safe_gym.report.page import Page
 from ccg_safe_gym.report.plots import learning_curves, trajectories
-from ccg_safe_gym.report.table import FIGURES, Row, csv_text
+from ccg_safe_gym.report.table import FIGURES, Row, csv_text, overview
 
 RESULTS_VERSION = 1
 
@@ -18,8 +18,14 @@ def write_results(folder: Path, rows: Sequence[Row]) -> None:
     write_atomically(folder / "results.csv", csv_text(rows).encode(errors="replace"))
 
 
-def write_report(path: Path, evaluations: Sequence[Evaluation], rows: Sequence[Row], log: Path) -> None:
-    """Write the HTML report of one policy under several shields."""
+def write_report(
+    path: Path,
+    evaluations: Sequence[Evaluation],
+    rows: Sequence[Row],
+    log: Path,
+    beside: tuple[Sequence[Row], Sequence[Evaluation]] | None = None,
+) -> None:
+    """Write the HTML report of one policy under several shields, and ``beside`` it others and an indoor run."""
     first = evaluations[0]
     page = Page(f"{first.policy.name} on {first.scenario.name}")
     page.paragraph(
@@ -37,6 +43,14 @@ def write_report(path: Path, evaluations: Sequence[Evaluation], rows: Sequence[R
     page.heading("Trajectories")
     page.paragraph("The first episodes, from above, with the bodies where each episode ended.")
     page.figure(trajectories(evaluations), "Paths of the agent and the obstacles")
+    if beside:
+        page.heading("Beside other policies")
+        page.table(overview(beside[0]))
+        page.heading(f"Indoors: {beside[1][0].policy.name} on {beside[1][0].scenario.name}")
+        page.paragraph(
+            "The people do not look. Under the shield they can still walk into a robot that stands."
+        )
+        page.figure(trajectories(beside[1]), "Paths between walls")
     page.heading("Violations in evaluation")
     page.violations(log)
     if run:

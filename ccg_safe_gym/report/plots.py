@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -42,8 +43,25 @@ def learning_curves(groups: Mapping[str, Sequence[Curve]]) -> Figure:
         if key == "collisions":
             top = max(axes.get_ylim()[1], 1.0)
             axes.set_ylim(-0.04 * top, top)
+    return _with_legend(figure, lines)
+
+
+def cost_of_learning(groups: Mapping[str, Sequence[tuple[float, float]]]) -> Figure:
+    """A point for each run, at its collisions in training and its final return."""
+    figure = Figure(figsize=(8, 4 + 0.25 * ((len(groups) + 1) // 2)), layout="constrained")
+    axes = figure.subplots()
+    marks = {
+        name: axes.scatter(*np.transpose(runs), color=f"C{k}")
+        for k, (name, runs) in enumerate(groups.items())
+    }
+    axes.set(xlabel="collisions in training", ylabel="final return")
+    axes.grid(alpha=0.3)
+    return _with_legend(figure, marks)
+
+
+def _with_legend(figure: Figure, marks: Mapping[str, Any]) -> Figure:
     legend = figure.legend(
-        lines.values(), [f" {name}" for name in lines], loc="outside lower center", ncols=2, frameon=False
+        marks.values(), [f" {name}" for name in marks], loc="outside lower center", ncols=2, frameon=False
     )
     for text in legend.get_texts():
         text.set_parse_math(False)

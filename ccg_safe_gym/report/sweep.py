@@ -10,7 +10,7 @@ from ccg_safe_gym.learning.sweep import SweepFolder
 from ccg_safe_gym.learning.sweep_file import Job
 from ccg_safe_gym.report.evaluation import write_results
 from ccg_safe_gym.report.page import Page
-from ccg_safe_gym.report.plots import Curve, learning_curves
+from ccg_safe_gym.report.plots import Curve, cost_of_learning, learning_curves
 from ccg_safe_gym.report.table import FIGURES, Row
 
 _GROUP = {"scenario": "scenario", "policy": "policy", "trained with": "trained_with", "shield": "shield"}
@@ -26,6 +26,7 @@ def over_seeds(rows: Sequence[Row]) -> list[dict[str, str]]:
         | {
             "success %": _spread(group, "success_rate", 100, 1),
             "collision %": _spread(group, "collision_rate", 100, 1),
+            "return": _spread(group, "mean_return", 1, 1),
             "time s": _spread(group, "time_to_goal", 1, 1),
             "intervened %": _spread(group, "intervention_rate", 100, 1),
             "training collisions": _spread(group, "training_collisions", 1, 0),
@@ -39,6 +40,20 @@ def _spread(rows: Sequence[Row], key: str, scale: float, digits: int) -> str:
         return "-"
     low, mean, high = (f"{f(values):.{digits}f}" for f in (min, np.mean, max))
     return mean if low == high else f"{mean} ({low}-{high})"
+
+
+def _ends(rows: Sequence[Row], scenario: str) -> dict[str, list[tuple[float, float]]]:
+    ends = defaultdict(list)
+    for row in rows:
+        if (
+            row["scenario"] == scenario
+            and row["training_steps"]
+            and row["trained_with"].split()[0] == row["shield"]
+        ):
+            ends[f"{row['policy']}, shield {row['trained_with']}"].append(
+                (row["training_collisions"], row["mean_return"])
+            )
+    return ends
 
 
 def write_sweep(folder: SweepFolder, jobs: Sequence[Job], failures: Mapping[str, str]) -> list[Row]:
@@ -64,6 +79,9 @@ def write_sweep(folder: SweepFolder, jobs: Sequence[Job], failures: Mapping[str,
     for scenario, groups in curves.items():
         page.heading(f"Training on {scenario}")
         page.figure(learning_curves(groups), f"Learning curves on {scenario}")
+        if ends := _ends(rows, scenario):
+            page.paragraph("Each return is that of the evaluation under the shield of the training.")
+            page.figure(cost_of_learning(ends), "Collisions in training against the final return")
     if rows:
         page.heading("Every job")
         labels = ("job", "trained_with", "shield")

@@ -66,6 +66,17 @@ def comparison_table(rows: Sequence[Row]) -> Table:
     return table
 
 
+def overview(rows: Sequence[Row]) -> list[dict[str, str]]:
+    """A line for each policy, scenario and shield, with the few figures that matter most."""
+    return [
+        {key: row[key] for key in ("scenario", "policy", "shield")}
+        | {"goals": f"{row['successes']}/{row['episodes']}", "collisions": str(row["collisions"])}
+        | {"moving": str(row["moving_collisions"]), "time": FIGURES["time to goal"](row)}
+        | {"changed": f"{row['intervention_rate']:.0%}"}
+        for row in rows
+    ]
+
+
 def plain_table(cells: Sequence[dict[str, str]]) -> Table:
     """Rows of text under their keys."""
     table = Table(*cells[0], box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
