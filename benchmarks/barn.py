@@ -15,7 +15,7 @@ from ccg_safe_gym.learning.policies import Policy
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 
-START, GOAL, TOP_SPEED = [-2.25, 3.0], [-2.25, 13.0], 2.0
+START, GOAL, TOP_SPEED, RADIUS = [-2.25, 3.0], [-2.25, 13.0], 2.0, 0.075
 JACKAL = {
     "dynamics": "differential_drive",
     "body": {"box": [0.254, 0.215]},
@@ -42,13 +42,18 @@ def worlds_in(folder: Path) -> list[Path]:
     return sorted(folder.rglob("world_*.world"), key=lambda path: int(path.stem.removeprefix("world_")))
 
 
-def barn_scenario(world: Path, **keys: Any) -> Scenario:
-    """A Jackal among the world's cylinders, for 100 s. The poses under ``state`` repeat these."""
+def cylinders(world: Path) -> list[list[float]]:
+    """Their centres. The poses under ``state`` repeat these."""
     models = ElementTree.parse(world).findall("world/model")
     poses = [
         model.findtext("pose", "") for model in models if model.get("name", "").startswith("unit_cylinder")
     ]
-    discs = {"body": {"ball": 0.075}, "at": [list(map(float, pose.split()[:2])) for pose in poses]}
+    return [list(map(float, pose.split()[:2])) for pose in poses]
+
+
+def barn_scenario(world: Path, **keys: Any) -> Scenario:
+    """A Jackal among the world's cylinders, for 100 s."""
+    discs = {"body": {"ball": RADIUS}, "at": cylinders(world)}
     return load_scenario(
         {"name": world.stem, "max_steps": 1000, "agent": JACKAL, "obstacles": [discs]}, **keys
     )

@@ -24,7 +24,7 @@ def one_office() -> csg.Scenario:
 
 
 def irsim_steps(scenario: csg.Scenario, steps: int) -> Timed:
-    """The same walls, robot, lidar and people. Its robot circles in the hall, and its resets are not timed."""
+    """The same walls, robot, lidar and people. Its robot circles in the hall, and is never reset."""
     import irsim
 
     corner, (speed, turn_rate) = np.array([7.0, 5.5]), scenario.agent.input_limit

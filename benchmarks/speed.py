@@ -111,7 +111,7 @@ def scaling(rounds: int) -> None:
 
 
 def real_drive_in_clutter() -> csg.Scenario:
-    """The robot of ``real_differential_drive``, with all its errors, among the six of ``clutter_second_order``."""
+    """The robot of ``real_differential_drive``, with all its errors, among the six movers of clutter."""
     data, real = (
         csg.load_scenario(name).to_dict() for name in ("clutter_second_order", "real_differential_drive")
     )

@@ -53,7 +53,7 @@ def stepping(env: Any, policy: Callable[[Any], Any], steps: int) -> Timed:
 def _closed_loop(
     scenario: Any, policy: str, steps: int, **settings: Any
 ) -> tuple[csg.Shield, list[Any], np.ndarray]:
-    """A shield, the walls of any reset before each of its calls with that call's arguments, and its seconds."""
+    """A shield; for each of its calls, the walls of any reset before it and its arguments; their seconds."""
     env: Any = gym.make("CCGSafe/Navigate-v0", scenario=scenario).unwrapped
     shield, act = csg.Shield(env.scenario, **settings), csg.scripted_policy(policy, env)
     limit, calls, times, ended = shield.method.agent.input_limit, [], np.zeros(steps), True

@@ -1,4 +1,4 @@
-"""Records whose type tells the compiler what some of their fields hold, so that it writes code for that alone.
+"""Records whose type tells the compiler what some fields hold, so that it writes code for that alone.
 
 The fields must hold those values all the same, since Python reads them.
 """
@@ -16,14 +16,19 @@ _Declared = TypeVar("_Declared", bound=Record)
 _SIZES = ("dimension", "inputs")
 
 
-@cache
 def extended(record: type[_Declared], **fields: type) -> type[_Declared]:
-    """A declaration with further fields, or with other types for some."""
-    return type(record.__name__, (record,), {"__annotations__": fields})
+    """A declaration with further fields, or with other types for some. Equal calls give the same class."""
+    base: type = record
+    return _subclass(base, tuple(fields.items()))
+
+
+@cache
+def _subclass(base: type, fields: tuple[tuple[str, type], ...]) -> type:
+    return type(base.__name__, (base,), {"__annotations__": dict(fields)})
 
 
 def fixed(record: type[_Declared], **values: int) -> type[_Declared]:
-    """The declaration for records with this ``kind``, which a ``switch`` heeds, ``dimension`` or ``inputs``."""
+    """The declaration for records of this ``kind`` (see ``switch``), ``dimension`` or ``inputs``."""
     return extended(record, **{f"fixed_{name}_{value}": bool for name, value in values.items()})
 
 

@@ -16,7 +16,7 @@ from typing import Any, ClassVar, TypeVar, cast
 import numba
 from numba._dispatcher import compute_fingerprint
 from numba.core import types
-from numba.extending import models, register_model, typeof_impl
+from numba.extending import lower_cast, models, register_model, typeof_impl
 
 from ccg_safe_gym._compiled.cache import keep_on_disk
 from ccg_safe_gym._compiled.fingerprint import fingerprint
@@ -63,10 +63,16 @@ class _KernelType(types.Dispatcher):
 def _widened(argument: Any) -> Any:
     if isinstance(argument, types.NestedArray) and argument.ndim == 1:
         return types.Array(argument.dtype, 1, "C")
-    return types.unliteral(argument)
+    return types.unliteral(argument)  # type: ignore[attr-defined]
 
 
 register_model(_KernelType)(models.OpaqueModel)
+
+
+@lower_cast(types.NestedArray, types.Array)
+def _as_array(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    """The two are laid out alike, but Numba's own cast insists on some difference."""
+    return value
 
 
 def _standalone(function: Callable[..., Any]) -> Any:

@@ -24,7 +24,7 @@ class _Reference(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
-        return self.group.instance_class.__name__, (self._code,)
+        return self.group.instance_class.__name__, (self._code,)  # type: ignore[attr-defined]
 
 
 @register_model(_Reference)

@@ -1,4 +1,4 @@
-"""Calls that depend on the kind of a record: chosen while running, or if its type says so, while compiling."""
+"""Calls that depend on the kind of a record: chosen while running, or while compiling if its type tells."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast

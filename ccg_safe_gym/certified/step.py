@@ -39,7 +39,7 @@ class Settings(Record):
 
 
 def settings_for(agent: AgentModel) -> type[Settings]:
-    """Those with which the step is compiled for this kind of robot alone, and for the plane if it is in that."""
+    """Those with which the step is compiled for this kind of robot alone, and if it fits, the plane."""
     sizes = {"dimension": 2, "inputs": 2} if agent.dimension == 2 and type(agent.dynamics) in COMPILED else {}
     robot = fixed(Robot, kind=KINDS.index(kind_of(agent)), **sizes)
     return extended(Settings, robot=robot)
@@ -151,7 +151,7 @@ def _report(scene: Scene, action: Array, outcome: Outcome) -> None:
 
 
 @entry
-def step(  # noqa: PLR0913, PLR0917 - tuples are slow to take from Python
+def step(  # noqa: PLR0913 - tuples are slow to take from Python
     rows: Array,
     states: Array,
     proposals: Array,

@@ -31,7 +31,7 @@ class CostCriticPolicy(ActorCriticPolicy):
 
 
 def advantages(costs: Array, values: Array, ends: Array, gamma: float, smoothing: float) -> Array:
-    """Generalised advantages, by step and env. ``values`` has one more step, and ``ends`` marks last steps."""
+    """Generalised advantages, by step and env. ``values`` has one more step; ``ends`` marks last steps."""
     result, running = np.zeros_like(costs), np.zeros(costs.shape[1])
     for k in reversed(range(len(costs))):
         onward = gamma * ~ends[k]

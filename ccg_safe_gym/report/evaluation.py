@@ -25,7 +25,7 @@ def write_report(
     log: Path,
     beside: tuple[Sequence[Row], Sequence[Evaluation]] | None = None,
 ) -> None:
-    """Write the HTML report of one policy under several shields, and ``beside`` it others and an indoor run."""
+    """Write the HTML report of one policy under several shields, with any other runs ``beside`` it."""
     first = evaluations[0]
     page = Page(f"{first.policy.name} on {first.scenario.name}")
     page.paragraph(

@@ -145,13 +145,13 @@ def _core_support(sets: Array, at: int, direction: Array, point: Array, scale: f
 def core_support(sets: Array, at: int, direction: Array, point: Array, scale: float) -> float:
     """The support without the ball. ``scale`` times a point that attains it is added to ``point``."""
     if sets[at] == 2.0:  # This copy is compiled without its inner loops.
-        return _core_support(sets, at, direction, point, scale, np.int64(2))
+        return _core_support(sets, at, direction, point, scale, np.int64(2))  # type: ignore[arg-type]
     return _core_support(sets, at, direction, point, scale, int(sets[at]))
 
 
 @inlined
 def support(sets: Array, at: int, direction: Array, point: Array, scale: float, n: int) -> float:
-    """The support of a set of dimension ``n``. ``scale`` times a point that attains it is added to ``point``."""
+    """The support in ``n`` dimensions. ``scale`` times a point that attains it is added to ``point``."""
     radius = sets[at + BALL]
     if sets[at + TERMS]:
         total = core_support(sets, at, direction, point, scale)

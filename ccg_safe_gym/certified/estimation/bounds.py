@@ -90,10 +90,10 @@ class Bounds:
                 (model.transition(model.latency)[0], since),
                 _box_around(since, support),
             )
-        self.first_box = self._first_box(support)
+        self.first_box = self._first_box(self.model.X0, support)
 
-    def _first_box(self, support: Support) -> Array:
-        if (first := self.model.X0) is None:
+    def _first_box(self, first: CCG | None, support: Support) -> Array:
+        if first is None:
             return self.prior_box
         declared = _box_around(first, support) if first.G.any() else _widened(np.array([first.c, first.c]))
         box = np.where(self.model.undeclared.any(axis=1), self.prior_box, declared)
@@ -103,7 +103,7 @@ class Bounds:
         """Those of an equal obstacle that has other first states."""
         other = copy(self)
         other.model = replace(self.model, X0=first)
-        other.first_box = other._first_box(CCG.support)
+        other.first_box = self._first_box(first, CCG.support)
         return other
 
     def _earlier(self, box: Array, added: Array) -> Array:

@@ -206,7 +206,7 @@ def tighten(window: Window, out: Array) -> float:
     """Bound the estimate along ``scratch.goal``, and write the multipliers that prove it into ``out``."""
     n, m = window.kind.states, window.kind.outputs
     if n == m == 4:  # A planar position and velocity. This copy is compiled without its inner loops.
-        _find_multipliers(window, np.int64(4), np.int64(4))
+        _find_multipliers(window, np.int64(4), np.int64(4))  # type: ignore[arg-type]
     else:
         _find_multipliers(window, n, m)
     bound = evaluate(window)
