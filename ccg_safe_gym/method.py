@@ -61,6 +61,10 @@ class Method(ABC):
         self._texts: list[str] = []
         self._learn(obstacle_specs(scenario))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy's objects have other identities, so its texts are made again."""
+        return {**self.__dict__, "_texts": []}
+
     def cover(self) -> CCG:
         """The part of the agent that is added to every obstacle's body."""
         return self.agent.cover()

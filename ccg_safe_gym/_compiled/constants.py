@@ -10,6 +10,7 @@ from numba.core import types
 from numba.extending import lower_getattr
 from numba.np.arrayobj import record_getattr
 
+from ccg_safe_gym._compiled.linking import LINKING
 from ccg_safe_gym._compiled.records import Record
 
 _Declared = TypeVar("_Declared", bound=Record)
@@ -28,7 +29,13 @@ def _subclass(base: type, fields: tuple[tuple[str, type], ...]) -> type:
 
 
 def fixed(record: type[_Declared], **values: int) -> type[_Declared]:
-    """The declaration for records of this ``kind`` (see ``switch``), ``dimension`` or ``inputs``."""
+    """The declaration for records of this ``kind`` (see ``switch``), ``dimension`` or ``inputs``.
+
+    Under plain linking it is the general one. Kernels are then found by name, and two kinds that were
+    cached by different processes can have the same names.
+    """
+    if LINKING == "plain":
+        return record
     return extended(record, **{f"fixed_{name}_{value}": bool for name, value in values.items()})
 
 

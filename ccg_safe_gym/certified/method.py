@@ -292,4 +292,4 @@ class CertifiedMethod(Method):
         return Certificate(Snapshot(source.layout, b"".join(source.buffers), state.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_sources": {}, "_arrays": None}
+        return {**super().__getstate__(), "_sources": {}, "_arrays": None}

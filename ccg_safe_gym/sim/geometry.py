@@ -131,15 +131,15 @@ def _piece_distance(
     """
     n, probe, curve, spans = rules.dimension, scratch.probe, scratch.curve, scratch.spans
     error = _ABSOLUTE_ERROR * rules.scale
-    turn = rules.spin > 0.0 and not curve[0, n] == curve[1, n] == curve[2, n]
+    turn = rules.spin > 0.0  # Also at a steady heading, since the plane may have been found at another.
     for i in range(n):  # Far out, rounding is coarser than that.
         error += _ROUNDING * (abs(curve[0, i]) + abs(curve[1, i]) + abs(curve[2, i]))
     spans[0, 0], spans[0, 1], pending = stretch[0], stretch[1], 1
     while pending and best > TOUCH * rules.scale:
         pending -= 1
         a, b = spans[pending, 0], spans[pending, 1]
-        tolerance = error + _RELATIVE_ERROR * min(best, rules.scale)
         for attempt in range(2):
+            tolerance = error + _RELATIVE_ERROR * min(best, rules.scale)
             d, (first, slope) = (
                 probe.normal,
                 _turning_reach(rules, sets, scratch, a, b) if turn else (0.0, 0.0),

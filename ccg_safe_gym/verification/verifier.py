@@ -67,6 +67,7 @@ class Verifier:
         self._stop_covered = False  # The same for its claim to stop in time.
         self._promised = self._stopping = False  # The last step was `escape`; it claimed to stop in time.
         self._strayed = False  # Some state since the last new plan did not follow from the one before.
+        self._slow_for = np.inf  # Seconds since the agent was last seen above its top speed.
         for part in (self._history, self._obstacles, self._surroundings):
             part.reset()
 
@@ -182,6 +183,8 @@ class Verifier:
             "the state does not follow from the state and the action before it",
         )
         self._strayed |= drifted
+        too_fast = (grossly or not self._stopping) and self._is_too_fast(proof["state"])
+        self._slow_for = 0.0 if too_fast else self._slow_for + self.scenario.dt
         self._history.doubt_queue(contradicted=grossly)
         require(
             (proof["guarantee"] == "none" and not stops) or not self._history.unsure_of_queue,
@@ -202,6 +205,11 @@ class Verifier:
         # Following checks the state of an ideal integrator by itself.
         if restarted or (grossly and not (self._agent.is_ideal and self._agent.is_integrator)):
             self._void()
+
+    def _is_too_fast(self, state: list[float]) -> bool:
+        agent, now = self._agent, self._history.paths.reported(np.array(state, dtype=float))
+        velocity = now.state[3:4] if agent.has_heading else now.state[agent.dimension :]
+        return bool(np.linalg.norm(velocity) - now.doubt.velocity > (1 + 1e-6) * agent.top_speed)
 
     def _plan(self, proof: dict[str, Any], known: Known, action: Array, cuts: list[float]) -> list[Piece]:
         """The held action, and then the escape for as long as it is claimed to last. Keep that escape."""
@@ -230,7 +238,11 @@ class Verifier:
         self, proof: dict[str, Any], path: list[Piece], cuts: list[float], rest_from: float
     ) -> None:
         """The path must keep clear of everything, or from ``rest_from`` on of what is static."""
-        gap = PROVED_GAP * self._scale
+        gap, lag = PROVED_GAP * self._scale, self._obstacles.rim.lag
+        require(
+            not lag or self._slow_for >= lag,
+            "the agent has been too fast for a late sensor's range to prove anything",
+        )
         self._obstacles.check(proof["obstacles"], path, cuts, rest_from, gap)
         self._surroundings.check(path, rest_from, self._obstacles.rim, gap)
 

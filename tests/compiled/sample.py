@@ -49,5 +49,5 @@ if __name__ == "__main__":
     shapes = allocate(Shape, 3)
     shapes["kind"], shapes["sides"][:, :2] = [0, 1, 2], [[3, 4], [3, 4], [3, 0]]
     measure_all(shapes)
-    patched = any(hasattr(code.library, "kernels") for code in squares.native.overloads.values())
+    patched = any(hasattr(code.library, "unit") for code in squares.native.overloads.values())
     print(json.dumps([shapes["sides"][:, 2].tolist(), float(squares(shapes[0])), patched]))

@@ -66,7 +66,7 @@ def _note_speed(case: Case, reported: Array) -> None:
     for i in range(first, last):
         squares += (reported[i] - robot.bias[i]) ** 2
     if math.sqrt(squares) - robot.noise.velocity > (1.0 + CUT_SLACK) * robot.top_speed:
-        case.ledger.rim_from = case.ledger.steps + math.ceil(robot.rim_lag / robot.dt) + 1
+        case.ledger.slow_from = case.ledger.steps + 1
 
 
 @kernel
@@ -100,11 +100,11 @@ def look_ahead(case: Case, reported: Array, sent: Array) -> None:
             case.tube[index].position[i] -= motion.position[i]
     for i in range(robot.dimension):
         ledger.here[i] = reported[i] - robot.bias[i] - motion.position[i]
-    if robot.rim_lag > 0.0 and not ledger.stopping:
-        _note_speed(case, reported)
     ledger.mismatch = ledger.predictions > 0 and _contradict(robot, start, ledger.expected)
     if ledger.predictions > 1 and not ledger.mismatch:
         ledger.mismatch = _contradict(robot, start, ledger.long_expected)
+    if ledger.mismatch or not ledger.stopping:
+        _note_speed(case, reported)
     doubted = (ledger.unsure_of_queue or ledger.mismatch) and not motion.queue_fits
     ledger.unsure_of_queue = doubted or not motion.deviation >= 0.0
 

@@ -27,7 +27,9 @@ def _is_admissible(case: Case) -> bool:
     """Whether the robot can hold the action, and its motion under it is bounded."""
     robot, motion, action = case.robot, case.motion, case.plan.action
     bounded = motion.deviation >= 0.0 and not (case.ledger.mismatch or case.ledger.unsure_of_queue)
-    admissible = bounded and case.plan.horizon >= robot.dt and case.ledger.steps >= case.ledger.rim_from
+    slow_for = (case.ledger.steps - case.ledger.slow_from) * robot.dt
+    rim_holds = robot.rim_lag == 0.0 or case.ledger.slow_from == 0 or slow_for >= robot.rim_lag
+    admissible = bounded and case.plan.horizon >= robot.dt and rim_holds
     for j in range(robot.inputs):
         slack = 1e-12 * robot.input_limit[j]
         admissible &= motion.lower[j] - slack <= action[j] <= motion.upper[j] + slack
