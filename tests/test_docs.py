@@ -45,6 +45,6 @@ def test_links_and_named_source_files_exist(page):
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
         path = page.parent / target if target else page
         assert path.exists(), target
-        assert not anchor or re.search(rf"^#+ {anchor.replace('-', '.')}$", path.read_text(), re.I | re.M)
+        assert not anchor or re.search(rf"^#+ {anchor.replace('-', '.+')}$", path.read_text(), re.I | re.M)
     for name in re.findall(r"`([a-z]+/[a-z_]+\.py)`", text):
         assert (ROOT / "ccg_safe_gym" / name).exists() or (ROOT / name).exists(), name

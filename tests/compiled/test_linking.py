@@ -31,3 +31,13 @@ def test_both_ways_to_link_agree_and_are_cached_apart(tmp_path):
         output = subprocess.check_output(command, cwd=ROOT, env=os.environ | switches)
         assert json.loads(output) == [[25, 0.75, math.inf], 25, way == "once"]
     assert sorted(path.parents[1].name.split("-")[1] for path in tmp_path.rglob("*.nbc")) == ways
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("way", sorted({"plain", choose_linking(numba.__version__, None)}))
+def test_kinds_that_two_processes_have_cached_stay_apart_in_a_third(way, tmp_path):
+    switches = {"CCG_SAFE_GYM_LINKING": way, "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "0"}
+    command = [sys.executable, "-c", "from tests.compiled.kinds import main; main()"]
+    for kinds, values in (("0", [100]), ("1", [200]), ("01", [100, 200])):
+        output = subprocess.check_output([*command, *kinds], cwd=ROOT, env=os.environ | switches)
+        assert json.loads(output) == values

@@ -1,8 +1,12 @@
-"""Run a sweep on a Ray instance of its own, and kill a worker on the way. It needs to have no network."""
+"""Run a sweep on a Ray instance of its own, and kill a worker on the way. It needs to have no network.
+
+With a third argument, the driver comes through the client port, as one from outside the cluster does.
+"""
 
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -25,7 +29,19 @@ def busy_workers():
             continue
 
 
-def main(sweep, out):
+def client_port(address):
+    """Start the server that `ray start --head` would, and wait for it."""
+    command = [sys.executable, "-m", "ray.util.client.server", f"--address={address}", "--host=127.0.0.1"]
+    server = subprocess.Popen([*command, "--port=10001", "--mode=legacy"])
+    while True:
+        assert server.poll() is None, "the client server ended"
+        with socket.socket() as probe:
+            if not probe.connect_ex(("127.0.0.1", 10001)):
+                return server
+        time.sleep(0.1)
+
+
+def main(sweep, out, client=False):
     links = json.loads(subprocess.check_output(["ip", "-json", "link", "show", "up"]))
     assert [link["ifname"] for link in links] == ["lo"], "run this in a network namespace with only loopback"
     import ray
@@ -35,8 +51,10 @@ def main(sweep, out):
         context = ray.init(
             "local", num_cpus=2, include_dashboard=False, object_store_memory=2**27, _temp_dir=scratch
         )
+        address, server = context.address_info["gcs_address"], None
         try:
-            address = context.address_info["gcs_address"]
+            if client:
+                server, address = client_port(address), "ray://127.0.0.1:10001"
             command = [sys.executable, "-m", "ccg_safe_gym", "sweep", sweep, "--out", out, "--ray", address]
             with subprocess.Popen(command) as driver:
                 while not (workers := list(busy_workers())):
@@ -46,6 +64,8 @@ def main(sweep, out):
                 print(f"killed a worker of {address}", flush=True)
             return driver.returncode
         finally:
+            if server:
+                server.kill()
             ray.shutdown()
 
 

@@ -96,15 +96,17 @@ def test_the_shipped_sweeps_load_by_name(path):
 
 
 @pytest.mark.skipif(not find_spec("ray"), reason="needs the cluster extra")
-def test_a_wrong_ray_address_is_refused_at_once(cli):
+@pytest.mark.parametrize(("scheme", "hint"), [("", "only on a node"), ("ray://", "ray[client]")])
+def test_a_wrong_ray_address_is_refused_at_once(cli, scheme, hint):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # Ours, and not listening.
-        status, _, errors = cli("sweep", "smoke", "--ray", f"127.0.0.1:{closed.getsockname()[1]}")
-    assert status == 2 and "cannot reach a Ray cluster" in errors
+        status, _, errors = cli("sweep", "smoke", "--ray", f"{scheme}127.0.0.1:{closed.getsockname()[1]}")
+    assert status == 2 and "cannot reach a Ray cluster" in errors and hint in " ".join(errors.split())
 
 
 @pytest.mark.slow
-def test_ray_gives_the_same_results_after_a_worker_is_killed(local):
+@pytest.mark.parametrize("scheme", ["", "ray://"])
+def test_ray_gives_the_same_results_after_a_worker_is_killed(local, scheme, tmp_path):
     isolate = [
         "unshare",
         "--net",
@@ -117,8 +119,14 @@ def test_ray_gives_the_same_results_after_a_worker_is_killed(local):
     if not (find_spec("ray") and shutil.which("unshare")) or subprocess.run([*isolate, "true"]).returncode:
         assert not os.environ.get("CI"), "CI must be able to run Ray in a network namespace"
         pytest.skip("needs the cluster extra, unshare and ip")
-    script = [sys.executable, Path(__file__).with_name("ray_sweep.py"), local / "sweep.yaml", local / "ray"]
+    script = [
+        sys.executable,
+        Path(__file__).with_name("ray_sweep.py"),
+        local / "sweep.yaml",
+        tmp_path / "ray",
+    ]
+    script += ["client"] * bool(scheme)
     result = subprocess.run([*isolate, *script], capture_output=True, text=True, timeout=400)
     assert result.returncode == 0, result.stderr
-    assert "killed a worker of 127.0.0.1" in result.stdout
-    assert (local / "ray/results.json").read_text() == (local / "local/results.json").read_text()
+    assert f"killed a worker of {scheme}127.0.0.1" in result.stdout
+    assert (tmp_path / "ray/results.json").read_text() == (local / "local/results.json").read_text()

@@ -68,3 +68,15 @@ def test_a_copy_goes_its_own_way_and_old_certificates_stay(clone):
     original.add_obstacle({"body": {"ball": 0.2}, "start": [-0.7, 0]})
     assert len(original.filter([-0.025, 0], [-1.5, 0], seen).certificate.to_dict()["obstacles"]) == 4
     assert results[-1].certificate.to_dict() == before == clone(results[-1]).certificate.to_dict()
+
+
+def test_a_copy_knows_its_own_sets_and_not_those_at_their_old_addresses():
+    shield, body = csg.Shield(scenario()), csg.CCG.ball(0.1)
+    for place in (2, 4):
+        shield.add_obstacle({"body": body, "start": [place, 0]})
+    twin, body_of_twin = copy.deepcopy((shield, body))
+    kinds = len(twin.method.specs)
+    twin.add_obstacle({"body": body_of_twin, "start": [2, 0]})
+    assert len(twin.method.specs) == kinds
+    twin.add_obstacle({"body": body, "start": [2, 0]})
+    assert len(twin.method.specs) == kinds + 1
