@@ -58,8 +58,8 @@ def always_choose(monkeypatch, action):
     """Make both methods replace every proposal with this input."""
     for method in (CertifiedMethod, PaperMethod):
 
-        def filter_(self, *arguments, original=method.filter):
-            original(self, *arguments)
+        def filter_(self, *arguments, original=method.filter, **keywords):
+            original(self, *arguments, **keywords)
             self.actions[:], self.outcomes["intervened"] = action, True
             if self.schedules is not None:
                 self.schedules[:] = action

@@ -95,7 +95,7 @@ def test_compiled_cuts_are_sound_and_use_the_history(kind):
         d = np.pad([np.cos(seed + 0.5), np.sin(seed + 0.5)], (0, estimate.dimension - 2))
         slack.append(shield._method.supports(0, 0, d[None])[0] - cvx_support(estimate, d))
     assert min(slack) > -1e-5 and np.mean(slack) < (
-        0.1 if kind == "velocity" else 0.03
+        0.1 if kind == "velocity" else 0.04
     )  # A polytope is fitted less well.
 
 

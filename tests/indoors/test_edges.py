@@ -31,12 +31,12 @@ def test_an_agent_above_its_limits_claims_nothing_from_a_late_sensors_range():
 def test_an_overspeed_that_breaks_a_kept_stop_counts_too_and_the_verifier_knows():
     post = {"body": {"ball": 0.25}, "sensor": {"range": 5, "max_missed": 5}}
     shield, state = csg.Shield({"agent": OMNI, "obstacles": [post]}), np.array([0, 0, 1.55, 0])
-    verifier, results = csg.Verifier(shield.scenario), [shield.filter([0, 0, 0, 0], [0, 0])]
+    verifier, results = csg.Verifier(shield.scenario), [shield.filter([0, 0, 0, 0], [0, 0]) for _ in range(8)]
     for _ in range(8):
         results.append(shield.filter(state, [0, 0]))
         speed = max(state[2] - 0.2, 0.0)
         state = np.array([state[0] + 0.05 * (state[2] + speed), 0, speed, 0])
-    assert [result.stops_in_time for result in results] == [True] + [False] * 6 + [True] * 2
+    assert [result.stops_in_time for result in results[7:]] == [True] + [False] * 6 + [True] * 2
     for result in results:
         verifier.check(result.certificate)
 

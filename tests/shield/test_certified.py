@@ -47,7 +47,7 @@ def test_a_gap_ten_centimetres_wider_than_the_agent_is_passed(post, offset):
     ],
 )
 def test_built_in_scenarios_are_safe_and_live(name):
-    for policy, count in (("goal", 20), ("ram", 4 if name == "unicycle" else 20)):
+    for policy, count in zip(("goal", "ram"), (100, 4) if name == "unicycle" else (20, 20), strict=True):
         episodes = evaluate(csg.load_scenario(name), Policy(policy), "certified", count).episodes
         assert not episodes["certified_collision"].any()
         assert name == "unicycle" or (episodes["escape"] == episodes["steps"]).all()
