@@ -26,6 +26,14 @@ EPISODES = 130
 STORE = Path(__file__).with_name("safety_counts.json")
 PAGE = Path(__file__).parent.parent / "docs" / "results.md"
 _LEVELS = ("escape", "step", "none")
+_GROUPS = {
+    "Four pursuers": ("pursuit",),
+    "Robots with delay and errors": ("real_",),
+    "Recorded crowds": ("crowd",),
+    "`unicycle` and `paper_3`, which have no escape": ("unicycle", "paper_3"),
+    "All other ideal robots": ("",),
+}
+"""How the names of each group's scenarios begin."""
 _MARKED = re.compile(r"(?<=<!-- safety table -->\n).*(?=<!-- end of safety table -->)", re.DOTALL)
 
 
@@ -74,16 +82,41 @@ def totals(rows: Rows, contender: str) -> list[str]:
     ]
 
 
+def summary(rows: Rows) -> list[str]:
+    """The short table: sums over the scenarios and policies of each group."""
+    groups: dict[str, list[dict[str, Counts]]] = {name: [] for name in _GROUPS}
+    for key, row in rows.items():
+        groups[next(name for name, starts in _GROUPS.items() if key.startswith(starts))].append(row)
+    lines = ["| Scenarios | Rows | Collisions | Goals of `goal` |", "|---" * 4 + "|"]
+    for name, group in groups.items():
+        collisions, goals = (
+            " / ".join(
+                str(sum(row[contender].get(figure, 0) for row in group))
+                if all(contender in row for row in group)
+                else "-"
+                for contender in CONTENDERS
+            )
+            for figure in ("collisions", "goals")
+        )
+        lines += [f"| {name} | {len(group)} | {collisions} | {goals} |"] * bool(group)
+    return lines
+
+
 def report(rows: Rows) -> str:
-    """The table and its totals, in Markdown."""
+    """The short table, the totals, and folded behind them the long table, in Markdown."""
     lines = [
         f"Counts are for: {' / '.join(CONTENDERS.values())}.\n",
+        *summary(rows),
+        "",
+        *totals(rows, "certified"),
+        *totals(rows, "no_detour"),
+        "\n<details><summary>Every row</summary>\n",
         "| Scenario | Policy | Collisions | Goals | Time beside tuned | escape / step / none, % |",
         "|---" * 6 + "|",
         *(line(key, row) for key, row in rows.items()),
-        "",
+        "\n</details>",
     ]
-    return "\n".join([*lines, *totals(rows, "certified"), *totals(rows, "no_detour")])
+    return "\n".join(lines)
 
 
 def published() -> Rows:

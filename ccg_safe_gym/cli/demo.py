@@ -32,9 +32,8 @@ def _compare(
 
 def _scripted(episodes: int) -> tuple[list["Evaluation"], list["Evaluation"]]:
     indoors = _compare(_INDOORS, "path", ("none", "certified"), episodes)
-    return [
-        run for name in ("goal", "random", "ram") for run in _compare(_OPEN, name, _ALL, episodes)
-    ], indoors
+    in_the_open = [run for name in ("goal", "random", "ram") for run in _compare(_OPEN, name, _ALL, episodes)]
+    return in_the_open, indoors
 
 
 def demo(
