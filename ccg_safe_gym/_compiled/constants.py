@@ -3,10 +3,12 @@
 The fields must hold those values all the same, since Python reads them.
 """
 
+import warnings
 from functools import cache, partial
 from typing import Any, TypeVar
 
 from numba.core import types
+from numba.core.errors import NumbaExperimentalFeatureWarning
 from numba.extending import lower_getattr
 from numba.np.arrayobj import record_getattr
 
@@ -15,6 +17,9 @@ from ccg_safe_gym._compiled.records import Record
 
 _Declared = TypeVar("_Declared", bound=Record)
 _SIZES = ("dimension", "inputs")
+
+# Numba warns that such a record would also fit the general copy of a kernel, and then takes its own.
+warnings.filterwarnings("ignore", r"(?s).*\bfixed_[a-z]+_\d", NumbaExperimentalFeatureWarning)
 
 
 def extended(record: type[_Declared], **fields: type) -> type[_Declared]:

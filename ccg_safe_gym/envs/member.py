@@ -33,6 +33,10 @@ class Member(EpisodeView):
         """The stream from which its unseeded episodes come."""
         return self._envs.stream(self.row)[0]
 
+    @np_random.setter
+    def np_random(self, random: np.random.Generator) -> None:
+        self._envs.set_stream(self.row, random)
+
     @property
     def np_random_seed(self) -> int:
         """The seed of that."""

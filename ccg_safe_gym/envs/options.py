@@ -52,7 +52,8 @@ def options_for_each(options: Any, count: int) -> list[Any]:
     own = {}
     for key, value in options.items():
         try:
-            if key in Places._fields and np.ndim(value) == 1 + (key != "heading"):
+            has_none = isinstance(value, list | tuple) and any(row is None for row in value)
+            if key in Places._fields and (has_none or np.ndim(value) == 1 + (key != "heading")):
                 own[key] = value
         except ValueError:  # It is ragged, as when some envs have None.
             own[key] = value

@@ -136,6 +136,10 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             self._streams[row] = np_random()
         return self._streams[row]
 
+    def set_stream(self, row: int, random: np.random.Generator) -> None:
+        """Replace that generator. Its seed is then -1, as in Gymnasium."""
+        self._streams[row] = random, -1
+
     def restart(self, mask: Array, infos: dict[str, Any], given: Mapping[int, Any] | None = None) -> None:
         """Reset the envs in ``mask``, with any seed and places by row, and add their seeds to ``infos``."""
         episodes = self.episodes

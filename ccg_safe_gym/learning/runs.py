@@ -74,6 +74,10 @@ class Run:
             raise InputError(f"{self.folder / 'run.json'}: lacks {', '.join(sorted(missing))}")
         self.shield: str = self.description["shield"]
         self.seed: int = self.description["seed"]
+        if type(self.seed) is not int or not isinstance(self.shield, str):
+            raise InputError(
+                f"{self.folder / 'run.json'}: is damaged: seed must be a whole number, shield a name"
+            )
         self.recipe = validate(Recipe, self.description["recipe"], ("recipe",))
 
     @classmethod
@@ -158,7 +162,8 @@ class Run:
         finally:
             shutil.rmtree(partial, ignore_errors=True)
         for other in set(final.parent.iterdir()) - {final}:
-            shutil.rmtree(other, ignore_errors=True)
+            if other.name.removesuffix(".partial").isdigit():  # Any other is the user's.
+                shutil.rmtree(other, ignore_errors=True)
 
     @contextmanager
     def exclusively(self) -> Iterator[None]:
@@ -177,12 +182,12 @@ class Run:
         """The rows of the learning curve; a value that a row lacks is NaN."""
         if not self.progress_path.exists():
             return []
-        lines = self.progress_path.read_text(encoding="utf-8").split("\n")[:-1]  # The last may be cut short.
         try:
+            lines = self.progress_path.read_text("utf-8-sig").split("\n")[:-1]  # The last may be cut short.
             return [
                 {key: float(row[key] or "nan") for key in PROGRESS_COLUMNS} for row in csv.DictReader(lines)
             ]
-        except (KeyError, ValueError) as error:
+        except (KeyError, ValueError, csv.Error) as error:
             raise InputError(f"{self.progress_path}: is damaged: {error}") from None
 
     def rewind_progress(self, steps: int) -> None:

@@ -96,13 +96,15 @@ def load_policy(path: str | PathLike[str], env: Any = None, *, deterministic: bo
     beside = [folder / "normalisation.json" for folder in (source.resolve().parent, source.parent)]
     # SB3 keeps the last raw observation only under VecNormalize.
     raw, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
+    normalised = isinstance(raw, np.ndarray) and seen is not None and not np.array_equal(raw, seen)
     if (found := next(filter(Path.exists, beside), None)) and (raw is not None or source.name == "model.zip"):
         with reading(found):
-            return TrainedPolicy(model, read_json(found), deterministic, env)
-    if isinstance(raw, np.ndarray) and seen is not None and not np.array_equal(raw, seen):
+            if "observations" in (stored := read_json(found)) or not normalised:
+                return TrainedPolicy(model, stored, deterministic, env)
+    if normalised:
         warnings.warn(
-            f"{source}: was trained on normalised observations, but no normalisation.json lies beside it; it "
-            "acts wrongly on any that are not normalised the same way",
+            f"{source}: was trained on normalised observations, but no normalisation.json beside it says "
+            "how; it acts wrongly on any that are not normalised the same way",
             stacklevel=2,
         )
     return TrainedPolicy(model, {}, deterministic, env)

@@ -3,6 +3,7 @@
 import signal
 import threading
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -72,6 +73,9 @@ def train(run: Run, progress: Progress | None = None, steps: int | None = None) 
             run.set_steps(steps)
         if model.num_timesteps >= recipe.steps:
             return True
+        if not checkpoint and run.progress():
+            reason = "has no folder checkpoints/STEPS to go on from, so it trains from the start"
+            warnings.warn(f"{run.folder} {reason}", stacklevel=2)
         run.rewind_progress(model.num_timesteps)
         model.set_random_seed((run.seed + model.num_timesteps) % 2**32)
         env.seed(_FIRST_TRAINING_SEED + run.seed * 2**40 + model.num_timesteps)

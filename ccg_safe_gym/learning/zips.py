@@ -31,6 +31,10 @@ _UNUSED = {"learning_rate": 0.0, "lr_schedule": None, "clip_range": 0.0, "buffer
 
 def load_model(path: Path) -> BaseAlgorithm:
     """The model in a zip, for acting."""
+    if not path.exists():
+        raise InputError(
+            f"{path}: no such file" + f"; there is {path.name}.zip" * Path(f"{path}.zip").exists()
+        )
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))

@@ -179,9 +179,14 @@ class Worlds:
         record, places = self.records[row], (self.states[row], self.records[row].goal)
         given = record.has_goal or record.has_start
         given |= bool(spec.start and spec.start.is_point and spec.goal and spec.goal.is_point)
-        if record.has_goal and self.scenario.has_walls and not self.grounds.surveyor.covers(record.goal):
-            reason = "lies beyond the area in which paths are found; let the scenario's goal reach that far"
-            raise ScenarioError(reason, ("agent", "goal"))
+        for key, place, own in zip(
+            ("start", "goal"), places, (record.has_start, record.has_goal), strict=True
+        ):
+            if own and self.scenario.has_walls and not self.grounds.surveyor.covers(place):
+                reason = (
+                    f"lies beyond the area in which paths are found; let the scenario's {key} reach that far"
+                )
+                raise ScenarioError(reason, ("agent", key))
         return self.grounds.chart(row).connects(*places, spec.goal_radius, surely=surely and not given)
 
     def advance(self, rows: Array, inputs: Array) -> None:

@@ -74,6 +74,20 @@ FORMS = {
         table("{p},{f},{x},{y},0", "Nr,frame,Ost,y,x\n"),
         FPS | {"columns": {"id": "nr", "x": "Ost"}},
     ),
+    "in words": (table(FIVE, "# frames per second: 25\n# id frame x y z\n"), {}),
+    "a ratio": (table(FIVE, "# frame_rate_hz: 25025/1001\n# id frame x y z\n"), {}),
+    "an exponent": (table(FIVE, "# 2.5e1 frames/s\n# id frame x y z\n"), {}),
+    "samples in hz": (table(FIVE, "# sampling rate: 2.5 Hz\n# id frame x y z\n"), FPS),
+    "other units": (table(FIVE, "# z: position of the head, in cm\n# x, y in m\n# id frame x y z\n"), FPS),
+    "a camera": (table(FIVE, "# camera position: 7 m up, image in pixels\n# id frame x y z\n"), FPS),
+    "units alone": (
+        table("{p} {f} {x} {y}", "who step east[ft] north[ft]\n", 0.3048),
+        FPS | {"columns": "id,frame,x,y"},
+    ),
+    "a ros frame": (table("{t},map,{p},{x},{y}", "timestamp,frame_id,id,x,y\n"), {}),
+    "exact heading": (table("{f},{p},{x},{y},0,0", "frame,id,x,y,x_m,y_m\n"), FPS | {"columns": "x=x,y=y"}),
+    "highd": (table("{f},{p},{x0},{y0},18,14,2", "frame,id,x,y,width,height,laneId\n"), FPS),
+    "lost": (table("{f},{p},{x},{y},False", "frame,id,x,y,lost\n") + "5,1,99,99,True\n", FPS),
     "atc": (
         table("{ms},{p},{x},{y},1700,900,1,1", size=0.001),
         {"columns": "time=1,id=2,x=3,y=4", "unit": "mm", "time_unit": "ms"},
@@ -91,6 +105,16 @@ def test_the_rate_comes_from_the_meta_file_beside_a_drone_recording(load, tmp_pa
     assert_is_the_recording(load(FORMS["ind"][0], "07_tracks.csv"))
     with pytest.raises(csg.ScenarioError, match="recording's is 25"):
         load(FORMS["ind"][0], "07_tracks.csv", fps=30)
+    (tmp_path / "07_tracksMeta.csv").write_text("trackId,class\n1,pedestrian\n2,car\n")
+    with pytest.warns(UserWarning, match=r"\['car'\] are replayed as people"):
+        load(FORMS["ind"][0], "07_tracks.csv")
+
+
+def test_a_rate_in_hertz_serves_where_every_frame_is_a_sample(load):
+    text = table(
+        "{f} {p} {x} {y}", "# 2.5 Hz\n# frame id x y\n", rows=[(f // 10, *rest) for f, *rest in ROWS]
+    )
+    assert_is_the_recording(load(text))
 
 
 @pytest.mark.parametrize(
@@ -109,8 +133,18 @@ def test_the_rate_comes_from_the_meta_file_beside_a_drone_recording(load, tmp_pa
         (table(FIVE), FPS, "has 5 numbers.*--columns"),
         (FORMS["dut"][0], FPS | {"columns": "x=east"}, "no column 'east'"),
         (FORMS["dut"][0], FPS | {"columns": "id,frame,x,x"}, "names x twice"),
+        (FORMS["in words"][0], {"fps": 16}, "frame rate is 25"),
+        (FORMS["samples in hz"][0], {}, "no frame rate"),
+        (table(FIVE, "# x, y in m\n# unit: cm\n# id frame x y z\n"), FPS, "different units"),
+        (FORMS["sind"][0], {"time_unit": "s"}, "another unit is given"),
+        (
+            re.sub(r",(\d+)(\d{3}),ped", r',"\1,\2",ped', FORMS["sind"][0]),
+            {},
+            "no frame rate that can be read",
+        ),
+        (table("{epoch},map,{p},{x},{y}", "%time,field.a,field.b,field.c,field.d\n"), FPS, "--columns"),
     ],
-    ids=range(13),
+    ids=range(19),
 )
 def test_a_doubt_is_refused_with_its_cause(load, text, keys, cause):
     with pytest.raises(csg.InputError, match=cause):
@@ -131,8 +165,10 @@ def test_a_doubt_is_refused_with_its_cause(load, text, keys, cause):
             "look like id, frame",
         ),
         (FORMS["dut"][0].replace("ped", "veh", 9), 25, "'veh'.* replayed as people"),
+        (table("{f},{p},{x},{y}", "t,id,x,y\n"), 25, "fps has no effect"),
+        (FORMS["samples in hz"][0], 30, "states 2.5 Hz"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_what_may_be_right_gets_a_warning(load, text, fps, doubt):
     with warnings.catch_warnings(record=True, action="always") as caught:

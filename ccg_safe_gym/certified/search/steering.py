@@ -7,6 +7,7 @@ import math
 
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
+from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.seam import aim, foresee, set_out
 from ccg_safe_gym.certified.search.escapes import find_escape
 from ccg_safe_gym.certified.search.rehearsal import choose_cast, hazard
@@ -35,6 +36,7 @@ _TOLERATED = 0.3
 """A longer escape is worth this much more cost."""
 _SPARE = 1.5
 """Candidates that cost this much more than the best are ranked only roughly."""
+_SWEEPS = 3
 
 
 @kernel
@@ -120,6 +122,21 @@ def _rank(scene: Scene) -> int:
 
 
 @kernel
+def _keep_off_walls(scene: Scene) -> None:
+    """Bring the action of ``work.trial`` near to meeting the rows of the static world.
+
+    A dodge that went as near a wall as can be proved would be held there by the next report's error.
+    """
+    robot, work, action = scene.case.robot, scene.work, scene.work.trial.action
+    for _ in range(_SWEEPS):
+        for row in scene.rows[work.first_site_row : work.row_count]:
+            step = max(shortfall(row, action, robot.inputs), 0.0) / (dot(row, row, robot.inputs) + 1e-12)
+            for j in range(robot.inputs):
+                action[j] += step * row[j]
+        finalise(robot, scene.case.motion, action)
+
+
+@kernel
 def dodge(scene: Scene) -> bool:
     """Put the best candidate that has a stop into ``work.trial``. The very best may be slowed to have one."""
     work, count = scene.work, _rank(scene)
@@ -128,6 +145,7 @@ def dodge(scene: Scene) -> bool:
         if index < 0:
             break
         _candidate(scene, index)
+        _keep_off_walls(scene)
         if has_stop(scene) or (attempt == 0 and slow_down(scene)):
             return True
     return False

@@ -15,7 +15,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.scenario.readers import tables
 from ccg_safe_gym.scenario.readers.track_columns import Options
-from ccg_safe_gym.scenario.readers.track_formats import Row, Table, parse_tracks
+from ccg_safe_gym.scenario.readers.track_formats import Row, Table, doubt_classes, parse_tracks
 from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
 from ccg_safe_gym.scenario.text import read_text
 from ccg_safe_gym.scenario.units import LENGTHS, TIMES
@@ -64,7 +64,11 @@ def crowd_recording(scenario: Scenario) -> Recording:
         crowd.fps, tuple((crowd.columns or {}).items()), metres, TIMES.get(crowd.time_unit or "")
     )
     recording = _parse(read_text(crowd.tracks, MAX_BYTES), crowd.tracks, options)
-    for doubt in recording.doubts or _doubt_bound(recording, crowd):
+    classes = {row.get("class") or "" for row in _rows_beside(crowd.tracks, "tracksMeta.csv")}
+    for doubt in (
+        *doubt_classes(classes, crowd.tracks),
+        *(recording.doubts or _doubt_bound(recording, crowd)),
+    ):
         warnings.warn(doubt, stacklevel=2)
     return recording
 
@@ -80,13 +84,21 @@ def load_tracks(path: str | os.PathLike[str], fps: float | None = None) -> Recor
     return _parse(read_text(path, MAX_BYTES), os.fspath(path), Options(fps))
 
 
-def rate_beside(path: str) -> float | None:
-    """The frame rate of ``NN_tracks.csv``, which the drone datasets state in ``NN_recordingMeta.csv``."""
-    meta = path.removesuffix("tracks.csv") + "recordingMeta.csv"
+def _rows_beside(path: str, name: str) -> list[dict[str, str]]:
+    """The drone datasets describe ``NN_tracks.csv`` in tables called ``NN_`` and such a name."""
+    meta = path.removesuffix("tracks.csv") + name
     if not (path.endswith("tracks.csv") and os.path.isfile(meta)):
-        return None
-    row = next(csv.DictReader(read_text(meta, 2**20).split("\n")), {})
-    return tables.number(row["frameRate"], "frameRate", meta) if row.get("frameRate") else None
+        return []
+    try:
+        return [*csv.DictReader(read_text(meta, 2**24).split("\n"))]
+    except csv.Error as error:
+        raise InputError(f"{meta}: {error}") from None
+
+
+def rate_beside(path: str) -> float | None:
+    """The frame rate that ``NN_recordingMeta.csv`` states."""
+    rate = next(iter(_rows_beside(path, "recordingMeta.csv")), {}).get("frameRate")
+    return tables.number(rate, "frameRate", f"the recordingMeta.csv of {path}") if rate else None
 
 
 @lru_cache(maxsize=2)
@@ -113,7 +125,14 @@ def _parse(text: str, path: str, options: Options) -> Recording:
             track, 1 + np.flatnonzero(np.diff(track[:, 0]) > max(LONGEST_GAP, 2.5 * spacing / rate))
         )
     tracks.sort(key=lambda track: track.ravel().tolist())
-    return Recording(tracks, len(samples), (*table.doubts, *_doubt_pace(tracks, path)))
+    doubts = (*table.doubts, *_doubt_rate(table.frequency, rate, spacing, path), *_doubt_pace(tracks, path))
+    return Recording(tracks, len(samples), doubts)
+
+
+def _doubt_rate(stated: float | None, rate: float, spacing: float, path: str) -> list[str]:
+    if not stated or any(math.isclose(stated * frames, rate, rel_tol=0.02) for frames in (1, spacing)):
+        return []
+    return [f"{path}: states {stated:g} Hz, but is read at {rate:g} frame numbers a second; check fps"]
 
 
 def _doubt_pace(tracks: list[Array], path: str) -> list[str]:
@@ -155,9 +174,9 @@ def _rate(table: Table, spacing: float, fps: float | None, path: str) -> float:
             f"{path}: fps is {fps:g}, but the file states {table.sample_rate:g} samples a second, "
             f"{spacing:g} frames apart, which is {stated:g} frame numbers a second; leave fps out"
         )
-    if not (rate := fps or stated or shown):
+    if not (rate := fps or stated or shown or (table.frequency if spacing == 1 else None)):
         raise InputError(
-            f"{path}: the file gives no frame rate; give fps (--fps), its frame numbers per second. "
-            "UCY scenes have 25, and ETH's own has 15"
+            f"{path}: the file gives no frame rate that can be read; give fps (--fps), its frame numbers per "
+            "second. UCY scenes have 25, and ETH's own has 15"
         )
     return rate

@@ -1,10 +1,11 @@
 """What the columns of a track file may be called, their units, and what its comments state."""
 
+import math
 import re
 from typing import NamedTuple
 
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.scenario.readers.tables import NUMBER, bare, split_unit
+from ccg_safe_gym.scenario.readers.tables import bare, split_unit
 from ccg_safe_gym.scenario.units import LENGTHS, PIXELS, TIMES
 
 _AXIS = "# pos# p# #pos position# #position #est #center #centre center# #coord #coordinate world# #world"
@@ -22,11 +23,20 @@ _NAMES = {
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _MAIN = ("frame", "time", "id", "x", "y")
 _UNITS = [*LENGTHS, *TIMES, *PIXELS]
-_VALUE = r"(\d+(?:[.,]\d+)?)"
-_RATE = re.compile(rf"(?:frame[ _-]?rate|\bfps)\W*(?:fps|hz|1/s|is|of)?\W*{_VALUE}|{_VALUE}\s*fps\b", re.I)
+_VALUE = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?(?:/[1-9]\d*)?)"
+_PER_SECOND = r"(?:fps|frames?\s*(?:/|per)\s*s(?:ec|econd)?)"
+_RATE = re.compile(
+    rf"(?:frame[ _-]?rate|\b{_PER_SECOND})[\W_]*(?:fps|hz|1/s|is|of)?\W*{_VALUE}|{_VALUE}\s*{_PER_SECOND}\b",
+    re.I,
+)
+_FREQUENCY = re.compile(
+    rf"(?:sampl\w+[ _-]?rate|frequency)[\W_]*(?:hz|is|of)?\W*{_VALUE}|{_VALUE}\s*hz\b", re.I
+)
 _LENGTH = "|".join(sorted([*LENGTHS, *PIXELS], key=len, reverse=True))
-_UNIT = re.compile(
-    rf"(?:\b(?:x|y|coordinates?|positions?)\b.*?\bin|\bunits?\s*[:=]|\bx\s*[/(\[])\s*({_LENGTH})\b(?!/)", re.I
+_UNIT_OF_AXES = re.compile(rf"(?:\b[xy]\b.*?\bin|\bunits?\s*[:=]|\bx\s*[/(\[])\s*({_LENGTH})\b(?!/)", re.I)
+_UNIT_OF_PLACES = re.compile(
+    rf"^(?!.*\b(?:z|height|camera|sensor)\b).*?\b(?:coordinate|position)s?\b.*?\bin\s*({_LENGTH})\b(?!/)",
+    re.I,
 )
 HINT = "name them with --columns or crowd.columns, as in id,frame,x,y or id=track,x=east"
 
@@ -61,10 +71,15 @@ def roles_of(cells: list[str], options: Options) -> list[str | None]:
     replaced = {*given, *(("frame", "time") if given.keys() & {"frame", "time"} else ())}
     roles = [None if (role := role_of(cell)) in replaced else role for cell in cells]
     for role, column in options.columns:
-        for k, cell in enumerate(cells):
-            if column == k + 1 or bare(str(column)) in (bare(cell), bare(split_unit(cell, _UNITS)[0])):
-                roles[k] = role if isinstance(column, str) or column == k + 1 else roles[k]
+        for k in _named(cells, column) if isinstance(column, str) else range(len(cells))[column - 1 : column]:
+            roles[k] = role
     return roles
+
+
+def _named(cells: list[str], name: str) -> list[int]:
+    """The columns with this very heading, or else with it and a unit."""
+    exact = [k for k, cell in enumerate(cells) if bare(cell) == bare(name)]
+    return exact or [k for k, cell in enumerate(cells) if bare(split_unit(cell, _UNITS)[0]) == bare(name)]
 
 
 def count_known(roles: list[str | None]) -> int:
@@ -102,15 +117,33 @@ def factor(units: dict[str, float], stated: str | None, given: float | None, whe
     return given or units.get(stated or "")
 
 
+def _rates(pattern: re.Pattern[str], notes: list[tuple[int, str]]) -> dict[float, int]:
+    """Each rate that is stated, with its line."""
+    found = {n: match[1] or match[2] for n, text in notes if (match := pattern.search(text[:500]))}
+    parts = {n: rate.replace(",", ".").partition("/") for n, rate in found.items()}
+    rates = {float(above) / float(below or 1): n for n, (above, _, below) in parts.items()}
+    return {rate: n for rate, n in rates.items() if 0 < rate < math.inf}
+
+
 def stated_rate(notes: list[tuple[int, str]], path: str) -> float | None:
     """The frame rate that comments or titles state."""
-    found = {n: match[1] or match[2] for n, text in notes if (match := _RATE.search(text[:500]))}
-    rates = {float(rate.replace(",", ".")): n for n, rate in found.items() if NUMBER.fullmatch(rate)}
-    if len(rates) > 1:
+    if len(rates := _rates(_RATE, notes)) > 1:
         raise InputError(f"{path}: states different frame rates, on lines {sorted(rates.values())}")
-    return next(iter(rates), None) or None
+    return next(iter(rates), None)
 
 
-def stated_unit(notes: list[tuple[int, str]]) -> str | None:
-    """The unit of the positions that comments or titles state."""
-    return next((match[1].lower() for _, text in notes if (match := _UNIT.search(text[:500]))), None)
+def stated_frequency(notes: list[tuple[int, str]]) -> float | None:
+    """The one rate that they state without saying whether it counts frames or samples."""
+    return next(iter(rates)) if len(rates := _rates(_FREQUENCY, notes)) == 1 else None
+
+
+def stated_unit(notes: list[tuple[int, str]], path: str, given: float | None) -> str | None:
+    """The unit of the positions that comments or titles state. A line that names an axis comes first."""
+    for pattern in (_UNIT_OF_AXES, _UNIT_OF_PLACES):
+        found = {match[1].lower(): n for n, text in notes[::-1] if (match := pattern.search(text[:500]))}
+        if len({LENGTHS.get(unit) for unit in found}) == 1:
+            return next(iter(found))
+        if found and given is None:
+            lines = sorted(found.values())
+            raise InputError(f"{path}: states different units, on lines {lines}; give --unit or crowd.unit")
+    return None

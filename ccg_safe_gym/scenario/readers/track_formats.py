@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.scenario.readers import tables
-from ccg_safe_gym.scenario.readers.tables import NUMBER
+from ccg_safe_gym.scenario.readers.tables import NUMBER, bare
 from ccg_safe_gym.scenario.readers.track_columns import (
     HINT,
     Options,
     factor,
+    stated_frequency,
     stated_rate,
     stated_unit,
     unit_of,
@@ -41,6 +42,7 @@ class Table(NamedTuple):
     Attributes:
         frame_rate: The frame numbers per second that the file states, or that its times show.
         sample_rate: The samples, not frame numbers, per second that it states.
+        frequency: A rate that it states, and that may be either of those.
         rough: Whether ``frame_rate`` comes from times that may be in any unit.
         doubts: What the user should be warned of.
     """
@@ -49,6 +51,7 @@ class Table(NamedTuple):
     in_seconds: bool = False
     frame_rate: float | None = None
     sample_rate: float | None = None
+    frequency: float | None = None
     rough: bool = False
     doubts: tuple[str, ...] = ()
 
@@ -58,7 +61,9 @@ def parse_tracks(text: str, path: str, options: Options) -> Table:
     lines = tables.content_lines(text, lambda _: False)
     if any(line.lstrip().startswith("{") for _, line in lines[:10]):
         table, size = _parse_trajnet(lines, path), options.metres or 1.0
-        return table._replace(rows=[row._replace(x=size * row.x, y=size * row.y) for row in table.rows])
+        rows = [row._replace(x=size * row.x, y=size * row.y) for row in table.rows]
+        doubts = (f"{path}: is TrajNet's JSON, so the columns that are given have no effect",)
+        return table._replace(rows=rows, doubts=doubts if options.columns else ())
     return _parse_columns(lines, tables.comment_lines(text), path, options)
 
 
@@ -97,39 +102,71 @@ def _lower_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 def _parse_columns(lines: tables.Lines, comments: tables.Lines, path: str, options: Options) -> Table:
     found = find_layout(lines, comments, path, options)
-    places, notes = found.places, [*lines[: max(found.start - found.layout.named, 0)], *comments]
-    axes = [[k for role, k in places.items() if role[0] == axis] for axis in "xy"]
-    units = [unit_of(found.headings[columns[0]]) for columns in axes]
-    sizes = [
-        (factor(LENGTHS, unit or units[0] or units[1] or stated_unit(notes), options.metres, where) or 1.0)
-        for unit, where in zip(units, (f"{path}: x", f"{path}: y"), strict=True)
-    ]
+    notes = [*lines[: max(found.start - found.layout.named, 0)], *comments]
+    samples, places = [*tables.rows(lines[found.start :], found.layout, path)], dict(found.places)
+    if samples and {"frame", "time"} <= places.keys() and samples[0][1][places["frame"]][-1:].isalpha():
+        del places["frame"]  # In ROS, frame_id names the coordinates.
+    axes = [_Axis.of(axis, found, notes, path, options) for axis in "xy"]
     rows, times, others = [], [], defaultdict[str, set[str]](set)
-    for number, cells in tables.rows(lines[found.start :], found.layout, path):
+    for number, cells in samples:
         where, spare = f"{path}, line {number}", dict(enumerate(cells))
         if "z" in places and tables.number(cells[places["z"]], "z", where) != 0:
             raise InputError(f"{where}: obsmat's fourth column, z, must be 0; for other columns, {HINT}")
-        if spare.get(places.get("lost", -1)) == "1":
+        if spare.get(places.get("lost", -1), "").lower() in ("1", "1.0", "1,0", "true", "yes"):
             continue
         for role in places.keys() & {"class", "scene"}:
             others[role].add(spare.get(places[role], ""))
-        x, y = (
-            size * sum(tables.number(cells[k], axis, where) for k in columns) / len(columns)
-            for axis, columns, size in zip("xy", axes, sizes, strict=True)
-        )
-        when = tables.number(cells[places["frame"]], "frame", where) if "frame" in places else None
-        when = _time(cells[places["time"]], where) if when is None else when
-        rows.append(Row(number, when, _person(cells[places["id"]], where), x, y))
+        x, y = (axis.read(spare, where) for axis in axes)
         times.append(spare.get(places.get("time", -1), ""))
-    doubts = (*_doubt_order(rows, found, path), *_doubt_others(others, path))
+        when = tables.number(cells[places["frame"]], "frame", where) if "frame" in places else None
+        when = _time(times[-1], where) if when is None else when
+        rows.append(Row(number, when, _person(cells[places["id"]], where), x, y))
+    doubts = (*_doubt_order(rows, found, path), *doubt_classes(others["class"], path))
+    if (scenes := len(others["scene"])) > 1:
+        doubts += (f"{path}: holds {scenes} scenes, which are replayed at once",)
+    stated = unit_of(found.headings[places["time"]]) if "time" in places else None
     if "frame" not in places:
-        unit = factor(TIMES, unit_of(found.headings[places["time"]]), options.seconds, f"{path}: time")
-        unit = unit or epoch_unit(rows[0].when if rows else 0.0)
-        return Table([row._replace(when=unit * row.when) for row in rows], in_seconds=True, doubts=doubts)
-    if (rate := stated_rate(notes, path)) or "time" not in places:
-        return Table(rows, frame_rate=rate, doubts=doubts)
-    unit = options.seconds or TIMES.get(unit_of(found.headings[places["time"]]) or "")
-    return Table(rows, frame_rate=_shown_rate(rows, times, unit), rough=not unit, doubts=doubts)
+        return _timed(Table(rows, doubts=doubts), stated, path, options)
+    table = Table(rows, frame_rate=stated_rate(notes, path), frequency=stated_frequency(notes), doubts=doubts)
+    if table.frame_rate or "time" not in places:
+        return table
+    unit = factor(TIMES, stated if stated in TIMES else None, options.seconds, f"{path}: time")
+    marks = {mark for _, cells in samples for k in axes[0].weights for mark in ",." if mark in cells[k]}
+    return table._replace(frame_rate=_shown_rate(rows, times, unit, marks), rough=not unit)
+
+
+class _Axis(NamedTuple):
+    """One coordinate in metres, as a weighted sum of columns."""
+
+    name: str
+    weights: dict[int, float]
+
+    @classmethod
+    def of(cls, name: str, found: TrackLayout, notes: tables.Lines, path: str, options: Options) -> "_Axis":
+        columns = {axis: [k for role, k in found.places.items() if role[0] == axis] for axis in "xy"}
+        units = [unit_of(found.headings[columns[axis][0]]) for axis in (name, "x", "y")]
+        unit = next(filter(None, units), None) or stated_unit(notes, path, options.metres)
+        size = factor(LENGTHS, unit, options.metres, f"{path}: {name}") or 1.0
+        weights, headings = (
+            dict.fromkeys(columns[name], size / len(columns[name])),
+            [*map(bare, found.headings)],
+        )
+        if {"laneid", "width", "height"} <= {*headings} and headings[columns[name][0]] == name:
+            weights[headings.index("width" if name == "x" else "height")] = size / 2  # highD gives a corner.
+        return cls(name, weights)
+
+    def read(self, cells: dict[int, str], where: str) -> float:
+        return sum(w * tables.number(cells.get(k, ""), self.name, where) for k, w in self.weights.items())
+
+
+def _timed(table: Table, stated: str | None, path: str, options: Options) -> Table:
+    """A table that has times in the place of frames, in seconds."""
+    known, rows = factor(TIMES, stated, options.seconds, f"{path}: time"), table.rows
+    unit, doubts = known or epoch_unit(rows[0].when if rows else 0.0), table.doubts
+    if options.fps not in (None, 1) and not known and all(r.when % 1 == 0 and r.when < 1e8 for r in rows):
+        advice = "if they count frames, name their column with --columns or crowd.columns, as in frame=t"
+        doubts += (f"{path}: its times are taken for seconds, and fps has no effect; {advice}",)
+    return Table([row._replace(when=unit * row.when) for row in rows], in_seconds=True, doubts=doubts)
 
 
 def _time(cell: str, where: str) -> float:
@@ -143,18 +180,25 @@ def _time(cell: str, where: str) -> float:
     return tables.number(cell, "time", where, 1e20)
 
 
-def _shown_rate(rows: list[Row], times: list[str], unit: float | None) -> float | None:
-    """The frame rate by the times beside the frames of the longest track, if they can be read."""
+def _shown_rate(rows: list[Row], times: list[str], unit: float | None, marks: set[str]) -> float | None:
+    """The frame rate by the times beside the frames of the longest track, if they can be read.
+
+    ``marks`` are the decimal marks of the positions. Any other in a time may set off thousands.
+    """
     tracks = defaultdict(list)
     for row, time in zip(rows, times, strict=True):
         tracks[row.person].append((row.when, time))
-    if not (track := max(tracks.values(), key=len, default=None)):
+    longest = max(tracks.values(), key=len, default=None)
+    track, foreign = sorted(longest or ()), {*",."} - marks if marks else set()
+    if not track or any(":" not in time and foreign & {*time} for _, time in track):
         return None
     try:
-        (first, since), (last, until) = ((frame, _time(t, "")) for frame, t in (min(track), max(track)))
+        moments = [_time(time, "") for _, time in track]
     except InputError:
         return None
-    return (last - first) / (until - since) / (unit or epoch_unit(since)) if until > since else None
+    if moments != sorted(moments) or moments[-1] == moments[0]:
+        return None
+    return (track[-1][0] - track[0][0]) / (moments[-1] - moments[0]) / (unit or epoch_unit(moments[0]))
 
 
 def _stride(rows: list[Row], swapped: bool) -> float:
@@ -183,13 +227,11 @@ def _doubt_order(rows: list[Row], found: TrackLayout, path: str) -> list[str]:
     )
 
 
-def _doubt_others(others: dict[str, set[str]], path: str) -> list[str]:
-    kinds = sorted(kind for kind in others["class"] if kind.lower() not in _PEOPLE)
-    kinds = kinds if len(others["class"]) > 1 or not all(map(NUMBER.fullmatch, kinds)) else []
-    doubts = [f"{path}: its tracks of {kinds!r:.200} are replayed as people, with crowd.body"] * bool(kinds)
-    return doubts + [f"{path}: holds {len(others['scene'])} scenes, which are replayed at once"] * (
-        len(others["scene"]) > 1
-    )
+def doubt_classes(classes: set[str], path: str) -> list[str]:
+    """A warning, if some tracks are not those of people."""
+    kinds = sorted(kind for kind in classes if kind.lower() not in _PEOPLE)
+    kinds = kinds if len(classes) > 1 or not all(map(NUMBER.fullmatch, kinds)) else []
+    return [f"{path}: its tracks of {kinds!r:.200} are replayed as people, with crowd.body"] * bool(kinds)
 
 
 def _person(cell: str, where: str) -> float | str:

@@ -96,17 +96,24 @@ def _below_comments(lines: Lines, index: int, comments: Lines, path: str, option
     if header := _commented_header(comments, number, width, path, options):
         places = places_of(roles_of(header[1], options), f"{path}, line {header[0]}", options)
         return TrackLayout(index, _layout(delimiter, cells, False, places), places, header[1])
+    above = sorted([*lines[:index], *(comment for comment in comments if comment[0] < number)])
     if options.columns:
         if missing := [column for _, column in options.columns if isinstance(column, str)]:
             raise InputError(f"{where}: the samples start with no header that has the column {missing[0]!r}")
         places = places_of(roles_of([""] * width, options), where, options)
-        return TrackLayout(index, _layout(delimiter, cells, False, places), places, [""] * width)
+        headings = [way for _, text in above[-1:] for _, way in tables.splits(text) if len(way) == width]
+        return TrackLayout(  # Unknown headings may still have units.
+            index, _layout(delimiter, cells, False, places), places, next(iter(headings), [""] * width)
+        )
     filled = [k for k, cell in enumerate(cells) if cell]
     if [_is_number(cell) for cell in cells] == [True] * 9 + [False]:
         places = places_of(_STANFORD, where, options)
         return TrackLayout(index, _layout(delimiter, cells, False, places), places, ["/px"] * width)
     if not all(_is_number(cells[k]) for k in filled):
-        raise InputError(f"{where}: looks like a sample, but is not 4 or 8 numbers: {line.strip()!r:.80}")
+        raise InputError(
+            f"{where}: looks like a sample, but is not 4 or 8 numbers: {line.strip()!r:.80}. For other "
+            f"columns, {HINT}"
+        )
     if len(filled) not in _PLAIN or filled[-1] - filled[0] >= len(filled):
         raise InputError(
             f"{where}: has {len(filled)} numbers; without a header a row is 'frame id x y' or obsmat's "
@@ -114,7 +121,6 @@ def _below_comments(lines: Lines, index: int, comments: Lines, path: str, option
         )
     roles = _PLAIN[len(filled)]
     places = {role: k for role, k in zip(roles, filled, strict=True) if role}
-    above = sorted([*lines[:index], *(comment for comment in comments if comment[0] < number)])
     suspect = _suspect(above, roles, path)
     return TrackLayout(index, _layout(delimiter, cells, False, places), places, [""] * width, True, suspect)
 
