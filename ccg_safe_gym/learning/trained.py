@@ -99,7 +99,7 @@ def load_policy(path: str | PathLike[str], env: Any = None, *, deterministic: bo
     normalised = isinstance(raw, np.ndarray) and seen is not None and not np.array_equal(raw, seen)
     if (found := next(filter(Path.exists, beside), None)) and (raw is not None or source.name == "model.zip"):
         with reading(found):
-            if "observations" in (stored := read_json(found)) or not normalised:
+            if (stored := read_json(found)).keys() & {"observations", "returns"} or not normalised:
                 return TrainedPolicy(model, stored, deterministic, env)
     if normalised:
         warnings.warn(

@@ -19,7 +19,7 @@ _ANTICIPATION, _FOR_SLOWNESS = 1.9, 1.0
 _ACTS = 9
 
 _REBOUND = 0.6
-"""An obstacle that has met a wall grows at this share of its top speed."""
+"""An obstacle that has met a wall grows at its top speed for this many seconds. Longer would fill a room."""
 
 _PILLAR = 1.0
 """A static obstacle of a smaller radius, in scales, is played too."""
@@ -102,10 +102,13 @@ def choose_cast(scene: Scene) -> None:
     """Note the obstacles that can come near, the nearest if there are many."""
     robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
     work.cast_size, reach = 0, _foresight(scene) * robot.cruise[0] + robot.scale
+    threatened = False
     for slot in range(len(scene.sketches) + len(scene.blobs)):
         sketch = sketch_at(scene, slot)
         # What slides gets past a pillar by its rows alone. A robot with wheels must steer clear in good time.
         is_pillar = robot.turns_to_pass and work.needs_stop and sketch.radius < _PILLAR * robot.scale
+        # Among movers, a berth around every post in the scan would leave nowhere to dodge to.
+        is_pillar &= slot < len(scene.sketches) or not threatened
         if not sketch.located or (sketch.static and not is_pillar):
             continue
         along, squares = dot(sketch.centre, sketch.trend, n), dot(sketch.trend, sketch.trend, n)
@@ -114,6 +117,7 @@ def choose_cast(scene: Scene) -> None:
         miss, place = miss - sketch.radius, work.cast_size
         if miss >= reach or _is_tracked(scene, slot):
             continue
+        threatened |= not sketch.static
         while place and work.misses[place - 1] > miss:
             work.cast[place], work.misses[place] = work.cast[place - 1], work.misses[place - 1]
             place -= 1
@@ -230,7 +234,7 @@ def hazard(scene: Scene, target: Array, room: float, enough: float) -> float:
                 - sketch.radius
                 - robot.footprint_radius
             )
-            gap -= _REBOUND * late * sketch.sure_spread if late else 0.0
+            gap -= min(late, _REBOUND) * sketch.sure_spread if late else 0.0
             work.misses[k] = max(work.misses[k], _weigh(scene, sketch, gap, t))
             missed += work.misses[k]
             reach = min(sketch.spread, sketch.surge) * (robot.delay + robot.dt) + _PINCH_ROOM * robot.scale
