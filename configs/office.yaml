@@ -20,4 +20,3 @@ obstacles:
     sensor: {noise: {ball: 0.05}, range: 5}
     behaviour: constant
 shield: {correction_penalty: 0.02}  # it steps in often here, and the default would pay a policy to stand still
-reward: {collision: -40}  # a hit at rest is rare, so it must weigh much to teach anything
