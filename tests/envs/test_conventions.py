@@ -61,6 +61,7 @@ def test_bad_options_are_named():
         ({"goal": [0, np.nan]}, "finite"),
         ({"start": [0, 0, 0, 1, 0]}, "at rest"),
         ({"goal": [99, 0]}, "beyond the area"),
+        ({"start": [9, 0]}, "beyond the area"),
         ({"start": wall}, "in a wall"),
     ):
         with pytest.raises(csg.InputError, match=cause):
@@ -99,6 +100,9 @@ def test_a_vector_env_is_as_gymnasiums(env_id):
     for name in ("goal", "agent_state", "label", "observation_space", "scenario", "np_random_seed"):
         np.testing.assert_equal(copy.deepcopy(ours).get_attr(name), theirs.get_attr(name))
     np.testing.assert_equal(ours.call("reset", seed=2), theirs.call("reset", seed=2))
+    for envs in pair:
+        envs.set_attr("np_random", [np.random.default_rng(k) for k in range(3)])
+    np.testing.assert_equal(ours.reset(options={"start": [None] * 3})[0], theirs.reset()[0])
     ours.reset(options={"start": [[-9, 0], [-9, 1], [-9, 2]]})
     assert [state[1] for state in ours.get_attr("agent_state")] == [0, 1, 2]
     with pytest.raises(AttributeError):

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import re
 import shutil
 import sys
 
@@ -93,6 +94,34 @@ def test_a_copied_checkpoint_keeps_its_normalisation(cli, tmp_path):
     for path in (copied, copied / "model.zip"):
         assert load_policy(path)(0 * mean) == pytest.approx(bare(-mean / 2))
     assert cli("evaluate", "--policy", copied, "--episodes", 1, "--no-report")[0] == 0
+    (copied / "normalisation.json").write_text("{}")
+    with pytest.warns(UserWarning, match="normalised observations"):
+        load_policy(copied)
+    with pytest.raises(csg.InputError, match=r"no such file; there is bare\.zip"):
+        load_policy(tmp_path / "bare")
+
+
+def test_a_checkpoint_under_a_name_of_ones_own_stays(cli, tmp_path):
+    run = Run(shutil.copytree(STORED, tmp_path / "run"))
+    best = run.checkpoint().rename(run.folder / "checkpoints/best")
+    run.progress_path.write_bytes(b"\xef\xbb\xbf" + run.progress_path.read_bytes())
+    status, _, errors = cli("train", "--resume", "--out", "run", "--steps", 10)
+    assert status == 0 and "from the start" in errors and run.checkpoint() and (best / "model.zip").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [
+        ("progress.csv", lambda text: b"\xff" + text),
+        ("progress.csv", lambda text: text + bytes(200_000) + b"\n"),
+        ("run.json", lambda text: re.sub(rb'"seed": (\d+)', rb'"seed": "\1"', text)),
+    ],
+)
+def test_other_damage_is_named_too(name, damage, cli, tmp_path):
+    path = shutil.copytree(STORED, tmp_path / "run") / name
+    path.write_bytes(damage(path.read_bytes()))
+    status, _, errors = cli("train", "--resume", "--out", "run", "--steps", 9999)
+    assert status == 2 and f"{name}: is damaged" in errors
 
 
 @pytest.mark.parametrize("name", ["model.zip", "normalisation.json", "counters.json"])

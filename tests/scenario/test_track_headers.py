@@ -111,10 +111,9 @@ def test_the_rate_comes_from_the_meta_file_beside_a_drone_recording(load, tmp_pa
 
 
 def test_a_rate_in_hertz_serves_where_every_frame_is_a_sample(load):
-    text = table(
-        "{f} {p} {x} {y}", "# 2.5 Hz\n# frame id x y\n", rows=[(f / 10, *rest) for f, *rest in ROWS]
-    )
-    assert_is_the_recording(load(text))
+    rows = [(f, p, 0.5 * f, p) for f in range(12) for p in (1, 2)]
+    recording = load(table("{f} {p} {x} {y}", "# 2.5 Hz\n# frame id x y\n", rows=rows))
+    assert recording.velocities() == pytest.approx(np.tile([1.25, 0], (22, 1)))
 
 
 @pytest.mark.parametrize(
