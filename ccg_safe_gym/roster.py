@@ -1,5 +1,6 @@
 """Which obstacles one shield has, under the caller's ids."""
 
+import warnings
 from itertools import count
 from typing import Any
 
@@ -15,6 +16,8 @@ from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, tracked_obst
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec
 
 Id = int | str
+_WELL_WITHIN = 0.8
+"""Further out, in shares of its range, an obstacle may have left since the last sample."""
 
 
 class Roster:
@@ -75,9 +78,23 @@ class Roster:
             method.furnish(0, method.walls[0], (*method.removed[0], int(name)))
             self.changed = True
             return
+        if self._is_in_range(name):
+            warnings.warn(
+                f"obstacle {name!r:.80} is removed within its sensor's range, so no claim covers it; "
+                "if it may still be there, keep its id and leave it out of the measurements",
+                stacklevel=3,
+            )
         method.forget(0, self.slot(name))
         del self._slots[name], self._numbers[name]
         self._lay_out(method.slot_kinds)
+
+    def _is_in_range(self, name: Id) -> bool:
+        """Whether its whole estimate was well within its sensor's range at the last sample."""
+        slot, method = self.slot(name), self._method
+        estimate, n = method.estimator.archive.estimates[0][slot], method.agent.dimension
+        furthest = np.linalg.norm(np.abs(estimate.position.middle[:n]) + estimate.position.half[:n])
+        known = self.has_estimate(name) and not (estimate.vague or estimate.beyond)
+        return bool(known and 0 < furthest < _WELL_WITHIN * method.model(slot).sensor_range < np.inf)
 
     def pass_over(self, name: Any, value: ArrayLike) -> None:
         """A fixed obstacle is known better than any measurement could show it, unless that is of another."""
@@ -93,7 +110,8 @@ class Roster:
 
     def _no_such(self, name: Any) -> InputError:
         ids = sorted([*self._slots, *self.fixed], key=lambda known: (isinstance(known, str), known))
-        return InputError(f"no obstacle has the id {name!r:.80}; the ids are {ids!r:.200}")
+        advice = "Any other needs add_obstacle, also after a reset"
+        return InputError(f"no obstacle has the id {name!r:.80}; the ids are {ids!r:.200}. {advice}")
 
     def _lay_out(self, kinds: Any) -> None:
         slots = list(self._slots.values())

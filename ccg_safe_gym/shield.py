@@ -215,12 +215,14 @@ class Shield:
         return self._roster.add([(id, self._entry(spec))])[0]
 
     def remove_obstacle(self, obstacle_id: Id) -> None:
-        """Drop an obstacle."""
+        """Forget an obstacle at once. Later claims hold only if it is gone, or beyond its sensor's range."""
         self._check_free()
         self._roster.remove(obstacle_id)
 
     def _entry(self, spec: Mapping[str, Any] | ObstacleSpec) -> ObstacleSpec:
         entry = load_obstacle(spec, self.scenario)
+        if not entry.total:  # The entry that announces its kind.
+            entry = entry.model_copy(update={"count": 1})
         if entry.total != 1:
             raise InputError(f"add_obstacle adds one obstacle, but count is {entry.total}")
         return (

@@ -29,7 +29,8 @@ _NEGLIGIBLE = 1e-4
 _CAUTION = (
     "A fit is evidence and not proof. The bounds cover this drive with a margin of a quarter or more. "
     "Another floor, load or speed may break them. A steady or slowly wandering error of the reported pose "
-    "cannot be seen, so no declared error bound is ever lowered."
+    "cannot be seen, and a disturbance that changes at random can come out too low. So declare what you know "
+    "first: no declared error bound is ever lowered."
 )
 _OFF_TIME = (
     "That is not the scenario's dt, and the keys hold only at the log's own period. Log one row at each call "
@@ -60,8 +61,9 @@ def describe_drive(scenario: Scenario, path: str | os.PathLike[str]) -> tuple[li
         )
     log = at_period(log, scenario.dt)
     on_time, scenario = log.period == scenario.dt, Scenario(dt=log.period, agent=scenario.agent)
+    runs = int((log.ages == 0).sum())
     lines = [
-        f"Drive: {len(log.ages)} samples, {log.period:.4g} s apart, in {(log.ages == 0).sum()} runs.",
+        f"Drive: {len(log.ages)} samples, {log.period:.4g} s apart, in {runs} run{'s' * (runs != 1)}.",
         *[f"Columns: {log.headings}."] * bool(log.headings),
         *[_OFF_TIME] * (not on_time),
         *_describe_commands(agent, log),

@@ -63,6 +63,8 @@ def evaluate(
     source = scenario or actor.scenario(common.default_scenario(map))
     world = resolve_scenario(source, tracks, fps, map, columns=columns, unit=unit, time_unit=time_unit)
     common.refuse_dead_ends(world, scenario)
+    if absent := [k for k, spec in enumerate(world.obstacles) if not spec.total]:
+        common.note(f"obstacles{absent} have count 0, so none of those are simulated")
     world = with_settings(world, lookahead=lookahead, promise=promise)
     folder = new_path(out, "evaluate") if report else None
     certificates = certificates and new_path(certificates, "", ".jsonl")

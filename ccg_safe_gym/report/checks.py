@@ -121,6 +121,10 @@ def _describe_unseen(method: CertifiedMethod) -> list[str]:
             lines.append(
                 "This agent cannot turn its lidar, so it never goes where only the blind wedge faces."
             )
+    ranged = [k for k, spec in enumerate(method.scenario.obstacles) if spec.sensor and spec.sensor.range]
+    if ranged and (method.scenario.has_walls or scanner) and not (scanner and scanner.speed >= rim.speed):
+        names = ", ".join(f"obstacles[{k}]" for k in ranged[:5]) + ", ..." * (len(ranged) > 5)
+        lines.append(f"Assumed: within its range the sensor of {names} also sees through walls.")
     if (room := min(rim.static, rim.moving)) < math.inf:
         lines.append(
             f"Range: it leaves {room:.3g} m to stop in, less {rim.speed:.3g} m for each second that takes."

@@ -1,5 +1,7 @@
 """Starts, sensors and bodies at the edge of what the claims assume."""
 
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -139,3 +141,21 @@ def test_the_verifier_refuses_a_range_without_a_bound_on_the_speed():
 def test_slips_in_the_indoor_keys_are_named(keys, cause):
     with pytest.raises(csg.ScenarioError, match=cause):
         csg.load_scenario({"agent": FIRST, **keys})
+
+
+def test_removing_what_is_well_within_its_range_warns():
+    kind = {**WALKER, "count": 0, "sensor": {"range": 5}}
+    shield = csg.Shield({"agent": OMNI, "obstacles": [kind]})
+    for name in ("near", "far", "unmeasured"):
+        shield.add_obstacle(shield.scenario.obstacles[0], id=name)
+    shield.filter([20, 0, 0, 0], [0, 0], {"near": [22, 0], "far": [20, 4.95]})
+    with warnings.catch_warnings(action="error"):
+        shield.remove_obstacle("far")
+        shield.remove_obstacle("unmeasured")
+    with pytest.warns(UserWarning, match="'near' is removed within its sensor's range"):
+        shield.remove_obstacle("near")
+
+
+def test_check_says_that_a_range_counts_on_seeing_through_walls(cli):
+    assert "sees through walls" in cli("check", "office")[1]
+    assert "sees through walls" not in cli("check", "fast_crowd")[1]
