@@ -61,7 +61,8 @@ def _closed_loop(
         if ended:
             observation, _ = env.reset(seed=None if k else 0)
             shield.reset(walls=env.walls)
-        arguments = env.agent_state, act(observation).astype(float) * limit, env.measurements, env.scan
+        measurements = {} if shield.scenario.shield.uses == "scan" else env.measurements
+        arguments = env.agent_state, act(observation).astype(float) * limit, measurements, env.scan
         calls.append((env.walls if ended else None, arguments))
         start = time.perf_counter()
         result = shield.filter(*arguments)

@@ -111,6 +111,8 @@ class Roster:
     def _no_such(self, name: Any) -> InputError:
         ids = sorted([*self._slots, *self.fixed], key=lambda known: (isinstance(known, str), known))
         advice = "Any other needs add_obstacle, also after a reset"
+        if self._method.scenario.shield.uses == "scan":
+            advice = "With uses: scan the scenario's own are left to the lidar, and take no measurements"
         return InputError(f"no obstacle has the id {name!r:.80}; the ids are {ids!r:.200}. {advice}")
 
     def _lay_out(self, kinds: Any) -> None:

@@ -130,8 +130,8 @@ class Chart:
                 self.clearance,
                 slowness,
                 np.array(key[:3]),
-                np.empty((5 * field.size, 2)),
-                np.full(field.shape, np.inf),
+                np.empty(3 * field.size, np.int64),
+                np.empty(field.shape),
                 field,
             )
             self._last = key, field

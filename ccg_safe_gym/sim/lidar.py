@@ -5,43 +5,71 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym.models.readings import ABSENT
-from ccg_safe_gym.sets.pieces import LEAVES
-from ccg_safe_gym.sets.planar import cast_ray, piece_at, ray_to
-from ccg_safe_gym.sim.geometry import reach_of
+from ccg_safe_gym.sets.pieces import HEADER, LEAVES
+from ccg_safe_gym.sets.planar import around, cast_ray, next_leaf, piece_at, ray_to
 from ccg_safe_gym.sim.sampling import uniform
-from ccg_safe_gym.sim.state import Kind, Scanner, Simulation
+from ccg_safe_gym.sim.state import Scanner, Simulation
 
 
 @kernel
-def _shadow(
-    lidar: Scanner, shapes: Array, kind: Kind, apart: complex, reach: float, axis: complex, out: Array
-) -> None:
-    """Shorten the beams that meet one obstacle, from which the sensor is ``apart``."""
-    first = int(shapes[LEAVES]) + kind.outline + (kind.parts > 1)
-    for beam in range(len(out) if abs(apart) - reach < lidar.range else 0):
+def _subtended(lidar: Scanner, low: complex, high: complex, axis: complex) -> tuple[float, float]:
+    """The angles, from the first beam in its direction, between which lies a box that misses the sensor."""
+    right = left = low
+    for corner in (complex(low.real, high.imag), high, complex(high.real, low.imag)):
+        right = corner if (corner * right.conjugate()).imag < 0.0 else right
+        left = corner if (corner * left.conjugate()).imag > 0.0 else left
+    back, across = (axis * complex(lidar.rays[0, 0], lidar.rays[0, 1])).conjugate(), left * right.conjugate()
+    begin = right * back if lidar.spacing > 0.0 else (left * back).conjugate()
+    angle = math.atan2(begin.imag, begin.real)
+    return angle, angle + math.atan2(abs(across.imag), across.real)
+
+
+@kernel
+def _shadow(lidar: Scanner, index: Array, leaf: int, sensor: complex, axis: complex, out: Array) -> None:
+    """Shorten the beams that meet one piece. Only those are tried that may reach its box."""
+    at, piece, pitch = HEADER + 4 * leaf, piece_at(index, leaf), abs(lidar.spacing)
+    low, high = complex(index[at], index[at + 1]) - sensor, complex(index[at + 2], index[at + 3]) - sensor
+    near = math.sqrt(max(low.real, -high.real, 0.0) ** 2 + max(low.imag, -high.imag, 0.0) ** 2) * (1 - 1e-9)
+    if not near < lidar.range:
+        return
+    begin, end = _subtended(lidar, low, high, axis) if near > 1e-6 * lidar.range else (0.0, 2 * math.pi)
+    for turns in range(-1, 2):
+        first, last = (begin + 2 * math.pi * turns) / pitch, (end + 2 * math.pi * turns) / pitch
+        for beam in range(int(min(max(first, 0.0), len(out))), int(min(max(last + 2.0, 0.0), len(out)))):
+            if near < out[beam]:
+                ray = axis * complex(lidar.rays[beam, 0], lidar.rays[beam, 1])
+                out[beam] = min(out[beam], ray_to(index, piece, sensor.real, sensor.imag, ray.real, ray.imag))
+
+
+@kernel
+def _scan_site(lidar: Scanner, site: Array, sensor: complex, axis: complex, out: Array) -> None:
+    """Go by piece where there are fewer of them than beams, and else by beam."""
+    few, view = site[LEAVES] <= len(out), around(sensor.real, sensor.imag, lidar.range)
+    for beam in range(len(out)):
         ray = axis * complex(lidar.rays[beam, 0], lidar.rays[beam, 1])
-        for part in range(kind.parts if abs((apart * ray.conjugate()).imag) <= 1.01 * reach else 0):
-            piece = piece_at(shapes, first + part)
-            out[beam] = min(out[beam], ray_to(shapes, piece, apart.real, apart.imag, ray.real, ray.imag))
+        out[beam] = (
+            lidar.range if few else cast_ray(site, sensor.real, sensor.imag, ray.real, ray.imag, lidar.range)
+        )
+    leaf = next_leaf(site, 0, view) if few else 0
+    while leaf:
+        _shadow(lidar, site, leaf, sensor, axis, out)
+        leaf = next_leaf(site, leaf, view)
 
 
 @kernel
 def scan(simulation: Simulation, row: int, site: Array) -> None:
     """Write one world's ranges: infinite for no return, and NaN for an invalid beam."""
     rules, lidar, out = simulation.rules[0], simulation.lidars[0], simulation.scans[row]
-    world, state = simulation.worlds[row], simulation.states[row]
+    world, state, shapes = simulation.worlds[row], simulation.states[row], simulation.shapes
     axis = complex(math.cos(state[2]), math.sin(state[2])) if rules.plant.has_heading else 1.0 + 0j
     sensor = complex(state[0], state[1]) + axis * complex(lidar.mount[0], lidar.mount[1])
-    for beam in range(len(out)):
-        ray = axis * complex(lidar.rays[beam, 0], lidar.rays[beam, 1])
-        out[beam] = cast_ray(site, sensor.real, sensor.imag, ray.real, ray.imag, lidar.range)
+    _scan_site(lidar, site, sensor, axis, out)
     for slot, obstacle in enumerate(simulation.obstacles[row]):
         if simulation.ids[row, slot] != ABSENT:
-            kind, apart = (
-                simulation.kinds[obstacle.kind],
-                sensor - complex(obstacle.position[0], obstacle.position[1]),
-            )
-            _shadow(lidar, simulation.shapes, kind, apart, reach_of(simulation.sets, kind.body), axis, out)
+            kind, place = simulation.kinds[obstacle.kind], complex(obstacle.position[0], obstacle.position[1])
+            first = int(shapes[LEAVES]) + kind.outline + (kind.parts > 1)
+            for leaf in range(first, first + kind.parts):
+                _shadow(lidar, shapes, leaf, sensor - place, axis, out)
     for beam in range(len(out)):  # No draw depends on the state, so a shield changes none.
         error = 2.0 * uniform(world) - 1.0 if lidar.error else 0.0
         error = lidar.error * (math.copysign(1.0, error) if lidar.on_boundary else error)

@@ -9,6 +9,8 @@ from ccg_safe_gym.sets.planar import clearance_at, is_inside_border
 
 _APART = 0.51
 """Two neighbours with this many cells of clearance have no wall between them."""
+_LONGEST = 2.0**22
+"""No way costs half as many cells."""
 
 
 class Grid(Record):
@@ -34,26 +36,30 @@ def measure_clearance(index: Array, grids: Records[Grid], out: Array) -> None:
 
 
 @inlined
-def _push(heap: Array, size: int, value: float, cell: int) -> int:
-    at = size
-    while at and heap[(at - 1) // 2, 0] > value:
-        heap[at, 0], heap[at, 1] = heap[(at - 1) // 2, 0], heap[(at - 1) // 2, 1]
-        at = (at - 1) // 2
-    heap[at, 0], heap[at, 1] = value, cell
-    return size + 1
+def _rise(heap: Array, ranks: Array, at: int, key: int, mask: int) -> None:
+    """Put a key into the gap ``at`` of a heap, or above it. ``ranks`` says where each place's key is."""
+    while at and heap[(at - 1) >> 1] > key:
+        heap[at] = heap[(at - 1) >> 1]
+        ranks[heap[at] & mask], at = at, (at - 1) >> 1
+    heap[at], ranks[key & mask] = key, at
 
 
 @inlined
-def _pop(heap: Array, size: int) -> int:
-    """Drop the least entry of a heap that then has ``size`` of them."""
-    at, cell = 0, int(heap[0, 1])
+def _pop(heap: Array, ranks: Array, size: int, mask: int) -> int:
+    """Take the first place from a heap that then has ``size`` keys. The gap sinks without a branch."""
+    at, place = 0, int(heap[0] & mask)
     while 2 * at + 1 < size:
-        child = 2 * at + 1 + (2 * at + 2 < size and heap[2 * at + 2, 0] < heap[2 * at + 1, 0])
-        if heap[child, 0] >= heap[size, 0]:
-            break
-        heap[at, 0], heap[at, 1], at = heap[child, 0], heap[child, 1], child
-    heap[at, 0], heap[at, 1] = heap[size, 0], heap[size, 1]
-    return cell
+        child = 2 * at + 1 + ((heap[2 * at + 2] < heap[2 * at + 1]) & (2 * at + 2 < size))
+        heap[at] = heap[child]
+        ranks[heap[at] & mask], at = at, child
+    _rise(heap, ranks, at, heap[size], mask)
+    return place
+
+
+@inlined
+def _key(narrow: bool, cells: float, place: int, bits: int) -> int:
+    """One integer that sorts by these in turn. The place takes its lowest ``bits``."""
+    return (narrow << 62) | (int(min(cells / _LONGEST, 0.5) * (1 << (62 - bits))) << bits) | place
 
 
 @inlined
@@ -71,29 +77,34 @@ def march(
     clearance: Array,
     slowness: Array,
     goal: Array,
-    heap: Array,
+    queue: Array,
     offers: Array,
     field: Array,
 ) -> None:
     """Write the cost of the way from each cell to the goal ``x, y, radius``, by fast marching.
 
     Cells too near a wall for the agent are reached last, so that no way leads through them if another exists.
-    ``heap`` has five rows of two for each cell, and ``offers`` keeps the least cost that each has been given.
+    ``queue`` has three integers for each cell, and ``offers`` keeps the least cost that each has been given.
     """
     grid, (rows, columns), size, late = grids[0], field.shape, 0, 1e9 * grids[0].cell
+    heap, ranks, per_cell = queue[: field.size], queue[field.size :], 1.0 / grid.cell
+    shift = int(math.log2(columns)) + 1
+    bits = shift + int(math.log2(rows)) + 1
+    mask = (1 << bits) - 1
     for j in range(rows):
         for i in range(columns):
-            field[j, i] = math.inf
+            field[j, i] = offers[j, i] = math.inf
             squares = (grid.x + i * grid.cell - goal[0]) ** 2 + (grid.y + j * grid.cell - goal[1]) ** 2
             if squares <= max(goal[2], grid.cell) ** 2 and clearance[j, i] >= grid.narrowest:
-                size = _push(heap, size, math.sqrt(squares), j * columns + i)
+                offers[j, i] = math.sqrt(squares)
+                _rise(heap, ranks, size, _key(False, offers[j, i] * per_cell, j << shift | i, bits), mask)
+                size += 1
     while size:
-        value, size = heap[0, 0] - (late if heap[0, 0] >= late else 0.0), size - 1
-        narrow = heap[0, 0] >= late
-        j, i = divmod(_pop(heap, size), columns)
-        if field[j, i] < math.inf:
-            continue
-        field[j, i] = value
+        size -= 1
+        place = _pop(heap, ranks, size, mask)
+        j, i = place >> shift, place & ((1 << shift) - 1)
+        narrow = offers[j, i] >= late
+        field[j, i] = offers[j, i] - late * narrow
         for b, a in ((j, i - 1), (j, i + 1), (j - 1, i), (j + 1, i)):
             if (
                 0 <= a < columns
@@ -101,10 +112,12 @@ def march(
                 and field[b, a] == math.inf
                 and clearance[b, a] > _APART * grid.cell
             ):
-                last = narrow or clearance[b, a] < grid.narrowest
-                offer = _arrival(field, b, a, grid.cell * slowness[b, a]) + late * last
-                if offer < offers[b, a]:
-                    offers[b, a], size = offer, _push(heap, size, offer, b * columns + a)
+                last, place = narrow or clearance[b, a] < grid.narrowest, b << shift | a
+                cost, fresh = _arrival(field, b, a, grid.cell * slowness[b, a]), offers[b, a] == math.inf
+                if cost + late * last < offers[b, a]:
+                    key = _key(last, cost * per_cell, place, bits)
+                    _rise(heap, ranks, size if fresh else ranks[place], key, mask)
+                    offers[b, a], size = cost + late * last, size + fresh
 
 
 @kernel

@@ -58,6 +58,7 @@ class Scanner(Record):
     range: float
     error: float
     dropout: float
+    spacing: float
     on_boundary: bool
     mount: Annotated[Array, (2,)]
     rays: Annotated[Array, (MAX_BEAMS, 2)]

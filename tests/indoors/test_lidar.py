@@ -146,6 +146,29 @@ def test_the_simulated_scan_agrees_with_shapely_and_ends_the_observation():
     assert 30 < invalid < 100
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_scans_by_piece_and_by_beam_agree_with_shapely_for_any_fan(seed):
+    rng = np.random.default_rng(seed)
+    first, span = rng.uniform(-3, 3), [2 * np.pi, rng.uniform(0.5, 6)][seed // 4] * (-1) ** seed
+    lidar = {"beams": 50, "range": 4, "angle_min": first, "angle_max": first + span}
+    lines = rng.uniform(-4, 4, (200, 1, 2)) + rng.uniform(-1.5, 1.5, (200, 2, 2))
+    lines = [line for line in lines if shapely.LineString(line).distance(shapely.Point(0, 0)) > 1.2]
+    lines = lines[: 100 if seed & 2 else 20]
+    walls = [{"points": line.tolist(), "thickness": 0} for line in lines]
+    keys = scenario(agent=robot("drive"), start=(0, 0), goal=(0.7, 0), walls=walls, lidar=lidar)
+    env = gym.make(PLAIN, scenario=keys).unwrapped
+    env.reset(seed=0)
+    for _ in range(12):
+        env.step(np.array([0.0, 1.0]))
+        assert np.allclose(env.scan, ranges(lidar, env.true_agent_state, shapely.MultiLineString(lines)))
+
+
+def test_the_lidar_alone_says_why_it_takes_no_measurement():
+    shield = csg.Shield(scenario(WALKER, lidar={**FULL, "obstacle_speed": 2}), uses="scan")
+    with pytest.raises(csg.InputError, match="left to the lidar"):
+        shield.filter([0, 0], [0, 0], {0: [3, 0]}, scan=np.full(360, np.inf))
+
+
 def test_a_shield_of_ones_own_acts_as_the_envs_does():
     env, shield = gym.make(SHIELDED, scenario="office"), csg.Shield("office")
     act, base, limit = csg.scripted_policy("path", env), env.unwrapped, np.array([1.0, 2.0])

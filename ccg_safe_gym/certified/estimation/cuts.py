@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array
-from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
 from ccg_safe_gym._compiled.linalg import cholesky, cholesky_solve, copy, dot, multiply, multiply_transposed
 from ccg_safe_gym.certified.estimation.bounds import MAX_MULTIPLIER
 from ccg_safe_gym.certified.estimation.estimate import Estimate, Window
@@ -201,7 +201,7 @@ def _find_multipliers(window: Window, n: int, m: int) -> None:
         floor *= _FLOOR_DECAY
 
 
-@kernel
+@unrolled
 def tighten(window: Window, out: Array) -> float:
     """Bound the estimate along ``scratch.goal``, and write the multipliers that prove it into ``out``."""
     n, m = window.kind.states, window.kind.outputs

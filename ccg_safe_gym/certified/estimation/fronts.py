@@ -43,7 +43,7 @@ class Witness(Record):
     tilt: Vector
 
 
-@kernel
+@inlined
 def _output_support(
     sets: Array, error: int, output: Output, d: Array, n: int, point: Array, witness: Witness
 ) -> float:
@@ -77,7 +77,7 @@ def _output_support(
 
 @kernel
 def bound_front(
-    sets: Array, kind: ObstacleKind, estimate: Estimate, until: float, front: Front, witness: Witness
+    sets: Array, kind: ObstacleKind, estimate: Estimate, until: float, front: Front, witness: Witness, n: int
 ) -> None:
     """Fill in the front along ``d = front.normal``, valid up to the time ``T = until``.
 
@@ -85,9 +85,10 @@ def bound_front(
         top   = s_velocity(d)               acceleration = max(0, s_W(F'E'd)) + |E F P| Z(T)
 
     The estimate is of the state that a late measurement shows, so the front starts that much earlier.
-    ``witness.reach`` leaves out the ball that rounds the body.
+    ``witness.reach`` leaves out the ball that rounds the body. ``n`` is the robot's dimension, which unlike
+    the kind's is known when this is compiled.
     """
-    n, d = kind.dimension, front.normal
+    d = front.normal
     front.reach = _output_support(sets, kind.error[POSITION], estimate.position, d, n, witness.reach, witness)
     front.reach += core_support(sets, kind.body, d, witness.reach, 1.0) + sets[kind.body + BALL]
     front.rate, front.acceleration, front.top, front.cap = 0.0, 0.0, math.inf, math.inf

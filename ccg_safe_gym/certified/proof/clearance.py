@@ -10,6 +10,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.proof.case import Case
+from ccg_safe_gym.certified.robots.footprint import sweep_end
 from ccg_safe_gym.certified.robots.interface import Robot, Segment, Sweep, Tube
 from ccg_safe_gym.sets.pieces import FASTEST, HEADER, LEAVES, PAD, SPEED
 from ccg_safe_gym.sets.planar import Swept, box_around, gap_to, is_inside_border, next_leaf, piece_at
@@ -22,7 +23,7 @@ def place_body(robot: Robot, sweep: Sweep, swept: Swept) -> float:
     """Write the body's corners, at both ends of the sweep if it turns. Return how far it reaches beyond."""
     count, turns = robot.corner_count, robot.footprint_radius > 0.0
     for end in range(1 + turns):
-        cos, sin = (sweep.last_cos, sweep.last_sin) if end else (sweep.first_cos, sweep.first_sin)
+        cos, sin = sweep_end(sweep, end)
         for k in range(count):
             x, y = robot.corners[k, 0], robot.corners[k, 1]
             swept.corners[end * count + k, 0] = cos * x - sin * y if turns else x

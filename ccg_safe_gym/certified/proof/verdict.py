@@ -58,7 +58,8 @@ def _clears_every_obstacle(case: Case, first: int, last: int, rest_from: float) 
             ):
                 copy_front(fronts[bounded], front, n)  # Without a bend, a front holds for all time.
             elif abs(dot(front.normal, front.normal, n) - 1.0) <= 1e-12:
-                bound_front(sets, kind, estimate, segment.start + segment.length, front, witness)
+                until = segment.start + segment.length
+                bound_front(sets, kind, estimate, until, front, witness, case.robot.dimension)
             else:
                 return False
             bounded = index

@@ -51,12 +51,12 @@ def _glide(state: Array, speed: float, turn_rate: float, length: float) -> tuple
     heading, v, omega = state[2], state[3], state[4]
     middle = heading + length * (3 * omega + turn_rate) / 8
     state[2] = heading + length * (omega + turn_rate) / 2
-    state[0] += (
-        length / 6 * (v * math.cos(heading) + 2 * (v + speed) * math.cos(middle) + speed * math.cos(state[2]))
-    )
-    state[1] += (
-        length / 6 * (v * math.sin(heading) + 2 * (v + speed) * math.sin(middle) + speed * math.sin(state[2]))
-    )
+    cos, sin = math.cos(heading), math.sin(heading)
+    turns = omega != 0.0 or turn_rate != 0.0
+    middle_cos, middle_sin = (math.cos(middle), math.sin(middle)) if turns else (cos, sin)
+    last_cos, last_sin = (math.cos(state[2]), math.sin(state[2])) if turns else (cos, sin)
+    state[0] += length / 6 * (v * cos + 2 * (v + speed) * middle_cos + speed * last_cos)
+    state[1] += length / 6 * (v * sin + 2 * (v + speed) * middle_sin + speed * last_sin)
     top, gained = max(abs(v), abs(speed)), abs(speed - v)
     turn, twist = max(abs(omega), abs(turn_rate)) * length, abs(turn_rate - omega) * length
     fourth = top * (turn**4 + 6 * turn**2 * twist + 3 * twist**2) + 4 * gained * turn * (turn**2 + 3 * twist)

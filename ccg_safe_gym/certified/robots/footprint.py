@@ -7,7 +7,7 @@ A point of the body at the radius ``r`` projects to ``r cos(heading - phase)``. 
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.certified.robots.interface import Robot, Sweep
 from ccg_safe_gym.sets.compiled import support
 
@@ -16,9 +16,17 @@ from ccg_safe_gym.sets.compiled import support
 def set_sweep(robot: Robot, heading: float, swing: float, sweep: Sweep) -> None:
     """Describe the headings within ``swing`` of ``heading``."""
     if robot.footprint_radius > 0.0:
-        sweep.first_cos, sweep.first_sin = math.cos(heading - swing), math.sin(heading - swing)
-        sweep.last_cos, sweep.last_sin = math.cos(heading + swing), math.sin(heading + swing)
+        sweep.heading, sweep.swing, sweep.has_ends = heading, swing, False
         sweep.bulge = robot.footprint_radius * swing**2 / 2
+
+
+@inlined
+def sweep_end(sweep: Sweep, end: int) -> tuple[float, float]:
+    """The cosine and the sine of the first heading, or of the last."""
+    for k in range(0 if sweep.has_ends else 2):
+        angle = sweep.heading + sweep.swing if k else sweep.heading - sweep.swing
+        sweep.ends[k, 0], sweep.ends[k, 1], sweep.has_ends = math.cos(angle), math.sin(angle), True
+    return sweep.ends[end, 0], sweep.ends[end, 1]
 
 
 @kernel
@@ -26,7 +34,7 @@ def footprint_reach(sets: Array, robot: Robot, sweep: Sweep, d: Array, point: Ar
     """Bound how far the body reaches along ``-d``, and write about where it does so into ``point``."""
     best, turned, extreme = -math.inf, scratch[0:2], scratch[2:4]
     for end in range(2):
-        cos, sin = (sweep.last_cos, sweep.last_sin) if end else (sweep.first_cos, sweep.first_sin)
+        cos, sin = sweep_end(sweep, end)
         turned[0] = -cos * d[0] - sin * d[1]
         turned[1] = sin * d[0] - cos * d[1]
         extreme[0] = 0.0

@@ -101,13 +101,13 @@ class Robot(Record):
 
 
 class Sweep(Record):
-    """An interval of headings, by its ends. The body's support in it exceeds theirs by at most ``bulge``."""
+    """An interval of headings. The body's support in it exceeds that at its ends by at most ``bulge``."""
 
-    first_cos: float
-    first_sin: float
-    last_cos: float
-    last_sin: float
+    heading: float
+    swing: float
     bulge: float
+    has_ends: bool  # Most sweeps are never looked at, so ``sweep_end`` writes the ends on first use.
+    ends: Annotated[Array, (2, 2)]
 
 
 class Motion(Record):

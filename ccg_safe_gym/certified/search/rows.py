@@ -36,7 +36,8 @@ _JITTER = 1.5
 def bound_row_front(scene: Scene, slot: int, front: Front) -> None:
     """Fill in a front for a row. A footprint that turns is added to it as it stands."""
     robot, witness, (sets, kinds, estimates) = scene.case.robot, scene.work.witness, scene.case.obstacles
-    bound_front(sets, kinds[estimates[slot].kind], estimates[slot], robot.delay + robot.dt, front, witness)
+    kind, until = kinds[estimates[slot].kind], robot.delay + robot.dt
+    bound_front(sets, kind, estimates[slot], until, front, witness, robot.dimension)
     if robot.footprint_radius > 0.0:
         sweep = scene.case.motion.sweep
         reach = footprint_reach(sets, robot, sweep, front.normal, witness.body, witness.trial)
@@ -115,7 +116,7 @@ def find_nearest(scene: Scene, slot: int) -> None:
     """Turn the slot's nearest front, which the witness belongs to, into that with the widest gap (GJK)."""
     (sets, kinds, estimates), work, nearest = scene.case.obstacles, scene.work, scene.sketches[slot].nearest
     kind, front, simplex = kinds[estimates[slot].kind], work.front, work.simplex
-    n, simplex.count = kind.dimension, 0
+    n, simplex.count = scene.case.robot.dimension, 0
     for _ in range(12 * n):
         for i in range(n):
             work.point[i] = -work.witness.reach[i]

@@ -49,12 +49,12 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
     case, sketch, work = scene.case, scene.sketches[slot], scene.work
     sets, estimate = case.obstacles.sets, case.obstacles.estimates[slot]
     robot, kind, front = case.robot, case.obstacles.kinds[estimate.kind], case.fronts[slot][index]
-    n, witness, point, simplex = kind.dimension, work.witness, work.point, work.simplex
+    n, witness, point, simplex = robot.dimension, work.witness, work.point, work.simplex
     margin, until = MARGIN * case.robot.scale, segment.start + segment.length
     _guess(sketch, segment, n, margin, front.normal)
     simplex.count = 0
     for attempt in range(4 + 6 * n):
-        bound_front(sets, kind, estimate, until, front, witness)
+        bound_front(sets, kind, estimate, until, front, witness, n)
         lead, s = body_lead(sets, robot, front, segment, margin, witness)
         if lead >= margin:
             return True
@@ -88,7 +88,7 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
             break
         if attempt == 0 and sketch.row >= 0:
             copy(sketch.nearest.normal, front.normal, n)
-            bound_front(sets, kind, estimate, until, front, witness)
+            bound_front(sets, kind, estimate, until, front, witness, n)
             if body_lead(sets, robot, front, segment, margin, witness)[0] >= margin:
                 return True
         copy(simplex.nearest, front.normal, n)
