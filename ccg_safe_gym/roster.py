@@ -12,7 +12,7 @@ from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.inbox import Inbox
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT
-from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, tracked_obstacles
+from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, obstacle_specs, tracked_obstacles
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec
 
 Id = int | str
@@ -38,6 +38,7 @@ class Roster:
         self._slots: dict[Id, int] = {number: slot for slot, number in enumerate(tracked)}
         self._numbers: dict[Id, int] = {number: number for number in tracked}
         self._next_number = first_ids(method.scenario)[-1]
+        self._departed: set[int] = set()  # Kinds that the scenario lacks, and that may be beyond their range.
         self._lay_out(np.array([*tracked.values(), *method.slot_kinds[len(tracked) :]], dtype=np.int64))
         self.changed = False
 
@@ -84,7 +85,11 @@ class Roster:
                 "if it may still be there, keep its id and leave it out of the measurements",
                 stacklevel=3,
             )
-        method.forget(0, self.slot(name))
+        slot = self.slot(name)
+        kind = int(method.slot_kinds[slot])
+        if kind >= len(obstacle_specs(method.scenario)) and method.model(slot).sensor_range < np.inf:
+            self._departed.add(kind)
+        method.forget(0, slot)
         del self._slots[name], self._numbers[name]
         self._lay_out(method.slot_kinds)
 
@@ -117,7 +122,7 @@ class Roster:
 
     def _lay_out(self, kinds: Any) -> None:
         slots = list(self._slots.values())
-        self._method.set_slots(kinds, kinds[slots])
+        self._method.set_slots(kinds, np.array([*kinds[slots], *self._departed], dtype=np.int64))
         ids = np.full((1, len(kinds)), ABSENT)
         ids[0, slots] = list(self._numbers.values())
         method, self.changed = self._method, True

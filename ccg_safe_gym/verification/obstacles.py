@@ -54,7 +54,7 @@ class Obstacles:
 
     def observe(self, entries: list[dict[str, Any]], version: int, scale: float) -> bool:
         """Take in one step's entries. Return whether one is new, and unforeseen by earlier proofs."""
-        recounts, unforeseen, dt = {}, False, self._scenario.dt
+        recounts, unforeseen, dt, kinds = {}, False, self._scenario.dt, len(self._added)
         for entry in entries:
             number = entry["id"]
             require(number not in recounts, f"obstacle {number} is listed twice")
@@ -65,9 +65,9 @@ class Obstacles:
                 unforeseen |= not self._foreseen.expects(recount.bounds.model, self._agent, dt)
             recounts[number] = self._recounts.get(number) or recount
             recounts[number].update(entry)
-        if recounts.keys() != self._recounts.keys():
-            present = {recount.bounds.model for recount in recounts.values()}
-            self.rim = Rim.of([*self._ranged, *present], self._agent, dt)
+        if len(self._added) > kinds:  # What has left is still beyond its range, so no kind is dropped.
+            added = [bounds.model for _, bounds in self._added.values()]
+            self.rim = Rim.of([*self._ranged, *added], self._agent, dt)
         self._recounts = recounts
         return unforeseen
 

@@ -9,7 +9,7 @@ from ccg_safe_gym.certified.estimation.bounds import unknown_at
 from ccg_safe_gym.certified.proof.margins import PROVED_GAP, RESTING_TUBE, TUBE
 from ccg_safe_gym.certified.robots.resting import Rest
 from ccg_safe_gym.errors import CertificateError, InputError
-from ccg_safe_gym.models.limits import REST_SHARE
+from ccg_safe_gym.models.limits import CUT_SLACK, REST_SHARE
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.schema import Scenario
@@ -67,7 +67,7 @@ class Verifier:
         self._stop_covered = False  # The same for its claim to stop in time.
         self._promised = self._stopping = False  # The last step was `escape`; it claimed to stop in time.
         self._strayed = False  # Some state since the last new plan did not follow from the one before.
-        self._slow_for = np.inf  # Seconds since the agent was last seen above its top speed.
+        self._slow_for = np.inf  # Intervals since the sample after the last above the agent's top speed.
         for part in (self._history, self._obstacles, self._surroundings):
             part.reset()
 
@@ -183,8 +183,8 @@ class Verifier:
             "the state does not follow from the state and the action before it",
         )
         self._strayed |= drifted
-        too_fast = (grossly or not self._stopping) and self._is_too_fast(proof["state"])
-        self._slow_for = 0.0 if too_fast else self._slow_for + self.scenario.dt
+        too_fast = self._is_too_fast(proof["state"])
+        self._slow_for = -1 if too_fast else self._slow_for + 1
         self._history.doubt_queue(contradicted=grossly)
         require(
             (proof["guarantee"] == "none" and not stops) or not self._history.unsure_of_queue,
@@ -195,7 +195,7 @@ class Verifier:
             stated = proof.get("off_course", self._version == 1) or proof.get("model_mismatch")
             lost = self._kept is not None and self._kept.is_out_of_reach(self._followed, known)
             require(
-                stated and (self._strayed or lost or self._history.contradicts(known)),
+                stated and (self._strayed or lost or too_fast or self._history.contradicts(known)),
                 f"the step before promised an escape for ever, but this one is {proof['guarantee']!r}, "
                 "and shows no cause"
                 if escape_ends
@@ -203,13 +203,14 @@ class Verifier:
             )
         self._promised, self._stopping = proof["guarantee"] == "escape", stops
         # Following checks the state of an ideal integrator by itself.
-        if restarted or (grossly and not (self._agent.is_ideal and self._agent.is_integrator)):
+        lost_track = grossly and not (self._agent.is_ideal and self._agent.is_integrator)
+        if restarted or lost_track or (too_fast and self._obstacles.rim.lag):
             self._void()
 
     def _is_too_fast(self, state: list[float]) -> bool:
         agent, now = self._agent, self._history.paths.reported(np.array(state, dtype=float))
         velocity = now.state[3:4] if agent.has_heading else now.state[agent.dimension :]
-        return bool(np.linalg.norm(velocity) - now.doubt.velocity > (1 + 1e-6) * agent.top_speed)
+        return bool(np.linalg.norm(velocity) - now.doubt.velocity > (1 + CUT_SLACK) * agent.top_speed)
 
     def _plan(self, proof: dict[str, Any], known: Known, action: Array, cuts: list[float]) -> list[Piece]:
         """The held action, and then the escape for as long as it is claimed to last. Keep that escape."""
@@ -240,7 +241,7 @@ class Verifier:
         """The path must keep clear of everything, or from ``rest_from`` on of what is static."""
         gap, lag = PROVED_GAP * self._scale, self._obstacles.rim.lag
         require(
-            not lag or self._slow_for >= lag,
+            not lag or self._slow_for * self.scenario.dt >= lag,
             "the agent has been too fast for a late sensor's range to prove anything",
         )
         self._obstacles.check(proof["obstacles"], path, cuts, rest_from, gap)

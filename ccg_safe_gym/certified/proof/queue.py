@@ -60,13 +60,14 @@ def _escapes_cut(robot: Robot, motion: Motion, action: Array) -> bool:
 
 @kernel
 def _note_speed(case: Case, reported: Array) -> None:
-    """Put the rim off if the agent is faster than its limits. One that keeps a promise keeps those too."""
-    robot, squares = case.robot, 0.0
+    """Put the rim off if the agent is faster than its limits. A claim that rested on that rim falls."""
+    robot, ledger, squares = case.robot, case.ledger, 0.0
     first, last = (3, min(robot.state_size, 4)) if robot.has_heading else (robot.dimension, robot.state_size)
     for i in range(first, last):
         squares += (reported[i] - robot.bias[i]) ** 2
     if math.sqrt(squares) - robot.noise.velocity > (1.0 + CUT_SLACK) * robot.top_speed:
-        case.ledger.slow_from = case.ledger.steps + 1
+        ledger.slow_from = ledger.steps + 1
+        ledger.mismatch |= robot.rim_lag > 0.0 and (ledger.certified or ledger.stopping)
 
 
 @kernel
@@ -103,8 +104,7 @@ def look_ahead(case: Case, reported: Array, sent: Array) -> None:
     ledger.mismatch = ledger.predictions > 0 and _contradict(robot, start, ledger.expected)
     if ledger.predictions > 1 and not ledger.mismatch:
         ledger.mismatch = _contradict(robot, start, ledger.long_expected)
-    if ledger.mismatch or not ledger.stopping:
-        _note_speed(case, reported)
+    _note_speed(case, reported)
     doubted = (ledger.unsure_of_queue or ledger.mismatch) and not motion.queue_fits
     ledger.unsure_of_queue = doubted or not motion.deviation >= 0.0
 
