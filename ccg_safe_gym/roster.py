@@ -86,8 +86,8 @@ class Roster:
                 stacklevel=3,
             )
         slot = self.slot(name)
-        kind = int(method.slot_kinds[slot])
-        if kind >= len(obstacle_specs(method.scenario)) and method.model(slot).sensor_range < np.inf:
+        kind, ranged = int(method.slot_kinds[slot]), method.model(slot).sensor_range < np.inf
+        if ranged and kind >= len(obstacle_specs(method.scenario)) and self.has_estimate(name):
             self._departed.add(kind)
         method.forget(0, slot)
         del self._slots[name], self._numbers[name]

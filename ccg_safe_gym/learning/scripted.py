@@ -49,7 +49,7 @@ class ScriptedPolicy:
         # Gains fall as the loop gets slower. At second order the delay lies within two loops.
         self._lag = episodes.scenario.dt + agent.dynamics.order * agent.imperfections.delay
         self._scale = agent.scale(episodes.scenario.dt)
-        self._top = agent.top_speed if agent.top_speed < np.inf else agent.input_limit.min() / 2
+        self._top = agent.steady_speed if agent.top_speed < np.inf else agent.input_limit.min() / 2
         self._horizon = max(
             self._top**2 / (_BRAKING * agent.braking), self._top * (_PREVIEW + self._lag), self._scale
         )

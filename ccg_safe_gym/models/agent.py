@@ -131,6 +131,16 @@ class AgentModel:
     @cached_property
     def top_speed(self) -> float:
         """Bounds the speed of the position, with the disturbance; infinite if nothing is known to."""
+        # Each axis ramps by itself, so between two commands the velocity may leave a round limit.
+        ramps = isinstance(self.dynamics, Omnidirectional) and self.braking < np.inf
+        return self._speed_within(np.inf if ramps else self.inputs.radius)
+
+    @cached_property
+    def steady_speed(self) -> float:
+        """The greatest speed that it can hold."""
+        return self._speed_within(self.inputs.radius)
+
+    def _speed_within(self, radius: float) -> float:
         flaws, dynamics = self.imperfections, self.dynamics
         push = radius_bound(flaws.disturbance) if flaws.disturbance else 0.0
         if type(dynamics) is DoubleIntegrator:
@@ -138,7 +148,7 @@ class AgentModel:
         if type(dynamics) not in (SingleIntegrator, Omnidirectional, Unicycle, DifferentialDrive):
             return np.inf
         speed = np.linalg.norm(self.input_limit[:1] if self.has_heading else self.input_limit)
-        return min(float(speed), self.inputs.radius) + push
+        return min(float(speed), radius) + push
 
     @cached_property
     def braking(self) -> float:

@@ -185,6 +185,7 @@ class Verifier:
         self._strayed |= drifted
         too_fast = self._is_too_fast(proof["state"])
         self._slow_for = -1 if too_fast else self._slow_for + 1
+        rim_falls = too_fast and self._obstacles.rim.lag > 0
         self._history.doubt_queue(contradicted=grossly)
         require(
             (proof["guarantee"] == "none" and not stops) or not self._history.unsure_of_queue,
@@ -195,7 +196,7 @@ class Verifier:
             stated = proof.get("off_course", self._version == 1) or proof.get("model_mismatch")
             lost = self._kept is not None and self._kept.is_out_of_reach(self._followed, known)
             require(
-                stated and (self._strayed or lost or too_fast or self._history.contradicts(known)),
+                stated and (self._strayed or lost or rim_falls or self._history.contradicts(known)),
                 f"the step before promised an escape for ever, but this one is {proof['guarantee']!r}, "
                 "and shows no cause"
                 if escape_ends
@@ -204,7 +205,7 @@ class Verifier:
         self._promised, self._stopping = proof["guarantee"] == "escape", stops
         # Following checks the state of an ideal integrator by itself.
         lost_track = grossly and not (self._agent.is_ideal and self._agent.is_integrator)
-        if restarted or lost_track or (too_fast and self._obstacles.rim.lag):
+        if restarted or lost_track or rim_falls:
             self._void()
 
     def _is_too_fast(self, state: list[float]) -> bool:

@@ -7,6 +7,7 @@ import ccg_safe_gym as csg
 from tests.indoors.test_edges import OMNI
 
 POST = {"body": {"ball": 0.25}, "sensor": {"range": 8, "max_missed": 2, "noise": {"ball": 0.01}}}
+RUNNER = {"body": {"ball": 0.25}, "model": "velocity", "input": {"ball": 2.0}, "sensor": {"range": 4}}
 TOP = np.sqrt(2)
 
 
@@ -54,9 +55,8 @@ def test_the_verifier_waits_as_long_as_the_shield_after_an_overspeed():
 
 
 def test_an_added_kind_stays_beyond_its_range_until_the_reset():
-    runner = {"body": {"ball": 0.25}, "model": "velocity", "input": {"ball": 2.0}, "sensor": {"range": 4}}
     shield, rest = csg.Shield({"agent": OMNI}), np.zeros(4)
-    name = shield.add_obstacle(runner)
+    name = shield.add_obstacle(RUNNER)
     results = [shield.filter(rest, [0, 0], {name: [3.9, 0]}), shield.filter(rest, [0, 0])]
     shield.remove_obstacle(name)
     after = shield.filter(rest, [0, 0])
@@ -67,3 +67,34 @@ def test_an_added_kind_stays_beyond_its_range_until_the_reset():
     assert alone.guarantee == "escape"
     with pytest.raises(csg.CertificateError):
         verified(shield, [*results, alone])
+
+
+def test_a_kind_that_is_removed_before_any_sample_was_never_there():
+    shield = csg.Shield({"agent": OMNI})
+    first = shield.filter(np.zeros(4), [0, 0])
+    shield.remove_obstacle(shield.add_obstacle(RUNNER))
+    second = shield.filter(np.zeros(4), [1, 0])
+    assert verified(shield, [first, second]) == [True, True] and not second.intervened
+
+
+def test_without_a_late_sensor_an_overspeed_is_no_cause_to_end_a_promise():
+    shield = csg.Shield({"agent": OMNI})
+    first, second = (shield.filter(state, [0, 0]).certificate.to_dict() for state in braking(3.0, 2))
+    verifier = csg.Verifier(shield.scenario)
+    assert verifier.check(first) == second["guarantee"] == "escape"
+    with pytest.raises(csg.CertificateError, match="shows no cause"):
+        verifier.check(second | {"guarantee": "none", "stops_in_time": False, "model_mismatch": True})
+
+
+@pytest.mark.parametrize("ramps", [[2, 2], [1, 4]])
+def test_ramps_that_leave_a_round_limit_are_no_overspeed(ramps):
+    agent = OMNI | {"input_limit": {"ball": 1}, "acceleration_limit": ramps}
+    shield, state = csg.Shield({"agent": agent, "obstacles": [POST | {"count": 0}]}), np.zeros(4)
+    results, fastest, substep = [], 0.0, 1e-3
+    for action in [[0.8, 0.6]] * 10 + [[0, 1]] * 10:
+        results.append(shield.filter(state, action))
+        for _ in range(100):
+            change = np.clip(results[-1].action - state[2:], *np.outer([-substep, substep], ramps))
+            state = state + np.append(substep * (state[2:] + change / 2), change)
+            fastest = max(fastest, np.linalg.norm(state[2:]))
+    assert all(verified(shield, results)) and 1.05 < fastest <= shield.method.agent.top_speed

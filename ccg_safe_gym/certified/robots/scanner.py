@@ -106,7 +106,7 @@ class Scanner(NamedTuple):
 
 def _stopping_reach(agent: AgentModel, obstacle_speed: float, dt: float) -> float:
     """About how far ahead must be free for the agent to stop from its top speed."""
-    braking, speed = agent.braking, agent.top_speed
+    braking, speed = agent.braking, agent.steady_speed
     if speed == math.inf:
         return math.inf
     late, slowing = agent.imperfections.delay + 2 * dt, speed / braking
