@@ -48,7 +48,8 @@ def run_job(job: Job, version: str) -> bytes:
             causes = (
                 [record.get("cause") for _, record in read_log(run.log_path)] if run.log_path.exists() else []
             )
-            labels["training_hits_at_rest"] = causes.count("hit_at_rest")
+            told_apart = not {"unshielded", "uncertified_method"} & set(causes)  # These give no speed.
+            labels["training_hits_at_rest"] = causes.count("hit_at_rest") if told_apart else None
         plan = job.evaluate
         rows = [
             summarise(evaluate(scenario, policy, shield, plan["episodes"], plan["seed"])) | labels

@@ -84,6 +84,18 @@ def test_a_failed_job_loses_no_other(cli, tmp_path):
 
 
 @pytest.mark.slow
+def test_hits_at_rest_are_left_empty_where_the_log_does_not_tell(cli, tmp_path):
+    grid = {"scenario": ["first_order"], "algo": ["ppo"], "shield": ["none", "certified"], "seed": [0]}
+    sweep = {"version": 1, "steps": 2000, "grid": grid, "evaluate": {"shields": ["none"], "episodes": 1}}
+    (tmp_path / "sweep.yaml").write_text(json.dumps(sweep))
+    rows = json.loads(cli("sweep", "sweep.yaml", "--json")[1])["results"]
+    assert [(row["training_collisions"] > 0, row["training_hits_at_rest"]) for row in rows] == [
+        (True, None),
+        (False, 0),
+    ]
+
+
+@pytest.mark.slow
 def test_a_changed_setting_is_another_job(local, tmp_path):
     (local / "changed.yaml").write_text(SWEEP.replace("0.2", "0.3"))
     names = [{job.name for job in load_jobs(local / name)} for name in ("sweep.yaml", "changed.yaml")]
