@@ -25,6 +25,7 @@ from ccg_safe_gym._compiled.linking import LINKING, compiler_options
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROWS_PER_THREAD = 48
+_PARTS_PER_THREAD = 4
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -144,13 +145,21 @@ def run_rows(function: Callable[..., Any], rows: Any, *arguments: Any) -> None:
     if threads < 2:
         function(rows, *arguments)
         return
-    parts = [rows[a:b] for a, b in pairwise(len(rows) * k // threads for k in range(threads + 1))]
-    jobs = [_pool(os.getpid()).submit(function, part, *arguments) for part in parts[1:]]
+    # Small parts, which each thread takes as it is free: agents differ in cost, and a thread may wake late.
+    count = _PARTS_PER_THREAD * threads
+    parts = iter([rows[a:b] for a, b in pairwise(len(rows) * k // count for k in range(count + 1))])
+
+    def work() -> None:
+        for part in parts:
+            function(part, *arguments)
+
+    jobs = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
     try:
-        function(parts[0], *arguments)
+        work()
     finally:
         for job in jobs:
-            job.result()
+            if not job.cancel():
+                job.result()
 
 
 @cache

@@ -180,6 +180,9 @@ class CertifiedMethod(Method):
         """Whether something may be where the shield cannot know of it."""
         return not self.scanner.proves if self.scanner else bool(self.scenario.layout and not len(walls))
 
+    def _note_sight(self, row: int) -> None:
+        self.batch.agents["ledger"]["unsighted"][row] = self._is_unsighted(self.walls[row])
+
     def furnish(self, row: int, walls: Array, removed: tuple[int, ...] = ()) -> None:
         if walls is not self.walls[row] or removed != self.removed[row]:
             super().furnish(row, walls, removed)
@@ -190,7 +193,7 @@ class CertifiedMethod(Method):
             self._arrays, self._sources = None, {}
             if not self.robot.corner_count:
                 self._tune()
-        self.batch.agents[row].ledger.unsighted = self._is_unsighted(walls)
+        self._note_sight(row)
 
     def look(self, rows: Array, states: Array, scans: Array) -> None:
         if self.scanner:
@@ -233,7 +236,7 @@ class CertifiedMethod(Method):
         if self.scanner:
             self._memories["scans"][row], self.batch.blobs["located"][row] = 0, False
         if self.scenario.layout:
-            self.batch.agents[row].ledger.unsighted = self._is_unsighted(self.walls[row])
+            self._note_sight(row)
 
     def probe(self, states: Array, readings: Readings) -> int:
         """The level that the first step of one agent reaches whatever is proposed, were its escapes exact."""
