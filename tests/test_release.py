@@ -203,7 +203,7 @@ def test_cold_workers_share_a_cache_and_pass_over_an_unwritable_one(tmp_path):
     warm = start().communicate()
     assert float(warm[0]) > 0 and not warm[1] and all(output == warm[0] for output, _ in cold)
     assert any(
-        f"compiling kernels, which takes up to a minute (cached in {tmp_path}" in errors for _, errors in cold
+        f"compiling kernels, which takes about a minute (cached in {tmp_path}" in errors for _, errors in cold
     )
     for path in tmp_path.rglob("*.nbi"):
         path.write_bytes(b"")

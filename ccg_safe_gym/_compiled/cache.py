@@ -122,7 +122,7 @@ class _CompileNotice(event.Listener):
         if _is_ours(started):
             folder = cache_folder()
             kept = f"cached in {folder}" if folder else "not cached; set NUMBA_CACHE_DIR to a writable folder"
-            _say_once("compiling", f"compiling kernels, which takes up to a minute ({kept})")
+            _say_once("compiling", f"compiling kernels, which takes about a minute ({kept})")
             if not self.depth:
                 self.collecting = gc.isenabled()
                 gc.disable()
