@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, flattened
-from ccg_safe_gym.certified.attainable import missing_bound
+from ccg_safe_gym.certified.attainable import missing_bound, rest_doubt
 from ccg_safe_gym.certified.estimation.bounds import unknown_at
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.errors import CCGSafeError, InputError
@@ -45,8 +45,8 @@ class ShieldResult:
         schedule: Under the paper's method, its feedback at each substep, starting with ``action``.
         model_mismatch: The state contradicts the agent's declared motion. Nothing is then claimed, and the
             action stops the agent.
-        stops_in_time: From now on the agent never touches anything static, and is at rest whenever something
-            moving touches it.
+        stops_in_time: From now on the agent never touches anything static, never runs into an obstacle that
+            stays where it is, and is at rest whenever something moving touches it.
     """
 
     action: Array
@@ -79,6 +79,8 @@ def make_method(scenario: Scenario, count: int) -> Method:
         method = CertifiedMethod(scenario, count)
         if reason := missing_bound(method):
             warnings.warn(f"the shield can certify nothing, since {reason}", stacklevel=3)
+        elif doubt := rest_doubt(method):
+            warnings.warn(doubt, stacklevel=3)
         return method
     from ccg_safe_gym.paper.method import PaperMethod  # It needs SciPy, which is slow to import.
 
@@ -146,7 +148,11 @@ class Shield:
         measurements: Mapping[Any, ArrayLike] = _NOTHING,
         scan: ArrayLike | None = None,
     ) -> ShieldResult:
-        """Return the safe action nearest ``action``. Call it once in every sampling period.
+        """Return a safe action in the place of ``action``. Call it once in every sampling period.
+
+        A safe action that nothing threatens comes back unchanged. By default any other is steered round what
+        is in its way, or is likely to be, so the result need not be the nearest safe action. With
+        ``detour=0`` it is the nearest that the search finds, and would itself come back unchanged.
 
         Args:
             state: The position, then any heading, then any velocities, as the robot reports them.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ccg_safe_gym.certified.method import CertifiedMethod
+from ccg_safe_gym.certified.robots.resting import USUAL_REST
 from ccg_safe_gym.certified.robots.seam import COMPILED
 from ccg_safe_gym.outcome import ESCAPE, NONE, STEP
 from ccg_safe_gym.scenario.agent import resting_state
@@ -49,6 +50,23 @@ def why_no_stop(method: CertifiedMethod) -> str | None:
         least = 1.005 * method.rest.least
         return f"its errors move it faster than rest_speed; that would have to be {least:.3g}"
     return None
+
+
+def rest_doubt(method: CertifiedMethod) -> str | None:
+    """A warning if a stop is promised at a ``rest_speed`` that nobody would take for rest."""
+    agent, speed = method.agent, method.rest.speed
+    if why_no_stop(method):
+        return None
+    meaning = f"stops_in_time counts anything slower than {speed:.3g} m/s as at rest"
+    brisk = speed >= agent.steady_speed * (1.0 if agent.rest_speed else 0.5)
+    if brisk:
+        meaning += f", beside a top speed of {agent.steady_speed:.3g} m/s"
+    if agent.rest_speed is None and speed > USUAL_REST * method.scale:
+        return (
+            f"{meaning}, since the declared errors let feedback hold the agent no stiller; "
+            f"declare smaller errors, or agent.rest_speed: {1.01 * speed:.3g} to accept that"
+        )
+    return f"{meaning}; set agent.rest_speed to what you take for rest" if brisk else None
 
 
 def attainable_level(method: CertifiedMethod) -> int:

@@ -14,7 +14,7 @@ from ccg_safe_gym.certified.robots.allowance import cover_for
 from ccg_safe_gym.certified.robots.interface import Robot, Segment
 from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
 from ccg_safe_gym.certified.robots.resting import Rest
-from ccg_safe_gym.certified.robots.rim import Rim
+from ccg_safe_gym.certified.robots.rim import Rim, unproved_samples
 from ccg_safe_gym.certified.robots.scanner import Scanner
 from ccg_safe_gym.certified.robots.seam import kind_of, write_robot
 from ccg_safe_gym.certified.search.blobs import BLOBS, follow_blobs
@@ -106,6 +106,7 @@ class CertifiedMethod(Method):
             self.rest.speed < self.rest.least,
         )
         ledgers["unsighted"] = self._is_unsighted(NO_WALLS)
+        ledgers["first_proof"] = unproved_samples(obstacle_specs(scenario))
         self._blank_agent = np.frombuffer(self.batch.agents[:1].tobytes(), np.uint8)
         self._own_dynamics = OwnDynamics(self.agent, scenario.dt) if robot.in_python else None
         self._arrays: tuple[Any, Any] | None = None
@@ -241,6 +242,9 @@ class CertifiedMethod(Method):
     def probe(self, states: Array, readings: Readings) -> int:
         """The level that the first step of one agent reaches whatever is proposed, were its escapes exact."""
         self.reset(0)
+        self.batch.agents["ledger"]["first_proof"][0] = (
+            0  # A start is as good as it would be without the wait.
+        )
         self.filter(np.zeros(1, dtype=np.int64), states, np.zeros_like(self.actions), readings, probing=True)
         level = int(self.outcomes["guarantee"][0])
         if level == STEP and self.batch.agents["ledger"]["plan"]["horizon"][0] == np.inf:

@@ -17,10 +17,10 @@ from ccg_safe_gym.certified.proof.queue import look_ahead, send
 from ccg_safe_gym.certified.proof.verdict import judge
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Motion, Robot, Segment
-from ccg_safe_gym.certified.robots.seam import COMPILED, KINDS, foresee, kind_of, set_out
+from ccg_safe_gym.certified.robots.seam import COMPILED, KINDS, foresee, kind_of
 from ccg_safe_gym.certified.search.choice import choose
 from ccg_safe_gym.certified.search.detour import deflect, note_progress
-from ccg_safe_gym.certified.search.projection import filter_proposal
+from ccg_safe_gym.certified.search.projection import filter_proposal, settle
 from ccg_safe_gym.certified.search.qp import CAPPED, INFEASIBLE
 from ccg_safe_gym.certified.search.rows import write_rows
 from ccg_safe_gym.certified.search.scene import Detour, Scene, Sketch, Tuning, Work
@@ -29,6 +29,8 @@ from ccg_safe_gym.certified.search.sketches import draw_sketch
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import FAR, Outcome
+
+_MOST_PROPOSALS = 6
 
 
 class Settings(Record):
@@ -107,8 +109,7 @@ def _take_proposal(scene: Scene, proposal: Array) -> None:
     """Cut the proposal to the limits, and work out what it wishes for.
 
     A cut that the plant would make by itself is no intervention. It cuts at the velocity limit too, but only
-    an exact state tells the shield how. An agent that has contradicted its model is brought to a stop,
-    and so is one that could be certified once its queue is clear of the velocity limit.
+    an exact state tells the shield how.
     """
     robot, motion, work, m = scene.case.robot, scene.case.motion, scene.work, scene.case.robot.inputs
     excess = (
@@ -125,13 +126,23 @@ def _take_proposal(scene: Scene, proposal: Array) -> None:
         copy(work.proposal, work.asked, m)
     if squared_distance(work.proposal, work.asked, m) > 0.0:
         finalise(robot, motion, work.proposal)
-    if scene.case.ledger.mismatch or (scene.case.ledger.unsure_of_queue and motion.deviation >= 0.0):
-        for i in range(robot.dimension):
-            work.trial.target[i] = 0.0
-        set_out(robot, motion, work.trial, work.velocity)
-        copy(work.trial.action, work.proposal, m)
     foresee(robot, motion, work.proposal, work.wish)
     deflect(scene)
+
+
+@kernel
+def _offer(scene: Scene, probing: bool) -> int:
+    """Choose an action. Without a detour it is proposed again, until it comes back as it is."""
+    work, m, offer = scene.work, scene.case.robot.inputs, 0
+    for again in range(1 if scene.tuning.detour or probing else _MOST_PROPOSALS):
+        if again:
+            copy(work.trial.action, work.proposal, m)
+            foresee(scene.case.robot, scene.case.motion, work.proposal, work.wish)
+            settle(scene)
+        offer = choose(scene, probing)
+        if squared_distance(work.trial.action, work.proposal, m) == 0.0:
+            break
+    return offer
 
 
 @kernel
@@ -185,7 +196,7 @@ def step(  # noqa: PLR0913 - tuples are slow to take from Python
         write_rows(scene)
         write_site_rows(scene)
         status = filter_proposal(scene, archive, row, worker)
-        offer = choose(scene, probing)
+        offer = _offer(scene, probing)
 
         outcome.guarantee, outcome.stops_in_time = judge(case, offer)
         send(case, batch.sent[row], scene.tube)

@@ -11,8 +11,8 @@ def verify(
     certificates: Annotated[Path, typer.Argument(help="A file from `evaluate --certificates`.")],
 ) -> None:
     """Check stored certificates by plain arithmetic. Exits with 1 if one does not hold."""
+    from ccg_safe_gym.verification.certificate import OldAssumption
     from ccg_safe_gym.verification.certificate_file import verify_file
-    from ccg_safe_gym.verification.obstacles import OldAssumption
 
     with warnings.catch_warnings(record=True) as caveats:
         warnings.simplefilter("always", OldAssumption)

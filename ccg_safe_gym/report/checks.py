@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ccg_safe_gym.certified.attainable import attainable_guarantee, method_for, why_no_stop
+from ccg_safe_gym.certified.attainable import attainable_guarantee, method_for, rest_doubt, why_no_stop
 from ccg_safe_gym.certified.costs import costs_of
 from ccg_safe_gym.certified.method import CertifiedMethod
+from ccg_safe_gym.certified.robots.rim import unproved_samples
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.models.dynamics import Unicycle
 from ccg_safe_gym.outcome import GUARANTEES
+from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.readers.maps import blocked_cells
 from ccg_safe_gym.scenario.readers.recording import Recording, crowd_recording
 from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
@@ -58,6 +60,8 @@ def describe(scenario: Scenario) -> list[str]:
         lines.append(f"Stops in time: no, since {reason}.")
     else:
         lines.append(f"Stops in time: yes. Slower than {method.rest.speed:.3g} m/s counts as at rest.")
+    if doubt := rest_doubt(method):
+        lines.append(f"  Mind that {doubt}.")
     if starts:
         got = ", ".join(f"{levels[name]} {name}" for name in reversed(GUARANTEES) if levels[name])
         stopping = sum(info["stops_in_time"] for info in starts)
@@ -125,6 +129,8 @@ def _describe_unseen(method: CertifiedMethod) -> list[str]:
     if ranged and (method.scenario.has_walls or scanner) and not (scanner and scanner.speed >= rim.speed):
         names = ", ".join(f"obstacles[{k}]" for k in ranged[:5]) + ", ..." * (len(ranged) > 5)
         lines.append(f"Assumed: within its range the sensor of {names} also sees through walls.")
+    if wait := unproved_samples(obstacle_specs(method.scenario)):
+        lines.append(f"Range: the agent brakes for the first {wait} samples, at which someone may be missed.")
     if (room := min(rim.static, rim.moving)) < math.inf:
         lines.append(
             f"Range: it leaves {room:.3g} m to stop in, less {rim.speed:.3g} m for each second that takes."

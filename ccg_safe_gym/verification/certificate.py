@@ -6,8 +6,12 @@ from typing import Any
 
 from ccg_safe_gym.errors import CertificateError
 
-FORMAT_VERSION = 2
-"""Version 1 has its margins in metres, takes an undeclared first velocity for zero, and proves no restart."""
+FORMAT_VERSION = 3
+"""``docs/guarantee.md`` lists the rules by which the earlier ones are checked."""
+
+
+class OldAssumption(UserWarning):
+    """A certificate of an earlier version holds under an assumption that the scenario does not declare."""
 
 
 class Certificate:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.sets.generators import NormBall
 from ccg_safe_gym.verification.paths.base import Piece
-from ccg_safe_gym.verification.recount import Front
+from ccg_safe_gym.verification.recount import Front, Recount
 
 
 def least_gap(piece: Piece, d: Array, front: Front, cap: float) -> float:
@@ -15,6 +17,21 @@ def least_gap(piece: Piece, d: Array, front: Front, cap: float) -> float:
     arrival = min(max(_arrival(front, cap), start), end)
     stretches = (front, start, arrival), (Front(cap, 0.0, 0.0, np.inf), arrival, end)
     return float(np.min([_least_between(piece, d, *each) for each in stretches if each[1] < each[2]]))
+
+
+def standing_front(piece: Piece, d: Array, recount: Recount, rounding: float) -> Front:
+    """That of an obstacle which stands still, less the part of its ball on which the piece cannot close."""
+    angle = np.arccos(np.clip(piece.directions(rounding) @ d, 0.0, 1.0)).max(initial=0.0) + piece.veer
+    spared = _ball_radius(recount.bounds.body) * (1 - np.sin(min(angle, np.pi / 2)))
+    return Front(min(recount.front(d, 0.0).reach, recount.cap(d)) - spared, 0.0, 0.0, np.inf)
+
+
+def _ball_radius(shape: CCG) -> float:
+    """That of the round balls among the parts which the shape is the sum of."""
+    balls = (
+        part.G for part in shape.parts if part.is_closed_form and part.blocks == (NormBall(part.G.shape[1]),)
+    )
+    return sum(float(np.sqrt(max(np.linalg.eigvalsh(G @ G.T)[0], 0.0))) for G in balls)
 
 
 def _arrival(front: Front, cap: float) -> float:

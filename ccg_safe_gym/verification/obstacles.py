@@ -9,6 +9,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
 from ccg_safe_gym.certified.estimation.bounds import MAX_MULTIPLIER, Bounds
+from ccg_safe_gym.certified.proof.margins import UNMOVED
 from ccg_safe_gym.certified.robots.allowance import cover_for, footprint_radius
 from ccg_safe_gym.certified.robots.rim import Rim
 from ccg_safe_gym.models.agent import AgentModel
@@ -17,16 +18,12 @@ from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.parts import Part
 from ccg_safe_gym.verification.added_kinds import read_back
-from ccg_safe_gym.verification.certificate import require
-from ccg_safe_gym.verification.leads import least_gap
+from ccg_safe_gym.verification.certificate import OldAssumption, require
+from ccg_safe_gym.verification.leads import least_gap, standing_front
 from ccg_safe_gym.verification.paths.base import Piece
 from ccg_safe_gym.verification.recount import Recount
 
 Witness = Callable[[Part, Array], Array]
-
-
-class OldAssumption(UserWarning):
-    """A certificate of an earlier version holds under an assumption that the scenario does not declare."""
 
 
 class Obstacles:
@@ -50,11 +47,12 @@ class Obstacles:
         self._recounts: dict[int, Recount] = {}
         self._known: set[int] = set()
         self._added: dict[int, tuple[Any, Bounds]] = {}
-        self.rim = self._foreseen
+        self.rim, self._samples, self._version, self._scale = self._foreseen, 0, 0, 1.0
 
     def observe(self, entries: list[dict[str, Any]], version: int, scale: float) -> bool:
         """Take in one step's entries. Return whether one is new, and unforeseen by earlier proofs."""
         recounts, unforeseen, dt, kinds = {}, False, self._scenario.dt, len(self._added)
+        sample, self._samples, self._version, self._scale = self._samples, self._samples + 1, version, scale
         for entry in entries:
             number = entry["id"]
             require(number not in recounts, f"obstacle {number} is listed twice")
@@ -63,6 +61,7 @@ class Obstacles:
                 self._known.add(number)
                 recount = Recount(self._kind(entry, version, scale), self._support, version)
                 unforeseen |= not self._foreseen.expects(recount.bounds.model, self._agent, dt)
+                unforeseen |= version >= 3 and sample <= recount.bounds.model.max_missed
             recounts[number] = self._recounts.get(number) or recount
             recounts[number].update(entry)
         if len(self._added) > kinds:  # What has left is still beyond its range, so no kind is dropped.
@@ -81,8 +80,9 @@ class Obstacles:
     ) -> None:
         """Each piece must lead a front of each obstacle, along the normal of the segment it starts in.
 
-        From ``rest_from`` on, only the static ones count.
+        From ``rest_from`` on, each is taken to stand where it may be now.
         """
+        rounding = 2 * UNMOVED * self._scale
         for entry in entries:
             number, recount = entry["id"], self._recounts[entry["id"]]
             if recount.is_beyond:
@@ -95,7 +95,8 @@ class Obstacles:
                 times = (1 + 1e-12) * np.array([piece.start for piece in path]) + near
                 normals = normals[np.maximum(np.searchsorted(starts, times) - 1, 0)]
             for piece, d in zip(path, normals, strict=True):
-                if piece.start >= rest_from and not recount.bounds.model.is_static:
+                standing = piece.start >= rest_from and not recount.bounds.model.is_static
+                if standing and (self._version < 3 or piece.stays_put(rounding)):
                     continue
                 require(
                     not entry.get("restarted"), f"obstacle {number} has broken its bounds, and has no front"
@@ -103,8 +104,11 @@ class Obstacles:
                 require(
                     abs(np.linalg.norm(d) - 1) <= 1e-9, f"a normal of obstacle {number} is not of length 1"
                 )
-                front = recount.front(d, piece.start + piece.length)
-                lead = least_gap(piece, d, front, recount.cap(d)) - self._footprint_reach(piece, d)
+                if standing:
+                    lead = least_gap(piece, d, standing_front(piece, d, recount, rounding), np.inf)
+                else:
+                    lead = least_gap(piece, d, recount.front(d, piece.start + piece.length), recount.cap(d))
+                lead -= self._footprint_reach(piece, d)
                 require(
                     gap <= lead < np.inf,
                     f"obstacle {number} is not proved clear from {piece.start:g} s on: "

@@ -1,11 +1,13 @@
 """The verifier's own account of the free space that a run of scans shows, in plain NumPy."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.robots.scanner import KEYFRAMES, NEIGHBOURS, SECTORS, Scanner
+from ccg_safe_gym.verification.certificate import OldAssumption
 
 _SECTOR = 2 * np.pi / SECTORS
 _RAYS = np.exp(1j * _SECTOR * np.arange(SECTORS + 1))
@@ -19,6 +21,14 @@ class _Frame(NamedTuple):
     number: int
 
 
+def _depths_in(corners: Array, rays: Array) -> Array:
+    """How far each ray runs from the origin in a convex polygon, whose corners go anticlockwise."""
+    outward = (-1j * (corners - np.roll(corners, 1))).conj()
+    facing, heights = (rays[:, None] * outward).real, np.maximum((corners * outward).real, 0.0)
+    depths = np.where(facing > 1e-12, heights / np.maximum(facing, 1e-12), np.inf).min(axis=1)
+    return np.where(depths < np.inf, depths, 0.0)
+
+
 class Stars:
     """Follows the scans of one episode."""
 
@@ -27,13 +37,14 @@ class Stars:
         self._keyframes: list[_Frame] = []
         self._last: list[_Frame] = []
 
-    def take(self, place: complex, heading: float, ranges: Array) -> Array:
+    def take(self, place: complex, heading: float, ranges: Array, version: int) -> Array:
         """The corners of the star of the next scan."""
         scanner, ahead = self._scanner, np.exp(1j * heading)
         sensor, axis = place + ahead * complex(*scanner.mount), ahead * np.exp(1j * scanner.first)
+        ranges = ranges[::-1] if scanner.reversed else ranges
         if not self._scans:
-            self._keyframes = [_Frame(place + ahead * (scanner.start @ [1, 1j]), place, 0)]
-        seen, unseen = self._depths(ranges[::-1] if scanner.reversed else ranges)
+            self._keyframes = [_Frame(place + ahead * self._start(ranges, version), place, 0)]
+        seen, unseen = self._depths(ranges)
         sectors = np.flatnonzero(unseen < np.inf)
         for frame in self._keyframes + self._last if len(sectors) else ():
             unseen[sectors] = np.maximum(unseen[sectors], self._recalled(frame, place, sensor, axis, sectors))
@@ -44,6 +55,32 @@ class Stars:
             self._keyframes = (self._keyframes + self._last)[-KEYFRAMES:]
         self._scans += 1
         return corners
+
+    def _start(self, ranges: Array, version: int) -> Array:
+        """The start's clearance; or if the first scan shows something within it, the tight one up to that."""
+        scanner, beams = self._scanner, np.flatnonzero(ranges < self._scanner.range)
+        mount, rays, half = (
+            complex(*scanner.mount),
+            np.exp(1j * scanner.first) * _RAYS[:-1],
+            scanner.spacing / 2,
+        )
+        low = np.floor((beams - 1) * scanner.spacing / _SECTOR + 1e-9)
+        high = np.ceil((beams + 1) * scanner.spacing / _SECTOR - 1e-9)
+        beside = (np.arange(SECTORS)[:, None] - low) % SECTORS <= high - low
+        depths = max(np.cos(half) - np.sin(half), 0.0) * np.maximum(ranges[beams] - scanner.error, 0.0)
+        cut = np.where(beside, depths, np.inf).min(axis=1, initial=np.inf)
+        whole = scanner.start @ [1, 1j]
+        if (cut >= _depths_in(whole - mount, rays)).all():
+            return whole
+        if version < 3:
+            warnings.warn(
+                f"version {version} certificates assume that the start's clearance is free, "
+                "though the first scan shows something within it",
+                OldAssumption,
+                stacklevel=2,
+            )
+            return whole
+        return mount + rays * np.minimum(cut, _depths_in(scanner.tight_start @ [1, 1j] - mount, rays))
 
     def _depths(self, ranges: Array) -> Array:
         """For each sector, the least depth between neighbouring valid beams, and that between other ones."""

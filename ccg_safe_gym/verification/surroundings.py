@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym.certified.proof.margins import UNMOVED
 from ccg_safe_gym.certified.robots.allowance import cover_for, footprint_radius
 from ccg_safe_gym.certified.robots.rim import Rim
 from ccg_safe_gym.certified.robots.scanner import Scanner
@@ -86,9 +87,10 @@ class Surroundings:
         self._removed: list[int] = []
         self._fields: list[_Field] = []
 
-    def observe(self, proof: dict[str, Any], state: Array) -> None:
+    def observe(self, proof: dict[str, Any], state: Array, version: int) -> None:
         """Take in a step's walls and scan. ``state`` is the reported one, less its bias."""
         scanner, removed, self._here = self._scanner, proof.get("removed", []), state[: self._agent.dimension]
+        self._version = version
         if "walls" in proof:
             self._walls = finite_array(proof["walls"], "the walls", (None, 5))
             if self._begun or (self._walls[:, 4] < 0).any() or self._agent.dimension != 2:
@@ -107,7 +109,7 @@ class Surroundings:
         if scanner and self._stars and self._scenario.lidar:
             ranges = np.array(proof["scan"], dtype=float).reshape(self._scenario.lidar.beams)
             star = self._stars.take(
-                complex(*self._here), state[2] if self._agent.has_heading else 0.0, ranges
+                complex(*self._here), state[2] if self._agent.has_heading else 0.0, ranges, version
             )
             corners = np.column_stack([star.real, star.imag])
             edges = np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
@@ -119,7 +121,7 @@ class Surroundings:
             self.blindness = "the walls of the layout are not given"
 
     def check(self, path: list[Piece], rest_from: float, rim: Rim, gap: float) -> None:
-        """Require each piece of a path to keep ``gap``. From ``rest_from`` on, only from what is static."""
+        """Require each piece of a path to keep ``gap``. From ``rest_from`` on, all stands still."""
         for piece in path:
             moving = piece.start < rest_from
             if rim != Rim() and not self._is_within(piece, rim, moving, gap):
@@ -133,6 +135,8 @@ class Surroundings:
     def _is_within(self, piece: Piece, rim: Rim, moving: bool, gap: float) -> bool:
         length = 0.0 if _stands(piece) else piece.length
         closing = rim.moving - rim.speed * (piece.start + piece.length) if moving and rim.speed else math.inf
+        if not (moving or self._version < 3 or piece.stays_put(2 * UNMOVED * self._scale)):
+            closing = rim.moving
         if (radius := min(rim.static, closing)) == math.inf or length == math.inf:
             return radius == math.inf
         furthest = np.linalg.norm(_control_points(piece, 0.0, length) - self._here, axis=1).max()

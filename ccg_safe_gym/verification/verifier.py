@@ -1,5 +1,6 @@
 """Check certificates by plain arithmetic, with no optimiser and none of the shield's solving code."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.certified.estimation.bounds import unknown_at
 from ccg_safe_gym.certified.proof.margins import PROVED_GAP, RESTING_TUBE, TUBE
 from ccg_safe_gym.certified.robots.resting import Rest
+from ccg_safe_gym.certified.robots.rim import unproved_samples
 from ccg_safe_gym.errors import CertificateError, InputError
 from ccg_safe_gym.models.limits import CUT_SLACK, REST_SHARE
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.parts import Part
-from ccg_safe_gym.verification.certificate import FORMAT_VERSION, Certificate, require
+from ccg_safe_gym.verification.certificate import FORMAT_VERSION, Certificate, OldAssumption, require
 from ccg_safe_gym.verification.history import History
 from ccg_safe_gym.verification.obstacles import Obstacles, Witness
 from ccg_safe_gym.verification.paths.base import Escape, Known, Piece
@@ -55,6 +58,7 @@ class Verifier:
         self._obstacles = Obstacles(self._as_shielded, self._agent, witness)
         self._surroundings, self._continuous = Surroundings(self._as_shielded, self._agent), continuous
         self._rest_speed = Rest.of(self._agent, scenario.dt).speed
+        self._first_proof = unproved_samples(obstacle_specs(self._as_shielded))
         self.reset()
 
     def reset(self) -> None:
@@ -62,7 +66,7 @@ class Verifier:
         self._kept: Escape | None = None
         self._kept_for = 0.0  # Seconds from the start of the action that it was proved with.
         self._rest_from = np.inf  # Seconds from its sample, after which what moves is let be.
-        self._followed = self._version = 0
+        self._followed = self._version = self._steps = 0
         self._covered = False  # The last step was certified, and nothing since has voided its proof.
         self._stop_covered = False  # The same for its claim to stop in time.
         self._promised = self._stopping = False  # The last step was `escape`; it claimed to stop in time.
@@ -103,7 +107,7 @@ class Verifier:
         cuts = finite_array(proof.get("starts", []), "the starts", (None,)).tolist()
         queue, known = self._history.look_ahead(state, cuts)
         self._check_limits(proof, known, action)
-        self._surroundings.observe(proof, self._history.paths.reported(state).state)
+        self._surroundings.observe(proof, self._history.paths.reported(state).state, version)
         if self._obstacles.observe(proof["obstacles"], version, self._scale):
             self._void()
             self._promised = self._stopping = False
@@ -115,11 +119,22 @@ class Verifier:
             require(
                 not self._surroundings.blindness, f"nothing can be claimed: {self._surroundings.blindness}"
             )
+            self._check_wait()
             self._check_claims(proof, queue, known, action, cuts)
         else:
             self._kept = None
         self._covered, self._stop_covered = guarantee != "none", stops
+        self._steps += 1
         return str(guarantee)
+
+    def _check_wait(self) -> None:
+        """A claim must wait until an obstacle that is not listed can no longer have been merely missed."""
+        if self._steps < self._first_proof:
+            doubt = f"no unlisted obstacle is within range at the first {self._first_proof} samples"
+            require(self._version < 3, f"nothing can be claimed yet: it is not known that {doubt}")
+            warnings.warn(
+                f"version {self._version} certificates assume that {doubt}", OldAssumption, stacklevel=2
+            )
 
     def _void(self) -> None:
         """Drop all that earlier steps have proved."""
@@ -239,7 +254,7 @@ class Verifier:
     def _check_path(
         self, proof: dict[str, Any], path: list[Piece], cuts: list[float], rest_from: float
     ) -> None:
-        """The path must keep clear of everything, or from ``rest_from`` on of what is static."""
+        """The path must keep clear of everything, which from ``rest_from`` on is taken to stand still."""
         gap, lag = PROVED_GAP * self._scale, self._obstacles.rim.lag
         require(
             not lag or self._slow_for * self.scenario.dt >= lag,

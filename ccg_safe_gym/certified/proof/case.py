@@ -28,6 +28,7 @@ class Ledger(Record):
     unsure_of_queue: bool  # The plant may cut an input on its way, which was chosen for another state.
     reproved_queue: bool  # The last step proved the inputs on their way, which no step before it had.
     steps: int  # Of this episode so far.
+    first_proof: int  # Before this step, a sensor's range says nothing of what is not listed.
     slow_from: int  # The step after the last at which the agent was above its top speed; zero if none was.
     queue_segments: int
     predictions: int  # For how many intervals `long_expected` has been carried; zero at the first sample.

@@ -10,6 +10,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.proof.case import Case
+from ccg_safe_gym.certified.proof.standing import stays_put
 from ccg_safe_gym.certified.robots.footprint import sweep_end
 from ccg_safe_gym.certified.robots.interface import Robot, Segment, Sweep, Tube
 from ccg_safe_gym.sets.pieces import FASTEST, HEADER, LEAVES, PAD, SPEED
@@ -103,8 +104,9 @@ def _clears_pieces(case: Case, index: Array, segment: Segment, moving: bool, gap
 def _stays_within_rim(case: Case, segment: Segment, moving: bool, gap: float) -> bool:
     robot, length, furthest = case.robot, segment.length, 0.0
     radius = robot.static_rim
-    if moving and robot.moving_rim < math.inf:
-        radius = min(radius, robot.moving_rim - robot.rim_speed * (segment.start + length))
+    if robot.moving_rim < math.inf and (moving or not stays_put(robot, segment)):
+        closed_in = robot.rim_speed * (segment.start + length) if moving else 0.0
+        radius = min(radius, robot.moving_rim - closed_in)
     if radius == math.inf:
         return True
     if length == math.inf and _stands(segment, robot.dimension):
@@ -119,7 +121,7 @@ def _stays_within_rim(case: Case, segment: Segment, moving: bool, gap: float) ->
 
 @kernel
 def clears_surroundings(case: Case, tube: Tube, first: int, last: int, rest_from: float, gap: float) -> bool:
-    """Whether these segments keep ``gap`` from it all. From ``rest_from`` on, what moves is let be."""
+    """Whether these segments keep ``gap`` from it all. From ``rest_from`` on, it is taken to stand still."""
     opens = True
     for position in range(first, last if case.robot.has_surroundings else 0):
         segment = tube[position]

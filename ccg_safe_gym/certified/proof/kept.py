@@ -30,11 +30,15 @@ def keep(case: Case) -> None:
 
 @kernel
 def _is_unshaken(case: Case) -> bool:
-    """Whether no obstacle has come unforeseen since the last step, and no bound has turned out wrong."""
+    """Whether no obstacle has come unforeseen since the last step, and no bound has turned out wrong.
+
+    One that comes in the first samples may have been within range, and missed, all along.
+    """
     holds = not case.ledger.mismatch
     for estimate in case.obstacles.estimates:
         if estimate.id != ABSENT and (estimate.is_new or estimate.restarted):
-            holds &= case.obstacles.kinds[estimate.kind].expected and not estimate.restarted
+            kind = case.obstacles.kinds[estimate.kind]
+            holds &= kind.expected and case.ledger.steps > kind.max_missed and not estimate.restarted
     return holds
 
 

@@ -10,3 +10,6 @@ RESTING_TUBE = 0.01
 
 Its speed is then off by at most twice this share of the rest speed, which ``REST_SHARE`` leaves free.
 """
+
+UNMOVED = 1e-9
+"""A velocity that covers no more than this in a whole segment is what rounding leaves of zero."""

@@ -5,6 +5,7 @@ Between two valid beams that are ``delta`` apart, nothing as wide as ``w`` is ne
     (cos(delta / 2) - sin(delta / 2)) min(their ranges less the error, w / (2 sin(delta / 2))).
 
 Where beams are missing, an earlier star may show more, less both poses' errors and what has moved since.
+So may the start's clearance, less what the first scan shows within it.
 """
 
 import math
@@ -62,6 +63,7 @@ class Lidar(Record):
     bias: Vector
     mount: Annotated[Array, (2,)]
     start: Annotated[Array, (MAX_CORNERS, 2)]
+    tight_start: Annotated[Array, (MAX_CORNERS, 2)]
     rays: Annotated[Array, (SECTORS + 1, 2)]  # The sectors' edges, from the first beam on.
 
 
@@ -101,15 +103,20 @@ def blank_star(scanner: Scanner) -> Array:
 
 
 @kernel
+def _lower(depths: Array, begin: float, end: float, depth: float) -> None:
+    """Lower the sectors that meet these angles from the first beam."""
+    for sector in range(math.floor(begin / _SECTOR + 1e-9), math.ceil(end / _SECTOR - 1e-9)):
+        depths[sector % SECTORS] = min(depths[sector % SECTORS], depth)
+
+
+@kernel
 def _fill_wedge(lidar: Lidar, memory: Memory, begin: float, end: float, nearest: float) -> None:
     """Lower the sectors between two valid beams, at these angles from the first, to what they show free."""
     half, depth = (end - begin) / 2, 0.0
     if half < math.pi / 4:
         sin = math.sin(half)
         depth = (math.cos(half) - sin) * min(max(nearest - lidar.error, 0.0), lidar.thinnest / (2 * sin))
-    depths = memory.seen if end - begin <= NEIGHBOURS * lidar.spacing else memory.unseen
-    for sector in range(math.floor(begin / _SECTOR + 1e-9), math.ceil(end / _SECTOR - 1e-9)):
-        depths[sector % SECTORS] = min(depths[sector % SECTORS], depth)
+    _lower(memory.seen if end - begin <= NEIGHBOURS * lidar.spacing else memory.unseen, begin, end, depth)
 
 
 @kernel
@@ -239,6 +246,47 @@ def place_sensor(lidar: Lidar, state: Array) -> tuple[complex, complex, complex,
     return place, ahead, sensor, ahead * complex(math.cos(lidar.first), math.sin(lidar.first))
 
 
+@kernel
+def _depth_in(polygon: Array, point: complex, ray: complex) -> float:
+    """How far a ray runs from a point of a convex polygon, whose corners go anticlockwise."""
+    depth = math.inf
+    for k in range(len(polygon)):
+        corner = complex(polygon[k, 0], polygon[k, 1])
+        inward = 1j * (corner - complex(polygon[k - 1, 0], polygon[k - 1, 1]))
+        facing = -(ray * inward.conjugate()).real
+        if facing > 1e-12:
+            depth = min(depth, max(((point - corner) * inward.conjugate()).real, 0.0) / facing)
+    return depth if depth < math.inf else 0.0
+
+
+@kernel
+def _start(lidar: Lidar, memory: Memory, ranges: Array, place: complex, ahead: complex) -> None:
+    """Make the start's clearance the first keyframe.
+
+    If the first scan shows something within it, the tight one is taken, up to a beam beside each return.
+    """
+    cut, mount, half = memory.recalled, complex(lidar.mount[0], lidar.mount[1]), lidar.spacing / 2
+    for sector in range(SECTORS):
+        cut[sector] = math.inf
+    for beam in range(len(ranges)):
+        reading = ranges[len(ranges) - 1 - beam if lidar.reversed else beam]
+        if reading < lidar.range:
+            depth = max(math.cos(half) - math.sin(half), 0.0) * max(reading - lidar.error, 0.0)
+            _lower(cut, (beam - 1) * lidar.spacing, (beam + 1) * lidar.spacing, depth)
+    first, is_clear = complex(math.cos(lidar.first), math.sin(lidar.first)), True
+    for k in range(SECTORS):
+        ray, depth = first * complex(lidar.rays[k, 0], lidar.rays[k, 1]), min(cut[k - 1], cut[k])
+        is_clear &= depth >= _depth_in(lidar.start, mount, ray)
+        corner = place + ahead * (mount + ray * min(depth, _depth_in(lidar.tight_start, mount, ray)))
+        memory.corners[0, k, 0], memory.corners[0, k, 1] = corner.real, corner.imag
+    for k in range(MAX_CORNERS if is_clear else 0):
+        corner = place + ahead * complex(lidar.start[k, 0], lidar.start[k, 1])
+        memory.corners[0, k, 0], memory.corners[0, k, 1] = corner.real, corner.imag
+    for frame in range(_FRAMES):
+        _note(memory, frame, 0 if frame else MAX_CORNERS if is_clear else SECTORS, place)
+    memory.keyframes = 0
+
+
 @entry
 def take_scans(
     rows: Array,
@@ -253,14 +301,9 @@ def take_scans(
     lidar = lidars[0]
     for row in rows:
         memory, (place, ahead, sensor, axis) = memories[row], place_sensor(lidar, states[row])
-        if memory.scans == 0:
-            for frame in range(_FRAMES):
-                _note(memory, frame, 0 if frame else MAX_CORNERS, place)
-            for k in range(MAX_CORNERS):
-                corner = place + ahead * complex(lidar.start[k, 0], lidar.start[k, 1])
-                memory.corners[0, k, 0], memory.corners[0, k, 1] = corner.real, corner.imag
-            memory.keyframes = 0
         extend_edges(ranges[row], lidar.spacing, 4 * lidar.error + lidar.thinnest, lidar.range)
+        if memory.scans == 0:
+            _start(lidar, memory, ranges[row], place, ahead)
         _read(lidar, memory, ranges[row])
         incomplete = False
         for sector in range(SECTORS):

@@ -15,6 +15,7 @@ from ccg_safe_gym.certified.proof.clearance import clears_surroundings
 from ccg_safe_gym.certified.proof.kept import follow, is_endless, keep, past_holds, stop_holds
 from ccg_safe_gym.certified.proof.lead import body_lead
 from ccg_safe_gym.certified.proof.margins import PROVED_GAP
+from ccg_safe_gym.certified.proof.standing import bound_standing, stays_put
 from ccg_safe_gym.certified.robots.seam import can_keep, lay_out
 from ccg_safe_gym.certified.robots.tube import copy_plan
 from ccg_safe_gym.models.limits import REST_SHARE
@@ -29,6 +30,7 @@ def _is_admissible(case: Case) -> bool:
     bounded = motion.deviation >= 0.0 and not (case.ledger.mismatch or case.ledger.unsure_of_queue)
     slow_for = (case.ledger.steps - case.ledger.slow_from) * robot.dt
     rim_holds = robot.rim_lag == 0.0 or case.ledger.slow_from == 0 or slow_for >= robot.rim_lag
+    rim_holds &= case.ledger.steps >= case.ledger.first_proof
     admissible = bounded and case.plan.horizon >= robot.dt and rim_holds
     for j in range(robot.inputs):
         slack = 1e-12 * robot.input_limit[j]
@@ -38,7 +40,10 @@ def _is_admissible(case: Case) -> bool:
 
 @kernel
 def _clears_every_obstacle(case: Case, first: int, last: int, rest_from: float) -> bool:
-    """Whether each of these segments leads a front of each obstacle by the gap, unless it is let be."""
+    """Whether each of these segments leads a front of each obstacle by the gap.
+
+    From ``rest_from`` on, what can move is taken to stand where it may be now.
+    """
     robot, witness, (sets, kinds, estimates) = case.robot, case.scratch.witness, case.obstacles
     n, gap = robot.dimension, PROVED_GAP * robot.scale
     for slot in range(len(estimates)):
@@ -47,22 +52,27 @@ def _clears_every_obstacle(case: Case, first: int, last: int, rest_from: float) 
             continue
         for index in range(first, last):
             segment, front = case.tube[index], fronts[index]
-            if segment.length <= 0.0 or (segment.start >= rest_from and not kind.static):
+            standing = segment.start >= rest_from and not kind.static
+            if segment.length <= 0.0 or (standing and stays_put(robot, segment)):
                 continue
-            if estimate.vague or estimate.restarted:
-                return False
             if (
+                estimate.vague
+                or estimate.restarted
+                or not abs(dot(front.normal, front.normal, n) - 1.0) <= 1e-12
+            ):
+                return False
+            if standing:
+                bound_standing(robot, case.obstacles, slot, segment, front, witness)
+            elif (
                 bounded >= 0
                 and not kind.bend
                 and squared_distance(front.normal, fronts[bounded].normal, n) == 0.0
             ):
                 copy_front(fronts[bounded], front, n)  # Without a bend, a front holds for all time.
-            elif abs(dot(front.normal, front.normal, n) - 1.0) <= 1e-12:
+            else:
                 until = segment.start + segment.length
                 bound_front(sets, kind, estimate, until, front, witness, case.robot.dimension)
-            else:
-                return False
-            bounded = index
+            bounded = -1 if standing else index
             if not body_lead(sets, robot, front, segment, gap, witness)[0] >= gap:
                 return False
     return True
@@ -70,7 +80,7 @@ def _clears_every_obstacle(case: Case, first: int, last: int, rest_from: float) 
 
 @kernel
 def _is_safe(case: Case, first: int, last: int, rest_from: float) -> bool:
-    """Whether these segments keep clear of everything, or from ``rest_from`` on rest clear of the static."""
+    """Whether these segments keep clear of everything, and are at rest from ``rest_from`` on."""
     robot = case.robot
     for segment in case.tube[first:last]:
         rests = robot.keeps_stop and segment.speed <= REST_SHARE * robot.rest_speed
@@ -135,4 +145,4 @@ def judge(case: Case, offer: int) -> tuple[int, bool]:
     if ledger.unsighted:
         return NONE, False
     level = ESCAPE if stops and is_endless(plan) and ledger.closed_world else STEP
-    return level if clear else NONE, stops and not (plan.passive and ledger.restless)
+    return level if clear else NONE, stops and not (ledger.restless and (plan.passive or not clear))

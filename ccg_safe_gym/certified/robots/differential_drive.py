@@ -102,6 +102,8 @@ def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment:
     moving = length if command[0] or command[1] else min(length, max(speed_settled, turn_settled))
     segment.speed = max(abs(v), abs(speed)) + doubt.velocity + (robot.push if moving else 0.0)
     segment.speed += robot.body_radius * (max(abs(omega), abs(turn_rate)) + doubt.turn)
+    swings = robot.footprint_radius > 0.0 and (omega != 0.0 or turn_rate != 0.0)
+    on_course = not (doubt.velocity or doubt.turn or robot.push or swings or v * speed < 0.0)
     doubt.heading += doubt.turn * min(length, turn_settled)
     doubt.position += doubt.velocity * min(length, speed_settled) + robot.push * moving
     doubt.position += max(abs(v), abs(speed)) * doubt.heading * length
@@ -117,6 +119,7 @@ def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment:
     segment.position[1], segment.velocity[1], segment.acceleration[1] = y, (state[1] - y) / length, 0.0
     swing = abs(state[2] - heading) / 2 + doubt.heading
     swing += abs(turn_rate - omega) * length / 4 if omega * turn_rate < 0.0 else 0.0
+    segment.veer = 2 * swing if on_course else math.inf
     set_sweep(robot, (heading + state[2]) / 2, swing, segment.sweep)
 
 
@@ -190,7 +193,7 @@ def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belie
     cruise.position[1], cruise.velocity[1], cruise.acceleration[1] = state[1], speed * math.sin(state[2]), 0.0
     cruise.start, cruise.length, cruise.pad, cruise.deviation = belief.time, math.inf, doubt.position, 0.0
     cruise.spread = abs(speed) * doubt.heading + robot.push if speed else 0.0
-    cruise.speed = abs(speed) + robot.push if speed else 0.0
+    cruise.speed, cruise.veer = abs(speed) + robot.push if speed else 0.0, math.inf
     set_sweep(robot, state[2], doubt.heading, cruise.sweep)
 
 

@@ -89,6 +89,8 @@ def _fly(robot: Robot, belief: Belief, action: Array, length: float, segment: Se
         squares = squares + a * a
     segment.start, segment.length, segment.pad = belief.time, length, 0.0
     segment.speed = math.sqrt(max(before, dot(state[n:], state[n:], n)))
+    exact = straight or (robot.integration == EXACT and own[_DRAG] == 0.0)
+    segment.veer = 0.0 if exact and not robot.has_errors else math.inf
     belief.time += length
     if not (straight or robot.is_ideal):
         share = robot.dt**2 / 8 if robot.integration != EXACT else 0.0
@@ -170,7 +172,7 @@ def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belie
     for i in range(n):
         cruise.velocity[i], cruise.acceleration[i] = plan.target[i], 0.0
     cruise.start, cruise.length, cruise.pad = belief.time, math.inf, 0.0
-    cruise.speed = math.sqrt(dot(plan.target, plan.target, n))
+    cruise.speed, cruise.veer = math.sqrt(dot(plan.target, plan.target, n)), math.inf
     pad_under_feedback(law, belief.doubt.position, done * dt, cruise)
 
 

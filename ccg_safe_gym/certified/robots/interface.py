@@ -155,7 +155,8 @@ class Segment(Record):
 
     It is within ``pad + spread s + deviation s^2 / 2`` of ``position + velocity s + acceleration s^2 / 2``,
     where positions are relative to ``Motion.position``. Its heading is within ``sweep``, and no point
-    of the body is faster than ``speed``.
+    of the body is faster than ``speed``. Each moves within the angle ``veer`` of the parabola's direction,
+    and stands if that does. Where that is not known, ``veer`` is infinite.
     """
 
     start: float
@@ -164,6 +165,7 @@ class Segment(Record):
     spread: float
     deviation: float
     speed: float
+    veer: float
     sweep: Sweep
     position: Vector
     velocity: Vector

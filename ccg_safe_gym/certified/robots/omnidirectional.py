@@ -65,6 +65,8 @@ def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment:
             bend += min(rate, abs(command[i] - velocity) / dt) ** 2 if steps > 1 else 0.0
         state[i] += length * (segment.velocity[i] + length / 2 * segment.acceleration[i])
     segment.speed = math.sqrt(fastest) + doubt.velocity + (robot.push if moving else 0.0)
+    on_course = not (doubt.velocity or robot.push) and (robot.integration == EXACT or steps == 1)
+    segment.veer = 0.0 if on_course else math.inf
     doubt.velocity = min(doubt.velocity, math.sqrt(still_in_doubt))
     segment.pad = doubt.position + math.sqrt(bend) * length**2 / 8
 
@@ -89,7 +91,7 @@ def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belie
     cruise.start = belief.time
     cruise.length = math.inf
     cruise.pad = belief.doubt.position
-    cruise.deviation = 0.0
+    cruise.deviation, cruise.veer = 0.0, math.inf
     cruise.spread = robot.push if dot(plan.run, plan.run, n) else 0.0
     cruise.speed = math.sqrt(dot(plan.run, plan.run, n)) + cruise.spread
 

@@ -8,7 +8,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import DifferentialDrive, Omnidirectional, Unicycle
 from ccg_safe_gym.models.limits import REST_SHARE
 
-_USUAL = 0.1
+USUAL_REST = 0.1
 """The rest speed in scales a second, unless one is declared or the errors need more."""
 
 
@@ -28,5 +28,5 @@ class Rest(NamedTuple):
             least = 0.0
         elif agent.is_integrator and (laws := choose_laws(agent, dt)) and laws[1].pad < math.inf:
             least = (1 + 1e-6) * laws[1].speed_error / REST_SHARE
-        default = max(_USUAL * agent.scale(dt), least if least < math.inf else 0.0)
+        default = max(USUAL_REST * agent.scale(dt), least if least < math.inf else 0.0)
         return cls(agent.rest_speed or default, least)

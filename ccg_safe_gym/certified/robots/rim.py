@@ -7,6 +7,13 @@ from typing import NamedTuple
 from ccg_safe_gym.certified.robots.allowance import Allowance, cover_for, footprint_radius, outer_radius
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.scenario.schema import ObstacleSpec
+
+
+def unproved_samples(specs: Iterable[ObstacleSpec]) -> int:
+    """At how many first samples an obstacle that is not listed may be within range, and merely missed."""
+    sensors = (spec.sensor for spec in specs if not spec.total and spec.sensor)
+    return max((sensor.misses for sensor in sensors if sensor.range), default=0)
 
 
 class Rim(NamedTuple):

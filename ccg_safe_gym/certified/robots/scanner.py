@@ -37,7 +37,8 @@ class Scanner(NamedTuple):
         position_doubt, heading_doubt: Of the pose at which a scan is placed.
         pad, lever: A corner of the star at the distance ``r`` is widened by ``pad + lever r``.
         stride: How far the agent goes between keyframes.
-        start: A polygon about the agent at heading zero that is free at the first scan.
+        start: A polygon about the agent at heading zero in which the first scan leaves nothing unseen.
+        tight_start: The same with no more than the default clearance.
     """
 
     first: float
@@ -56,6 +57,7 @@ class Scanner(NamedTuple):
     stride: float
     mount: Array
     start: Array
+    tight_start: Array
 
     @property
     def proves(self) -> bool:
@@ -81,7 +83,7 @@ class Scanner(NamedTuple):
         if not relative:
             laws = choose_laws(agent, dt) if agent.is_integrator else None
             clearance += 2 * noise.position + (laws[1].pad if laws and laws[1].pad < math.inf else 0.0)
-        clearance = clearance if spec.start_clearance is None else spec.start_clearance
+        declared = clearance if spec.start_clearance is None else spec.start_clearance
         needed = min(radius + _stopping_reach(agent, spec.obstacle_speed, dt), spec.range)
         gap = 2 * needed * math.sin(half) / (math.cos(half) - math.sin(half))
         return cls(
@@ -93,14 +95,15 @@ class Scanner(NamedTuple):
             spec.error,
             spec.obstacle_speed,
             spec.thinnest or max(_THINNEST * agent.scale(dt), gap),
-            clearance,
+            declared,
             noise.position,
             noise.heading,
             -noise.position if relative else noise.position,
             0.0 if relative else noise.heading,
             0.6 * radius,
             mount,
-            _inside(body.corners, body.radius, mount, clearance),
+            _inside(body.corners, body.radius, mount, declared),
+            _inside(body.corners, body.radius, mount, min(declared, clearance)),
         )
 
 

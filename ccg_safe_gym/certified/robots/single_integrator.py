@@ -31,6 +31,7 @@ def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, scratch: Beli
         plan.run[i] = plan.target[i] - robot.wind[i]
     first_pad, tube[2].pad = tube[2].pad, 0.0
     pad_under_feedback(feedback_for(robot, plan), first_pad, 0.0, tube[2])
+    tube[0].veer = math.inf if robot.has_errors else 0.0
 
 
 @kernel

@@ -55,13 +55,14 @@ def guess_escape(robot: Robot, plan: Plan, tube: Tube) -> None:
     turn.pad = cruise.pad = hold.pad + hold.spread * dt + hold.deviation * dt**2 / 2
     turn.spread = cruise.spread = turn.deviation = cruise.deviation = 0.0
     cruise.speed = math.sqrt(dot(plan.target, plan.target, robot.dimension))
+    turn.veer = cruise.veer = math.inf
 
 
 @kernel
 def pad_as_frozen(motion: Motion, start: float, length: float, segment: Segment) -> None:
     """Give a segment its times, and the bounds of the frozen motion."""
     segment.start, segment.length, segment.pad, segment.spread = start, length, motion.pad, motion.spread
-    segment.deviation = motion.deviation if motion.deviation > 0.0 else 0.0
+    segment.deviation, segment.veer = motion.deviation if motion.deviation > 0.0 else 0.0, math.inf
 
 
 @kernel

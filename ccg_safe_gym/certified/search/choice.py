@@ -4,7 +4,7 @@ import math
 
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, squared_distance
-from ccg_safe_gym.certified.proof.case import KEPT_ESCAPE, NEW_PLAN, NOTHING
+from ccg_safe_gym.certified.proof.case import KEPT_ESCAPE, NEW_PLAN, NOTHING, Case
 from ccg_safe_gym.certified.proof.kept import follow, is_endless, past_holds, stop_holds
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.search.detour import note_hindrance
@@ -12,7 +12,7 @@ from ccg_safe_gym.certified.search.escapes import find_escape, nearest_with_esca
 from ccg_safe_gym.certified.search.scene import Scene, sketch_at, stopping_time
 from ccg_safe_gym.certified.search.separation import find_normals, find_queue_normals
 from ccg_safe_gym.certified.search.steering import dodge, is_calm, least_dangerous, steer
-from ccg_safe_gym.certified.search.stops import brake, creep, has_stop, slow_down
+from ccg_safe_gym.certified.search.stops import brake, creep, has_stop, rests, slow_down
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET
 
@@ -36,6 +36,25 @@ def _full_horizon(scene: Scene) -> float:
 
 
 @kernel
+def _try_proposal(scene: Scene) -> bool:
+    """Put the proposal itself into ``work.trial``, if the nearest action is asked for and the QP moved it."""
+    work, m = scene.work, scene.case.robot.inputs
+    if scene.tuning.detour or squared_distance(work.filtered, work.proposal, m) == 0.0:
+        return False
+    copy(work.proposal, work.trial.action, m)
+    return True
+
+
+@kernel
+def _stops_as_asked(scene: Scene) -> bool:
+    """Without a detour: whether the QP's action, or else the proposal, has a stop or is at rest."""
+    if scene.tuning.detour:
+        return False
+    copy(scene.work.filtered, scene.work.trial.action, scene.case.robot.inputs)
+    return rests(scene) or (_try_proposal(scene) and rests(scene))
+
+
+@kernel
 def _seek_escape(scene: Scene, horizon: float, probing: bool) -> bool:
     """Look for an action with an escape of this length, and with a stop if that is needed beside it."""
     case, work, trial, m = scene.case, scene.work, scene.work.trial, scene.case.robot.inputs
@@ -43,7 +62,7 @@ def _seek_escape(scene: Scene, horizon: float, probing: bool) -> bool:
     # Among walls, or obstacles that can outrun it, an agent that insists on a long escape gets nowhere.
     insists = scene.tuning.insists or horizon == math.inf
     if not (suffices or insists):
-        if is_calm(scene) and (has_stop(scene) or slow_down(scene)):
+        if _stops_as_asked(scene) or (is_calm(scene) and (has_stop(scene) or slow_down(scene))):
             return True
         if work.cast_size:
             note_hindrance(scene, sketch_at(scene, work.cast[0]))
@@ -51,6 +70,9 @@ def _seek_escape(scene: Scene, horizon: float, probing: bool) -> bool:
     trial.horizon, trial.passive = max(horizon, case.robot.dt), False
     copy(work.filtered, trial.action, m)
     if not probing and find_escape(scene) and (suffices or has_stop(scene)):
+        return True
+    trial.horizon, trial.passive = max(horizon, case.robot.dt), False
+    if not probing and _try_proposal(scene) and find_escape(scene) and (suffices or has_stop(scene)):
         return True
     if len(scene.sketches) and not scene.sketches[work.blocker].static:
         note_hindrance(scene, scene.sketches[work.blocker])
@@ -68,8 +90,8 @@ def _keep_floor(scene: Scene) -> int:
     case, work, threatened = scene.case, scene.work, False
     for sketch in scene.sketches:
         threatened |= sketch.row >= 0 and not sketch.static
-    if threatened:
-        least_dangerous(scene)
+    if threatened and scene.tuning.detour:
+        least_dangerous(scene, False)
     else:
         copy(work.filtered, work.trial.action, case.robot.inputs)
     if creep(scene):
@@ -104,12 +126,23 @@ def _flee_newcomer(scene: Scene) -> bool:
 
 
 @kernel
+def _must_brake(case: Case) -> bool:
+    """Whether the agent has contradicted its model, or has only to wait until a plan can be proved."""
+    ledger = case.ledger
+    waits = ledger.steps < ledger.first_proof or (ledger.unsure_of_queue and case.motion.deviation >= 0.0)
+    return ledger.mismatch or waits
+
+
+@kernel
 def choose(scene: Scene, probing: bool) -> int:
     """Put an action and its escape or stop into ``work.trial``, and return what that offers to the proof.
 
     ``probing`` asks what guarantee holds whatever is proposed, and so tries only escapes that start now.
     """
     case, work, kept, horizon = scene.case, scene.work, scene.case.ledger.kept, _full_horizon(scene)
+    if _must_brake(case):
+        brake(scene)
+        return NOTHING
     if case.ledger.queue_segments and not past_holds(case):
         find_queue_normals(scene)
     if case.ledger.touching:  # Something is at the sensor, or the sensor is covered.
@@ -125,7 +158,7 @@ def choose(scene: Scene, probing: bool) -> int:
     if (lost or (horizon < math.inf and is_endless(kept.plan))) and not kept.plan.passive and follow(case):
         return KEPT_ESCAPE
     # A stop that began while an obstacle is lost would hold the agent until that is found.
-    work.needs_stop = scene.tuning.floor and not (probing or case.ledger.mismatch)
+    work.needs_stop = scene.tuning.floor and not probing
     work.needs_stop &= stop_holds(case) or not lost
     if work.needs_stop and horizon < math.inf and _flee_newcomer(scene):
         return NEW_PLAN
@@ -138,7 +171,7 @@ def choose(scene: Scene, probing: bool) -> int:
             break
         horizon = _OPEN_HORIZON
     if work.needs_stop:
-        offer = NEW_PLAN if dodge(scene) else _keep_floor(scene)
+        offer = NEW_PLAN if _stops_as_asked(scene) or dodge(scene) else _keep_floor(scene)
         if offer != NOTHING:
             return offer
         work.needs_stop = False
@@ -146,5 +179,5 @@ def choose(scene: Scene, probing: bool) -> int:
         return NEW_PLAN
     if not kept.plan.passive and follow(case):
         return KEPT_ESCAPE
-    least_dangerous(scene)
+    least_dangerous(scene, True)
     return NOTHING

@@ -5,10 +5,11 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, normalise
-from ccg_safe_gym.certified.estimation.fronts import arrival, bound_front, copy_front, saturation
+from ccg_safe_gym.certified.estimation.fronts import Front, arrival, bound_front, copy_front, saturation
 from ccg_safe_gym.certified.proof.clearance import clears_surroundings
 from ccg_safe_gym.certified.proof.lead import body_lead
 from ccg_safe_gym.certified.proof.margins import PROVED_GAP
+from ccg_safe_gym.certified.proof.standing import bound_standing, stays_put
 from ccg_safe_gym.certified.robots.interface import Segment, Tube
 from ccg_safe_gym.certified.robots.seam import can_keep, lay_out
 from ccg_safe_gym.certified.search.scene import Scene, Sketch
@@ -39,8 +40,22 @@ def _guess(sketch: Sketch, segment: Segment, n: int, margin: float, normal: Arra
     normalise(normal, n)
 
 
+@kernel
+def _leads(scene: Scene, slot: int, segment: Segment, front: Front, standing: bool) -> tuple[bool, float]:
+    """Bound a front. Return whether the segment leads it by the margin, and when it does so least."""
+    robot, obstacles, witness = scene.case.robot, scene.case.obstacles, scene.work.witness
+    estimate, margin = obstacles.estimates[slot], MARGIN * robot.scale
+    if standing:
+        bound_standing(robot, obstacles, slot, segment, front, witness)
+    else:
+        kind, until = obstacles.kinds[estimate.kind], segment.start + segment.length
+        bound_front(obstacles.sets, kind, estimate, until, front, witness, robot.dimension)
+    lead, when = body_lead(obstacles.sets, robot, front, segment, margin, witness)
+    return lead >= margin, when
+
+
 @inlined
-def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
+def _separate(scene: Scene, slot: int, segment: Segment, index: int, standing: bool) -> bool:
     """Find a front of one obstacle that one segment leads by the margin throughout.
 
     Each failed normal yields a vector, from a place the obstacle can reach to the agent at that time, with
@@ -50,13 +65,17 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
     sets, estimate = case.obstacles.sets, case.obstacles.estimates[slot]
     robot, kind, front = case.robot, case.obstacles.kinds[estimate.kind], case.fronts[slot][index]
     n, witness, point, simplex = robot.dimension, work.witness, work.point, work.simplex
-    margin, until = MARGIN * case.robot.scale, segment.start + segment.length
+    margin = MARGIN * case.robot.scale
+    if standing and segment.veer < math.inf:  # A segment that leaves does best along its own way.
+        for i in range(n):
+            front.normal[i] = segment.velocity[i] + segment.length / 2 * segment.acceleration[i]
+        if normalise(front.normal, n) > 0.0 and _leads(scene, slot, segment, front, standing)[0]:
+            return True
     _guess(sketch, segment, n, margin, front.normal)
     simplex.count = 0
     for attempt in range(4 + 6 * n):
-        bound_front(sets, kind, estimate, until, front, witness, n)
-        lead, s = body_lead(sets, robot, front, segment, margin, witness)
-        if lead >= margin:
+        leads, s = _leads(scene, slot, segment, front, standing)
+        if leads:
             return True
         switch = saturation(front)
         capped = front.cap < math.inf and segment.start + s >= (1.0 - 1e-9) * arrival(front)
@@ -88,8 +107,7 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
             break
         if attempt == 0 and sketch.row >= 0:
             copy(sketch.nearest.normal, front.normal, n)
-            bound_front(sets, kind, estimate, until, front, witness, n)
-            if body_lead(sets, robot, front, segment, margin, witness)[0] >= margin:
+            if _leads(scene, slot, segment, front, standing)[0]:
                 return True
         copy(simplex.nearest, front.normal, n)
         if normalise(front.normal, n) < 1e-7:
@@ -98,11 +116,11 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int) -> bool:
 
 
 @kernel
-def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: float) -> bool:
+def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: float, statics: bool) -> bool:
     """Find fronts for these segments, the last first, since it fails most often.
 
     One front often serves the segment before too. Where the action will be moved along the fronts, it is
-    taken only if it leaves ample room.
+    taken only if it leaves ample room. Without ``statics``, only the obstacles that can move are looked at.
     """
     case, work, count, robot, later = scene.case, scene.work, len(scene.sketches), scene.case.robot, -1
     sets, kinds, estimates = case.obstacles
@@ -113,24 +131,29 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: fl
             continue
         for slot in range(work.blocker, work.blocker + count):
             slot -= count * (slot >= count)
-            static = scene.sketches[slot].static
-            excused = scene.sketches[slot].sudden and rest_from < math.inf
-            if not scene.sketches[slot].located or (segment.start >= rest_from and not static) or excused:
+            sketch = scene.sketches[slot]
+            excused = sketch.sudden and rest_from < math.inf
+            standing = (segment.start >= rest_from and not sketch.static) or excused
+            if (
+                not sketch.located
+                or (sketch.static and not statics)
+                or (standing and stays_put(robot, segment))
+            ):
                 continue
             if (
                 later >= 0
-                and (static or tube[later].start < rest_from)
+                and (sketch.static or (tube[later].start < rest_from and not excused))
                 and not kinds[estimates[slot].kind].bend
             ):
                 front = case.fronts[slot][later]
                 if body_lead(sets, robot, front, segment, ample, work.witness)[0] >= ample:
                     copy_front(front, case.fronts[slot][index], robot.dimension)
                     continue
-            if not _separate(scene, slot, segment, index):
+            if not _separate(scene, slot, segment, index, standing):
                 work.blocker = slot
                 return False
         later = index
-    return clears_surroundings(case, tube, first, last, rest_from, MARGIN * robot.scale)
+    return not statics or clears_surroundings(case, tube, first, last, rest_from, MARGIN * robot.scale)
 
 
 @kernel
@@ -163,12 +186,20 @@ def find_normals(scene: Scene) -> bool:
     ):
         return False
     plan.rest_from = _resting_time(scene) if plan.passive else math.inf
-    return _separate_all(scene, scene.tube, 0, plan.segments, plan.rest_from)
+    return _separate_all(scene, scene.tube, 0, plan.segments, plan.rest_from, True)
+
+
+@kernel
+def spares_the_standing(scene: Scene) -> bool:
+    """Whether ``work.trial`` would run into none of the obstacles that can move, if they all stood still."""
+    plan = scene.case.plan
+    lay_out(scene.case.robot, scene.case.motion, plan, scene.tube, scene.work.belief)
+    return _separate_all(scene, scene.tube, 0, plan.segments, 0.0, False)
 
 
 @kernel
 def find_queue_normals(scene: Scene) -> None:
     """Look for normals for the inputs on their way. No choice depends on the answer: they are sent."""
     first, tube = scene.case.robot.plan_room, scene.case.tube
-    if not _separate_all(scene, tube, first, first + scene.case.ledger.queue_segments, math.inf):
-        _separate_all(scene, tube, first, first + scene.case.ledger.queue_segments, 0.0)
+    if not _separate_all(scene, tube, first, first + scene.case.ledger.queue_segments, math.inf, True):
+        _separate_all(scene, tube, first, first + scene.case.ledger.queue_segments, 0.0, True)

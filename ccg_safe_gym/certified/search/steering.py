@@ -15,7 +15,7 @@ from ccg_safe_gym.certified.search.rows import shortfall
 from ccg_safe_gym.certified.search.scene import SPEEDS, Scene, stopping_time, take_cheapest
 from ccg_safe_gym.certified.search.separation import find_normals
 from ccg_safe_gym.certified.search.site_rows import room_towards
-from ccg_safe_gym.certified.search.stops import has_stop, slow_down
+from ccg_safe_gym.certified.search.stops import brake, has_stop, slow_down, stops_short
 from ccg_safe_gym.sets.pieces import LEAVES
 
 _RISK, _BREACH, _STEADINESS = 55.0, 0.5, 0.2
@@ -86,7 +86,7 @@ def is_calm(scene: Scene) -> bool:
     trial = scene.work.trial
     copy(scene.work.filtered, trial.action, scene.case.robot.inputs)
     foresee(scene.case.robot, scene.case.motion, trial.action, trial.target)
-    return _risk(scene, _CALM) <= _CALM
+    return not scene.tuning.detour or _risk(scene, _CALM) <= _CALM
 
 
 @kernel
@@ -94,6 +94,9 @@ def _cost(scene: Scene, index: int, enough: float) -> float:
     """That of one candidate. It is played only until it costs more than ``enough``."""
     robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
     _candidate(scene, index)
+    if not scene.tuning.detour:
+        change = squared_distance(work.trial.action, work.filtered, robot.inputs)
+        return change * robot.inputs / dot(robot.input_limit, robot.input_limit, robot.inputs)
     change = squared_distance(work.trial.target, work.wish, n)
     along = dot(work.trial.target, work.wish, n) ** 2 / (dot(work.wish, work.wish, n) + 1e-300)
     change -= (1.0 - _SIDEWAYS) * (dot(work.trial.target, work.trial.target, n) - along)
@@ -190,12 +193,14 @@ def _folly(scene: Scene) -> float:
 
 
 @kernel
-def least_dangerous(scene: Scene) -> None:
+def least_dangerous(scene: Scene, as_it_is: bool) -> None:
     """Put the candidate of least danger into ``work.trial``, whatever was proposed.
 
     A collision that may happen is no reason for one that will: the rows of static obstacles come first, and
-    a row that can be met is not hidden behind one that cannot.
+    a row that can be met is not hidden behind one that cannot. Nor may it run into someone who stands, if
+    it is to be driven ``as_it_is``: where every candidate might, an agent that is hardly moving brakes.
     """
+    robot, velocity = scene.case.robot, scene.case.motion.velocity
     count, queue, least = 2 + SPEEDS * scene.tuning.heading_count, scene.work.queue, math.inf
     choose_cast(scene)
     for index in range(count):
@@ -203,4 +208,15 @@ def least_dangerous(scene: Scene) -> None:
         queue[index] = _folly(scene)
         queue[index] += _danger(scene, least - queue[index])
         least = min(least, queue[index])
-    _candidate(scene, max(take_cheapest(queue, count), 0))
+    best = index = max(take_cheapest(queue, count), 0)
+    while as_it_is and index >= 0:
+        _candidate(scene, index)
+        if stops_short(scene):
+            return
+        index = take_cheapest(queue, count)
+    _candidate(scene, best)
+    if (
+        as_it_is
+        and math.sqrt(dot(velocity, velocity, robot.dimension)) <= robot.rest_speed + robot.noise.velocity
+    ):
+        brake(scene)

@@ -9,7 +9,7 @@ from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.seam import foresee, set_out
 from ccg_safe_gym.certified.search.escapes import bisect
 from ccg_safe_gym.certified.search.scene import Scene
-from ccg_safe_gym.certified.search.separation import find_normals
+from ccg_safe_gym.certified.search.separation import find_normals, spares_the_standing
 from ccg_safe_gym.sets.pieces import FASTEST
 
 _CREEPING = 0.9
@@ -36,6 +36,22 @@ def has_stop(scene: Scene) -> bool:
     """Whether the action of ``work.trial`` is safe, and the agent can stop after it before anything comes."""
     _aim_to_stop(scene, False)
     return find_normals(scene)
+
+
+@kernel
+def rests(scene: Scene) -> bool:
+    """The same, or whether it is so slow that only what stands still binds it."""
+    if has_stop(scene):
+        return True
+    _aim_to_stop(scene, True)
+    return find_normals(scene)
+
+
+@kernel
+def stops_short(scene: Scene) -> bool:
+    """Whether a stop after the action of ``work.trial`` would spare everyone who stands still."""
+    _aim_to_stop(scene, False)
+    return spares_the_standing(scene)
 
 
 @kernel
@@ -72,26 +88,28 @@ def slow_down(scene: Scene) -> bool:
 
 @kernel
 def creep(scene: Scene) -> bool:
-    """Slow the action of ``work.trial`` to below the rest speed, where what moves no longer binds it.
+    """Slow the action of ``work.trial`` to below the rest speed, where only what stands still binds it.
 
-    Without this, whatever stood near an agent at rest would hold it there for ever.
+    Without this, whatever stood near an agent at rest would hold it there for ever. A footprint cannot be
+    proved to leave an estimate while it turns, so it also tries straight on.
     """
     robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.work.trial
     n, wanted, velocity = robot.dimension, work.wanted, work.way
     copy(trial.action, wanted, robot.inputs)
     speed = _speed_of(scene, wanted)
     copy(work.point, velocity, n)
-    for attempt in range(4):
-        share = min(_CREEPING * robot.rest_speed / (speed + 1e-300), 1.0) * (3 - attempt) / 3
+    for attempt in range(5):
+        straight = attempt == 3
+        if straight and not robot.turns_to_pass:
+            continue
+        share = min(_CREEPING * robot.rest_speed / (speed + 1e-300), 1.0)
+        share *= 1.0 if straight else max(3 - attempt, 0) / 3
         for i in range(n):
             trial.target[i] = share * velocity[i]
         set_out(robot, motion, trial, work.velocity)
         if robot.has_heading:
-            trial.action[0], trial.action[1] = share * wanted[0], share * wanted[1]
+            trial.action[0], trial.action[1] = share * wanted[0], 0.0 if straight else share * wanted[1]
             finalise(robot, motion, trial.action)
-        if has_stop(scene):
-            return True
-        _aim_to_stop(scene, True)
-        if find_normals(scene):
+        if rests(scene):
             return True
     return False

@@ -25,7 +25,8 @@ class Piece(NamedTuple):
     """A stretch of the path under constant acceleration, from the time ``start``.
 
     The true point is within ``pad + spread s + deviation s^2 / 2`` of it after ``s``, and a footprint that
-    turns has a heading between ``headings``. No point of the body is faster than ``speed``.
+    turns has a heading between ``headings``. No point of the body is faster than ``speed``. Each moves within
+    the angle ``veer`` of the path's direction, and stands if the path does.
     """
 
     start: float
@@ -38,6 +39,19 @@ class Piece(NamedTuple):
     deviation: float = 0.0
     headings: tuple[float, float] = (0.0, 0.0)
     speed: float = np.inf
+    veer: float = np.inf
+
+    def directions(self, rounding: float) -> Array:
+        """Those of the path at its ends, but for one whose speed covers at most ``rounding`` in the piece."""
+        span = self.length if self.length < np.inf else 0.0
+        ends = np.array([self.velocity, self.velocity + span * self.acceleration])
+        speeds = np.linalg.norm(ends, axis=1, keepdims=True)
+        moves = speeds[:, 0] > rounding / self.length
+        return ends[moves] / speeds[moves]
+
+    def stays_put(self, rounding: float) -> bool:
+        """Whether the body covers no new ground."""
+        return self.speed == 0 or (self.veer < np.pi / 2 and not len(self.directions(rounding)))
 
 
 class Escape(ABC):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym.certified.robots.allowance import Radii
+from ccg_safe_gym.certified.robots.allowance import Radii, footprint_radius
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
@@ -26,12 +26,15 @@ class CommandedPaths(Paths):
         super().__init__(agent, dt)
         assert isinstance(agent.dynamics, VelocityCommanded)
         self._rates, self._integration = agent.dynamics.acceleration_limit, agent.imperfections.integration
+        self._has_footprint = footprint_radius(agent) > 0
 
     def _ramp(self, velocity: Array, command: Array, t: Any) -> Array:
         """The velocities after each of the times ``t``. A ramp without a limit is over even at zero."""
         reach = np.multiply.outer(np.maximum(t, 1e-300), self._rates)
         return np.where(
-            np.abs(command - velocity) <= reach, command, velocity + np.copysign(reach, command - velocity)
+            np.abs(command - velocity) <= (1 + 1e-12) * reach,
+            command,
+            velocity + np.copysign(reach, command - velocity),
         )
 
     def _doubts(self, known: Known) -> Array:
@@ -89,10 +92,33 @@ class CommandedPaths(Paths):
         fastest = np.abs([first, last]).max(axis=0)
         speed = (fastest + doubts) @ [1.0, self.lever] if turns else np.linalg.norm(fastest) + doubts[0]
         speed += self.allowance.push * bool(command.any() or unsettled.any())
+        veer = np.inf if doubts.any() or self.allowance.push else self._veer(first, last, length, headings)
         piece = Piece(
-            known.time, length, state[:n], velocity, bend, sag + doubt.position, 0.0, 0.0, headings, speed
+            known.time,
+            length,
+            state[:n],
+            velocity,
+            bend,
+            sag + doubt.position,
+            0.0,
+            0.0,
+            headings,
+            speed,
+            veer,
         )
         return piece, Known(known.time + length, np.append(state[: len(shift)] + shift, last), doubt)
+
+    def _veer(self, first: Array, last: Array, length: float, headings: tuple[float, float]) -> float:
+        """That of a piece without errors of the velocity, which goes from ``first`` to ``last``."""
+        rounding = 1e-9 * self.agent.input_limit
+        if self.agent.has_heading:
+            swings = self._has_footprint and max(abs(first[1]), abs(last[1])) > rounding[1]
+            reverses = min(first[0], last[0]) < -rounding[0] and max(first[0], last[0]) > rounding[0]
+            return np.inf if swings or reverses else headings[1] - headings[0]
+        if self._integration != EXACT:
+            return 0.0 if length < 1.5 * self.dt else np.inf
+        early = np.abs(last - first) / self._rates < length - 2e-7 * self.dt  # Then it is no parabola.
+        return np.inf if (early & (last != first)).any() else 0.0
 
     def _glide(
         self, heading: float, first: Array, command: Array, length: float

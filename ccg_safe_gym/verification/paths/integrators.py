@@ -43,8 +43,10 @@ class IntegratorPaths(Paths):
             if self.plant.drag is None
             else [x[1], self.moved(x, action, length)[1]]
         )
-        return self._parabola(x, action, start, length)._replace(
-            speed=float(np.linalg.norm(ends, axis=1).max())
+        piece = self._parabola(x, action, start, length)
+        exact = not (piece.pad or self.agent.imperfections.has_errors)
+        return piece._replace(
+            speed=float(np.linalg.norm(ends, axis=1).max()), veer=0.0 if exact else math.inf
         )
 
     def _parabola(self, x: Array, action: Array, start: float, length: float) -> Piece:
