@@ -1,5 +1,6 @@
 """Sizes of sets, from their support functions."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,10 +12,18 @@ from ccg_safe_gym.sets.generators import NormBall
 Support = Callable[[CCG, Array], float]
 
 
+def supports(shape: CCG, directions: Array, support: Support = CCG.support) -> Array:
+    """The support along each row of ``directions``. ``support`` is asked only if there is no closed form."""
+    if all(part.is_closed_form for part in shape.parts):
+        return np.asarray(directions @ shape.c + sum(part.supports(directions) for part in shape.parts))
+    return np.array([support(shape, d) for d in directions])
+
+
 def bounding_box(shape: CCG, support: Support = CCG.support) -> tuple[Array, Array]:
     """The lower and upper corner of the least axis-aligned box around ``shape``."""
-    axes = np.eye(shape.dimension)
-    return np.array([-support(shape, -e) for e in axes]), np.array([support(shape, e) for e in axes])
+    axes = np.eye(n := shape.dimension)
+    ends = supports(shape, np.concatenate([-axes, axes]), support)
+    return -ends[:n], ends[n:]
 
 
 def radius_bound(shape: CCG, support: Support = CCG.support) -> float:
@@ -28,7 +37,9 @@ def radius_bound(shape: CCG, support: Support = CCG.support) -> float:
     for block, columns in zip(shape.blocks, shape.block_columns, strict=True):
         if not isinstance(block, NormBall):
             return corner
-        total += float(np.linalg.norm(shape.G[:, columns], 2)) * block.size ** max(0.0, 0.5 - 1 / block.p)
+        G = shape.G[:, columns]
+        stretch = math.hypot(*G[:, 0]) if block.size == 1 else float(np.linalg.svd(G, compute_uv=False)[0])
+        total += stretch * block.size ** max(0.0, 0.5 - 1 / block.p)
     return min(corner, total)
 
 

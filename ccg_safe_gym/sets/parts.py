@@ -75,6 +75,18 @@ class Part:
             value = self.bound(direction, multiplier)
         return Extreme(value, self.G @ xi, multiplier)
 
+    def supports(self, directions: Array) -> Array:
+        """The support along each row of ``directions``, for a part in closed form."""
+        if self.vertices is not None:
+            return np.asarray((directions @ self.vertices.T).max(axis=1))
+        slopes, ball = np.abs(directions @ self.G), self.blocks[0]
+        assert isinstance(ball, NormBall) and not len(self.A)
+        largest = slopes.max(axis=1)
+        if ball.size == 1:
+            return np.asarray(largest)
+        shares = slopes / np.where(largest, largest, 1.0)[:, None]  # As in `norm`.
+        return np.asarray(largest * (shares**ball.dual).sum(axis=1) ** (1 / ball.dual))
+
     def is_feasible(self) -> bool:
         """Whether some generator vector meets the constraints."""
         from ccg_safe_gym.sets.conic import TOLERANCE, least_residual
@@ -84,6 +96,8 @@ class Part:
 
 def split(G: Array, A: Array, b: Array, blocks: Sequence[Generator], slices: Sequence[slice]) -> list[Part]:
     """Group the blocks that constraints tie together."""
+    if not len(A):
+        return [Part(G[:, own], A[:, own], b, (block,)) for block, own in zip(blocks, slices, strict=True)]
     touches = np.zeros((len(A), len(blocks)), dtype=bool)
     for j, block_columns in enumerate(slices):
         touches[:, j] = A[:, block_columns].any(axis=1)

@@ -4,7 +4,7 @@ import shapely
 
 from ccg_safe_gym import CCG, CCGSafeError, Generator
 from ccg_safe_gym.sets.compiled import SetTable, support
-from ccg_safe_gym.sets.measures import radius_bound, support_point
+from ccg_safe_gym.sets.measures import radius_bound, support_point, supports
 from tests.support import cvx_support, random_ccg
 
 
@@ -72,6 +72,16 @@ def test_empty_touching_and_degenerate_sets():
     assert not touching.is_empty() and touching.support([1, 0]) == pytest.approx(1, abs=1e-3)
     assert CCG.point([1, 2]).contains([1, 2]) and not CCG.point([1, 2]).contains([1, 2.001])
     assert CCG.point([0, 0]).intersect(CCG.point([1, 0])).is_empty()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_supports_in_closed_form_match_cvxpy_without_asking_for_one(seed):
+    rng = np.random.default_rng(seed)
+    Z = CCG(rng.normal(size=(3, 6)), rng.normal(size=3), blocks=[1, 3, 2]) + CCG.lp_ball(3, 0.5, dimension=3)
+    Z += CCG.polytope(rng.normal(size=(5, 3))) if seed % 2 else CCG.ellipsoid([1, 2, 0])
+    directions = np.vstack([rng.normal(size=(3, 3)), [0, 0, -1]])
+    found = supports(Z, directions, lambda *_: np.nan)
+    assert found == pytest.approx([cvx_support(Z, d) for d in directions], abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(10))
