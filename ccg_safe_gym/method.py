@@ -1,6 +1,5 @@
 """What the two shield methods have in common: a batch of agents, each with slots for obstacles."""
 
-import json
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -8,22 +7,18 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import allocate
+from ccg_safe_gym.catalogue import Catalogue
 from ccg_safe_gym.certified.estimation.bounds import Bounds
 from ccg_safe_gym.certified.estimation.estimator import Estimator
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import Outcome
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, likeness, moved, obstacle_specs
+from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site import NO_WALLS, Site
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
-
-
-def _text_of(spec: ObstacleSpec) -> str:
-    """Equal for equal entries. A user's own object counts by its identity."""
-    return json.dumps(spec.model_dump(), default=id)
 
 
 class Method(ABC):
@@ -36,8 +31,9 @@ class Method(ABC):
         scenario: The part of the scenario that it may know.
         site: Its static world.
         walls, removed: For each agent, the walls of this episode, and the fixed obstacles that are gone.
-        specs: The kinds of obstacle.
-        slot_kinds: The index into ``specs`` of each slot.
+        catalogue: The kinds of obstacle. A method names a kind by its place there.
+        slot_kinds: The kind of each slot.
+        in_use: The kinds that can be present.
         actions: The last filtered action of each agent.
         schedules: The inputs that share each agent's interval equally, if the action is not simply held.
         outcomes: What happened in each agent's last step.
@@ -50,20 +46,21 @@ class Method(ABC):
         self.walls: list[Array] = [NO_WALLS] * count
         self.removed: list[tuple[int, ...]] = [()] * count
         self.scale = self.agent.scale(scenario.dt)
-        self.specs: list[ObstacleSpec] = []
+        self.catalogue = Catalogue(
+            self.estimator, obstacle_specs(scenario), self.agent.dimension, self._derive
+        )
+        self.in_use: set[int] = set()
         self.slot_kinds = np.zeros(0, dtype=np.int64)
         self.actions = np.zeros((count, len(self.agent.input_limit)))
         self.schedules: Array | None = None
         self.outcomes = allocate(Outcome, count)
         self.plant_cuts = False
         self.unit = np.zeros(len(self.agent.input_limit))
-        self._firsts: dict[str, int] = {}
-        self._texts: list[str] = []
-        self._learn(obstacle_specs(scenario))
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy's objects have other identities, so its texts are made again."""
-        return {**self.__dict__, "_texts": []}
+    @property
+    def specs(self) -> list[ObstacleSpec]:
+        """The entry of each kind of obstacle."""
+        return self.catalogue.specs
 
     def cover(self) -> CCG:
         """The part of the agent that is added to every obstacle's body."""
@@ -74,33 +71,23 @@ class Method(ABC):
         self.unit, self.plant_cuts = unit, plant_cuts
 
     def kinds_of(self, specs: list[ObstacleSpec]) -> list[int]:
-        """The index of each kind of obstacle. Those that are new are learnt."""
-        for k in range(len(self._texts), len(self.specs)):
-            self._texts.append(_text_of(self.specs[k]))
-        known = {text: k for k, text in reversed([*enumerate(self._texts)])}
-        texts = [_text_of(spec) for spec in specs]
-        new = {text: spec for text, spec in zip(texts, specs, strict=True) if text not in known}
-        known |= zip(new, self._learn([*new.values()]), strict=True)
-        return [known[text] for text in texts]
+        """The kind of each entry. A new one is learnt, and may replace one that is not in use."""
+        return self.catalogue.places_of(specs, self.in_use, self._admit)
 
-    def _learn(self, specs: list[ObstacleSpec]) -> list[int]:
-        self.estimator.reserve(len(self.specs) + len(specs))
-        return [self.add_kind(spec) for spec in specs]
+    def _derive(self, model: ObstacleModel) -> Bounds:
+        return Bounds(model, self.cover(), self.scenario.dt, self.scenario.shield.horizon, self.scale)
 
-    def add_kind(self, spec: ObstacleSpec) -> int:
-        """Learn a kind of obstacle, and return its index."""
-        like = likeness(spec, self.agent.dimension)
-        if like in self._firsts and spec.start:
-            twin = self._firsts[like]
-            first = moved(self.estimator.bounds[twin].model, spec).X0
-            self.estimator.add_twin(twin, first, np.array(spec.start.center))
-        else:
-            model = build_obstacle(spec, self.agent.dimension, ("obstacles", len(self.specs)))
-            horizon = self.scenario.shield.horizon
-            self.estimator.add_kind(Bounds(model, self.cover(), self.scenario.dt, horizon, self.scale))
-            self._firsts |= {like: len(self.specs)} if like else {}
-        self.specs.append(spec)
-        return len(self.specs) - 1
+    @abstractmethod
+    def _admit(self, kind: int) -> None:
+        """Work out what this method needs to know of a new kind."""
+
+    @abstractmethod
+    def keep_unseen(self, kind: int) -> None:
+        """From the next :meth:`set_slots` on, allow for this kind beyond its range, even if not in use."""
+
+    @abstractmethod
+    def drop_unseen(self) -> None:
+        """Undo every :meth:`keep_unseen`, from the next :meth:`set_slots` on."""
 
     def outcome(self, row: int) -> Any:
         """The fields of one agent's outcome, as a tuple of Python values."""
@@ -115,7 +102,7 @@ class Method(ABC):
 
         ``in_use`` lists the kinds that can be present; by default, those of all slots.
         """
-        self.slot_kinds = slot_kinds
+        self.slot_kinds, self.in_use = slot_kinds, set((slot_kinds if in_use is None else in_use).tolist())
         self.estimator.set_slots(slot_kinds)
 
     def forget(self, row: int, slots: int | slice) -> None:

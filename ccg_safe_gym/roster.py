@@ -12,7 +12,7 @@ from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.inbox import Inbox
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT
-from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, obstacle_specs, tracked_obstacles
+from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, tracked_obstacles
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec
 
 Id = int | str
@@ -38,7 +38,7 @@ class Roster:
         self._slots: dict[Id, int] = {number: slot for slot, number in enumerate(tracked)}
         self._numbers: dict[Id, int] = {number: number for number in tracked}
         self._next_number = first_ids(method.scenario)[-1]
-        self._departed: set[int] = set()  # Kinds that the scenario lacks, and that may be beyond their range.
+        method.drop_unseen()
         self._lay_out(np.array([*tracked.values(), *method.slot_kinds[len(tracked) :]], dtype=np.int64))
         self.changed = False
 
@@ -87,8 +87,8 @@ class Roster:
             )
         slot = self.slot(name)
         kind, ranged = int(method.slot_kinds[slot]), method.model(slot).sensor_range < np.inf
-        if ranged and kind >= len(obstacle_specs(method.scenario)) and self.has_estimate(name):
-            self._departed.add(kind)
+        if ranged and kind >= method.catalogue.declared and self.has_estimate(name):
+            method.keep_unseen(kind)
         method.forget(0, slot)
         del self._slots[name], self._numbers[name]
         self._lay_out(method.slot_kinds)
@@ -122,7 +122,7 @@ class Roster:
 
     def _lay_out(self, kinds: Any) -> None:
         slots = list(self._slots.values())
-        self._method.set_slots(kinds, np.array([*kinds[slots], *self._departed], dtype=np.int64))
+        self._method.set_slots(kinds, kinds[slots])
         ids = np.full((1, len(kinds)), ABSENT)
         ids[0, slots] = list(self._numbers.values())
         method, self.changed = self._method, True

@@ -25,8 +25,6 @@ from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
 
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
-_MOST_ADDED_KINDS = 100
-"""Kinds of obstacle that were added are kept for later episodes, up to this many."""
 
 
 @dataclass(slots=True)
@@ -102,7 +100,7 @@ class Shield:
         self._unknown = unknown_at(self._method.scale)
         self._rows = np.zeros(1, dtype=np.int64)
         self._owned, self._scans = False, self._method.scenario.lidar is not None
-        self._own_kinds, self._roster = len(self._method.specs), Roster(self._method, self._unknown)
+        self._roster = Roster(self._method, self._unknown)
         self.reset()
 
     @property
@@ -124,20 +122,17 @@ class Shield:
             obstacles: Further ones of this episode by id, each as :meth:`add_obstacle` takes it.
         """
         self._check_free()
-        rows, old = NO_WALLS if walls is None else load_walls(walls), self._method
-        if len(rows) and old.agent.dimension != 2:
-            raise InputError(f"walls need the plane, but the agent has {old.agent.dimension} dimensions")
+        rows, method = NO_WALLS if walls is None else load_walls(walls), self._method
+        if len(rows) and method.agent.dimension != 2:
+            raise InputError(f"walls need the plane, but the agent has {method.agent.dimension} dimensions")
         if not isinstance(obstacles, Mapping):
             raise InputError(f"obstacles must map ids to obstacles, got {type(obstacles).__name__}")
         entries = {name: self._entry(spec) for name, spec in obstacles.items()}
-        if len(old.specs) > self._own_kinds + _MOST_ADDED_KINDS:
-            self._method = make_method(self.scenario, 1)
-            self._method.connect(old.unit, plant_cuts=old.plant_cuts)
-        self._method.furnish(0, rows)
-        self._lacks_walls = bool(old.scenario.layout and not old.scenario.lidar and not len(rows))
-        if self._roster.changed or self._method is not old:
-            self._roster = Roster(self._method, self._unknown)
-        self._method.reset(0)
+        method.furnish(0, rows)
+        self._lacks_walls = bool(method.scenario.layout and not method.scenario.lidar and not len(rows))
+        if self._roster.changed:
+            self._roster = Roster(method, self._unknown)
+        method.reset(0)
         if entries:
             self._roster.add([*entries.items()])
 

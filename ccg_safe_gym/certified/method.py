@@ -1,6 +1,6 @@
 """The certified method: it owns the arrays on which the kernels work."""
 
-from functools import lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import Repeater, run_rows
 from ccg_safe_gym._compiled.records import allocate, grown
 from ccg_safe_gym.certified.estimation.fronts import Front
+from ccg_safe_gym.certified.hazards import Hazard, speeds_along_headings, worst
 from ccg_safe_gym.certified.proof.scan import Lidar, Memory, blank_star, take_scans, write_lidar
 from ccg_safe_gym.certified.robots.allowance import cover_for
 from ccg_safe_gym.certified.robots.interface import Robot, Segment
@@ -27,24 +28,14 @@ from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import ESCAPE, STEP
-from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.site import NO_WALLS
 from ccg_safe_gym.sets.ccg import CCG
-from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sets.outlines import outline_of
 from ccg_safe_gym.sets.pieces import BORDER, BORDER_CORNERS, HEADER, Pieces, index_of, with_row
 from ccg_safe_gym.verification.certificate import Certificate
 
 _QP_ITERATIONS = 100
-
-# Kinds that differ only in their start share their sets, which are then measured once.
-_speed_bound = lru_cache(64)(radius_bound)
-
-
-@lru_cache(64)
-def _supports(velocities: CCG) -> Array:
-    return np.array([velocities.support(d) for d in escape_headings(velocities.dimension)])
 
 
 class CertifiedMethod(Method):
@@ -112,7 +103,11 @@ class CertifiedMethod(Method):
         self._arrays: tuple[Any, Any] | None = None
         self._step = Repeater(step)
         self._sources: dict[int, Source] = {}
-        self._in_use: set[int] | None = None
+        self._hazards = {k: Hazard.of(bounds, self.agent) for k, bounds in enumerate(self.estimator.bounds)}
+        self._foreseen, self._departed = worst([*self._hazards.values()]).rim, Hazard()
+        self._speeds: dict[int, Array] = {}
+        for kind in self._hazards:
+            self._note_expected(kind)
         self.set_slots(self.slot_kinds)
 
     @property
@@ -128,8 +123,23 @@ class CertifiedMethod(Method):
         self.robot.plant_cuts = plant_cuts
         put(self.robot.unit, unit)
 
+    def _admit(self, kind: int) -> None:
+        self._hazards[kind] = Hazard.of(self.estimator.bounds[kind], self.agent)
+        self._speeds.pop(kind, None)
+        self._note_expected(kind)
+
+    def _note_expected(self, kind: int) -> None:
+        expected = self._foreseen.expects(self.estimator.bounds[kind].model, self.agent, self.scenario.dt)
+        self.estimator.archive.kinds["expected"][kind] = expected
+
+    def keep_unseen(self, kind: int) -> None:
+        self._departed = worst([self._departed, self._hazards[kind]])
+
+    def drop_unseen(self) -> None:
+        self._departed = Hazard()
+
     def set_slots(self, slot_kinds: Array, in_use: Array | None = None) -> None:
-        super().set_slots(slot_kinds)
+        super().set_slots(slot_kinds, in_use)
         old, (count, inputs), slots = self.batch, self.actions.shape, len(slot_kinds)
         self.batch = old._replace(
             sketches=grown(old.sketches, (count, slots)),
@@ -137,22 +147,14 @@ class CertifiedMethod(Method):
             rows=grown(old.rows, (count, 2 * inputs + slots + 1 + SITE_ROWS + EXTRA_ROWS, inputs + 1)),
         )
         self._arrays, self._sources = None, {}
-        if self._in_use != (kinds := set((slot_kinds if in_use is None else in_use).tolist())):
-            self._in_use, settings = kinds, self.batch.settings[0]
-            fastest = max(map(self.obstacle_speed, kinds), default=0.0)
-            kind_of(self.agent).cruise(settings.robot, self.agent, fastest)
-            self._tune()
+        self._tune()
 
     def _tune(self) -> None:
         """Tell the kernels what the kinds in use and the surroundings mean for the search and the proof."""
         scenario, robot, tuning = self.scenario, self.robot, self.batch.settings[0].tuning
-        models = [bounds.model for bounds in self.estimator.bounds]
-        used, declared = self._in_use or set(), len(obstacle_specs(scenario))
-        foreseen = Rim.of(models[:declared], self.agent, scenario.dt)
-        self.estimator.archive.kinds["expected"][:] = [
-            foreseen.expects(m, self.agent, scenario.dt) for m in models
-        ]
-        self.rim = Rim.of([*models[:declared], *(models[kind] for kind in used)], self.agent, scenario.dt)
+        hazard = worst([Hazard(self._foreseen), self._departed, *map(self._hazards.__getitem__, self.in_use)])
+        kind_of(self.agent).cruise(robot, self.agent, hazard.speed)
+        self.rim = hazard.rim
         robot.static_rim, robot.moving_rim, robot.rim_speed, robot.rim_lag = self.rim
         planar = bool(scenario.has_site or self.scanner or len(self.batch.sites[0]) > HEADER)
         robot.has_surroundings = planar or self.rim != Rim()
@@ -162,19 +164,21 @@ class CertifiedMethod(Method):
             )
             robot.corner_count, robot.reach = len(corners), np.hypot(*corners.T).max() + robot.corner_radius
             put(robot.corners, corners)
-        moving = [kind for kind in used if not models[kind].is_static]
-        faster = [kind for kind in moving if self.is_outpaced_by(kind)]
-        roaming = [kind for kind in moving if models[kind].within is None]
         unseen = bool(self.rim.speed or (self.scanner and self.scanner.speed))
         tuning.enclosed = bool(self.scanner or scenario.map or scenario.layout or self.rim != Rim())
+        # Speed decides only in the open. A kind that has departed has a rim, so none is missed here.
+        faster = (
+            [] if tuning.enclosed else self._outpacing([k for k in self.in_use if self._hazards[k].moves])
+        )
         wanted = scenario.shield.promise == "escape"
-        hopeless = unseen or bool(roaming if tuning.enclosed else set(roaming) & set(faster))
-        tuning.endless = (wanted or not moving) and not hopeless
+        hopeless = unseen or (
+            hazard.roams if tuning.enclosed else any(self._hazards[k].roams for k in faster)
+        )
+        tuning.endless = (wanted or not hazard.moves) and not hopeless
         patient = wanted and not (faster or robot.has_surroundings)  # A long escape is then the best guard.
         tuning.floor = robot.keeps_stop and not (patient and scenario.shield.lookahead)
-        unbounded = any(not self.estimator.bounds[kind].bounded for kind in moving)
         tuning.insists = bool(
-            scenario.shield.lookahead or (patient and (unbounded or not robot.keeps_escape))
+            scenario.shield.lookahead or (patient and (hazard.unbounded or not robot.keeps_escape))
         )
 
     def _is_unsighted(self, walls: Array) -> bool:
@@ -205,15 +209,20 @@ class CertifiedMethod(Method):
 
     def obstacle_speed(self, kind: int) -> float:
         """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
-        return 0.0 if self.estimator.archive.kinds[kind].static else _speed_bound(self._velocities(kind))
+        return self._hazards[kind].speed
 
     def is_outpaced_by(self, kind: int) -> bool:
         """Whether the speed bound of a kind of obstacle reaches the agent's top speed in every direction."""
-        n, velocities = self.agent.dimension, self._velocities(kind)
-        robot, headings = self.robot, escape_headings(n)
-        speeds = HEADROOM * np.minimum(np.abs(headings) @ robot.cruise[:n], robot.cruise_radius)
-        speeds -= self.tube_growth * robot.keeps_escape
-        return bool((_supports(velocities) >= np.maximum(speeds, 1e-300)).all())
+        return bool(self._outpacing([kind]))
+
+    def _outpacing(self, kinds: list[int]) -> list[int]:
+        n, robot, headings = self.agent.dimension, self.robot, escape_headings(self.agent.dimension)
+        own = HEADROOM * np.minimum(np.abs(headings) @ robot.cruise[:n], robot.cruise_radius)
+        own -= self.tube_growth * robot.keeps_escape
+        for kind in set(kinds).difference(self._speeds):
+            self._speeds[kind] = speeds_along_headings(self.estimator.bounds[kind])
+        theirs = np.reshape([self._speeds[kind] for kind in kinds], (-1, len(own)))
+        return [*compress(kinds, (theirs >= np.maximum(own, 1e-300)).all(axis=1))]
 
     @property
     def tube_growth(self) -> float:
@@ -225,10 +234,6 @@ class CertifiedMethod(Method):
                 robot.push * (not self.agent.is_integrator) + robot.noise.heading * robot.cruise[0],
             )
         )
-
-    def _velocities(self, kind: int) -> CCG:
-        bounds = self.estimator.bounds[kind]
-        return bounds.model.velocity or bounds.push
 
     def reset(self, row: int) -> None:
         super().reset(row)
@@ -299,4 +304,4 @@ class CertifiedMethod(Method):
         return Certificate(Snapshot(source.layout, b"".join(source.buffers), state.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_sources": {}, "_arrays": None}
+        return {**self.__dict__, "_sources": {}, "_arrays": None}

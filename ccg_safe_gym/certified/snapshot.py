@@ -7,13 +7,13 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import Records
+from ccg_safe_gym.catalogue import Kind
 from ccg_safe_gym.certified.estimation.estimate import BOX_CUTS, NO_CUT
 from ccg_safe_gym.certified.robots.interface import Plan, Robot
 from ccg_safe_gym.certified.step import Agent, Batch, Settings
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import GUARANTEES, NONE
-from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.verification.added_kinds import spell_out
 from ccg_safe_gym.verification.certificate import FORMAT_VERSION
 
@@ -22,6 +22,7 @@ class Layout(NamedTuple):
     """What does not change from step to step. Of ``method`` and ``settings`` only the models are read.
 
     Attributes:
+        kinds: That of each slot, which the method may since have dropped.
         parts: The name, the type and the shape of each array that is copied.
     """
 
@@ -29,6 +30,7 @@ class Layout(NamedTuple):
     settings: Records[Settings]
     walls: Array
     removed: tuple[int, ...]
+    kinds: list[Kind]
     parts: list[tuple[str, np.dtype, tuple[int, ...]]]
 
 
@@ -48,7 +50,8 @@ class Source(NamedTuple):
         if not method.agent.is_ideal:  # An ideal agent's follows from its plan.
             parts["tube"] = batch.tubes[row]
         described = [(name, part.dtype, part.shape) for name, part in parts.items()]
-        layout = Layout(method, batch.settings, method.walls[row], method.removed[row], described)
+        kinds = [method.catalogue.kinds[kind] for kind in method.slot_kinds.tolist()]
+        layout = Layout(method, batch.settings, method.walls[row], method.removed[row], kinds, described)
         return cls(layout, [part.reshape(-1).view(np.uint8).data for part in parts.values()])
 
 
@@ -65,7 +68,7 @@ class Snapshot:
         for name, dtype, shape in self.layout.parts:
             parts[name] = np.ndarray(shape, dtype, self.records, offset)
             offset += parts[name].nbytes
-        return _Reader(*self.layout[:4], np.frombuffer(self.state), **parts).proof()
+        return _Reader(*self.layout[:5], np.frombuffer(self.state), **parts).proof()
 
 
 @dataclass(slots=True)
@@ -74,6 +77,7 @@ class _Reader:
     settings: Records[Settings]
     walls: Array
     removed: tuple[int, ...]
+    kinds: list[Kind]
     state: Array
     outcome: Array
     agent: Records[Agent]
@@ -153,20 +157,20 @@ class _Reader:
         return claim
 
     def _obstacle(self, index: int, estimate: Any, normals: Array) -> dict[str, Any]:
-        kind, age = int(estimate["kind"]), int(estimate["age"])
-        bounds = self.method.estimator.bounds[kind]
+        kind, age = self.kinds[index], int(estimate["age"])
+        bounds = kind.bounds
         (dimension, n), m = bounds.model.E.shape, len(bounds.model.C)
         newest = self.histories[index, age % bounds.window]
         samples = estimate["discarded"] if estimate["restarted"] else min(age + 1, bounds.window)
         multipliers = self.multipliers[index, :, :samples, :m]
         entry: dict[str, Any] = {
             "id": int(estimate["id"]),
-            "kind": kind,
+            "kind": kind.number,
             "measurement": newest[1 + 2 * n : 1 + 2 * n + m].tolist() if newest[0] else None,
             "normals": normals.tolist(),
         }
-        if age == 0 and kind >= len(obstacle_specs(self.method.scenario)):
-            entry["spec"] = spell_out(self.method.specs[kind])
+        if age == 0 and kind.number >= self.method.catalogue.declared:
+            entry["spec"] = spell_out(kind.spec)
         if estimate["restarted"]:
             entry["restarted"] = True
             if (cut := estimate["refuting_cut"]) != NO_CUT:

@@ -13,7 +13,7 @@ from ccg_safe_gym.paper.feedback import PaperFeedback
 from ccg_safe_gym.paper.obstacle import BarrierKind, ObstacleBarrier
 from ccg_safe_gym.paper.site import SiteBarriers
 from ccg_safe_gym.paper.taylor import taylor_row
-from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.ccg import CCG
 
 
@@ -24,8 +24,10 @@ class PaperMethod(Method):
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
-        self._kinds: list[BarrierKind] = []
         super().__init__(scenario, count)
+        self._kinds: dict[int, BarrierKind] = {}
+        for kind in range(self.catalogue.declared):
+            self._admit(kind)
         spec = scenario.shield.paper
         if scenario.shield.uses == "scan":
             raise ScenarioError("the paper's method takes no scan", ("shield", "uses"))
@@ -37,14 +39,18 @@ class PaperMethod(Method):
         self._schedules = np.zeros((count, spec.substeps, len(self.agent.input_limit)))
         self.schedules = self._schedules if self.agent.is_ideal else None
 
-    def add_kind(self, spec: ObstacleSpec) -> int:
-        index = super().add_kind(spec)
-        bounds, shield = self.estimator.bounds[index], self.scenario.shield
+    def _admit(self, kind: int) -> None:
+        bounds, shield = self.estimator.bounds[kind], self.scenario.shield
         estimator = PaperEstimator(bounds.model, self.scenario.dt, shield.horizon, shield.paper)
-        self._kinds.append(
-            BarrierKind(estimator, bounds.body, shield.paper.gamma, shield.paper.reject_updates)
+        self._kinds[kind] = BarrierKind(
+            estimator, bounds.body, shield.paper.gamma, shield.paper.reject_updates
         )
-        return index
+
+    def keep_unseen(self, kind: int) -> None:
+        """The paper's sensors have no range."""
+
+    def drop_unseen(self) -> None:
+        """The paper's sensors have no range."""
 
     def furnish(self, row: int, walls: Array, removed: tuple[int, ...] = ()) -> None:
         if walls is not self.walls[row] or removed != self.removed[row]:

@@ -120,7 +120,7 @@ def costs(env, episodes):
 
 
 def test_six_values_columns_and_a_new_layout_at_each_reset(tmp_path, monkeypatch):
-    monkeypatch.setattr("ccg_safe_gym.shield._MOST_ADDED_KINDS", 3)
+    monkeypatch.setattr("ccg_safe_gym.catalogue.SPARE_KINDS", 2)
     total = costs(csg.ViolationLog(Field(), tmp_path / "bare"), 4)
     assert total == len((tmp_path / "bare").read_text().splitlines()) > 0
     env = csg.SafetyShield(Field(), scenario={"agent": FIRST}, sense=lambda _, o: (o, {}), layout=layout)

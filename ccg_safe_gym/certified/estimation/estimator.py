@@ -1,8 +1,10 @@
 """The estimators of a batch of agents: the owner of their arrays, and their face towards Python."""
 
+from typing import Any
+
 import numpy as np
 
-from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.constants import fixed
 from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym._compiled.linalg import copy
@@ -10,7 +12,7 @@ from ccg_safe_gym._compiled.records import allocate, grown
 from ccg_safe_gym.certified.estimation.bounds import Bounds
 from ccg_safe_gym.certified.estimation.cuts import tighten
 from ccg_safe_gym.certified.estimation.estimate import BOX_CUTS, Archive, Estimate, Scratch, Stage, window_of
-from ccg_safe_gym.certified.estimation.kind import RATE, ObstacleKind, write_kind
+from ccg_safe_gym.certified.estimation.kind import RATE, ObstacleKind, move_sets, write_kind, write_start
 from ccg_safe_gym.certified.estimation.window import update
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.sets.ccg import CCG
@@ -28,6 +30,8 @@ class Estimator:
     def __init__(self, count: int, dimension: int) -> None:
         self.bounds: list[Bounds] = []
         self._table = SetTable()
+        self._rooms: list[slice] = []  # The part of the table that each kind has for its sets.
+        self._sizes = 1, 0, BOX_CUTS, 0  # The most that a kind has needed: window, outputs, cuts and width.
         self.archive = Archive(
             self._table.numbers,
             allocate(fixed(ObstacleKind, dimension=2) if dimension == 2 else ObstacleKind, 0),
@@ -51,33 +55,51 @@ class Estimator:
         return offset
 
     def reserve(self, kinds: int) -> None:
-        """Make room for this many kinds in all, which must then be added."""
-        if kinds > len(self.archive.kinds):
-            self.archive = self.archive._replace(kinds=grown(self.archive.kinds, (kinds,)))
+        """Make room for at least this many kinds in all."""
+        if kinds > (room := len(self.archive.kinds)):
+            self.archive = self.archive._replace(kinds=grown(self.archive.kinds, (max(kinds, 2 * room),)))
 
     def add_kind(self, bounds: Bounds) -> None:
-        """Learn a kind of obstacle. Call :meth:`set_slots` before using it."""
-        self.reserve(len(self.bounds) + 1)
-        write_kind(self.archive.kinds[len(self.bounds)], bounds, self._table)
-        self.archive = self.archive._replace(sets=self._table.numbers)
-        self.bounds.append(bounds)
+        """Learn one more kind of obstacle. Call :meth:`set_slots` before using it."""
+        self.set_kind(len(self.bounds), bounds)
 
-    def add_twin(self, twin: int, first: CCG | None, place: Array) -> None:
-        """Learn a kind that differs from another only in its first states, whose position is ``place``."""
-        self.reserve(len(self.bounds) + 1)
-        kinds, bounds, new = self.archive.kinds, self.bounds[twin].starting_from(first), len(self.bounds)
-        kinds[new] = kinds[twin]
-        put(kinds[new].first_box, bounds.first_box)
-        put(kinds[new].start_box, [place, place])
-        self.bounds.append(bounds)
+    def set_kind(self, place: int, bounds: Bounds, twin: int | None = None) -> None:
+        """Learn a kind in the next place, or in that of one which no obstacle has any more.
+
+        ``twin`` is the place of a kind that differs from it only in its first states.
+        """
+        self.reserve(place + 1)
+        kinds: Any = self.archive.kinds
+        if twin is None:
+            record, table = np.zeros(1, kinds.dtype), SetTable()
+            write_kind(record[0], bounds, table)
+            sets, offset = table.numbers, 0
+        else:
+            record, room = kinds[twin : twin + 1].copy(), self._rooms[twin]
+            sets, offset = self._table.numbers[room], room.start
+        write_start(kind := record[0], bounds)
+        move_sets(record, self._store(place, sets) - offset)
+        kinds[place : place + 1], self.bounds[place : place + 1] = record, [bounds]
+        cuts, width = BOX_CUTS + 2 * kind.states * kind.refreshed.any(), 1 + 2 * kind.states + kind.outputs
+        self._sizes = np.maximum(self._sizes, (kind.window, kind.outputs, cuts, width)).tolist()
+
+    def _store(self, place: int, sets: Array) -> int:
+        """Write a kind's sets into its room, and return where that starts.
+
+        Rooms come in powers of two, so all that a place has outgrown are smaller together than its last.
+        """
+        if place == len(self._rooms) or len(sets) > self._rooms[place].stop - self._rooms[place].start:
+            size = 1 << (len(sets) - 1).bit_length()
+            start = self._table.add_numbers(np.zeros(size))
+            self._rooms[place : place + 1] = [slice(start, start + size)]
+        self._table.numbers[self._rooms[place]][: len(sets)] = sets
+        self.archive = self.archive._replace(sets=self._table.numbers)
+        return int(self._rooms[place].start)
 
     def set_slots(self, slot_kinds: Array) -> None:
         """Give each slot its kind, making room for new slots and kinds."""
         old, slots = self.archive, len(slot_kinds)
-        kinds, (count, known) = old.kinds, old.estimates.shape
-        window, outputs = kinds["window"].max(initial=1), kinds["outputs"].max(initial=0)
-        cuts = BOX_CUTS + 2 * kinds["states"][kinds["refreshed"].any(axis=1)].max(initial=0)
-        width = (1 + 2 * kinds["states"] + kinds["outputs"]).max(initial=0)
+        (count, known), (window, outputs, cuts, width) = old.estimates.shape, self._sizes
         self.archive = old._replace(
             estimates=grown(old.estimates, (count, slots)),
             histories=grown(old.histories, (count, slots, window, width)),

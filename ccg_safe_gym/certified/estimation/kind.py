@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 
 from ccg_safe_gym._arrays import MAX_STATE, Array, put
-from ccg_safe_gym._compiled.records import Matrix, Record, Vector
+from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
 from ccg_safe_gym.certified.estimation.bounds import Bounds
-from ccg_safe_gym.sets.compiled import BALL, RADIUS, SetTable
+from ccg_safe_gym.sets.compiled import BALL, NO_SET, RADIUS, SetTable
 from ccg_safe_gym.sets.measures import bounding_box
 
 POSITION, RATE = 0, 1
@@ -72,7 +72,7 @@ class ObstacleKind(Record):
 
 
 def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable) -> None:
-    """Write one kind of obstacle into its record, and its sets into ``table``."""
+    """Write one kind of obstacle but for its start into a blank record, and its sets into ``table``."""
     model = bounds.model
     kind.dimension, kind.states, kind.outputs = len(model.E), len(model.F), len(model.C)
     for name in ("window", "dt", "bend", "forcing", "bounded", "unknown", "slack", "reading_rounding"):
@@ -88,12 +88,10 @@ def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable) -> None:
     kind.inertial = bounds.H[RATE].any()
     kind.agreement = 2 * table.numbers[kind.V + BALL] / np.linalg.norm(model.C, 2)
     put(kind.refreshed, bounds.unmeasured.any(axis=1) & (model.velocity is None))
-    for name in ("first_box", "prior_box", "D_box", "error_box", "Phi", "C_inverse", "unmeasured", "H"):
+    for name in ("prior_box", "D_box", "error_box", "Phi", "C_inverse", "unmeasured", "H"):
         put(getattr(kind, name), getattr(bounds, name))
     kind.D_size = np.abs(bounds.D_box).max()
     kind.V_size = np.abs(table.centre(kind.V)).max() + table.numbers[kind.V + RADIUS]
-    unknown = np.outer([-bounds.unknown, bounds.unknown], np.ones(len(model.E)))
-    put(kind.start_box, unknown if model.X0 is None else bounding_box(model.E @ model.X0))
     put(kind.H_size, np.abs(bounds.H).sum(axis=(1, 2)))
     put(kind.F, model.F)
     put(kind.C, model.C)
@@ -106,3 +104,22 @@ def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable) -> None:
             across, drift = bounds.Phi @ across, bounds.Phi @ drift + table.centre(kind.D)
     put(kind.across_window, across)
     put(kind.drift_across_window, drift)
+
+
+def write_start(kind: ObstacleKind, bounds: Bounds) -> None:
+    """Write all that depends on the first states."""
+    model = bounds.model
+    put(kind.first_box, bounds.first_box)
+    if model.X0 is None:
+        put(kind.start_box, np.outer([-bounds.unknown, bounds.unknown], np.ones(len(model.E))))
+    elif (model.E @ model.X0.G).any():
+        put(kind.start_box, bounding_box(model.E @ model.X0))
+    else:
+        put(kind.start_box, [model.E @ model.X0.c] * 2)
+
+
+def move_sets(kinds: Records[ObstacleKind], distance: int) -> None:
+    """Follow the sets of these kinds, which have moved this far in their table."""
+    for name in ("body", "V", "D", "push", "thrust", "velocity", "within", "error"):
+        offsets = kinds[name]
+        offsets[offsets != NO_SET] += distance
