@@ -97,7 +97,7 @@ class CertifiedMethod(Method):
             self.rest.speed < self.rest.least,
         )
         ledgers["unsighted"] = self._is_unsighted(NO_WALLS)
-        ledgers["first_proof"] = unproved_samples(obstacle_specs(scenario))
+        ledgers["first_proof"] = unproved_samples(self.specs)
         self._blank_agent = np.frombuffer(self.batch.agents[:1].tobytes(), np.uint8)
         self._own_dynamics = OwnDynamics(self.agent, scenario.dt) if robot.in_python else None
         self._arrays: tuple[Any, Any] | None = None
@@ -247,9 +247,7 @@ class CertifiedMethod(Method):
     def probe(self, states: Array, readings: Readings) -> int:
         """The level that the first step of one agent reaches whatever is proposed, were its escapes exact."""
         self.reset(0)
-        self.batch.agents["ledger"]["first_proof"][0] = (
-            0  # A start is as good as it would be without the wait.
-        )
+        self.batch.agents["ledger"]["first_proof"][0] = 0  # A start is judged without that wait.
         self.filter(np.zeros(1, dtype=np.int64), states, np.zeros_like(self.actions), readings, probing=True)
         level = int(self.outcomes["guarantee"][0])
         if level == STEP and self.batch.agents["ledger"]["plan"]["horizon"][0] == np.inf:
