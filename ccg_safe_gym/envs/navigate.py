@@ -10,6 +10,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.envs.fixed_scenario import drop_stray_scenarios
 from ccg_safe_gym.envs.gym_fit import PlainSpec, time_limit
 from ccg_safe_gym.envs.options import places_from, whole_seed
 from ccg_safe_gym.envs.overlay import Overlay
@@ -104,6 +105,7 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
         map: A ROS ``map_server`` file, in place of the scenario's own map or layout.
 
     Attributes:
+        scenario: What it simulates. Setting it only warns; make a new env instead.
         episodes: For wrappers: the batch of one episode that this env runs.
         clock: Resets and steps so far, by which a shield knows that it has missed none.
         last_action: The action of the last step, as clipped.
@@ -120,10 +122,10 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
         fps: float | None = None,
         map: str | PathLike[str] | None = None,
     ) -> None:
-        self.scenario = resolve_scenario(scenario, tracks, fps, map)
+        world = resolve_scenario(scenario, tracks, fps, map)
         self.render_mode = check_render_mode(render_mode, RENDER_MODES)
-        self.metadata = {**self.metadata, "render_fps": max(round(1 / self.scenario.dt), 1)}
-        self.episodes = Episodes(self.scenario, 1)
+        self.metadata = {**self.metadata, "render_fps": max(round(1 / world.dt), 1)}
+        self.episodes = Episodes(world, 1)
         self.observation_space = self.episodes.observation_space
         self.action_space = self.episodes.action_space
         self._box = ActionBox("action", self.episodes.input_limit.shape)
@@ -151,6 +153,7 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
         episodes, seed = self.episodes, whole_seed(seed)
         places = places_from(options, episodes.worlds.agent)
         super().reset(seed=seed)
+        drop_stray_scenarios(self, episodes.scenario)
         episodes.limit_steps(time_limit(self))
         self.clock, self._phase = self.clock + 1, _UNSTARTED
         episodes.reset(0, seed, self.np_random, places)

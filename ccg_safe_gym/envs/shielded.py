@@ -84,6 +84,22 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._return = 0.0
 
     @property
+    def scenario(self) -> Any:
+        """That of our env, where setting it only warns. Around another env it is a plain attribute."""
+        if "env" in vars(self) and isinstance(inner := self.env.unwrapped, NavigateEnv):
+            return inner.scenario
+        if "scenario" in vars(self):
+            return vars(self)["scenario"]
+        raise AttributeError("scenario")
+
+    @scenario.setter
+    def scenario(self, value: Any) -> None:
+        if "env" in vars(self) and isinstance(inner := self.env.unwrapped, NavigateEnv):
+            inner.scenario = value
+        else:
+            vars(self)["scenario"] = value
+
+    @property
     def certificate(self) -> Certificate | None:
         """The proof of the last step; None before the first, and under the paper's method."""
         return self._link.certificate()

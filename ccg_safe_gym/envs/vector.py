@@ -14,6 +14,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.causes import collision_cause
 from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.envs.fixed_scenario import FixedScenario
 from ccg_safe_gym.envs.gym_fit import PlainSpec
 from ccg_safe_gym.envs.infos import OUTCOME_KEYS, add_infos, restricted, shield_info, shield_totals
 from ccg_safe_gym.envs.journal import Journal, eventful, events_of
@@ -39,10 +40,12 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         log_interventions: Also record interventions there.
 
     Attributes:
+        scenario: What it simulates. Setting it only warns; make a new env instead.
         episodes, members: For adapters: the batch that this env runs, and each env of it.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    scenario = FixedScenario()
 
     def __init__(  # noqa: PLR0913 - released keywords of gym.make_vec
         self,
@@ -60,18 +63,18 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
     ) -> None:
         if not isinstance(num_envs, int | np.integer) or num_envs < 1:
             raise InputError(f"num_envs must be a whole number of at least 1, got {num_envs!r}")
-        self.scenario = resolve_scenario(scenario, tracks, fps, map)
+        world = resolve_scenario(scenario, tracks, fps, map)
         if max_episode_steps not in (None, -1):  # To Gymnasium, -1 means no limit of its own.
-            self.scenario = load_scenario(self.scenario, max_steps=max_episode_steps)
+            world = load_scenario(world, max_steps=max_episode_steps)
         self.num_envs, self.render_mode = int(num_envs), check_render_mode(render_mode, ["rgb_array"])
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
             modes = [mode.value for mode in AutoresetMode]
             raise InputError(f"autoreset_mode must be one of {modes}, got {autoreset_mode!r}") from None
-        rate = max(round(1 / self.scenario.dt), 1)
+        rate = max(round(1 / world.dt), 1)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode, "render_fps": rate}
-        self.episodes = episodes = Episodes(self.scenario, self.num_envs)
+        self.episodes = episodes = Episodes(world, self.num_envs)
         self.single_observation_space = episodes.observation_space
         self.single_action_space = episodes.action_space
         self.observation_space = batch_space(episodes.observation_space, self.num_envs)

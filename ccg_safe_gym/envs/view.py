@@ -6,6 +6,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.envs.fixed_scenario import FixedScenario
 from ccg_safe_gym.scenario.build import fixed_obstacles
 
 
@@ -14,6 +15,7 @@ class EpisodeView:
 
     episodes: Episodes
     row = 0
+    scenario = FixedScenario()
 
     @property
     def agent_state(self) -> Array:
