@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ccg_safe_gym._files import json_bytes, write_atomically
 from ccg_safe_gym.learning.evaluation import Evaluation
+from ccg_safe_gym.report.curves import curves_of
 from ccg_safe_gym.report.page import Page
 from ccg_safe_gym.report.plots import learning_curves, trajectories
 from ccg_safe_gym.report.table import FIGURES, Row, csv_text, overview
@@ -39,7 +40,7 @@ def write_report(
     if run := first.policy.run:
         page.heading("Training")
         label = f"{run.recipe.algo.upper()}, shield {run.shield}, seed {run.seed}"
-        page.figure(learning_curves({label: [run.progress()]}), "Learning curves")
+        page.figure(learning_curves({label: [curves_of(run)]}), "Learning curves")
     page.heading("Trajectories")
     page.paragraph("The first episodes, from above, with the bodies where each episode ended.")
     page.figure(trajectories(evaluations), "Paths of the agent and the obstacles")

@@ -16,11 +16,11 @@ from ccg_safe_gym.envs.rendering import draw_site
 from ccg_safe_gym.learning.evaluation import Evaluation, Trace
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
+from ccg_safe_gym.report.curves import Curves
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacles, obstacle_specs
 from ccg_safe_gym.scenario.site import Site
 
-Curve = list[dict[str, float]]
 _CURVES = {
     "success_rate": "success rate",
     "mean_return": "return",
@@ -29,17 +29,23 @@ _CURVES = {
 }
 
 
-def learning_curves(groups: Mapping[str, Sequence[Curve]]) -> Figure:
+def learning_curves(groups: Mapping[str, Sequence[Curves]]) -> Figure:
     """A line for each run, coloured by its group."""
     figure = Figure(figsize=(12, 3 + 0.25 * ((len(groups) + 1) // 2)), layout="constrained")
-    for axes, (key, title) in zip(figure.subplots(1, len(_CURVES)), _CURVES.items(), strict=True):
+    panels = figure.subplots(1, len(_CURVES), sharex=True)
+    for axes, (key, title) in zip(panels, _CURVES.items(), strict=True):
         lines = {}
         for k, (name, curves) in enumerate(groups.items()):
             for curve in curves:
-                points = np.reshape([(row["steps"] / 1e3, row[key]) for row in curve], (-1, 2))
-                lines[name] = axes.plot(*points[~np.isnan(points[:, 1])].T, color=f"C{k}", linewidth=1.1)[0]
+                steps, values = curve[key].T
+                marker = "o" if len(steps) == 1 else ""
+                lines[name] = axes.plot(steps / 1e3, values, color=f"C{k}", linewidth=1.1, marker=marker)[0]
+        if not any(len(curve[key]) for curves in groups.values() for curve in curves):
+            axes.text(0.5, 0.5, "too short a run to tell", ha="center", transform=axes.transAxes)
         axes.set(title=title, xlabel="thousand steps")
         axes.grid(alpha=0.3)
+        if key == "success_rate":
+            axes.set_ylim(-0.04, 1.04)
         if key == "collisions":
             top = max(axes.get_ylim()[1], 1.0)
             axes.set_ylim(-0.04 * top, top)

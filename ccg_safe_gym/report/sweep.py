@@ -8,9 +8,10 @@ import numpy as np
 from ccg_safe_gym.learning.runs import Run
 from ccg_safe_gym.learning.sweep import SweepFolder
 from ccg_safe_gym.learning.sweep_file import Job
+from ccg_safe_gym.report.curves import Curves, curves_of
 from ccg_safe_gym.report.evaluation import write_results
 from ccg_safe_gym.report.page import Page
-from ccg_safe_gym.report.plots import Curve, cost_of_learning, learning_curves
+from ccg_safe_gym.report.plots import cost_of_learning, learning_curves
 from ccg_safe_gym.report.table import FIGURES, Row
 
 _GROUP = {"scenario": "scenario", "policy": "policy", "trained with": "trained_with", "shield": "shield"}
@@ -70,11 +71,11 @@ def write_sweep(folder: SweepFolder, jobs: Sequence[Job], failures: Mapping[str,
         page.table([{"job": name, "error": error} for name, error in failures.items()])
     if rows:
         page.table(over_seeds(rows))
-    curves: dict[str, dict[str, list[Curve]]] = defaultdict(lambda: defaultdict(list))
+    curves: dict[str, dict[str, list[Curves]]] = defaultdict(lambda: defaultdict(list))
     for job in done:
         if job.recipe:
             curves[job.scenario["name"]][f"{job.algo}, shield {job.setting}"].append(
-                Run(folder.of(job)).progress()
+                curves_of(Run(folder.of(job)))
             )
     for scenario, groups in curves.items():
         page.heading(f"Training on {scenario}")
