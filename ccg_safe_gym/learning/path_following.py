@@ -62,7 +62,8 @@ def _look_along(
         arrived = abs(point - goal) <= max(lengths[3], 2 * stride) or point == before
         least = min(least, value_at(grid, clearance, point.real, point.imag))
         needed = least - _CUT * max(least - grid.narrowest, 0.0)
-        if step * stride > lengths[0] and not _is_in_sight(grid, clearance, place, point, needed):
+        beyond = step * stride > max(lengths[0], grid.cell)
+        if beyond and not _is_in_sight(grid, clearance, place, point, needed):
             break
         sight = math.inf if arrived else step * stride
         if step == 1 or step * stride <= lengths[1]:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.build import build_set
@@ -18,16 +17,10 @@ from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.site import NO_WALLS, Site, body_parts
 from ccg_safe_gym.sets.measures import bounding_box
 from ccg_safe_gym.sets.pieces import NOBODY, Pieces, index_of, placed
-from ccg_safe_gym.sets.planar import cast_ray
-from ccg_safe_gym.sim.charts import Chart, Surveyor
+from ccg_safe_gym.sim.charts import Chart, Surveyor, free_length
 
 _LEAST_JOURNEY = 0.3
 """A start and a goal drawn from the free space are this share of its extent apart, if they can be."""
-
-
-@entry
-def _free_length(site: Array, x: float, y: float, along_x: float, along_y: float, most: float) -> float:
-    return cast_ray(site, x, y, along_x, along_y, most)
 
 
 class Grounds:
@@ -52,7 +45,7 @@ class Grounds:
             for (x, y), (to_x, to_y) in pairwise([*spec.route, spec.route[0]] if spec.route else ()):
                 if length := math.hypot(to_x - x, to_y - y):
                     way = (to_x - x) / length, (to_y - y) / length
-                    if _free_length(self.site.index(), x, y, *way, length) < length:
+                    if free_length(self.site.index(), x, y, *way, length) < length:
                         reason = f"meets a wall between {[x, y]} and {[to_x, to_y]}, where it may get stuck"
                         warnings.warn(f"the route of obstacles[{k}] {reason}", stacklevel=2)
                         break
@@ -78,12 +71,13 @@ class Grounds:
         scenario, boxes = self._scenario, [self.extent]
         for spec in (scenario.agent.start, scenario.agent.goal):
             boxes += [np.concatenate(bounding_box(build_set(spec, 2, ())))] if spec else []
+        ends = _around(np.array(boxes[1:])) if len(boxes) == 3 else None
         for listed in scenario.obstacles:
             if listed.tracked and listed.model == "static" and listed.start:
                 boxes.append(
                     np.concatenate(bounding_box(listed.start.build(2) + listed.body.build(2, hull=True)))
                 )
-        return Surveyor(self._agent, scenario.dt, _around(np.array(boxes)))
+        return Surveyor(self._agent, scenario.dt, _around(np.array(boxes)), ends)
 
     def chart(self, row: int) -> Chart:
         """One world's chart. It also has the static obstacles that are listed with a fixed start."""
@@ -119,6 +113,8 @@ class Grounds:
             places = self.chart(row).free_places()
         if not len(places):
             reason = "no free space there is wide enough for the agent to turn in; give start and goal"
+            if limit := self.surveyor.limit():
+                reason = f"no free space was found to draw start and goal from: {limit}"
             raise ScenarioError(reason, ("map" if self._scenario.map else "layout",))
         first = places[random.integers(len(places))] if other is None else other
         some = places[random.integers(len(places), size=64)]

@@ -154,7 +154,10 @@ class Worlds:
                 return
             budget -= _COST_OF_CROWDING if outcome == CROWDED else 1
         if outcome == PLACED:
-            raise ScenarioError("cannot be reached from the start: no way is wide enough", ("agent", "goal"))
+            reason = "cannot be reached from the start: no way is wide enough"
+            if limit := self.grounds.surveyor.limit():
+                reason = f"no way to it from the start was found: {limit}"
+            raise ScenarioError(reason, ("agent", "goal"))
         if outcome == WALLED:
             reason = "is in a wall or a fixed obstacle, or off the map, or the agent's body touches one"
             reason += "; leave start and goal out to draw them from the free space" * bool(scenario.map)
