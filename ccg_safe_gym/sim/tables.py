@@ -19,7 +19,7 @@ from ccg_safe_gym.scenario.site_schema import LidarSpec
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.compiled import BALL, NO_SET, SetTable
 from ccg_safe_gym.sets.measures import radius_bound, support_point
-from ccg_safe_gym.sets.outlines import outline_of
+from ccg_safe_gym.sets.outlines import MAX_CORNERS, Outline, outline_of
 from ccg_safe_gym.sets.pieces import Pieces, index_of
 from ccg_safe_gym.sim.latency import write_latency
 from ccg_safe_gym.sim.robots.seam import write_plant
@@ -146,10 +146,18 @@ def write_shapes(
             kinds[k].outline, kinds[k].parts = kinds[twin].outline, kinds[twin].parts
         elif (planar or spec.body.polygon) and (spec.tracked or k == len(scenario.obstacles)):
             parts = body_parts(spec.body)
+            if kinds[k].confined and scenario.has_site and len(parts[0].corners) > 2 * MAX_CORNERS:
+                parts = _halves(parts[0].corners)  # Too many for a `Swept`. Halves get a hull that fits.
             kinds[k].outline, kinds[k].parts = len(groups), len(parts)
             hull = [outline_of(spec.body.build(2, hull=True))] * (len(parts) > 1)
             groups += [Pieces.alike(corners[None], radius) for corners, radius in hull + parts]
     return index_of(Pieces.joined(groups), in_order=True)
+
+
+def _halves(corners: Array) -> list[Outline]:
+    """A convex polygon, cut along a chord."""
+    middle = len(corners) // 2
+    return [Outline(corners[: middle + 1], 0.0), Outline(np.vstack([corners[middle:], corners[:1]]), 0.0)]
 
 
 def with_start(spec: ObstacleSpec, scenario: Scenario, extent: Callable[[], Array]) -> ObstacleSpec:

@@ -11,8 +11,10 @@ from ccg_safe_gym.sets.planar import around, distance_to, nearest_piece, next_le
 from ccg_safe_gym.sim.geometry import TOUCH, reach_of, swept_distance
 from ccg_safe_gym.sim.state import Ground, Kind, Rules, Scratch
 
-SPARE_SET = CENTRE + 4 + 2 * MAX_CORNERS
-"""The room that a piece takes as a compiled set."""
+
+def spare_room(corners: int) -> int:
+    """The room that any piece takes as a compiled set, if no polygon has more than this many corners."""
+    return CENTRE + 4 + 2 * max(corners, MAX_CORNERS)
 
 
 @kernel

@@ -22,7 +22,7 @@ from ccg_safe_gym.sim.python_plant import PythonPlant
 from ccg_safe_gym.sim.robots.pieces import count_pieces
 from ccg_safe_gym.sim.state import Kind, Obstacle, Rules, Scanner, Scratch, Simulation, World
 from ccg_safe_gym.sim.tables import with_start, write_kind, write_lidar, write_rules, write_shapes
-from ccg_safe_gym.sim.walls import SPARE_SET
+from ccg_safe_gym.sim.walls import spare_room
 
 _ATTEMPTS = 400
 _COST_OF_CROWDING = 40
@@ -80,9 +80,8 @@ class Worlds:
         slots, scratches, lidars = len(self.slot_kinds), allocate(Scratch, count), allocate(Scanner, 1)
         shapes = write_shapes(self.kinds, specs, self.twins, scenario)
         if scenario.has_site or self.kinds["parts"].max(initial=0) > 1:
-            scratches["spare"][:] = table.add_numbers(np.zeros(count * SPARE_SET)) + SPARE_SET * np.arange(
-                count
-            )
+            room = spare_room(max((len(spec.body.polygon or ()) for spec in specs), default=0))
+            scratches["spare"][:] = table.add_numbers(np.zeros(count * room)) + room * np.arange(count)
         if scenario.lidar:
             write_lidar(lidars[0], scenario.lidar)
         self.scans = np.zeros((count, scenario.lidar.beams if scenario.lidar else 0))
