@@ -13,6 +13,9 @@ from ccg_safe_gym.sets.parts import Part
 
 MAX_CORNERS = 64
 
+_MOST_SUMMED = 2500
+"""Summing polygons pair by pair takes time in the square of their corners, so more are summed by supports."""
+
 _ANGLES = 2 * np.pi * np.arange(MAX_CORNERS) / MAX_CORNERS
 _NORMALS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
@@ -26,13 +29,20 @@ class Outline(NamedTuple):
 
 def outline_of(shape: CCG, most: int = MAX_CORNERS) -> Outline:
     """An outline around ``shape``. It is exact for a ball, a polygon of ``most`` corners, and their sum."""
-    corners, radius = shape.c[None], 0.0
+    corners, radius, terms = shape.c[None], 0.0, []
     for part in shape.parts:
         gram = part.G @ part.G.T
         if not len(part.A) and part.blocks == (NormBall(2),) and (gram == gram[0, 0] * np.eye(2)).all():
             radius += float(np.sqrt(gram[0, 0]))
         elif part.G.any():
-            corners = _sum(corners, _corners_of(part))
+            terms.append(_corners_of(part))
+    if len(terms) > 1 and sum(map(len, terms)) > _MOST_SUMMED:
+        terms = [_hull(term) for term in terms]
+        if sum(map(len, terms)) > _MOST_SUMMED:
+            supports = np.sum([(term @ _NORMALS.T).max(axis=0) for term in (corners, *terms)], axis=0)
+            return Outline(_hull(_within(supports)), radius)
+    for term in terms:
+        corners = _sum(corners, term)
     if len(corners) > most:
         corners = _hull(_within((corners @ _NORMALS.T).max(axis=0)))
     return Outline(corners, radius)
