@@ -19,12 +19,14 @@ from ccg_safe_gym.envs.gym_fit import PlainSpec
 from ccg_safe_gym.envs.infos import OUTCOME_KEYS, add_infos, restricted, shield_info, shield_totals
 from ccg_safe_gym.envs.journal import Journal, eventful, events_of
 from ccg_safe_gym.envs.member import Member
+from ccg_safe_gym.envs.memory import check_memory
 from ccg_safe_gym.envs.navigate import check_render_mode, resolve_scenario
 from ccg_safe_gym.envs.options import options_for_each, places_from, whole_seed
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
+from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.shield import make_method, with_settings
 from ccg_safe_gym.sim.placement import Places
 from ccg_safe_gym.verification.certificate import Certificate
@@ -74,13 +76,14 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             raise InputError(f"autoreset_mode must be one of {modes}, got {autoreset_mode!r}") from None
         rate = max(round(1 / world.dt), 1)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode, "render_fps": rate}
+        shield = self._shield_name(world)
+        check_memory(world, shield, self.num_envs)
         self.episodes = episodes = Episodes(world, self.num_envs)
         self.single_observation_space = episodes.observation_space
         self.single_action_space = episodes.action_space
         self.observation_space = batch_space(episodes.observation_space, self.num_envs)
         self.action_space = batch_space(episodes.action_space, self.num_envs)
         self._method = self._make_shield()
-        shield = self.scenario.shield.method if self._method else "none"
         self._journal: Journal | None = None
         if log is not None:
             inputs = len(episodes.input_limit)
@@ -98,6 +101,9 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         self.members = [Member(self, row) for row in range(self.num_envs)]
         self._overlays = [Overlay(method=self._method) for _ in range(self.num_envs if render_mode else 0)]
         self._renderer: Any = None
+
+    def _shield_name(self, scenario: Scenario) -> str:
+        return "none"
 
     def _make_shield(self) -> Method | None:
         return None
@@ -285,6 +291,9 @@ class ShieldedVectorEnv(NavigateVectorEnv):
         own = NavigateVectorEnv.__init__.__annotations__
         settings = {name: options.pop(name) for name in list(options) if name not in own}
         super().__init__(num_envs, with_settings(scenario, **settings), **options)
+
+    def _shield_name(self, scenario: Scenario) -> str:
+        return scenario.shield.method
 
     def _make_shield(self) -> Method:
         self._shield = make_method(self.scenario, self.num_envs)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.memory import most_envs
 from ccg_safe_gym.envs.vector import NavigateVectorEnv
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.envs import make_envs
@@ -111,7 +112,7 @@ def evaluate(
         raise InputError(f"episodes must be at least 1 and seed at least 0, got {episodes} and {seed}")
     log, log_interventions, certificates = files or Files()
     scenario = load_scenario(scenario, shield={"correction_penalty": 0.0})
-    size = min(episodes, _BATCH_WITH_CERTIFICATES if certificates else _BATCH)
+    size = min(episodes, _BATCH_WITH_CERTIFICATES if certificates else _BATCH, most_envs(scenario, shield))
     envs = make_envs(scenario, shield, size, log=log, log_interventions=log_interventions)
     act = policy.bind(envs, seed)
     result = Evaluation(scenario, policy, shield, seed, np.zeros(episodes, EPISODE), [])

@@ -8,20 +8,20 @@ from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, build_set, person_spec, twins
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.doubts import UNLOCATED, is_unlocated
-from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, MAX_OBSTACLES, ObstacleSpec, Scenario
+from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site_checks import check_confinement, check_site
+from ccg_safe_gym.scenario.sizes import check_sizes
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import radius_bound
 
 MAX_PACE = 50.0
 """The largest ``|F| dt`` of an obstacle's model, unless ``F^2 = 0``, which is discretised exactly."""
-MAX_WINDOW_SAMPLES = 1_000_000
-"""The largest number of obstacles times the horizon."""
 
 
 def check_scenario(scenario: Scenario) -> None:
     """Raise a ``ScenarioError`` that names the field, unless the scenario can be used."""
     agent = build_agent(scenario)
+    check_sizes(scenario)
     for key in ("body", "start", "goal"):
         _check_set(build_set(getattr(scenario.agent, key), agent.dimension, ("agent", key)), ("agent", key))
     flaws = agent.imperfections
@@ -32,13 +32,6 @@ def check_scenario(scenario: Scenario) -> None:
     ):
         if shape is not None:
             _check_set(shape, ("agent", *path))
-    total = sum(spec.total for spec in scenario.obstacles)
-    if total > MAX_OBSTACLES:
-        raise ScenarioError(f"has {total} obstacles in all; the limit is {MAX_OBSTACLES}", ("obstacles",))
-    total = sum(spec.tracked for spec in scenario.obstacles)
-    if total * scenario.shield.horizon > MAX_WINDOW_SAMPLES:
-        reason = f"times {total} obstacles is over the limit of {MAX_WINDOW_SAMPLES}"
-        raise ScenarioError(reason, ("shield", "horizon"))
     for index, spec in enumerate(scenario.obstacles):
         if any(spec.body.center or ()) and is_unlocated(spec, scenario):
             reason = f"{UNLOCATED}. The center of its body only moves that about its position"
