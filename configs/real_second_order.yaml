@@ -7,6 +7,7 @@ agent:
   body: {ball: 0.3}
   input_limit: 3.0
   velocity_limit: 1.5
+  rest_speed: 0.335  # Under these errors, feedback holds it no stiller.
   delay: 0.12
   disturbance: {ball: 0.3}
   state_error: {position: {ball: 0.03}, velocity: {ball: 0.05}}

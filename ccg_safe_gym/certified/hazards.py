@@ -39,11 +39,9 @@ class Hazard(NamedTuple):
 
 
 def worst(hazards: Sequence[Hazard]) -> Hazard:
-    """That of all these together. Its rim is the one that ``Rim.of`` gives for all their kinds."""
+    """That of all these together."""
     rims, speeds, moves, roams, unbounded = zip(Hazard(), *hazards, strict=True)
-    static, moving, closing, lag = zip(*rims, strict=True)
-    rim = Rim(min(static), min(moving), max(closing), max(lag))
-    return Hazard(rim, max(speeds), any(moves), any(roams), any(unbounded))
+    return Hazard(Rim().joined(*rims), max(speeds), any(moves), any(roams), any(unbounded))
 
 
 def speeds_along_headings(bounds: Bounds) -> Array:

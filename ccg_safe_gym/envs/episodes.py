@@ -137,7 +137,7 @@ class Episodes:
 
         # Starts are screened with or without a shield, so that both meet the same episode for a seed.
         settings = scenario.shield.model_copy(
-            update={"lookahead": None, "promise": "escape", "uses": "known"}
+            update={"lookahead": None, "promise": "escape", "uses": "known", "detour": 1.0}
         )
         self._screen = CertifiedMethod(scenario.model_copy(update={"shield": settings}), 1)
         self._screen.set_slots(worlds.slot_kinds)

@@ -37,8 +37,8 @@ class Obstacles:
         self._scenario, self._agent, self._witness = scenario, agent, witness
         self._specs, self._footprint = dict(enumerate(obstacle_specs(scenario))), footprint_radius(agent)
         ranged = [spec for spec in self._specs.values() if spec.sensor and spec.sensor.range]
-        self._ranged = [build_obstacle(spec, agent.dimension) for spec in ranged]
-        self._foreseen = Rim.of(self._ranged, agent, scenario.dt)
+        models = [build_obstacle(spec, agent.dimension) for spec in ranged]
+        self._foreseen = Rim.of(models, agent, scenario.dt)
         self._bounds: dict[tuple[int, int], Bounds] = {}  # By version and kind.
         self.reset()
 
@@ -51,7 +51,7 @@ class Obstacles:
 
     def observe(self, entries: list[dict[str, Any]], version: int, scale: float) -> bool:
         """Take in one step's entries. Return whether one is new, and unforeseen by earlier proofs."""
-        recounts, unforeseen, dt, kinds = {}, False, self._scenario.dt, len(self._added)
+        recounts, unforeseen, dt = {}, False, self._scenario.dt
         sample, self._samples, self._version, self._scale = self._samples, self._samples + 1, version, scale
         for entry in entries:
             number = entry["id"]
@@ -64,9 +64,6 @@ class Obstacles:
                 unforeseen |= version >= 3 and sample <= recount.bounds.model.max_missed
             recounts[number] = self._recounts.get(number) or recount
             recounts[number].update(entry)
-        if len(self._added) > kinds:  # What has left is still beyond its range, so no kind is dropped.
-            added = [bounds.model for _, bounds in self._added.values()]
-            self.rim = Rim.of([*self._ranged, *added], self._agent, dt)
         self._recounts = recounts
         return unforeseen
 
@@ -138,6 +135,8 @@ class Obstacles:
                 entry["spec"],
                 self._derive(read_back(entry["spec"]), "an added obstacle", version, scale),
             )
+            # What has left is still beyond its range, so no kind is dropped.
+            self.rim = self.rim.joined(Rim.of([self._added[kind][1].model], self._agent, self._scenario.dt))
         spec, bounds = self._added[kind]
         require(entry.get("spec", spec) == spec, f"kind {kind} has two definitions in one episode")
         return bounds

@@ -1,6 +1,7 @@
 """Short episodes of every kind. As a program, it prints what they gave."""
 
 import json
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -37,4 +38,5 @@ def run():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "stops_in_time counts")  # Some of the drawn robots are very slow.
     print(json.dumps(run()))

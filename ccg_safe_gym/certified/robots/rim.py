@@ -48,6 +48,11 @@ class Rim(NamedTuple):
                 static = min(static, radius)
         return cls(static, moving, fastest, longest)
 
+    def joined(self, *others: "Rim") -> "Rim":
+        """The one rim that serves the kinds of all these."""
+        static, moving, speed, lag = zip(self, *others, strict=True)
+        return Rim(min(static), min(moving), max(speed), max(lag))
+
     def expects(self, model: ObstacleModel, agent: AgentModel, dt: float) -> bool:
         """Whether a new obstacle of this kind was beyond the rim until now, and so voids no proof."""
         own = Rim.of([model], agent, dt)
