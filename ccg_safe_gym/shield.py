@@ -43,8 +43,8 @@ class ShieldResult:
         schedule: Under the paper's method, its feedback at each substep, starting with ``action``.
         model_mismatch: The state contradicts the agent's declared motion. Nothing is then claimed, and the
             action stops the agent.
-        stops_in_time: From now on the agent never touches anything static, never runs into an obstacle that
-            stays where it is, and is at rest whenever something moving touches it.
+        stops_in_time: From now on the agent never touches anything static, never plans a way into an obstacle
+            that stands still, and is at rest whenever something moving touches it.
     """
 
     action: Array

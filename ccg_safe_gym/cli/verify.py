@@ -26,6 +26,5 @@ def verify(
     if restarts:
         shown = "state, but in version 1 do not prove," if version == 1 else "prove"
         print(f"{restarts} of them {shown} that an obstacle broke its bounds, which ends an escape.")
-    for caveat in caveats:
-        if caveat.category is OldAssumption:
-            print(f"Note: {caveat.message}.")
+    for text in dict.fromkeys(str(caveat.message) for caveat in caveats if caveat.category is OldAssumption):
+        print(f"Note: {text}.")

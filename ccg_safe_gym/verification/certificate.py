@@ -1,5 +1,6 @@
 """The proof of one step, as plain data."""
 
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -34,6 +35,14 @@ class Certificate:
 
     def __repr__(self) -> str:
         return f"Certificate(guarantee={self.guarantee!r})"
+
+
+def lets_creep(version: int) -> bool:
+    """Whether this version lets an agent at rest move into an obstacle. If so, say that."""
+    if version < 3:
+        assumed = "nobody stands where the agent goes while it is slower than rest_speed"
+        warnings.warn(f"version {version} certificates assume that {assumed}", OldAssumption, stacklevel=2)
+    return version < 3
 
 
 def require(holds: Any, failure: str) -> None:

@@ -27,11 +27,10 @@ def standing_front(piece: Piece, d: Array, recount: Recount, rounding: float) ->
 
 
 def _ball_radius(shape: CCG) -> float:
-    """That of the round balls among the parts which the shape is the sum of."""
-    balls = (
-        part.G for part in shape.parts if part.is_closed_form and part.blocks == (NormBall(part.G.shape[1]),)
-    )
-    return sum(float(np.sqrt(max(np.linalg.eigvalsh(G @ G.T)[0], 0.0))) for G in balls)
+    """That of the balls among the parts which the shape is the sum of. An ellipsoid is none."""
+    rounded = (p.G for p in shape.parts if p.is_closed_form and p.blocks == (NormBall(p.G.shape[1]),))
+    grams = (G @ G.T for G in rounded)
+    return sum(float(np.sqrt(gram[0, 0])) for gram in grams if (gram == gram[0, 0] * np.eye(len(gram))).all())
 
 
 def _arrival(front: Front, cap: float) -> float:

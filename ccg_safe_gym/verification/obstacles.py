@@ -18,7 +18,7 @@ from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.parts import Part
 from ccg_safe_gym.verification.added_kinds import read_back
-from ccg_safe_gym.verification.certificate import OldAssumption, require
+from ccg_safe_gym.verification.certificate import OldAssumption, lets_creep, require
 from ccg_safe_gym.verification.leads import least_gap, standing_front
 from ccg_safe_gym.verification.paths.base import Piece
 from ccg_safe_gym.verification.recount import Recount
@@ -93,7 +93,7 @@ class Obstacles:
                 normals = normals[np.maximum(np.searchsorted(starts, times) - 1, 0)]
             for piece, d in zip(path, normals, strict=True):
                 standing = piece.start >= rest_from and not recount.bounds.model.is_static
-                if standing and (self._version < 3 or piece.stays_put(rounding)):
+                if standing and (piece.stays_put(rounding) or lets_creep(self._version)):
                     continue
                 require(
                     not entry.get("restarted"), f"obstacle {number} has broken its bounds, and has no front"

@@ -20,6 +20,7 @@ from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.site import NO_WALLS, Site
 from ccg_safe_gym.sets.outlines import outline_of, turned
 from ccg_safe_gym.sets.pieces import Pieces
+from ccg_safe_gym.verification.certificate import lets_creep
 from ccg_safe_gym.verification.paths.base import Piece
 from ccg_safe_gym.verification.star import Stars
 
@@ -135,7 +136,9 @@ class Surroundings:
     def _is_within(self, piece: Piece, rim: Rim, moving: bool, gap: float) -> bool:
         length = 0.0 if _stands(piece) else piece.length
         closing = rim.moving - rim.speed * (piece.start + piece.length) if moving and rim.speed else math.inf
-        if not (moving or self._version < 3 or piece.stays_put(2 * UNMOVED * self._scale)):
+        if rim.speed and not (
+            moving or piece.stays_put(2 * UNMOVED * self._scale) or lets_creep(self._version)
+        ):
             closing = rim.moving
         if (radius := min(rim.static, closing)) == math.inf or length == math.inf:
             return radius == math.inf

@@ -1,12 +1,14 @@
 """No plan runs into somebody who stands still, however slowly."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 import shapely
 
 import ccg_safe_gym as csg
+from ccg_safe_gym.verification.certificate import OldAssumption
 from tests.indoors.judge import ROBOTS, Robot, checked, footprint, reckless, robot
 from tests.support import ROOT
 
@@ -92,8 +94,9 @@ def test_a_creep_into_someone_holds_by_the_rules_of_version_2_alone():
     stored = json.loads((ROOT / "tests/fixtures/v2/creep.json").read_text())
     scenario = csg.load_scenario(stored["scenario"])
     old, new = csg.Verifier(scenario), csg.Verifier(scenario)
-    for step in stored["steps"]:
-        old.check(step)
+    with pytest.warns(OldAssumption, match="nobody stands where the agent goes"):
+        for step in stored["steps"]:
+            old.check(step)
     with pytest.raises(csg.CertificateError, match=r"obstacle \d is not proved clear"):
         for step in stored["steps"]:
             for entry in step["obstacles"]:  # The best normal, where version 2 needed none.
@@ -101,3 +104,14 @@ def test_a_creep_into_someone_holds_by_the_rules_of_version_2_alone():
                 entry["normals"] = [(away / np.linalg.norm(away)).tolist()] * len(entry["normals"])
             new.check(step | {"version": 3})
     assert step is not stored["steps"][0]
+
+
+@pytest.mark.parametrize(("body", "holds"), [({"ball": 0.2}, True), ({"ellipsoid": [0.2, 0.2001]}, False)])
+def test_the_verifier_spares_a_robot_that_leaves_only_the_radius_of_a_true_ball(body, holds):
+    agent, person = ROBOTS["first"] | {"body": {"box": [0.2, 0.2]}}, PERSON | {"body": {"ball": 0.2}}
+    shield = csg.Shield({"agent": agent, "obstacles": [person]}, detour=0)
+    result = shield.filter([0, 0], [-1, 0], {0: [0.41, 0]})
+    assert result.stops_in_time and result.action[0] < 0
+    verifier = csg.Verifier(csg.load_scenario({"agent": agent, "obstacles": [person | {"body": body}]}))
+    with nullcontext() if holds else pytest.raises(csg.CertificateError, match="not proved clear"):
+        verifier.check(result.certificate)

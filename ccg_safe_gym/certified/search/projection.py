@@ -52,6 +52,8 @@ def settle(scene: Scene) -> int:
         ):
             break
         copy(work.filtered, work.deflected, m)
+    else:  # Rows that conflict can send it round in circles, and then prefer no action to another.
+        copy(work.proposal, work.deflected, m)
     copy(work.deflected, work.filtered, m)
     return status
 
