@@ -4,8 +4,8 @@ import json
 from collections.abc import Callable, Hashable, Set
 from typing import Any, NamedTuple
 
-from ccg_safe_gym.certified.estimation.bounds import Bounds
-from ccg_safe_gym.certified.estimation.estimator import Estimator
+from ccg_safe_gym.certified.bounds.obstacle import Bounds
+from ccg_safe_gym.certified.estimate.estimator import Estimator
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.build import build_obstacle, likeness, moved
 from ccg_safe_gym.scenario.fields import PYTHON_OBJECT

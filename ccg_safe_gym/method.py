@@ -8,8 +8,8 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.catalogue import Catalogue
-from ccg_safe_gym.certified.estimation.bounds import Bounds
-from ccg_safe_gym.certified.estimation.estimator import Estimator
+from ccg_safe_gym.certified.bounds.obstacle import Bounds
+from ccg_safe_gym.certified.estimate.estimator import Estimator
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import Outcome

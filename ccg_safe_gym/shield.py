@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, flattened
 from ccg_safe_gym.certified.attainable import missing_bound, rest_doubt
-from ccg_safe_gym.certified.estimation.bounds import unknown_at
+from ccg_safe_gym.certified.bounds.obstacle import unknown_at
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.method import Method

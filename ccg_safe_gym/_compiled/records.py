@@ -17,7 +17,11 @@ from ccg_safe_gym._arrays import MAX_STATE, Array, put
 
 Vector = Annotated[Array, (MAX_STATE,)]
 Matrix = Annotated[Array, (MAX_STATE, MAX_STATE)]
-"""A field is a number, a record, or ``Annotated[Array, shape]``, with a NumPy type last if not float."""
+"""A field is a number, a record, or ``Annotated[Array, shape]``, with a NumPy type last if not float.
+
+A named tuple or a dataclass of such fields serves as a record too, so that what Python and the kernels both
+use is declared once. :func:`store` copies one into a record.
+"""
 
 _SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}
 _Array = TypeVar("_Array")
@@ -28,22 +32,39 @@ class Record:
     """The base of a declaration. It has no instances: elements of arrays of its ``dtype`` stand for them."""
 
     dtype: ClassVar[np.dtype]
-    struct: ClassVar[np.dtype]  # The same without attributes. Only this form keeps its alignment when nested.
 
     def __init_subclass__(cls) -> None:
-        hints = get_type_hints(cls, include_extras=True)
-        del hints["dtype"], hints["struct"]
-        if taken := [name for name in hints if hasattr(np.void, name)]:
-            raise TypeError(f"{cls.__name__}: NumPy's own attributes would hide the fields {taken}")
-        cls.struct = np.dtype([(name, *_field(hint)) for name, hint in hints.items()], align=True)
-        cls.dtype = np.dtype((np.record, cls.struct))
+        cls.dtype = np.dtype((np.record, _struct(cls)))
+
+
+def _struct(declaration: type) -> np.dtype:
+    """A type without attributes. Only this form keeps its alignment when nested."""
+    hints = get_type_hints(declaration, include_extras=True)
+    hints.pop("dtype", None)
+    if taken := [name for name in hints if hasattr(np.void, name)]:
+        raise TypeError(f"{declaration.__name__}: NumPy's own attributes would hide the fields {taken}")
+    return np.dtype([(name, *_field(hint)) for name, hint in hints.items()], align=True)
 
 
 def _field(hint: Any) -> tuple[Any, ...]:
     if get_origin(hint) is Annotated:
         _, shape, *entries = get_args(hint)
         return entries[0] if entries else np.float64, shape
-    return (hint.struct,) if issubclass(hint, Record) else (_SCALARS.get(hint, hint),)
+    return (
+        (_SCALARS.get(hint, hint),) if hint in _SCALARS or issubclass(hint, np.generic) else (_struct(hint),)
+    )
+
+
+def store(record: Any, values: Any) -> None:
+    """Copy a named tuple or a dataclass into a record that was declared by its class."""
+    for name in record.dtype.names:
+        value = getattr(values, name)
+        if record.dtype[name].names:
+            store(record[name], value)
+        elif record.dtype[name].shape:
+            put(record[name], value)
+        else:
+            record[name] = value
 
 
 class Records(Protocol[_Element]):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.calibration.replay import residuals, windows
-from ccg_safe_gym.certified.robots.allowance import LONGEST_COMPARISON
+from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.scenario.readers.drives import DriveLog

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ccg_safe_gym.certified.bounds.resting import USUAL_REST
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.certified.robots.resting import USUAL_REST
 from ccg_safe_gym.certified.robots.seam import COMPILED
 from ccg_safe_gym.outcome import ESCAPE, NONE, STEP
 from ccg_safe_gym.scenario.agent import resting_state

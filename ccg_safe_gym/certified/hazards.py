@@ -5,9 +5,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.estimation.bounds import Bounds
-from ccg_safe_gym.certified.robots.rim import Rim
-from ccg_safe_gym.certified.search.escapes import escape_headings
+from ccg_safe_gym.certified.bounds.obstacle import Bounds
+from ccg_safe_gym.certified.bounds.rim import Rim
+from ccg_safe_gym.certified.plan.escapes import escape_headings
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import radius_bound, supports

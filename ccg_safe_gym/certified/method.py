@@ -8,20 +8,20 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import Repeater, run_rows
 from ccg_safe_gym._compiled.records import allocate, grown
-from ccg_safe_gym.certified.estimation.fronts import Front
+from ccg_safe_gym.certified.bounds.allowance import cover_for
+from ccg_safe_gym.certified.bounds.lidar import Scanner
+from ccg_safe_gym.certified.bounds.resting import Rest
+from ccg_safe_gym.certified.bounds.rim import Rim, unproved_samples
+from ccg_safe_gym.certified.estimate.free_space import Lidar, Memory, blank_star, take_scans, write_lidar
+from ccg_safe_gym.certified.estimate.fronts import Front
 from ccg_safe_gym.certified.hazards import Hazard, speeds_along_headings, worst
-from ccg_safe_gym.certified.proof.scan import Lidar, Memory, blank_star, take_scans, write_lidar
-from ccg_safe_gym.certified.robots.allowance import cover_for
+from ccg_safe_gym.certified.plan.clusters import BLOBS, follow_blobs
+from ccg_safe_gym.certified.plan.escapes import EXTRA_ROWS, escape_headings
+from ccg_safe_gym.certified.plan.scene import Sketch
+from ccg_safe_gym.certified.plan.wall_rows import SITE_ROWS
 from ccg_safe_gym.certified.robots.interface import Robot, Segment
 from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
-from ccg_safe_gym.certified.robots.resting import Rest
-from ccg_safe_gym.certified.robots.rim import Rim, unproved_samples
-from ccg_safe_gym.certified.robots.scanner import Scanner
 from ccg_safe_gym.certified.robots.seam import kind_of, write_robot
-from ccg_safe_gym.certified.search.blobs import BLOBS, follow_blobs
-from ccg_safe_gym.certified.search.escapes import EXTRA_ROWS, escape_headings
-from ccg_safe_gym.certified.search.scene import Sketch
-from ccg_safe_gym.certified.search.site_rows import SITE_ROWS
 from ccg_safe_gym.certified.snapshot import Snapshot, Source
 from ccg_safe_gym.certified.step import Agent, Batch, Workspace, settings_for, step
 from ccg_safe_gym.method import Method

@@ -8,7 +8,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.catalogue import Kind
-from ccg_safe_gym.certified.estimation.estimate import BOX_CUTS, NO_CUT
+from ccg_safe_gym.certified.estimate.records import BOX_CUTS, NO_CUT
 from ccg_safe_gym.certified.robots.interface import Plan, Robot
 from ccg_safe_gym.certified.step import Agent, Batch, Settings
 from ccg_safe_gym.method import Method

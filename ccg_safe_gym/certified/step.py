@@ -9,23 +9,23 @@ from ccg_safe_gym._compiled.jit import entry, kernel, spliced
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
 from ccg_safe_gym._compiled.records import Record, Records
 from ccg_safe_gym._compiled.references import by_reference
-from ccg_safe_gym.certified.estimation.estimate import Archive, Obstacles, window_of
-from ccg_safe_gym.certified.estimation.fronts import Front
-from ccg_safe_gym.certified.estimation.window import project, update
-from ccg_safe_gym.certified.proof.case import Case, Ledger, Scratch
-from ccg_safe_gym.certified.proof.queue import look_ahead, send
-from ccg_safe_gym.certified.proof.verdict import judge
+from ccg_safe_gym.certified.check.verdict import judge
+from ccg_safe_gym.certified.estimate.fronts import Front
+from ccg_safe_gym.certified.estimate.prediction import look_ahead, send
+from ccg_safe_gym.certified.estimate.records import Archive, Obstacles, window_of
+from ccg_safe_gym.certified.estimate.window import project, update
+from ccg_safe_gym.certified.known import Case, Ledger, Scratch
+from ccg_safe_gym.certified.plan.choice import choose
+from ccg_safe_gym.certified.plan.detour import deflect, note_progress
+from ccg_safe_gym.certified.plan.forecasts import draw_sketch
+from ccg_safe_gym.certified.plan.projection import filter_proposal, settle
+from ccg_safe_gym.certified.plan.qp import CAPPED, INFEASIBLE
+from ccg_safe_gym.certified.plan.rows import write_rows
+from ccg_safe_gym.certified.plan.scene import Detour, Scene, Sketch, Tuning, Work
+from ccg_safe_gym.certified.plan.wall_rows import write_site_rows
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Motion, Robot, Segment
 from ccg_safe_gym.certified.robots.seam import COMPILED, KINDS, foresee, kind_of
-from ccg_safe_gym.certified.search.choice import choose
-from ccg_safe_gym.certified.search.detour import deflect, note_progress
-from ccg_safe_gym.certified.search.projection import filter_proposal, settle
-from ccg_safe_gym.certified.search.qp import CAPPED, INFEASIBLE
-from ccg_safe_gym.certified.search.rows import write_rows
-from ccg_safe_gym.certified.search.scene import Detour, Scene, Sketch, Tuning, Work
-from ccg_safe_gym.certified.search.site_rows import write_site_rows
-from ccg_safe_gym.certified.search.sketches import draw_sketch
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import FAR, Outcome

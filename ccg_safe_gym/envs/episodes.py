@@ -13,9 +13,9 @@ from ccg_safe_gym._compiled.linalg import squared_distance
 from ccg_safe_gym._compiled.records import Record, Records, allocate
 from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.certified.attainable import attainable_level
+from ccg_safe_gym.certified.bounds.lidar import Scanner
+from ccg_safe_gym.certified.bounds.resting import Rest
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.certified.robots.resting import Rest
-from ccg_safe_gym.certified.robots.scanner import Scanner
 from ccg_safe_gym.envs.observation import (
     Layout,
     Lens,

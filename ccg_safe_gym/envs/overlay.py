@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.estimation.estimator import Estimator
+from ccg_safe_gym.certified.estimate.estimator import Estimator
 from ccg_safe_gym.method import Method
 
 

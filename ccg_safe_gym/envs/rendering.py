@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.estimation.estimator import Estimator
+from ccg_safe_gym.certified.estimate.estimator import Estimator
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs import drawing
 from ccg_safe_gym.envs.drawing import (

@@ -19,6 +19,7 @@ from ccg_safe_gym.models.dynamics import (
     VelocityCommanded,
 )
 from ccg_safe_gym.models.imperfections import EXACT, SEMI_IMPLICIT_EULER, Imperfections
+from ccg_safe_gym.models.layout import StateLayout
 from ccg_safe_gym.models.limits import velocity_cut
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import Support, radius_bound, rough_size
@@ -116,12 +117,17 @@ class AgentModel:
     @cached_property
     def state_size(self) -> int:
         """The number of entries of the state."""
-        return self.dimension + self.has_heading + self.velocities
+        return self.layout[-1].stop
+
+    @cached_property
+    def layout(self) -> StateLayout:
+        """The parts of the state."""
+        return self.dynamics.state_layout(self.dimension, self.velocities)
 
     @cached_property
     def has_heading(self) -> bool:
-        """Whether a heading follows the position in the state, by which the body turns."""
-        return isinstance(self.dynamics, Unicycle)
+        """Whether the state has a heading, by which the body turns."""
+        return self.layout.heading.width > 0
 
     @cached_property
     def is_integrator(self) -> bool:

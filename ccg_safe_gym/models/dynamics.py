@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.models.layout import StateLayout
 
 SOFTENING = 0.1
 """The ``s`` of the satellite's field ``p / (|p| + s)^3``."""
@@ -46,6 +47,10 @@ class Dynamics(ABC):
         The default, None, states no bound: with such errors the shield still steers, but certifies nothing.
         """
         return None
+
+    def state_layout(self, dimension: int, velocities: int) -> StateLayout:
+        """The parts of the state, which ends with this many velocities."""
+        return StateLayout.of(dimension, velocity=velocities)
 
     def kernel_parameters(self) -> list[float]:
         """The numbers that the compiled form of a built-in robot reads as ``parameters``."""
@@ -166,6 +171,9 @@ class Unicycle(FirstOrderDynamics):
     def __init__(self, offset: float) -> None:
         self.offset = offset
 
+    def state_layout(self, dimension: int, velocities: int) -> StateLayout:
+        return StateLayout.of(2, heading=1)
+
     def drift(self, position: Array) -> Array:
         return np.zeros(2)
 
@@ -211,6 +219,9 @@ class DifferentialDrive(Unicycle, VelocityCommanded):
 
     def __init__(self, offset: float, acceleration_limit: Array) -> None:
         self.offset, self.acceleration_limit = offset, acceleration_limit
+
+    def state_layout(self, dimension: int, velocities: int) -> StateLayout:
+        return StateLayout.of(2, heading=1, velocity=1, turn_rate=1)
 
     def state_derivative(self, state: Array, action: Array, dimension: int) -> Array:
         return np.append(super().state_derivative(state, action, dimension), (0.0, 0.0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.estimation.bounds import UNKNOWN
+from ccg_safe_gym.certified.bounds.obstacle import UNKNOWN
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT, Readings

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym.certified.attainable import attainable_guarantee, method_for, rest_doubt, why_no_stop
+from ccg_safe_gym.certified.bounds.rim import unproved_samples
 from ccg_safe_gym.certified.costs import costs_of
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.certified.robots.rim import unproved_samples
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.models.dynamics import Unicycle

@@ -8,8 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.estimation.bounds import Bounds
-from ccg_safe_gym.certified.estimation.estimator import Estimator
+from ccg_safe_gym.certified.bounds.obstacle import Bounds
+from ccg_safe_gym.certified.estimate.estimator import Estimator
 from ccg_safe_gym.envs.journal import events_of
 from ccg_safe_gym.envs.logged_episode import Course, LoggedEpisode
 from ccg_safe_gym.envs.navigate import NavigateEnv

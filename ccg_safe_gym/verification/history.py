@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.robots.allowance import LONGEST_COMPARISON, Radii, tolerance
+from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON, Radii, tolerance
 from ccg_safe_gym.models import dynamics
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.imperfections import EXACT

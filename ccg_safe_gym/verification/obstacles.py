@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
-from ccg_safe_gym.certified.estimation.bounds import MAX_MULTIPLIER, Bounds
-from ccg_safe_gym.certified.proof.margins import UNMOVED
-from ccg_safe_gym.certified.robots.allowance import cover_for, footprint_radius
-from ccg_safe_gym.certified.robots.rim import Rim
+from ccg_safe_gym.certified.bounds.allowance import cover_for, footprint_radius
+from ccg_safe_gym.certified.bounds.margins import UNMOVED
+from ccg_safe_gym.certified.bounds.obstacle import MAX_MULTIPLIER, Bounds
+from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario

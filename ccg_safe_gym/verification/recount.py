@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
-from ccg_safe_gym.certified.estimation.bounds import MAX_MULTIPLIER, Bounds
+from ccg_safe_gym.certified.bounds.obstacle import MAX_MULTIPLIER, Bounds
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.sets.measures import Support
 

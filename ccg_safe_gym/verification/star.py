@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.robots.scanner import KEYFRAMES, NEIGHBOURS, SECTORS, Scanner
+from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, NEIGHBOURS, SECTORS, Scanner
 from ccg_safe_gym.verification.certificate import OldAssumption
 
 _SECTOR = 2 * np.pi / SECTORS

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym.certified.proof.margins import UNMOVED
-from ccg_safe_gym.certified.robots.allowance import cover_for, footprint_radius
-from ccg_safe_gym.certified.robots.rim import Rim
-from ccg_safe_gym.certified.robots.scanner import Scanner
+from ccg_safe_gym.certified.bounds.allowance import cover_for, footprint_radius
+from ccg_safe_gym.certified.bounds.lidar import Scanner
+from ccg_safe_gym.certified.bounds.margins import UNMOVED
+from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.schema import Scenario

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym.certified.estimation.bounds import unknown_at
-from ccg_safe_gym.certified.proof.margins import PROVED_GAP, RESTING_TUBE, TUBE
-from ccg_safe_gym.certified.robots.resting import Rest
-from ccg_safe_gym.certified.robots.rim import unproved_samples
+from ccg_safe_gym.certified.bounds.margins import PROVED_GAP, RESTING_TUBE, TUBE
+from ccg_safe_gym.certified.bounds.obstacle import unknown_at
+from ccg_safe_gym.certified.bounds.resting import Rest
+from ccg_safe_gym.certified.bounds.rim import unproved_samples
 from ccg_safe_gym.errors import CertificateError, InputError
 from ccg_safe_gym.models.limits import CUT_SLACK, REST_SHARE
 from ccg_safe_gym.outcome import GUARANTEES

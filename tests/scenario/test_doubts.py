@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.certified.estimation.bounds import Bounds
+from ccg_safe_gym.certified.bounds.obstacle import Bounds
 from ccg_safe_gym.scenario.build import build_obstacle
 from tests.support import FIRST, PLAIN, SCENARIOS, SHIELDED, WALKER, play, scenario
 

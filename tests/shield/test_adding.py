@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import ccg_safe_gym as csg
+from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.certified.hazards import Hazard, worst
-from ccg_safe_gym.certified.robots.rim import Rim
 from tests.indoors.test_edges import OMNI
 
 REST, PLACE, SPARE = np.zeros(4), [5.5, 0.0], 2

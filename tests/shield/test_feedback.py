@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from ccg_safe_gym.certified.robots.feedback import Plant, law_for
+from ccg_safe_gym.certified.bounds.feedback import Plant, law_for
 from ccg_safe_gym.models.imperfections import EULER, EXACT, SEMI_IMPLICIT_EULER
 
 

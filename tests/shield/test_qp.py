@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qpsolvers import Problem, solve_problem
 
-from ccg_safe_gym.certified.search.qp import CAPPED, INFEASIBLE, QP, SOLVED, solve, write_box
+from ccg_safe_gym.certified.plan.qp import CAPPED, INFEASIBLE, QP, SOLVED, solve, write_box
 
 
 def test_the_compiled_qp_agrees_with_daqp():

@@ -10,7 +10,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
-from ccg_safe_gym.certified.robots.feedback import usable_input
+from ccg_safe_gym.certified.bounds.feedback import usable_input
 from ccg_safe_gym.certified.robots.inputs import cut_to_velocity_limit, finalise, freeze_direct, leaves_room
 from ccg_safe_gym.certified.robots.integrators import configure_feedback, saturation_error
 from ccg_safe_gym.certified.robots.interface import Belief, KeptEscape, Motion, Plan, Robot, Segment, Tube

@@ -5,7 +5,7 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import dot
-from ccg_safe_gym.certified.robots.feedback import Law, choose_laws
+from ccg_safe_gym.certified.bounds.feedback import Law, choose_laws
 from ccg_safe_gym.certified.robots.inputs import admit
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.models.agent import AgentModel

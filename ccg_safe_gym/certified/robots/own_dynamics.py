@@ -8,9 +8,9 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import dot
-from ccg_safe_gym.certified.robots.allowance import Allowance
+from ccg_safe_gym.certified.bounds.allowance import Allowance
+from ccg_safe_gym.certified.bounds.frozen import Frozen, freeze_at
 from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER
-from ccg_safe_gym.certified.robots.frozen import Frozen, freeze_at
 from ccg_safe_gym.certified.robots.interface import Motion, Robot, Tube
 from ccg_safe_gym.certified.robots.second_order import SECOND_ORDER
 from ccg_safe_gym.models.agent import AgentModel

@@ -5,19 +5,19 @@ import math
 from ccg_safe_gym._arrays import put
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.switch import switch
-from ccg_safe_gym.certified.robots.allowance import (
+from ccg_safe_gym.certified.bounds.allowance import (
     Allowance,
     Radii,
     footprint_radius,
     outer_radius,
     tolerance,
 )
+from ccg_safe_gym.certified.bounds.resting import Rest
 from ccg_safe_gym.certified.robots.differential_drive import DIFFERENTIAL_DRIVE
 from ccg_safe_gym.certified.robots.double_integrator import DOUBLE_INTEGRATOR
 from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, RobotKind, Tube
 from ccg_safe_gym.certified.robots.omnidirectional import OMNIDIRECTIONAL
 from ccg_safe_gym.certified.robots.own_dynamics import OWN_FIRST_ORDER, OWN_SECOND_ORDER
-from ccg_safe_gym.certified.robots.resting import Rest
 from ccg_safe_gym.certified.robots.satellite import SATELLITE
 from ccg_safe_gym.certified.robots.single_integrator import SINGLE_INTEGRATOR
 from ccg_safe_gym.certified.robots.unicycle import UNICYCLE

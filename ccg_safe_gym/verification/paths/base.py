@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.robots.allowance import Allowance, Radii, outer_radius
+from ccg_safe_gym.certified.bounds.allowance import Allowance, Radii, outer_radius
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 

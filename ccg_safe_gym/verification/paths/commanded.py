@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym.certified.robots.allowance import Radii, footprint_radius
+from ccg_safe_gym.certified.bounds.allowance import Radii, footprint_radius
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.robots.allowance import Radii
-from ccg_safe_gym.certified.robots.frozen import Frozen, freeze_at
+from ccg_safe_gym.certified.bounds.allowance import Radii
+from ccg_safe_gym.certified.bounds.frozen import Frozen, freeze_at
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.dynamics import Unicycle, satellite_deviation
 from ccg_safe_gym.models.imperfections import EXACT, SEMI_IMPLICIT_EULER

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
-from ccg_safe_gym.certified.robots.allowance import ACTION_ROUNDING, Radii
-from ccg_safe_gym.certified.robots.feedback import Law, Plant, law_for
+from ccg_safe_gym.certified.bounds.allowance import ACTION_ROUNDING, Radii
+from ccg_safe_gym.certified.bounds.feedback import Law, Plant, law_for
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.drag import Drag

@@ -1,0 +1,125 @@
+"""The constants on which the proof from a scan rests. The verifier derives them too."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.bounds.allowance import Allowance, cover_for, outer_radius
+from ccg_safe_gym.certified.bounds.feedback import choose_laws
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.dynamics import DifferentialDrive, Omnidirectional
+from ccg_safe_gym.scenario.site_schema import LidarSpec
+from ccg_safe_gym.sets.outlines import MAX_CORNERS, outline_of
+
+SECTORS = 360
+"""The free space around the sensor is a star with a depth in each of this many sectors."""
+
+KEYFRAMES = 3
+"""Stars from earlier places that are remembered, beside the last one."""
+
+NEIGHBOURS = 1.5
+"""Two beams further apart than this many spacings have unseen space between them."""
+
+_THINNEST = 0.05
+_RESAMPLING = 0.075
+"""The share of its radius that a remembered outline may lose to the sectors, and a little room to move."""
+
+
+class Scanner(NamedTuple):
+    """A lidar on one agent.
+
+    Attributes:
+        first, spacing: The least angle of a beam, and the positive step to the next.
+        reversed: The scan lists the beams from the greatest angle down.
+        blind: The beams leave out a wedge.
+        position_doubt, heading_doubt: Of the pose at which a scan is placed.
+        pad, lever: A corner of the star at the distance ``r`` is widened by ``pad + lever r``.
+        stride: How far the agent goes between keyframes.
+        start: A polygon about the agent at heading zero in which the first scan leaves nothing unseen.
+        tight_start: The same with no more than the default clearance.
+    """
+
+    first: float
+    spacing: float
+    reversed: bool
+    blind: bool
+    range: float
+    error: float
+    speed: float
+    thinnest: float
+    start_clearance: float
+    position_doubt: float
+    heading_doubt: float
+    pad: float
+    lever: float
+    stride: float
+    mount: Array
+    start: Array
+    tight_start: Array
+
+    @property
+    def proves(self) -> bool:
+        """Whether anything can be claimed. What moves in a blind wedge could be at the body already."""
+        return not (self.blind and self.speed)
+
+    @classmethod
+    def of(cls, spec: LidarSpec, agent: AgentModel, dt: float) -> "Scanner":
+        """Work out the constants, and the defaults of the two assumptions."""
+        (first, spacing), (_, noise, _, push), mount = spec.fan, Allowance.of(agent), np.array(spec.mount)
+        body, half = outline_of(agent.body if agent.has_heading else cover_for(agent)), abs(spacing) / 2
+        if agent.has_heading and type(agent.dynamics) is not DifferentialDrive:  # Its cover is a disc ahead.
+            offset, cover = (
+                agent.local_motion(np.zeros(agent.state_size)).position,
+                outer_radius(cover_for(agent)),
+            )
+            body = body._replace(corners=offset[None], radius=cover)
+        radius = float(np.linalg.norm(body.corners - mount, axis=1).max()) + body.radius
+        # Fixed commands move the robot relative to where it truly is, like the scan. So its doubt cancels.
+        relative = type(agent.dynamics) in (DifferentialDrive, Omnidirectional)
+        clearance = _RESAMPLING * radius + 2 * (noise.position + noise.heading * radius)
+        clearance += (push + noise.velocity) * (agent.imperfections.delay + 2 * dt) + 0.004 * agent.scale(dt)
+        if not relative:
+            laws = choose_laws(agent, dt) if agent.is_integrator else None
+            clearance += 2 * noise.position + (laws[1].pad if laws and laws[1].pad < math.inf else 0.0)
+        declared = clearance if spec.start_clearance is None else spec.start_clearance
+        needed = min(radius + _stopping_reach(agent, spec.obstacle_speed, dt), spec.range)
+        gap = 2 * needed * math.sin(half) / (math.cos(half) - math.sin(half))
+        return cls(
+            min(first, first + (spec.beams - 1) * spacing),
+            abs(spacing),
+            spacing < 0,
+            2 * math.pi - (spec.beams - 1) * abs(spacing) > NEIGHBOURS * abs(spacing),
+            spec.range,
+            spec.error,
+            spec.obstacle_speed,
+            spec.thinnest or max(_THINNEST * agent.scale(dt), gap),
+            declared,
+            noise.position,
+            noise.heading,
+            -noise.position if relative else noise.position,
+            0.0 if relative else noise.heading,
+            0.6 * radius,
+            mount,
+            _inside(body.corners, body.radius, mount, declared),
+            _inside(body.corners, body.radius, mount, min(declared, clearance)),
+        )
+
+
+def _stopping_reach(agent: AgentModel, obstacle_speed: float, dt: float) -> float:
+    """About how far ahead must be free for the agent to stop from its top speed."""
+    braking, speed = agent.braking, agent.steady_speed
+    if speed == math.inf:
+        return math.inf
+    late, slowing = agent.imperfections.delay + 2 * dt, speed / braking
+    return float(speed * (late + slowing / 2) + obstacle_speed * (late + slowing))
+
+
+def _inside(corners: Array, radius: float, mount: Array, clearance: float) -> Array:
+    """A polygon within ``clearance`` of the hull of the body and the sensor."""
+    angles = 2 * np.pi * np.arange(MAX_CORNERS) / MAX_CORNERS
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    points = corners[np.argmax(normals @ corners.T, axis=1)] + radius * normals
+    behind = (points * normals).sum(axis=1) < normals @ mount
+    return np.where(behind[:, None], mount, points) + clearance * normals

@@ -1,0 +1,32 @@
+"""When an agent counts as at rest, and whether it can stay so. The verifier uses it too."""
+
+import math
+from typing import NamedTuple
+
+from ccg_safe_gym.certified.bounds.feedback import choose_laws
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.dynamics import DifferentialDrive, Omnidirectional, Unicycle
+from ccg_safe_gym.models.limits import REST_SHARE
+
+USUAL_REST = 0.1
+"""The rest speed in scales a second, unless one is declared or the errors need more."""
+
+
+class Rest(NamedTuple):
+    """The speed below which the agent is at rest, and the least one that it can be held below for ever."""
+
+    speed: float
+    least: float
+
+    @classmethod
+    def of(cls, agent: AgentModel, dt: float) -> "Rest":
+        """``least`` is infinite for an agent that cannot be held in one place."""
+        least, kind = math.inf, type(agent.dynamics)
+        if kind in (DifferentialDrive, Omnidirectional) or (
+            kind is Unicycle and not agent.imperfections.disturbance
+        ):
+            least = 0.0
+        elif agent.is_integrator and (laws := choose_laws(agent, dt)) and laws[1].pad < math.inf:
+            least = (1 + 1e-6) * laws[1].speed_error / REST_SHARE
+        default = max(USUAL_REST * agent.scale(dt), least if least < math.inf else 0.0)
+        return cls(agent.rest_speed or default, least)

@@ -1,0 +1,189 @@
+"""The records of the search, the group in which they travel, and what all its parts use."""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.linalg import dot
+from ccg_safe_gym._compiled.records import Record, Records, Vector
+from ccg_safe_gym.certified.estimate.fronts import Front, Witness
+from ccg_safe_gym.certified.known import Case
+from ccg_safe_gym.certified.plan.qp import QP
+from ccg_safe_gym.certified.robots.inputs import effort
+from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, Tube
+from ccg_safe_gym.sets.nearest import Simplex
+
+MAX_HEADINGS = 128
+SPEEDS = 3
+"""How many speeds are tried along each heading when steering."""
+
+BEARINGS = 16
+CAST = 12
+"""The most obstacles that a rehearsal plays."""
+
+STANDOFF = 0.005
+"""A barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
+
+PerCandidate = Annotated[Array, (SPEEDS * MAX_HEADINGS + 4,)]
+
+
+class Tuning(Record):
+    """The scenario's settings for the search."""
+
+    heading_count: int
+    decay: float
+    lookahead: float
+    detour: float
+    braking: float  # As in `AgentModel`.
+    scan_jitter: float  # How much nearer the next scan may show a thing, beyond the errors of the pose.
+    endless: bool  # An endless escape is worth looking for.
+    insists: bool  # Failing that, the agent gives up progress for a long one.
+    floor: bool  # A stop is kept where there is no endless escape.
+    enclosed: bool  # No run can go on for ever.
+    headings: Annotated[Array, (MAX_HEADINGS, MAX_STATE)]
+
+
+class Detour(Record):
+    """What the sideways push remembers of one agent."""
+
+    steps: int
+    hindered_at: int  # The step at which something last stood in the way.
+    hindered_since: int  # The step at which that spell began.
+    stall: float  # The speed that moving obstacles have lately cost.
+    wedged: float  # Seconds for which walls have kept it from turning on the spot.
+    backing: bool  # It is nudged backwards.
+    side: Vector
+    course: Vector  # The velocity that the last action led to.
+
+
+class Sketch(Record):
+    """One obstacle, roughly: a disc at ``centre`` that moves at ``flow`` and grows at ``spread``."""
+
+    row: int  # Its row in the QP, or -1 if no input can break it.
+    located: bool  # Its place is known, or was.
+    static: bool
+    sudden: bool  # It has just appeared, and no stop is sought from it yet.
+    halts: bool  # Its row leaves the agent next to no gap to close.
+    barrier: float
+    spread: float
+    sure_spread: float  # It can grow this fast in every direction.
+    surge: float  # How fast it can be in the next moments, if it has inertia.
+    hunting: float  # The share of `spread` at which it has lately closed on the agent.
+    radius: float
+    swept: float  # The angle by which the agent has gone round it while it stood in the way.
+    hindered_at: int  # The step at which it last did.
+    berth: float  # In scales: how much more room than usual it is given.
+    own_radius: float  # Of a blob, with how often it has been seen, and the scans since it last was.
+    sightings: int
+    unseen: int
+    centre: Vector
+    flow: Vector
+    trend: Vector  # Its likely velocity.
+    last_place: Vector
+    lag: Vector  # From `last_place` to where the trend has it.
+    last_half: Vector
+    parked_at: Vector
+    bearing: Vector
+    nearest: Front  # The front with the widest gap.
+
+
+class Work(Record):
+    """Working space for one step."""
+
+    blocker: int  # The slot that last blocked a plan; it is tried first.
+    row_count: int
+    first_site_row: int
+    cast_size: int
+    site_barrier: float
+    needs_stop: bool  # A plan that is not endless is of use only if its action has a stop.
+    creeping: bool  # A stop may count as at rest from the start.
+    nudged: bool
+    has_room: bool  # `room` is of this step.
+    hindered: bool  # A moving obstacle stands in the way of the proposal.
+    patience: float  # The share of the detour that those obstacles leave.
+    asked: Vector  # What the plant would make of the proposal.
+    proposal: Vector  # Cut to the limits.
+    deflected: Vector  # With the sideways push.
+    filtered: Vector  # The QP's answer.
+    wish: Vector  # The velocity that the proposal leads to.
+    point: Vector
+    velocity: Vector
+    way: Vector  # Of a rehearsal, like the next three.
+    played: Vector
+    facing: Vector
+    move: Vector
+    wanted: Vector  # The action that a bisection or a creep comes as near as it can.
+    safe_action: Vector  # The ends of a bisection.
+    unsafe_action: Vector
+    trial_start: Vector  # The first move of an escape, from which its action was moved.
+    best_start: Vector
+    trial: Plan
+    best: Plan
+    belief: Belief
+    front: Front
+    witness: Witness
+    simplex: Simplex
+    qp: QP
+    escape_costs: PerCandidate
+    ranking: PerCandidate
+    queue: PerCandidate
+    cast: Annotated[Array, (CAST + 1,), np.int64]
+    misses: Annotated[Array, (CAST + 1,)]
+    runs: Annotated[Array, (CAST,)]  # Seconds until each meets a wall.
+    offsets: Annotated[Array, (CAST, MAX_DIMENSION)]
+    room: Annotated[Array, (MAX_HEADINGS,)]
+    free_room: Annotated[Array, (MAX_HEADINGS,)]
+    pieces: Annotated[Array, (BEARINGS,), np.int64]
+    piece_distances: Annotated[Array, (BEARINGS,)]
+    planes: Annotated[Array, (BEARINGS, 3)]
+
+
+class Scene(NamedTuple):
+    """One agent at one sample, as the search sees it. ``case.plan`` is ``work.trial``.
+
+    Attributes:
+        tube: That of the trial.
+        sketches: One for each obstacle slot.
+        blobs: One for each small thing in the scans.
+        rows: The QP's constraints ``row[:-1] @ u >= row[-1]``, with spare ones at the end.
+    """
+
+    case: Case
+    tuning: Tuning
+    detour: Detour
+    tube: Tube
+    sketches: Records[Sketch]
+    blobs: Records[Sketch]
+    rows: Array
+    work: Work
+
+
+@inlined
+def sketch_at(scene: Scene, index: int) -> Sketch:
+    """That of a slot, or after the slots a blob."""
+    slots = len(scene.sketches)
+    return scene.sketches[index] if index < slots else scene.blobs[index - slots]
+
+
+@kernel
+def take_cheapest(costs: Array, count: int) -> int:
+    """Take the index of the least cost out of the list; -1 when none is left."""
+    best = 0
+    for k in range(count):
+        if costs[k] < costs[best]:
+            best = k
+    if not costs[best] < math.inf:
+        return -1
+    costs[best] = math.inf
+    return best
+
+
+@kernel
+def stopping_time(robot: Robot, motion: Motion) -> float:
+    """About how long the agent takes to brake."""
+    if robot.acceleration_limit[0] > 0.0:
+        return math.sqrt(dot(motion.velocity, motion.velocity, robot.dimension)) / robot.acceleration_limit[0]
+    return effort(robot, motion, motion.velocity)

@@ -1,0 +1,183 @@
+"""Barrier rows for the static world and the scan: one for the nearest piece in each direction."""
+
+import math
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.linalg import dot, multiply_transposed
+from ccg_safe_gym.certified.check.clearance import place_body
+from ccg_safe_gym.certified.plan.rows import bound_row_front, find_nearest
+from ccg_safe_gym.certified.plan.scene import BEARINGS, STANDOFF, Scene, stopping_time, take_cheapest
+from ccg_safe_gym.certified.robots.interface import Approach
+from ccg_safe_gym.certified.robots.seam import condition
+from ccg_safe_gym.sets.pieces import LEAVES, PAD, ROUNDING_RADIUS
+from ccg_safe_gym.sets.planar import (
+    around,
+    cast_ray,
+    distance_to,
+    foremost,
+    gap_to,
+    next_leaf,
+    offset_to,
+    piece_at,
+    rearmost,
+)
+
+_ROWS_EACH = 8
+SITE_ROWS = 4 * _ROWS_EACH
+"""For the static world and the scan, and each piece may need two."""
+
+_SURVEYED = 3.0
+"""Static obstacles further than this many seconds at top speed are left out of the room."""
+
+_HIDDEN = 0.02
+"""A piece that is no more than this many scales before the plane of a nearer one needs no row."""
+
+
+@inlined
+def _bearing(x: float, y: float) -> int:
+    """Which sixteenth of the turn holds a direction, in some order."""
+    low, high = min(abs(x), abs(y)), max(abs(x), abs(y))
+    return 8 * (x < 0.0) + 4 * (y < 0.0) + 2 * (abs(x) < abs(y)) + (low < 0.414 * high)
+
+
+@kernel
+def _gather(scene: Scene, index: Array, reach: float) -> None:
+    """Note the nearest piece within ``reach`` on each bearing."""
+    work, x, y = scene.work, scene.case.motion.position[0], scene.case.motion.position[1]
+    for k in range(BEARINGS):
+        work.piece_distances[k] = math.inf
+    leaf = next_leaf(index, 0, around(x, y, reach))
+    while leaf:
+        piece = piece_at(index, leaf)
+        to_x, to_y = offset_to(index, piece, x, y)
+        distance, k = math.sqrt(to_x**2 + to_y**2) - index[piece + ROUNDING_RADIUS], _bearing(to_x, to_y)
+        if distance < min(work.piece_distances[k], reach):
+            work.piece_distances[k], work.pieces[k] = distance, piece
+        leaf = next_leaf(index, leaf, around(x, y, reach))
+
+
+@kernel
+def _write_row(scene: Scene, index: Array, piece: int, gap: float, comfort: float, row: Array) -> None:
+    """The row never asks for a retreat, so that standing still meets all of them at once."""
+    robot, motion, work, swept = scene.case.robot, scene.case.motion, scene.work, scene.case.scratch.swept
+    m, normal, x, y = robot.inputs, work.point, swept.normal[0], swept.normal[1]
+    normal[0], normal[1] = x, y
+    left = max(gap - comfort, 0.0)
+    approach = Approach(left, left, 0.0, 0.0, 0.0, 1.0 - scene.tuning.decay)
+    barrier, needed = condition(robot, motion, normal, approach)
+    work.site_barrier = min(work.site_barrier, barrier + gap - left)
+    multiply_transposed(motion.gain, normal, row, 2, m)
+    row[m] = needed - dot(normal, motion.drift, 2)
+    if robot.turns_to_pass:  # A turn moves the point of the body that is nearest the piece.
+        near_x, near_y = rearmost(swept, x, y)
+        corner_x, corner_y = foremost(index, piece, x, y)
+        beyond = x * (near_x - corner_x) + y * (near_y - corner_y) - index[piece + ROUNDING_RADIUS]
+        if distance_to(index, piece, near_x, near_y) > beyond + 1e-3 * robot.scale:
+            near_x, near_y = corner_x, corner_y
+        turning = y * (near_x - motion.position[0]) - x * (near_y - motion.position[1])
+        row[1] = turning if robot.footprint_radius > 0.0 else 0.0
+
+
+@kernel
+def _forbid_swinging(scene: Scene) -> None:
+    """Make two rows of the last, for a unicycle whose disc is in a piece: no point of its body may close."""
+    row, twin = scene.rows[scene.work.row_count - 1], scene.rows[scene.work.row_count]
+    row[1], row[2] = scene.case.robot.body_radius, 0.0
+    twin[0], twin[1], twin[2] = row[0], -row[1], 0.0
+    scene.work.row_count += 1
+
+
+@kernel
+def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> None:
+    robot, motion, work, swept = scene.case.robot, scene.case.motion, scene.work, scene.case.scratch.swept
+    _gather(scene, index, reach)
+    radius = place_body(robot, motion.sweep, swept)
+    standoff = radius + motion.pad + index[PAD] + STANDOFF * robot.scale
+    swept.stop_count, swept.stops[0, 0], swept.stops[0, 1] = 1, motion.position[0], motion.position[1]
+    planes, count, k = work.planes, 0, take_cheapest(work.piece_distances, BEARINGS)
+    while k >= 0 and count < _ROWS_EACH:
+        piece, hidden = work.pieces[k], False
+        for plane in planes[:count]:
+            x, y = foremost(index, piece, plane[0], plane[1])
+            hidden |= plane[0] * x + plane[1] * y + index[piece + ROUNDING_RADIUS] <= plane[2]
+        if not hidden:
+            gap = gap_to(index, piece, swept, math.inf)
+            x, y = swept.normal[0], swept.normal[1]
+            near_x, near_y = rearmost(swept, x, y)
+            tolerance = min(_HIDDEN * robot.scale, (gap - standoff) / 4)
+            planes[count, 0], planes[count, 1], planes[count, 2] = (
+                x,
+                y,
+                x * near_x + y * near_y - gap + tolerance,
+            )
+            _write_row(scene, index, piece, gap - standoff, comfort, scene.rows[work.row_count])
+            count, work.row_count = count + 1, work.row_count + 1
+            if gap < radius and robot.has_heading and not robot.turns_to_pass:
+                _forbid_swinging(scene)
+        k = take_cheapest(work.piece_distances, BEARINGS)
+
+
+@kernel
+def write_site_rows(scene: Scene) -> None:
+    """Append the rows of the pieces that the agent could soon reach."""
+    case, robot, motion, work = scene.case, scene.case.robot, scene.case.motion, scene.work
+    work.first_site_row, work.site_barrier, work.has_room = work.row_count, math.inf, False
+    if not (case.site[LEAVES] or case.star[LEAVES]):
+        return
+    speed, deviation = math.sqrt(dot(motion.velocity, motion.velocity, 2)), max(0.0, motion.deviation)
+    travel = 3 * robot.dt * max(speed, robot.cruise[0]) + speed * stopping_time(robot, motion)
+    # The next report and the stop's own pad should leave the stop provable.
+    comfort = 2 * robot.noise.position + 2 * robot.dt * motion.spread + deviation * robot.dt**2
+    comfort += max(robot.standing.pad - motion.pad, 0.0) if robot.standing.pad < math.inf else 0.0
+    work.site_barrier = travel
+    for index, jitter in ((case.site, 0.0), (case.star, scene.tuning.scan_jitter)):
+        if index[LEAVES]:
+            _write_rows(scene, index, robot.reach + motion.pad + comfort + travel, max(comfort + jitter, 0.0))
+
+
+@kernel
+def _survey(scene: Scene) -> None:
+    """Write how far each heading is free. A static obstacle counts as the plane that is nearest the agent."""
+    case, work, tuning, n = scene.case, scene.work, scene.tuning, scene.case.robot.dimension
+    for k in range(tuning.heading_count):
+        x, y, room = case.motion.position[0], case.motion.position[1], math.inf
+        for index in (case.star, case.site):
+            room = cast_ray(index, x, y, tuning.headings[k, 0], tuning.headings[k, 1], room)
+        work.room[k] = work.free_room[k] = room - case.robot.reach
+    for slot in range(len(scene.sketches)):
+        sketch, near = scene.sketches[slot], scene.sketches[slot].nearest
+        if not (sketch.located and sketch.static) or sketch.barrier > _SURVEYED * case.robot.cruise[0]:
+            continue
+        bound_row_front(scene, slot, near)
+        find_nearest(scene, slot)
+        for k in range(tuning.heading_count):
+            closing, squares = -dot(near.normal, tuning.headings[k], n), 0.0
+            length = max(-near.reach, 0.0) / closing if closing > 1e-9 else math.inf
+            for i in range(n if length < work.free_room[k] else 0):
+                squares += (length * tuning.headings[k, i] - sketch.centre[i]) ** 2
+            if length < work.free_room[k] and squares <= 2 * sketch.radius**2:
+                work.free_room[k] = length
+    work.has_room = True
+
+
+@kernel
+def room_along(scene: Scene, heading: int) -> float:
+    """About how far the agent can go along one of the escapes' headings, before a piece stops it."""
+    if not (scene.case.site[LEAVES] or scene.case.star[LEAVES]):
+        return math.inf
+    if not scene.work.has_room:
+        _survey(scene)
+    return scene.work.room[heading]
+
+
+@kernel
+def room_towards(scene: Scene, velocity: Array) -> float:
+    """The same along any velocity, before anything static does."""
+    tuning, best, most = scene.tuning, 0, -math.inf
+    if not scene.work.has_room:
+        _survey(scene)
+    for k in range(tuning.heading_count):
+        along = dot(tuning.headings[k], velocity, scene.case.robot.dimension)
+        best, most = (k, along) if along > most else (best, most)
+    return scene.work.free_room[best]

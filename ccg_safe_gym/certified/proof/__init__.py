@@ -1,1 +1,0 @@
-"""The only code that can say that a step is certified. It imports no search."""

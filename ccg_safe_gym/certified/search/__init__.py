@@ -1,1 +1,0 @@
-"""Finds an action, an escape and normals for the proof to check. It is free to be wrong."""
