@@ -53,6 +53,19 @@ def keep_on_disk(dispatcher: Any, key: str) -> None:
         _say_once("unsaved", f"cannot save kernels in {folder}, so each start compiles them")
 
 
+def is_cached(dispatcher: Any, signature: tuple[Any, ...]) -> bool | None:
+    """Whether the disk has an entry's code for these types; None if it is kept nowhere, or cannot be read."""
+    store = dispatcher._cache  # noqa: SLF001
+    return store.holds(signature, dispatcher.targetctx) if isinstance(store, _MendingCache) else None
+
+
+def announce_compile() -> None:
+    """Explain the pause, once."""
+    folder = cache_folder()
+    kept = f"cached in {folder}" if folder else "not cached; set NUMBA_CACHE_DIR to a writable folder"
+    _say_once("compiling", f"compiling kernels, which takes up to a minute ({kept})")
+
+
 def _say_once(topic: str, message: str) -> None:
     if topic not in _said:
         _said.add(topic)
@@ -69,8 +82,11 @@ class _SealedFiles:
         payload = dumps((key, compiled))
         self.files.save(key, (hashlib.sha256(payload).digest(), payload))
 
+    def holds(self, key: Any) -> bool:
+        return key in self.files._load_index()  # noqa: SLF001
+
     def load(self, key: Any) -> Any:
-        if key not in self.files._load_index():  # noqa: SLF001
+        if not self.holds(key):
             return None
         if (sealed := self.files.load(key)) is None:
             raise OSError("a data file is missing or unreadable")
@@ -91,6 +107,11 @@ class _MendingCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _SealedFiles(self._cache_file)
+
+    def holds(self, signature: Any, context: Any) -> bool | None:
+        with suppress(Exception):  # Loading it will say what is wrong.
+            return self._cache_file.holds(self._index_key(signature, context.codegen()))
+        return None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -120,9 +141,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, started: Any) -> None:
         if _is_ours(started):
-            folder = cache_folder()
-            kept = f"cached in {folder}" if folder else "not cached; set NUMBA_CACHE_DIR to a writable folder"
-            _say_once("compiling", f"compiling kernels, which takes about a minute ({kept})")
+            announce_compile()
             if not self.depth:
                 self.collecting = gc.isenabled()
                 gc.disable()

@@ -11,7 +11,7 @@ from functools import cache, cached_property, update_wrapper
 from importlib import import_module
 from itertools import pairwise
 from operator import is_
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba._dispatcher import compute_fingerprint
@@ -27,6 +27,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROWS_PER_THREAD = 48
 _PARTS_PER_THREAD = 4
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_loaded: dict[tuple[Any, bytes], Any] = {}
 
 
 class _Kernel:
@@ -107,24 +108,35 @@ def entry(function: _Function) -> _Function:
     if numba.config.DISABLE_JIT:
         return cast(_Function, interpreted(function))
     dispatcher = _standalone(function)
-    keep_on_disk(dispatcher, f"{fingerprint(function.__module__)}-{LINKING}")
+    checked = "-checked" if numba.config.BOUNDSCHECK else ""
+    keep_on_disk(dispatcher, f"{fingerprint(function.__module__)}-{LINKING}{checked}")
     return cast(_Function, dispatcher)
+
+
+def is_loaded(function: Any, arguments: tuple[Any, ...]) -> bool:
+    """Whether :func:`compiled_for` has its answer ready."""
+    return numba.config.DISABLE_JIT or (function, compute_fingerprint(arguments)) in _loaded
+
+
+def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """An entry as a function that is quick to call, since it takes on trust that its arguments are like these."""
+    if numba.config.DISABLE_JIT:
+        return function
+    if (key := (function, compute_fingerprint(arguments))) not in _loaded:
+        _loaded[key] = function.compile(tuple(map(numba.typeof, arguments)))
+    return _loaded[key]
 
 
 class Repeater:
     """Calls an entry. While it is given the very same objects, their types are not looked up again."""
-
-    _compiled: ClassVar[dict[tuple[Any, bytes], Any]] = {}
 
     def __init__(self, function: Any) -> None:
         self._function = self._direct = function
         self._last: tuple[Any, ...] = (object(),)
 
     def __call__(self, *arguments: Any) -> Any:
-        if not (all(map(is_, arguments, self._last)) or numba.config.DISABLE_JIT):
-            if (key := (self._function, compute_fingerprint(arguments))) not in self._compiled:
-                self._compiled[key] = self._function.compile(tuple(map(numba.typeof, arguments)))
-            self._last, self._direct = arguments, self._compiled[key]
+        if not all(map(is_, arguments, self._last)):
+            self._last, self._direct = arguments, compiled_for(self._function, arguments)
         return self._direct(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -34,7 +34,11 @@ class Record:
     dtype: ClassVar[np.dtype]
 
     def __init_subclass__(cls) -> None:
-        cls.dtype = np.dtype((np.record, _struct(cls)))
+        cls.dtype = _dtype(cls)
+
+
+def _dtype(declaration: type) -> np.dtype:
+    return np.dtype((np.record, _struct(declaration)))
 
 
 def _struct(declaration: type) -> np.dtype:
@@ -96,6 +100,26 @@ def allocate(record: type[_Declared], rows: int, columns: int, /) -> Records[Rec
 def allocate(record: type[Record], *shape: int) -> Any:
     """An array of zeroed records."""
     return np.zeros(shape, record.dtype)
+
+
+def as_records(values: _Array) -> Records[_Array]:
+    """An array of one record, which holds a named tuple."""
+    records: Any = np.zeros(1, _dtype(type(values)))
+    store(records[0], values)
+    return records
+
+
+def copied(records: _Array) -> _Array:
+    """A copy of an array of records. As bytes, that is many times quicker than field by field."""
+    known: Any = records
+    return known.view(np.uint8).copy().view(known.dtype)
+
+
+def read_only(array: Array) -> Array:
+    """A view of plain numbers that no kernel can be compiled to write. It would not guard records."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def grown(array: _Array, shape: tuple[int, ...]) -> _Array:

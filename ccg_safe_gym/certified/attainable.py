@@ -44,7 +44,7 @@ def why_no_stop(method: CertifiedMethod) -> str | None:
     """Why the shield cannot promise to stop in time, if that is so."""
     if not method.robot.keeps_stop:
         return "this agent cannot be held in one place"
-    if not method.batch.settings[0].tuning.floor:
+    if not method.planner.tuning.floor:
         return "shield.lookahead asks for escapes in its place; use shield.promise: stop"
     if method.rest.speed < method.rest.least:
         least = 1.005 * method.rest.least
@@ -104,7 +104,7 @@ def missing_bound(method: CertifiedMethod) -> str | None:
 
 
 def _obstacle_limits(method: CertifiedMethod) -> list[str]:
-    reasons, enclosed = [], method.batch.settings[0].tuning.enclosed
+    reasons, enclosed = [], method.planner.tuning.enclosed
     if method.scanner and method.scanner.speed:
         reasons.append("what only the lidar sees may move")
     for k, bounds in enumerate(method.estimator.bounds):
@@ -122,6 +122,6 @@ def _obstacle_limits(method: CertifiedMethod) -> list[str]:
         elif not bounds.bounded:
             hint = "; give it a velocity bound" if method.specs[k].model == "acceleration" else ""
             reasons.append(f"obstacles[{k}] has no bound on its speed{hint}")
-        elif method.is_outpaced_by(k):
+        elif method.planner.is_outpaced_by(k):
             reasons.append(f"obstacles[{k}] may be as fast as the agent in every direction")
     return reasons

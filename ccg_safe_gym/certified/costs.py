@@ -42,7 +42,7 @@ def costs_of(method: CertifiedMethod) -> Costs:
         _standing_pad(method),
         lags,
         float(max(robot.running.reserve, robot.standing.reserve) + wind) * escapes,
-        method.tube_growth * escapes,
+        method.planner.tube_growth * escapes,
         float(robot.running.speed_error + wind * robot.dt) * method.agent.limits_velocity * escapes,
     )
 

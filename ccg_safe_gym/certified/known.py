@@ -1,20 +1,38 @@
-"""All that the proof of one agent's step looks at."""
+"""What the three steps of a sample hand to one another.
 
-from typing import NamedTuple
+``estimate`` writes what is known of each agent, and a copy of that for the planner: its brief. The planner
+answers with an offer. ``check`` reads the offer once, as it would a stranger's file.
+"""
 
-from ccg_safe_gym._arrays import Array
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ccg_safe_gym._arrays import MAX_DIMENSION, Array
 from ccg_safe_gym._compiled.records import Record, Records, Vector
 from ccg_safe_gym.certified.estimate.fronts import Front, Witness
-from ccg_safe_gym.certified.estimate.records import Obstacles
-from ccg_safe_gym.certified.robots.interface import Belief, KeptEscape, Motion, Plan, Robot, Tube
+from ccg_safe_gym.certified.estimate.kind import ObstacleKind
+from ccg_safe_gym.certified.estimate.records import Estimate, Obstacles
+from ccg_safe_gym.certified.robots.interface import (
+    Belief,
+    KeptPlan,
+    Motion,
+    Plan,
+    Queued,
+    Robot,
+    Segment,
+    Tube,
+)
 from ccg_safe_gym.sets.planar import Swept
 
-NOTHING, NEW_PLAN, KEPT_ESCAPE = range(3)
-"""What the search offers to the proof."""
+NOTHING, NEW_PLAN, KEPT_PLAN = range(3)
+"""What an offer asks to have proved."""
+CUTS = 3
+"""For how many obstacles it may ask for a tighter estimate."""
 
 
 class Ledger(Record):
-    """What the proof remembers of one agent. Only ``proof/`` writes it, but for a reset."""
+    """What the proof remembers of one agent."""
 
     closed_world: bool  # No obstacle is expected to appear. The owner of the ledger declares it.
     unsighted: bool  # Something may be where the shield cannot know of it. The owner declares that too.
@@ -22,7 +40,7 @@ class Ledger(Record):
     touching: bool  # The scan leaves no free space on some side of the sensor.
     certified: bool  # The last step was.
     stopping: bool  # The last step was proved to stop in time.
-    following: bool  # The last step followed the kept escape.
+    following: bool  # The last step followed the kept plan.
     off_course: bool  # The last step ended an escape.
     mismatch: bool  # This state contradicts the agent's declared motion.
     unsure_of_queue: bool  # The plant may cut an input on its way, which was chosen for another state.
@@ -31,30 +49,103 @@ class Ledger(Record):
     first_proof: int  # Before this step, a sensor's range says nothing of what is not listed.
     slow_from: int  # The step after the last at which the agent was above its top speed; zero if none was.
     queue_segments: int
-    predictions: int  # For how many intervals `long_expected` has been carried; zero at the first sample.
-    expected: Belief  # What the last state predicts of this one, and what an older one does.
-    long_expected: Belief
+    proposal: Vector  # Cut to the limits.
+    asked: Vector  # What the plant would make of the proposal as it came.
     here: Vector  # The reported position, relative to `Motion.position`.
     origin: Vector  # Of the last new plan's tube.
     plan: Plan  # The last step's.
-    kept: KeptEscape
+    kept: KeptPlan
+
+
+class Agent(Record):
+    """What is known of one agent at this sample."""
+
+    motion: Motion
+    ledger: Ledger
+
+
+class Prediction(Record):
+    """What earlier states say of the next: the last one, and one that is ``age`` intervals old."""
+
+    age: int  # Zero at the first sample.
+    short: Belief
+    long: Belief
+
+
+class Knowledge(NamedTuple):
+    """What is known of a batch of agents, beside their estimates. Each array after the first has a row for each.
+
+    Attributes:
+        tubes: That of the last new plan, and from ``robot.plan_room`` on that of the inputs on their way.
+        queues: Those inputs, oldest first. The last entry is spare.
+    """
+
+    robots: Records[Robot]
+    agents: Records[Agent]
+    predictions: Records[Prediction]
+    tubes: Records[Records[Segment]]
+    queues: Records[Records[Queued]]
+
+
+class Brief(NamedTuple):
+    """The planner's copy of what changes at every sample. It is written anew each time, and never read back."""
+
+    agents: Records[Agent]
+    estimates: Records[Records[Estimate]]
+    tubes: Records[Records[Segment]]
+
+
+class Views(NamedTuple):
+    """What the planner is shown beside its brief. The first two are copies, and the rest cannot be written."""
+
+    robots: Records[Robot]
+    kinds: Records[ObstacleKind]
+    sets: Array
+    sites: Array
+    stars: Array
+    histories: Array
+
+
+class Offer(Record):
+    """The planner's answer for one agent."""
+
+    request: int
+    cut_count: int
+    barrier: float  # With the next two, it is only reported.
+    infeasible: bool
+    solver_failed: bool
+    cut_slots: Annotated[Array, (CUTS,), np.int64]
+    cut_directions: Annotated[Array, (CUTS, MAX_DIMENSION)]
+    plan: Plan
+
+
+class Offers(NamedTuple):
+    """Those of a batch.
+
+    Attributes:
+        fronts: For each obstacle slot and each segment of the tube. The proof reads only their normals.
+        multipliers: For each cut, those of the position and of its rate.
+    """
+
+    offers: Records[Offer]
+    fronts: Records[Records[Records[Front]]]
+    multipliers: Array
 
 
 class Scratch(Record):
     """The proof's working space."""
 
+    plan: Plan
+    front: Front
     witness: Witness
     belief: Belief
     swept: Swept
 
 
 class Case(NamedTuple):
-    """One agent at one sample.
+    """One agent at one sample, with the plan that is to be proved. The planner makes its own, of copies.
 
     Attributes:
-        plan: What the search proposes.
-        tube: That of the last new plan, and from ``robot.plan_room`` on that of the inputs on their way.
-        fronts: For each obstacle slot and each segment of the tube. The proof reads only their normals.
         site, star: The indices of the static world, and of the edges of the free space that a scan shows.
     """
 
@@ -63,7 +154,6 @@ class Case(NamedTuple):
     obstacles: Obstacles
     ledger: Ledger
     plan: Plan
-    fronts: Records[Records[Front]]
     tube: Tube
     scratch: Scratch
     site: Array

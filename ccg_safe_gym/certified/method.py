@@ -1,31 +1,39 @@
-"""The certified method: it owns the arrays on which the kernels work."""
+"""The certified method. It owns what is known, and runs the three steps: estimate, plan, check."""
 
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._compiled import aside
 from ccg_safe_gym._compiled.jit import Repeater, run_rows
-from ccg_safe_gym._compiled.records import allocate, grown
+from ccg_safe_gym._compiled.records import allocate, as_records, copied, grown, read_only
 from ccg_safe_gym.certified.bounds.allowance import cover_for
-from ccg_safe_gym.certified.bounds.lidar import Scanner
+from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.resting import Rest
 from ccg_safe_gym.certified.bounds.rim import Rim, unproved_samples
-from ccg_safe_gym.certified.estimate.free_space import Lidar, Memory, blank_star, take_scans, write_lidar
+from ccg_safe_gym.certified.check.step import Checker, check
+from ccg_safe_gym.certified.estimate.free_space import Memory, blank_star, take_scans
 from ccg_safe_gym.certified.estimate.fronts import Front
-from ccg_safe_gym.certified.hazards import Hazard, speeds_along_headings, worst
-from ccg_safe_gym.certified.plan.clusters import BLOBS, follow_blobs
-from ccg_safe_gym.certified.plan.escapes import EXTRA_ROWS, escape_headings
-from ccg_safe_gym.certified.plan.scene import Sketch
-from ccg_safe_gym.certified.plan.wall_rows import SITE_ROWS
-from ccg_safe_gym.certified.robots.interface import Robot, Segment
+from ccg_safe_gym.certified.estimate.records import Estimate
+from ccg_safe_gym.certified.estimate.step import estimate
+from ccg_safe_gym.certified.known import (
+    CUTS,
+    Agent,
+    Brief,
+    Knowledge,
+    Offer,
+    Offers,
+    Prediction,
+    Scratch,
+    Views,
+)
+from ccg_safe_gym.certified.plan.planner import Planner
+from ccg_safe_gym.certified.robots.interface import Queued, Robot, Segment
 from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
-from ccg_safe_gym.certified.robots.seam import kind_of, write_robot
+from ccg_safe_gym.certified.robots.seam import describe
 from ccg_safe_gym.certified.snapshot import Snapshot, Source
-from ccg_safe_gym.certified.step import Agent, Batch, Workspace, settings_for, step
 from ccg_safe_gym.method import Method
-from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import ESCAPE, STEP
 from ccg_safe_gym.scenario.schema import Scenario
@@ -35,128 +43,130 @@ from ccg_safe_gym.sets.outlines import outline_of
 from ccg_safe_gym.sets.pieces import BORDER, BORDER_CORNERS, HEADER, Pieces, index_of, with_row
 from ccg_safe_gym.verification.certificate import Certificate
 
-_QP_ITERATIONS = 100
+_FIRST = np.zeros(1, np.int64)
 
 
 class CertifiedMethod(Method):
     """Proves each held, bounded action safe, and keeps an escape in hand. See ``docs/guarantee.md``.
 
     Attributes:
-        batch: The kernels' arrays, which :meth:`set_slots` may replace.
-        rest, rim, scanner: What it takes for rest, for the unseen and for the lidar.
+        known: What is known of the agents.
+        planner: It is handed only copies, and views that it cannot write.
+        rest, rim, scanner: What the proof takes for rest, for the unseen and for the lidar.
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         super().__init__(scenario, count)
-        settings, scenario = allocate(settings_for(self.agent), 1), self.scenario
-        robot, shield = settings[0].robot, scenario.shield
-        write_robot(robot, self.agent, scenario.dt)
-        if robot.footprint_radius:
-            robot.footprint = self.estimator.add_set(self.agent.body)
-        self.scanner = Scanner.of(scenario.lidar, self.agent, scenario.dt) if scenario.lidar else None
-        self._lidars, self._memories = allocate(Lidar, 1), allocate(Memory, count if self.scanner else 0)
-        self._scans = np.zeros((count, scenario.lidar.beams if scenario.lidar else 0))
-        star = index_of(Pieces.joined([]))
-        if self.scanner:
-            lidar, star = self._lidars[0], blank_star(self.scanner)
-            write_lidar(lidar, self.scanner)
-            lidar.dt, lidar.has_heading, lidar.bias[:] = scenario.dt, self.agent.has_heading, robot.bias
-        self._room = int(robot.plan_room + (robot.queued + (robot.delay_rest > 0)) * robot.interval_room)
-        fronts: Any = np.zeros((count, 0, self._room), Front.dtype)
-        self.batch = Batch(
-            settings,
-            self.site.index()[None].copy(),
-            np.tile(star, (count, 1)),
-            allocate(Agent, count),
-            allocate(Sketch, count, 0),
-            allocate(Sketch, count, BLOBS if self.scanner else 0),
-            fronts,
-            allocate(Segment, count, self._room),
-            allocate(Segment, count, robot.plan_room),
-            np.zeros((count, robot.queued + 1, robot.inputs)),
-            np.zeros((count, 0, robot.inputs + 1)),
-            allocate(Workspace, count),
-            self.actions,
-            self.outcomes,
+        scenario, agent, dt = self.scenario, self.agent, scenario.dt
+        self.rest, self.scanner = (
+            Rest.of(agent, dt),
+            Lidar.of(scenario.lidar, agent, dt) if scenario.lidar else None,
         )
-        tuning, headings = settings[0].tuning, escape_headings(self.agent.dimension)
-        tuning.decay = shield.decay
-        tuning.lookahead = shield.lookahead or np.inf
-        tuning.detour, tuning.braking = shield.detour, self.agent.braking
-        tuning.heading_count = len(headings)
-        put(tuning.headings, headings)
-        self.batch.workspaces["search"]["qp"]["iterations"] = _QP_ITERATIONS
-        if self.scanner:  # A scan's doubt cancels, unless it is remembered.
-            doubt = self.scanner.position_doubt
-            tuning.scan_jitter = self.scanner.error + (
-                2 * doubt if self.scanner.blind else 2 * self.scanner.pad
-            )
-        ledgers, self.rest = self.batch.agents["ledger"], Rest.of(self.agent, scenario.dt)
+        self._make_arrays(count)
+        if self.robot.footprint_radius:
+            self.robot.footprint = self.estimator.add_set(agent.body)
+        ledgers = self.known.agents["ledger"]
         ledgers["closed_world"], ledgers["restless"] = (
             scenario.crowd is None,
             self.rest.speed < self.rest.least,
         )
-        ledgers["unsighted"] = self._is_unsighted(NO_WALLS)
-        ledgers["first_proof"] = unproved_samples(self.specs)
-        self._blank_agent = np.frombuffer(self.batch.agents[:1].tobytes(), np.uint8)
-        self._own_dynamics = OwnDynamics(self.agent, scenario.dt) if robot.in_python else None
+        ledgers["unsighted"], ledgers["first_proof"] = (
+            self._is_unsighted(NO_WALLS),
+            unproved_samples(self.specs),
+        )
+        self._blank_agent = np.frombuffer(self.known.agents[:1].tobytes(), np.uint8)
+        self._blank_queue = self.known.queues.view(np.uint8)[0].copy()
+        self._own_dynamics = OwnDynamics(agent, dt) if self.robot.in_python else None
+        self._estimate, self.planner = Repeater(estimate), Planner(scenario, agent, self.scanner, count)
+        self._foreseen = self._unseen = Rim.of([bounds.model for bounds in self.estimator.bounds], agent, dt)
+        self._rims: dict[int, Rim] = {}
         self._arrays: tuple[Any, Any] | None = None
-        self._step = Repeater(step)
-        self._sources: dict[int, Source] = {}
-        self._hazards = {k: Hazard.of(bounds, self.agent) for k, bounds in enumerate(self.estimator.bounds)}
-        self._foreseen, self._departed = worst([*self._hazards.values()]).rim, Hazard()
-        self._speeds: dict[int, Array] = {}
-        for kind in self._hazards:
-            self._note_expected(kind)
+        self._check: Any = None
+        for kind in range(len(self.estimator.bounds)):
+            self._admit(kind)
         self.set_slots(self.slot_kinds)
+
+    def _make_arrays(self, count: int) -> None:
+        robots, lidar = describe(self.agent, self.scenario.dt), self.scanner
+        durations = [*self.agent.imperfections.queue_durations(self.scenario.dt), 0.0]
+        room = robots[0].plan_room + (len(durations) - 1) * robots[0].interval_room
+        queues: Any = allocate(Queued, count, len(durations))
+        queues["start"], queues["duration"] = np.cumsum([0.0, *durations[:-1]]), durations
+        self.known = Knowledge(
+            robots,
+            allocate(Agent, count),
+            allocate(Prediction, count),
+            allocate(Segment, count, room),
+            queues,
+        )
+        self._brief = Brief(
+            allocate(Agent, count), allocate(Estimate, count, 0), allocate(Segment, count, room)
+        )
+        fronts: Any = np.zeros((count, 0, room), Front.dtype)
+        self._offers = Offers(allocate(Offer, count), fronts, np.zeros((count, CUTS, 2, 0, 0)))
+        self._checker = Checker(
+            self.site.index()[None].copy(),
+            np.tile(blank_star(lidar) if lidar else index_of(Pieces.joined([])), (count, 1)),
+            np.zeros((count, 0, room, self.agent.dimension)),
+            allocate(Scratch, count),
+            allocate(Segment, count, robots[0].interval_room),
+            self.actions,
+            self.outcomes,
+        )
+        self._lidars, self._memories = lidar and as_records(lidar), allocate(Memory, count if lidar else 0)
+        self._scans = np.zeros((count, self.scenario.lidar.beams if self.scenario.lidar else 0))
 
     @property
     def robot(self) -> Robot:
         """The agent's constants."""
-        return self.batch.settings[0].robot
+        return self.known.robots[0]
 
     def cover(self) -> CCG:
         return cover_for(self.agent)
 
     def connect(self, unit: Array, *, plant_cuts: bool) -> None:
         super().connect(unit, plant_cuts=plant_cuts)
-        self.robot.plant_cuts = plant_cuts
+        self.robot.plant_cuts, self._arrays = plant_cuts, None
         put(self.robot.unit, unit)
 
     def _admit(self, kind: int) -> None:
-        self._hazards[kind] = Hazard.of(self.estimator.bounds[kind], self.agent)
-        self._speeds.pop(kind, None)
-        self._note_expected(kind)
-
-    def _note_expected(self, kind: int) -> None:
-        expected = self._foreseen.expects(self.estimator.bounds[kind].model, self.agent, self.scenario.dt)
-        self.estimator.archive.kinds["expected"][kind] = expected
+        bounds = self.estimator.bounds[kind]
+        self._rims[kind] = Rim.of([bounds.model], self.agent, self.scenario.dt)
+        self.estimator.archive.kinds["expected"][kind] = self._foreseen.expects(self._rims[kind])
+        self.planner.learn(kind, bounds)
+        self._arrays = None
 
     def keep_unseen(self, kind: int) -> None:
-        self._departed = worst([self._departed, self._hazards[kind]])
+        self._unseen = self._unseen.joined(self._rims[kind])
+        self.planner.keep_unseen(kind)
 
     def drop_unseen(self) -> None:
-        self._departed = Hazard()
+        self._unseen = self._foreseen
+        self.planner.drop_unseen()
 
     def set_slots(self, slot_kinds: Array, in_use: Array | None = None) -> None:
         super().set_slots(slot_kinds, in_use)
-        old, (count, inputs), slots = self.batch, self.actions.shape, len(slot_kinds)
-        self.batch = old._replace(
-            sketches=grown(old.sketches, (count, slots)),
-            fronts=grown(old.fronts, (count, slots, self._room)),
-            rows=grown(old.rows, (count, 2 * inputs + slots + 1 + SITE_ROWS + EXTRA_ROWS, inputs + 1)),
+        (count, slots, _, window, outputs), room = (
+            self.estimator.archive.multipliers.shape,
+            self.known.tubes.shape[1],
         )
-        self._arrays, self._sources = None, {}
-        self._tune()
+        offers, normals = (
+            self._offers,
+            grown(self._checker.normals, (count, slots, room, self.agent.dimension)),
+        )
+        self._checker = self._checker._replace(normals=normals)
+        self._brief = self._brief._replace(estimates=grown(self._brief.estimates, (count, slots)))
+        self._offers = offers._replace(
+            fronts=grown(offers.fronts, (count, slots, room)),
+            multipliers=grown(offers.multipliers, (count, CUTS, 2, window, outputs)),
+        )
+        self._note_surroundings()
 
-    def _tune(self) -> None:
-        """Tell the kernels what the kinds in use and the surroundings mean for the search and the proof."""
-        scenario, robot, tuning = self.scenario, self.robot, self.batch.settings[0].tuning
-        hazard = worst([Hazard(self._foreseen), self._departed, *map(self._hazards.__getitem__, self.in_use)])
-        kind_of(self.agent).cruise(robot, self.agent, hazard.speed)
-        self.rim = hazard.rim
+    def _note_surroundings(self) -> None:
+        """Write the rim of the kinds in use, and the body's outline once there is something to hold it against."""
+        robot, self.rim = self.robot, self._unseen.joined(*map(self._rims.__getitem__, self.in_use))
         robot.static_rim, robot.moving_rim, robot.rim_speed, robot.rim_lag = self.rim
-        planar = bool(scenario.has_site or self.scanner or len(self.batch.sites[0]) > HEADER)
+        planar = bool(self.scenario.has_site or self.scanner or len(self._checker.sites[0]) > HEADER)
         robot.has_surroundings = planar or self.rim != Rim()
         if planar and not robot.corner_count:
             corners, robot.corner_radius = outline_of(
@@ -164,111 +174,108 @@ class CertifiedMethod(Method):
             )
             robot.corner_count, robot.reach = len(corners), np.hypot(*corners.T).max() + robot.corner_radius
             put(robot.corners, corners)
-        unseen = bool(self.rim.speed or (self.scanner and self.scanner.speed))
-        tuning.enclosed = bool(self.scanner or scenario.map or scenario.layout or self.rim != Rim())
-        # Speed decides only in the open. A kind that has departed has a rim, so none is missed here.
-        faster = (
-            [] if tuning.enclosed else self._outpacing([k for k in self.in_use if self._hazards[k].moves])
-        )
-        wanted = scenario.shield.promise == "escape"
-        hopeless = unseen or (
-            hazard.roams if tuning.enclosed else any(self._hazards[k].roams for k in faster)
-        )
-        tuning.endless = (wanted or not hazard.moves) and not hopeless
-        patient = wanted and not (faster or robot.has_surroundings)  # A long escape is then the best guard.
-        tuning.floor = robot.keeps_stop and not (patient and scenario.shield.lookahead)
-        tuning.insists = bool(
-            scenario.shield.lookahead or (patient and (hazard.unbounded or not robot.keeps_escape))
-        )
+        self.planner.tune(copied(self.known.robots), self.rim, [*self.in_use])
+        self._arrays, self._sources = None, dict[int, Source]()
 
     def _is_unsighted(self, walls: Array) -> bool:
         """Whether something may be where the shield cannot know of it."""
         return not self.scanner.proves if self.scanner else bool(self.scenario.layout and not len(walls))
 
     def _note_sight(self, row: int) -> None:
-        self.batch.agents["ledger"]["unsighted"][row] = self._is_unsighted(self.walls[row])
+        self.known.agents["ledger"]["unsighted"][row] = self._is_unsighted(self.walls[row])
 
     def furnish(self, row: int, walls: Array, removed: tuple[int, ...] = ()) -> None:
         if walls is not self.walls[row] or removed != self.removed[row]:
             super().furnish(row, walls, removed)
-            sites, count = self.batch.sites, len(self.actions)
+            sites, count = self._checker.sites, len(self.actions)
             if len(sites) < count:  # Until now all agents have shared the scenario's own.
                 sites = np.repeat(sites, count, axis=0)
-            self.batch = self.batch._replace(sites=with_row(sites, row, self.site.index(walls, removed)))
+            self._checker = self._checker._replace(
+                sites=with_row(sites, row, self.site.index(walls, removed))
+            )
             self._arrays, self._sources = None, {}
             if not self.robot.corner_count:
-                self._tune()
+                self._note_surroundings()
         self._note_sight(row)
+
+    def reset(self, row: int) -> None:
+        super().reset(row)
+        self.known.agents[row : row + 1].view(np.uint8)[:] = self._blank_agent
+        self.known.queues.view(np.uint8)[row], self.known.predictions["age"][row] = self._blank_queue, 0
+        self.planner.reset(row)
+        if self.scanner:
+            self._memories["scans"][row] = 0
+        if self.scenario.layout:
+            self._note_sight(row)
+
+    def compile_aside(self) -> None:
+        """For a caller that has kernels of its own to compile: leave both later steps to another core."""
+        if self._check is None:
+            to_check = self._hand_out()[1]
+            aside.start((check, (_FIRST, to_check)), self.planner.job)
+
+    def _hand_out(self) -> tuple[Any, Any]:
+        """Give the planner its arrays, and return those of the first step and of the last."""
+        if self._arrays is None:
+            archive, own = self.estimator.archive, self._checker
+            archive, own = (
+                archive._replace(sets=read_only(archive.sets)),
+                own._replace(sites=read_only(own.sites), stars=read_only(own.stars)),
+            )
+            copies = copied(self.known.robots), copied(archive.kinds)
+            views = Views(*copies, archive.sets, own.sites, own.stars, read_only(archive.histories))
+            self.planner.connect(views, self._brief, self._offers)
+            shared = tuple(archive), tuple(self.known)
+            self._arrays = (*shared, tuple(self._brief)), (*shared, tuple(self._offers), tuple(own))
+        return self._arrays
 
     def look(self, rows: Array, states: Array, scans: Array) -> None:
         if self.scanner:
             self._scans[:] = scans
-            outputs = self.batch.stars, self.batch.agents["ledger"]["touching"]
+            outputs = self._checker.stars, self.known.agents["ledger"]["touching"]
             run_rows(take_scans, rows, states, self._scans, self._lidars, self._memories, *outputs)
-            run_rows(follow_blobs, rows, states, self._scans, self._lidars, self.scale, self.batch.blobs)
-
-    def obstacle_speed(self, kind: int) -> float:
-        """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
-        return self._hazards[kind].speed
-
-    def is_outpaced_by(self, kind: int) -> bool:
-        """Whether the speed bound of a kind of obstacle reaches the agent's top speed in every direction."""
-        return bool(self._outpacing([kind]))
-
-    def _outpacing(self, kinds: list[int]) -> list[int]:
-        n, robot, headings = self.agent.dimension, self.robot, escape_headings(self.agent.dimension)
-        own = HEADROOM * np.minimum(np.abs(headings) @ robot.cruise[:n], robot.cruise_radius)
-        own -= self.tube_growth * robot.keeps_escape
-        for kind in set(kinds).difference(self._speeds):
-            self._speeds[kind] = speeds_along_headings(self.estimator.bounds[kind])
-        theirs = np.reshape([self._speeds[kind] for kind in kinds], (-1, len(own)))
-        return [*compress(kinds, (theirs >= np.maximum(own, 1e-300)).all(axis=1))]
-
-    @property
-    def tube_growth(self) -> float:
-        """About how fast the declared errors widen the tube of an escape at top speed."""
-        robot = self.robot
-        return float(
-            max(
-                robot.running.speed_error,
-                robot.push * (not self.agent.is_integrator) + robot.noise.heading * robot.cruise[0],
-            )
-        )
-
-    def reset(self, row: int) -> None:
-        super().reset(row)
-        self.batch.agents[row : row + 1].view(np.uint8)[:] = self._blank_agent
-        self.batch.sent[row] = 0.0
-        if self.scanner:
-            self._memories["scans"][row], self.batch.blobs["located"][row] = 0, False
-        if self.scenario.layout:
-            self._note_sight(row)
-
-    def probe(self, states: Array, readings: Readings) -> int:
-        """The level that the first step of one agent reaches whatever is proposed, were its escapes exact."""
-        self.reset(0)
-        self.batch.agents["ledger"]["first_proof"][0] = 0  # A start is judged without that wait.
-        self.filter(np.zeros(1, dtype=np.int64), states, np.zeros_like(self.actions), readings, probing=True)
-        level = int(self.outcomes["guarantee"][0])
-        if level == STEP and self.batch.agents["ledger"]["plan"]["horizon"][0] == np.inf:
-            return ESCAPE
-        return level
+            self.planner.look(rows.copy(), states.copy(), self._scans.copy())
 
     def filter(
         self, rows: Array, states: Array, proposals: Array, readings: Readings, probing: bool = False
     ) -> None:
         if self._own_dynamics:
             for row in rows:
-                agent, queue = self.batch.agents[row], self.batch.tubes[row][self.robot.plan_room :]
+                agent, tube = self.known.agents[row], self.known.tubes[row][self.robot.plan_room :]
                 agent.ledger.queue_segments = self._own_dynamics.look_ahead(
-                    states[row], self.batch.sent[row], queue, agent.motion
+                    states[row], self.known.queues[row], tube, agent.motion
                 )
-        if self._arrays is None:  # Numba takes plain tuples several times faster than named ones.
-            self._arrays = tuple(self.estimator.archive), tuple(self.batch)
+        to_estimate, to_check = self._arrays or self._hand_out()
+        if self._check is None:
+            aside.start(self.planner.job)
+        sample = states, proposals, *readings, to_estimate
         if len(rows) == 1:
-            self._step(rows, states, proposals, *readings, self._arrays, probing)
+            self._run_steps(rows, self._estimate, sample, to_check, probing)
         else:
-            run_rows(step, rows, states, proposals, *readings, self._arrays, probing)
+            run_rows(self._run_steps, rows, estimate, sample, to_check, probing)
+
+    def _run_steps(
+        self, rows: Array, first: Any, sample: tuple[Any, ...], to_check: Any, probing: bool
+    ) -> None:
+        first(rows, *sample)
+        rows = np.ascontiguousarray(rows, np.int64)
+        self._check = self._check or aside.finish((check, (rows, to_check)))
+        self.planner.plan(rows.copy(), probing)
+        self._check(rows, to_check)
+
+    def probe(self, states: Array, readings: Readings) -> int:
+        """The level that the first step of one agent reaches whatever is proposed, were its escapes exact."""
+        self.reset(0)
+        self.known.agents["ledger"]["first_proof"][0] = 0  # A start is judged without that wait.
+        self.filter(_FIRST, states, np.zeros_like(self.actions), readings, probing=True)
+        level = int(self.outcomes["guarantee"][0])
+        return (
+            ESCAPE if level == STEP and self.known.agents["ledger"]["plan"]["horizon"][0] == np.inf else level
+        )
+
+    def obstacle_speed(self, kind: int) -> float:
+        """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
+        return self.planner.obstacle_speed(kind)
 
     def estimate(self, row: int, slot: int) -> CCG:
         return self.estimator.as_ccg(row, slot)
@@ -276,30 +283,32 @@ class CertifiedMethod(Method):
     def supports(self, row: int, slot: int, directions: Array) -> Array:
         return self.estimator.supports(row, slot, directions)
 
-    def escape_path(self, row: int, times: Array) -> tuple[Array, Array] | None:
-        """Where the last step's plan leads at these times after its action's start, and the pads there."""
-        ledger, robot, n = self.batch.agents[row].ledger, self.robot, self.agent.dimension
+    def escape_path(self, row: int, times: Array) -> tuple[Array, Array, bool] | None:
+        ledger, robot, n = self.known.agents[row].ledger, self.robot, self.agent.dimension
         if not (ledger.certified or ledger.stopping):
             return None
-        plan, tube = ledger.kept.plan, self.batch.tubes[row][: ledger.kept.plan.segments]
+        plan, tube = ledger.kept.plan, self.known.tubes[row][: ledger.kept.plan.segments]
         times = times + ledger.kept.followed * robot.dt
-        times = times[times <= plan.horizon] + robot.delay
+        times = times[times <= (plan.horizon if ledger.kept.valid else robot.dt)] + robot.delay
         at = np.searchsorted(tube["start"], times, side="right") - 1
         s = (times - tube["start"][at])[:, None]
         path = tube["position"][at] + s * (tube["velocity"][at] + s / 2 * tube["acceleration"][at])
         pads = tube["pad"][at] + s[:, 0] * (tube["spread"][at] + s[:, 0] / 2 * tube["deviation"][at])
-        return (ledger.origin + path)[:, :n], pads
+        return (ledger.origin + path)[:, :n], pads, not plan.target[:n].any()
 
-    def free_space(self, row: int) -> Array:
-        """The corners of the star that the last scan has shown to be free."""
-        star = self.batch.stars[row]
-        return star[int(star[BORDER]) :][: 2 * int(star[BORDER_CORNERS])].reshape(-1, 2)
+    def free_space(self, row: int) -> Array | None:
+        star = self._checker.stars[row]
+        return (
+            star[int(star[BORDER]) :][: 2 * int(star[BORDER_CORNERS])].reshape(-1, 2)
+            if self.scanner
+            else None
+        )
 
     def certificate(self, row: int, state: Array) -> Certificate:
         if row not in self._sources:
-            self._sources[row] = Source.of(self, self.batch, row, self._scans[row])
+            self._sources[row] = Source.of(self, self.known, self._checker.normals, row, self._scans[row])
         source = self._sources[row]
         return Certificate(Snapshot(source.layout, b"".join(source.buffers), state.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_sources": {}, "_arrays": None}
+        return {**self.__dict__, "_sources": {}, "_arrays": None, "_check": None}

@@ -9,8 +9,8 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.catalogue import Kind
 from ccg_safe_gym.certified.estimate.records import BOX_CUTS, NO_CUT
+from ccg_safe_gym.certified.known import Knowledge, Ledger
 from ccg_safe_gym.certified.robots.interface import Plan, Robot
-from ccg_safe_gym.certified.step import Agent, Batch, Settings
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import GUARANTEES, NONE
@@ -19,7 +19,7 @@ from ccg_safe_gym.verification.certificate import FORMAT_VERSION
 
 
 class Layout(NamedTuple):
-    """What does not change from step to step. Of ``method`` and ``settings`` only the models are read.
+    """What does not change from step to step. Of ``method`` and ``robots`` only the models are read.
 
     Attributes:
         kinds: That of each slot, which the method may since have dropped.
@@ -27,7 +27,7 @@ class Layout(NamedTuple):
     """
 
     method: Method
-    settings: Records[Settings]
+    robots: Records[Robot]
     walls: Array
     removed: tuple[int, ...]
     kinds: list[Kind]
@@ -41,17 +41,16 @@ class Source(NamedTuple):
     buffers: list[memoryview]
 
     @classmethod
-    def of(cls, method: Method, batch: Batch, row: int, scan: Array) -> "Source":
+    def of(cls, method: Method, known: Knowledge, normals: Array, row: int, scan: Array) -> "Source":
         """It holds until one of the method's arrays is replaced."""
         archive, one = method.estimator.archive, slice(row, row + 1)
-        parts: dict[str, Any] = {"outcome": batch.outcomes[one], "agent": batch.agents[one], "scan": scan}
-        parts |= {"estimates": archive.estimates[row], "fronts": batch.fronts[row]}
+        parts: dict[str, Any] = {"outcome": method.outcomes[one], "scan": scan, "tube": known.tubes[row]}
+        parts["ledger"] = known.agents["ledger"][one].view(Ledger.dtype)
+        parts |= {"estimates": archive.estimates[row], "normals": normals[row]}
         parts |= {"histories": archive.histories[row], "multipliers": archive.multipliers[row]}
-        if not method.agent.is_ideal:  # An ideal agent's follows from its plan.
-            parts["tube"] = batch.tubes[row]
         described = [(name, part.dtype, part.shape) for name, part in parts.items()]
         kinds = [method.catalogue.kinds[kind] for kind in method.slot_kinds.tolist()]
-        layout = Layout(method, batch.settings, method.walls[row], method.removed[row], kinds, described)
+        layout = Layout(method, known.robots, method.walls[row], method.removed[row], kinds, described)
         return cls(layout, [part.reshape(-1).view(np.uint8).data for part in parts.values()])
 
 
@@ -64,7 +63,7 @@ class Snapshot:
     state: bytes
 
     def __call__(self) -> dict[str, Any]:
-        parts, offset = dict[str, Any](tube=None), 0
+        parts, offset = dict[str, Any](), 0
         for name, dtype, shape in self.layout.parts:
             parts[name] = np.ndarray(shape, dtype, self.records, offset)
             offset += parts[name].nbytes
@@ -74,23 +73,23 @@ class Snapshot:
 @dataclass(slots=True)
 class _Reader:
     method: Method
-    settings: Records[Settings]
+    robots: Records[Robot]
     walls: Array
     removed: tuple[int, ...]
     kinds: list[Kind]
     state: Array
     outcome: Array
-    agent: Records[Agent]
+    ledger: Records[Ledger]
     scan: Array
     estimates: Array
-    fronts: Array
+    normals: Array
     histories: Array
     multipliers: Array
-    tube: Array | None
+    tube: Array
 
     def proof(self) -> dict[str, Any]:
-        ledger = self.agent[0].ledger
-        plan, inputs, n = ledger.plan, len(self.method.unit), self.method.agent.dimension
+        ledger = self.ledger[0]
+        plan, inputs = ledger.plan, len(self.method.unit)
         level, stops = int(self.outcome["guarantee"][0]), bool(self.outcome["stops_in_time"][0])
         proof: dict[str, Any] = {
             "version": FORMAT_VERSION,
@@ -105,7 +104,7 @@ class _Reader:
             for key, flag in (("off_course", ledger.off_course), ("model_mismatch", ledger.mismatch))
             if flag
         }
-        robot, planned = self.settings[0].robot, (level != NONE or stops) and not ledger.following
+        robot, planned = self.robots[0], (level != NONE or stops) and not ledger.following
         if len(self.walls) and ledger.steps == 1:
             proof["walls"] = self.walls.tolist()
         if self.removed:
@@ -113,35 +112,22 @@ class _Reader:
         if len(self.scan):  # JSON has neither infinity nor NaN.
             ranges = np.clip(self.scan, 0.0, self.method.scenario.lidar.range)  # type: ignore[union-attr]
             proof["scan"] = np.where(np.isnan(ranges), None, ranges).tolist()  # type: ignore[call-overload]
-        if planned and (robot.keeps_escape or plan.passive):  # Any other agent's escape is only a guess.
+        if planned and ledger.kept.valid:
             proof["escape"] = self._escape(robot, plan)
         queue = list(range(robot.plan_room, robot.plan_room + ledger.queue_segments))
-        used = self._proved_segments(robot, plan) if planned else []
-        if self.tube is not None:
+        used = np.flatnonzero(self.tube["length"][: plan.segments] > 0).tolist() if planned else []
+        if not robot.is_ideal:  # An ideal agent's follow from its plan.
             starts = self.tube["start"]
             proof["starts"] = starts[queue + used].tolist()
             if "escape" in proof and used[-1] + 1 < plan.segments:
                 proof["escape"]["end"] = float(starts[used[-1] + 1])
         used = queue + used if planned and ledger.reproved_queue else used
-        normals = self.fronts["normal"][..., :n]
         proof["obstacles"] = [
-            self._obstacle(slot, estimate, normals[slot, used])
+            self._obstacle(slot, estimate, self.normals[slot, used])
             for slot, estimate in enumerate(self.estimates)
             if estimate["id"] != ABSENT
         ]
         return proof
-
-    def _proved_segments(self, robot: Robot, plan: Plan) -> list[int]:
-        if not (robot.keeps_escape or plan.passive):
-            return [0]
-        if self.tube is not None:
-            return np.flatnonzero(self.tube["length"][: plan.segments] > 0).tolist()
-        turn = plan.steps * robot.dt
-        return (
-            [0]
-            + [1] * int(min(turn, plan.horizon - robot.dt) > 0)
-            + [2] * int(plan.horizon - (robot.dt + turn) > 0)
-        )
 
     def _escape(self, robot: Robot, plan: Plan) -> dict[str, Any]:
         velocity, m = plan.target[: robot.dimension], robot.inputs

@@ -10,7 +10,7 @@ import typer
 
 from ccg_safe_gym import __version__
 from ccg_safe_gym._files import naming
-from ccg_safe_gym.cli import check, demo, evaluate, render, sweep, train, verify
+from ccg_safe_gym.cli import check, compile, demo, evaluate, render, sweep, train, verify
 from ccg_safe_gym.cli.common import note
 from ccg_safe_gym.errors import CCGSafeError, CertificateError
 
@@ -25,6 +25,7 @@ for command in (
     check.check,
     verify.verify,
     sweep.sweep,
+    compile.compile,
 ):
     app.command()(command)
 

@@ -13,7 +13,7 @@ from ccg_safe_gym._compiled.linalg import squared_distance
 from ccg_safe_gym._compiled.records import Record, Records, allocate
 from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.certified.attainable import attainable_level
-from ccg_safe_gym.certified.bounds.lidar import Scanner
+from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.resting import Rest
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.observation import (
@@ -200,7 +200,7 @@ class Episodes:
                 name = f"obstacles[{kind}]" if kind < len(self.scenario.obstacles) else "the crowd"
                 reason = f"does not bound the speed of {name}, which the shield sees only by the lidar"
                 raise ScenarioError(reason, ("lidar", "obstacle_speed"))
-        thinnest = Scanner.of(self.scenario.lidar, self.worlds.agent, self.scenario.dt).thinnest
+        thinnest = Lidar.of(self.scenario.lidar, self.worlds.agent, self.scenario.dt).thinnest
         for k, wall in enumerate(self.scenario.walls):
             if wall.thickness < thinnest and wall.points[0] != wall.points[-1]:
                 warnings.warn(

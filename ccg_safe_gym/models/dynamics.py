@@ -161,6 +161,11 @@ def unicycle_deviation(speed: float, turn_rate: float, offset: float) -> float:
     return turn_rate * math.hypot(speed, offset * turn_rate)
 
 
+_WHEELED = StateLayout.of(2, heading=1, velocity=1, turn_rate=1)
+HEADING, SPEED, TURN_RATE = (part.start for part in _WHEELED[1:])
+"""The entries of a differential drive's state. A unicycle has only the first."""
+
+
 class Unicycle(FirstOrderDynamics):
     """A vehicle with the state ``(x, y, heading)`` and the input ``(v, omega)``.
 
@@ -221,7 +226,7 @@ class DifferentialDrive(Unicycle, VelocityCommanded):
         self.offset, self.acceleration_limit = offset, acceleration_limit
 
     def state_layout(self, dimension: int, velocities: int) -> StateLayout:
-        return StateLayout.of(2, heading=1, velocity=1, turn_rate=1)
+        return _WHEELED
 
     def state_derivative(self, state: Array, action: Array, dimension: int) -> Array:
         return np.append(super().state_derivative(state, action, dimension), (0.0, 0.0))

@@ -45,7 +45,12 @@ class Imperfections:
             return whole, 0.0
         return (whole, rest) if self.integration == EXACT else (whole + 1, 0.0)
 
+    def queue_durations(self, dt: float) -> list[float]:
+        """For how many seconds each input that is on its way at a sample will act, oldest first."""
+        whole, rest = self.delay_steps(dt)
+        return [rest] * (rest > 0) + [dt] * whole
+
     def queue(self, sent: Array, dt: float) -> list[tuple[Array, float]]:
         """The inputs that are still to act, with their seconds, given the last actions, newest first."""
-        whole, rest = self.delay_steps(dt)
-        return [(sent[whole], rest)] * (rest > 0) + [(sent[age], dt) for age in reversed(range(whole))]
+        durations = self.queue_durations(dt)
+        return [*zip(sent[: len(durations)][::-1], durations, strict=True)]

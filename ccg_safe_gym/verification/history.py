@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON, Radii, tolerance
+from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON, ErrorBounds, tolerance
 from ccg_safe_gym.models import dynamics
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.imperfections import EXACT
@@ -38,7 +38,7 @@ class History:
         self.paths = _FAMILIES.get(type(agent.dynamics), FrozenPaths)(agent, dt)
         exact = not isinstance(self.paths, FrozenPaths)
         rounding = (1e-8 if exact else 1e-4) * self.paths.scale
-        self._rounding = Radii(rounding, 1e-6, rounding, 1e-6)
+        self._rounding = ErrorBounds(rounding, 1e-6, rounding, 1e-6)
         self._tolerance = tolerance(agent, dt)
         self.reset()
 
@@ -91,7 +91,7 @@ class History:
             return False, False
         float32 = 1e-6 * float(np.abs(known.state).max())
         return True, paths.excess(
-            known, expected, Radii(*(tolerances * radius + float32 for radius in self._tolerance))
+            known, expected, ErrorBounds(*(tolerances * radius + float32 for radius in self._tolerance))
         )
 
     def is_mismatched(self, known: Known, intervals: int = 1) -> bool:

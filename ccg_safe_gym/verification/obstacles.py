@@ -60,7 +60,7 @@ class Obstacles:
                 require(number not in self._known, f"obstacle {number} was dropped, and cannot come back")
                 self._known.add(number)
                 recount = Recount(self._kind(entry, version, scale), self._support, version)
-                unforeseen |= not self._foreseen.expects(recount.bounds.model, self._agent, dt)
+                unforeseen |= not self._foreseen.expects(Rim.of([recount.bounds.model], self._agent, dt))
                 unforeseen |= version >= 3 and sample <= recount.bounds.model.max_missed
             recounts[number] = self._recounts.get(number) or recount
             recounts[number].update(entry)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, NEIGHBOURS, SECTORS, Scanner
+from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, NEIGHBOURS, SECTORS, Lidar
 from ccg_safe_gym.verification.certificate import OldAssumption
 
 _SECTOR = 2 * np.pi / SECTORS
@@ -32,7 +32,7 @@ def _depths_in(corners: Array, rays: Array) -> Array:
 class Stars:
     """Follows the scans of one episode."""
 
-    def __init__(self, scanner: Scanner, dt: float) -> None:
+    def __init__(self, scanner: Lidar, dt: float) -> None:
         self._scanner, self._dt, self._scans = scanner, dt, 0
         self._keyframes: list[_Frame] = []
         self._last: list[_Frame] = []

@@ -11,7 +11,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.certified.bounds.allowance import cover_for, footprint_radius
-from ccg_safe_gym.certified.bounds.lidar import Scanner
+from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.margins import UNMOVED
 from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.errors import CertificateError
@@ -75,7 +75,7 @@ class Surroundings:
 
     def __init__(self, scenario: Scenario, agent: AgentModel) -> None:
         self._scenario, self._agent, self._site = scenario, agent, Site(scenario)
-        self._scanner = Scanner.of(scenario.lidar, agent, scenario.dt) if scenario.lidar else None
+        self._scanner = Lidar.of(scenario.lidar, agent, scenario.dt) if scenario.lidar else None
         self._footprint, self._scale = footprint_radius(agent), agent.scale(scenario.dt)
         self._body: Any = None
         self._furnished: tuple[bytes, list[int]] | None = None

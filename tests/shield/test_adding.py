@@ -6,10 +6,10 @@ import sys
 
 import numpy as np
 import pytest
+from ccg_safe_gym.certified.hazards import Hazard, worst
 
 import ccg_safe_gym as csg
 from ccg_safe_gym.certified.bounds.rim import Rim
-from ccg_safe_gym.certified.hazards import Hazard, worst
 from tests.indoors.test_edges import OMNI
 
 REST, PLACE, SPARE = np.zeros(4), [5.5, 0.0], 2

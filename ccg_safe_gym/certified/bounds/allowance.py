@@ -1,6 +1,8 @@
 """The sizes of the agent's declared errors. They need no solver, so the verifier derives them too."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +20,17 @@ LONGEST_COMPARISON = 10
 """A state is compared with what states up to this many intervals before it predict."""
 
 
-class Radii(NamedTuple):
+@dataclass
+class ErrorBounds:
     """Bounds on the Euclidean error of each part of a state. ``turn`` is a differential drive's omega."""
 
     position: float = 0.0
     heading: float = 0.0
     velocity: float = 0.0
     turn: float = 0.0
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.position, self.heading, self.velocity, self.turn))
 
 
 class Allowance(NamedTuple):
@@ -34,7 +40,7 @@ class Allowance(NamedTuple):
     """
 
     bias: Array
-    noise: Radii
+    noise: ErrorBounds
     wind: Array
     push: float
 
@@ -53,7 +59,7 @@ class Allowance(NamedTuple):
         elif flaws.disturbance:
             wind, push = np.zeros(n), radius_bound(flaws.disturbance, plain_support)
         bias = np.concatenate([position_bias, np.zeros(int(agent.has_heading)), velocity_bias])
-        return cls(bias, Radii(position, flaws.heading_error, velocity, turn), wind, push)
+        return cls(bias, ErrorBounds(position, flaws.heading_error, velocity, turn), wind, push)
 
 
 def plain_support(shape: CCG, d: Array) -> float:
@@ -96,7 +102,7 @@ def cover_for(agent: AgentModel, support: Support = CCG.support) -> CCG:
     return CCG.point(np.zeros(2)) if footprint_radius(agent) else agent.body
 
 
-def tolerance(agent: AgentModel, dt: float) -> Radii:
+def tolerance(agent: AgentModel, dt: float) -> ErrorBounds:
     """What one interval of a user's simulator may add to a state without counting as a wrong model.
 
     It covers ten or more Euler substeps, and a delay that is rounded to a hundredth of an interval.
@@ -115,7 +121,7 @@ def tolerance(agent: AgentModel, dt: float) -> Radii:
         acceleration *= 2 if isinstance(dynamics, DoubleIntegrator) and dynamics.drag else 1
     late = 0.02 * dt * (agent.imperfections.delay_steps(dt)[1] > 0)
     turn_rate = float(limit[1]) if agent.has_heading else 0.0
-    return Radii(
+    return ErrorBounds(
         floor + 0.06 * (acceleration + speed * turn_rate) * dt**2 + late * speed,
         1e-4 + 0.06 * spin_up * dt**2 + late * turn_rate,
         floor / dt + 0.03 * acceleration * dt,

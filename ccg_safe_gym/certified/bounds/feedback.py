@@ -69,7 +69,7 @@ class Plant(NamedTuple):
         return float(position_gain), float(velocity_gain)
 
 
-class Law(NamedTuple):
+class Feedback(NamedTuple):
     """The gains ``K``, and bounds that hold at every time of an escape.
 
     Attributes:
@@ -85,13 +85,13 @@ class Law(NamedTuple):
     pad: float
 
 
-def law_for(plant: Plant, position_gain: float, velocity_gain: float) -> Law:
+def law_for(plant: Plant, position_gain: float, velocity_gain: float) -> Feedback:
     """The bounds of these gains; infinite if the loop is not stable."""
     K = np.array([position_gain, velocity_gain])
     A, B = plant.transition(plant.dt)
     M, late = plant.transition(plant.delay)
     if plant.drag is None and not position_gain:
-        return Law(0.0, 0.0, 0.0, plant.push, math.inf)
+        return Feedback(0.0, 0.0, 0.0, plant.push, math.inf)
     pushes = B[:, None]
     if plant.drag is not None and plant.integration == EXACT:
         # A disturbance that varies acts through a column between that of a last moment and of a first.
@@ -110,7 +110,7 @@ def law_for(plant: Plant, position_gain: float, velocity_gain: float) -> Law:
     elif plant.integration == EXACT and pad < math.inf:  # The error's path bends between the samples.
         pad += (reserve + plant.push + plant.drag * speed_error) * plant.dt**2 / 8
     bounds = (1 + 1e-9) * np.array([reserve, speed_error, pad if position_gain else math.inf])
-    return Law(position_gain, velocity_gain, *bounds.tolist())
+    return Feedback(position_gain, velocity_gain, *bounds.tolist())
 
 
 def _largest(outputs: Array, loop: Array, first: Array, forcing: Array) -> Array:
@@ -135,7 +135,7 @@ def usable_input(agent: AgentModel) -> float:
     return float(min(box, inputs.radius - np.linalg.norm(wind)))
 
 
-def choose_laws(agent: AgentModel, dt: float) -> tuple[Law, Law] | None:
+def choose_laws(agent: AgentModel, dt: float) -> tuple[Feedback, Feedback] | None:
     """The laws for running and for standing still; None if the errors leave no input for an escape.
 
     Running needs no feedback on the position, since a slowly widening tube is outrun like a slightly faster
@@ -143,19 +143,19 @@ def choose_laws(agent: AgentModel, dt: float) -> tuple[Law, Law] | None:
     """
     plant = Plant.of(agent, dt)
     if not agent.imperfections.has_errors:
-        exact = Law(*plant.deadbeat(), 0.0, 0.0, 0.0)
+        exact = Feedback(*plant.deadbeat(), 0.0, 0.0, 0.0)
         return exact, exact
     top, rest = float(agent.velocity_limit.min(initial=math.inf)), REST_SHARE * (agent.rest_speed or math.inf)
     return _best_laws(plant, usable_input(agent), top, rest)
 
 
-def _speed_error(law: Law) -> float:
+def _speed_error(law: Feedback) -> float:
     return law.speed_error
 
 
 @lru_cache(maxsize=64)
-def _best_laws(plant: Plant, limit: float, top: float, rest: float) -> tuple[Law, Law] | None:
-    def usable(gains: list[tuple[float, float]]) -> list[Law]:
+def _best_laws(plant: Plant, limit: float, top: float, rest: float) -> tuple[Feedback, Feedback] | None:
+    def usable(gains: list[tuple[float, float]]) -> list[Feedback]:
         laws = [law_for(plant, *pair) for pair in gains]
         return [law for law in laws if law.reserve < _MOST_RESERVED * limit and law.speed_error < top]
 

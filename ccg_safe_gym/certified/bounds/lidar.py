@@ -1,15 +1,16 @@
 """The constants on which the proof from a scan rests. The verifier derives them too."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._arrays import MAX_STATE, Array
 from ccg_safe_gym.certified.bounds.allowance import Allowance, cover_for, outer_radius
 from ccg_safe_gym.certified.bounds.feedback import choose_laws
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import DifferentialDrive, Omnidirectional
+from ccg_safe_gym.models.layout import StateLayout
 from ccg_safe_gym.scenario.site_schema import LidarSpec
 from ccg_safe_gym.sets.outlines import MAX_CORNERS, outline_of
 
@@ -27,7 +28,7 @@ _RESAMPLING = 0.075
 """The share of its radius that a remembered outline may lose to the sectors, and a little room to move."""
 
 
-class Scanner(NamedTuple):
+class Lidar(NamedTuple):
     """A lidar on one agent.
 
     Attributes:
@@ -39,6 +40,8 @@ class Scanner(NamedTuple):
         stride: How far the agent goes between keyframes.
         start: A polygon about the agent at heading zero in which the first scan leaves nothing unseen.
         tight_start: The same with no more than the default clearance.
+        layout, bias: Of the agent's reported state.
+        rays: The sectors' edges, from the first beam on.
     """
 
     first: float
@@ -55,9 +58,13 @@ class Scanner(NamedTuple):
     pad: float
     lever: float
     stride: float
-    mount: Array
-    start: Array
-    tight_start: Array
+    dt: float
+    layout: StateLayout
+    bias: Annotated[Array, (MAX_STATE,)]
+    mount: Annotated[Array, (2,)]
+    start: Annotated[Array, (MAX_CORNERS, 2)]
+    tight_start: Annotated[Array, (MAX_CORNERS, 2)]
+    rays: Annotated[Array, (SECTORS + 1, 2)]
 
     @property
     def proves(self) -> bool:
@@ -65,9 +72,9 @@ class Scanner(NamedTuple):
         return not (self.blind and self.speed)
 
     @classmethod
-    def of(cls, spec: LidarSpec, agent: AgentModel, dt: float) -> "Scanner":
+    def of(cls, spec: LidarSpec, agent: AgentModel, dt: float) -> "Lidar":
         """Work out the constants, and the defaults of the two assumptions."""
-        (first, spacing), (_, noise, _, push), mount = spec.fan, Allowance.of(agent), np.array(spec.mount)
+        (first, spacing), (bias, noise, _, push), mount = spec.fan, Allowance.of(agent), np.array(spec.mount)
         body, half = outline_of(agent.body if agent.has_heading else cover_for(agent)), abs(spacing) / 2
         if agent.has_heading and type(agent.dynamics) is not DifferentialDrive:  # Its cover is a disc ahead.
             offset, cover = (
@@ -86,6 +93,7 @@ class Scanner(NamedTuple):
         declared = clearance if spec.start_clearance is None else spec.start_clearance
         needed = min(radius + _stopping_reach(agent, spec.obstacle_speed, dt), spec.range)
         gap = 2 * needed * math.sin(half) / (math.cos(half) - math.sin(half))
+        edges = 2 * math.pi / SECTORS * np.arange(SECTORS + 1)
         return cls(
             min(first, first + (spec.beams - 1) * spacing),
             abs(spacing),
@@ -101,9 +109,13 @@ class Scanner(NamedTuple):
             -noise.position if relative else noise.position,
             0.0 if relative else noise.heading,
             0.6 * radius,
+            dt,
+            agent.layout,
+            bias,
             mount,
             _inside(body.corners, body.radius, mount, declared),
             _inside(body.corners, body.radius, mount, min(declared, clearance)),
+            np.column_stack([np.cos(edges), np.sin(edges)]),
         )
 
 

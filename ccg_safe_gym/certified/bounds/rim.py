@@ -53,9 +53,8 @@ class Rim(NamedTuple):
         static, moving, speed, lag = zip(self, *others, strict=True)
         return Rim(min(static), min(moving), max(speed), max(lag))
 
-    def expects(self, model: ObstacleModel, agent: AgentModel, dt: float) -> bool:
-        """Whether a new obstacle of this kind was beyond the rim until now, and so voids no proof."""
-        own = Rim.of([model], agent, dt)
+    def expects(self, own: "Rim") -> bool:
+        """Whether a new obstacle whose kind has that rim was beyond this one until now, and so voids no proof."""
         return (
             own != Rim()
             and own.static >= self.static

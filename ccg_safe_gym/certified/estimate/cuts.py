@@ -4,26 +4,18 @@ For any multipliers ``m_j`` on the measurements of the window, the true state ob
 
     g'x_k <= sum_j (m_j'y_j + support_V(-m_j)) + sum_j support_D(z_j) + support_box(z_0)
 
-where ``z_k = g - C'm_k`` and ``z_(j-1) = Phi'z_j - C'm_(j-1)``. Good multipliers come from iteratively
-reweighted least squares: each pass is a Kalman smoother, linear in the horizon, whose covariances are the
-sets' generators divided by their last slopes. Only :func:`evaluate` has to be right.
+where ``z_k = g - C'm_k`` and ``z_(j-1) = Phi'z_j - C'm_(j-1)``.
 """
 
 import math
 
-import numpy as np
-
 from ccg_safe_gym._arrays import ROUNDING, Array
-from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
-from ccg_safe_gym._compiled.linalg import cholesky, cholesky_solve, copy, dot, multiply, multiply_transposed
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.linalg import copy, multiply_transposed
 from ccg_safe_gym.certified.bounds.obstacle import MAX_MULTIPLIER
 from ccg_safe_gym.certified.estimate.kind import ObstacleKind
 from ccg_safe_gym.certified.estimate.records import Estimate, Window
-from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, TERMS, slope, support
-
-_PASSES = 2
-_FIRST_FLOOR = 0.3
-_FLOOR_DECAY = 0.1
+from ccg_safe_gym.sets.compiled import support
 
 
 @inlined
@@ -39,15 +31,21 @@ def ring_index(kind: ObstacleKind, estimate: Estimate, lag: int) -> int:
     return index + kind.window if index < 0 else index
 
 
+@inlined
+def usable(multiplier: float) -> float:
+    """A multiplier, or zero for one that is too large to sum reliably."""
+    return multiplier if abs(multiplier) <= MAX_MULTIPLIER else 0.0
+
+
 @kernel
-def evaluate(window: Window) -> float:
-    """The bound along ``scratch.goal`` that the multipliers in ``stages``, newest first, prove."""
-    sets, kind, estimate, history, _, stages, scratch = window
+def evaluate(window: Window, multipliers: Array) -> float:
+    """The bound along ``scratch.goal`` that these usable multipliers, newest first, prove."""
+    sets, kind, estimate, history, _, _, scratch = window
     n, m, z, image = kind.states, kind.outputs, scratch.first, scratch.second
     copy(scratch.goal, z, n)
     count, total, magnitude = stage_count(kind, estimate), 0.0, 0.0
     for lag in range(count):
-        row, multiplier = history[ring_index(kind, estimate, lag)], stages[lag].multiplier
+        row, multiplier = history[ring_index(kind, estimate, lag)], multipliers[lag]
         if row[0]:
             for i in range(m):
                 image[i] = -multiplier[i]
@@ -60,154 +58,12 @@ def evaluate(window: Window) -> float:
                 magnitude += abs(image[i]) * max(-row[1 + i], row[1 + n + i])
         for i in range(n):
             magnitude += abs(z[i]) * (max(-row[1 + i], row[1 + n + i]) + kind.D_size)
-        copy(z, stages[lag].adjoint, n)
         if lag < count - 1:
             total += support(sets, kind.D, z, scratch.unused_point, 0.0, n)
-            multiply_transposed(kind.Phi, stages[lag].adjoint, z, n, n)
+            copy(z, image, n)
+            multiply_transposed(kind.Phi, image, z, n, n)
         else:
             for i in range(n):
                 total += max(z[i] * row[1 + i], z[i] * row[1 + n + i])
-    return total + ROUNDING * magnitude
-
-
-@inlined
-def _add_spread(sets: Array, at: int, z: Array, floor: float, covariance: Array, n: int) -> None:
-    """Add the quadratic model of a set's support at ``z`` to the lower triangle of ``covariance``."""
-    variance = sets[at + BALL] / math.sqrt(dot(z, z, n) + floor**2)
-    for i in range(n):
-        covariance[i, i] += variance
-    term = at + CENTRE + n
-    for _ in range(int(sets[at + TERMS])):
-        exponent, count, start = sets[term], int(sets[term + 1]), term + 2
-        term = start + count * n
-        group = n if exponent == 1.0 else count * n  # Each segment of a zonotope has its own weight.
-        for first in range(start, term, group):
-            squares = 1e-300
-            for column in range(first, first + group, n):
-                squares += slope(sets, column, z, n) ** 2
-                for i in range(n):
-                    squares += (floor * sets[column + i]) ** 2
-            weight = math.sqrt((n / count if exponent == HULL else 1.0) / squares)
-            for column in range(first, first + group, n):
-                for i in range(n):
-                    entry = weight * sets[column + i]
-                    for j in range(i + 1 if entry != 0.0 else 0):
-                        covariance[i, j] += entry * sets[column + j]
-
-
-@inlined
-def _sandwich(matrix: Array, P: Array, product: Array, out: Array, rows: int, n: int) -> None:
-    """``product = matrix P`` and the lower triangle of ``out = product matrix'``, skipping zeros."""
-    for i in range(n):
-        for j in range(i):
-            P[j, i] = P[i, j]
-    for i in range(rows):
-        for j in range(n):
-            product[i, j] = 0.0
-        for k in range(n):
-            if matrix[i, k] != 0.0:
-                for j in range(n):
-                    product[i, j] += matrix[i, k] * P[k, j]
-    for j in range(rows):
-        for i in range(j, rows):
-            out[i, j] = 0.0
-        for k in range(n):
-            if matrix[j, k] != 0.0:
-                for i in range(j, rows):
-                    out[i, j] += product[i, k] * matrix[j, k]
-
-
-@inlined
-def _filter(window: Window, floor: float, n: int, m: int) -> None:
-    """The forward pass of the smoother, oldest sample first. No slope counts as less than ``floor``."""
-    sets, kind, estimate, history, _, stages, scratch = window
-    P, mean, image = scratch.covariance, scratch.first, scratch.second
-    oldest = stage_count(kind, estimate) - 1
-    for lag in range(oldest, -1, -1):
-        row, stage = history[ring_index(kind, estimate, lag)], stages[lag]
-        if lag == oldest:
-            for i in range(n):
-                mean[i] = (row[1 + i] + row[1 + n + i]) / 2
-                for j in range(i):
-                    P[i, j] = 0.0
-                P[i, i] = (row[1 + n + i] - mean[i]) / math.sqrt(stage.adjoint[i] ** 2 + floor**2)
-        else:
-            multiply(kind.Phi, mean, image, n, n)
-            for i in range(n):
-                mean[i] = image[i] + kind.mean_disturbance[i]
-            _sandwich(kind.Phi, P, scratch.product, P, n, n)
-            _add_spread(sets, kind.D, stage.adjoint, floor, P, n)
-        if not row[0]:
-            continue
-        factor, cross, gain = stage.factor, stage.cross, scratch.product
-        _sandwich(kind.C, P, cross, factor, m, n)
-        _add_spread(sets, kind.V, stage.multiplier, floor, factor, m)
-        multiply(kind.C, mean, image, m, n)
-        for i in range(m):
-            factor[i, i] += kind.slack / floor
-            stage.innovation[i] = row[1 + 2 * n + i] - kind.mean_noise[i] - image[i]
-        cholesky(factor, m)
-        # With L the factor, gain = L^-1 C P, so the update is P - gain'gain.
-        for i in range(m if lag else 0):
-            image[i] = stage.innovation[i]
-            for k in range(i):
-                image[i] -= factor[i, k] * image[k]
-            image[i] *= factor[i, i]
-            for a in range(n):
-                entry = cross[i, a]
-                for k in range(i):
-                    entry -= factor[i, k] * gain[k, a]
-                entry *= factor[i, i]
-                gain[i, a] = entry
-                mean[a] += entry * image[i]
-                for b in range(a + 1):
-                    P[a, b] -= entry * gain[i, b]
-
-
-@kernel
-def store_multipliers(window: Window, out: Array) -> bool:
-    """Copy the multipliers into ``out``. False if one is too large to sum reliably; it is then left out."""
-    kind, estimate, stages, usable = window.kind, window.estimate, window.stages, True
-    for lag in range(stage_count(kind, estimate)):
-        for i in range(kind.outputs):
-            small = abs(stages[lag].multiplier[i]) <= MAX_MULTIPLIER
-            out[lag, i], usable = stages[lag].multiplier[i] if small else 0.0, usable and small
-    return usable
-
-
-@inlined
-def _find_multipliers(window: Window, n: int, m: int) -> None:
-    _, kind, estimate, history, _, stages, scratch = window
-    count = stage_count(kind, estimate)
-    for lag in range(count):
-        for i in range(max(n, m)):
-            stages[lag].adjoint[i] = stages[lag].multiplier[i] = 0.0
-    z, image, floor = scratch.first, scratch.second, _FIRST_FLOOR
-    for _ in range(_PASSES):
-        _filter(window, floor, n, m)
-        copy(scratch.goal, z, n)
-        for lag in range(count):
-            stage = stages[lag]
-            if history[ring_index(kind, estimate, lag)][0]:
-                multiply(stage.cross, z, stage.multiplier, m, n)
-                for i in range(m):
-                    stage.multiplier[i] -= stage.innovation[i]
-                cholesky_solve(stage.factor, stage.multiplier, m)
-                multiply_transposed(kind.C, stage.multiplier, image, m, n)
-                for i in range(n):
-                    z[i] -= image[i]
-            copy(z, stage.adjoint, n)
-            multiply_transposed(kind.Phi, stage.adjoint, z, n, n)
-        floor *= _FLOOR_DECAY
-
-
-@unrolled
-def tighten(window: Window, out: Array) -> float:
-    """Bound the estimate along ``scratch.goal``, and write the multipliers that prove it into ``out``."""
-    n, m = window.kind.states, window.kind.outputs
-    if n == m == 4:  # A planar position and velocity. This copy is compiled without its inner loops.
-        _find_multipliers(window, np.int64(4), np.int64(4))  # type: ignore[arg-type]
-    else:
-        _find_multipliers(window, n, m)
-    bound = evaluate(window)
-    return bound if store_multipliers(window, out) and math.isfinite(bound) else math.inf
+    total += ROUNDING * magnitude
+    return total if math.isfinite(total) else math.inf

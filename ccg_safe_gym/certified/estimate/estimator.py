@@ -10,9 +10,10 @@ from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym._compiled.records import allocate, grown
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
-from ccg_safe_gym.certified.estimate.cuts import tighten
+from ccg_safe_gym.certified.estimate.cuts import evaluate
 from ccg_safe_gym.certified.estimate.kind import RATE, ObstacleKind, move_sets, write_kind, write_start
 from ccg_safe_gym.certified.estimate.records import BOX_CUTS, Archive, Estimate, Scratch, Stage, window_of
+from ccg_safe_gym.certified.estimate.smoother import find_multipliers
 from ccg_safe_gym.certified.estimate.window import update
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.sets.ccg import CCG
@@ -165,4 +166,5 @@ def _supports(
     window = window_of(archive, row, slot, row)
     for k in range(len(directions)):
         copy(directions[k], window.scratch.goal, window.kind.states)
-        out[k] = tighten(window, multipliers)
+        find_multipliers(window, multipliers)
+        out[k] = evaluate(window, multipliers)

@@ -13,11 +13,12 @@ from typing import Annotated
 
 import numpy as np
 
-from ccg_safe_gym._arrays import Array, put
-from ccg_safe_gym._compiled.jit import entry, kernel
-from ccg_safe_gym._compiled.records import Record, Records, Vector
-from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, NEIGHBOURS, SECTORS, Scanner
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import entry, inlined, kernel
+from ccg_safe_gym._compiled.records import Record, Records
+from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, NEIGHBOURS, SECTORS, Lidar
 from ccg_safe_gym.certified.estimate.edges import extend_edges
+from ccg_safe_gym.models.layout import heading_in
 from ccg_safe_gym.sets.outlines import MAX_CORNERS
 from ccg_safe_gym.sets.pieces import (
     BORDER,
@@ -39,32 +40,9 @@ from ccg_safe_gym.sets.planar import piece_at
 _SECTOR = 2 * math.pi / SECTORS
 _FRAMES = KEYFRAMES + 1
 
+_heading_in = inlined(heading_in)
+
 PerSector = Annotated[Array, (SECTORS,)]
-
-
-class Lidar(Record):
-    """The fields of ``Scanner``, and what places a scan."""
-
-    first: float
-    spacing: float
-    range: float
-    error: float
-    speed: float
-    thinnest: float
-    position_doubt: float
-    heading_doubt: float
-    pad: float
-    lever: float
-    stride: float
-    dt: float
-    reversed: bool
-    blind: bool
-    has_heading: bool
-    bias: Vector
-    mount: Annotated[Array, (2,)]
-    start: Annotated[Array, (MAX_CORNERS, 2)]
-    tight_start: Annotated[Array, (MAX_CORNERS, 2)]
-    rays: Annotated[Array, (SECTORS + 1, 2)]  # The sectors' edges, from the first beam on.
 
 
 class Memory(Record):
@@ -81,18 +59,7 @@ class Memory(Record):
     recalled: PerSector
 
 
-def write_lidar(lidar: Lidar, scanner: Scanner) -> None:
-    """Write the scanner's own constants."""
-    for name, value in scanner._asdict().items():
-        if isinstance(value, np.ndarray):
-            put(getattr(lidar, name), value)
-        elif name != "start_clearance":
-            setattr(lidar, name, value)
-    angles = _SECTOR * np.arange(SECTORS + 1)
-    put(lidar.rays, np.column_stack([np.cos(angles), np.sin(angles)]))
-
-
-def blank_star(scanner: Scanner) -> Array:
+def blank_star(scanner: Lidar) -> Array:
     """An index with room for a star. Edge ``j`` joins the corners ``j`` and ``j + 1`` of its border."""
     index = index_of(Pieces.alike(np.zeros((SECTORS, 1, 2))), np.zeros((1, 2)), in_order=True)
     leaves = int(index[LEAVES])
@@ -239,7 +206,7 @@ def _store(memory: Memory, frame: int, place: complex, star: Array) -> None:
 @kernel
 def place_sensor(lidar: Lidar, state: Array) -> tuple[complex, complex, complex, complex]:
     """The agent's place and direction, and the sensor's with that of the beam at the least angle."""
-    heading = state[2] if lidar.has_heading else 0.0
+    heading = _heading_in(lidar.layout, state)
     place = complex(state[0] - lidar.bias[0], state[1] - lidar.bias[1])
     ahead = complex(math.cos(heading), math.sin(heading))
     sensor = place + ahead * complex(lidar.mount[0], lidar.mount[1])

@@ -11,11 +11,10 @@ import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym._compiled.linalg import copy, dot, multiply_transposed
+from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym._compiled.records import Record, Vector
-from ccg_safe_gym.certified.estimate.cuts import stage_count, tighten
 from ccg_safe_gym.certified.estimate.kind import POSITION, RATE, ObstacleKind
-from ccg_safe_gym.certified.estimate.records import Estimate, Output, Window
+from ccg_safe_gym.certified.estimate.records import Estimate, Output
 from ccg_safe_gym.sets.compiled import BALL, NO_SET, core_support, support
 
 
@@ -44,7 +43,7 @@ class Witness(Record):
 
 
 @inlined
-def _output_support(
+def output_support(
     sets: Array, error: int, output: Output, d: Array, n: int, point: Array, witness: Witness
 ) -> float:
     """The least of three bounds on ``d @ H x``: the box, the newest measurement, and the cut."""
@@ -89,7 +88,7 @@ def bound_front(
     the kind's is known when this is compiled.
     """
     d = front.normal
-    front.reach = _output_support(sets, kind.error[POSITION], estimate.position, d, n, witness.reach, witness)
+    front.reach = output_support(sets, kind.error[POSITION], estimate.position, d, n, witness.reach, witness)
     front.reach += core_support(sets, kind.body, d, witness.reach, 1.0) + sets[kind.body + BALL]
     front.rate, front.acceleration, front.top, front.cap = 0.0, 0.0, math.inf, math.inf
     if kind.within != NO_SET:
@@ -103,7 +102,7 @@ def bound_front(
     if kind.static:
         return
     if kind.inertial:
-        front.rate = _output_support(sets, kind.error[RATE], estimate.rate, d, n, witness.rate, witness)
+        front.rate = output_support(sets, kind.error[RATE], estimate.rate, d, n, witness.rate, witness)
         front.acceleration = max(support(sets, kind.thrust, d, witness.acceleration, 1.0, n), 0.0)
     if kind.bend:
         until += kind.latency
@@ -163,27 +162,3 @@ def arrival(front: Front) -> float:
             switch + (front.cap - front_motion(front, switch)[0]) / front.top if front.top > 0.0 else math.inf
         )
     return time
-
-
-@kernel
-def cut_along(window: Window, origin: Array, d: Array, witness: Witness) -> bool:
-    """Tighten the outputs along ``d`` with the whole window. False if that proves the estimate empty."""
-    kind, estimate, scratch, n = window.kind, window.estimate, window.scratch, window.kind.dimension
-    for index in (POSITION, RATE):
-        output = estimate.position if index == POSITION else estimate.rate
-        if stage_count(kind, estimate) < 2 or (index == RATE and (output.measured or not kind.inertial)):
-            continue
-        multiply_transposed(kind.H[index], d, scratch.goal, n, kind.states)
-        output.cut = tighten(window, window.multipliers[index])
-        if index == POSITION:
-            output.cut -= dot(d, origin, n)
-        opposite, point = scratch.third, scratch.unused_point
-        for i in range(n):
-            opposite[i], output.cut_direction[i] = -d[i], d[i]
-        behind = _output_support(window.sets, kind.error[index], output, opposite, n, point, witness)
-        if output.cut + output.rounding + behind < 0.0:
-            estimate.refuting_cut = index
-            copy(scratch.goal, estimate.refuting_direction, kind.states)
-            return False
-        output.has_cut = output.cut < math.inf
-    return True

@@ -3,13 +3,15 @@
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy
-from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON
-from ccg_safe_gym.certified.known import Case
-from ccg_safe_gym.certified.robots.interface import Belief, Doubt, Motion, Robot, Tube
+from ccg_safe_gym._compiled.records import Records
+from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON, ErrorBounds
+from ccg_safe_gym.certified.known import Agent, Ledger, Prediction
+from ccg_safe_gym.certified.robots.interface import Belief, Motion, Queued, Robot, Tube
 from ccg_safe_gym.certified.robots.seam import advance, freeze
 from ccg_safe_gym.certified.robots.tube import copy_belief
+from ccg_safe_gym.models.layout import Span
 from ccg_safe_gym.models.limits import CUT_SLACK
 
 _FLOAT32 = 2.5e-7
@@ -17,33 +19,30 @@ _FLOAT32 = 2.5e-7
 
 
 @kernel
-def _widen(doubt: Doubt, extra: Doubt) -> None:
+def _widen(doubt: ErrorBounds, extra: ErrorBounds) -> None:
     doubt.position, doubt.heading = doubt.position + extra.position, doubt.heading + extra.heading
     doubt.velocity, doubt.turn = doubt.velocity + extra.velocity, doubt.turn + extra.turn
 
 
-@kernel
-def _apart(a: Array, b: Array, first: int, last: int, radius: float) -> bool:
-    """Whether these entries of two states are further apart than ``radius``. NaN for it says no."""
+@inlined
+def _apart(a: Array, b: Array, part: Span, radius: float, is_angle: bool) -> bool:
+    """Whether this part of two states differs by more than ``radius``. NaN for it says no."""
     squares, size = 0.0, 0.0
-    for i in range(first, last):
-        squares, size = squares + (a[i] - b[i]) ** 2, size + abs(a[i])
+    for i in range(part.start, part.stop):
+        difference = (a[i] - b[i] + math.pi) % (2 * math.pi) - math.pi if is_angle else a[i] - b[i]
+        squares, size = squares + difference**2, size + abs(a[i])
     return math.sqrt(squares) > radius + _FLOAT32 * size
 
 
 @kernel
 def _contradict(robot: Robot, one: Belief, other: Belief) -> bool:
     """Whether no state is within both beliefs."""
-    n, size, a, b, p, q = robot.dimension, robot.state_size, one.state, other.state, one.doubt, other.doubt
-    apart = _apart(a, b, 0, n, p.position + q.position)
-    if not robot.has_heading:
-        return apart or _apart(a, b, n, size, p.velocity + q.velocity)
-    turned = abs((a[2] - b[2] + math.pi) % (2 * math.pi) - math.pi)
-    apart |= turned > p.heading + q.heading + _FLOAT32 * abs(a[2])
+    layout, a, b, p, q = robot.layout, one.state, other.state, one.doubt, other.doubt
     return (
-        apart
-        or _apart(a, b, 3, min(size, 4), p.velocity + q.velocity)
-        or _apart(a, b, 4, size, p.turn + q.turn)
+        _apart(a, b, layout.position, p.position + q.position, False)
+        or _apart(a, b, layout.heading, p.heading + q.heading, True)
+        or _apart(a, b, layout.velocity, p.velocity + q.velocity, False)
+        or _apart(a, b, layout.turn_rate, p.turn + q.turn, False)
     )
 
 
@@ -59,11 +58,12 @@ def _escapes_cut(robot: Robot, motion: Motion, action: Array) -> bool:
 
 
 @kernel
-def _note_speed(case: Case, reported: Array) -> None:
+def _note_speed(robot: Robot, ledger: Ledger, reported: Array) -> None:
     """Put the rim off if the agent is faster than its limits. A claim that rested on that rim falls."""
-    robot, ledger, squares = case.robot, case.ledger, 0.0
-    first, last = (3, min(robot.state_size, 4)) if robot.has_heading else (robot.dimension, robot.state_size)
-    for i in range(first, last):
+    squares = 0.0
+    for i in range(
+        robot.layout.velocity.start, robot.layout.velocity.stop if robot.top_speed < math.inf else 0
+    ):
         squares += (reported[i] - robot.bias[i]) ** 2
     if math.sqrt(squares) - robot.noise.velocity > (1.0 + CUT_SLACK) * robot.top_speed:
         ledger.slow_from = ledger.steps + 1
@@ -71,14 +71,15 @@ def _note_speed(case: Case, reported: Array) -> None:
 
 
 @kernel
-def look_ahead(case: Case, reported: Array, sent: Array) -> None:
+def look_ahead(
+    robot: Robot, agent: Agent, expected: Prediction, reported: Array, queue: Records[Queued], tube: Tube
+) -> None:
     """Carry the reported state through the inputs on their way, and freeze the motion there.
 
-    ``sent`` holds the last actions, newest first. The oldest acts for the rest of the delay. Each was
-    chosen so that the plant will not cut it. After a sample with no bound or a wrong model, that is
+    Each was chosen so that the plant will not cut it. After a sample with no bound or a wrong model, that is
     checked anew.
     """
-    robot, motion, ledger, start = case.robot, case.motion, case.ledger, case.motion.start
+    motion, ledger, start = agent.motion, agent.ledger, agent.motion.start
     if not robot.in_python:
         for i in range(robot.state_size):
             start.state[i] = reported[i] - robot.bias[i]
@@ -86,52 +87,60 @@ def look_ahead(case: Case, reported: Array, sent: Array) -> None:
         start.time = doubt.position = doubt.heading = doubt.velocity = doubt.turn = 0.0
         _widen(doubt, robot.noise)
         index, motion.queue_fits = robot.plan_room, True
-        for age in range(robot.queued - (robot.delay_rest == 0.0), -1, -1):
-            freeze(robot, motion)
-            motion.queue_fits &= _escapes_cut(robot, motion, sent[age])
-            length = robot.delay_rest if age == robot.queued else robot.dt
-            index = advance(robot, motion, start, sent[age], length, case.tube, index)
+        for queued in queue:
+            if queued.duration > 0.0:
+                freeze(robot, motion)
+                motion.queue_fits &= _escapes_cut(robot, motion, queued.action)
+                start.time = queued.start
+                index = advance(robot, motion, start, queued.action, queued.duration, tube, index)
         ledger.queue_segments = index - robot.plan_room
     freeze(robot, motion)
-    if not motion.pad + motion.spread < math.inf:  # An interval had no bound. The search still needs numbers.
+    if (
+        not motion.pad + motion.spread < math.inf
+    ):  # An interval had no bound. The planner still needs numbers.
         motion.pad = motion.pad if motion.pad < math.inf else robot.noise.position
         motion.spread, motion.deviation = robot.push, math.nan
     for index in range(robot.plan_room, robot.plan_room + ledger.queue_segments):
         for i in range(robot.dimension):
-            case.tube[index].position[i] -= motion.position[i]
+            tube[index].position[i] -= motion.position[i]
     for i in range(robot.dimension):
         ledger.here[i] = reported[i] - robot.bias[i] - motion.position[i]
-    ledger.mismatch = ledger.predictions > 0 and _contradict(robot, start, ledger.expected)
-    if ledger.predictions > 1 and not ledger.mismatch:
-        ledger.mismatch = _contradict(robot, start, ledger.long_expected)
-    _note_speed(case, reported)
+    ledger.mismatch = expected.age > 0 and _contradict(robot, start, expected.short)
+    if expected.age > 1 and not ledger.mismatch:
+        ledger.mismatch = _contradict(robot, start, expected.long)
+    _note_speed(robot, ledger, reported)
     doubted = (ledger.unsure_of_queue or ledger.mismatch) and not motion.queue_fits
     ledger.unsure_of_queue = doubted or not motion.deviation >= 0.0
 
 
 @kernel
-def send(case: Case, sent: Array, scratch: Tube) -> None:
-    """Put the plan's action in the queue, and predict the next state from it.
+def enqueue(robot: Robot, action: Array, queue: Records[Queued]) -> None:
+    """Put an action on its way, and count all times from the next sample. What has acted by then is dropped."""
+    last = queue[len(queue) - 1]
+    last.start, last.duration = robot.delay, robot.dt
+    copy(action, last.action, robot.inputs)
+    for k in range(1, len(queue)):
+        source, target = queue[k], queue[k - 1]
+        acted = robot.dt - source.start if source.start < (1.0 - 1e-9) * robot.dt else 0.0
+        target.start, target.duration = max(source.start - robot.dt, 0.0), source.duration - acted
+        copy(source.action, target.action, robot.inputs)
+    last.duration = 0.0
+
+
+@kernel
+def predict(robot: Robot, agent: Agent, action: Array, expected: Prediction, scratch: Tube) -> None:
+    """Say what the next sample should find.
 
     Errors can hide a slow drift from one step, so a robot that has them also carries an older state along.
     """
-    robot, motion, ledger, action = case.robot, case.motion, case.ledger, case.plan.action
-    for age in range(len(sent) - 1, 0, -1):
-        copy(sent[age - 1], sent[age], robot.inputs)
-    copy(action, sent[0], robot.inputs)
-    ledger.steps += 1
-    copy_belief(robot, motion.start, ledger.expected)
-    advance(robot, motion, ledger.expected, action, robot.dt, scratch, 0)
-    _widen(ledger.expected.doubt, robot.tolerance)
-    if (
-        robot.has_errors
-        and robot.keeps_escape
-        and 0 < ledger.predictions < LONGEST_COMPARISON
-        and not ledger.mismatch
-    ):
-        advance(robot, motion, ledger.long_expected, action, robot.dt, scratch, 0)
-        _widen(ledger.long_expected.doubt, robot.tolerance)
-        ledger.predictions += 1
+    copy_belief(robot, agent.motion.start, expected.short)
+    advance(robot, agent.motion, expected.short, action, robot.dt, scratch, 0)
+    _widen(expected.short.doubt, robot.tolerance)
+    drifts = robot.has_errors and robot.keeps_escape and not agent.ledger.mismatch
+    if drifts and 0 < expected.age < LONGEST_COMPARISON:
+        advance(robot, agent.motion, expected.long, action, robot.dt, scratch, 0)
+        _widen(expected.long.doubt, robot.tolerance)
+        expected.age += 1
     else:
-        copy_belief(robot, ledger.expected, ledger.long_expected)
-        ledger.predictions = 1
+        copy_belief(robot, expected.short, expected.long)
+        expected.age = 1

@@ -5,15 +5,11 @@ import math
 from ccg_safe_gym._arrays import ROUNDING, Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply, multiply_transposed, normalise
-from ccg_safe_gym.certified.estimate.cuts import (
-    evaluate,
-    ring_index,
-    stage_count,
-    store_multipliers,
-    tighten,
-)
+from ccg_safe_gym.certified.estimate.cuts import evaluate, ring_index, stage_count, usable
+from ccg_safe_gym.certified.estimate.fronts import Witness, output_support
 from ccg_safe_gym.certified.estimate.kind import POSITION, RATE, ObstacleKind
 from ccg_safe_gym.certified.estimate.records import BOX_CUTS, NO_CUT, Scratch, Window
+from ccg_safe_gym.certified.estimate.smoother import find_multipliers
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET
 
@@ -78,7 +74,7 @@ def _predict(kind: ObstacleKind, before: Array, row: Array, scratch: Scratch) ->
 @kernel
 def _contradicts(window: Window, lag: int) -> bool:
     """Whether the newest measurement and the one ``lag`` samples ago admit no common motion."""
-    _, kind, estimate, history, _, stages, scratch = window
+    _, kind, estimate, history, multipliers, _, scratch = window
     n, m, x, image = kind.states, kind.outputs, scratch.first, scratch.second
     new, old = history[estimate.head], history[ring_index(kind, estimate, lag)]
     if not (new[0] and old[0]):
@@ -102,12 +98,13 @@ def _contradicts(window: Window, lag: int) -> bool:
         return False
     # A negative bound on 0 @ x proves that the estimate is empty.
     for k in range(stage_count(kind, estimate)):
-        multiply_transposed(kind.C_inverse, x, stages[k].multiplier, n, m)
+        multiplier = multipliers[POSITION, k]
+        multiply_transposed(kind.C_inverse, x, multiplier, n, m)
         for j in range(m):
-            stages[k].multiplier[j] *= 1.0 if k == 0 else -1.0 if k == lag else 0.0
+            multiplier[j] = usable(multiplier[j] * (1.0 if k == 0 else -1.0 if k == lag else 0.0))
         multiply_transposed(kind.Phi, x, image, n, n)
         copy(image, x, n)
-    return evaluate(window) < 0.0
+    return evaluate(window, multipliers[POSITION]) < 0.0
 
 
 @inlined
@@ -119,7 +116,7 @@ def _span(row: Array, n: int) -> None:
 
 
 @kernel
-def restart(window: Window) -> None:
+def _restart(window: Window) -> None:
     """Forget everything but the window's newest measurement, which is carried forward to now."""
     _, kind, estimate, history, _, _, scratch = window
     n, row, count, lag = kind.states, history[0], stage_count(kind, estimate), 0
@@ -161,8 +158,7 @@ def update(window: Window, number: int, seen: bool, y: Array) -> None:
     if kind.measures_state:
         for lag in range(1, count, max(count - 2, 1)):  # The last sample and the oldest.
             if consistent and _contradicts(window, lag):
-                consistent = not store_multipliers(window, multipliers[POSITION])
-                estimate.refuting_cut = POSITION
+                consistent, estimate.refuting_cut = False, POSITION
                 copy(scratch.goal, estimate.refuting_direction, n)
     # What no measurement shows directly, such as a velocity, is narrowed through the whole window.
     for i in range(n if count > 1 and seen else 0):
@@ -170,7 +166,8 @@ def update(window: Window, number: int, seen: bool, y: Array) -> None:
             for j in range(n):
                 scratch.goal[j] = (1.0 - 2.0 * side) * (i == j)
             out = multipliers[BOX_CUTS + 2 * i + side]
-            bound = tighten(window, out)
+            find_multipliers(window, out)
+            bound = evaluate(window, out)
             if side:
                 row[1 + i] = max(row[1 + i], -bound)
             else:
@@ -178,7 +175,7 @@ def update(window: Window, number: int, seen: bool, y: Array) -> None:
             estimate.refreshed = True
             consistent &= row[1 + i] <= row[1 + n + i]
     if not consistent:
-        restart(window)
+        _restart(window)
 
 
 @kernel
@@ -208,3 +205,37 @@ def project(window: Window, origin: Array) -> None:
         squares += max(low * low, high * high)
     estimate.drift_bound = math.sqrt(squares)
     estimate.vague = max(widest, estimate.drift_bound) >= VAGUE * kind.unknown
+
+
+@kernel
+def aim_cut(window: Window, output: int, d: Array) -> bool:
+    """Make ``scratch.goal`` that of a cut of one output along ``d``. False if no cut can tighten that."""
+    kind, estimate = window.kind, window.estimate
+    multiply_transposed(kind.H[output], d, window.scratch.goal, kind.dimension, kind.states)
+    hidden = output == POSITION or (kind.inertial and not estimate.rate.measured)
+    return hidden and stage_count(kind, estimate) > 1
+
+
+@kernel
+def tighten_along(window: Window, origin: Array, d: Array, witness: Witness) -> None:
+    """Cut both outputs along ``d``, with the window's multipliers. An estimate that is proved empty restarts."""
+    kind, estimate, scratch, n = window.kind, window.estimate, window.scratch, window.kind.dimension
+    for index in range(2):
+        output, opposite = estimate.position if index == POSITION else estimate.rate, scratch.third
+        if not aim_cut(window, index, d):
+            continue
+        output.cut, output.has_cut = evaluate(window, window.multipliers[index]), False
+        if index == POSITION:
+            output.cut -= dot(d, origin, n)
+        for i in range(n):
+            opposite[i], output.cut_direction[i] = -d[i], d[i]
+        behind = output_support(
+            window.sets, kind.error[index], output, opposite, n, scratch.unused_point, witness
+        )
+        if output.cut + output.rounding + behind < 0.0:
+            estimate.refuting_cut = index
+            copy(scratch.goal, estimate.refuting_direction, kind.states)
+            _restart(window)
+            project(window, origin)
+            return
+        output.has_cut = output.cut < math.inf

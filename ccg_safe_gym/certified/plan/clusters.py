@@ -11,56 +11,69 @@ from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.certified.estimate.free_space import Lidar, place_sensor
 from ccg_safe_gym.certified.plan.detour import note_hindrance
 from ccg_safe_gym.certified.plan.rows import shortfall
-from ccg_safe_gym.certified.plan.scene import Scene, Sketch
+from ccg_safe_gym.certified.plan.scene import Forecast, Scene
 
-BLOBS = 24
+CLUSTERS = 24
 
 _LARGEST, _JOINED = 1.0, 0.15
-"""In scales: the largest radius of a blob, and the step in range up to which two returns are of one thing."""
+"""In scales: the largest radius of a cluster, and the step in range up to which two returns are of one thing."""
 _GATE, _ALIKE = 0.35, 0.06
-"""A blob is one that was expected within this many scales, if their radii differ by less than that many."""
+"""A cluster is one that was expected within this many scales, if their radii differ by less than that many."""
 _TREND_SECONDS, _SIZE_SECONDS, _MEMORY_SECONDS = 0.3, 0.5, 3.0
 _STANDING, _WALKING = -0.15, 0.2
-"""What is added to the berth of a blob that has lately stood, and of one that moves, which may turn."""
+"""What is added to the berth of a cluster that has lately stood, and of one that moves, which may turn."""
 _HALTED = 0.5
-"""A blob halts a differential drive if its rows leave less than this share of the proposed speed."""
+"""A cluster halts a differential drive if its rows leave less than this share of the proposed speed."""
 
 
 @kernel
 def _note(
-    blobs: Records[Sketch], lidar: Lidar, scale: float, sensor: complex, near: complex, radius: float
+    clusters: Records[Forecast], lidar: Lidar, scale: float, sensor: complex, near: complex, radius: float
 ) -> None:
     """Take in a disc whose nearest point is ``near`` from the sensor."""
     way = near / (abs(near) + 1e-300)
     centre, match, free, least = sensor + near + radius * way, -1, -1, _GATE * scale
     blur = lidar.spacing * abs(near) / 2 + lidar.error
-    for k, blob in enumerate(blobs):
-        apart = abs(complex(blob.last_place[0], blob.last_place[1]) - centre)
-        if not blob.located:
+    for k, cluster in enumerate(clusters):
+        apart = abs(complex(cluster.last_place[0], cluster.last_place[1]) - centre)
+        if not cluster.located:
             free = k
-        elif blob.unseen and apart < least and abs(blob.own_radius - radius) < _ALIKE * scale + blur:
+        elif cluster.unseen and apart < least and abs(cluster.own_radius - radius) < _ALIKE * scale + blur:
             match, least = k, apart
     if match < 0 and free < 0:
         return
-    blob = blobs[match if match >= 0 else free]
+    cluster = clusters[match if match >= 0 else free]
     if match < 0:
-        blob.located, blob.sightings, blob.hindered_at, blob.trend[0], blob.trend[1] = True, 0, -1, 0.0, 0.0
-    blob.own_radius += max(1.0 / (blob.sightings + 1), min(lidar.dt / _SIZE_SECONDS, 1.0)) * (
-        radius - blob.own_radius
+        cluster.located, cluster.sightings, cluster.hindered_at, cluster.trend[0], cluster.trend[1] = (
+            True,
+            0,
+            -1,
+            0.0,
+            0.0,
+        )
+    cluster.own_radius += max(1.0 / (cluster.sightings + 1), min(lidar.dt / _SIZE_SECONDS, 1.0)) * (
+        radius - cluster.own_radius
     )
-    centre, trend = sensor + near + blob.own_radius * way, complex(blob.trend[0], blob.trend[1])
-    if blob.sightings:
-        surprise = (centre - complex(blob.last_place[0], blob.last_place[1])) / (blob.unseen * lidar.dt)
-        trend += max(1.0 / blob.sightings, min(lidar.dt / _TREND_SECONDS, 1.0)) * surprise
+    centre, trend = sensor + near + cluster.own_radius * way, complex(cluster.trend[0], cluster.trend[1])
+    if cluster.sightings:
+        surprise = (centre - complex(cluster.last_place[0], cluster.last_place[1])) / (
+            cluster.unseen * lidar.dt
+        )
+        trend += max(1.0 / cluster.sightings, min(lidar.dt / _TREND_SECONDS, 1.0)) * surprise
         trend *= min(lidar.speed / (abs(trend) + 1e-300), 1.0)
-    blob.last_place[0], blob.last_place[1], blob.trend[0], blob.trend[1] = (
+    cluster.last_place[0], cluster.last_place[1], cluster.trend[0], cluster.trend[1] = (
         centre.real,
         centre.imag,
         trend.real,
         trend.imag,
     )
-    blob.sightings, blob.unseen, blob.spread, blob.surge = blob.sightings + 1, 0, lidar.speed, math.inf
-    blob.static = not lidar.speed
+    cluster.sightings, cluster.unseen, cluster.spread, cluster.surge = (
+        cluster.sightings + 1,
+        0,
+        lidar.speed,
+        math.inf,
+    )
+    cluster.static = not lidar.speed
 
 
 @kernel
@@ -76,9 +89,9 @@ def _range_at(lidar: Lidar, ranges: Array, beam: int) -> float:
 
 @kernel
 def _find(
-    blobs: Records[Sketch], lidar: Lidar, scale: float, ranges: Array, sensor: complex, axis: complex
+    clusters: Records[Forecast], lidar: Lidar, scale: float, ranges: Array, sensor: complex, axis: complex
 ) -> None:
-    """A blob is a run of returns with something further off on both sides."""
+    """A cluster is a run of returns with something further off on both sides."""
     count, first, nearest, before = len(ranges), -1, 0.0, _range_at(lidar, ranges, 0)
     for beam in range(1, count if lidar.blind else 2 * count):
         here = _range_at(lidar, ranges, beam)
@@ -93,7 +106,7 @@ def _find(
                     (count * lidar.spacing - 2 * math.pi) * (beam > count) * (beam - count) / (beam - first)
                 )
                 way = axis * complex(math.cos(middle), math.sin(middle))
-                _note(blobs, lidar, scale, sensor, nearest * way, radius)
+                _note(clusters, lidar, scale, sensor, nearest * way, radius)
             first = -1
         if beam >= count and not 0 <= first <= count:
             break
@@ -101,49 +114,51 @@ def _find(
 
 
 @kernel
-def _is_gone(blob: Sketch, lidar: Lidar, ranges: Array, sensor: complex, axis: complex) -> bool:
-    """Whether the beam towards a blob's centre passes it. One that is hidden may well be there."""
-    local = (complex(blob.last_place[0], blob.last_place[1]) - sensor) * axis.conjugate()
+def _is_gone(cluster: Forecast, lidar: Lidar, ranges: Array, sensor: complex, axis: complex) -> bool:
+    """Whether the beam towards a cluster's centre passes it. One that is hidden may well be there."""
+    local = (complex(cluster.last_place[0], cluster.last_place[1]) - sensor) * axis.conjugate()
     beam = round(math.atan2(local.imag, local.real) % (2 * math.pi) / lidar.spacing)
     return (beam < len(ranges) or not lidar.blind) and _range_at(lidar, ranges, beam) > abs(local)
 
 
 @entry
-def follow_blobs(
+def follow_clusters(
     rows: Array,
     states: Array,
     ranges: Array,
     lidars: Records[Lidar],
     scale: float,
-    blobs: Records[Records[Sketch]],
+    clusters: Records[Records[Forecast]],
 ) -> None:
-    """Move the blobs of the agents in ``rows`` on by one interval, and correct them by the scans."""
+    """Move the clusters of the agents in ``rows`` on by one interval, and correct them by the scans."""
     lidar = lidars[0]
     for row in rows:
-        for blob in blobs[row]:
-            blob.unseen += 1
-            blob.located &= blob.unseen * lidar.dt <= _MEMORY_SECONDS
+        for cluster in clusters[row]:
+            cluster.unseen += 1
+            cluster.located &= cluster.unseen * lidar.dt <= _MEMORY_SECONDS
             for i in range(2):
-                blob.last_place[i] += lidar.dt * blob.trend[i]
+                cluster.last_place[i] += lidar.dt * cluster.trend[i]
         _, _, sensor, axis = place_sensor(lidar, states[row])
-        _find(blobs[row], lidar, scale, ranges[row], sensor, axis)
-        for blob in blobs[row]:
-            blob.located &= not (blob.unseen and _is_gone(blob, lidar, ranges[row], sensor, axis))
+        _find(clusters[row], lidar, scale, ranges[row], sensor, axis)
+        for cluster in clusters[row]:
+            cluster.located &= not (cluster.unseen and _is_gone(cluster, lidar, ranges[row], sensor, axis))
 
 
 @kernel
-def place_blobs(scene: Scene) -> None:
-    """Put the blobs relative to the agent, and note one that halts a robot that cannot slide past it."""
+def place_clusters(scene: Scene) -> None:
+    """Put the clusters relative to the agent, and note one that halts a robot that cannot slide past it."""
     robot, motion, work, halted = scene.case.robot, scene.case.motion, scene.work, False
-    for row in scene.rows[work.first_site_row : work.row_count if robot.turns_to_pass else 0]:
+    for row in scene.rows[work.first_wall_row : work.row_count if scene.tuning.turns_to_pass else 0]:
         halted |= shortfall(row, work.proposal, 2) > (1.0 - _HALTED) * abs(row[0] * work.proposal[0]) > 0.0
-    for blob in scene.blobs:
+    for cluster in scene.clusters:
         for i in range(2):
-            blob.centre[i] = blob.last_place[i] - motion.position[i]
-        blob.radius = blob.own_radius + robot.reach - robot.footprint_radius
-        briskness = min(2 * math.hypot(blob.trend[0], blob.trend[1]) / (blob.spread + 1e-300), 1.0)
-        blob.berth = 0.0 if blob.static else _STANDING + briskness * (_WALKING - _STANDING)
-        ahead = (blob.centre[0] * motion.gain[0, 0] + blob.centre[1] * motion.gain[1, 0]) * work.proposal[0]
-        gap = math.sqrt(blob.centre[0] ** 2 + blob.centre[1] ** 2) - blob.own_radius - robot.reach
-        if halted and blob.located and ahead > 0.0 and gap < _JOINED * robot.scale:
-            note_hindrance(scene, blob)
+            cluster.centre[i] = cluster.last_place[i] - motion.position[i]
+        cluster.radius = cluster.own_radius + robot.reach - robot.footprint_radius
+        briskness = min(2 * math.hypot(cluster.trend[0], cluster.trend[1]) / (cluster.spread + 1e-300), 1.0)
+        cluster.berth = 0.0 if cluster.static else _STANDING + briskness * (_WALKING - _STANDING)
+        ahead = (
+            cluster.centre[0] * motion.gain[0, 0] + cluster.centre[1] * motion.gain[1, 0]
+        ) * work.proposal[0]
+        gap = math.sqrt(cluster.centre[0] ** 2 + cluster.centre[1] ** 2) - cluster.own_radius - robot.reach
+        if halted and cluster.located and ahead > 0.0 and gap < _JOINED * robot.scale:
+            note_hindrance(scene, cluster)

@@ -2,7 +2,7 @@
 
 The nearest safe action to a head-on proposal is to back off, so a pursuer can drive an agent away from
 its goal for ever. While moving obstacles keep costing progress, the point that is projected is therefore
-moved to the side on which the agent is already passing. It acts only on proposals that are rejected, and
+moved to the side on which the agent is already passing. It stages only on proposals that are rejected, and
 what comes of it is certified like any other action.
 
 Half a turn gets round anything. If an obstacle that stays put is still in the way after that, the policy
@@ -15,8 +15,8 @@ import math
 
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, normalise
-from ccg_safe_gym.certified.plan.scene import Scene, Sketch
-from ccg_safe_gym.certified.robots.seam import foresee
+from ccg_safe_gym.certified.plan.hints.seam import foresee
+from ccg_safe_gym.certified.plan.scene import Forecast, Scene
 
 _GAIN = 2.5
 """Sideways speed for each unit of speed lost."""
@@ -57,7 +57,7 @@ def deflect(scene: Scene) -> None:
     length = math.sqrt(dot(side, side, n))
     for i in range(n):
         side[i] = side[i] / length if length > 1e-9 * robot.scale else 0.0
-    push = _GAIN * scene.tuning.detour * detour.stall / robot.response
+    push = _GAIN * scene.tuning.detour * detour.stall / scene.tuning.response
     for j in range(robot.inputs):
         pushed = work.proposal[j] + push * dot(motion.inverse_gain[j], side, n)
         work.deflected[j] = min(max(pushed, motion.lower[j]), motion.upper[j])
@@ -67,28 +67,30 @@ def deflect(scene: Scene) -> None:
 
 
 @kernel
-def note_hindrance(scene: Scene, sketch: Sketch) -> None:
+def note_hindrance(scene: Scene, forecast: Forecast) -> None:
     """Note that a moving obstacle is in the way, and how far round it the agent has gone in vain."""
     robot, origin, work, detour = scene.case.robot, scene.case.motion.position, scene.work, scene.detour
     n, bearing, moved = robot.dimension, work.point, 0.0
     for i in range(n):
-        moved += (origin[i] + sketch.centre[i] - sketch.parked_at[i]) ** 2
-    copy(sketch.centre, bearing, n)
+        moved += (origin[i] + forecast.centre[i] - forecast.parked_at[i]) ** 2
+    copy(forecast.centre, bearing, n)
     distance = normalise(bearing, n)
     if (detour.steps - detour.hindered_at - 1) * robot.dt > _FORGIVEN_SECONDS:
         detour.hindered_since = detour.steps
-    if sketch.hindered_at < detour.hindered_since or moved > max(sketch.radius, distance) ** 2:
-        sketch.swept = 0.0
-        for i in range(n if robot.turns_to_pass else 0):  # It has not slid to the nearer side by itself.
+    if forecast.hindered_at < detour.hindered_since or moved > max(forecast.radius, distance) ** 2:
+        forecast.swept = 0.0
+        for i in range(
+            n if scene.tuning.turns_to_pass else 0
+        ):  # It has not slid to the nearer side by itself.
             detour.side[i] -= 5.0 * bearing[i]
         for i in range(n):
-            sketch.parked_at[i], sketch.bearing[i] = origin[i] + sketch.centre[i], bearing[i]
-    turn = math.acos(min(max(dot(bearing, sketch.bearing, n), -1.0), 1.0))
+            forecast.parked_at[i], forecast.bearing[i] = origin[i] + forecast.centre[i], bearing[i]
+    turn = math.acos(min(max(dot(bearing, forecast.bearing, n), -1.0), 1.0))
     if turn > _LEAST_TURN:
-        sketch.swept += turn
-        copy(bearing, sketch.bearing, n)
-    sketch.hindered_at, detour.hindered_at, work.hindered = detour.steps, detour.steps, True
-    work.patience = min(work.patience, max((_FADE_TO - sketch.swept) / (_FADE_TO - _FADE_FROM), 0.0))
+        forecast.swept += turn
+        copy(bearing, forecast.bearing, n)
+    forecast.hindered_at, detour.hindered_at, work.hindered = detour.steps, detour.steps, True
+    work.patience = min(work.patience, max((_FADE_TO - forecast.swept) / (_FADE_TO - _FADE_FROM), 0.0))
 
 
 @kernel
@@ -96,12 +98,12 @@ def note_progress(scene: Scene) -> None:
     """Track the speed along the wish that moving obstacles have lately cost."""
     robot, detour, work = scene.case.robot, scene.detour, scene.work
     n, wish, course = robot.dimension, work.wish, detour.course
-    foresee(robot, scene.case.motion, work.trial.action, course)
+    foresee(scene, scene.case.plan.action, course)
     speed = math.sqrt(dot(wish, wish, n)) + 1e-300
     loss = max(speed - dot(course, wish, n) / speed, 0.0) * work.patience if work.hindered else 0.0
     action, wedged = (
-        work.trial.action,
-        _only_turns(scene) and abs(work.trial.action[1]) < 0.3 * abs(work.proposal[1]),
+        scene.case.plan.action,
+        _only_turns(scene) and abs(scene.case.plan.action[1]) < 0.3 * abs(work.proposal[1]),
     )
     detour.wedged = detour.wedged + robot.dt if wedged else 0.0
     if work.nudged and wedged and abs(action[0]) <= 0.1 * abs(work.deflected[0]):

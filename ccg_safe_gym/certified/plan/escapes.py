@@ -9,12 +9,12 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply_transposed, squared_distance
 from ccg_safe_gym.certified.check.lead import body_lead
+from ccg_safe_gym.certified.plan.hints.seam import aim, lay_out, lever, set_out
 from ccg_safe_gym.certified.plan.qp import SOLVED, solve, write_box
 from ccg_safe_gym.certified.plan.scene import Scene, take_cheapest
 from ccg_safe_gym.certified.plan.separation import MARGIN, find_normals
 from ccg_safe_gym.certified.plan.wall_rows import room_along
 from ccg_safe_gym.certified.robots.inputs import finalise
-from ccg_safe_gym.certified.robots.seam import aim, lay_out, lever, set_out
 from ccg_safe_gym.certified.robots.tube import copy_plan
 from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.sets.compiled import NO_SET
@@ -45,17 +45,17 @@ def _escape_velocity(scene: Scene, index: int, target: Array) -> None:
     """The escapes are: each heading at top speed, a stop, and the one that was last used."""
     robot, stop, last = scene.case.robot, scene.tuning.heading_count, scene.case.ledger.plan.target
     if index < stop:
-        aim(robot, scene.case.motion, scene.tuning.headings[index], 1.0, target)
+        aim(scene, scene.tuning.headings[index], 1.0, target)
     for i in range(robot.dimension if index >= stop else 0):
-        top = HEADROOM * robot.cruise[i]
+        top = HEADROOM * scene.tuning.cruise[i]
         target[i] = 0.0 if index == stop else min(max(last[i], -top), top)
 
 
 @kernel
 def _rank_escapes(scene: Scene, velocity: Array) -> int:
     """Cost each escape by its distance from ``velocity``, and return their number. Walls rule some out."""
-    work, count, horizon = scene.work, scene.tuning.heading_count + 2, scene.work.trial.horizon
-    run = 0.5 * horizon * scene.case.robot.cruise[0]
+    work, count, horizon = scene.work, scene.tuning.heading_count + 2, scene.case.plan.horizon
+    run = 0.5 * horizon * scene.tuning.cruise[0]
     for index in range(count):
         if index < count - 2 and (
             (run == math.inf and scene.tuning.enclosed) or room_along(scene, index) < run
@@ -69,30 +69,30 @@ def _rank_escapes(scene: Scene, velocity: Array) -> int:
 
 @kernel
 def _is_cut_off(scene: Scene) -> bool:
-    """Whether the endless escape of ``work.trial`` so plainly meets an obstacle that it is not worth a try.
+    """Whether the endless escape of the trial so plainly meets an obstacle that it is not worth a try.
 
     The agent is taken to run at its target at once, from where the change of velocity will have put it.
     """
     robot, motion, target, (_, kinds, estimates) = (
         scene.case.robot,
         scene.case.motion,
-        scene.work.trial.target,
+        scene.case.plan.target,
         scene.case.obstacles,
     )
     n = robot.dimension
     lag = math.sqrt(squared_distance(motion.velocity, target, n)) / (2 * scene.tuning.braking)
-    for slot in range(len(scene.sketches) if scene.work.trial.horizon == math.inf else 0):
-        sketch, kind = scene.sketches[slot], kinds[estimates[slot].kind]
-        if not (sketch.located and kind.bounded and kind.within == NO_SET):
+    for slot in range(len(scene.forecasts) if scene.case.plan.horizon == math.inf else 0):
+        forecast, kind = scene.forecasts[slot], kinds[estimates[slot].kind]
+        if not (forecast.located and kind.bounded and kind.within == NO_SET):
             continue
         squares, along, apart = 0.0, 0.0, 0.0
         for i in range(n):
             offset, velocity = (
-                sketch.centre[i] - lag * (motion.velocity[i] - target[i]),
-                target[i] - sketch.flow[i],
+                forecast.centre[i] - lag * (motion.velocity[i] - target[i]),
+                target[i] - forecast.flow[i],
             )
             squares, along, apart = squares + velocity**2, along + offset * velocity, apart + offset**2
-        spread = sketch.sure_spread * (_SURE_WITH_INERTIA if kind.inertial else _SURE)
+        spread = forecast.sure_spread * (_SURE_WITH_INERTIA if kind.inertial else _SURE)
         if along > 0.0 and along**2 > apart * (squares - spread**2):
             return True
     return False
@@ -100,8 +100,8 @@ def _is_cut_off(scene: Scene) -> bool:
 
 @kernel
 def find_escape(scene: Scene) -> bool:
-    """Look for an escape after the action of ``work.trial``, starting with the one last used."""
-    trial = scene.work.trial
+    """Look for an escape after the action of the trial, starting with the one last used."""
+    trial = scene.case.plan
     _escape_velocity(scene, scene.tuning.heading_count + 1, trial.target)
     if find_normals(scene):
         return True
@@ -118,31 +118,33 @@ def find_escape(scene: Scene) -> bool:
 
 @kernel
 def _breaches(scene: Scene, rows: Array, count: int) -> int:
-    """Append a row, linear in the action, for each front that ``work.trial`` breaks. Return the new count."""
-    case, robot, trial = scene.case, scene.case.robot, scene.work.trial
+    """Append a row, linear in the action, for each front that the trial breaks. Return the new count."""
+    case, robot, trial = scene.case, scene.case.robot, scene.case.plan
     n, m, margin = robot.dimension, robot.inputs, MARGIN * robot.scale
-    lay_out(robot, case.motion, trial, scene.tube, scene.work.belief)
+    lay_out(scene)
     for index in range(trial.segments):
-        segment = scene.tube[index]
-        for slot in range(len(scene.sketches) if segment.length > 0.0 else 0):
-            if not scene.sketches[slot].located:
+        segment = scene.case.tube[index]
+        for slot in range(len(scene.forecasts) if segment.length > 0.0 else 0):
+            if not scene.forecasts[slot].located:
                 continue
-            front = case.fronts[slot][index]
-            lead, s = body_lead(case.obstacles.sets, robot, front, segment, margin, scene.work.witness)
+            front = scene.fronts[slot][index]
+            lead, s = body_lead(
+                case.obstacles.sets, robot, front, segment, margin, scene.case.scratch.witness
+            )
             if lead >= margin:
                 continue
             row, t = rows[min(count, len(rows) - 1)], segment.start - robot.delay + s
             multiply_transposed(case.motion.gain, front.normal, row, n, m)
-            row[m] = dot(row, trial.action, m) + (3 * margin - lead) / lever(robot, trial, t)
+            row[m] = dot(row, trial.action, m) + (3 * margin - lead) / lever(scene, trial, t)
             count += 1
     return count
 
 
 @kernel
 def _approach(scene: Scene) -> None:
-    """Move the action of ``work.trial``, which has normals, as near ``work.filtered`` as they allow."""
+    """Move the action of the trial, which has normals, as near ``work.filtered`` as they allow."""
     robot, motion, work = scene.case.robot, scene.case.motion, scene.work
-    m, action, safe, unsafe = robot.inputs, work.trial.action, work.safe_action, work.unsafe_action
+    m, action, safe, unsafe = robot.inputs, scene.case.plan.action, work.safe_action, work.unsafe_action
     rows = scene.rows[len(scene.rows) - EXTRA_ROWS :]
     copy(action, safe, m)
     copy(work.filtered, action, m)
@@ -172,7 +174,7 @@ def bisect(scene: Scene) -> None:
     An input that the escape does not hinge on then gets its wish back, so that a blocked robot still turns.
     """
     robot, work = scene.case.robot, scene.work
-    m, action, safe, unsafe = robot.inputs, work.trial.action, work.safe_action, work.unsafe_action
+    m, action, safe, unsafe = robot.inputs, scene.case.plan.action, work.safe_action, work.unsafe_action
     copy(action, safe, m)
     copy(work.wanted, unsafe, m)
     for _ in range(_BISECTIONS):
@@ -192,13 +194,13 @@ def bisect(scene: Scene) -> None:
 
 @kernel
 def nearest_with_escape(scene: Scene, wanted: int) -> bool:
-    """Put into ``work.trial`` an action near ``work.filtered`` that has an escape.
+    """Put into the trial an action near ``work.filtered`` that has an escape.
 
     Escapes are tried from now, nearest ``work.wish`` first. The first ``wanted`` that hold are each moved
     towards the filtered action, and the nearest result wins.
     """
     robot, work = scene.case.robot, scene.work
-    m, trial, best, count = robot.inputs, work.trial, work.best, _rank_escapes(scene, work.wish)
+    m, trial, best, count = robot.inputs, scene.case.plan, work.best, _rank_escapes(scene, work.wish)
     least, found, current = math.inf, 0, False
     linear = not robot.has_surroundings  # Only the obstacles' fronts give rows.
     rigid = linear and robot.is_ideal and trial.horizon == math.inf  # The normals hold wherever those allow.
@@ -209,12 +211,12 @@ def nearest_with_escape(scene: Scene, wanted: int) -> bool:
         _escape_velocity(scene, index, trial.target)
         if _is_cut_off(scene):
             continue
-        set_out(robot, scene.case.motion, trial, work.velocity)
+        set_out(scene, trial, work.velocity)
         current = False
         if not find_normals(scene):
             continue
         copy(trial.action, work.trial_start, m)
-        if linear and lever(robot, trial, robot.dt) > 0.0:
+        if linear and lever(scene, trial, robot.dt) > 0.0:
             _approach(scene)
         else:
             copy(work.filtered, work.wanted, m)
@@ -236,4 +238,6 @@ def nearest_with_escape(scene: Scene, wanted: int) -> bool:
             copy(work.best_start, trial.action, m)
         find_normals(scene)
         copy_plan(robot, best, trial)
+    if found and rigid:  # The action has moved since the steps of its escape were counted.
+        lay_out(scene)
     return found > 0

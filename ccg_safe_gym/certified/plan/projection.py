@@ -1,33 +1,65 @@
 """Put the proposal through the barrier rows: the CBF-QP."""
 
+from typing import NamedTuple
+
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
-from ccg_safe_gym.certified.estimate.fronts import cut_along
-from ccg_safe_gym.certified.estimate.records import Archive, Window, window_of
-from ccg_safe_gym.certified.estimate.window import project, restart
-from ccg_safe_gym.certified.plan.clusters import place_blobs
+from ccg_safe_gym._compiled.records import Records
+from ccg_safe_gym.certified.estimate.records import Scratch, Stage, Window
+from ccg_safe_gym.certified.estimate.smoother import find_multipliers
+from ccg_safe_gym.certified.estimate.window import aim_cut, tighten_along
+from ccg_safe_gym.certified.known import CUTS, Offer
+from ccg_safe_gym.certified.plan.clusters import place_clusters
 from ccg_safe_gym.certified.plan.detour import note_hindrance
-from ccg_safe_gym.certified.plan.forecasts import draw_sketch
+from ccg_safe_gym.certified.plan.forecasts import update_forecast
 from ccg_safe_gym.certified.plan.qp import SOLVED, least_violation, solve
 from ccg_safe_gym.certified.plan.rows import bound_row_front, shortfall, write_row
 from ccg_safe_gym.certified.plan.scene import Scene
 from ccg_safe_gym.certified.robots.inputs import finalise
 
-_CUTS_PER_STEP = 3
 _MOST_TURNS, _SETTLED = 200, 2e-7
 """Projections end when they move an action by less than this share of the limits, about a float32's step."""
 
 
+class Windows(NamedTuple):
+    """One agent's recent measurements, which the planner can only read, and its own room to make cuts in."""
+
+    histories: Array
+    history: Array
+    multipliers: Array
+    stages: Records[Stage]
+    scratch: Scratch
+
+
 @kernel
-def _tighten_row(scene: Scene, slot: int, window: Window) -> None:
-    """Consult the obstacle's whole window along its row's normal, and write the row again."""
-    sketch, origin, witness = scene.sketches[slot], scene.case.motion.position, scene.work.witness
-    if not cut_along(window, origin, sketch.nearest.normal, witness):
-        restart(window)
-        project(window, origin)
-        draw_sketch(window.sets, window.kind, window.estimate, origin, sketch)
-    bound_row_front(scene, slot, sketch.nearest)
-    write_row(scene, slot, scene.rows[sketch.row])
+def _ask_for_cut(scene: Scene, slot: int, windows: Windows, offer: Offer) -> None:
+    """Consult the obstacle's whole window along its row's normal, and write the row again.
+
+    That tightens the planner's copy of the estimate. The offer asks the proof to do the same with its own.
+    """
+    case, forecast, cut = scene.case, scene.forecasts[slot], offer.cut_count
+    estimate, normal, source = (
+        case.obstacles.estimates[slot],
+        forecast.nearest.normal,
+        windows.histories[slot],
+    )
+    kind, multipliers = case.obstacles.kinds[estimate.kind], windows.multipliers[cut]
+    window = Window(
+        case.obstacles.sets, kind, estimate, windows.history, multipliers, windows.stages, windows.scratch
+    )
+    for k in range(kind.window):
+        copy(source[k], window.history[k], source.shape[1])
+    for output in range(2):
+        if aim_cut(window, output, normal):
+            find_multipliers(window, multipliers[output])
+    offer.cut_slots[cut], offer.cut_count, was_restarted = slot, cut + 1, estimate.restarted
+    copy(normal, offer.cut_directions[cut], case.robot.dimension)
+    tighten_along(window, case.motion.position, normal, case.scratch.witness)
+    if estimate.restarted and not was_restarted:
+        update_forecast(window.sets, kind, estimate, case.motion.position, forecast)
+    bound_row_front(scene, slot, forecast.nearest)
+    write_row(scene, slot, scene.rows[forecast.row])
 
 
 @kernel
@@ -59,27 +91,28 @@ def settle(scene: Scene) -> int:
 
 
 @kernel
-def filter_proposal(scene: Scene, archive: Archive, agent: int, worker: int) -> int:
+def filter_proposal(scene: Scene, windows: Windows, offer: Offer) -> int:
     """Write ``work.filtered``, and return the QP's status.
 
     A window is consulted only for a row that the proposal breaks: most steps need no solve. Without a detour
     it always is, so that which actions are safe does not hang on the proposal.
     """
-    robot, work, rows, m = scene.case.robot, scene.work, scene.rows, scene.case.robot.inputs
-    cuts, met, work.hindered, work.patience = 0, not work.nudged, False, 1.0
-    for slot in range(len(scene.sketches)):
-        sketch = scene.sketches[slot]
-        if sketch.row < 0 or (scene.tuning.detour and shortfall(rows[sketch.row], work.proposal, m) <= 0.0):
+    work, rows, m = scene.work, scene.rows, scene.case.robot.inputs
+    offer.cut_count, met, work.hindered, work.patience = 0, not work.nudged, False, 1.0
+    for slot in range(len(scene.forecasts)):
+        forecast = scene.forecasts[slot]
+        if forecast.row < 0 or (
+            scene.tuning.detour and shortfall(rows[forecast.row], work.proposal, m) <= 0.0
+        ):
             continue
-        if cuts < _CUTS_PER_STEP and not scene.case.obstacles.estimates[slot].vague:
-            cuts += 1
-            _tighten_row(scene, slot, window_of(archive, agent, slot, worker))
-        if shortfall(rows[sketch.row], work.proposal, m) > 0.0:
+        if offer.cut_count < CUTS and not scene.case.obstacles.estimates[slot].vague:
+            _ask_for_cut(scene, slot, windows, offer)
+        if shortfall(rows[forecast.row], work.proposal, m) > 0.0:
             met = False
-            if not sketch.static or (robot.turns_to_pass and sketch.halts):
-                note_hindrance(scene, sketch)
-    place_blobs(scene)
-    for row in rows[work.first_site_row : work.row_count]:
+            if not forecast.static or (scene.tuning.turns_to_pass and forecast.halts):
+                note_hindrance(scene, forecast)
+    place_clusters(scene)
+    for row in rows[work.first_wall_row : work.row_count]:
         met &= shortfall(row, work.proposal, m) <= 0.0
     copy(work.proposal, work.filtered, m)
     if met:

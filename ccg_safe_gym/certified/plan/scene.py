@@ -7,13 +7,11 @@ import numpy as np
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym._compiled.records import Record, Records, Vector
-from ccg_safe_gym.certified.estimate.fronts import Front, Witness
+from ccg_safe_gym.certified.estimate.fronts import Front
 from ccg_safe_gym.certified.known import Case
 from ccg_safe_gym.certified.plan.qp import QP
-from ccg_safe_gym.certified.robots.inputs import effort
-from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, Tube
+from ccg_safe_gym.certified.robots.interface import Plan, Sweep
 from ccg_safe_gym.sets.nearest import Simplex
 
 MAX_HEADINGS = 128
@@ -21,8 +19,8 @@ SPEEDS = 3
 """How many speeds are tried along each heading when steering."""
 
 BEARINGS = 16
-CAST = 12
-"""The most obstacles that a rehearsal plays."""
+NEARBY = 12
+"""The most obstacles that a roll-out plays."""
 
 STANDOFF = 0.005
 """A barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
@@ -37,12 +35,17 @@ class Tuning(Record):
     decay: float
     lookahead: float
     detour: float
+    response: float  # The velocity that one unit of input is taken to be worth.
+    cruise_radius: float  # The top speed of an escape in any direction.
     braking: float  # As in `AgentModel`.
     scan_jitter: float  # How much nearer the next scan may show a thing, beyond the errors of the pose.
     endless: bool  # An endless escape is worth looking for.
     insists: bool  # Failing that, the agent gives up progress for a long one.
     floor: bool  # A stop is kept where there is no endless escape.
     enclosed: bool  # No run can go on for ever.
+    has_heading: bool
+    turns_to_pass: bool  # It cannot slide along an obstacle, but must turn first.
+    cruise: Vector  # The top speed of an escape along each axis.
     headings: Annotated[Array, (MAX_HEADINGS, MAX_STATE)]
 
 
@@ -59,7 +62,7 @@ class Detour(Record):
     course: Vector  # The velocity that the last action led to.
 
 
-class Sketch(Record):
+class Forecast(Record):
     """One obstacle, roughly: a disc at ``centre`` that moves at ``flow`` and grows at ``spread``."""
 
     row: int  # Its row in the QP, or -1 if no input can break it.
@@ -76,7 +79,7 @@ class Sketch(Record):
     swept: float  # The angle by which the agent has gone round it while it stood in the way.
     hindered_at: int  # The step at which it last did.
     berth: float  # In scales: how much more room than usual it is given.
-    own_radius: float  # Of a blob, with how often it has been seen, and the scans since it last was.
+    own_radius: float  # Of a cluster, with how often it has been seen, and the scans since it last was.
     sightings: int
     unseen: int
     centre: Vector
@@ -95,23 +98,25 @@ class Work(Record):
 
     blocker: int  # The slot that last blocked a plan; it is tried first.
     row_count: int
-    first_site_row: int
-    cast_size: int
-    site_barrier: float
+    first_wall_row: int
+    nearby_count: int
+    wall_barrier: float
     needs_stop: bool  # A plan that is not endless is of use only if its action has a stop.
     creeping: bool  # A stop may count as at rest from the start.
     nudged: bool
     has_room: bool  # `room` is of this step.
     hindered: bool  # A moving obstacle stands in the way of the proposal.
     patience: float  # The share of the detour that those obstacles leave.
-    asked: Vector  # What the plant would make of the proposal.
-    proposal: Vector  # Cut to the limits.
+    too_fast: bool  # It is above its velocity limit, where the cut brakes harder than an escape plans to.
+    burden: Vector  # How much of each input is not free for an escape.
+    change: Vector  # Of the velocity, to an escape's target.
+    proposal: Vector
     deflected: Vector  # With the sideways push.
     filtered: Vector  # The QP's answer.
     wish: Vector  # The velocity that the proposal leads to.
     point: Vector
     velocity: Vector
-    way: Vector  # Of a rehearsal, like the next three.
+    way: Vector  # Of a roll-out, like the next three.
     played: Vector
     facing: Vector
     move: Vector
@@ -120,20 +125,17 @@ class Work(Record):
     unsafe_action: Vector
     trial_start: Vector  # The first move of an escape, from which its action was moved.
     best_start: Vector
-    trial: Plan
     best: Plan
-    belief: Belief
-    front: Front
-    witness: Witness
+    sweep: Sweep  # The headings that a footprint may have when the action takes effect.
     simplex: Simplex
     qp: QP
     escape_costs: PerCandidate
     ranking: PerCandidate
     queue: PerCandidate
-    cast: Annotated[Array, (CAST + 1,), np.int64]
-    misses: Annotated[Array, (CAST + 1,)]
-    runs: Annotated[Array, (CAST,)]  # Seconds until each meets a wall.
-    offsets: Annotated[Array, (CAST, MAX_DIMENSION)]
+    nearby: Annotated[Array, (NEARBY + 1,), np.int64]
+    misses: Annotated[Array, (NEARBY + 1,)]
+    runs: Annotated[Array, (NEARBY,)]  # Seconds until each meets a wall.
+    offsets: Annotated[Array, (NEARBY, MAX_DIMENSION)]
     room: Annotated[Array, (MAX_HEADINGS,)]
     free_room: Annotated[Array, (MAX_HEADINGS,)]
     pieces: Annotated[Array, (BEARINGS,), np.int64]
@@ -142,30 +144,32 @@ class Work(Record):
 
 
 class Scene(NamedTuple):
-    """One agent at one sample, as the search sees it. ``case.plan`` is ``work.trial``.
+    """One agent at one sample, as the planner sees it. ``case.plan`` is the trial: the plan being tried.
 
     Attributes:
-        tube: That of the trial.
-        sketches: One for each obstacle slot.
-        blobs: One for each small thing in the scans.
+        kind: That of the robot.
+        fronts: For each obstacle slot and each segment of the tube, the last that was tried.
+        forecasts: One for each obstacle slot.
+        clusters: One for each small thing in the scans.
         rows: The QP's constraints ``row[:-1] @ u >= row[-1]``, with spare ones at the end.
     """
 
+    kind: int
     case: Case
     tuning: Tuning
     detour: Detour
-    tube: Tube
-    sketches: Records[Sketch]
-    blobs: Records[Sketch]
+    fronts: Records[Records[Front]]
+    forecasts: Records[Forecast]
+    clusters: Records[Forecast]
     rows: Array
     work: Work
 
 
 @inlined
-def sketch_at(scene: Scene, index: int) -> Sketch:
-    """That of a slot, or after the slots a blob."""
-    slots = len(scene.sketches)
-    return scene.sketches[index] if index < slots else scene.blobs[index - slots]
+def forecast_at(scene: Scene, index: int) -> Forecast:
+    """That of a slot, or after the slots a cluster."""
+    slots = len(scene.forecasts)
+    return scene.forecasts[index] if index < slots else scene.clusters[index - slots]
 
 
 @kernel
@@ -179,11 +183,3 @@ def take_cheapest(costs: Array, count: int) -> int:
         return -1
     costs[best] = math.inf
     return best
-
-
-@kernel
-def stopping_time(robot: Robot, motion: Motion) -> float:
-    """About how long the agent takes to brake."""
-    if robot.acceleration_limit[0] > 0.0:
-        return math.sqrt(dot(motion.velocity, motion.velocity, robot.dimension)) / robot.acceleration_limit[0]
-    return effort(robot, motion, motion.velocity)

@@ -10,9 +10,10 @@ from ccg_safe_gym.certified.check.clearance import clears_surroundings
 from ccg_safe_gym.certified.check.lead import body_lead
 from ccg_safe_gym.certified.check.standing import bound_standing, stays_put
 from ccg_safe_gym.certified.estimate.fronts import Front, arrival, bound_front, copy_front, saturation
-from ccg_safe_gym.certified.plan.scene import Scene, Sketch
+from ccg_safe_gym.certified.plan.hints.seam import lay_out
+from ccg_safe_gym.certified.plan.scene import Forecast, Scene
 from ccg_safe_gym.certified.robots.interface import Segment, Tube
-from ccg_safe_gym.certified.robots.seam import can_keep, lay_out
+from ccg_safe_gym.certified.robots.seam import can_keep
 from ccg_safe_gym.models.limits import REST_SHARE
 from ccg_safe_gym.sets.compiled import BALL
 from ccg_safe_gym.sets.nearest import add_point
@@ -22,28 +23,28 @@ MARGIN = 2 * PROVED_GAP
 
 
 @kernel
-def _guess(sketch: Sketch, segment: Segment, n: int, margin: float, normal: Array) -> None:
+def _guess(forecast: Forecast, segment: Segment, n: int, margin: float, normal: Array) -> None:
     """The best normal if the obstacle were a steadily growing disc and the segment straight."""
     length = min(segment.length, 1e3)
     squares, along, apart = 1e-300, 0.0, 0.0
     for i in range(n):
-        offset = segment.position[i] - sketch.centre[i] - segment.start * sketch.flow[i]
-        velocity = segment.velocity[i] + length / 2 * segment.acceleration[i] - sketch.flow[i]
+        offset = segment.position[i] - forecast.centre[i] - segment.start * forecast.flow[i]
+        velocity = segment.velocity[i] + length / 2 * segment.acceleration[i] - forecast.flow[i]
         squares, along, apart = squares + velocity**2, along + offset * velocity, apart + offset**2
-    spread, t = 1.001 * (sketch.spread + segment.spread) + 1e-3 * margin, length
+    spread, t = 1.001 * (forecast.spread + segment.spread) + 1e-3 * margin, length
     if squares > spread**2:
         miss = math.sqrt(max(apart - along**2 / squares, 0.0) / squares / (squares - spread**2))
         t = min(max(spread * miss - along / squares, 0.0), length)
     for i in range(n):
-        velocity = segment.velocity[i] + length / 2 * segment.acceleration[i] - sketch.flow[i]
-        normal[i] = segment.position[i] - sketch.centre[i] - segment.start * sketch.flow[i] + t * velocity
+        velocity = segment.velocity[i] + length / 2 * segment.acceleration[i] - forecast.flow[i]
+        normal[i] = segment.position[i] - forecast.centre[i] - segment.start * forecast.flow[i] + t * velocity
     normalise(normal, n)
 
 
 @kernel
 def _leads(scene: Scene, slot: int, segment: Segment, front: Front, standing: bool) -> tuple[bool, float]:
     """Bound a front. Return whether the segment leads it by the margin, and when it does so least."""
-    robot, obstacles, witness = scene.case.robot, scene.case.obstacles, scene.work.witness
+    robot, obstacles, witness = scene.case.robot, scene.case.obstacles, scene.case.scratch.witness
     estimate, margin = obstacles.estimates[slot], MARGIN * robot.scale
     if standing:
         bound_standing(robot, obstacles, slot, segment, front, witness)
@@ -61,17 +62,17 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int, standing: b
     Each failed normal yields a vector, from a place the obstacle can reach to the agent at that time, with
     which a good normal must make an acute angle. The next normal is the most central one left.
     """
-    case, sketch, work = scene.case, scene.sketches[slot], scene.work
+    case, forecast, work = scene.case, scene.forecasts[slot], scene.work
     sets, estimate = case.obstacles.sets, case.obstacles.estimates[slot]
-    robot, kind, front = case.robot, case.obstacles.kinds[estimate.kind], case.fronts[slot][index]
-    n, witness, point, simplex = robot.dimension, work.witness, work.point, work.simplex
+    robot, kind, front = case.robot, case.obstacles.kinds[estimate.kind], scene.fronts[slot][index]
+    n, witness, point, simplex = robot.dimension, scene.case.scratch.witness, work.point, work.simplex
     margin = MARGIN * case.robot.scale
     if standing and segment.veer < math.inf:  # A segment that leaves does best along its own way.
         for i in range(n):
             front.normal[i] = segment.velocity[i] + segment.length / 2 * segment.acceleration[i]
         if normalise(front.normal, n) > 0.0 and _leads(scene, slot, segment, front, standing)[0]:
             return True
-    _guess(sketch, segment, n, margin, front.normal)
+    _guess(forecast, segment, n, margin, front.normal)
     simplex.count = 0
     for attempt in range(4 + 6 * n):
         leads, s = _leads(scene, slot, segment, front, standing)
@@ -105,8 +106,8 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int, standing: b
         normalise(point, n)
         if not add_point(simplex, point[:], n):
             break
-        if attempt == 0 and sketch.row >= 0:
-            copy(sketch.nearest.normal, front.normal, n)
+        if attempt == 0 and forecast.row >= 0:
+            copy(forecast.nearest.normal, front.normal, n)
             if _leads(scene, slot, segment, front, standing)[0]:
                 return True
         copy(simplex.nearest, front.normal, n)
@@ -122,7 +123,7 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: fl
     One front often serves the segment before too. Where the action will be moved along the fronts, it is
     taken only if it leaves ample room. Without ``statics``, only the obstacles that can move are looked at.
     """
-    case, work, count, robot, later = scene.case, scene.work, len(scene.sketches), scene.case.robot, -1
+    case, work, count, robot, later = scene.case, scene.work, len(scene.forecasts), scene.case.robot, -1
     sets, kinds, estimates = case.obstacles
     ample = (MARGIN + (robot.interval_room == 1)) * robot.scale
     for index in range(last - 1, first - 1, -1):
@@ -131,23 +132,23 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: fl
             continue
         for slot in range(work.blocker, work.blocker + count):
             slot -= count * (slot >= count)
-            sketch = scene.sketches[slot]
-            excused = sketch.sudden and rest_from < math.inf
-            standing = (segment.start >= rest_from and not sketch.static) or excused
+            forecast = scene.forecasts[slot]
+            excused = forecast.sudden and rest_from < math.inf
+            standing = (segment.start >= rest_from and not forecast.static) or excused
             if (
-                not sketch.located
-                or (sketch.static and not statics)
+                not forecast.located
+                or (forecast.static and not statics)
                 or (standing and stays_put(robot, segment))
             ):
                 continue
             if (
                 later >= 0
-                and (sketch.static or (tube[later].start < rest_from and not excused))
+                and (forecast.static or (tube[later].start < rest_from and not excused))
                 and not kinds[estimates[slot].kind].bend
             ):
-                front = case.fronts[slot][later]
-                if body_lead(sets, robot, front, segment, ample, work.witness)[0] >= ample:
-                    copy_front(front, case.fronts[slot][index], robot.dimension)
+                front = scene.fronts[slot][later]
+                if body_lead(sets, robot, front, segment, ample, scene.case.scratch.witness)[0] >= ample:
+                    copy_front(front, scene.fronts[slot][index], robot.dimension)
                     continue
             if not _separate(scene, slot, segment, index, standing):
                 work.blocker = slot
@@ -161,8 +162,8 @@ def _resting_time(scene: Scene) -> float:
     """The start of the segments with which the trial ends at rest; after its action, unless it creeps."""
     robot, time = scene.case.robot, math.inf
     earliest = 0.0 if scene.work.creeping else (1.0 - 1e-9) * (robot.delay + robot.dt)
-    for index in range(scene.work.trial.segments - 1, -1, -1):
-        segment = scene.tube[index]
+    for index in range(scene.case.plan.segments - 1, -1, -1):
+        segment = scene.case.tube[index]
         if segment.length > 0.0:
             if segment.start < earliest or not segment.speed <= (1.0 - 1e-7) * REST_SHARE * robot.rest_speed:
                 break
@@ -172,12 +173,12 @@ def _resting_time(scene: Scene) -> float:
 
 @kernel
 def find_normals(scene: Scene) -> bool:
-    """Whether normals are found for ``work.trial`` up to its horizon. They are left in the fronts.
+    """Whether normals are found for the trial up to its horizon. They are left in the fronts.
 
     The answer depends on the plan and the estimates alone, not on what was tried before.
     """
     robot, motion, plan = scene.case.robot, scene.case.motion, scene.case.plan
-    lay_out(robot, motion, plan, scene.tube, scene.work.belief)
+    lay_out(scene)
     if (
         not robot.is_ideal
         and robot.keeps_escape
@@ -186,15 +187,15 @@ def find_normals(scene: Scene) -> bool:
     ):
         return False
     plan.rest_from = _resting_time(scene) if plan.passive else math.inf
-    return _separate_all(scene, scene.tube, 0, plan.segments, plan.rest_from, True)
+    return _separate_all(scene, scene.case.tube, 0, plan.segments, plan.rest_from, True)
 
 
 @kernel
 def spares_the_standing(scene: Scene) -> bool:
-    """Whether ``work.trial`` would run into none of the obstacles that can move, if they all stood still."""
+    """Whether the trial would run into none of the obstacles that can move, if they all stood still."""
     plan = scene.case.plan
-    lay_out(scene.case.robot, scene.case.motion, plan, scene.tube, scene.work.belief)
-    return _separate_all(scene, scene.tube, 0, plan.segments, 0.0, False)
+    lay_out(scene)
+    return _separate_all(scene, scene.case.tube, 0, plan.segments, 0.0, False)
 
 
 @kernel

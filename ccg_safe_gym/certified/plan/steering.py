@@ -8,14 +8,14 @@ import math
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
 from ccg_safe_gym.certified.plan.escapes import find_escape
-from ccg_safe_gym.certified.plan.rollout import choose_cast, hazard
+from ccg_safe_gym.certified.plan.hints.seam import aim, foresee, set_out, stopping_time
+from ccg_safe_gym.certified.plan.rollout import find_nearby, roll_out
 from ccg_safe_gym.certified.plan.rows import shortfall
-from ccg_safe_gym.certified.plan.scene import SPEEDS, Scene, stopping_time, take_cheapest
+from ccg_safe_gym.certified.plan.scene import SPEEDS, Scene, take_cheapest
 from ccg_safe_gym.certified.plan.separation import find_normals
 from ccg_safe_gym.certified.plan.stops import brake, has_stop, slow_down, stops_short
 from ccg_safe_gym.certified.plan.wall_rows import room_towards
 from ccg_safe_gym.certified.robots.inputs import finalise
-from ccg_safe_gym.certified.robots.seam import aim, foresee, set_out
 from ccg_safe_gym.sets.pieces import LEAVES
 
 _RISK, _BREACH, _STEADINESS = 55.0, 0.5, 0.2
@@ -41,34 +41,34 @@ _SWEEPS = 3
 
 @kernel
 def _candidate(scene: Scene, index: int) -> None:
-    """Write a candidate into ``work.trial``: the QP's action, a stop, or a heading at some speed."""
-    robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.work.trial
+    """Write a candidate into the trial: the QP's action, a stop, or a heading at some speed."""
+    robot, work, trial = scene.case.robot, scene.work, scene.case.plan
     trial.passive = False
     if index == 0:
         copy(work.filtered, trial.action, robot.inputs)
-        foresee(robot, motion, trial.action, trial.target)
+        foresee(scene, trial.action, trial.target)
         return
     share = ((index - 2) % SPEEDS + 1) / SPEEDS if index > 1 else 0.0
-    aim(robot, motion, scene.tuning.headings[max(index - 2, 0) // SPEEDS], share, trial.target)
-    set_out(robot, motion, trial, work.velocity)
+    aim(scene, scene.tuning.headings[max(index - 2, 0) // SPEEDS], share, trial.target)
+    set_out(scene, trial, work.velocity)
 
 
 @kernel
 def _breach(scene: Scene) -> float:
-    """By how much ``work.trial`` breaks the barrier rows, in units of the input limit."""
+    """By how much the trial breaks the barrier rows, in units of the input limit."""
     robot, m, breach = scene.case.robot, scene.case.robot.inputs, 0.0
     for row in scene.rows[2 * m : scene.work.row_count]:
-        breach = max(breach, shortfall(row, scene.work.trial.action, m))
+        breach = max(breach, shortfall(row, scene.case.plan.action, m))
     return breach * math.sqrt(m / dot(robot.input_limit, robot.input_limit, m))
 
 
 @kernel
 def _risk(scene: Scene, enough: float) -> float:
-    """Weigh the likely near misses of holding the velocity that ``work.trial`` aims for, up to ``enough``."""
-    target, weight = scene.work.trial.target[:], _RISK * (_AMONG_WALLS if scene.case.site[LEAVES] else 1.0)
+    """Weigh the likely near misses of holding the velocity that the trial aims for, up to ``enough``."""
+    target, weight = scene.case.plan.target[:], _RISK * (_AMONG_WALLS if scene.case.site[LEAVES] else 1.0)
     return (
-        weight * hazard(scene, target, room_towards(scene, target), enough / weight)
-        if scene.work.cast_size
+        weight * roll_out(scene, target, room_towards(scene, target), enough / weight)
+        if scene.work.nearby_count
         else 0.0
     )
 
@@ -82,10 +82,10 @@ def _danger(scene: Scene, enough: float) -> float:
 @kernel
 def is_calm(scene: Scene) -> bool:
     """Whether the likely motion of the obstacles gives no reason to leave the QP's action."""
-    choose_cast(scene)
-    trial = scene.work.trial
+    find_nearby(scene)
+    trial = scene.case.plan
     copy(scene.work.filtered, trial.action, scene.case.robot.inputs)
-    foresee(scene.case.robot, scene.case.motion, trial.action, trial.target)
+    foresee(scene, trial.action, trial.target)
     return not scene.tuning.detour or _risk(scene, _CALM) <= _CALM
 
 
@@ -95,13 +95,13 @@ def _cost(scene: Scene, index: int, enough: float) -> float:
     robot, work, n = scene.case.robot, scene.work, scene.case.robot.dimension
     _candidate(scene, index)
     if not scene.tuning.detour:
-        change = squared_distance(work.trial.action, work.filtered, robot.inputs)
+        change = squared_distance(scene.case.plan.action, work.filtered, robot.inputs)
         return change * robot.inputs / dot(robot.input_limit, robot.input_limit, robot.inputs)
-    change = squared_distance(work.trial.target, work.wish, n)
-    along = dot(work.trial.target, work.wish, n) ** 2 / (dot(work.wish, work.wish, n) + 1e-300)
-    change -= (1.0 - _SIDEWAYS) * (dot(work.trial.target, work.trial.target, n) - along)
-    change += _STEADINESS * squared_distance(work.trial.target, scene.detour.course, n)
-    change *= n / dot(robot.cruise, robot.cruise, n)
+    change = squared_distance(scene.case.plan.target, work.wish, n)
+    along = dot(scene.case.plan.target, work.wish, n) ** 2 / (dot(work.wish, work.wish, n) + 1e-300)
+    change -= (1.0 - _SIDEWAYS) * (dot(scene.case.plan.target, scene.case.plan.target, n) - along)
+    change += _STEADINESS * squared_distance(scene.case.plan.target, scene.detour.course, n)
+    change *= n / dot(scene.tuning.cruise, scene.tuning.cruise, n)
     return change + (_danger(scene, enough + _SPARE - change) if change <= enough else _RISK)
 
 
@@ -112,7 +112,7 @@ def _rank(scene: Scene) -> int:
     In the plane, every second heading is played only if a neighbour may be among the best.
     """
     ranking, spread, best = scene.work.ranking, SPEEDS * scene.tuning.heading_count, math.inf
-    choose_cast(scene)
+    find_nearby(scene)
     for between in range(2):
         for index in range(2 + spread):
             if between != (index >= 2 and scene.case.robot.dimension == 2 and (index - 2) // SPEEDS % 2 == 1):
@@ -126,13 +126,13 @@ def _rank(scene: Scene) -> int:
 
 @kernel
 def _keep_off_walls(scene: Scene) -> None:
-    """Bring the action of ``work.trial`` near to meeting the rows of the static world.
+    """Bring the action of the trial near to meeting the rows of the static world.
 
     A dodge that went as near a wall as can be proved would be held there by the next report's error.
     """
-    robot, work, action = scene.case.robot, scene.work, scene.work.trial.action
+    robot, work, action = scene.case.robot, scene.work, scene.case.plan.action
     for _ in range(_SWEEPS):
-        for row in scene.rows[work.first_site_row : work.row_count]:
+        for row in scene.rows[work.first_wall_row : work.row_count]:
             step = max(shortfall(row, action, robot.inputs), 0.0) / (dot(row, row, robot.inputs) + 1e-12)
             for j in range(robot.inputs):
                 action[j] += step * row[j]
@@ -141,7 +141,7 @@ def _keep_off_walls(scene: Scene) -> None:
 
 @kernel
 def dodge(scene: Scene) -> bool:
-    """Put the best candidate that has a stop into ``work.trial``. The very best may be slowed to have one."""
+    """Put the best candidate that has a stop into the trial. The very best may be slowed to have one."""
     work, count = scene.work, _rank(scene)
     for attempt in range(count):
         index = take_cheapest(work.ranking, count)
@@ -157,8 +157,8 @@ def dodge(scene: Scene) -> bool:
 @kernel
 def steer(scene: Scene) -> bool:
     """The same for an agent that keeps no stop, with as long an escape as is found, down to one step."""
-    robot, work, trial, count = scene.case.robot, scene.work, scene.work.trial, _rank(scene)
-    horizon = max(_REACTION, robot.dt) + stopping_time(robot, scene.case.motion)
+    robot, work, trial, count = scene.case.robot, scene.work, scene.case.plan, _rank(scene)
+    horizon = max(_REACTION, robot.dt) + stopping_time(scene)
     while True:
         last = horizon <= robot.dt
         trial.horizon = max(horizon, robot.dt)
@@ -176,25 +176,25 @@ def steer(scene: Scene) -> bool:
 
 
 @kernel
-def _folly(scene: Scene) -> float:
-    """Weigh how ``work.trial`` breaks the rows of static obstacles, and others that some input could meet."""
+def _row_penalty(scene: Scene) -> float:
+    """Weigh how the trial breaks the rows of static obstacles, and others that some input could meet."""
     robot, motion, m, cost = scene.case.robot, scene.case.motion, scene.case.robot.inputs, 0.0
-    for sketch in scene.sketches:
-        if sketch.row < 0:
+    for forecast in scene.forecasts:
+        if forecast.row < 0:
             continue
-        row, best = scene.rows[sketch.row], 0.0
+        row, best = scene.rows[forecast.row], 0.0
         for j in range(m):
             best += max(row[j] * motion.lower[j], row[j] * motion.upper[j])
-        weight = _CERTAIN if sketch.static else _AVOIDABLE if best >= row[m] else 0.0
-        cost = max(cost, weight * shortfall(row, scene.work.trial.action, m))
-    for row in scene.rows[scene.work.first_site_row : scene.work.row_count]:
-        cost = max(cost, _CERTAIN * shortfall(row, scene.work.trial.action, m))
+        weight = _CERTAIN if forecast.static else _AVOIDABLE if best >= row[m] else 0.0
+        cost = max(cost, weight * shortfall(row, scene.case.plan.action, m))
+    for row in scene.rows[scene.work.first_wall_row : scene.work.row_count]:
+        cost = max(cost, _CERTAIN * shortfall(row, scene.case.plan.action, m))
     return cost / math.sqrt(dot(robot.input_limit, robot.input_limit, m))
 
 
 @kernel
 def least_dangerous(scene: Scene, as_it_is: bool) -> None:
-    """Put the candidate of least danger into ``work.trial``, whatever was proposed.
+    """Put the candidate of least danger into the trial, whatever was proposed.
 
     A collision that may happen is no reason for one that will: the rows of static obstacles come first, and
     a row that can be met is not hidden behind one that cannot. Nor may it run into someone who stands, if
@@ -202,10 +202,10 @@ def least_dangerous(scene: Scene, as_it_is: bool) -> None:
     """
     robot, velocity = scene.case.robot, scene.case.motion.velocity
     count, queue, least = 2 + SPEEDS * scene.tuning.heading_count, scene.work.queue, math.inf
-    choose_cast(scene)
+    find_nearby(scene)
     for index in range(count):
         _candidate(scene, index)
-        queue[index] = _folly(scene)
+        queue[index] = _row_penalty(scene)
         queue[index] += _danger(scene, least - queue[index])
         least = min(least, queue[index])
     best = index = max(take_cheapest(queue, count), 0)

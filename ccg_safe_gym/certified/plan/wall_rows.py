@@ -6,10 +6,10 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot, multiply_transposed
 from ccg_safe_gym.certified.check.clearance import place_body
+from ccg_safe_gym.certified.plan.hints.interface import Approach
+from ccg_safe_gym.certified.plan.hints.seam import condition, stopping_time
 from ccg_safe_gym.certified.plan.rows import bound_row_front, find_nearest
-from ccg_safe_gym.certified.plan.scene import BEARINGS, STANDOFF, Scene, stopping_time, take_cheapest
-from ccg_safe_gym.certified.robots.interface import Approach
-from ccg_safe_gym.certified.robots.seam import condition
+from ccg_safe_gym.certified.plan.scene import BEARINGS, STANDOFF, Scene, take_cheapest
 from ccg_safe_gym.sets.pieces import LEAVES, PAD, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import (
     around,
@@ -24,7 +24,7 @@ from ccg_safe_gym.sets.planar import (
 )
 
 _ROWS_EACH = 8
-SITE_ROWS = 4 * _ROWS_EACH
+WALL_ROWS = 4 * _ROWS_EACH
 """For the static world and the scan, and each piece may need two."""
 
 _SURVEYED = 3.0
@@ -65,11 +65,11 @@ def _write_row(scene: Scene, index: Array, piece: int, gap: float, comfort: floa
     normal[0], normal[1] = x, y
     left = max(gap - comfort, 0.0)
     approach = Approach(left, left, 0.0, 0.0, 0.0, 1.0 - scene.tuning.decay)
-    barrier, needed = condition(robot, motion, normal, approach)
-    work.site_barrier = min(work.site_barrier, barrier + gap - left)
+    barrier, needed = condition(scene, normal, approach)
+    work.wall_barrier = min(work.wall_barrier, barrier + gap - left)
     multiply_transposed(motion.gain, normal, row, 2, m)
     row[m] = needed - dot(normal, motion.drift, 2)
-    if robot.turns_to_pass:  # A turn moves the point of the body that is nearest the piece.
+    if scene.tuning.turns_to_pass:  # A turn moves the point of the body that is nearest the piece.
         near_x, near_y = rearmost(swept, x, y)
         corner_x, corner_y = foremost(index, piece, x, y)
         beyond = x * (near_x - corner_x) + y * (near_y - corner_y) - index[piece + ROUNDING_RADIUS]
@@ -92,7 +92,7 @@ def _forbid_swinging(scene: Scene) -> None:
 def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> None:
     robot, motion, work, swept = scene.case.robot, scene.case.motion, scene.work, scene.case.scratch.swept
     _gather(scene, index, reach)
-    radius = place_body(robot, motion.sweep, swept)
+    radius = place_body(robot, scene.work.sweep, swept)
     standoff = radius + motion.pad + index[PAD] + STANDOFF * robot.scale
     swept.stop_count, swept.stops[0, 0], swept.stops[0, 1] = 1, motion.position[0], motion.position[1]
     planes, count, k = work.planes, 0, take_cheapest(work.piece_distances, BEARINGS)
@@ -113,24 +113,24 @@ def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> Non
             )
             _write_row(scene, index, piece, gap - standoff, comfort, scene.rows[work.row_count])
             count, work.row_count = count + 1, work.row_count + 1
-            if gap < radius and robot.has_heading and not robot.turns_to_pass:
+            if gap < radius and scene.tuning.has_heading and not scene.tuning.turns_to_pass:
                 _forbid_swinging(scene)
         k = take_cheapest(work.piece_distances, BEARINGS)
 
 
 @kernel
-def write_site_rows(scene: Scene) -> None:
+def write_wall_rows(scene: Scene) -> None:
     """Append the rows of the pieces that the agent could soon reach."""
     case, robot, motion, work = scene.case, scene.case.robot, scene.case.motion, scene.work
-    work.first_site_row, work.site_barrier, work.has_room = work.row_count, math.inf, False
+    work.first_wall_row, work.wall_barrier, work.has_room = work.row_count, math.inf, False
     if not (case.site[LEAVES] or case.star[LEAVES]):
         return
     speed, deviation = math.sqrt(dot(motion.velocity, motion.velocity, 2)), max(0.0, motion.deviation)
-    travel = 3 * robot.dt * max(speed, robot.cruise[0]) + speed * stopping_time(robot, motion)
+    travel = 3 * robot.dt * max(speed, scene.tuning.cruise[0]) + speed * stopping_time(scene)
     # The next report and the stop's own pad should leave the stop provable.
     comfort = 2 * robot.noise.position + 2 * robot.dt * motion.spread + deviation * robot.dt**2
     comfort += max(robot.standing.pad - motion.pad, 0.0) if robot.standing.pad < math.inf else 0.0
-    work.site_barrier = travel
+    work.wall_barrier = travel
     for index, jitter in ((case.site, 0.0), (case.star, scene.tuning.scan_jitter)):
         if index[LEAVES]:
             _write_rows(scene, index, robot.reach + motion.pad + comfort + travel, max(comfort + jitter, 0.0))
@@ -145,9 +145,12 @@ def _survey(scene: Scene) -> None:
         for index in (case.star, case.site):
             room = cast_ray(index, x, y, tuning.headings[k, 0], tuning.headings[k, 1], room)
         work.room[k] = work.free_room[k] = room - case.robot.reach
-    for slot in range(len(scene.sketches)):
-        sketch, near = scene.sketches[slot], scene.sketches[slot].nearest
-        if not (sketch.located and sketch.static) or sketch.barrier > _SURVEYED * case.robot.cruise[0]:
+    for slot in range(len(scene.forecasts)):
+        forecast, near = scene.forecasts[slot], scene.forecasts[slot].nearest
+        if (
+            not (forecast.located and forecast.static)
+            or forecast.barrier > _SURVEYED * scene.tuning.cruise[0]
+        ):
             continue
         bound_row_front(scene, slot, near)
         find_nearest(scene, slot)
@@ -155,8 +158,8 @@ def _survey(scene: Scene) -> None:
             closing, squares = -dot(near.normal, tuning.headings[k], n), 0.0
             length = max(-near.reach, 0.0) / closing if closing > 1e-9 else math.inf
             for i in range(n if length < work.free_room[k] else 0):
-                squares += (length * tuning.headings[k, i] - sketch.centre[i]) ** 2
-            if length < work.free_room[k] and squares <= 2 * sketch.radius**2:
+                squares += (length * tuning.headings[k, i] - forecast.centre[i]) ** 2
+            if length < work.free_room[k] and squares <= 2 * forecast.radius**2:
                 work.free_room[k] = length
     work.has_room = True
 

@@ -10,12 +10,11 @@ from collections.abc import Callable
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym._compiled.linalg import copy, dot
+from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER
 from ccg_safe_gym.certified.robots.interface import (
-    Approach,
     Belief,
-    KeptEscape,
+    KeptPlan,
     Motion,
     Plan,
     Robot,
@@ -26,7 +25,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.models.imperfections import EXACT
 
-CHORD = 1
+CHORD = 0
 """The parameter that holds how many seconds of curved path one segment spans, unless a phase is long."""
 CHORD_PAD = 0.008
 """The pad, in scales, that sets that span."""
@@ -34,7 +33,6 @@ _CHORDS = 6
 """A long phase is cut into this many."""
 _INSTANT = 1e-7
 """A ramp that takes less than this share of an interval is a jump."""
-_BRAKING_SHARE = 0.8
 
 
 @inlined
@@ -72,17 +70,18 @@ def driver(
         robot: Robot, motion: Motion, belief: Belief, command: Array, duration: float, tube: Tube, index: int
     ) -> int:
         state = belief.state
-        first = robot.state_size - robot.inputs
+        first = robot.layout.velocity.start
         left = duration
         instant = _INSTANT * robot.dt
         while left > 0.0:
-            length, curved = left, robot.has_heading and command[1] != 0.0
+            length, curved = left, False
             for j in range(robot.inputs):
                 time = abs(command[j] - state[first + j]) / robot.acceleration_limit[j]
                 if robot.integration == EXACT and time <= instant:
                     state[first + j] = command[j]
                 elif state[first + j] != command[j]:
                     length, curved = min(length, time), True
+                curved |= first + j >= robot.layout.turn_rate.start and command[j] != 0.0
             if curved:
                 length = min(length, max(robot.parameters[CHORD], duration / _CHORDS))
             if robot.integration != EXACT:
@@ -99,54 +98,28 @@ def driver(
 
 @kernel
 def _can_keep(robot: Robot, motion: Motion, plan: Plan) -> bool:
-    """``lay_out`` has made its commands admissible."""
+    """``escape`` has made its commands admissible."""
     return True
 
 
 @kernel
-def _track(robot: Robot, motion: Motion, kept: KeptEscape, action: Array) -> float:
+def _track(robot: Robot, motion: Motion, kept: KeptPlan, action: Array) -> float:
     """Send the very commands that were proved."""
     copy(kept.plan.turn if kept.followed < kept.plan.steps else kept.plan.run, action, robot.inputs)
     return 0.0
 
 
-@kernel
-def _condition(robot: Robot, motion: Motion, normal: Array, approach: Approach) -> tuple[float, float]:
-    """As at first order, but never closing faster than the ramps can stop in what is left of the gap."""
-    n, dt, authority = robot.dimension, robot.dt, robot.acceleration_limit[0]
-    if not robot.has_heading:
-        authority = math.inf
-        for i in range(n):
-            authority = min(authority, robot.acceleration_limit[i] / max(abs(normal[i]), 1e-9))
-    sigma = (
-        max(_BRAKING_SHARE * authority - approach.acceleration, 0.2 * authority)
-        if authority < math.inf
-        else 1e300
-    )
-    closing = max(approach.speed - dot(normal, motion.velocity, n), 0.0)
-    needed = (approach.retained * approach.gap - approach.next_gap) / dt
-    if approach.gap > 0.0:
-        needed = max(
-            needed, approach.next_speed - math.sqrt(2.0 * sigma * max(approach.gap - closing * dt, 0.0))
-        )
-    return approach.gap - closing**2 / (2.0 * sigma), needed
-
-
-@kernel
-def _lever(robot: Robot, plan: Plan, t: float) -> float:
-    return 0.0
-
-
-def configure_ramps(robot: Robot, agent: AgentModel, chord: float) -> None:
-    """Write the ramps, and make room for the segments that ``advance`` cuts with this span.
+def configure_ramps(robot: Robot, agent: AgentModel, chord: float, phases: int) -> None:
+    """Write the ramps, and make room for the segments that ``advance`` cuts with this span, in an escape of
+    this many commands.
 
     It makes one for each ramp that ends, at most ``_CHORDS`` of full length, and one for the rest.
     """
     assert isinstance(agent.dynamics, VelocityCommanded)
     put(robot.acceleration_limit, agent.dynamics.acceleration_limit)
-    robot.response, robot.keeps_escape, robot.parameters[CHORD] = 1.0, True, chord
+    robot.keeps_escape, robot.parameters[CHORD] = True, chord
     robot.interval_room = robot.inputs + 2 + int(min(robot.dt / chord, _CHORDS))
-    robot.plan_room = robot.interval_room + (1 + robot.has_heading) * (robot.inputs + 2 + _CHORDS) + 1
+    robot.plan_room = robot.interval_room + phases * (robot.inputs + 2 + _CHORDS) + 1
 
 
-COMMANDED = FIRST_ORDER._replace(can_keep=_can_keep, track=_track, condition=_condition, lever=_lever)
+COMMANDED = FIRST_ORDER._replace(can_keep=_can_keep, track=_track)

@@ -9,26 +9,32 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
-from ccg_safe_gym.certified.bounds.feedback import usable_input
+from ccg_safe_gym._compiled.linalg import dot, squared_distance
 from ccg_safe_gym.certified.robots.inputs import cut_to_velocity_limit, finalise, freeze_direct, leaves_room
 from ccg_safe_gym.certified.robots.integrators import configure_feedback, saturation_error
-from ccg_safe_gym.certified.robots.interface import Belief, KeptEscape, Motion, Plan, Robot, Segment, Tube
-from ccg_safe_gym.certified.robots.second_order import SECOND_ORDER
-from ccg_safe_gym.certified.robots.tube import copy_belief, feedback_for, pad_under_feedback
+from ccg_safe_gym.certified.robots.interface import (
+    Belief,
+    KeptPlan,
+    Motion,
+    Plan,
+    Robot,
+    RobotKind,
+    Segment,
+    Tube,
+)
+from ccg_safe_gym.certified.robots.tube import feedback_for, pad_under_feedback, run_on
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.drag import Drag, drag_response
 from ccg_safe_gym.models.dynamics import DoubleIntegrator
 from ccg_safe_gym.models.imperfections import EXACT
-from ccg_safe_gym.models.limits import HEADROOM
 
-_DRAG, _RATE, _RATIO, _LAG, _LEAD, _WIND = range(6)
+DRAG, RATE, _RATIO, _LAG, _LEAD, WIND = range(6)
 """Its parameters: ``c``, the fields of ``Drag``, and the length of the steady wind."""
 _TURN_SEGMENTS = 4
 """With drag the path is no parabola, so the turn is cut into this many."""
-_AT_THE_LIMIT = 1e-6
-_SUSTAINED = 0.95
-"""The share of the speed that its input can hold against the drag, at which it escapes."""
+AT_THE_LIMIT = 1e-6
+MOST_STEPS = 10**15
+"""Of a turn. The verifier takes no more."""
 
 _drag_response = inlined(drag_response)
 
@@ -36,34 +42,30 @@ _drag_response = inlined(drag_response)
 @inlined
 def _response(robot: Robot, t: float) -> tuple[float, float]:
     own = robot.parameters
-    return _drag_response(own[_RATE], own[_RATIO], own[_LAG], own[_LEAD], t)
+    return _drag_response(own[RATE], own[_RATIO], own[_LAG], own[_LEAD], t)
 
 
 @inlined
 def _first_speed_error(robot: Robot, motion: Motion) -> float:
     """Bounds the velocity's error once the action has been held."""
     phi = _response(robot, robot.dt)[0]
-    return (1.0 - robot.parameters[_DRAG] * phi) * motion.start.doubt.velocity + phi * robot.push
+    return (1.0 - robot.parameters[DRAG] * phi) * motion.start.doubt.velocity + phi * robot.push
 
 
 @kernel
 def _freeze(robot: Robot, motion: Motion) -> None:
     """The box keeps the true velocity within its limit, so that a plant which cuts there never does."""
     freeze_direct(robot, motion)
-    n, own, margin, motion.too_fast = robot.dimension, robot.parameters, 0.0, False
+    n, own, margin = robot.dimension, robot.parameters, 0.0
     motion.spread, motion.deviation = motion.start.doubt.velocity, robot.push
     for i in range(n):
         motion.velocity[i] = velocity = motion.start.state[n + i]
-        motion.drift[i] = robot.wind[i] - own[_DRAG] * velocity
-        motion.burden[i] = robot.running.reserve + abs(robot.wind[i])
-        motion.too_fast |= (
-            abs(velocity) > (1.0 + _AT_THE_LIMIT) * robot.velocity_limit[i] and not robot.has_errors
-        )
+        motion.drift[i] = robot.wind[i] - own[DRAG] * velocity
     if robot.has_errors:
-        margin = max(robot.running.speed_error, _first_speed_error(robot, motion)) + own[_WIND] * robot.dt
+        margin = max(robot.running.speed_error, _first_speed_error(robot, motion)) + own[WIND] * robot.dt
         for i in range(n):
             motion.deviation = motion.deviation if margin < robot.velocity_limit[i] else math.nan
-    cut_to_velocity_limit(robot, motion, _response(robot, robot.dt)[0], (1.0 + _AT_THE_LIMIT) * margin)
+    cut_to_velocity_limit(robot, motion, _response(robot, robot.dt)[0], (1.0 + AT_THE_LIMIT) * margin)
 
 
 @kernel
@@ -80,7 +82,7 @@ def _fly(robot: Robot, belief: Belief, action: Array, length: float, segment: Se
     slope, bend = (4 * middle - psi) / length, 4 * (psi - 2 * middle) / length**2
     for i in range(n):
         velocity = state[n + i]
-        a = action[i] + robot.wind[i] - own[_DRAG] * velocity
+        a = action[i] + robot.wind[i] - own[DRAG] * velocity
         segment.position[i] = state[i]
         segment.velocity[i] = velocity + a * slope
         segment.acceleration[i] = a * bend
@@ -89,13 +91,13 @@ def _fly(robot: Robot, belief: Belief, action: Array, length: float, segment: Se
         squares = squares + a * a
     segment.start, segment.length, segment.pad = belief.time, length, 0.0
     segment.speed = math.sqrt(max(before, dot(state[n:], state[n:], n)))
-    exact = straight or (robot.integration == EXACT and own[_DRAG] == 0.0)
+    exact = straight or (robot.integration == EXACT and own[DRAG] == 0.0)
     segment.veer = 0.0 if exact and not robot.has_errors else math.inf
     belief.time += length
     if not (straight or robot.is_ideal):
         share = robot.dt**2 / 8 if robot.integration != EXACT else 0.0
-        if own[_RATE] > 0.0:
-            share += min(0.00802 * own[_RATE] * length**3, 1.125 / own[_RATE] ** 2)
+        if own[RATE] > 0.0:
+            share += min(0.00802 * own[RATE] * length**3, 1.125 / own[RATE] ** 2)
         segment.pad = share * own[_RATIO] ** 2 * math.sqrt(squares)
 
 
@@ -104,7 +106,7 @@ def _advance(
     robot: Robot, motion: Motion, belief: Belief, action: Array, length: float, tube: Tube, index: int
 ) -> int:
     """The errors follow the same linear motion, under the disturbance alone. Drag only slows them."""
-    segment, doubt, drag = tube[index], belief.doubt, robot.parameters[_DRAG]
+    segment, doubt, drag = tube[index], belief.doubt, robot.parameters[DRAG]
     _fly(robot, belief, action, length, segment)
     segment.spread = segment.deviation = 0.0
     if robot.has_errors:
@@ -120,43 +122,12 @@ def _advance(
 
 
 @kernel
-def _turn_time(robot: Robot, plan: Plan, reserve: float) -> float:
-    """The least time in which one input, with room for the feedback, makes the velocity the target.
-
-    That input is ``run + change / tau``, where ``tau = (exp(rate t) - 1) / c``.
-    """
-    n, tau, along, squares = robot.dimension, 1e-300, 0.0, 1e-300
-    for i in range(n):
-        change = plan.target[i] - plan.velocity[i]
-        room = (
-            HEADROOM * robot.upper[i] - plan.run[i]
-            if change > 0.0
-            else plan.run[i] - HEADROOM * robot.lower[i]
-        )
-        tau = max(tau, abs(change) / max(room - reserve, 0.01 * robot.input_limit[i]))
-        along, squares = along + change * plan.run[i], squares + change**2
-    if robot.input_radius < math.inf:
-        room = max(
-            (HEADROOM * robot.input_radius - reserve) ** 2 - dot(plan.run, plan.run, n),
-            1e-4 * robot.input_radius**2,
-        )
-        tau = max(tau, (along + math.sqrt(along**2 + squares * room)) / room)
-    drag = robot.parameters[_DRAG]
-    return math.log1p(drag * tau) / robot.parameters[_RATE] if drag > 0.0 else tau
-
-
-@kernel
-def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
-    n, dt, drag, law = robot.dimension, robot.dt, robot.parameters[_DRAG], feedback_for(robot, plan)
-    copy_belief(robot, motion.start, belief)
-    belief.time = 0.0
-    for i in range(n):
-        belief.state[i] = 0.0
-    _advance(robot, motion, belief, plan.action, dt, tube, 0)
+def _escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
+    n, dt, drag, law = robot.dimension, robot.dt, robot.parameters[DRAG], feedback_for(robot, plan)
     for i in range(n):
         plan.position[i], plan.velocity[i] = belief.state[i], belief.state[n + i]
         plan.run[i] = drag * plan.target[i] - robot.wind[i]
-    plan.steps = max(math.ceil(min(_turn_time(robot, plan, law.reserve) / dt, 1e15)), 1)
+    plan.steps = min(max(plan.steps, 1), MOST_STEPS)
     phi, plan.segments, done = _response(robot, plan.steps * dt)[0], robot.plan_room, 0
     for i in range(n):
         plan.turn[i] = drag * plan.velocity[i] + (plan.target[i] - plan.velocity[i]) / phi - robot.wind[i]
@@ -168,11 +139,8 @@ def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belie
             pad_under_feedback(law, belief.doubt.position, done * dt, segment)
         done = reached
     cruise = tube[plan.segments - 1]
-    copy(belief.state, cruise.position, n)
-    for i in range(n):
-        cruise.velocity[i], cruise.acceleration[i] = plan.target[i], 0.0
-    cruise.start, cruise.length, cruise.pad = belief.time, math.inf, 0.0
-    cruise.speed, cruise.veer = math.sqrt(dot(plan.target, plan.target, n)), math.inf
+    run_on(robot, belief, plan.target, cruise)
+    cruise.pad = 0.0
     pad_under_feedback(law, belief.doubt.position, done * dt, cruise)
 
 
@@ -187,12 +155,12 @@ def _can_keep(robot: Robot, motion: Motion, plan: Plan) -> bool:
     within = leaves_room(robot, plan.turn, law.reserve) and leaves_room(robot, plan.run, law.reserve)
     if not robot.has_errors and plan.horizon < math.inf:  # A cut would then show as straying.
         return within
-    share = 1.0 if robot.has_errors else 1.0 + _AT_THE_LIMIT
+    share = 1.0 if robot.has_errors else 1.0 + AT_THE_LIMIT
     error, whole, step = _first_speed_error(robot, motion), _response(robot, plan.steps * dt)[0], 0
     while within:
         progress = min(_response(robot, step * dt)[0] / whole, 1.0)
         for i in range(robot.dimension):
-            top = share * robot.velocity_limit[i] - own[_WIND] * dt
+            top = share * robot.velocity_limit[i] - own[WIND] * dt
             within &= (
                 abs(plan.velocity[i] + progress * (plan.target[i] - plan.velocity[i]))
                 + min(error, law.speed_error)
@@ -206,7 +174,7 @@ def _can_keep(robot: Robot, motion: Motion, plan: Plan) -> bool:
 
 
 @kernel
-def _track(robot: Robot, motion: Motion, kept: KeptEscape, action: Array) -> float:
+def _track(robot: Robot, motion: Motion, kept: KeptPlan, action: Array) -> float:
     """``u = nominal + K (e, e')``, with ``e`` the distance behind the path.
 
     Without declared errors the tube has no pad for them, and the robot strays by at most
@@ -217,7 +185,7 @@ def _track(robot: Robot, motion: Motion, kept: KeptEscape, action: Array) -> flo
     nominal = plan.turn if kept.followed < plan.steps else plan.run
     (phi, psi), in_position, in_velocity = _response(robot, turning), 0.0, 0.0
     for i in range(n):
-        a = plan.turn[i] + robot.wind[i] - robot.parameters[_DRAG] * plan.velocity[i]
+        a = plan.turn[i] + robot.wind[i] - robot.parameters[DRAG] * plan.velocity[i]
         place = plan.position[i] + (turning * plan.velocity[i] + a * psi)
         behind = place - motion.position[i] + (kept.followed * dt - turning) * plan.target[i]
         slower = plan.velocity[i] + a * phi - motion.velocity[i]
@@ -232,37 +200,10 @@ def _track(robot: Robot, motion: Motion, kept: KeptEscape, action: Array) -> flo
 
 def _configure(robot: Robot, agent: AgentModel) -> None:
     assert isinstance(agent.dynamics, DoubleIntegrator)
-    SECOND_ORDER.configure(robot, agent)
     configure_feedback(robot, agent)
     drag = agent.dynamics.drag
     put(robot.parameters, [drag, *Drag.of(drag, robot.integration, robot.dt), np.linalg.norm(robot.wind)])
     robot.plan_room = 2 + (_TURN_SEGMENTS if drag else 1)
-    if drag:  # A held input is worth no more than the speed at which the drag balances it.
-        robot.response = min(robot.response, max(1 / drag, robot.dt / 2))
 
 
-def _cruise(robot: Robot, agent: AgentModel, obstacle_speed: float) -> None:
-    law, own, top = robot.running, robot.parameters, robot.cruise[: agent.dimension]
-    SECOND_ORDER.cruise(robot, agent, obstacle_speed + law.speed_error)
-    top[:] = np.minimum(top, agent.velocity_limit - law.speed_error - own[_WIND] * robot.dt)
-    if own[_DRAG]:
-        wind, (lower, upper, radius) = robot.wind[: agent.dimension], agent.inputs
-        top[:] = np.minimum(
-            top, _SUSTAINED * (np.minimum(upper + wind, -lower - wind) - law.reserve) / own[_DRAG]
-        )
-        if radius < math.inf:
-            robot.cruise_radius = (
-                _SUSTAINED * max(usable_input(agent) - law.reserve, 1e-9 * radius) / own[_DRAG]
-            )
-    top[:] = np.maximum(top, 1e-9 * robot.scale)
-
-
-DOUBLE_INTEGRATOR = SECOND_ORDER._replace(
-    configure=_configure,
-    freeze=_freeze,
-    advance=_advance,
-    lay_out=_lay_out,
-    can_keep=_can_keep,
-    track=_track,
-    cruise=_cruise,
-)
+DOUBLE_INTEGRATOR = RobotKind(_configure, _freeze, _advance, _escape, _can_keep, _track)

@@ -38,24 +38,6 @@ def cut_to_velocity_limit(robot: Robot, motion: Motion, span: float, margin: flo
 
 
 @kernel
-def effort(robot: Robot, motion: Motion, change: Array) -> float:
-    """About how many times ``gain @ u`` must be applied to make ``change``, with the headroom kept.
-
-    At second order that is the time which this change of velocity takes.
-    """
-    most, squares, burden = 1e-300, 0.0, 0.0
-    for j in range(robot.inputs):
-        needed = dot(motion.inverse_gain[j], change, robot.dimension)
-        limit = robot.upper[j] if needed > 0.0 else -robot.lower[j]
-        most = max(most, abs(needed) / max(HEADROOM * limit - motion.burden[j], 0.1 * limit, 1e-100))
-        squares, burden = squares + needed**2, max(burden, motion.burden[j])
-    if robot.input_radius < math.inf:
-        available = max(HEADROOM * robot.input_radius - 1.001 * burden, 0.1 * robot.input_radius)
-        most = max(most, math.sqrt(squares) / available)
-    return most
-
-
-@kernel
 def leaves_room(robot: Robot, action: Array, reserve: float) -> bool:
     """Whether every input within ``reserve`` of ``action`` is admissible, with the headroom to spare."""
     share = HEADROOM + 1e-12
@@ -107,11 +89,3 @@ def admit(robot: Robot, lower: Array, upper: Array, action: Array) -> None:
 def finalise(robot: Robot, motion: Motion, action: Array) -> None:
     """:func:`admit` within the box of this sample."""
     admit(robot, motion.lower, motion.upper, action)
-
-
-@kernel
-def action_for(robot: Robot, motion: Motion, effect: Array, action: Array) -> None:
-    """Write the admissible action that comes nearest ``gain @ action = effect``."""
-    for j in range(robot.inputs):
-        action[j] = dot(motion.inverse_gain[j], effect, robot.dimension)
-    finalise(robot, motion, action)

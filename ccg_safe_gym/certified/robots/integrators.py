@@ -5,7 +5,8 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import dot
-from ccg_safe_gym.certified.bounds.feedback import Law, choose_laws
+from ccg_safe_gym._compiled.records import store
+from ccg_safe_gym.certified.bounds.feedback import choose_laws
 from ccg_safe_gym.certified.robots.inputs import admit
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.models.agent import AgentModel
@@ -16,8 +17,7 @@ def configure_feedback(robot: Robot, agent: AgentModel) -> None:
     laws = choose_laws(agent, float(robot.dt))
     robot.keeps_escape = laws is not None
     for record, law in zip((robot.running, robot.standing), laws or (), strict=False):
-        for name in Law._fields:
-            setattr(record, name, getattr(law, name))
+        store(record, law)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""What a kind of robot must give the shield, and the records in which it does so.
+"""What a kind of robot must give the proof, and the records in which it does so.
 
 A plan holds an action for one interval and then escapes at a target velocity. A robot lays it out as a
 tube: segments of nominal motion, each with a pad that covers how far the robot can be from it. The proof
@@ -8,37 +8,29 @@ then needs to know nothing else about the robot.
 from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
-from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._arrays import MAX_DIMENSION, Array
 from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
+from ccg_safe_gym.certified.bounds.allowance import ErrorBounds
+from ccg_safe_gym.certified.bounds.feedback import Feedback
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.layout import StateLayout
 from ccg_safe_gym.sets.outlines import MAX_CORNERS
-
-
-class Doubt(Record):
-    """The fields of ``allowance.Radii``."""
-
-    position: float
-    heading: float
-    velocity: float
-    turn: float
 
 
 class Belief(Record):
     """At ``time``, the true state is within ``doubt`` of ``state``."""
 
     time: float
-    doubt: Doubt
+    doubt: ErrorBounds
     state: Vector
 
 
-class Feedback(Record):
-    """The fields of ``feedback.Law``."""
+class Queued(Record):
+    """An input on its way to the plant. It acts for ``duration`` seconds, from ``start`` after the sample."""
 
-    position_gain: float
-    velocity_gain: float
-    reserve: float
-    speed_error: float
-    pad: float
+    start: float
+    duration: float
+    action: Annotated[Array, (MAX_DIMENSION,)]
 
 
 class Robot(Record):
@@ -49,18 +41,14 @@ class Robot(Record):
     inputs: int
     state_size: int
     integration: int
-    queued: int  # The delay is this many intervals, and `delay_rest` seconds.
     plan_room: int  # The most segments of a plan, and of one interval.
     interval_room: int
     footprint: int  # The offset of the body in the table of sets, if `footprint_radius` is not zero.
     corner_count: int  # With `corners` and `corner_radius`, the outline of the footprint or the cover.
     dt: float
     delay: float
-    delay_rest: float
     scale: float
-    response: float  # The velocity that one unit of input is taken to be worth.
     input_radius: float
-    cruise_radius: float  # The top speed of an escape in any direction.
     footprint_radius: float
     corner_radius: float
     reach: float  # Of that outline.
@@ -72,10 +60,8 @@ class Robot(Record):
     top_speed: float
     rim_speed: float
     push: float  # The disturbance is within this of `wind`.
-    has_heading: bool
     has_errors: bool
     is_ideal: bool
-    turns_to_pass: bool  # It cannot slide along an obstacle, but must turn first.
     in_python: bool  # Its dynamics are Python, and are frozen before the kernel runs.
     keeps_escape: bool  # Its whole tube is proved, not only the first segment.
     keeps_stop: bool  # It can be held at rest. It writes each segment's `speed`.
@@ -83,8 +69,9 @@ class Robot(Record):
     plant_cuts: bool  # The plant applies the limits by itself.
     limits_velocity: bool  # It has a velocity limit, at which the plant cuts an input.
     cut_is_known: bool  # The state that the plant's velocity cut will see is known exactly.
-    noise: Doubt
-    tolerance: Doubt
+    layout: StateLayout
+    noise: ErrorBounds
+    tolerance: ErrorBounds
     running: Feedback
     standing: Feedback
     unit: Vector  # An action is sent as a float32 multiple of this; zero sends it as it is.
@@ -93,7 +80,6 @@ class Robot(Record):
     input_limit: Vector
     velocity_limit: Vector
     acceleration_limit: Vector
-    cruise: Vector  # The top speed of an escape along each axis.
     bias: Vector
     wind: Vector
     parameters: Vector  # The kind's own.
@@ -121,21 +107,22 @@ class Motion(Record):
     spread: float
     deviation: float  # NaN if unknown.
     queue_fits: bool  # Each input on its way lies in the box of the state that it will meet.
-    too_fast: bool  # It is above its velocity limit, where the cut brakes harder than an escape plans to.
-    sweep: Sweep
     start: Belief
     position: Vector
     velocity: Vector
     drift: Vector
     lower: Vector  # The box of admissible inputs.
     upper: Vector
-    burden: Vector  # How much of each input is not free for an escape.
     gain: Matrix
-    inverse_gain: Matrix
+    inverse_gain: Matrix  # For the planner alone.
 
 
 class Plan(Record):
-    """An action and its escape. The search chooses the first five fields; ``lay_out`` writes the rest."""
+    """An action and its escape.
+
+    The planner chooses all but ``segments``, ``position`` and ``velocity``. An integrator works out its
+    inputs from ``target`` and ``steps``; a velocity-commanded robot takes ``turn`` and ``run`` as they are.
+    """
 
     horizon: float  # Seconds for which it is to be safe, from when the action takes effect.
     rest_from: float  # From the sample. Later segments are at rest, and keep clear only of what is static.
@@ -172,7 +159,7 @@ class Segment(Record):
     acceleration: Vector
 
 
-class KeptEscape(Record):
+class KeptPlan(Record):
     """A proved plan, whose ``position`` has been made absolute."""
 
     valid: bool
@@ -183,56 +170,23 @@ class KeptEscape(Record):
 Tube = Records[Segment]
 
 
-class Approach(NamedTuple):
-    """How an obstacle's front closes on a standing agent over one interval, less the standoff.
-
-    Attributes:
-        gap, next_gap: When the action takes effect, and an interval later.
-        speed, next_speed: The front's, likewise.
-        retained: The share of the barrier that must be left by then.
-    """
-
-    gap: float
-    next_gap: float
-    speed: float
-    next_speed: float
-    acceleration: float
-    retained: float
-
-
 class RobotKind(NamedTuple):
-    """The functions of one kind of robot. ``configure`` and ``cruise`` are Python, the rest kernels.
-
-    The proof trusts the first six. The others are hints to the search, and may be wrong.
+    """The functions of one kind of robot that the proof trusts. ``configure`` is Python, the rest kernels.
 
     Attributes:
         configure: Write what else the kind needs into its ``Robot``, such as ``parameters``.
         freeze: Fill in the motion from ``motion.start``.
         advance: Carry a belief through an input that is held for some seconds, at most ``dt``, from where
-            the motion is frozen. Write the path into the tube, in absolute positions, from the given index
-            on, and return the next index.
-        lay_out: Complete a plan, and write its tube, with times counted from the action's start.
-        can_keep: Whether the robot can drive a plan's escape, for as long as it lasts.
+            the motion is frozen. Write the path into the tube from the given index on, and return the next.
+        escape: Add a plan's escape to the tube, from ``plan.segments`` on and from the belief after its
+            action, and count the segments. It must make any finite plan one that it can lay out.
+        can_keep: Whether the robot can drive that escape, for as long as it lasts.
         track: Write the action that follows a kept escape. Return how far it may stray beyond its tube.
-        aim: Write the velocity along a heading that takes a share of the top speed.
-        set_out: Make a plan's action the first move of its own escape. The last argument is working space.
-        foresee: Write the velocity that holding an action for a while leads to.
-        condition: The barrier, and the least ``normal @ (drift + gain @ u)`` that keeps it from falling
-            too fast.
-        lever: How far the tube moves, some seconds after the action's start, for each unit of ``gain @ u``.
-            Zero if it does not move in proportion.
-        cruise: Write ``cruise`` and ``cruise_radius``, given the obstacles' greatest speed.
     """
 
     configure: Callable[[Robot, AgentModel], None]
     freeze: Callable[[Robot, Motion], None]
     advance: Callable[[Robot, Motion, Belief, Array, float, Tube, int], int]
-    lay_out: Callable[[Robot, Motion, Plan, Tube, Belief], None]
+    escape: Callable[[Robot, Motion, Plan, Tube, Belief], None]
     can_keep: Callable[[Robot, Motion, Plan], bool]
-    track: Callable[[Robot, Motion, KeptEscape, Array], float]
-    aim: Callable[[Robot, Motion, Array, float, Array], None]
-    set_out: Callable[[Robot, Motion, Plan, Array], None]
-    foresee: Callable[[Robot, Motion, Array, Array], None]
-    condition: Callable[[Robot, Motion, Array, Approach], tuple[float, float]]
-    lever: Callable[[Robot, Plan, float], float]
-    cruise: Callable[[Robot, AgentModel, float], None]
+    track: Callable[[Robot, Motion, KeptPlan, Array], float]

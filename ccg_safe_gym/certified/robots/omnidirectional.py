@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym.certified.robots.commanded import (
@@ -16,19 +16,12 @@ from ccg_safe_gym.certified.robots.commanded import (
     ramp,
     settling_time,
 )
-from ccg_safe_gym.certified.robots.inputs import finalise, freeze_direct
+from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, Segment, Tube
-from ccg_safe_gym.certified.robots.tube import copy_belief
+from ccg_safe_gym.certified.robots.tube import run_on
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import Omnidirectional
 from ccg_safe_gym.models.imperfections import EULER, EXACT
-
-
-@kernel
-def _freeze(robot: Robot, motion: Motion) -> None:
-    freeze_direct(robot, motion)
-    for i in range(robot.dimension):
-        motion.velocity[i] = motion.start.state[robot.dimension + i]
 
 
 @kernel
@@ -75,38 +68,22 @@ _advance = driver(_piece)
 
 
 @kernel
-def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
-    n, plan.steps = robot.dimension, 0
-    copy(plan.target, plan.run, n)
+def _escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
     finalise(robot, motion, plan.run)
-    copy_belief(robot, motion.start, belief)
-    belief.time = 0.0
-    for i in range(n):
-        belief.state[i] = 0.0
-    index = _advance(robot, motion, belief, plan.action, robot.dt, tube, 0)
-    index = _advance(robot, motion, belief, plan.run, _settled_after(robot, belief, plan.run), tube, index)
-    cruise, plan.segments = tube[index], index + 1
-    for i in range(n):
-        cruise.position[i], cruise.velocity[i], cruise.acceleration[i] = belief.state[i], plan.run[i], 0.0
-    cruise.start = belief.time
-    cruise.length = math.inf
-    cruise.pad = belief.doubt.position
-    cruise.deviation, cruise.veer = 0.0, math.inf
-    cruise.spread = robot.push if dot(plan.run, plan.run, n) else 0.0
-    cruise.speed = math.sqrt(dot(plan.run, plan.run, n)) + cruise.spread
+    index = _advance(
+        robot, motion, belief, plan.run, _settled_after(robot, belief, plan.run), tube, plan.segments
+    )
+    cruise, plan.segments, plan.steps = tube[index], index + 1, 0
+    copy(plan.run, plan.turn, robot.inputs)
+    run_on(robot, belief, plan.run, cruise)
+    cruise.spread = robot.push if cruise.speed else 0.0
+    cruise.speed += cruise.spread
 
 
 def _configure(robot: Robot, agent: AgentModel) -> None:
     assert isinstance(agent.dynamics, Omnidirectional)
     span = math.sqrt(8 * CHORD_PAD * robot.scale / np.linalg.norm(agent.dynamics.acceleration_limit))
-    configure_ramps(robot, agent, math.inf if robot.integration == EXACT else max(span, robot.dt))
+    configure_ramps(robot, agent, math.inf if robot.integration == EXACT else max(span, robot.dt), 1)
 
 
-def _cruise(robot: Robot, agent: AgentModel, obstacle_speed: float) -> None:
-    put(robot.cruise, agent.input_limit)
-    robot.cruise_radius = agent.inputs.radius
-
-
-OMNIDIRECTIONAL = COMMANDED._replace(
-    configure=_configure, freeze=_freeze, advance=_advance, lay_out=_lay_out, cruise=_cruise
-)
+OMNIDIRECTIONAL = COMMANDED._replace(configure=_configure, advance=_advance, escape=_escape)

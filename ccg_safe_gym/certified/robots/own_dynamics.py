@@ -7,34 +7,37 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.jit import kernel
-from ccg_safe_gym._compiled.linalg import dot
+from ccg_safe_gym._compiled.records import Records, store
 from ccg_safe_gym.certified.bounds.allowance import Allowance
 from ccg_safe_gym.certified.bounds.frozen import Frozen, freeze_at
 from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER
-from ccg_safe_gym.certified.robots.interface import Motion, Robot, Tube
+from ccg_safe_gym.certified.robots.interface import Motion, Queued, Robot, Tube
 from ccg_safe_gym.certified.robots.second_order import SECOND_ORDER
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.imperfections import EXACT
+from ccg_safe_gym.models.layout import StateLayout
 from ccg_safe_gym.models.limits import CUT_SLACK
 
 
 class OwnDynamics:
-    """Does in Python what ``proof.queue.look_ahead`` and ``freeze`` do for a compiled robot."""
+    """Does in Python what ``estimate.prediction.look_ahead`` and ``freeze`` do for a compiled robot."""
 
     def __init__(self, agent: AgentModel, dt: float) -> None:
         self._agent, self._dt, self._allowance = agent, dt, Allowance.of(agent)
         self._scale = agent.scale(dt)
 
-    def look_ahead(self, reported: Array, sent: Array, queue: Tube, motion: Motion) -> int:
-        """Write the path of the inputs on their way, newest first in ``sent``, and freeze at its end.
+    def look_ahead(self, reported: Array, queue: Records[Queued], tube: Tube, motion: Motion) -> int:
+        """Write the path of the inputs on their way, and freeze at its end.
 
         Return the number of its segments.
         """
         agent, dt, (bias, noise, _, push) = self._agent, self._dt, self._allowance
-        state, doubt, time = reported - bias, float(np.hypot(noise.position, noise.velocity)), 0.0
-        inputs = agent.imperfections.queue(sent, dt)
+        state, doubt = reported - bias, float(np.hypot(noise.position, noise.velocity))
+        inputs = [
+            (q.start, q.duration, q.action[: len(agent.input_limit)].copy()) for q in queue if q.duration
+        ]
         frozen, motion.queue_fits = freeze_at(agent, state, doubt, push, dt), True
-        for segment, (action, length) in zip(queue, inputs, strict=False):
+        for segment, (time, length, action) in zip(tube, inputs, strict=False):
             segment.start, segment.length, segment.pad, segment.spread = time, length, doubt, frozen.spread
             segment.deviation = frozen.deviation
             for field, value in zip(
@@ -43,7 +46,7 @@ class OwnDynamics:
                 put(getattr(segment, field), value)
             if agent.limits_velocity:
                 motion.queue_fits &= agent.escapes_cut(state, action, (frozen.lower, frozen.upper), CUT_SLACK)
-            after, time = agent.hold(state, action, length, self._scale), time + length
+            after = agent.hold(state, action, length, self._scale)
             state, doubt = (state, np.nan) if after is None else (after, doubt + frozen.spread * length)
             frozen = freeze_at(agent, state, doubt, push, dt)
         self._write(frozen, motion)
@@ -71,14 +74,13 @@ def _freeze(robot: Robot, motion: Motion) -> None:
     start.time = robot.delay
     for i in range(n):
         start.state[i], start.state[n + i] = motion.position[i], motion.velocity[i]
-    for j in range(robot.inputs):
-        motion.burden[j] = abs(dot(motion.inverse_gain[j], motion.drift, n))
 
 
-def _configure_second_order(robot: Robot, agent: AgentModel) -> None:
-    SECOND_ORDER.configure(robot, agent)
-    robot.state_size = 2 * agent.dimension
+def _configure(robot: Robot, agent: AgentModel) -> None:
+    layout = StateLayout.of(agent.dimension, velocity=agent.dimension * (agent.dynamics.order - 1))
+    store(robot.layout, layout)
+    robot.state_size = layout[-1].stop
 
 
-OWN_FIRST_ORDER = FIRST_ORDER._replace(freeze=_freeze)
-OWN_SECOND_ORDER = SECOND_ORDER._replace(freeze=_freeze, configure=_configure_second_order)
+OWN_FIRST_ORDER = FIRST_ORDER._replace(freeze=_freeze, configure=_configure)
+OWN_SECOND_ORDER = SECOND_ORDER._replace(freeze=_freeze, configure=_configure)

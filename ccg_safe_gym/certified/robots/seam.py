@@ -3,11 +3,12 @@
 import math
 
 from ccg_safe_gym._arrays import put
+from ccg_safe_gym._compiled.constants import fixed
 from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.records import Records, allocate, store
 from ccg_safe_gym._compiled.switch import switch
 from ccg_safe_gym.certified.bounds.allowance import (
     Allowance,
-    Radii,
     footprint_radius,
     outer_radius,
     tolerance,
@@ -20,11 +21,12 @@ from ccg_safe_gym.certified.robots.omnidirectional import OMNIDIRECTIONAL
 from ccg_safe_gym.certified.robots.own_dynamics import OWN_FIRST_ORDER, OWN_SECOND_ORDER
 from ccg_safe_gym.certified.robots.satellite import SATELLITE
 from ccg_safe_gym.certified.robots.single_integrator import SINGLE_INTEGRATOR
+from ccg_safe_gym.certified.robots.tube import copy_belief
 from ccg_safe_gym.certified.robots.unicycle import UNICYCLE
 from ccg_safe_gym.models import dynamics
 from ccg_safe_gym.models.agent import AgentModel
 
-COMPILED: dict[type, RobotKind] = {
+COMPILED: dict[type[dynamics.Dynamics], RobotKind] = {
     dynamics.SingleIntegrator: SINGLE_INTEGRATOR,
     dynamics.DoubleIntegrator: DOUBLE_INTEGRATOR,
     dynamics.DifferentialDrive: DIFFERENTIAL_DRIVE,
@@ -39,18 +41,24 @@ freeze = switch([kind.freeze for kind in KINDS])
 advance = switch([kind.advance for kind in KINDS])
 can_keep = switch([kind.can_keep for kind in KINDS])
 track = switch([kind.track for kind in KINDS])
-aim = switch([kind.aim for kind in KINDS])
-set_out = switch([kind.set_out for kind in KINDS])
-foresee = switch([kind.foresee for kind in KINDS])
-condition = switch([kind.condition for kind in KINDS])
-lever = switch([kind.lever for kind in KINDS])
-_lay_out = switch([kind.lay_out for kind in KINDS])
+lay_out_escape = switch([kind.escape for kind in KINDS])
 
 
 @kernel
-def lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, scratch: Belief) -> None:
-    """Complete a plan, and write its tube up to the horizon, with times counted from the sample."""
-    _lay_out(robot, motion, plan, tube, scratch)
+def lay_out_action(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
+    """Start a plan's tube with its action, relative to where that takes effect, and write the belief after it."""
+    copy_belief(robot, motion.start, belief)
+    belief.time = 0.0
+    for i in range(robot.dimension):
+        belief.state[i] = 0.0
+    plan.segments = advance(robot, motion, belief, plan.action, robot.dt, tube, 0)
+    for i in range(robot.dimension):
+        tube[0].position[i] = 0.0
+
+
+@kernel
+def end_at_horizon(robot: Robot, plan: Plan, tube: Tube) -> None:
+    """Cut a plan's tube at its horizon, and count its times from the sample."""
     for index in range(plan.segments):
         segment = tube[index]
         segment.length = min(segment.length, plan.horizon - segment.start)
@@ -63,17 +71,22 @@ def kind_of(agent: AgentModel) -> RobotKind:
     return COMPILED.get(type(agent.dynamics), own)
 
 
-def write_robot(robot: Robot, agent: AgentModel, dt: float) -> None:
-    """Write the agent's constants, but for its outline, rims, footprint's offset and speed of escape."""
+def describe(agent: AgentModel, dt: float) -> Records[Robot]:
+    """The agent's constants, but for its outline, its rims and its footprint's offset.
+
+    In the plane the kernels are compiled without their loops over the axes.
+    """
+    planar = agent.dimension == len(agent.input_limit) == 2
+    robots = allocate(fixed(Robot, dimension=2, inputs=2) if planar else Robot, 1)
+    robot = robots[0]
     kind, flaws, allowance = kind_of(agent), agent.imperfections, Allowance.of(agent)
     robot.kind, robot.in_python = KINDS.index(kind), type(agent.dynamics) not in COMPILED
     robot.dimension = agent.dimension
     robot.inputs = len(agent.input_limit)
-    robot.state_size = agent.state_size
     robot.dt, robot.scale, robot.integration = dt, agent.scale(dt), flaws.integration
-    robot.queued, robot.delay_rest = flaws.delay_steps(dt)
-    robot.delay, robot.plan_room, robot.interval_room = robot.queued * dt + robot.delay_rest, 3, 1
-    robot.has_heading, robot.has_errors, robot.is_ideal = agent.has_heading, flaws.has_errors, agent.is_ideal
+    whole, part = flaws.delay_steps(dt)
+    robot.delay, robot.plan_room, robot.interval_room = whole * dt + part, 3, 1
+    robot.has_errors, robot.is_ideal, robot.state_size = flaws.has_errors, agent.is_ideal, agent.state_size
     robot.cut_is_known = not flaws.has_errors and (agent.is_integrator or not flaws.delay)
     robot.limits_velocity = agent.limits_velocity
     robot.input_radius = agent.inputs.radius
@@ -81,9 +94,9 @@ def write_robot(robot: Robot, agent: AgentModel, dt: float) -> None:
     robot.push, robot.top_speed = allowance.push, agent.top_speed
     rest, robot.body_radius = Rest.of(agent, dt), outer_radius(agent.body) if agent.has_heading else 0.0
     robot.keeps_stop, robot.rest_speed = rest.least < math.inf, max(rest) if rest.least < math.inf else 0.0
-    for doubt, radii in ((robot.noise, allowance.noise), (robot.tolerance, tolerance(agent, dt))):
-        for name in Radii._fields:
-            setattr(doubt, name, getattr(radii, name))
+    store(robot.layout, agent.layout)
+    store(robot.noise, allowance.noise)
+    store(robot.tolerance, tolerance(agent, dt))
     vectors = {
         "lower": agent.inputs.lower,
         "upper": agent.inputs.upper,
@@ -96,3 +109,4 @@ def write_robot(robot: Robot, agent: AgentModel, dt: float) -> None:
     if not robot.in_python:
         put(robot.parameters, agent.dynamics.kernel_parameters())
     kind.configure(robot, agent)
+    return robots

@@ -5,16 +5,17 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
+from ccg_safe_gym.certified.bounds.feedback import Feedback
 from ccg_safe_gym.certified.robots.interface import (
     Belief,
-    Feedback,
-    KeptEscape,
+    KeptPlan,
     Motion,
     Plan,
     Robot,
     Segment,
     Tube,
 )
+from ccg_safe_gym.models.agent import AgentModel
 
 
 @kernel
@@ -39,30 +40,11 @@ def copy_belief(robot: Robot, source: Belief, target: Belief) -> None:
 
 
 @kernel
-def guess_escape(robot: Robot, plan: Plan, tube: Tube) -> None:
-    """Add the escape of a robot that cannot keep one to its first segment. It only guides the search.
-
-    The velocity changes evenly from ``plan.velocity`` to the target in ``plan.steps`` intervals.
-    """
-    dt, hold, turn, cruise = robot.dt, tube[0], tube[1], tube[2]
-    duration, plan.segments = plan.steps * dt, 3
-    for i in range(robot.dimension):
-        turn.position[i], turn.velocity[i] = plan.position[i], plan.velocity[i]
-        turn.acceleration[i] = (plan.target[i] - plan.velocity[i]) / max(duration, dt)
-        cruise.position[i] = plan.position[i] + duration * (plan.velocity[i] + plan.target[i]) / 2
-        cruise.velocity[i], cruise.acceleration[i] = plan.target[i], 0.0
-    turn.start, turn.length, cruise.start, cruise.length = dt, duration, dt + duration, math.inf
-    turn.pad = cruise.pad = hold.pad + hold.spread * dt + hold.deviation * dt**2 / 2
-    turn.spread = cruise.spread = turn.deviation = cruise.deviation = 0.0
-    cruise.speed = math.sqrt(dot(plan.target, plan.target, robot.dimension))
-    turn.veer = cruise.veer = math.inf
-
-
-@kernel
 def pad_as_frozen(motion: Motion, start: float, length: float, segment: Segment) -> None:
     """Give a segment its times, and the bounds of the frozen motion."""
     segment.start, segment.length, segment.pad, segment.spread = start, length, motion.pad, motion.spread
-    segment.deviation, segment.veer = motion.deviation if motion.deviation > 0.0 else 0.0, math.inf
+    segment.deviation = motion.deviation if motion.deviation > 0.0 else 0.0
+    segment.speed = segment.veer = math.inf
 
 
 @kernel
@@ -88,12 +70,32 @@ def pad_under_feedback(law: Feedback, first_pad: float, elapsed: float, segment:
 
 
 @kernel
+def run_on(robot: Robot, belief: Belief, velocity: Array, segment: Segment) -> None:
+    """Write an endless, straight segment from a belief, as yet with no error but that of its position."""
+    n = robot.dimension
+    for i in range(n):
+        segment.position[i], segment.velocity[i], segment.acceleration[i] = belief.state[i], velocity[i], 0.0
+    segment.start, segment.length, segment.pad = belief.time, math.inf, belief.doubt.position
+    segment.spread, segment.deviation, segment.veer = 0.0, 0.0, math.inf
+    segment.speed = math.sqrt(dot(velocity, velocity, n))
+
+
+def needs_nothing(robot: Robot, agent: AgentModel) -> None:
+    """The ``configure`` of a robot that has no constants of its own."""
+
+
+@kernel
+def no_escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
+    """The ``escape`` of a robot that keeps none."""
+
+
+@kernel
 def cannot_keep(robot: Robot, motion: Motion, plan: Plan) -> bool:
     """Frozen dynamics hold for one interval only."""
     return False
 
 
 @kernel
-def cannot_track(robot: Robot, motion: Motion, kept: KeptEscape, action: Array) -> float:
+def cannot_track(robot: Robot, motion: Motion, kept: KeptPlan, action: Array) -> float:
     """A robot that keeps no escape has none to follow."""
     return math.inf

@@ -4,9 +4,10 @@ import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER, hold, lay_out_frozen
-from ccg_safe_gym.certified.robots.interface import Belief, KeptEscape, Motion, Plan, Robot, Tube
-from ccg_safe_gym.models.dynamics import unicycle_deviation
+from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER, hold
+from ccg_safe_gym.certified.robots.interface import Belief, KeptPlan, Motion, Plan, Robot, Tube
+from ccg_safe_gym.certified.robots.tube import run_on
+from ccg_safe_gym.models.dynamics import HEADING, unicycle_deviation
 from ccg_safe_gym.models.imperfections import EXACT
 
 _deviation = inlined(unicycle_deviation)
@@ -15,7 +16,7 @@ _deviation = inlined(unicycle_deviation)
 @kernel
 def steer_by_point(robot: Robot, motion: Motion, offset: float) -> None:
     """Write the box and the gain of the point ``offset`` ahead: ``R(heading) (v, offset omega)``."""
-    cos, sin = math.cos(motion.start.state[2]), math.sin(motion.start.state[2])
+    cos, sin = math.cos(motion.start.state[HEADING]), math.sin(motion.start.state[HEADING])
     gain, inverse = motion.gain, motion.inverse_gain
     gain[0, 0], gain[0, 1], gain[1, 0], gain[1, 1] = cos, -offset * sin, sin, offset * cos
     inverse[0, 0], inverse[0, 1], inverse[1, 0], inverse[1, 1] = cos, sin, -sin / offset, cos / offset
@@ -50,31 +51,34 @@ def _advance(
     tube[index].position[0], tube[index].position[1] = motion.position[0], motion.position[1]
     tube[index].speed = _fastest(robot, action)
     chord = action[0] * length * (math.sin(half) / half if half != 0.0 else 1.0)
-    state[0] += chord * math.cos(state[2] + half)
-    state[1] += chord * math.sin(state[2] + half)
-    state[2], belief.time = state[2] + action[1] * length, belief.time + length
+    state[0] += chord * math.cos(state[HEADING] + half)
+    state[1] += chord * math.sin(state[HEADING] + half)
+    state[HEADING], belief.time = state[HEADING] + action[1] * length, belief.time + length
     belief.doubt.position += length * (abs(action[0]) * belief.doubt.heading + robot.push)
     return index + 1
 
 
 @kernel
-def _lay_out(robot: Robot, motion: Motion, plan: Plan, tube: Tube, scratch: Belief) -> None:
-    lay_out_frozen(robot, motion, plan, tube, scratch)
-    tube[0].speed = _fastest(robot, plan.action)
+def _escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
+    """Without a disturbance, no input is a stop. It is bounded from where the action's segment ends."""
+    held, dt = tube[0], robot.dt
+    for i in range(2):
+        belief.state[i], plan.target[i], plan.turn[i], plan.run[i] = dt * held.velocity[i], 0.0, 0.0, 0.0
+    run_on(robot, belief, plan.target, tube[1])
+    plan.segments, plan.steps, tube[1].pad = 2, 0, held.pad + held.spread * dt + held.deviation * dt**2 / 2
 
 
 @kernel
 def _can_keep(robot: Robot, motion: Motion, plan: Plan) -> bool:
-    """Without a disturbance, no input is a stop."""
-    return robot.keeps_stop and plan.target[0] == 0.0 and plan.target[1] == 0.0
+    return robot.keeps_stop
 
 
 @kernel
-def _track(robot: Robot, motion: Motion, kept: KeptEscape, action: Array) -> float:
+def _track(robot: Robot, motion: Motion, kept: KeptPlan, action: Array) -> float:
     action[0] = action[1] = 0.0
     return 0.0
 
 
 UNICYCLE = FIRST_ORDER._replace(
-    freeze=_freeze, advance=_advance, lay_out=_lay_out, can_keep=_can_keep, track=_track
+    freeze=_freeze, advance=_advance, escape=_escape, can_keep=_can_keep, track=_track
 )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.bounds.allowance import Allowance, Radii, outer_radius
+from ccg_safe_gym.certified.bounds.allowance import Allowance, ErrorBounds, outer_radius
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 
@@ -18,7 +18,7 @@ class Known(NamedTuple):
 
     time: float
     state: Array
-    doubt: Radii
+    doubt: ErrorBounds
 
 
 class Piece(NamedTuple):
@@ -109,7 +109,7 @@ class Paths(ABC):
         inner = sorted({cut - start for cut in cuts if near < cut - start < duration - near})
         return [b - a for a, b in pairwise([0.0, *inner, duration]) if b > a]
 
-    def excess(self, one: Known, other: Known, extra: Radii) -> bool:
+    def excess(self, one: Known, other: Known, extra: ErrorBounds) -> bool:
         """Whether two accounts of a state lie further apart than their doubts, ``extra`` and rounding."""
         n, turns, apart = self.agent.dimension, self.agent.has_heading, one.state - other.state
         groups = [apart[:n], apart[:0], apart[n:], apart[:0]]
@@ -117,7 +117,7 @@ class Paths(ABC):
             groups = [apart[:2], (apart[2:3] + np.pi) % (2 * np.pi) - np.pi, apart[3:4], apart[4:]]
         sizes = np.abs(one.state) + np.abs(other.state)
         rounding = 1e-12 * np.array([sizes[:n].max(), *[sizes[n:].max(initial=0.0)] * 3])
-        allowed = np.sum([one.doubt, other.doubt, extra, rounding], axis=0)
+        allowed = np.sum([[*one.doubt], [*other.doubt], [*extra], rounding], axis=0)
         return bool((np.array([np.linalg.norm(group) for group in groups]) > allowed).any())
 
 

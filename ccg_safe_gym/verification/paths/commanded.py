@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym.certified.bounds.allowance import Radii, footprint_radius
+from ccg_safe_gym.certified.bounds.allowance import ErrorBounds, footprint_radius
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
@@ -81,11 +81,11 @@ class CommandedPaths(Paths):
         if turns:
             heading = known.doubt.heading + doubts[1] * unsettled[1]
             position += doubts[0] * unsettled[0] + max(abs(first[0]), abs(last[0])) * heading * length
-            doubt = Radii(position, heading, *left)
+            doubt = ErrorBounds(position, heading, *left)
             swing = heading + (abs(last[1] - first[1]) * length / 4 if first[1] * last[1] < 0 else 0.0)
             headings = state[2] + min(shift[2], 0.0) - swing, state[2] + max(shift[2], 0.0) + swing
         else:
-            doubt = Radii(
+            doubt = ErrorBounds(
                 position + doubts[0] * unsettled.max(), 0.0, min(doubts[0], float(np.linalg.norm(left)))
             )
         velocity = shift[:n] / length - bend * length / 2

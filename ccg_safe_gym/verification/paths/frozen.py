@@ -1,12 +1,13 @@
 """Agents whose motion is bounded for one interval at a time, and so keep no escape."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.bounds.allowance import Radii
+from ccg_safe_gym.certified.bounds.allowance import ErrorBounds
 from ccg_safe_gym.certified.bounds.frozen import Frozen, freeze_at
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.dynamics import Unicycle, satellite_deviation
@@ -21,12 +22,14 @@ class FrozenPaths(Paths):
         doubt = float(np.hypot(known.doubt.position, known.doubt.velocity))
         return freeze_at(self.agent, known.state, doubt, self.allowance.push, self.dt)
 
-    def _after(self, known: Known, frozen: Frozen, action: Array, duration: float) -> tuple[Array, Radii]:
+    def _after(
+        self, known: Known, frozen: Frozen, action: Array, duration: float
+    ) -> tuple[Array, ErrorBounds]:
         state = self.agent.hold(known.state, action, duration, self.scale)
         return (
-            (known.state, Radii(np.nan))
+            (known.state, ErrorBounds(np.nan))
             if state is None
-            else (state, Radii(frozen.pad + frozen.spread * duration))
+            else (state, ErrorBounds(frozen.pad + frozen.spread * duration))
         )
 
     def drive(
@@ -44,10 +47,10 @@ class FrozenPaths(Paths):
         frozen = self._freeze(known)
         return frozen.pad + frozen.spread + frozen.deviation >= 0
 
-    def excess(self, one: Known, other: Known, extra: Radii) -> bool:
+    def excess(self, one: Known, other: Known, extra: ErrorBounds) -> bool:
         """One radius bounds the whole state here."""
         one, other = (
-            k._replace(doubt=Radii(*[float(np.hypot(k.doubt.position, k.doubt.velocity))] * 4))
+            k._replace(doubt=ErrorBounds(*[float(np.hypot(k.doubt.position, k.doubt.velocity))] * 4))
             for k in (one, other)
         )
         return super().excess(one, other, extra)
@@ -73,14 +76,16 @@ class UnicyclePaths(FrozenPaths):
             deviation,
         )
 
-    def _after(self, known: Known, frozen: Frozen, action: Array, duration: float) -> tuple[Array, Radii]:
+    def _after(
+        self, known: Known, frozen: Frozen, action: Array, duration: float
+    ) -> tuple[Array, ErrorBounds]:
         half = action[1] * duration / 2 * (self.agent.imperfections.integration == EXACT)
         chord = action[0] * duration * np.sinc(half / np.pi) * np.exp(1j * (known.state[2] + half))
         position = known.doubt.position + duration * (
             abs(action[0]) * known.doubt.heading + self.allowance.push
         )
-        return known.state + np.array([chord.real, chord.imag, action[1] * duration]), known.doubt._replace(
-            position=position
+        return known.state + np.array([chord.real, chord.imag, action[1] * duration]), replace(
+            known.doubt, position=position
         )
 
     def drive(
@@ -122,12 +127,14 @@ class SatellitePaths(FrozenPaths):
         box = agent.input_box(known.state, dt, margin)
         return Frozen(agent, dt, agent.local_motion(known.state), *box, doubt.position, spread, deviation)
 
-    def _after(self, known: Known, frozen: Frozen, action: Array, duration: float) -> tuple[Array, Radii]:
+    def _after(
+        self, known: Known, frozen: Frozen, action: Array, duration: float
+    ) -> tuple[Array, ErrorBounds]:
         position, velocity, acceleration = frozen.path(action)
         local = frozen.local
         growth = duration * frozen.deviation
         position = position + duration * (velocity + duration / 2 * acceleration)
-        doubt = Radii(
+        doubt = ErrorBounds(
             frozen.pad + duration * (frozen.spread + growth / 2), 0.0, known.doubt.velocity + growth
         )
         return np.append(position, local.velocity + duration * (local.drift + action)), doubt

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
-from ccg_safe_gym.certified.bounds.allowance import ACTION_ROUNDING, Radii
-from ccg_safe_gym.certified.bounds.feedback import Law, Plant, law_for
+from ccg_safe_gym.certified.bounds.allowance import ACTION_ROUNDING, ErrorBounds
+from ccg_safe_gym.certified.bounds.feedback import Feedback, Plant, law_for
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.drag import Drag
@@ -82,7 +82,7 @@ class IntegratorPaths(Paths):
             speed=piece.speed + (push if self.plant.drag is None else max(doubt.velocity, velocity))
         )
         state = self.moved(x, action, duration).ravel()[: len(known.state)]
-        return [piece], Known(known.time + duration, state, Radii(position, 0.0, velocity))
+        return [piece], Known(known.time + duration, state, ErrorBounds(position, 0.0, velocity))
 
     def box(self, known: Known) -> tuple[Array, Array]:
         lower, upper, _ = self.agent.inputs
@@ -114,7 +114,7 @@ class _Escape(Escape):
         self._paths, self._known, self._first = paths, known, paths.axes(known.state)
         self._target = target = finite_array(claim["velocity"], "the escape's velocity", wind.shape)
         self._steps = whole_steps(claim, 0, 0) if plant.drag is None else whole_steps(claim, 1)
-        self._law = Law(0.0, 0.0, 0.0, 0.0, 0.0)
+        self._law = Feedback(0.0, 0.0, 0.0, 0.0, 0.0)
         if paths.agent.imperfections.has_errors:
             self._law = _law_for(plant, *finite_array(claim["gains"], "the gains", (2,)).tolist())
         self._turn = self._run = (target if plant.drag is None else plant.drag * target) - wind

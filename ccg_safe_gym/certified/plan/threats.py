@@ -1,4 +1,4 @@
-"""What kinds of obstacle mean for the search and the proof, in a form that sums up any number of them."""
+"""What kinds of obstacle mean for the search, in a form that sums up any number of them."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
-from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.certified.plan.escapes import escape_headings
-from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import radius_bound, supports
 
 
-class Hazard(NamedTuple):
+class Threat(NamedTuple):
     """Of one kind, or the worst of several.
 
     Attributes:
@@ -22,26 +20,24 @@ class Hazard(NamedTuple):
         unbounded: Whether it moves, with no bound on its speed.
     """
 
-    rim: Rim = Rim()
     speed: float = 0.0
     moves: bool = False
     roams: bool = False
     unbounded: bool = False
 
     @classmethod
-    def of(cls, bounds: Bounds, agent: AgentModel) -> "Hazard":
+    def of(cls, bounds: Bounds) -> "Threat":
         """That of one kind."""
         model = bounds.model
-        rim = Rim.of([model], agent, bounds.dt)
         if model.is_static:
-            return cls(rim)
-        return cls(rim, _speed_bound(_velocities(bounds)), True, model.within is None, not bounds.bounded)
+            return cls()
+        return cls(_speed_bound(_velocities(bounds)), True, model.within is None, not bounds.bounded)
 
 
-def worst(hazards: Sequence[Hazard]) -> Hazard:
+def worst(threats: Sequence[Threat]) -> Threat:
     """That of all these together."""
-    rims, speeds, moves, roams, unbounded = zip(Hazard(), *hazards, strict=True)
-    return Hazard(Rim().joined(*rims), max(speeds), any(moves), any(roams), any(unbounded))
+    speeds, moves, roams, unbounded = zip(Threat(), *threats, strict=True)
+    return Threat(max(speeds), any(moves), any(roams), any(unbounded))
 
 
 def speeds_along_headings(bounds: Bounds) -> Array:

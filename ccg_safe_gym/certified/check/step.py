@@ -1,0 +1,87 @@
+"""The entry of the third step: judge each offer, send the action, and report."""
+
+import math
+from typing import Any, NamedTuple
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.records import Records
+from ccg_safe_gym._compiled.references import by_reference
+from ccg_safe_gym.certified.check.offer import take_cuts
+from ccg_safe_gym.certified.check.verdict import judge
+from ccg_safe_gym.certified.estimate.prediction import enqueue, predict
+from ccg_safe_gym.certified.estimate.records import Archive, Obstacles
+from ccg_safe_gym.certified.known import Case, Knowledge, Offer, Offers, Scratch
+from ccg_safe_gym.certified.robots.interface import Segment
+from ccg_safe_gym.models.readings import ABSENT
+from ccg_safe_gym.outcome import FAR, Outcome
+
+
+class Checker(NamedTuple):
+    """The arrays of this step alone. Each after ``sites`` has a row for each agent, and that may have.
+
+    Attributes:
+        normals: Those that the last proof rests on, for each obstacle slot and each segment of the tube.
+    """
+
+    sites: Array
+    stars: Array
+    normals: Array
+    scratches: Records[Scratch]
+    spare_tubes: Records[Records[Segment]]
+    actions: Array
+    outcomes: Records[Outcome]
+
+
+@kernel
+def _report(case: Case, offer: Offer, action: Array, outcome: Outcome) -> None:
+    """Write the action, how far it is from the proposal, and the flags."""
+    robot, squares = case.robot, 0.0
+    outcome.barrier, outcome.infeasible, outcome.solver_failed = (
+        min(offer.barrier, FAR),
+        offer.infeasible,
+        offer.solver_failed,
+    )
+    outcome.empty_estimate, outcome.model_mismatch = False, case.ledger.mismatch
+    for estimate in case.obstacles.estimates:
+        outcome.empty_estimate |= estimate.id != ABSENT and estimate.restarted
+    for j in range(robot.inputs):
+        action[j] = case.plan.action[j]
+        squares += ((action[j] - case.ledger.asked[j]) / robot.input_limit[j]) ** 2
+    outcome.correction, outcome.intervened = math.sqrt(squares), squares > 0.0
+
+
+@entry
+def check(rows: Array, arrays: tuple[Any, Any, Any, Any]) -> None:
+    """``arrays`` has the fields of the ``Archive``, the ``Knowledge``, the ``Offers`` and the ``Checker``."""
+    archive, known = by_reference(Archive(*arrays[0])), Knowledge(*arrays[1])
+    offers, own = Offers(*arrays[2]), Checker(*arrays[3])
+    robot, worker = known.robots[0], rows[0]
+    for row in rows:
+        agent, offer, outcome, scratch = (
+            known.agents[row],
+            offers.offers[row],
+            own.outcomes[row],
+            own.scratches[worker],
+        )
+        obstacles = Obstacles(archive.sets, archive.kinds, archive.estimates[row])
+        site, tube = own.sites[min(row, len(own.sites) - 1)], known.tubes[row]
+        case = by_reference(
+            Case(
+                robot,
+                agent.motion,
+                obstacles,
+                agent.ledger,
+                scratch.plan,
+                tube,
+                scratch,
+                site,
+                own.stars[row],
+            )
+        )
+        take_cuts(case, archive, row, worker, offer, offers.multipliers[row])
+        outcome.guarantee, outcome.stops_in_time = judge(case, offer, offers.fronts[row], own.normals[row])
+        enqueue(robot, case.plan.action, known.queues[row])
+        predict(robot, agent, case.plan.action, known.predictions[row], own.spare_tubes[worker])
+        agent.ledger.steps += 1
+        _report(case, offer, own.actions[row], outcome)

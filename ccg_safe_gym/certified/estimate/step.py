@@ -1,0 +1,72 @@
+"""The entry of the first step: take in one sample, and brief the planner."""
+
+import math
+from typing import Any
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
+from ccg_safe_gym._compiled.references import by_reference
+from ccg_safe_gym.certified.estimate.prediction import look_ahead
+from ccg_safe_gym.certified.estimate.records import Archive, window_of
+from ccg_safe_gym.certified.estimate.window import project, update
+from ccg_safe_gym.certified.known import Agent, Brief, Knowledge
+from ccg_safe_gym.certified.robots.inputs import finalise
+from ccg_safe_gym.certified.robots.interface import Robot
+from ccg_safe_gym.models.readings import ABSENT
+
+
+@kernel
+def _take_proposal(robot: Robot, agent: Agent, proposal: Array) -> None:
+    """Cut the proposal to the limits.
+
+    A cut that the plant would make by itself is no intervention. It cuts at the velocity limit too, but only
+    an exact state tells the shield how.
+    """
+    motion, asked, cut, m = agent.motion, agent.ledger.asked[:], agent.ledger.proposal[:], robot.inputs
+    excess = (
+        max(math.sqrt(dot(proposal, proposal, m)) / robot.input_radius, 1.0)
+        if robot.input_radius < math.inf
+        else 1.0
+    )
+    for j in range(m):
+        asked[j] = min(max(proposal[j] / excess, robot.lower[j]), robot.upper[j])
+        cut[j] = min(max(asked[j], motion.lower[j]), motion.upper[j])
+    if not robot.plant_cuts:
+        copy(proposal, asked, m)
+    elif robot.cut_is_known and dot(cut, cut, m) <= (1.0 + 1e-12) * robot.input_radius**2:
+        copy(cut, asked, m)
+    if squared_distance(cut, asked, m) > 0.0:
+        finalise(robot, motion, cut)
+
+
+@entry
+def estimate(
+    rows: Array,
+    states: Array,
+    proposals: Array,
+    ids: Array,
+    seen: Array,
+    measurements: Array,
+    arrays: tuple[Any, Any, Any],
+) -> None:
+    """Take in a sample of the agents in ``rows``.
+
+    After the fields of the ``Readings``, ``arrays`` has those of the ``Archive``, the ``Knowledge`` and the
+    ``Brief``. Numba takes plain tuples several times faster than named ones.
+    """
+    archive, known, brief = by_reference(Archive(*arrays[0])), Knowledge(*arrays[1]), Brief(*arrays[2])
+    robot, worker = known.robots[0], rows[0]
+    for row in rows:
+        agent, tube = known.agents[row], known.tubes[row]
+        look_ahead(robot, agent, known.predictions[row], states[row], known.queues[row], tube)
+        _take_proposal(robot, agent, proposals[row])
+        brief.agents[row] = agent
+        for index in range(robot.plan_room, robot.plan_room + agent.ledger.queue_segments):
+            brief.tubes[row][index] = tube[index]
+        for slot in range(ids.shape[1]):
+            window = window_of(archive, row, slot, worker)
+            update(window, ids[row, slot], seen[row, slot], measurements[row, slot])
+            if window.estimate.id != ABSENT:
+                project(window, agent.motion.position)
+            brief.estimates[row][slot] = window.estimate

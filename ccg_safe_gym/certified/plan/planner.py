@@ -1,0 +1,175 @@
+"""The planner as Python sees it: the owner of its arrays and of its settings."""
+
+from collections.abc import Iterable
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._compiled.aside import Job, finish
+from ccg_safe_gym._compiled.jit import run_rows
+from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown
+from ccg_safe_gym.certified.bounds.lidar import Lidar
+from ccg_safe_gym.certified.bounds.obstacle import Bounds
+from ccg_safe_gym.certified.bounds.rim import Rim
+from ccg_safe_gym.certified.estimate import records
+from ccg_safe_gym.certified.known import Brief, Offers, Scratch, Views
+from ccg_safe_gym.certified.plan.clusters import CLUSTERS, follow_clusters
+from ccg_safe_gym.certified.plan.escapes import EXTRA_ROWS, escape_headings
+from ccg_safe_gym.certified.plan.hints.seam import HINTS
+from ccg_safe_gym.certified.plan.scene import Detour, Forecast, Tuning, Work
+from ccg_safe_gym.certified.plan.step import Memory, plan
+from ccg_safe_gym.certified.plan.threats import Threat, speeds_along_headings, worst
+from ccg_safe_gym.certified.plan.wall_rows import WALL_ROWS
+from ccg_safe_gym.certified.robots.interface import Robot
+from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.limits import HEADROOM
+from ccg_safe_gym.scenario.schema import Scenario
+
+_QP_ITERATIONS = 100
+
+
+class Planner:
+    """Makes an offer for each agent of a batch. Every array that it is given is its own, or cannot be written."""
+
+    def __init__(self, scenario: Scenario, agent: AgentModel, lidar: Lidar | None, count: int) -> None:
+        self._scenario, self._agent, self._lidar = scenario, agent, lidar
+        self._lidars, self._scale = lidar and as_records(lidar), agent.scale(scenario.dt)
+        self.memory = Memory(
+            allocate(Tuning, 1),
+            allocate(Detour, count),
+            allocate(Forecast, count, 0),
+            allocate(Forecast, count, CLUSTERS if lidar else 0),
+            np.zeros((count, 0, 0)),
+            allocate(Work, count),
+            allocate(Scratch, count),
+            np.zeros((count, 0, 0)),
+            allocate(records.Stage, count, 0),
+            allocate(records.Scratch, count),
+        )
+        tuning, shield, headings = self.tuning, scenario.shield, escape_headings(agent.dimension)
+        tuning.decay, tuning.lookahead, tuning.detour = (
+            shield.decay,
+            shield.lookahead or np.inf,
+            shield.detour,
+        )
+        tuning.braking, tuning.has_heading, tuning.heading_count = (
+            agent.braking,
+            agent.has_heading,
+            len(headings),
+        )
+        put(tuning.headings, headings)
+        self.memory.works["qp"]["iterations"] = _QP_ITERATIONS
+        if lidar:  # A scan's doubt cancels, unless it is remembered.
+            tuning.scan_jitter = lidar.error + 2 * (lidar.position_doubt if lidar.blind else lidar.pad)
+        self._kinds: dict[int, tuple[Bounds, Threat]] = {}
+        self._speeds: dict[int, Array] = {}
+        self._departed = Threat()
+        self._plan: Any = None
+
+    @property
+    def tuning(self) -> Tuning:
+        """The settings of the search."""
+        return self.memory.tunings[0]
+
+    def learn(self, kind: int, bounds: Bounds) -> None:
+        """Take in a kind of obstacle, which may replace another."""
+        self._kinds[kind] = bounds, Threat.of(bounds)
+        self._speeds.pop(kind, None)
+
+    def obstacle_speed(self, kind: int) -> float:
+        """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
+        return self._kinds[kind][1].speed
+
+    def keep_unseen(self, kind: int) -> None:
+        """Go on allowing for a kind that may be beyond its sensor's range."""
+        self._departed = worst([self._departed, self._kinds[kind][1]])
+
+    def drop_unseen(self) -> None:
+        """Undo every :meth:`keep_unseen`."""
+        self._departed = Threat()
+
+    def tune(self, robots: Records[Robot], rim: Rim, in_use: Iterable[int]) -> None:
+        """Decide what to search for, among these kinds of obstacle."""
+        scenario, lidar, tuning, robot, self._robots = (
+            self._scenario,
+            self._lidar,
+            self.tuning,
+            robots[0],
+            robots,
+        )
+        threats = {kind: self._kinds[kind][1] for kind in in_use}
+        threat = worst([self._departed, *threats.values()])
+        HINTS[robot.kind].tune(tuning, robot, self._agent, threat.speed)
+        tuning.enclosed = bool(lidar or scenario.map or scenario.layout or rim != Rim())
+        # Speed decides only in the open. A kind that has departed has a rim, so none is missed here.
+        faster = [] if tuning.enclosed else self._outpacing([kind for kind in threats if threats[kind].moves])
+        wanted, unseen = scenario.shield.promise == "escape", bool(rim.speed or (lidar and lidar.speed))
+        hopeless = unseen or (
+            threat.roams if tuning.enclosed else any(threats[kind].roams for kind in faster)
+        )
+        tuning.endless = (wanted or not threat.moves) and not hopeless
+        patient = wanted and not (faster or robot.has_surroundings)  # A long escape is then the best guard.
+        tuning.floor = robot.keeps_stop and not (patient and scenario.shield.lookahead)
+        tuning.insists = bool(
+            scenario.shield.lookahead or (patient and (threat.unbounded or not robot.keeps_escape))
+        )
+
+    def is_outpaced_by(self, kind: int) -> bool:
+        """Whether the speed bound of a kind of obstacle reaches the agent's top speed in every direction."""
+        return bool(self._outpacing([kind]))
+
+    def _outpacing(self, kinds: list[int]) -> list[int]:
+        n, tuning, headings = self._agent.dimension, self.tuning, escape_headings(self._agent.dimension)
+        own = HEADROOM * np.minimum(np.abs(headings) @ tuning.cruise[:n], tuning.cruise_radius)
+        own -= self.tube_growth * self._robots[0].keeps_escape
+        for kind in set(kinds).difference(self._speeds):
+            self._speeds[kind] = speeds_along_headings(self._kinds[kind][0])
+        theirs = np.reshape([self._speeds[kind] for kind in kinds], (-1, len(own)))
+        return [*compress(kinds, (theirs >= np.maximum(own, 1e-300)).all(axis=1))]
+
+    @property
+    def tube_growth(self) -> float:
+        """About how fast the declared errors widen the tube of an escape at top speed."""
+        robot = self._robots[0]
+        veering = robot.push * (not self._agent.is_integrator) + robot.noise.heading * self.tuning.cruise[0]
+        return float(max(robot.running.speed_error, veering))
+
+    def connect(self, views: Views, brief: Brief, offers: Offers) -> None:
+        """Take the arrays that it reads and answers in, and make room for their slots."""
+        (count, slots, window, width), old, inputs = (
+            views.histories.shape,
+            self.memory,
+            len(self._agent.input_limit),
+        )
+        self.memory = old._replace(
+            forecasts=grown(old.forecasts, (count, slots)),
+            rows=grown(old.rows, (count, 2 * inputs + slots + 1 + WALL_ROWS + EXTRA_ROWS, inputs + 1)),
+            histories=grown(old.histories, (count, window, width)),
+            stages=grown(old.stages, (count, window)),
+        )
+        self.arrays = tuple(views), tuple(brief), tuple(offers), tuple(self.memory)
+
+    @property
+    def job(self) -> Job:
+        """What is to be compiled for it."""
+        return plan, (np.zeros(1, np.int64), self.arrays, False)
+
+    def reset(self, row: int) -> None:
+        """Forget one agent's episode."""
+        self.memory.detours[row : row + 1].view(np.uint8)[:] = 0
+        if self._lidar:
+            self.memory.clusters["located"][row] = False
+
+    def look(self, rows: Array, states: Array, scans: Array) -> None:
+        """Take in the scans of this sample."""
+        run_rows(follow_clusters, rows, states, scans, self._lidars, self._scale, self.memory.clusters)
+
+    def plan(self, rows: Array, probing: bool) -> None:
+        """Answer the briefs of the agents in ``rows``, a plain array of int64."""
+        self._plan = self._plan or finish(self.job)
+        self._plan(rows, self.arrays, probing)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_plan": None, "arrays": None}
