@@ -1,4 +1,4 @@
-"""What the two shield methods have in common: a batch of agents, each with slots for obstacles."""
+"""What the shield methods have in common: a batch of agents, each with slots for obstacles."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -135,4 +135,16 @@ class Method(ABC):
 
     def certificate(self, row: int, state: Array) -> Certificate | None:
         """The proof of an agent's last step from ``state``, which is copied, if the method makes one."""
+        return None
+
+    def escape_path(self, row: int, times: Array) -> tuple[Array, Array, bool] | None:
+        """For drawing: where an agent's kept plan leads, if the method keeps one.
+
+        Returns the positions at these times after the start of the last action, the pads around them, and
+        whether the plan is a stop.
+        """
+        return None
+
+    def free_space(self, row: int) -> Array | None:
+        """For drawing: the corners of what an agent's last scan proves free, if the method takes scans."""
         return None

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, flattened
-from ccg_safe_gym.certified.attainable import missing_bound, rest_doubt
 from ccg_safe_gym.certified.bounds.obstacle import unknown_at
-from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.method import Method
+from ccg_safe_gym.method_table import make_method
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.roster import Id, Roster
 from ccg_safe_gym.scenario.fields import SetSpec
@@ -69,20 +68,6 @@ def with_settings(scenario: ScenarioSource, **settings: Any) -> Scenario:
     """Load a scenario and override those of its shield settings that are not None."""
     given = {name: value for name, value in settings.items() if value is not None}
     return load_scenario(scenario, shield=given) if given else load_scenario(scenario)
-
-
-def make_method(scenario: Scenario, count: int) -> Method:
-    """The scenario's shield method, for ``count`` agents."""
-    if scenario.shield.method == "certified":
-        method = CertifiedMethod(scenario, count)
-        if reason := missing_bound(method):
-            warnings.warn(f"the shield can certify nothing, since {reason}", stacklevel=3)
-        elif doubt := rest_doubt(method):
-            warnings.warn(doubt, stacklevel=3)
-        return method
-    from ccg_safe_gym.paper.method import PaperMethod  # It needs SciPy, which is slow to import.
-
-    return PaperMethod(scenario, count)
 
 
 class Shield:

@@ -22,8 +22,6 @@ def method_for(scenario: Scenario) -> CertifiedMethod:
 def attainable_guarantee(method: CertifiedMethod) -> tuple[str, list[str]]:
     """Return the strongest guarantee that a step can have, and every reason why it is not stronger."""
     shield = method.scenario.shield
-    if shield.method == "paper":
-        return "none", ["shield.method is paper, which proves nothing about a held, bounded action"]
     if missing := missing_bound(method):
         return "none", [missing]
     reasons = _obstacle_limits(method)
@@ -52,7 +50,7 @@ def why_no_stop(method: CertifiedMethod) -> str | None:
     return None
 
 
-def rest_doubt(method: CertifiedMethod) -> str | None:
+def rest_warning(method: CertifiedMethod) -> str | None:
     """A warning if a stop is promised at a ``rest_speed`` that nobody would take for rest."""
     agent, speed = method.agent, method.rest.speed
     if why_no_stop(method):

@@ -53,13 +53,14 @@ def evaluate(
     from ccg_safe_gym.learning.envs import make_envs
     from ccg_safe_gym.learning.policies import Policy
     from ccg_safe_gym.learning.summary import summarise
+    from ccg_safe_gym.method_table import NO_SHIELD, SHIELDS, proves
     from ccg_safe_gym.shield import with_settings
 
     shields, actor = shield_names(shield), Policy(policy, stochastic)
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
-    if certificates and "certified" not in shields:
-        raise InputError("--certificates needs certified among the shields")
+    if certificates and not any(proves(name) for name in shields):
+        raise InputError(f"--certificates needs {' or '.join(filter(proves, SHIELDS))} among the shields")
     source = scenario or actor.scenario(common.default_scenario(map))
     world = resolve_scenario(source, tracks, fps, map, columns=columns, unit=unit, time_unit=time_unit)
     common.refuse_dead_ends(world, scenario)
@@ -68,7 +69,7 @@ def evaluate(
     world = with_settings(world, lookahead=lookahead, promise=promise)
     folder = new_path(out, "evaluate") if report else None
     certificates = certificates and new_path(certificates, "", ".jsonl")
-    trial = make_envs(world, "none", 1)  # Bad input should show before anything is written.
+    trial = make_envs(world, NO_SHIELD, 1)  # Bad input should show before anything is written.
     trial.reset(seed=seed)
     actor.bind(trial, seed)
     for name in shields if world.shield.uses == "scan" else ():
@@ -78,7 +79,7 @@ def evaluate(
     with progress_bar() as bar:
         for name in shields:
             task = bar.add_task(f"{Path(policy).name}, shield {name}", total=episodes)
-            files = evaluation.Files(log, log_interventions, certificates if name == "certified" else None)
+            files = evaluation.Files(log, log_interventions, certificates if proves(name) else None)
             progress = partial(bar.advance, task)
             results.append(
                 evaluation.evaluate(world, actor, name, episodes, seed, files=files, progress=progress)

@@ -1,5 +1,6 @@
 """Why a collision happened, judged on the true world."""
 
+from ccg_safe_gym.method_table import proves
 from ccg_safe_gym.sim.world import Worlds
 
 _SUDDEN = 1.0
@@ -7,15 +8,15 @@ _SUDDEN = 1.0
 
 
 def collision_cause(
-    worlds: Worlds, row: int, method: str | None, certified: bool, stops: bool, mismatched: bool
+    worlds: Worlds, row: int, method: str, certified: bool, stops: bool, mismatched: bool
 ) -> str:
     """Attribute the collision of the last step. ``"unexplained"`` would mean a fault in the shield.
 
     ``certified`` and ``stops`` are that step's two claims. ``mismatched`` says that the agent has
     contradicted its declared motion in this episode.
     """
-    if method != "certified":
-        return "unshielded" if method is None else "uncertified_method"
+    if not proves(method):
+        return "uncertified_method"
     world, scenario = worlds.records[row], worlds.scenario
     step, broke, age = world.step - 1, world.hit_broke_bound, world.hit_age
     sudden = age < step and age * scenario.dt < _SUDDEN
@@ -34,7 +35,7 @@ def collision_cause(
 
 def foreign_cause(method: str, certified: bool, mismatched: bool, broken: bool) -> str:
     """The same in another env, whose truth is not known. ``broken`` says that an estimate has been empty."""
-    if method != "certified":
+    if not proves(method):
         return "uncertified_method"
     if mismatched or broken:
         return "model_mismatch" if mismatched else "broken_bound"

@@ -13,6 +13,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._files import append_lines
 from ccg_safe_gym.envs.tape import Tape
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.schema import Scenario
 
@@ -120,7 +121,7 @@ class Journal:
             record |= {key: info[key] for key in _DETAILS if key in info}
             span = slice(self._written[row], steps)
             record["actions"] = self._actions[row, span].tolist()
-            if self._heading["shield"] != "none":
+            if self._heading["shield"] != NO_SHIELD:
                 record["guarantees"] = "".join(_LETTERS[level] for level in self._levels[row, span].tolist())
             if self._tape:
                 record |= self._tape.excerpt(row, self._seeds[row], span.start, self._actions[row, span])

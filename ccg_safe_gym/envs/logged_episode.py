@@ -10,13 +10,13 @@ from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.envs.journal import EVENTS, GUARANTEE_LETTERS, episode_records
 from ccg_safe_gym.envs.options import places_from
 from ccg_safe_gym.errors import InputError, ScenarioError
+from ccg_safe_gym.method_table import NO_SHIELD, SHIELDS
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sim.placement import Places
 
-_SHIELDS = ("none", "paper", "certified")
 _GUARANTEES = {letter: name for name, letter in GUARANTEE_LETTERS.items()}
 _MAX_DRAW = 10_000
 _MAX_SUBSTEPS = 1000
@@ -87,7 +87,7 @@ def _scenario(setup: Any, folder: Path) -> Scenario:
 
 
 def _check_heading(record: dict[str, Any]) -> None:
-    for key, choices in (("event", EVENTS), ("shield", _SHIELDS)):
+    for key, choices in (("event", EVENTS), ("shield", SHIELDS)):
         if record.get(key) not in choices:
             raise InputError(f"{key} must be one of {', '.join(choices)}, got {record.get(key)!r:.80}")
     _whole(record, "seed", np.inf)
@@ -107,7 +107,7 @@ def _extend(course: Course, record: dict[str, Any], proposed: list[Array], agent
         if len(held) > _MAX_SUBSTEPS:
             raise InputError(f"inputs has a step of {len(held)} inputs, over the limit of {_MAX_SUBSTEPS}")
         course.inputs.append(held)
-    if record["shield"] != "none":
+    if record["shield"] != NO_SHIELD:
         letters = record.get("guarantees")
         if not isinstance(letters, str) or len(letters) != len(proposed) or set(letters) - set(_GUARANTEES):
             raise InputError(

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.method_table import NO_SHIELD, proves
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.readers.recording import crowd_recording
@@ -46,10 +47,10 @@ def bytes_for_each(scenario: Scenario, shield: str) -> dict[str, int]:
         parts["the grid of shortest paths"] = 4 * math.prod(grounds.surveyor.shape)
         parts["the walls of layout"] = grounds.sites.nbytes if scenario.layout else 0
     slots *= scenario.shield.uses != "scan"
-    if shield != "none":
+    if shield != NO_SHIELD:
         parts["the obstacles"] += 1400 * slots
         parts["the obstacles times shield.horizon"] = (4400 + 80 * slots) * scenario.shield.horizon
-    if shield == "certified":
+    if proves(shield):
         pieces = 4 if isinstance(agent.dynamics, VelocityCommanded) else 1
         segments = pieces * agent.imperfections.delay_steps(scenario.dt)[0]
         parts["what every env needs"] += 40_000

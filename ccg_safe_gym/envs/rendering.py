@@ -12,7 +12,6 @@ from matplotlib.patches import Circle, Patch
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.estimate.estimator import Estimator
-from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs import drawing
 from ccg_safe_gym.envs.drawing import (
     agent_outline,
@@ -196,19 +195,18 @@ class Renderer:
         )
 
     def _draw_escape(self, axes: Axes, vertical: int, row: int, method: Method) -> None:
-        if not isinstance(method, CertifiedMethod) or not (escape := method.escape_path(row, _ESCAPE_TIMES)):
+        if not (escape := method.escape_path(row, _ESCAPE_TIMES)):
             return
-        path, pads = escape[0] @ projection(self._worlds.agent.dimension, vertical).T, escape[1]
+        positions, pads, is_stop = escape
+        path = positions @ projection(self._worlds.agent.dimension, vertical).T
         axes.add_collection(
             PolyCollection(list(tube(path, pads)), color=drawing.TUBE, linewidth=0.3, zorder=0)
         )
         axes.plot(*path.T, color=drawing.ESCAPE, linestyle=":", linewidth=1.8)
-        if not method.batch.agents[row].ledger.plan.target.any():
+        if is_stop:
             axes.plot(*path[-1:].T, "s", color=drawing.ESCAPE, markersize=4, zorder=4)
-        if method.scanner:
-            free = PolyCollection(
-                [method.free_space(row)], color=drawing.SCAN, alpha=0.12, linewidth=0, zorder=0
-            )
+        if (corners := method.free_space(row)) is not None:
+            free = PolyCollection([corners], color=drawing.SCAN, alpha=0.12, linewidth=0, zorder=0)
             axes.add_collection(free)
 
     def _draw_actions(self, axes: Axes, vertical: int, row: int, proposal: Array, applied: Array) -> None:

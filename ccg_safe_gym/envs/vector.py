@@ -25,9 +25,10 @@ from ccg_safe_gym.envs.options import options_for_each, places_from, whole_seed
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.method import Method
+from ccg_safe_gym.method_table import NO_SHIELD, make_method
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.shield import make_method, with_settings
+from ccg_safe_gym.shield import with_settings
 from ccg_safe_gym.sim.placement import Places
 from ccg_safe_gym.verification.certificate import Certificate
 
@@ -103,7 +104,7 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         self._renderer: Any = None
 
     def _shield_name(self, scenario: Scenario) -> str:
-        return "none"
+        return NO_SHIELD
 
     def _make_shield(self) -> Method | None:
         return None

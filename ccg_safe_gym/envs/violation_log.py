@@ -10,6 +10,7 @@ from ccg_safe_gym.envs.gym_fit import plain
 from ccg_safe_gym.envs.infos import has_collided
 from ccg_safe_gym.envs.journal import Journal, events_of
 from ccg_safe_gym.envs.navigate import NavigateEnv
+from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.outcome import GUARANTEES
 
 
@@ -29,7 +30,7 @@ class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.Wrapper.__init__(self, env)
         self._interventions = interventions
         self._base = env.unwrapped if isinstance(env.unwrapped, NavigateEnv) else None
-        scenario, shield = self._base.scenario if self._base else None, "none"
+        scenario, shield = self._base.scenario if self._base else None, NO_SHIELD
         if env.has_wrapper_attr("shield"):
             scenario = env.get_wrapper_attr("shield").scenario
             shield = scenario.shield.method

@@ -1,6 +1,7 @@
 """Whether an evaluation's time-outs come from a setting that trades progress for a longer escape."""
 
 from ccg_safe_gym.learning.evaluation import Evaluation, evaluate
+from ccg_safe_gym.method_table import proves
 from ccg_safe_gym.scenario.load import load_scenario
 
 _WORTH_ASKING = 0.1
@@ -15,10 +16,10 @@ def caution_note(result: Evaluation) -> str | None:
     late = ~episodes["success"] & ~episodes["collision"]
     cautious = shield.lookahead or (shield.promise == "escape" and episodes["escape"].any())
     seeks_goal = result.policy.name not in ("random", "ram")
-    if not (result.shield == "certified" and cautious and seeks_goal and late.mean() >= _WORTH_ASKING):
+    if not (proves(result.shield) and cautious and seeks_goal and late.mean() >= _WORTH_ASKING):
         return None
     bolder = load_scenario(result.scenario, shield={"promise": "stop", "lookahead": None})
-    arrived = evaluate(bolder, result.policy, "certified", len(episodes), result.seed).episodes["success"]
+    arrived = evaluate(bolder, result.policy, result.shield, len(episodes), result.seed).episodes["success"]
     if 2 * arrived[late].sum() < late.sum():
         return None
     setting = "shield.promise: stop (--promise stop)" + " and no shield.lookahead" * bool(shield.lookahead)

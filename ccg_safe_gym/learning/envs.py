@@ -4,9 +4,8 @@ from typing import Any
 
 from ccg_safe_gym.envs.vector import NavigateVectorEnv, ShieldedVectorEnv
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.method_table import NO_SHIELD, SHIELDS
 from ccg_safe_gym.scenario.schema import Scenario
-
-SHIELDS = ("none", "paper", "certified")
 
 
 def check_shield(name: str) -> str:
@@ -17,7 +16,7 @@ def check_shield(name: str) -> str:
 
 
 def make_envs(scenario: Scenario, shield: str, count: int, **options: Any) -> NavigateVectorEnv:
-    """``count`` envs under the shield ``none``, ``paper`` or ``certified``."""
-    if check_shield(shield) == "none":
+    """``count`` envs under the shield of this name, which may be ``none``."""
+    if check_shield(shield) == NO_SHIELD:
         return NavigateVectorEnv(count, scenario, **options)
     return ShieldedVectorEnv(count, scenario, method=shield, **options)

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
@@ -16,6 +16,7 @@ from ccg_safe_gym._resources import data_folder
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.learning.recipes import RECIPES, Recipe, load_recipe
 from ccg_safe_gym.learning.scripted import SCRIPTED
+from ccg_safe_gym.method_table import SHIELDS
 from ccg_safe_gym.scenario.document import read_document
 from ccg_safe_gym.scenario.fields import Positive, Section, Size
 from ccg_safe_gym.scenario.load import builtin_scenarios, load_scenario, located
@@ -24,7 +25,7 @@ from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.validation import validate
 
 MAX_JOBS = 10_000
-ShieldName = Literal["none", "paper", "certified"]
+ShieldName: TypeAlias = Literal[SHIELDS]  # type: ignore[valid-type]
 
 
 class ShieldSetting(Section):

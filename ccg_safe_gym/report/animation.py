@@ -18,6 +18,7 @@ from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.errors import CCGSafeError
 from ccg_safe_gym.learning.envs import check_shield
 from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.report.replay import run_again
 from ccg_safe_gym.scenario.schema import Scenario
 
@@ -27,7 +28,7 @@ _BANNER_PIXELS = 20
 
 def _make_env(scenario: Scenario, shield: str) -> gym.Env:
     env = NavigateEnv(scenario, render_mode="rgb_array")
-    return env if check_shield(shield) == "none" else SafetyShield(env, shield)
+    return env if check_shield(shield) == NO_SHIELD else SafetyShield(env, shield)
 
 
 def _play(env: gym.Env, act: Callable[[Array], Array], seed: int, steps: int) -> Iterator[Array]:

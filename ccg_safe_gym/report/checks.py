@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ccg_safe_gym.certified.attainable import attainable_guarantee, method_for, rest_doubt, why_no_stop
+from ccg_safe_gym.certified.attainable import attainable_guarantee, method_for, rest_warning, why_no_stop
 from ccg_safe_gym.certified.bounds.rim import unproved_samples
 from ccg_safe_gym.certified.costs import costs_of
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.envs.shielded import SafetyShield
+from ccg_safe_gym.method_table import proves
 from ccg_safe_gym.models.dynamics import Unicycle
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.build import obstacle_specs
@@ -41,7 +42,7 @@ def describe(scenario: Scenario) -> list[str]:
     ]
     if crowd and crowd.tracks:
         lines += _describe_recording(crowd_recording(scenario), crowd)
-    (guarantee, reasons), starts = attainable_guarantee(method), []
+    (guarantee, reasons), starts = _strongest_guarantee(method), []
     if missing := _missing_keys(scenario):
         lines.append(f"It serves a Shield as it is. To simulate it, add {', '.join(missing)}.")
     elif guarantee == "none":
@@ -60,8 +61,8 @@ def describe(scenario: Scenario) -> list[str]:
         lines.append(f"Stops in time: no, since {reason}.")
     else:
         lines.append(f"Stops in time: yes. Slower than {method.rest.speed:.3g} m/s counts as at rest.")
-    if doubt := rest_doubt(method):
-        lines.append(f"  Mind that {doubt}.")
+    if warning := rest_warning(method):
+        lines.append(f"  Mind that {warning}.")
     if starts:
         got = ", ".join(f"{levels[name]} {name}" for name in reversed(GUARANTEES) if levels[name])
         stopping = sum(info["stops_in_time"] for info in starts)
@@ -72,6 +73,13 @@ def describe(scenario: Scenario) -> list[str]:
             "needs that room, also at the start. A differential_drive is taken with its true footprint."
         )
     return lines + _describe_unseen(method) + _describe_costs(method)
+
+
+def _strongest_guarantee(method: CertifiedMethod) -> tuple[str, list[str]]:
+    """That of the method which the scenario names, and why it is not stronger."""
+    if proves(name := method.scenario.shield.method):
+        return attainable_guarantee(method)
+    return "none", [f"shield.method is {name}, which proves nothing about a held, bounded action"]
 
 
 def _missing_keys(scenario: Scenario) -> list[str]:

@@ -17,6 +17,7 @@ from ccg_safe_gym.envs.overlay import LoggedStep, Overlay
 from ccg_safe_gym.envs.rendering import Renderer
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.envs.tape import landmarks
+from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sim.world import Worlds
 
@@ -106,7 +107,7 @@ class _Camera:
         self._renderer = Renderer(worlds, window=False, replay=True)
         self._overlay, self._estimator = Overlay(), Estimator(1, worlds.agent.dimension)
         scenario, shield = episode.scenario, episode.record["shield"]
-        if shield != "none":
+        if shield != NO_SHIELD:
             cover, scale = worlds.agent.cover(), worlds.agent.scale(scenario.dt)
             for model in worlds.models:
                 self._estimator.add_kind(Bounds(model, cover, scenario.dt, scenario.shield.horizon, scale))
@@ -129,7 +130,7 @@ class _Camera:
 def _propose(episode: LoggedEpisode, draw: bool) -> Replay:
     record, replay = episode.record, Replay(exact=False)
     base = NavigateEnv(episode.scenario, "rgb_array" if draw else None)
-    env: gym.Env = base if record["shield"] == "none" else SafetyShield(base, record["shield"])
+    env: gym.Env = base if record["shield"] == NO_SHIELD else SafetyShield(base, record["shield"])
 
     def sample() -> None:
         replay.states.append(base.true_agent_state)
@@ -167,7 +168,7 @@ def _instead(info: Mapping[str, Any], step: int) -> str:
 
 def _why(episode: LoggedEpisode) -> str:
     change = "picks another start for the seed"
-    if episode.record["shield"] != "none":
+    if episode.record["shield"] != NO_SHIELD:
         change = f"chooses otherwise or {change}"
     other = "the recording or the log" if episode.scenario.crowd else "the log"
     return (
