@@ -1,17 +1,13 @@
 """A batch of navigation episodes: the one implementation behind the single and the vector env."""
 
-import math
 import warnings
-from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import Repeater, entry, kernel, run_rows
-from ccg_safe_gym._compiled.linalg import squared_distance
-from ccg_safe_gym._compiled.records import Record, Records, allocate
-from ccg_safe_gym._compiled.references import by_reference
+from ccg_safe_gym._compiled.jit import Repeater, run_rows
+from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.resting import Rest
@@ -19,71 +15,26 @@ from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.observation import (
     Layout,
     Lens,
-    Sight,
     Track,
     View,
-    observe,
-    show_queue,
-    show_scan,
     write_view,
 )
+from ccg_safe_gym.envs.step import Score, Scoring, Task, step_episodes
 from ccg_safe_gym.envs.tape import Tape
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.method import Method
-from ccg_safe_gym.models.readings import ABSENT, Readings
+from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import ESCAPE, NONE
 from ccg_safe_gym.scenario.build import fixed_obstacles
 from ccg_safe_gym.scenario.dead_ends import dead_ends, why_unreachable
 from ccg_safe_gym.scenario.doubts import warn
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.measures import radius_bound
-from ccg_safe_gym.sim.interval import advance_world
 from ccg_safe_gym.sim.placement import Places
-from ccg_safe_gym.sim.routes import Grid, step_down, value_at
-from ccg_safe_gym.sim.state import FAR, Simulation, World, ground_of
+from ccg_safe_gym.sim.routes import Grid
 from ccg_safe_gym.sim.world import Worlds
 
 _DRAWS_FOR_EACH_LEVEL = 50
-_STEPS_AHEAD = 2
-
-
-class Score(Record):
-    """The latest reward and flags of an episode, and its totals."""
-
-    reward: float
-    clearance: float
-    collision: bool
-    success: bool
-    truncated: bool
-    steps: int
-    total_reward: float
-    least_clearance: float
-    goal_distance: float  # Along the shortest path, where there are walls.
-    settled: bool  # The goal or a collision has been paid for.
-
-
-class Task(Record):
-    """When an episode ends, and the weights of the reward's terms."""
-
-    max_steps: int
-    goal_radius: float
-    progress: float
-    time: float  # For one interval.
-    goal: float
-    collision: float
-
-
-class Scoring(NamedTuple):
-    """The arrays that turn worlds into episodes. Each from ``fields`` on has a row for each episode."""
-
-    tasks: Records[Task]
-    views: Records[View]
-    grids: Records[Grid]
-    fields: Array  # The length of the shortest path from each cell; no rows without walls.
-    lenses: Records[Lens]
-    tracks: Records[Records[Track]]
-    observations: Array
-    scores: Records[Score]
 
 
 class Episodes:
@@ -133,7 +84,7 @@ class Episodes:
             grids, self._fields = surveyor.grids, np.zeros((count, *surveyor.shape), np.float32)
         scoring = Scoring(tasks, views, grids, self._fields, lenses, tracks, self.observations, self.scores)
         self._tasks, self._arrays = tasks, (worlds.arrays, tuple(scoring))
-        self._no_inputs, self._step = np.zeros((count, 0, 0)), Repeater(_step)
+        self._no_inputs, self._step = np.zeros((count, 0, 0)), Repeater(step_episodes)
 
         # Starts are screened with or without a shield, so that both meet the same episode for a seed.
         settings = scenario.shield.model_copy(
@@ -176,7 +127,7 @@ class Episodes:
             self._fields[row] = worlds.grounds.chart(row).field(goal, radius)
         if self._tape:
             self._tape.begin(row, self.seeds[row], attempt)
-        _step(self.rows[one], self._no_inputs, self._no_inputs, self._arrays)
+        step_episodes(self.rows[one], self._no_inputs, self._no_inputs, self._arrays)
 
     def _draw(self, row: int, places: Places) -> None:
         try:
@@ -232,66 +183,4 @@ class Episodes:
         if len(rows) == 1:
             self._step(rows, inputs, paths, self._arrays)
         else:
-            run_rows(_step, rows, inputs, paths, self._arrays)
-
-
-@kernel
-def _score(task: Task, world: World, apart: float, left: float, score: Score) -> None:
-    """``reward = progress (last distance - left) - time + goal success - collision hit``."""
-    score.steps, score.collision = world.step, world.hit != ABSENT
-    score.success = world.step > 0 and apart <= task.goal_radius and not score.collision
-    score.truncated = world.step >= task.max_steps and not (score.collision or score.success)
-    if world.step:
-        score.reward = task.progress * (score.goal_distance - left) - task.time
-        if not score.settled:
-            score.reward += task.goal * score.success - task.collision * score.collision
-        score.clearance, score.total_reward = world.clearance, score.total_reward + score.reward
-        score.least_clearance = min(score.least_clearance, world.clearance)
-    else:
-        score.reward, score.total_reward, score.clearance, score.least_clearance = 0.0, 0.0, FAR, FAR
-    score.goal_distance = left
-    score.settled = world.step > 0 and (score.settled or score.success or score.collision)
-
-
-@kernel
-def _turn_along_path(grid: Grid, field: Array, state: Array, goal_radius: float, lens: Lens) -> None:
-    """Make ``lens.way`` point a little way down the shortest path, and as long as that is."""
-    left, here = value_at(grid, field, state[0], state[1]), complex(state[0], state[1])
-    ahead = here
-    for _ in range(_STEPS_AHEAD if goal_radius + 2 * _STEPS_AHEAD * grid.cell < left < math.inf else 0):
-        ahead = step_down(grid, field, ahead, 2 * grid.cell)
-    if ahead != here:
-        way = left * (ahead - here) / abs(ahead - here)
-        lens.way[0], lens.way[1] = way.real, way.imag
-
-
-@entry
-def _step(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, Any]) -> None:
-    """Advance, score and observe the worlds in ``rows``. A reset gives no inputs, and nothing advances."""
-    simulation, scoring = by_reference(Simulation(*arrays[0])), Scoring(*arrays[1])
-    rules, scratch, lens = simulation.rules[0], simulation.scratches[rows[0]], scoring.lenses[rows[0]]
-    for row in rows:
-        world, state, tracks = simulation.worlds[row], simulation.states[row], scoring.tracks[row]
-        if inputs.shape[1]:
-            advance_world(simulation, row, inputs[row], paths[row], scratch)
-        else:
-            for track in tracks:
-                track.id = ABSENT
-        left = apart = math.sqrt(squared_distance(state, world.goal, rules.dimension))
-        score, reported = scoring.scores[row], simulation.reported[row]
-        for i in range(rules.dimension):
-            lens.way[i] = world.goal[i] - reported[i]
-        if len(scoring.fields):
-            left = value_at(scoring.grids[0], scoring.fields[row], state[0], state[1])
-            left = left if left < math.inf else score.goal_distance if world.step else apart
-            _turn_along_path(
-                scoring.grids[0], scoring.fields[row], reported, scoring.tasks[0].goal_radius, lens
-            )
-        _score(scoring.tasks[0], world, apart, left, score)
-        readings = Readings(simulation.ids[row], simulation.seen[row], simulation.measurements[row])
-        sight = Sight(scoring.views, lens, tracks, ground_of(simulation, row).site)
-        out = scoring.observations[row]
-        observe(rules, simulation.sets, sight, reported, readings, out)
-        show_scan(simulation.scans[row], simulation.lidars[0].range, out)
-        if lens.queue:
-            show_queue(rules.plant, lens.queue, simulation.sent[row], world.step, out)
+            run_rows(step_episodes, rows, inputs, paths, self._arrays)
