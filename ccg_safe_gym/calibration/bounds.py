@@ -54,16 +54,16 @@ def _split(apart: Array, gains: Array, carried: Array) -> tuple[float, float]:
 
 def seen_errors(agent: AgentModel, log: DriveLog, history: int, drag: float) -> Errors:
     """The least errors, about, that explain the log to an agent that has none declared."""
-    apart, n = residuals(agent, log, windows(log, history, LENGTH), LENGTH), agent.dimension
+    apart, layout = residuals(agent, log, windows(log, history, LENGTH), LENGTH), agent.layout
     times, kept = log.period * np.arange(1, LENGTH + 1), np.ones(LENGTH)
-    velocities = apart[..., agent.state_size - agent.velocities :]
-    heading = float(np.abs(apart[..., 2]).max() / 2) if agent.has_heading else 0.0
+    positions, velocities = layout.position.of(apart), apart[..., layout.velocity.start :]
+    heading = float(np.abs(layout.heading.of(apart)).max(initial=0.0) / 2)
     if agent.dynamics.order == 2:
         gains = -np.expm1(-drag * times) / drag if drag else times
         velocity, push = _split(velocities, gains, np.exp(-drag * times))
-        position = _lengths(apart[:, 0, :n]).max() - velocity * times[0] - push * times[0] ** 2 / 2
+        position = _lengths(positions[:, 0]).max() - velocity * times[0] - push * times[0] ** 2 / 2
         return Errors(push, max(float(position) / 2, 0.0), velocity, heading)
-    position, push = _split(apart[..., :n], times, kept)
+    position, push = _split(positions, times, kept)
     # A commanded velocity forgets where it started, so what is left in the end is the report's own error.
     ramps = isinstance(agent.dynamics, VelocityCommanded)
     return Errors(push, position, float(_lengths(velocities[:, -1]).max()) if ramps else 0.0, heading)

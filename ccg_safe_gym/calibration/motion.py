@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.calibration.replay import residuals, windows
+from ccg_safe_gym.calibration.replay import difference, residuals, windows
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import (
     DifferentialDrive,
@@ -94,9 +94,7 @@ class MotionFit:
     def _unexplained(self, model: Model) -> float:
         """What is left beyond the reports' own noise, beside how much that entry of the state changes."""
         apart, states = self._apart(model) / self._weights, self._log.states
-        change = states[self._starts + _HORIZON] - states[self._starts]
-        if self._agent.has_heading:
-            change[:, 2] = (change[:, 2] + np.pi) % (2 * np.pi) - np.pi
+        change = difference(self._agent, states[self._starts + _HORIZON], states[self._starts])
         left = (apart[:, -1] ** 2).mean(axis=0) - 2 * (apart[:, 0] ** 2).mean(axis=0)
         return float(
             np.sqrt(

@@ -51,7 +51,12 @@ def residuals(agent: AgentModel, log: DriveLog, starts: Array, length: int) -> A
         (allocate(World, 1), allocate(Drive, 1), sent, path),
     )
     _predict(plants, log.states, agent.inputs.cut(log.commands), starts, room, out)
-    apart = log.states[starts[:, None] + np.arange(1, length + 1)] - out
-    if agent.has_heading:
-        apart[..., 2] = (apart[..., 2] + np.pi) % (2 * np.pi) - np.pi
+    return difference(agent, log.states[starts[:, None] + np.arange(1, length + 1)], out)
+
+
+def difference(agent: AgentModel, states: Array, others: Array) -> Array:
+    """``states - others``, with any heading taken the short way round."""
+    apart = states - others
+    turn = agent.layout.heading.of(apart)
+    turn[:] = (turn + np.pi) % (2 * np.pi) - np.pi
     return apart

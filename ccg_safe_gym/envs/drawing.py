@@ -6,9 +6,11 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.layout import heading_in
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import support_point
+from ccg_safe_gym.sets.outlines import turned
 from ccg_safe_gym.sets.pieces import Pieces
 
 AGENT, OBSTACLE, ESTIMATE, GOAL = "#0b62a4", "#6b7280", "#e07b00", "#1b7f4b"
@@ -53,11 +55,8 @@ def piece_outlines(pieces: Pieces, low: Array, high: Array) -> list[Array]:
 
 def agent_outline(agent: AgentModel, state: Array, vertical: int = 1) -> Array:
     """The agent's body at ``state``."""
-    points = outline(agent.body, vertical)
-    if agent.has_heading:
-        cos, sin = np.cos(state[2]), np.sin(state[2])
-        points = points @ np.array([[cos, sin], [-sin, cos]])
-    return points + projection(agent.dimension, vertical) @ state[: agent.dimension]
+    points = turned(outline(agent.body, vertical), heading_in(agent.layout, state))
+    return points + projection(agent.dimension, vertical) @ agent.layout.position.of(state)
 
 
 def tube(centres: Array, radii: Array) -> Array:

@@ -19,7 +19,7 @@ from ccg_safe_gym.sets.pieces import NOBODY, OWNER, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import foremost, nearest_piece, offset_to
 from ccg_safe_gym.sim.geometry import distance, reach_of
 from ccg_safe_gym.sim.robots.features import write_scaled
-from ccg_safe_gym.sim.robots.interface import Plant
+from ccg_safe_gym.sim.robots.interface import Plant, heading_of
 from ccg_safe_gym.sim.robots.seam import kind_of, show
 from ccg_safe_gym.sim.state import Probe, Rules
 from ccg_safe_gym.sim.walls import compile_piece
@@ -232,7 +232,7 @@ def _look_at_site(rules: Rules, sets: Array, sight: Sight, state: Array, first: 
             break
         compile_piece(site, piece, sets, lens.spare)
         lens.owners[shown], lens.probe.offset[0], lens.probe.offset[1] = site[piece + OWNER], x, y
-        heading, radius = state[2] if rules.plant.has_heading else 0.0, site[piece + ROUNDING_RADIUS]
+        heading, radius = heading_of(rules.plant.layout, state), site[piece + ROUNDING_RADIUS]
         track.kind, track.gap = -1, distance(sets, lens.spare, rules.body, heading, lens.probe, 0.01)
         to = offset_to(site, piece, x, y)
         for i in range(2):
@@ -256,7 +256,7 @@ def observe(rules: Rules, sets: Array, sight: Sight, state: Array, readings: Rea
     """
     (views, lens, tracks, _), (ids, seen, measurements) = sight, readings
     n, offset, order = rules.dimension, lens.offset, lens.order
-    heading = state[n] if rules.plant.has_heading else 0.0
+    heading = heading_of(rules.plant.layout, state)
     shown = _look_at_site(rules, sets, sight, state, len(ids)) if len(tracks) > len(ids) else 0
     for k in range(len(ids)):
         track, view = tracks[k], views[tracks[k].kind]

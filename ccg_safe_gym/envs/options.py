@@ -31,17 +31,18 @@ def places_from(options: Any, agent: AgentModel) -> Places:
             f"reset ignores the options {unknown!r:.200}; it takes {', '.join(known)}", stacklevel=3
         )
     start, goal, heading = (options.get(key) if key in known else None for key in Places._fields)
-    n = agent.dimension
+    n, layout = agent.dimension, agent.layout
     if heading is not None:
         heading = float(finite_array(heading, "options['heading']", ()))
     if start is not None:
-        pose = n + agent.has_heading
+        pose = layout.heading.stop
         start = _point(start, "start", sorted({n, pose, agent.state_size}))
         if any(start[pose:]):
             raise InputError(
                 f"options['start'] has the velocity {start[pose:]}, but an episode starts at rest"
             )
-        heading = start[n] if heading is None and agent.has_heading and len(start) > n else heading
+        if heading is None and (given := start[layout.heading.start : pose]):
+            (heading,) = given
     return Places(start and start[:n], None if goal is None else _point(goal, "goal", [n]), heading)
 
 

@@ -26,6 +26,7 @@ from ccg_safe_gym.envs.drawing import (
 from ccg_safe_gym.envs.overlay import Overlay
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.layout import heading_in
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import ESCAPE, GUARANTEES
 from ccg_safe_gym.scenario.build import obstacle_specs
@@ -154,12 +155,12 @@ class Renderer:
     def _draw_scan(self, axes: Axes, row: int) -> None:
         worlds, lidar = self._worlds, self._worlds.scenario.lidar
         if lidar:
-            state, hit = worlds.states[row], np.isfinite(worlds.scans[row])
+            layout, state, hit = worlds.agent.layout, worlds.states[row], np.isfinite(worlds.scans[row])
             angles = (lidar.fan[0] + lidar.fan[1] * np.arange(lidar.beams))[hit]
             points = lidar.mount + worlds.scans[row, hit, None] * np.column_stack(
                 [np.cos(angles), np.sin(angles)]
             )
-            points = state[:2] + turned(points, state[2] if worlds.agent.has_heading else 0.0)
+            points = layout.position.of(state) + turned(points, heading_in(layout, state))
             axes.plot(*points.T, ".", color=drawing.SCAN, markersize=2.5)
 
     def _draw_agent(self, axes: Axes, vertical: int, row: int) -> None:
@@ -168,9 +169,10 @@ class Renderer:
         colour = drawing.AGENT if worlds.records[row].hit == ABSENT else drawing.DANGER
         axes.add_collection(PolyCollection([body], color=colour))
         if agent.has_heading:
-            ahead = np.array([np.cos(state[2]), np.sin(state[2])])
-            nose = state[:2] + ((body - state[:2]) @ ahead).max() * ahead
-            axes.plot(*np.column_stack([state[:2], nose]), color="white", linewidth=1.2)
+            position, heading = agent.layout.position.of(state), heading_in(agent.layout, state)
+            ahead = np.array([np.cos(heading), np.sin(heading)])
+            nose = position + ((body - position) @ ahead).max() * ahead
+            axes.plot(*np.column_stack([position, nose]), color="white", linewidth=1.2)
         if _misreports_pose(agent):
             reported = agent_outline(agent, worlds.reported[row], vertical)
             axes.add_collection(

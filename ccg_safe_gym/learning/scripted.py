@@ -88,19 +88,21 @@ class ScriptedPolicy:
         """The velocity along the way, from where the agent will be when its action takes effect."""
         worlds = self._episodes.worlds
         agent, states = worlds.agent, worlds.reported
-        velocity = states[:, 2:] if states.shape[1] == 4 else np.zeros((len(states), 2))
+        position, velocity = agent.layout.position.of(states), agent.layout.velocity.of(states)
+        if velocity.shape != position.shape:
+            velocity = np.zeros(position.shape)
         reach = self._scale * _AIM + np.linalg.norm(velocity, axis=1) * _PREVIEW
-        aim, sight, _ = finder.bearings(states[:, :2] + self._lag * velocity, reach, self._horizon)
+        aim, sight, _ = finder.bearings(position + self._lag * velocity, reach, self._horizon)
         return (
             aim * (self._pace(sight) / (np.linalg.norm(aim, axis=1) + 1e-12 * agent.input_limit[0]))[:, None]
         )
 
     def _pursue(self, finder: PathFinder) -> Array:
         """A differential drive's commands: pure pursuit, which turns on the spot or backs where it must."""
-        agent, (x, y, heading, speed, turn_rate) = (
-            self._episodes.worlds.agent,
-            self._episodes.worlds.reported.T,
-        )
+        agent, entries = self._episodes.worlds.agent, self._episodes.worlds.reported.T
+        x, y = entries[: agent.dimension]
+        heading, speed = entries[agent.layout.heading.start], entries[agent.layout.velocity.start]
+        turn_rate = entries[agent.layout.turn_rate.start]
         heading = heading + self._lag * turn_rate
         places = np.column_stack(
             [x + self._lag * speed * np.cos(heading), y + self._lag * speed * np.sin(heading)]

@@ -85,6 +85,11 @@ class AgentModel:
         """The largest magnitude of each input. An action of 1 in the env stands for it."""
         return np.maximum(-self.inputs.lower, self.inputs.upper)
 
+    @property
+    def _linear_input_limit(self) -> Array:
+        """The same without the last input, if that turns a heading."""
+        return self.input_limit[: len(self.input_limit) - self.layout.heading.width]
+
     @cached_property
     def velocities(self) -> int:
         """The number of velocities with which the state ends."""
@@ -153,14 +158,14 @@ class AgentModel:
             return float(np.linalg.norm(self.velocity_limit))
         if type(dynamics) not in (SingleIntegrator, Omnidirectional, Unicycle, DifferentialDrive):
             return np.inf
-        speed = np.linalg.norm(self.input_limit[:1] if self.has_heading else self.input_limit)
+        speed = np.linalg.norm(self._linear_input_limit)
         return min(float(speed), radius) + push
 
     @cached_property
     def braking(self) -> float:
         """About the deceleration that it has in every direction; infinite if it stops at once."""
         if isinstance(self.dynamics, VelocityCommanded):
-            return float(self.dynamics.acceleration_limit[: 1 if self.has_heading else None].min())
+            return float(self.dynamics.acceleration_limit[: self.layout.velocity.width].min())
         return np.inf if self.dynamics.order == 1 else float(self.input_limit.min())
 
     def scale(self, dt: float) -> float:
@@ -171,7 +176,7 @@ class AgentModel:
         """
         size = rough_size(self.body)
         if self.dynamics.order == 1:
-            stride = dt * np.linalg.norm(self.input_limit[:1] if self.has_heading else self.input_limit)
+            stride = dt * np.linalg.norm(self._linear_input_limit)
             travel = 10 * stride
         else:
             push, speed = np.linalg.norm(self.input_limit), np.linalg.norm(self.velocity_limit)
@@ -196,7 +201,7 @@ class AgentModel:
                 p, f + G @ z, G @ dynamics.velocity_drift(p, z), G @ dynamics.velocity_gain(p, z)
             )
         if isinstance(dynamics, Unicycle):
-            p = state[:2] + dynamics.offset * G[:, 0]
+            p = state[: self.dimension] + dynamics.offset * G[:, 0]
         return LocalMotion(p, np.zeros(self.dimension), f, G)
 
     def input_box(self, state: Array, dt: float, margin: float = 0.0) -> tuple[Array, Array]:
@@ -220,7 +225,8 @@ class AgentModel:
         room = slack * self.input_limit
         inside = (box[0] - room <= action) & (action <= box[1] + room)
         return bool(
-            inside.all() and (np.abs(state[self.dimension :]) <= (1 + slack) * self.velocity_limit).all()
+            inside.all()
+            and (np.abs(self.layout.velocity.of(state)) <= (1 + slack) * self.velocity_limit).all()
         )
 
     def hold(self, state: Array, action: Array, duration: float, scale: float) -> Array | None:

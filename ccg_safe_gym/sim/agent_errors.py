@@ -37,10 +37,10 @@ def report(rules: Rules, sets: Array, world: World, state: Array, reported: Arra
             _hold_extreme(sets, rules.errors[k], world, k)
         else:
             draw_point(world, sets, rules.errors[k], world.errors[k], world.error_directions[k])
-    n, pose = rules.dimension, len(state) - rules.plant.velocities
-    for i in range(n):
+    layout = rules.plant.layout
+    for i in range(rules.dimension):
         reported[i] = state[i] + world.errors[POSITION_ERROR, i]
-    if rules.plant.has_heading:
-        reported[n] = state[n] + world.errors[HEADING_ERROR, 0]
-    for i in range(pose, len(state)):
-        reported[i] = state[i] + world.errors[VELOCITY_ERROR, i - pose]
+    for i in range(layout.heading.start, layout.heading.stop):
+        reported[i] = state[i] + world.errors[HEADING_ERROR, i - layout.heading.start]
+    for i in range(layout.velocity.start, layout.turn_rate.stop):
+        reported[i] = state[i] + world.errors[VELOCITY_ERROR, i - layout.velocity.start]

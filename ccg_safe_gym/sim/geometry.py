@@ -165,7 +165,7 @@ def _piece_distance(
 def _haste(rules: Rules, nodes: Array, seconds: float, s: float) -> float:
     """How far the body's fastest point may exceed the rest speed, at ``s`` on the parabola of ``nodes``."""
     squares, turning = 0.0, 0.0
-    for i in range(rules.dimension + rules.plant.has_heading):
+    for i in range(rules.plant.layout.heading.stop):
         chord = nodes[2, i] - nodes[0, i]
         slope = chord + (1.0 - 2.0 * s) * (4.0 * (nodes[1, i] - nodes[0, i]) - 2.0 * chord)
         squares, turning = (squares + slope**2, 0.0) if i < rules.dimension else (squares, abs(slope))
@@ -223,7 +223,7 @@ def swept_distance(
             moment = begin + k * (tick - begin) / 2
             s, t = (moment / pieces - since) / (until - since), moment / whole - o
             curve[k, n] = 0.0
-            for i in range(n + rules.plant.has_heading):
+            for i in range(rules.plant.layout.heading.stop):
                 curve[k, i] = _quadratic(agent[2 * a, i], agent[2 * a + 1, i], agent[2 * a + 2, i], s)
             for i in range(n):
                 curve[k, i] -= _quadratic(path[2 * o, i], path[2 * o + 1, i], path[2 * o + 2, i], t)

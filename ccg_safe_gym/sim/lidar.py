@@ -7,6 +7,7 @@ from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.pieces import HEADER, LEAVES
 from ccg_safe_gym.sets.planar import around, cast_ray, next_leaf, piece_at, ray_to
+from ccg_safe_gym.sim.robots.interface import heading_of
 from ccg_safe_gym.sim.sampling import uniform
 from ccg_safe_gym.sim.state import Scanner, Simulation
 
@@ -61,7 +62,8 @@ def scan(simulation: Simulation, row: int, site: Array) -> None:
     """Write one world's ranges: infinite for no return, and NaN for an invalid beam."""
     rules, lidar, out = simulation.rules[0], simulation.lidars[0], simulation.scans[row]
     world, state, shapes = simulation.worlds[row], simulation.states[row], simulation.shapes
-    axis = complex(math.cos(state[2]), math.sin(state[2])) if rules.plant.has_heading else 1.0 + 0j
+    heading = heading_of(rules.plant.layout, state)
+    axis = complex(math.cos(heading), math.sin(heading))
     sensor = complex(state[0], state[1]) + axis * complex(lidar.mount[0], lidar.mount[1])
     _scan_site(lidar, site, sensor, axis, out)
     for slot, obstacle in enumerate(simulation.obstacles[row]):

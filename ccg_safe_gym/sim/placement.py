@@ -16,6 +16,7 @@ from ccg_safe_gym.sim.crowd import locate
 from ccg_safe_gym.sim.geometry import distance, reach_of
 from ccg_safe_gym.sim.latency import invent_past
 from ccg_safe_gym.sim.neighbours import END, bucket_of, enter
+from ccg_safe_gym.sim.robots.interface import heading_of
 from ccg_safe_gym.sim.sampling import draw_point, uniform
 from ccg_safe_gym.sim.sensing import sense
 from ccg_safe_gym.sim.state import DECISIONS, RECORDED, Probe, Rules, Scratch, Simulation, World, ground_of
@@ -66,13 +67,13 @@ def _place_agent(rules: Rules, sets: Array, world: World, state: Array, scratch:
         copy(scratch.drawn, state, n)
     if rules.goal != NO_SET:
         draw_point(world, sets, rules.goal, world.goal, scratch.direction)
-    copy(world.given_start, state, n * world.has_start)
-    copy(world.given_goal, world.goal, n * world.has_goal)
-    if not rules.plant.has_heading:
-        return 0.0
-    state[n] = math.pi * (2.0 * uniform(world) - 1.0) if math.isnan(rules.heading) else rules.heading
-    state[n] = world.given_heading if world.has_heading else state[n]
-    return state[n]
+    copy(world.given_start, state, n * world.fixes_start)
+    copy(world.given_goal, world.goal, n * world.fixes_goal)
+    layout = rules.plant.layout
+    for i in range(layout.heading.start, layout.heading.stop):
+        drawn = math.pi * (2.0 * uniform(world) - 1.0) if math.isnan(rules.heading) else rules.heading
+        state[i] = world.given_heading if world.fixes_heading else drawn
+    return heading_of(layout, state)
 
 
 @kernel
@@ -111,7 +112,7 @@ def _place_obstacle(
     ground, span = ground_of(simulation, row), rules.dt if kind.held else rules.dt / DECISIONS
     draw_point(world, sets, kind.first_input, obstacle.input, scratch.direction)
     # A goal that the scenario fixes may lie anywhere; one that is drawn must be free.
-    goal_drawn = rules.goal != NO_SET and sets[rules.goal + RADIUS] > 0 and not world.has_goal
+    goal_drawn = rules.goal != NO_SET and sets[rules.goal + RADIUS] > 0 and not world.fixes_goal
     avoid_goal = kind.static and (kind.drawn or goal_drawn)
     avoid_walls = kind.confined or (kind.drawn and (kind.within != NO_SET or ground.site[LEAVES] > 0.0))
     for _ in range(_DRAWS if kind.drawn else 1):
@@ -137,7 +138,7 @@ def _is_walled(simulation: Simulation, row: int, scratch: Scratch) -> bool:
     standing = scratch.standing[:]
     for node in range(3):
         standing[node, 0], standing[node, 1], standing[node, 3] = state[0], state[1], node / 2
-        standing[node, 2] = state[2] if rules.plant.has_heading else 0.0
+        standing[node, 2] = heading_of(rules.plant.layout, state)
     touches = site_distance(rules, ground, standing, scratch)[0] <= 1e-6 * rules.scale
     return touches or not is_inside_border(ground.site, state[0], state[1])
 

@@ -19,7 +19,7 @@ class PythonPlant:
 
     def __init__(self, agent: AgentModel, dt: float, piece: float) -> None:
         self._agent, self._dt, self._piece = agent, dt, piece
-        self._pose = agent.state_size - agent.velocities
+        self._pose = agent.layout.velocity.start
         dynamics = agent.dynamics
         self._ramps = dynamics.acceleration_limit if isinstance(dynamics, VelocityCommanded) else None
         first = agent.dimension if type(dynamics) is DoubleIntegrator else 0

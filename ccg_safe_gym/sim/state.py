@@ -140,9 +140,9 @@ class World(Record):
     given_start: Vector  # What the reset has asked for, where the flags below say so.
     given_goal: Vector
     given_heading: float
-    has_start: bool
-    has_goal: bool
-    has_heading: bool
+    fixes_start: bool
+    fixes_goal: bool
+    fixes_heading: bool
     last_node: int  # Of the agent's path over the last interval.
     held: Vector  # The input in force, after its cut.
     errors: Annotated[Array, (ERRORS, MAX_STATE)]

@@ -128,7 +128,9 @@ class Worlds:
         record, (start, goal, heading) = self.records[row], (places := places or Places())
         if places != self.places[row]:
             self.places[row] = places
-            record.has_start, record.has_goal, record.has_heading = (part is not None for part in places)
+            record.fixes_start, record.fixes_goal, record.fixes_heading = (
+                part is not None for part in places
+            )
             put(record.given_start, start or [])
             put(record.given_goal, goal or [])
             record.given_heading = heading or 0.0
@@ -179,10 +181,10 @@ class Worlds:
         if not self._has_site or self.crowd:
             return True
         record, places = self.records[row], (self.states[row], self.records[row].goal)
-        given = record.has_goal or record.has_start
+        given = record.fixes_goal or record.fixes_start
         given |= bool(spec.start and spec.start.is_point and spec.goal and spec.goal.is_point)
         for key, place, own in zip(
-            ("start", "goal"), places, (record.has_start, record.has_goal), strict=True
+            ("start", "goal"), places, (record.fixes_start, record.fixes_goal), strict=True
         ):
             if own and self.scenario.has_walls and not self.grounds.surveyor.covers(place):
                 reason = (

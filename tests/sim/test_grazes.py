@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ccg_safe_gym._compiled.records import allocate
+from ccg_safe_gym._compiled.records import allocate, store
+from ccg_safe_gym.models.layout import StateLayout
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.compiled import SetTable
 from ccg_safe_gym.sim.geometry import swept_distance
@@ -34,7 +35,8 @@ def sampled(nodes, disc):
 def test_a_corner_that_is_grazed_before_a_turn_begins_is_a_touch():
     table, rules, scratch = SetTable(), allocate(Rules, 1)[0], allocate(Scratch, 1)[0]
     rules.body, body = table.add(CCG.box(HALF)), table.add(CCG.ball(RADIUS))
-    rules.dimension, rules.scale, rules.dt, rules.plant.has_heading = 2, 1.0, 0.1, True
+    rules.dimension, rules.scale, rules.dt = 2, 1.0, 0.1
+    store(rules.plant.layout, StateLayout.of(2, heading=1, velocity=1, turn_rate=1))
     rules.spin = rules.lever = np.hypot(*HALF)
     rng = np.random.default_rng(0)
     for _ in range(1500):

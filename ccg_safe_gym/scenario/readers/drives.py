@@ -61,7 +61,9 @@ def load_drive(path: str | os.PathLike[str], agent: AgentModel) -> DriveLog:
     table[:, 1] -= table[0, 1]
     table[:, 1:] *= [factor or 1.0 for factor in factors]
     log = _in_runs(table, agent.state_size, name)
-    if agent.has_heading and not factors[3] and np.median(np.abs(np.diff(log.states[:, 2]))) > np.pi / 2:
+    heading = agent.layout.heading
+    turns = np.abs(np.diff(heading.of(log.states), axis=0))
+    if heading.width and not factors[1 + heading.start] and np.median(turns) > np.pi / 2:
         raise InputError(
             f"{name}: the heading jumps by radians at each sample; for degrees, call it 'heading (deg)'"
         )

@@ -26,7 +26,7 @@ def ramped(glide: Callable[[Plant, Drive, Array, int, float, float], int]) -> Ho
     """
 
     def hold(plant: Plant, drive: Drive, path: Array, first: int, span: float) -> int:
-        pose, node, t = plant.state_size - plant.velocities, first, 0.0
+        pose, node, t = plant.layout.velocity.start, first, 0.0
         while t < span:
             end, moving = span, False
             for j in range(plant.velocities):
@@ -49,7 +49,7 @@ def ramped_euler(rate: Step) -> Step:
     """An ``euler``. The kernel ``rate(plant, drive, x, slope)`` moves the pose at ``drive.velocity``."""
 
     def step(plant: Plant, drive: Drive, old: Array, new: Array) -> None:
-        pose, moving = plant.state_size - plant.velocities, False
+        pose, moving = plant.layout.velocity.start, False
         for j in range(plant.velocities):
             new[pose + j] = _ramp(plant, drive, j, old[pose + j], plant.dt)
             drive.velocity[j] = new[pose + j] if plant.integration == SEMI_IMPLICIT_EULER else old[pose + j]

@@ -18,10 +18,10 @@ def write_scaled(vector: Array, n: int, scale: float, out: Array, at: int) -> in
 
 @kernel
 def show_velocity(plant: Plant, state: Array, speed: float, out: Array) -> None:
-    """Show all that follows the position as a velocity. At first order there is nothing."""
-    write_scaled(state[plant.dimension :], plant.features, speed, out, 0)
+    """Show the velocity, if the state has one."""
+    write_scaled(state[plant.layout.velocity.start :], plant.features, speed, out, 0)
 
 
 def velocity_size(agent: AgentModel) -> int:
-    """The number of entries that follow the position."""
-    return agent.state_size - agent.dimension
+    """The number of entries of the velocity."""
+    return agent.layout.velocity.width

@@ -34,7 +34,7 @@ def euler(rate: Step) -> Step:
     """An ``euler`` that moves the velocities first, and then the pose with the old or the new ones."""
 
     def step(plant: Plant, drive: Drive, old: Array, new: Array) -> None:
-        pose, slope = plant.state_size - plant.velocities, drive.slope[:]
+        pose, slope = plant.layout.velocity.start, drive.slope[:]
         rate(plant, drive, old, slope)
         for i in range(plant.state_size):
             new[i] = old[i] if i < pose else old[i] + plant.dt * slope[i]

@@ -1,16 +1,20 @@
 """What a kind of robot must give the simulator.
 
 A path is a table of ``2 k + 1`` nodes, read as ``k`` parabolas through their start, middle and end. A node is
-a state and one more entry, where the end of each parabola holds its duration. A state starts with the
-position. If the body turns, its heading comes next. Only the last node needs the velocities, which come last.
+a state and one more entry, where the end of each parabola holds its duration. Only the last node needs the
+velocities; the others need the pose, which ends at ``layout.heading.stop``.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import inlined
 from ccg_safe_gym._compiled.records import Record, Vector
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.layout import StateLayout, heading_in
+
+heading_of = inlined(heading_in)
 
 
 class Plant(Record):
@@ -28,8 +32,8 @@ class Plant(Record):
     dt: float
     piece: float  # The longest parabola, in seconds.
     input_radius: float
-    has_heading: bool
     in_python: bool
+    layout: StateLayout
     lower: Vector
     upper: Vector
     input_limit: Vector

@@ -1,6 +1,7 @@
 """The one place where the simulator knows every kind of robot."""
 
 from ccg_safe_gym._arrays import put
+from ccg_safe_gym._compiled.records import store
 from ccg_safe_gym._compiled.switch import switch
 from ccg_safe_gym.models import dynamics
 from ccg_safe_gym.models.agent import AgentModel
@@ -50,10 +51,11 @@ def write_plant(plant: Plant, agent: AgentModel, dt: float) -> None:
     plant.kind, plant.features, plant.dt = KINDS.index(kind), kind.features(agent), dt
     plant.dimension, plant.state_size = agent.dimension, agent.state_size
     plant.inputs, plant.velocities = len(agent.input_limit), agent.velocities
-    plant.has_heading, plant.in_python = agent.has_heading, type(agent.dynamics) not in COMPILED
+    plant.in_python = type(agent.dynamics) not in COMPILED
     plant.piece, plant.integration = kind.piece(agent, dt), agent.imperfections.integration
     plant.delay_steps, plant.delay_rest = agent.imperfections.delay_steps(dt)
     plant.input_radius = agent.inputs.radius
+    store(plant.layout, agent.layout)
     put(plant.lower, agent.inputs.lower)
     put(plant.upper, agent.inputs.upper)
     put(plant.input_limit, agent.input_limit)
