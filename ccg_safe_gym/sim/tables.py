@@ -126,12 +126,10 @@ def _braking(spec: ObstacleSpec, model: ObstacleModel, field: Field) -> float:
 def write_lidar(lidar: Scanner, spec: LidarSpec) -> None:
     """Write the scenario's lidar."""
     lidar.range, lidar.error, lidar.dropout = spec.range, spec.error, spec.dropout
-    lidar.on_boundary, lidar.mount[:], lidar.spacing = (
-        spec.distribution == "boundary",
-        spec.mount,
-        spec.fan[1],
-    )
-    angles = spec.fan[0] + spec.fan[1] * np.arange(spec.beams)
+    lidar.on_boundary = spec.distribution == "boundary"
+    lidar.mount[:] = spec.mount
+    first, lidar.spacing = spec.fan
+    angles = first + lidar.spacing * np.arange(spec.beams)
     put(lidar.rays, np.column_stack([np.cos(angles), np.sin(angles)]))
 
 

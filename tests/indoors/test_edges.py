@@ -18,36 +18,6 @@ DRIVE = {"dynamics": "differential_drive", "input_limit": [1, 2], "acceleration_
 UNICYCLE = {"dynamics": "unicycle", "body": {"box": [0.25, 0.2]}, "input_limit": [1, 2], "heading": 0}
 
 
-def test_an_agent_above_its_limits_claims_nothing_from_a_late_sensors_range():
-    post = {"body": {"ball": 0.25}, "sensor": {"range": 5, "max_missed": 5}}
-    shield, state, claims = csg.Shield({"agent": OMNI, "obstacles": [post]}), np.array([0, 0, 2.0, 0]), []
-    for _ in range(12):
-        result = shield.filter(state, [0, 0])
-        claims.append(result.stops_in_time)
-        speed = max(state[2] - 0.2, 0.0)
-        state = np.array([state[0] + 0.05 * (state[2] + speed), 0, speed, 0])
-        assert not result.action.any()
-    assert claims == [False] * 8 + [True] * 4  # It is too fast at three samples, and five may be missed.
-
-
-def test_an_overspeed_that_breaks_a_kept_stop_counts_too_and_the_verifier_knows():
-    post = {"body": {"ball": 0.25}, "sensor": {"range": 5, "max_missed": 5}}
-    shield, state = csg.Shield({"agent": OMNI, "obstacles": [post]}), np.array([0, 0, 1.55, 0])
-    verifier, results = csg.Verifier(shield.scenario), [shield.filter([0, 0, 0, 0], [0, 0]) for _ in range(8)]
-    for _ in range(8):
-        results.append(shield.filter(state, [0, 0]))
-        speed = max(state[2] - 0.2, 0.0)
-        state = np.array([state[0] + 0.05 * (state[2] + speed), 0, speed, 0])
-    assert [result.stops_in_time for result in results[7:]] == [True] + [False] * 6 + [True] * 2
-    for result in results:
-        verifier.check(result.certificate)
-
-    prompt = csg.Shield({"agent": OMNI, "obstacles": [post | {"sensor": {"range": 5}}]})
-    claim = prompt.filter([0, 0, 2.0, 0], [0, 0]).certificate
-    with pytest.raises(csg.CertificateError, match="too fast"):
-        csg.Verifier(shield.scenario).check(claim)
-
-
 @pytest.mark.parametrize("reading", [-np.inf, 0.0])
 @pytest.mark.parametrize("kind", ["drive", "omni"])
 def test_a_covered_lidar_holds_the_agent_from_the_first_step(kind, reading):

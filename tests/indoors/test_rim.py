@@ -7,6 +7,7 @@ import ccg_safe_gym as csg
 from tests.indoors.test_edges import OMNI
 
 POST = {"body": {"ball": 0.25}, "sensor": {"range": 8, "max_missed": 2, "noise": {"ball": 0.01}}}
+OFTEN_MISSED = {"body": {"ball": 0.25}, "sensor": {"range": 5, "max_missed": 5}}
 RUNNER = {"body": {"ball": 0.25}, "model": "velocity", "input": {"ball": 2.0}, "sensor": {"range": 4}}
 TOP = np.sqrt(2)
 
@@ -25,6 +26,24 @@ def verified(shield, results):
     for result in results:
         verifier.check(result.certificate)
     return [result.stops_in_time for result in results]
+
+
+def test_an_agent_above_its_limits_claims_nothing_from_a_late_sensors_range():
+    shield = csg.Shield({"agent": OMNI, "obstacles": [OFTEN_MISSED]})
+    results = [shield.filter(state, [0, 0]) for state in braking(2.0, 12)]
+    assert not any(result.action.any() for result in results)
+    # It is too fast at three samples, and five may be missed.
+    assert [result.stops_in_time for result in results] == [False] * 8 + [True] * 4
+
+
+def test_an_overspeed_that_breaks_a_kept_stop_counts_too_and_the_verifier_knows():
+    shield = csg.Shield({"agent": OMNI, "obstacles": [OFTEN_MISSED]})
+    results = [shield.filter(state, [0, 0]) for state in [*braking(0.0, 8), *braking(1.55, 8)]]
+    assert verified(shield, results)[7:] == [True] + [False] * 6 + [True] * 2
+
+    prompt = csg.Shield({"agent": OMNI, "obstacles": [OFTEN_MISSED | {"sensor": {"range": 5}}]})
+    with pytest.raises(csg.CertificateError, match="too fast"):
+        verified(shield, [prompt.filter([0, 0, 2.0, 0], [0, 0])])
 
 
 def test_an_overspeed_under_a_promise_counts_for_a_late_sensor_that_is_added_afterwards():
