@@ -125,6 +125,8 @@ class Journal:
                 record["guarantees"] = "".join(_LETTERS[level] for level in self._levels[row, span].tolist())
             if self._tape:
                 record |= self._tape.excerpt(row, self._seeds[row], span.start, self._actions[row, span])
+                if event == "collision" and "inputs" in record:
+                    record["at_rest"] = self._tape.hit_at_rest(row)
             if first and self._setup:
                 record["setup"] = self._setup
             self._written[row] = steps

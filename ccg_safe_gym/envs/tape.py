@@ -49,6 +49,10 @@ class Tape:
             self._held = np.pad(self._held, ((0, 0), (0, steps.max()), (0, 0), (0, 0)))
             self._held[index, steps] = inputs[index]
 
+    def hit_at_rest(self, row: int) -> bool:
+        """Whether in the last step only something that moves has touched the agent, while it was at rest."""
+        return bool(self._worlds.records["hit_at_rest"][row])
+
     def excerpt(self, row: int, seed: int | None, first: int, actions: Array) -> dict[str, Any]:
         """The keys of a record that covers ``actions``, the proposals from step ``first`` to now.
 

@@ -45,11 +45,9 @@ def run_job(job: Job, version: str) -> bytes:
                 raise SystemExit(1)  # Told to stop: to the driver, this is a worker that died.
             policy, last = Policy(str(folder)), run.progress()[-1]
             labels |= {"training_steps": int(last["steps"]), "training_collisions": int(last["collisions"])}
-            causes = (
-                [record.get("cause") for _, record in read_log(run.log_path)] if run.log_path.exists() else []
-            )
-            told_apart = not {"unshielded", "uncertified_method"} & set(causes)  # These give no speed.
-            labels["training_hits_at_rest"] = causes.count("hit_at_rest") if told_apart else None
+            if run.log_path.exists():
+                records = (record for _, record in read_log(run.log_path))
+                labels["training_hits_at_rest"] = sum(record.get("at_rest", False) for record in records)
         plan = job.evaluate
         rows = [
             summarise(evaluate(scenario, policy, shield, plan["episodes"], plan["seed"])) | labels

@@ -9,7 +9,7 @@ from PIL import Image
 import ccg_safe_gym as csg
 from ccg_safe_gym.envs import drawing
 from ccg_safe_gym.envs.journal import episode_up_to, read_log
-from tests.support import PLAIN, SHIELDED, make, play
+from tests.support import PLAIN, SHIELDED, WALKER, make, play, scenario
 
 
 def test_a_record_replays_its_collision_even_after_a_kill(tmp_path):
@@ -80,3 +80,17 @@ def test_render_makes_gifs_and_the_papers_figures(cli, tmp_path):
     assert cli("render", "--scenario", "short.json", "--out", "a.gif")[0] == 2
     assert cli("render", "--paper", "--out", "figures")[0] == 0
     assert len(list((tmp_path / "figures").glob("paper_*.png"))) == 4
+
+
+@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize(("action", "at_rest"), [([0, 0], True), ([1, 0], False)])
+def test_a_collision_without_a_shield_says_whether_the_agent_was_at_rest(action, at_rest, batched, tmp_path):
+    oncoming = {**WALKER, "start": [-2, 0], "start_velocity": [-0.5, 0], "behaviour": "constant"}
+    keys, path = scenario(oncoming), tmp_path / "log.jsonl"
+    if batched:
+        env, action = gym.make_vec(PLAIN, num_envs=1, scenario=keys, log=path), [action]
+    else:
+        env = csg.ViolationLog(gym.make(PLAIN, scenario=keys), path)
+    env.reset(seed=0)
+    assert any(env.step(action)[2] for _ in range(20))
+    assert [(record["cause"], record["at_rest"]) for _, record in read_log(path)] == [("unshielded", at_rest)]

@@ -21,7 +21,7 @@ from ccg_safe_gym.report.replay import run_again
 from tests.support import PLAIN, ROOT, SECOND, SHIELDED, WALKER, make, play, scenario, write_tracks
 
 FIXTURES = ROOT / "tests/fixtures"
-NEW_KEYS = {"draw", "inputs", "guarantees", "state", "obstacle_sum"}
+NEW_KEYS = {"draw", "inputs", "guarantees", "state", "obstacle_sum", "at_rest"}
 HUNTER = {
     **WALKER,
     "input": {"ball": 2.5},

@@ -84,15 +84,15 @@ def test_a_failed_job_loses_no_other(cli, tmp_path):
 
 
 @pytest.mark.slow
-def test_hits_at_rest_are_left_empty_where_the_log_does_not_tell(cli, tmp_path):
-    grid = {"scenario": ["first_order"], "algo": ["ppo"], "shield": ["none", "certified"], "seed": [0]}
+def test_hits_at_rest_are_counted_under_every_shield(cli, tmp_path):
+    patient = csg.load_scenario("first_order", agent={"rest_speed": 1.0})  # So that some hits count.
+    (tmp_path / "patient.json").write_text(json.dumps(patient.to_dict()))
+    grid = {"scenario": ["patient.json"], "algo": ["ppo"], "shield": ["none", "certified"], "seed": [0]}
     sweep = {"version": 1, "steps": 2000, "grid": grid, "evaluate": {"shields": ["none"], "episodes": 1}}
     (tmp_path / "sweep.yaml").write_text(json.dumps(sweep))
     rows = json.loads(cli("sweep", "sweep.yaml", "--json")[1])["results"]
-    assert [(row["training_collisions"] > 0, row["training_hits_at_rest"]) for row in rows] == [
-        (True, None),
-        (False, 0),
-    ]
+    unshielded, shielded = ((row["training_collisions"], row["training_hits_at_rest"]) for row in rows)
+    assert unshielded[0] > unshielded[1] > 0 and shielded == (0, 0)
 
 
 @pytest.mark.slow
