@@ -1,6 +1,7 @@
 """Which obstacles one shield has, under the caller's ids."""
 
 import warnings
+from collections import Counter
 from itertools import count
 from typing import Any
 
@@ -14,6 +15,7 @@ from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, tracked_obstacles
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec
+from ccg_safe_gym.scenario.sizes import check_added
 
 Id = int | str
 _WELL_WITHIN = 0.8
@@ -62,6 +64,9 @@ class Roster:
         if len(self._slots) + len(entries) > MAX_OBSTACLES:
             raise InputError(f"the shield would have more than {MAX_OBSTACLES} obstacles, the limit")
         method, taken, names = self._method, set(self._slots.values()), []
+        present = Counter(method.slot_kinds[list(taken)].tolist())
+        tracked = [(method.specs[kind], times) for kind, times in present.items()]
+        check_added(method.scenario, tracked + [(entry, 1) for _, entry in entries])
         free = (slot for slot in count() if slot not in taken)
         kinds = np.resize(method.slot_kinds, max(len(taken) + len(entries), len(method.slot_kinds)))
         for (name, _), kind in zip(entries, method.kinds_of([entry for _, entry in entries]), strict=True):

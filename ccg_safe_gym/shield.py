@@ -89,6 +89,22 @@ class Shield:
         self.reset()
 
     @property
+    def scenario(self) -> Scenario:
+        """What it was made with, including its settings. Setting it only warns; make a new shield instead."""
+        return self._scenario
+
+    @scenario.setter
+    def scenario(self, value: Scenario) -> None:
+        if "_method" not in vars(self):  # It is still being made, perhaps by a subclass.
+            self._scenario = value
+        elif value is not self._scenario:
+            warnings.warn(
+                "setting scenario has no effect: a shield keeps the scenario that it was made with. "
+                "Make a new Shield",
+                stacklevel=2,
+            )
+
+    @property
     def method(self) -> Method:
         """For wrappers: the method that this shield runs, as a batch of one agent."""
         return self._method
@@ -223,7 +239,7 @@ class Shield:
             )
 
     def _ranges(self, scan: ArrayLike | None) -> Array:
-        if (lidar := self.scenario.lidar) is None:
+        if (lidar := self._scenario.lidar) is None:
             raise InputError(
                 "a scan needs the scenario's lidar section, which gives its angles and its range"
             )

@@ -2,7 +2,7 @@
 
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.scenario.fields import SetSpec
-from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, Scenario
+from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec, Scenario
 
 MAX_WINDOW_SAMPLES = 1_000_000
 """Obstacles with an estimate times the horizon."""
@@ -19,7 +19,24 @@ def check_sizes(scenario: Scenario) -> None:
     specs = scenario.obstacles
     if (total := sum(spec.total for spec in specs)) > MAX_OBSTACLES:
         raise ScenarioError(f"has {total} obstacles in all; the limit is {MAX_OBSTACLES}", ("obstacles",))
-    tracked = sum(spec.tracked for spec in specs)
+    _check_tracked(scenario, sum(spec.tracked for spec in specs))
+    placed = [(len(spec.places or ()), len(spec.body.polygon or ())) for spec in specs]
+    _check_corners(scenario, placed, MAX_PLACED_CORNERS)
+    _check_corners(scenario, [(spec.tracked, _corners(spec.body)) for spec in specs], MAX_TRACKED_CORNERS)
+
+
+def check_added(scenario: Scenario, tracked: list[tuple[ObstacleSpec, int]]) -> None:
+    """The same for a running shield that would have estimates of these entries, each this many times."""
+    _check_tracked(scenario, sum(count for _, count in tracked))
+    if (corners := sum(count * _corners(spec.body) for spec, count in tracked)) > MAX_TRACKED_CORNERS:
+        raise ScenarioError(
+            f"would bring the corners of the shield's obstacles to {corners:,}; the limit is "
+            f"{MAX_TRACKED_CORNERS:,}. Simplify the body, or use fewer",
+            ("body",),
+        )
+
+
+def _check_tracked(scenario: Scenario, tracked: int) -> None:
     if tracked * scenario.shield.horizon > MAX_WINDOW_SAMPLES:
         reason = f"times {tracked} obstacles is over the limit of {MAX_WINDOW_SAMPLES}"
         raise ScenarioError(reason, ("shield", "horizon"))
@@ -30,9 +47,6 @@ def check_sizes(scenario: Scenario) -> None:
             f"of {MAX_DELAYED_STEPS:,}; shorten the delay, or lower count",
             ("agent", "delay"),
         )
-    placed = [(len(spec.places or ()), len(spec.body.polygon or ())) for spec in specs]
-    _check_corners(scenario, placed, MAX_PLACED_CORNERS)
-    _check_corners(scenario, [(spec.tracked, _corners(spec.body)) for spec in specs], MAX_TRACKED_CORNERS)
 
 
 def _check_corners(scenario: Scenario, factors: list[tuple[int, int]], limit: int) -> None:

@@ -89,3 +89,11 @@ def test_another_envs_scenario_passes_through_the_shield():
     env = csg.SafetyShield(inner, scenario=OLD, sense=lambda *_: (np.zeros(2), {}))
     env.set_wrapper_attr("scenario", "changed")
     assert inner.scenario == env.get_wrapper_attr("scenario") == "changed"
+
+
+def test_a_shield_keeps_its_scenario_too():
+    shield = csg.Shield("first_order")
+    own = shield.scenario
+    with pytest.warns(UserWarning, match="setting scenario has no effect"):
+        shield.scenario = csg.load_scenario("second_order")
+    assert shield.scenario is own

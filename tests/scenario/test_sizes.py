@@ -124,3 +124,24 @@ def test_an_evaluation_takes_a_batch_that_fits(monkeypatch):
     whole = evaluate(world, Policy("goal"), "none", 12)
     monkeypatch.setattr(memory, "memory_limit", lambda: 5e5)
     assert evaluate(world, Policy("goal"), "none", 12).episodes.tobytes() == whole.episodes.tobytes()
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "message"),
+    [
+        ("MAX_WINDOW_SAMPLES", 10, "shield.horizon: times 3 obstacles"),
+        ("MAX_DELAYED_STEPS", 4, "agent.delay: is 2 times dt.* 3 obstacles"),
+        ("MAX_TRACKED_CORNERS", 12, "body: .* to 18; the limit is 12"),
+    ],
+)
+def test_added_obstacles_count_towards_the_limits(limit, value, message, monkeypatch):
+    monkeypatch.setattr(f"ccg_safe_gym.scenario.sizes.{limit}", value)
+    entry = walkers(1, body={"polytope": ring(6)})
+    shield = csg.Shield(scenario(entry, agent=late(0.2)), horizon=5)
+    second = shield.add_obstacle(entry)
+    with pytest.raises(ScenarioError, match=message):
+        shield.add_obstacle(entry, id="third")
+    shield.remove_obstacle(second)
+    assert shield.add_obstacle(entry, id="third") == "third"
+    with pytest.raises(ScenarioError, match=message):
+        shield.reset(obstacles={"second": entry, "third": entry})
