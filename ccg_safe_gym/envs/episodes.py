@@ -12,15 +12,15 @@ from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.resting import Rest
 from ccg_safe_gym.certified.method import CertifiedMethod
+from ccg_safe_gym.envs.log.input_history import InputHistory
 from ccg_safe_gym.envs.observation import (
-    Layout,
-    Lens,
+    ObservationLayout,
+    Perception,
     Track,
     View,
     write_view,
 )
 from ccg_safe_gym.envs.step import Score, Scoring, Task, step_episodes
-from ccg_safe_gym.envs.tape import Tape
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import Readings
@@ -53,14 +53,14 @@ class Episodes:
         self.worlds = worlds = Worlds(scenario, count)
         warn(dead_ends(scenario))
         self.input_limit = worlds.agent.input_limit
-        self.layout = Layout.of(worlds.agent, scenario)
+        self.layout = ObservationLayout.of(worlds.agent, scenario)
         self.observation_space = self.layout.space()
         self.action_space = Box(-1.0, 1.0, self.input_limit.shape, np.float32)
         self.observations = np.zeros((count, *self.observation_space.shape), np.float32)
         self.scores = allocate(Score, count)
         self.seeds = [0] * count
         self.rows, self.resets = np.arange(count), np.zeros(count, dtype=np.int64)
-        self._tape: Tape | None = None
+        self._history: InputHistory | None = None
 
         tasks, views, reward = allocate(Task, 1), allocate(View, len(worlds.models)), scenario.reward
         terms = reward.progress, reward.time * scenario.dt, reward.goal, reward.collision
@@ -71,18 +71,23 @@ class Episodes:
             else:
                 write_view(views[k], worlds.models[k], worlds.kinds[k].body, scenario.dt)
         fixed = min(len(fixed_obstacles(scenario)) + scenario.has_walls, scenario.observation.nearest)
-        lenses, tracks = allocate(Lens, count), allocate(Track, count, len(worlds.slot_kinds) + fixed)
+        perceptions, tracks = (
+            allocate(Perception, count),
+            allocate(Track, count, len(worlds.slot_kinds) + fixed),
+        )
         for name, value in scenario.observation:
-            lenses[name] = value
-        lenses["queue"] = self.layout.queue
-        lenses["spare"] = worlds.simulation.scratches["spare"]
+            perceptions[name] = value
+        perceptions["queue"] = self.layout.queue
+        perceptions["spare"] = worlds.simulation.scratches["spare"]
         tracks["kind"][:, : len(worlds.slot_kinds)] = worlds.slot_kinds
         worlds.simulation.rules["rest_speed"][0] = Rest.of(worlds.agent, scenario.dt).speed
         grids, self._fields = allocate(Grid, 1), np.zeros((0, 0, 0), np.float32)
         if scenario.has_walls:
             surveyor = worlds.grounds.surveyor
             grids, self._fields = surveyor.grids, np.zeros((count, *surveyor.shape), np.float32)
-        scoring = Scoring(tasks, views, grids, self._fields, lenses, tracks, self.observations, self.scores)
+        scoring = Scoring(
+            tasks, views, grids, self._fields, perceptions, tracks, self.observations, self.scores
+        )
         self._tasks, self._arrays = tasks, (worlds.arrays, tuple(scoring))
         self._no_inputs, self._step = np.zeros((count, 0, 0)), Repeater(step_episodes)
 
@@ -94,10 +99,10 @@ class Episodes:
         self._screen.set_slots(worlds.slot_kinds)
         self._start_level = attainable_level(self._screen)
 
-    def tape(self) -> Tape:
-        """The tape of these episodes. They keep one only once it has been asked for."""
-        self._tape = self._tape or Tape(self.worlds)
-        return self._tape
+    def input_history(self) -> InputHistory:
+        """That of these episodes. They keep one only once it has been asked for."""
+        self._history = self._history or InputHistory(self.worlds)
+        return self._history
 
     def limit_steps(self, steps: int | None) -> None:
         """Truncate after this many steps, or after the scenario's."""
@@ -125,8 +130,8 @@ class Episodes:
         if len(self._fields):
             goal, radius = worlds.records[row].goal, self.scenario.agent.goal_radius
             self._fields[row] = worlds.grounds.chart(row).field(goal, radius)
-        if self._tape:
-            self._tape.begin(row, self.seeds[row], attempt)
+        if self._history:
+            self._history.begin(row, self.seeds[row], attempt)
         step_episodes(self.rows[one], self._no_inputs, self._no_inputs, self._arrays)
 
     def _draw(self, row: int, places: Places) -> None:
@@ -177,8 +182,8 @@ class Episodes:
 
     def step(self, rows: Array, inputs: Array) -> None:
         """Advance ``rows``; ``inputs[row]`` lists the physical inputs that share the interval."""
-        if self._tape:
-            self._tape.note(rows, inputs)
+        if self._history:
+            self._history.note(rows, inputs)
         paths = self.worlds.prepare_paths(rows, inputs)
         if len(rows) == 1:
             self._step(rows, inputs, paths, self._arrays)

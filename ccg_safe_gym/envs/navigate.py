@@ -12,9 +12,9 @@ from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.envs.fixed_scenario import drop_stray_scenarios
 from ccg_safe_gym.envs.gym_fit import PlainSpec, time_limit
+from ccg_safe_gym.envs.log.input_history import InputHistory
 from ccg_safe_gym.envs.options import places_from, whole_seed
-from ccg_safe_gym.envs.overlay import Overlay
-from ccg_safe_gym.envs.tape import Tape
+from ccg_safe_gym.envs.pictures.overlay import Overlay
 from ccg_safe_gym.envs.view import EpisodeView
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
@@ -135,9 +135,9 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
         self.overlay = Overlay()
         self._renderer: Any = None
 
-    def tape(self) -> Tape:
+    def input_history(self) -> InputHistory:
         """For ``ViolationLog``: the start and the inputs of each episode from the next reset on."""
-        return self.episodes.tape()
+        return self.episodes.input_history()
 
     def schedule_next(self, inputs: Array) -> None:
         """For the paper's shield: let ``inputs[0]`` share the next interval, in place of the action."""
@@ -197,7 +197,7 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
         if self.render_mode is None:
             return None
         if self._renderer is None:
-            from ccg_safe_gym.envs.rendering import Renderer  # Matplotlib is loaded only to draw.
+            from ccg_safe_gym.envs.pictures.rendering import Renderer  # Matplotlib is loaded only to draw.
 
             self._renderer = Renderer(self.episodes.worlds, window=self.render_mode == "human")
         return self._renderer.draw(0, self.overlay)

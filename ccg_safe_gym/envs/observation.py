@@ -66,13 +66,13 @@ class Track(Record):
     half_widths: Vector  # Of a piece of the static world, whose `kind` is negative.
 
 
-class Lens(Record):
+class Perception(Record):
     """The scenario's ``observation`` section, and working space."""
 
     nearest: int
     range: float
     speed: float
-    queue: int  # As in `Layout`.
+    queue: int  # As in `ObservationLayout`.
     order: Annotated[Array, (MAX_NEAREST + 1,), np.int64]  # Slots, nearest first.
     owners: Annotated[Array, (MAX_NEAREST,), np.int64]  # Of the pieces of the static world that are shown.
     spare: int  # As in the simulator's `Scratch`.
@@ -87,14 +87,14 @@ class Sight(NamedTuple):
     """What one agent sees with."""
 
     views: Records[View]
-    lens: Lens
+    perception: Perception
     tracks: Records[
         Track
     ]  # One for each slot, and then one for each piece of the static world that is shown.
     site: Array
 
 
-class Layout(NamedTuple):
+class ObservationLayout(NamedTuple):
     """Where each group of features lies in an observation.
 
     Attributes:
@@ -111,7 +111,7 @@ class Layout(NamedTuple):
     beams: int = 0
 
     @classmethod
-    def of(cls, agent: AgentModel, scenario: Scenario) -> "Layout":
+    def of(cls, agent: AgentModel, scenario: Scenario) -> "ObservationLayout":
         """The layout for this agent."""
         whole, rest = agent.imperfections.delay_steps(scenario.dt)
         own, queue = kind_of(agent).features(agent), min(whole + (rest > 0), MAX_QUEUE)
@@ -165,9 +165,11 @@ def write_view(view: View, model: ObstacleModel, body: int, dt: float) -> None:
 
 
 @kernel
-def _follow(view: View, track: Track, seen: bool, y: Array, n: int, dt: float, lens: Lens) -> None:
+def _follow(
+    view: View, track: Track, seen: bool, y: Array, n: int, dt: float, perception: Perception
+) -> None:
     """Update how one obstacle appears: ``x <- Phi x``, and then ``x <- x + gain (y - mean_noise - C x)``."""
-    x, change, innovation = track.state, lens.change, lens.innovation
+    x, change, innovation = track.state, perception.change, perception.innovation
     multiply(view.Phi, x, change, view.states, view.states)
     copy(change if track.age else view.first_state, x, view.states)
     for j in range(view.outputs):
@@ -211,29 +213,36 @@ def show_scan(scan: Array, reach: float, out: Array) -> None:
 @kernel
 def _rank(sight: Sight, k: int, shown: int) -> int:
     """Put a track into the order of those that are shown, and return their new number."""
-    order, place = sight.lens.order, shown
+    order, place = sight.perception.order, shown
     while place and sight.tracks[order[place - 1]].gap > sight.tracks[k].gap:
         order[place] = order[place - 1]
         place -= 1
     order[place] = k
-    return min(shown + 1, sight.lens.nearest)
+    return min(shown + 1, sight.perception.nearest)
 
 
 @kernel
 def _look_at_site(rules: Rules, sets: Array, sight: Sight, state: Array, first: int) -> int:
     """Fill the tracks from ``first`` on with the nearest fixed obstacles and the nearest point of a wall."""
-    lens, site, x, y, shown = sight.lens, sight.site, state[0], state[1], 0
+    perception, site, x, y, shown = sight.perception, sight.site, state[0], state[1], 0
     for k in range(first, len(sight.tracks)):
         piece, track = (
-            nearest_piece(site, x, y, rules.scale, lens.range, lens.owners[:shown]),
+            nearest_piece(site, x, y, rules.scale, perception.range, perception.owners[:shown]),
             sight.tracks[k],
         )
         if not piece:
             break
-        compile_piece(site, piece, sets, lens.spare)
-        lens.owners[shown], lens.probe.offset[0], lens.probe.offset[1] = site[piece + OWNER], x, y
+        compile_piece(site, piece, sets, perception.spare)
+        perception.owners[shown], perception.probe.offset[0], perception.probe.offset[1] = (
+            site[piece + OWNER],
+            x,
+            y,
+        )
         heading, radius = heading_of(rules.plant.layout, state), site[piece + ROUNDING_RADIUS]
-        track.kind, track.gap = -1, distance(sets, lens.spare, rules.body, heading, lens.probe, 0.01)
+        track.kind, track.gap = (
+            -1,
+            distance(sets, perception.spare, rules.body, heading, perception.probe, 0.01),
+        )
         to = offset_to(site, piece, x, y)
         for i in range(2):
             low, high = (
@@ -254,8 +263,8 @@ def observe(rules: Rules, sets: Array, sight: Sight, state: Array, readings: Rea
 
     No truth is passed in.
     """
-    (views, lens, tracks, _), (ids, seen, measurements) = sight, readings
-    n, offset, order = rules.dimension, lens.offset, lens.order
+    (views, perception, tracks, _), (ids, seen, measurements) = sight, readings
+    n, offset, order = rules.dimension, perception.offset, perception.order
     heading = heading_of(rules.plant.layout, state)
     shown = _look_at_site(rules, sets, sight, state, len(ids)) if len(tracks) > len(ids) else 0
     for k in range(len(ids)):
@@ -266,31 +275,33 @@ def observe(rules: Rules, sets: Array, sight: Sight, state: Array, readings: Rea
         if track.id == ABSENT or track.missed > view.patience:
             track.age = 0
             continue
-        _follow(view, track, seen[k], measurements[k], n, rules.dt, lens)
+        _follow(view, track, seen[k], measurements[k], n, rules.dt, perception)
         track.gap = math.sqrt(squared_distance(state, track.position, n))
         track.gap -= reach_of(sets, view.body) + reach_of(sets, rules.body)
-        if shown == lens.nearest and track.gap >= tracks[order[shown - 1]].gap:
+        if shown == perception.nearest and track.gap >= tracks[order[shown - 1]].gap:
             continue
         for i in range(n):
-            lens.probe.offset[i] = state[i] - track.position[i]
-        track.gap = distance(sets, view.body, rules.body, heading, lens.probe, 0.01)
+            perception.probe.offset[i] = state[i] - track.position[i]
+        track.gap = distance(sets, view.body, rules.body, heading, perception.probe, 0.01)
         shown = _rank(sight, k, shown)
-    at = write_scaled(lens.way, n, GOAL_RANGE * lens.range, out, 0)
-    at = write_scaled(lens.way, n, max(math.sqrt(dot(lens.way, lens.way, n)), 1e-9), out, at)
-    show(rules.plant, state, lens.speed, out[at:])
-    at += rules.plant.features + lens.queue * rules.plant.inputs
+    at = write_scaled(perception.way, n, GOAL_RANGE * perception.range, out, 0)
+    at = write_scaled(
+        perception.way, n, max(math.sqrt(dot(perception.way, perception.way, n)), 1e-9), out, at
+    )
+    show(rules.plant, state, perception.speed, out[at:])
+    at += rules.plant.features + perception.queue * rules.plant.inputs
     for place in range(shown):
         track = tracks[order[place]]
-        out[at], out[at + 1] = 1.0, min(track.gap / lens.range, 1.0)
+        out[at], out[at + 1] = 1.0, min(track.gap / perception.range, 1.0)
         for i in range(n):
             offset[i] = (
                 track.position[i] + (views[track.kind].middle[i] if track.kind >= 0 else 0.0) - state[i]
             )
-        at = write_scaled(offset, n, lens.range, out, at + 2)
-        at = write_scaled(track.velocity, n, lens.speed, out, at)
+        at = write_scaled(offset, n, perception.range, out, at + 2)
+        at = write_scaled(track.velocity, n, perception.speed, out, at)
         for i in range(n):
             half_width = views[track.kind].half_widths[i] if track.kind >= 0 else track.half_widths[i]
-            out[at + i] = min(half_width / lens.range, 1.0)
+            out[at + i] = min(half_width / perception.range, 1.0)
         at += n
     for i in range(at, len(out)):
         out[i] = 0.0

@@ -7,14 +7,14 @@ import gymnasium as gym
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.envs.action_maps import ActionMap, actions_for
-from ccg_safe_gym.envs.foreign_link import ForeignLink, Layout, Sense
+from ccg_safe_gym.envs.adapters.action_maps import ActionMap, actions_for
+from ccg_safe_gym.envs.adapters.base import Adapter
+from ccg_safe_gym.envs.adapters.foreign import ForeignAdapter, Layout, Sense
+from ccg_safe_gym.envs.adapters.inner_wrappers import check_inner_wrappers
+from ccg_safe_gym.envs.adapters.own import OwnAdapter
 from ccg_safe_gym.envs.gym_fit import plain
 from ccg_safe_gym.envs.infos import has_collided, shield_info, shield_totals
-from ccg_safe_gym.envs.inner_wrappers import check_inner_wrappers
-from ccg_safe_gym.envs.link import Link
 from ccg_safe_gym.envs.navigate import NavigateEnv
-from ccg_safe_gym.envs.own_link import OwnLink
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.scenario.load import ScenarioSource
 from ccg_safe_gym.shield import Shield
@@ -59,7 +59,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self, method=method, _disable_deepcopy=True, **plain(foreign | settings)
         )
         gym.Wrapper.__init__(self, env)
-        self._link: Link
+        self._adapter: Adapter
         if sense is not None and scenario is not None:
             for name, function in (("sense", sense), ("layout", layout)):
                 if not (function is None or callable(function)):
@@ -69,11 +69,11 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
             check_inner_wrappers(env, foreign=True)
             self.shield = Shield(scenario, method, **settings)
             actions = actions_for(env.action_space, self.shield.method, action_scale, action_map)
-            self._link = ForeignLink(self.shield, actions, sense, layout)
+            self._adapter = ForeignAdapter(self.shield, actions, sense, layout)
         elif isinstance(env.unwrapped, NavigateEnv) and all(value is None for value in foreign.values()):
             check_inner_wrappers(env, foreign=False)
             self.shield = Shield(env.unwrapped.scenario, method, **settings)
-            self._link = OwnLink(self.shield, env.unwrapped)
+            self._adapter = OwnAdapter(self.shield, env.unwrapped)
         else:
             raise InputError(
                 "SafetyShield takes CCGSafe/Navigate-v0 alone, or another env with both scenario and sense"
@@ -102,7 +102,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
     @property
     def certificate(self) -> Certificate | None:
         """The proof of the last step; None before the first, and under the paper's method."""
-        return self._link.certificate()
+        return self._adapter.certificate()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -110,7 +110,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """Reset the env and the shield."""
         self._started = False
         observation, info = self.env.reset(seed=seed, options=options)
-        self._link.begin(self.env, observation)
+        self._adapter.begin(self.env, observation)
         self._interventions = self._uncertified = 0
         self._return, self._started, self._mismatched = 0.0, True, False
         return observation, info
@@ -122,15 +122,15 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """
         if not self._started:
             raise gym.error.ResetNeeded("call reset before step")
-        link = self._link
-        proposed = link.filter(self.env, action)
+        adapter = self._adapter
+        proposed = adapter.filter(self.env, action)
         applied = proposed.copy()
-        own = shield_info(link.method.outcome(0), proposed, applied)
+        own = shield_info(adapter.method.outcome(0), proposed, applied)
         if own["intervened"]:
-            applied[:] = link.intervene()
+            applied[:] = adapter.intervene()
         outcome: Any = self.env.step(applied.copy())
         observation, reward, *cost, terminated, truncated, inner = outcome
-        link.follow(observation, applied)
+        adapter.follow(observation, applied)
         reward, info = float(reward) - self._penalty * own["correction"], {**inner, **own}
         if cost:  # An adapter to five values may drop it.
             info.setdefault("cost", cost[0])
@@ -141,7 +141,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         if terminated or truncated:
             info |= {"episode_return": self._return, **shield_totals(self._interventions, self._uncertified)}
         if has_collided(inner, *cost):
-            info["collision_cause"] = link.cause(info, self._mismatched)
+            info["collision_cause"] = adapter.cause(info, self._mismatched)
         return observation, reward, *cost, terminated, truncated, info
 
 

@@ -12,7 +12,7 @@ from ccg_safe_gym._compiled.linalg import squared_distance
 from ccg_safe_gym._compiled.records import Record, Records
 from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.envs.observation import (
-    Lens,
+    Perception,
     Sight,
     Track,
     View,
@@ -61,7 +61,7 @@ class Scoring(NamedTuple):
     views: Records[View]
     grids: Records[Grid]
     fields: Array  # The length of the shortest path from each cell; no rows without walls.
-    lenses: Records[Lens]
+    perceptions: Records[Perception]
     tracks: Records[Records[Track]]
     observations: Array
     scores: Records[Score]
@@ -86,22 +86,28 @@ def _score(task: Task, world: World, apart: float, left: float, score: Score) ->
 
 
 @kernel
-def _turn_along_path(grid: Grid, field: Array, state: Array, goal_radius: float, lens: Lens) -> None:
-    """Make ``lens.way`` point a little way down the shortest path, and as long as that is."""
+def _turn_along_path(
+    grid: Grid, field: Array, state: Array, goal_radius: float, perception: Perception
+) -> None:
+    """Make ``perception.way`` point a little way down the shortest path, and as long as that is."""
     left, here = value_at(grid, field, state[0], state[1]), complex(state[0], state[1])
     ahead = here
     for _ in range(_STEPS_AHEAD if goal_radius + 2 * _STEPS_AHEAD * grid.cell < left < math.inf else 0):
         ahead = step_down(grid, field, ahead, 2 * grid.cell)
     if ahead != here:
         way = left * (ahead - here) / abs(ahead - here)
-        lens.way[0], lens.way[1] = way.real, way.imag
+        perception.way[0], perception.way[1] = way.real, way.imag
 
 
 @entry
 def step_episodes(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, Any]) -> None:
     """Advance, score and observe the worlds in ``rows``. A reset gives no inputs, and nothing advances."""
     simulation, scoring = by_reference(Simulation(*arrays[0])), Scoring(*arrays[1])
-    rules, scratch, lens = simulation.rules[0], simulation.scratches[rows[0]], scoring.lenses[rows[0]]
+    rules, scratch, perception = (
+        simulation.rules[0],
+        simulation.scratches[rows[0]],
+        scoring.perceptions[rows[0]],
+    )
     for row in rows:
         world, state, tracks = simulation.worlds[row], simulation.states[row], scoring.tracks[row]
         if inputs.shape[1]:
@@ -112,18 +118,18 @@ def step_episodes(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, A
         left = apart = math.sqrt(squared_distance(state, world.goal, rules.dimension))
         score, reported = scoring.scores[row], simulation.reported[row]
         for i in range(rules.dimension):
-            lens.way[i] = world.goal[i] - reported[i]
+            perception.way[i] = world.goal[i] - reported[i]
         if len(scoring.fields):
             left = value_at(scoring.grids[0], scoring.fields[row], state[0], state[1])
             left = left if left < math.inf else score.goal_distance if world.step else apart
             _turn_along_path(
-                scoring.grids[0], scoring.fields[row], reported, scoring.tasks[0].goal_radius, lens
+                scoring.grids[0], scoring.fields[row], reported, scoring.tasks[0].goal_radius, perception
             )
         _score(scoring.tasks[0], world, apart, left, score)
         readings = Readings(simulation.ids[row], simulation.seen[row], simulation.measurements[row])
-        sight = Sight(scoring.views, lens, tracks, ground_of(simulation, row).site)
+        sight = Sight(scoring.views, perception, tracks, ground_of(simulation, row).site)
         out = scoring.observations[row]
         observe(rules, simulation.sets, sight, reported, readings, out)
         show_scan(simulation.scans[row], simulation.lidars[0].range, out)
-        if lens.queue:
-            show_queue(rules.plant, lens.queue, simulation.sent[row], world.step, out)
+        if perception.queue:
+            show_queue(rules.plant, perception.queue, simulation.sent[row], world.step, out)

@@ -17,12 +17,13 @@ from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.envs.fixed_scenario import FixedScenario
 from ccg_safe_gym.envs.gym_fit import PlainSpec
 from ccg_safe_gym.envs.infos import OUTCOME_KEYS, add_infos, restricted, shield_info, shield_totals
-from ccg_safe_gym.envs.journal import Journal, eventful, events_of
+from ccg_safe_gym.envs.log.format import eventful, events_of
+from ccg_safe_gym.envs.log.writer import LogWriter
 from ccg_safe_gym.envs.member import Member
 from ccg_safe_gym.envs.memory import check_memory
 from ccg_safe_gym.envs.navigate import check_render_mode, resolve_scenario
 from ccg_safe_gym.envs.options import options_for_each, places_from, whole_seed
-from ccg_safe_gym.envs.overlay import Overlay
+from ccg_safe_gym.envs.pictures.overlay import Overlay
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.method_table import NO_SHIELD, make_method
@@ -85,10 +86,12 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         self.observation_space = batch_space(episodes.observation_space, self.num_envs)
         self.action_space = batch_space(episodes.action_space, self.num_envs)
         self._method = self._make_shield()
-        self._journal: Journal | None = None
+        self._writer: LogWriter | None = None
         if log is not None:
             inputs = len(episodes.input_limit)
-            self._journal = Journal(log, self.scenario, shield, self.num_envs, inputs, tape=episodes.tape())
+            self._writer = LogWriter(
+                log, self.scenario, shield, self.num_envs, inputs, history=episodes.input_history()
+            )
         self._log_interventions = log_interventions
         self._streams: dict[int, tuple[np.random.Generator, int]] = {}
         self._ended = np.zeros(self.num_envs, dtype=bool)
@@ -160,8 +163,8 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             self._unstarted.remove(row)
             if self._method:
                 episodes.begin(self._method, row)
-            if self._journal:
-                self._journal.begin(row, episodes.seeds[row])
+            if self._writer:
+                self._writer.begin(row, episodes.seeds[row])
             if self._overlays:
                 self._overlays[row].restart(episodes.worlds.states[row])
         self._ended[mask] = self._mismatched[mask] = False
@@ -218,8 +221,8 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             totals |= {"episode_cost": cost, "episode_clearance": scores["least_clearance"]}
             add_infos(infos, ended, totals)
             self._conclude(ended, collision, infos)
-        if self._journal:
-            self._record(rows, proposed, infos, self._journal)
+        if self._writer:
+            self._record(rows, proposed, infos, self._writer)
         for row in rows if self._overlays else ():
             self._overlays[row].trail.append(episodes.worlds.states[row].copy())
             self._overlays[row].proposal = proposed[row] * episodes.input_limit
@@ -227,8 +230,8 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
 
     def number_episodes(self, first: int) -> None:
         """In the log, number the current episodes across the envs from ``first``."""
-        if self._journal:
-            self._journal.number_episodes(first)
+        if self._writer:
+            self._writer.number_episodes(first)
 
     def certificate(self, row: int) -> Certificate | None:
         """The proof of one env's last step, if a shield has made one."""
@@ -259,13 +262,13 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
     def _conclude(self, ended: Array, collision: Array, infos: dict[str, Any]) -> None:
         """Add the shield's part of the totals."""
 
-    def _record(self, rows: Array, proposed: Array, infos: dict[str, Any], journal: Journal) -> None:
-        journal.note(rows, proposed[rows], self._method.outcomes["guarantee"][rows] if self._method else 0)
+    def _record(self, rows: Array, proposed: Array, infos: dict[str, Any], writer: LogWriter) -> None:
+        writer.note(rows, proposed[rows], self._method.outcomes["guarantee"][rows] if self._method else 0)
         for row in eventful(infos, self._log_interventions).nonzero()[0].tolist():
             info = {
                 key: value[row] for key, value in infos.items() if key[0] != "_" and infos["_" + key][row]
             }
-            journal.write(row, info, events_of(info, self._log_interventions))
+            writer.write(row, info, events_of(info, self._log_interventions))
 
     def render(self) -> Any:
         """One frame for each env."""
@@ -276,7 +279,7 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         if self.render_mode is None:
             return None
         if self._renderer is None:
-            from ccg_safe_gym.envs.rendering import Renderer  # Matplotlib is loaded only to draw.
+            from ccg_safe_gym.envs.pictures.rendering import Renderer  # Matplotlib is loaded only to draw.
 
             self._renderer = Renderer(self.episodes.worlds, window=False)
         return self._renderer.draw(row, self._overlays[row])

@@ -8,7 +8,8 @@ import numpy as np
 
 from ccg_safe_gym.envs.gym_fit import plain
 from ccg_safe_gym.envs.infos import has_collided
-from ccg_safe_gym.envs.journal import Journal, events_of
+from ccg_safe_gym.envs.log.format import events_of
+from ccg_safe_gym.envs.log.writer import LogWriter
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.outcome import GUARANTEES
@@ -35,15 +36,15 @@ class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
             scenario = env.get_wrapper_attr("shield").scenario
             shield = scenario.shield.method
         inputs = int(np.prod(env.action_space.shape or ()))
-        tape = self._base.tape() if self._base else None
-        self._journal = Journal(path, scenario, shield, 1, inputs, tape=tape)
+        history = self._base.input_history() if self._base else None
+        self._writer = LogWriter(path, scenario, shield, 1, inputs, history=history)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Reset the env, and start a new episode in the log."""
         observation, info = self.env.reset(seed=seed, options=options)
-        self._journal.begin(0, info.get("episode_seed", seed))
+        self._writer.begin(0, info.get("episode_seed", seed))
         return observation, info
 
     def step(self, action: Any) -> Any:
@@ -55,7 +56,7 @@ class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
         # What the shield or the env received, which an action wrapper in between may have changed.
         received = info.get("proposed_action", self._base.last_action if self._base else action)
         level = GUARANTEES.index(info["guarantee"]) if info.get("guarantee") in GUARANTEES else 0
-        self._journal.note(0, np.ravel(received), level)
+        self._writer.note(0, np.ravel(received), level)
         if events := events_of(info, self._interventions):
-            self._journal.write(0, info, events)
+            self._writer.write(0, info, events)
         return outcome

@@ -9,7 +9,7 @@ import numba
 
 from ccg_safe_gym import __version__
 from ccg_safe_gym._files import json_bytes, naming
-from ccg_safe_gym.envs.journal import read_log
+from ccg_safe_gym.envs.log.reader import read_log
 from ccg_safe_gym.errors import CCGSafeError
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies import Policy

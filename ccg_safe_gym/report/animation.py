@@ -11,9 +11,9 @@ from PIL import Image, ImageDraw
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._files import write_atomically
-from ccg_safe_gym.envs import drawing
-from ccg_safe_gym.envs.logged_episode import load_episode
+from ccg_safe_gym.envs.log.episode import load_episode
 from ccg_safe_gym.envs.navigate import NavigateEnv
+from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.errors import CCGSafeError
 from ccg_safe_gym.learning.envs import check_shield

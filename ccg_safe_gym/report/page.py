@@ -12,7 +12,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ccg_safe_gym._files import write_atomically
-from ccg_safe_gym.envs.journal import read_log
+from ccg_safe_gym.envs.log.reader import read_log
 
 _SEVERITY = (
     "collision",

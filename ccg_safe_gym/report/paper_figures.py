@@ -11,9 +11,9 @@ from matplotlib.figure import Figure, SubFigure
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._files import write_atomically
-from ccg_safe_gym.envs import drawing
-from ccg_safe_gym.envs.drawing import outline
 from ccg_safe_gym.envs.navigate import NavigateEnv
+from ccg_safe_gym.envs.pictures import drawing
+from ccg_safe_gym.envs.pictures.drawing import outline
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.learning.evaluation import Trace
 from ccg_safe_gym.learning.scripted import scripted_policy

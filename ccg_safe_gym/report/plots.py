@@ -10,9 +10,9 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ccg_safe_gym.envs import drawing
-from ccg_safe_gym.envs.drawing import agent_outline, outline, projection
-from ccg_safe_gym.envs.rendering import draw_site
+from ccg_safe_gym.envs.pictures import drawing
+from ccg_safe_gym.envs.pictures.drawing import agent_outline, outline, projection
+from ccg_safe_gym.envs.pictures.rendering import draw_site
 from ccg_safe_gym.learning.evaluation import Evaluation, Trace
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel

@@ -10,13 +10,13 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
 from ccg_safe_gym.certified.estimate.estimator import Estimator
-from ccg_safe_gym.envs.journal import events_of
-from ccg_safe_gym.envs.logged_episode import Course, LoggedEpisode
+from ccg_safe_gym.envs.log.episode import Course, LoggedEpisode
+from ccg_safe_gym.envs.log.format import events_of
+from ccg_safe_gym.envs.log.input_history import landmarks
 from ccg_safe_gym.envs.navigate import NavigateEnv
-from ccg_safe_gym.envs.overlay import LoggedStep, Overlay
-from ccg_safe_gym.envs.rendering import Renderer
+from ccg_safe_gym.envs.pictures.overlay import LoggedStep, Overlay
+from ccg_safe_gym.envs.pictures.rendering import Renderer
 from ccg_safe_gym.envs.shielded import SafetyShield
-from ccg_safe_gym.envs.tape import landmarks
 from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sim.world import Worlds

@@ -11,7 +11,7 @@ from stable_baselines3.common import env_checker, vec_env
 from stable_baselines3.common.monitor import Monitor
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.envs.journal import read_log
+from ccg_safe_gym.envs.log.reader import read_log
 from tests.support import PLAIN, SCENARIOS, SECOND, SHIELDED, WALKER, make, play, scenario
 
 VARIANTS = {"plain": (PLAIN, {}), "certified": (SHIELDED, {}), "paper": (SHIELDED, {"method": "paper"})}

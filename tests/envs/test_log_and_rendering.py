@@ -7,8 +7,8 @@ from matplotlib.colors import to_rgb
 from PIL import Image
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.envs import drawing
-from ccg_safe_gym.envs.journal import episode_up_to, read_log
+from ccg_safe_gym.envs.log.reader import episode_up_to, read_log
+from ccg_safe_gym.envs.pictures import drawing
 from tests.support import PLAIN, SHIELDED, WALKER, make, play, scenario
 
 

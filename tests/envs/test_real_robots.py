@@ -8,9 +8,9 @@ from gymnasium.utils.env_checker import check_env
 from matplotlib.colors import to_rgb
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.envs import drawing
-from ccg_safe_gym.envs.journal import read_log
-from ccg_safe_gym.envs.logged_episode import load_episode
+from ccg_safe_gym.envs.log.episode import load_episode
+from ccg_safe_gym.envs.log.reader import read_log
+from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.learning.evaluation import Files, evaluate
 from ccg_safe_gym.learning.policies import Policy
 from ccg_safe_gym.report.replay import run_again

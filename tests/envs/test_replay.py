@@ -12,10 +12,10 @@ from PIL import Image
 
 import ccg_safe_gym as csg
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.envs import drawing
-from ccg_safe_gym.envs.journal import read_log
-from ccg_safe_gym.envs.logged_episode import load_episode
-from ccg_safe_gym.envs.rendering import Renderer
+from ccg_safe_gym.envs.log.episode import load_episode
+from ccg_safe_gym.envs.log.reader import read_log
+from ccg_safe_gym.envs.pictures import drawing
+from ccg_safe_gym.envs.pictures.rendering import Renderer
 from ccg_safe_gym.paper.method import PaperMethod
 from ccg_safe_gym.report.replay import run_again
 from tests.support import PLAIN, ROOT, SECOND, SHIELDED, WALKER, make, play, scenario, write_tracks

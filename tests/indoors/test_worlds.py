@@ -8,7 +8,7 @@ from shapely import affinity
 
 import ccg_safe_gym as csg
 from ccg_safe_gym._compiled.records import allocate
-from ccg_safe_gym.envs import drawing
+from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies import Policy
 from ccg_safe_gym.learning.summary import summarise

@@ -8,8 +8,8 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.actions import ActionBox
+from ccg_safe_gym.envs.adapters.base import Adapter
 from ccg_safe_gym.envs.causes import collision_cause
-from ccg_safe_gym.envs.link import Link
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.errors import CCGSafeError
 from ccg_safe_gym.shield import Shield
@@ -21,7 +21,7 @@ _BYPASSED = (
 )
 
 
-class OwnLink(Link):
+class OwnAdapter(Adapter):
     """Also checks that the env takes exactly the steps and the actions that the shield has seen."""
 
     def __init__(self, shield: Shield, base: NavigateEnv) -> None:

@@ -20,7 +20,7 @@ def landmarks(worlds: Worlds, row: int) -> dict[str, list[float]]:
     }
 
 
-class Tape:
+class InputHistory:
     """The start of each world's current episode, and the inputs that have reached its plant since."""
 
     def __init__(self, worlds: Worlds) -> None:

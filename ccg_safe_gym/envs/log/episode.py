@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym.envs.journal import EVENTS, GUARANTEE_LETTERS, episode_records
+from ccg_safe_gym.envs.log.format import EVENTS, GUARANTEE_LETTERS
+from ccg_safe_gym.envs.log.reader import episode_records
 from ccg_safe_gym.envs.options import places_from
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.method_table import NO_SHIELD, SHIELDS

@@ -12,7 +12,7 @@ from ccg_safe_gym.shield import Shield
 from ccg_safe_gym.verification.certificate import Certificate
 
 
-class Link(ABC):
+class Adapter(ABC):
     """Feeds a shield from one env, and turns the shield's inputs into that env's actions."""
 
     def __init__(self, shield: Shield) -> None:

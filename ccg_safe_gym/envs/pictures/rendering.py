@@ -12,8 +12,8 @@ from matplotlib.patches import Circle, Patch
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.estimate.estimator import Estimator
-from ccg_safe_gym.envs import drawing
-from ccg_safe_gym.envs.drawing import (
+from ccg_safe_gym.envs.pictures import drawing
+from ccg_safe_gym.envs.pictures.drawing import (
     agent_outline,
     body_outlines,
     circle,
@@ -23,7 +23,7 @@ from ccg_safe_gym.envs.drawing import (
     projection,
     tube,
 )
-from ccg_safe_gym.envs.overlay import Overlay
+from ccg_safe_gym.envs.pictures.overlay import Overlay
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.layout import heading_in

@@ -7,9 +7,9 @@ from typing import Any
 import gymnasium as gym
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.envs.action_maps import MappedActions, ScaledActions
+from ccg_safe_gym.envs.adapters.action_maps import MappedActions, ScaledActions
+from ccg_safe_gym.envs.adapters.base import Adapter
 from ccg_safe_gym.envs.causes import foreign_cause
-from ccg_safe_gym.envs.link import Link
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.shield import Shield
 from ccg_safe_gym.verification.certificate import Certificate
@@ -21,7 +21,7 @@ Layout = Callable[[gym.Env, Any], Mapping[str, Any]]
 """Returns an episode's ``walls``, and its ``obstacles`` by id."""
 
 
-class ForeignLink(Link):
+class ForeignAdapter(Adapter):
     """Calls the shield as a robot would. It keeps a copy of the observation, which the caller may change."""
 
     def __init__(

@@ -1,0 +1,1 @@
+"""How ``SafetyShield`` is fitted to the env inside it."""
