@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.paper import Barrier
 from ccg_safe_gym.paper.estimator import PaperEstimator
 from ccg_safe_gym.paper.flow import occupied

@@ -14,7 +14,7 @@ from benchmarks.barn import JACKAL
 from benchmarks.pool import in_workers
 from benchmarks.safety_table import INDOORS, scene_name
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 

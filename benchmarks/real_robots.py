@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.safety_table import POLICIES
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 

@@ -21,7 +21,7 @@ from benchmarks.safety_table import (
 )
 from benchmarks.tuning import tuned_gains
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.scenario.load import builtin_scenarios, load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.barn import JACKAL, RADIUS, cylinders, score, worlds_in
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 

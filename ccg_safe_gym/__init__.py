@@ -27,14 +27,14 @@ _HOMES = {
     "Verifier": "verification.verifier",
     "SafetyShield": "envs.shielded",
     "ViolationLog": "envs.violation_log",
-    "scripted_policy": "learning.scripted",
+    "scripted_policy": "learning.policies.scripted",
 }
 
 if TYPE_CHECKING:
     from ccg_safe_gym import paper as paper
     from ccg_safe_gym.envs.shielded import SafetyShield
     from ccg_safe_gym.envs.violation_log import ViolationLog
-    from ccg_safe_gym.learning.scripted import scripted_policy
+    from ccg_safe_gym.learning.policies.scripted import scripted_policy
     from ccg_safe_gym.models.dynamics import FirstOrderDynamics, SecondOrderDynamics
     from ccg_safe_gym.paper.barrier import ccg_barrier
     from ccg_safe_gym.scenario.load import load_scenario

@@ -6,7 +6,7 @@ import shlex
 import pytest
 import yaml
 
-from ccg_safe_gym.learning.sweep_file import load_jobs
+from ccg_safe_gym.learning.sweeps.file import load_jobs
 from tests.support import ROOT, write_tracks
 
 PAGES = [

@@ -16,7 +16,7 @@ from ccg_safe_gym import sb3
 from ccg_safe_gym.cli.main import app
 from ccg_safe_gym.envs.log.reader import read_log
 from ccg_safe_gym.learning.recipes import load_recipe
-from ccg_safe_gym.learning.sweep_file import load_jobs
+from ccg_safe_gym.learning.sweeps.file import load_jobs
 from tests.support import PLAIN, ROOT, SHIELDED, play
 
 FIXTURES = ROOT / "tests/fixtures/v1"

@@ -24,7 +24,7 @@ def _compare(
     scenario: str, policy: str, shields: tuple[str, ...], episodes: int, log: Path | None = None
 ) -> list["Evaluation"]:
     from ccg_safe_gym.learning.evaluation import Files, evaluate
-    from ccg_safe_gym.learning.policies import Policy
+    from ccg_safe_gym.learning.policies.policy import Policy
 
     world, actor = load_scenario(scenario), Policy(policy)
     return [evaluate(world, actor, shield, episodes, files=Files(log)) for shield in shields]

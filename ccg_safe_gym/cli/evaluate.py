@@ -51,7 +51,7 @@ def evaluate(
     from ccg_safe_gym.learning import evaluation
     from ccg_safe_gym.learning.caution import caution_note
     from ccg_safe_gym.learning.envs import make_envs
-    from ccg_safe_gym.learning.policies import Policy
+    from ccg_safe_gym.learning.policies.policy import Policy
     from ccg_safe_gym.learning.summary import summarise
     from ccg_safe_gym.method_table import NO_SHIELD, SHIELDS, proves
     from ccg_safe_gym.shield import with_settings

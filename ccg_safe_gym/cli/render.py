@@ -30,7 +30,7 @@ def render(
 ) -> None:
     """Make a GIF of an episode under each shield, replay a logged violation, or draw the paper's examples."""
     from ccg_safe_gym.envs.navigate import resolve_scenario
-    from ccg_safe_gym.learning.policies import Policy
+    from ccg_safe_gym.learning.policies.policy import Policy
     from ccg_safe_gym.report import animation, paper_figures
 
     if (log is None) != (line is None):

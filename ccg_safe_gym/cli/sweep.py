@@ -30,9 +30,9 @@ def sweep(
 ) -> None:
     """Train and evaluate a grid of jobs. Run again, it skips those that are finished."""
     from ccg_safe_gym.learning.extras import require
-    from ccg_safe_gym.learning.sweep import SweepFolder
-    from ccg_safe_gym.learning.sweep_file import load_jobs
-    from ccg_safe_gym.learning.sweep_workers import run_locally, run_on_ray
+    from ccg_safe_gym.learning.sweeps.file import load_jobs
+    from ccg_safe_gym.learning.sweeps.folder import SweepFolder
+    from ccg_safe_gym.learning.sweeps.workers import run_locally, run_on_ray
     from ccg_safe_gym.report.sweep import over_seeds, write_sweep
 
     jobs = load_jobs(file)

@@ -14,7 +14,7 @@ from ccg_safe_gym.envs.memory import most_envs
 from ccg_safe_gym.envs.vector import NavigateVectorEnv
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.envs import make_envs
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.site import NO_WALLS

@@ -17,7 +17,7 @@ from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.errors import CCGSafeError
 from ccg_safe_gym.learning.envs import check_shield
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.report.replay import run_again
 from ccg_safe_gym.scenario.schema import Scenario

@@ -16,7 +16,7 @@ from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.envs.pictures.drawing import outline
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.learning.evaluation import Trace
-from ccg_safe_gym.learning.scripted import scripted_policy
+from ccg_safe_gym.learning.policies.scripted import scripted_policy
 from ccg_safe_gym.report.plots import draw_trace
 from ccg_safe_gym.sets.ccg import CCG
 

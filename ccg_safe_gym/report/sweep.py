@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ccg_safe_gym.learning.runs import Run
-from ccg_safe_gym.learning.sweep import SweepFolder
-from ccg_safe_gym.learning.sweep_file import Job
+from ccg_safe_gym.learning.sweeps.file import Job
+from ccg_safe_gym.learning.sweeps.folder import SweepFolder
 from ccg_safe_gym.report.curves import Curves, curves_of
 from ccg_safe_gym.report.evaluation import write_results
 from ccg_safe_gym.report.page import Page

@@ -12,7 +12,7 @@ from ccg_safe_gym.envs.log.episode import load_episode
 from ccg_safe_gym.envs.log.reader import read_log
 from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.learning.evaluation import Files, evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.report.replay import run_again
 from ccg_safe_gym.verification.certificate_file import verify_file
 from tests.shield.hostile import Plant

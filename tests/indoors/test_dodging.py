@@ -5,7 +5,7 @@ import pytest
 
 import ccg_safe_gym as csg
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 
 pytestmark = pytest.mark.slow
 

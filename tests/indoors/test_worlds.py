@@ -10,7 +10,7 @@ import ccg_safe_gym as csg
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.learning.summary import summarise
 from ccg_safe_gym.sets import planar
 from ccg_safe_gym.sets.outlines import outline_of

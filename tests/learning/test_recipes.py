@@ -10,7 +10,7 @@ import ccg_safe_gym as csg
 from ccg_safe_gym.learning.lagrangian import LagrangianPPO, advantages
 from ccg_safe_gym.learning.recipes import RECIPES, load_recipe
 from ccg_safe_gym.learning.robot_view import RobotView, view_arguments
-from ccg_safe_gym.learning.sweep_file import load_jobs
+from ccg_safe_gym.learning.sweeps.file import load_jobs
 from ccg_safe_gym.sb3 import load_policy
 from tests.support import PLAIN, ROOT
 
@@ -112,7 +112,7 @@ def test_the_office_recipes_train_go_on_and_load(cli):
 @pytest.mark.slow
 def test_the_shipped_office_policy_arrives_and_touches_nothing_while_it_moves():
     from ccg_safe_gym.learning.evaluation import evaluate
-    from ccg_safe_gym.learning.policies import Policy
+    from ccg_safe_gym.learning.policies.policy import Policy
 
     policy = Policy(str(ROOT / "agents/policies/office"))
     episodes = evaluate(csg.load_scenario("office"), policy, "certified", 30).episodes

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.learning.sweep_file import load_jobs
+from ccg_safe_gym.learning.sweeps.file import load_jobs
 from tests.support import ROOT, scenario
 
 SWEEP = """\

@@ -10,7 +10,7 @@ from ccg_safe_gym.envs import memory
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.learning.envs import make_envs
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.sets import outlines
 from tests.support import FIRST, PLAIN, SHIELDED, WALKER, play, scenario
 

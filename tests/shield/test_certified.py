@@ -4,7 +4,7 @@ import pytest
 
 import ccg_safe_gym as csg
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from tests.support import FIRST, SECOND, SHIELDED, WALKER, play, scenario
 
 WALLS = [

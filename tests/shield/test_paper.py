@@ -2,7 +2,7 @@ import pytest
 
 import ccg_safe_gym as csg
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 
 
 @pytest.mark.parametrize("name", ["paper_1a", "paper_1b", "paper_2", "paper_3"])

@@ -8,7 +8,7 @@ import pytest
 
 import ccg_safe_gym as csg
 from ccg_safe_gym.learning.evaluation import Files, evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.verification.certificate_file import verify_file
 from tests.support import SCENARIOS, SHIELDED, play
 

@@ -5,7 +5,7 @@ import pytest
 import ccg_safe_gym as csg
 from ccg_safe_gym.envs.log.reader import read_log
 from ccg_safe_gym.learning.evaluation import Files, evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.scenario.readers.recording import load_tracks
 from tests.support import PLAIN, write_tracks
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from ccg_safe_gym._files import naming
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.learning.sweep_file import Job
-from ccg_safe_gym.learning.sweep_job import FORMAT_VERSION
+from ccg_safe_gym.learning.sweeps.file import Job
+from ccg_safe_gym.learning.sweeps.job import FORMAT_VERSION
 
 
 class SweepFolder:

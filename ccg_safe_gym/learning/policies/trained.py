@@ -14,8 +14,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.learning.policies.zips import load_model
 from ccg_safe_gym.learning.runs import Run, read_json, reading
-from ccg_safe_gym.learning.zips import load_model
 
 
 class TrainedPolicy:

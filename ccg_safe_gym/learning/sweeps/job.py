@@ -12,11 +12,11 @@ from ccg_safe_gym._files import json_bytes, naming
 from ccg_safe_gym.envs.log.reader import read_log
 from ccg_safe_gym.errors import CCGSafeError
 from ccg_safe_gym.learning.evaluation import evaluate
-from ccg_safe_gym.learning.policies import Policy
+from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.learning.recipes import Recipe
 from ccg_safe_gym.learning.runs import LOCK
 from ccg_safe_gym.learning.summary import summarise
-from ccg_safe_gym.learning.sweep_file import Job
+from ccg_safe_gym.learning.sweeps.file import Job
 from ccg_safe_gym.scenario.load import load_scenario
 
 FORMAT_VERSION = 1

@@ -8,7 +8,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.learning.path_following import PathFinder
+from ccg_safe_gym.learning.policies.path_following import PathFinder
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import DifferentialDrive
 from ccg_safe_gym.sim.robots.seam import kind_of

@@ -18,8 +18,8 @@ from urllib.parse import urlsplit
 from ccg_safe_gym import __version__
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.extras import require
-from ccg_safe_gym.learning.sweep_file import Job
-from ccg_safe_gym.learning.sweep_job import run_job
+from ccg_safe_gym.learning.sweeps.file import Job
+from ccg_safe_gym.learning.sweeps.job import run_job
 
 RETRIES = 2
 _FROM_A_NODE = "HOST:PORT and auto work only on a node of the cluster; from elsewhere, give ray://HOST:10001"

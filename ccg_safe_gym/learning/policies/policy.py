@@ -9,8 +9,8 @@ from typing import Any
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.extras import require
+from ccg_safe_gym.learning.policies.scripted import SCRIPTED, scripted_policy
 from ccg_safe_gym.learning.runs import Run
-from ccg_safe_gym.learning.scripted import SCRIPTED, scripted_policy
 from ccg_safe_gym.scenario.schema import Scenario
 
 
@@ -43,7 +43,7 @@ class Policy:
             return scripted_policy(self.name, env)
         import torch
 
-        from ccg_safe_gym.learning.trained import load_policy
+        from ccg_safe_gym.learning.policies.trained import load_policy
 
         if os.getcwd() not in sys.path:  # For the user's own classes, as under `python -m`.
             sys.path.append(os.getcwd())

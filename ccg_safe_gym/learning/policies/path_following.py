@@ -6,7 +6,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.episodes import Episodes
-from ccg_safe_gym.learning.line_of_sight import look_along
+from ccg_safe_gym.learning.policies.line_of_sight import look_along
 from ccg_safe_gym.scenario.site import body_parts
 from ccg_safe_gym.sets.pieces import NOBODY, placed
 from ccg_safe_gym.sim.charts import Chart

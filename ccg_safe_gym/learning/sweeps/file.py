@@ -14,8 +14,8 @@ from pydantic import Field
 
 from ccg_safe_gym._resources import data_folder
 from ccg_safe_gym.errors import InputError, ScenarioError
+from ccg_safe_gym.learning.policies.scripted import SCRIPTED
 from ccg_safe_gym.learning.recipes import RECIPES, Recipe, load_recipe
-from ccg_safe_gym.learning.scripted import SCRIPTED
 from ccg_safe_gym.method_table import SHIELDS
 from ccg_safe_gym.scenario.document import read_document
 from ccg_safe_gym.scenario.fields import Positive, Section, Size

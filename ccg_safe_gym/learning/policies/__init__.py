@@ -1,0 +1,1 @@
+"""What acts in an evaluation: scripted policies and trained ones."""

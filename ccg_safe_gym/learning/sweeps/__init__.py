@@ -1,0 +1,1 @@
+"""Sweeps: a grid of jobs that each train and evaluate."""
