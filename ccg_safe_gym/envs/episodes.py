@@ -30,8 +30,8 @@ from ccg_safe_gym.scenario.dead_ends import dead_ends, why_unreachable
 from ccg_safe_gym.scenario.doubts import warn
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.measures import radius_bound
-from ccg_safe_gym.sim.placement import Places
-from ccg_safe_gym.sim.routes import Grid
+from ccg_safe_gym.sim.maps.shortest_paths import Grid
+from ccg_safe_gym.sim.starts.placement import Places
 from ccg_safe_gym.sim.world import Worlds
 
 _DRAWS_FOR_EACH_LEVEL = 50
@@ -83,8 +83,8 @@ class Episodes:
         worlds.simulation.rules["rest_speed"][0] = Rest.of(worlds.agent, scenario.dt).speed
         grids, self._fields = allocate(Grid, 1), np.zeros((0, 0, 0), np.float32)
         if scenario.has_walls:
-            surveyor = worlds.grounds.surveyor
-            grids, self._fields = surveyor.grids, np.zeros((count, *surveyor.shape), np.float32)
+            raster = worlds.maps.raster
+            grids, self._fields = raster.grids, np.zeros((count, *raster.shape), np.float32)
         scoring = Scoring(
             tasks, views, grids, self._fields, perceptions, tracks, self.observations, self.scores
         )
@@ -118,7 +118,7 @@ class Episodes:
         self.seeds[row] = int(random.integers(2**53)) if seed is None else seed
         self.resets[row] += 1
         worlds.seed(row, self.seeds[row], places)
-        self._screen.furnish(0, worlds.grounds.walls[row])
+        self._screen.furnish(0, worlds.maps.walls[row])
         for attempt in range(ESCAPE * _DRAWS_FOR_EACH_LEVEL + 1):
             self._draw(row, places)
             wanted = self._start_level - attempt // _DRAWS_FOR_EACH_LEVEL
@@ -129,7 +129,7 @@ class Episodes:
             warnings.warn(f"options['goal'] {reason}", stacklevel=3)
         if len(self._fields):
             goal, radius = worlds.records[row].goal, self.scenario.agent.goal_radius
-            self._fields[row] = worlds.grounds.chart(row).field(goal, radius)
+            self._fields[row] = worlds.maps.clearance_map(row).field(goal, radius)
         if self._history:
             self._history.begin(row, self.seeds[row], attempt)
         step_episodes(self.rows[one], self._no_inputs, self._no_inputs, self._arrays)
@@ -170,7 +170,7 @@ class Episodes:
     def begin(self, method: Method, row: int) -> None:
         """Start one episode in its shield, which is told the episode's walls if it may know them."""
         if method.scenario.layout:
-            method.furnish(row, self.worlds.grounds.walls[row])
+            method.furnish(row, self.worlds.maps.walls[row])
         method.reset(row)
 
     def filter(self, method: Method, rows: Array, proposals: Array) -> None:

@@ -13,8 +13,8 @@ from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.sim.crowd import Crowd
-from ccg_safe_gym.sim.grounds import Grounds
+from ccg_safe_gym.sim.maps.world_maps import WorldMaps
+from ccg_safe_gym.sim.obstacles.crowd import Crowd
 
 
 def memory_limit() -> float:
@@ -43,9 +43,9 @@ def bytes_for_each(scenario: Scenario, shield: str) -> dict[str, int]:
     if scenario.has_walls:
         with warnings.catch_warnings():  # The env itself gives these.
             warnings.simplefilter("ignore")
-            grounds = Grounds(scenario, agent, 1)
-        parts["the grid of shortest paths"] = 4 * math.prod(grounds.surveyor.shape)
-        parts["the walls of layout"] = grounds.sites.nbytes if scenario.layout else 0
+            maps = WorldMaps(scenario, agent, 1)
+        parts["the grid of shortest paths"] = 4 * math.prod(maps.raster.shape)
+        parts["the walls of layout"] = maps.sites.nbytes if scenario.layout else 0
     slots *= scenario.shield.uses != "scan"
     if shield != NO_SHIELD:
         parts["the obstacles"] += 1400 * slots

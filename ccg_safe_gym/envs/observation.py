@@ -17,12 +17,12 @@ from ccg_safe_gym.scenario.schema import MAX_NEAREST, Scenario
 from ccg_safe_gym.sets.measures import bounding_box
 from ccg_safe_gym.sets.pieces import NOBODY, OWNER, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import foremost, nearest_piece, offset_to
-from ccg_safe_gym.sim.geometry import distance, reach_of
+from ccg_safe_gym.sim.collisions.distances import distance, reach_of
+from ccg_safe_gym.sim.collisions.walls import compile_piece
 from ccg_safe_gym.sim.robots.features import write_scaled
 from ccg_safe_gym.sim.robots.interface import Plant, heading_of
 from ccg_safe_gym.sim.robots.seam import kind_of, show
 from ccg_safe_gym.sim.state import Probe, Rules
-from ccg_safe_gym.sim.walls import compile_piece
 
 GOAL_RANGE = 2.0
 """The goal's offset is scaled by this many observation ranges."""

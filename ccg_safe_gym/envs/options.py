@@ -9,7 +9,7 @@ import numpy as np
 from ccg_safe_gym._arrays import finite_array, flattened
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.agent import AgentModel
-from ccg_safe_gym.sim.placement import Places
+from ccg_safe_gym.sim.starts.placement import Places
 
 _FURTHEST = 1e9
 

@@ -22,8 +22,8 @@ from ccg_safe_gym.envs.observation import (
 )
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.sim.interval import advance_world
-from ccg_safe_gym.sim.routes import Grid, step_down, value_at
-from ccg_safe_gym.sim.state import FAR, Simulation, World, ground_of
+from ccg_safe_gym.sim.maps.shortest_paths import Grid, step_down, value_at
+from ccg_safe_gym.sim.state import FAR, Simulation, World, geometry_of
 
 _STEPS_AHEAD = 2
 
@@ -127,7 +127,7 @@ def step_episodes(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, A
             )
         _score(scoring.tasks[0], world, apart, left, score)
         readings = Readings(simulation.ids[row], simulation.seen[row], simulation.measurements[row])
-        sight = Sight(scoring.views, perception, tracks, ground_of(simulation, row).site)
+        sight = Sight(scoring.views, perception, tracks, geometry_of(simulation, row).site)
         out = scoring.observations[row]
         observe(rules, simulation.sets, sight, reported, readings, out)
         show_scan(simulation.scans[row], simulation.lidars[0].range, out)

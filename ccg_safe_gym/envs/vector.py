@@ -30,7 +30,7 @@ from ccg_safe_gym.method_table import NO_SHIELD, make_method
 from ccg_safe_gym.scenario.load import ScenarioSource, load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.shield import with_settings
-from ccg_safe_gym.sim.placement import Places
+from ccg_safe_gym.sim.starts.placement import Places
 from ccg_safe_gym.verification.certificate import Certificate
 
 

@@ -40,7 +40,7 @@ class EpisodeView:
     @property
     def walls(self) -> list[dict[str, Any]]:
         """The walls that ``layout`` has drawn for this episode, as ``Shield.reset`` takes them."""
-        rows = self.episodes.worlds.grounds.walls[self.row].tolist()
+        rows = self.episodes.worlds.maps.walls[self.row].tolist()
         return [{"points": [wall[:2], wall[2:4]], "thickness": wall[4]} for wall in rows]
 
     @property

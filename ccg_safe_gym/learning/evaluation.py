@@ -139,7 +139,7 @@ def _run_batch(
     totals, before = np.zeros(envs.num_envs, EPISODE), None
     goals = worlds.records["goal"][:, :n].copy()
     traces = [
-        Trace(seed + k, goals[k], worlds.slot_kinds, walls=worlds.grounds.walls[k])
+        Trace(seed + k, goals[k], worlds.slot_kinds, walls=worlds.maps.walls[k])
         for k in range(0 if first else min(count, _TRACED))
     ]
     proofs: list[list[dict[str, Any]]] = [[] for _ in range(count)]

@@ -6,13 +6,13 @@ from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.pieces import LEAVES, OWNER
-from ccg_safe_gym.sim.behaviours import choose_input, move
-from ccg_safe_gym.sim.crowd import replay
-from ccg_safe_gym.sim.geometry import TOUCH
+from ccg_safe_gym.sim.collisions.distances import TOUCH
+from ccg_safe_gym.sim.collisions.walls import body_distance, site_distance
+from ccg_safe_gym.sim.obstacles.behaviours import choose_input, move
+from ccg_safe_gym.sim.obstacles.crowd import replay
 from ccg_safe_gym.sim.plant import mark_times, trace
-from ccg_safe_gym.sim.sensing import sense
-from ccg_safe_gym.sim.state import FAR, RECORDED, Scratch, Simulation, ground_of
-from ccg_safe_gym.sim.walls import body_distance, site_distance
+from ccg_safe_gym.sim.sensors.sensing import sense
+from ccg_safe_gym.sim.state import FAR, RECORDED, Scratch, Simulation, geometry_of
 
 _RUNAWAY = 4e9
 """An obstacle whose state is this long has broken its bound, and is held before it overflows."""
@@ -30,12 +30,16 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
     mark_times(path)
     copy(path[len(path) - 1], state, len(state))
     world.clearance, world.hit, world.hit_at_rest = FAR, ABSENT, False
-    ground, touch = ground_of(simulation, row), TOUCH * rules.scale
-    if ground.site[LEAVES]:
-        best, piece = site_distance(rules, ground, path, scratch)
+    geometry, touch = geometry_of(simulation, row), TOUCH * rules.scale
+    if geometry.site[LEAVES]:
+        best, piece = site_distance(rules, geometry, path, scratch)
         world.clearance = min(best, FAR) if best > touch else 0.0
         if world.clearance == 0.0:
-            world.hit, world.hit_age, world.hit_broke_bound = int(ground.site[piece + OWNER]), world.step, -1
+            world.hit, world.hit_age, world.hit_broke_bound = (
+                int(geometry.site[piece + OWNER]),
+                world.step,
+                -1,
+            )
     for slot in range(len(obstacles)):
         if ids[slot] == ABSENT:
             continue
@@ -50,13 +54,13 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
                 copy(obstacle.position, scratch.path[node], rules.dimension)
         else:
             choose_input(rules, sets, kind, world, obstacle, path, scratch)
-            move(rules, ground, kind, world, obstacle, simulation.pasts[row, slot], scratch)
+            move(rules, geometry, kind, world, obstacle, simulation.pasts[row, slot], scratch)
         if world.hit == ABSENT:
-            best = body_distance(rules, ground, kind, path, scratch, world.clearance)
+            best = body_distance(rules, geometry, kind, path, scratch, world.clearance)
             world.clearance = best if best > touch else 0.0
         if world.clearance == 0.0 and (world.hit == ABSENT or world.hit_at_rest):
             scratch.moving_only = not kind.static
-            at_fault = body_distance(rules, ground, kind, path, scratch, 1e-3 * rules.scale) <= touch
+            at_fault = body_distance(rules, geometry, kind, path, scratch, 1e-3 * rules.scale) <= touch
             scratch.moving_only = False
             if at_fault or world.hit == ABSENT:
                 world.hit, world.hit_age = ids[slot], world.step - obstacle.appeared

@@ -52,7 +52,7 @@ class Rules(Record):
     plant: Plant
 
 
-class Scanner(Record):
+class Lidar(Record):
     """The scenario's ``lidar``."""
 
     range: float
@@ -187,7 +187,7 @@ class Scratch(Record):
     path: Annotated[Array, (2 * MAX_PIECES + 1, MAX_DIMENSION)]  # Of the obstacle that moved last.
 
 
-class Ground(NamedTuple):
+class Geometry(NamedTuple):
     """The compiled sets, one world's index of the static world, and that of the kinds' outlines."""
 
     sets: Array
@@ -200,7 +200,7 @@ class Simulation(NamedTuple):
 
     Attributes:
         samples, bounds: Those of the ``Crowd``, with an empty stretch for each other slot.
-        shapes, sites: As in ``Ground``; one site for all worlds, or one for each.
+        shapes, sites: As in ``Geometry``; one site for all worlds, or one for each.
         states, reported: The agent's true state, and the one that it reports; one array without errors.
         sent: A ring of the agent's latest inputs, within the input limits, by their step.
         pasts: For each slot, the ring that a late sensor reads.
@@ -212,7 +212,7 @@ class Simulation(NamedTuple):
     kinds: Records[Kind]
     samples: Array
     bounds: Array
-    lidars: Records[Scanner]
+    lidars: Records[Lidar]
     shapes: Array
     sites: Array
     worlds: Records[World]
@@ -229,6 +229,6 @@ class Simulation(NamedTuple):
 
 
 @spliced
-def ground_of(simulation: Simulation, row: int) -> Ground:
+def geometry_of(simulation: Simulation, row: int) -> Geometry:
     """What one world's bodies are made of."""
-    return Ground(simulation.sets, simulation.sites[min(row, len(simulation.sites) - 1)], simulation.shapes)
+    return Geometry(simulation.sets, simulation.sites[min(row, len(simulation.sites) - 1)], simulation.shapes)

@@ -21,9 +21,9 @@ from ccg_safe_gym.sets.compiled import BALL, NO_SET, SetTable
 from ccg_safe_gym.sets.measures import radius_bound, support_point
 from ccg_safe_gym.sets.outlines import MAX_CORNERS, Outline, outline_of
 from ccg_safe_gym.sets.pieces import Pieces, index_of
-from ccg_safe_gym.sim.latency import write_latency
 from ccg_safe_gym.sim.robots.seam import write_plant
-from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_PIECES, RECORDED, Kind, Rules, Scanner
+from ccg_safe_gym.sim.sensors.latency import write_latency
+from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_PIECES, RECORDED, Kind, Lidar, Rules
 
 
 def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetTable) -> None:
@@ -123,7 +123,7 @@ def _braking(spec: ObstacleSpec, model: ObstacleModel, field: Field) -> float:
     raise ScenarioError(f"must allow braking in every direction {why}", (*field, "input"))
 
 
-def write_lidar(lidar: Scanner, spec: LidarSpec) -> None:
+def write_lidar(lidar: Lidar, spec: LidarSpec) -> None:
     """Write the scenario's lidar."""
     lidar.range, lidar.error, lidar.dropout = spec.range, spec.error, spec.dropout
     lidar.on_boundary = spec.distribution == "boundary"

@@ -13,16 +13,16 @@ from ccg_safe_gym.scenario.build import build_obstacles, first_ids, obstacle_spe
 from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.compiled import RADIUS, SetTable
-from ccg_safe_gym.sim.crowd import Crowd
-from ccg_safe_gym.sim.grounds import Grounds
+from ccg_safe_gym.sim.collisions.walls import spare_room
 from ccg_safe_gym.sim.interval import advance_worlds
-from ccg_safe_gym.sim.neighbours import blank_table
-from ccg_safe_gym.sim.placement import BLOCKED, CROWDED, PLACED, WALLED, Places, draw_start
+from ccg_safe_gym.sim.maps.world_maps import WorldMaps
+from ccg_safe_gym.sim.obstacles.crowd import Crowd
 from ccg_safe_gym.sim.python_plant import PythonPlant
 from ccg_safe_gym.sim.robots.pieces import count_pieces
-from ccg_safe_gym.sim.state import Kind, Obstacle, Rules, Scanner, Scratch, Simulation, World
+from ccg_safe_gym.sim.starts.neighbours import blank_table
+from ccg_safe_gym.sim.starts.placement import BLOCKED, CROWDED, PLACED, WALLED, Places, draw_start
+from ccg_safe_gym.sim.state import Kind, Lidar, Obstacle, Rules, Scratch, Simulation, World
 from ccg_safe_gym.sim.tables import with_start, write_kind, write_lidar, write_rules, write_shapes
-from ccg_safe_gym.sim.walls import spare_room
 
 _ATTEMPTS = 400
 _COST_OF_CROWDING = 40
@@ -38,7 +38,7 @@ class Worlds:
         seen: Whether each slot was measured at the last sample.
         measurements: The latest measurement of each slot, padded with zeros.
         scans: The latest ranges of the lidar.
-        grounds: The static world.
+        maps: The static world.
         twins: For each of ``models``, the first that differs from it only in its start.
         slot_kinds: The index into ``models`` of each slot.
         simulation: All the arrays, as the kernels take them.
@@ -48,8 +48,8 @@ class Worlds:
     def __init__(self, scenario: Scenario, count: int) -> None:
         self.scenario = scenario
         self.agent = build_agent(scenario)
-        self.grounds = grounds = Grounds(scenario, self.agent, count)
-        specs = [with_start(spec, scenario, lambda: grounds.extent) for spec in obstacle_specs(scenario)]
+        self.maps = maps = WorldMaps(scenario, self.agent, count)
+        specs = [with_start(spec, scenario, lambda: maps.extent) for spec in obstacle_specs(scenario)]
         n = self.agent.dimension
         self.models = build_obstacles(specs, n)
         self.twins = twins(specs, n)
@@ -77,7 +77,7 @@ class Worlds:
             else:
                 write_kind(self.kinds[k], k, spec, model, scenario, table, has_site=self._has_site)
 
-        slots, scratches, lidars = len(self.slot_kinds), allocate(Scratch, count), allocate(Scanner, 1)
+        slots, scratches, lidars = len(self.slot_kinds), allocate(Scratch, count), allocate(Lidar, 1)
         shapes = write_shapes(self.kinds, specs, self.twins, scenario)
         if scenario.has_site or self.kinds["parts"].max(initial=0) > 1:
             room = spare_room(max((len(spec.body.polygon or ()) for spec in specs), default=0))
@@ -104,7 +104,7 @@ class Worlds:
             bounds,
             lidars,
             shapes,
-            grounds.sites,
+            maps.sites,
             self.records,
             self.obstacles,
             self.states,
@@ -135,7 +135,7 @@ class Worlds:
             put(record.given_goal, goal or [])
             record.given_heading = heading or 0.0
         self.records["random"][row] = (seed * 0xD1342543DE82EF95 + (seed >> 64)) % 2**64
-        self.grounds.seed(row, seed)
+        self.maps.seed(row, seed)
 
     def draw(self, row: int) -> None:
         """Draw the next start from the stream of one world, with no body touching the agent."""
@@ -146,7 +146,7 @@ class Worlds:
                 if self.crowd and scenario.crowd:
                     record.clock, *places = self.crowd.draw_crossing(random, scenario.crowd.crossing)
                 else:
-                    places = list(self.grounds.draw_places(row, random, *self.places[row][:2]))
+                    places = list(self.maps.draw_places(row, random, *self.places[row][:2]))
                 self.states[row, :2], record.goal[:2] = places
                 record.random = np.uint64(random.integers(2**63))
             outcome, slot = draw_start(row, self.arrays, blank_table(len(self.slot_kinds)), self._cell)
@@ -156,7 +156,7 @@ class Worlds:
             budget -= _COST_OF_CROWDING if outcome == CROWDED else 1
         if outcome == PLACED:
             reason = "cannot be reached from the start: no way is wide enough"
-            if limit := self.grounds.surveyor.limit():
+            if limit := self.maps.raster.limit():
                 reason = f"no way to it from the start was found: {limit}"
             raise ScenarioError(reason, ("agent", "goal"))
         if outcome == WALLED:
@@ -186,12 +186,12 @@ class Worlds:
         for key, place, own in zip(
             ("start", "goal"), places, (record.fixes_start, record.fixes_goal), strict=True
         ):
-            if own and self.scenario.has_walls and not self.grounds.surveyor.covers(place):
+            if own and self.scenario.has_walls and not self.maps.raster.covers(place):
                 reason = (
                     f"lies beyond the area in which paths are found; let the scenario's {key} reach that far"
                 )
                 raise ScenarioError(reason, ("agent", key))
-        return self.grounds.chart(row).connects(*places, spec.goal_radius, surely=surely and not given)
+        return self.maps.clearance_map(row).connects(*places, spec.goal_radius, surely=surely and not given)
 
     def advance(self, rows: Array, inputs: Array) -> None:
         """Advance ``rows`` by one interval. ``inputs[row]`` lists inputs that share it equally."""

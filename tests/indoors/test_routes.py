@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ccg_safe_gym._compiled.records import allocate
-from ccg_safe_gym.sim.routes import Grid, march
+from ccg_safe_gym.sim.maps.shortest_paths import Grid, march
 
 
 def relaxed(sources, slowness, free):

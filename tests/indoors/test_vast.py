@@ -31,7 +31,7 @@ def test_the_way_leads_round_a_wall(far):
     env = world([[5, -6], [5, 6]], far=far)
     shortest, cell = (
         np.hypot(5, 6) + np.hypot(7, 6),
-        env.unwrapped.episodes.worlds.grounds.surveyor.grids[0].cell,
+        env.unwrapped.episodes.worlds.maps.raster.grids[0].cell,
     )
     assert shortest - 0.3 < way_left(env) < shortest + 5 * cell and cell < 4
     assert far > 700 or list(play(env, "path"))[-1]["is_success"]
@@ -40,7 +40,7 @@ def test_the_way_leads_round_a_wall(far):
 @pytest.mark.parametrize("x", np.linspace(5, 6, 6).tolist())
 def test_no_way_leaks_through_a_wall_beside_the_goal(x):
     env = world([[x, -10], [x, 10]], goal=(x + 0.15, 0))
-    assert env.unwrapped.episodes.worlds.grounds.surveyor.vast and way_left(env) > 20
+    assert env.unwrapped.episodes.worlds.maps.raster.vast and way_left(env) > 20
 
 
 @pytest.mark.parametrize("ends", [{"start": [0, 0], "goal": [5, 0]}, {}])

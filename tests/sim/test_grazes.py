@@ -6,7 +6,7 @@ from ccg_safe_gym._compiled.records import allocate, store
 from ccg_safe_gym.models.layout import StateLayout
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.compiled import SetTable
-from ccg_safe_gym.sim.geometry import swept_distance
+from ccg_safe_gym.sim.collisions.distances import swept_distance
 from ccg_safe_gym.sim.state import Rules, Scratch
 
 HALF, RADIUS, SHARES = np.array([0.5, 0.2]), 0.05, np.linspace(0, 1, 201)

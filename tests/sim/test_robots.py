@@ -4,8 +4,8 @@ import pytest
 import ccg_safe_gym as csg
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.learning.policies.scripted import ScriptedPolicy
-from ccg_safe_gym.sim.placement import Places
 from ccg_safe_gym.sim.robots.seam import COMPILED
+from ccg_safe_gym.sim.starts.placement import Places
 from tests.support import FIRST, SECOND, WALKER, scenario
 
 

@@ -16,7 +16,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.sim.placement import Places
+from ccg_safe_gym.sim.starts.placement import Places
 
 _GUARANTEES = {letter: name for name, letter in GUARANTEE_LETTERS.items()}
 _MAX_DRAW = 10_000

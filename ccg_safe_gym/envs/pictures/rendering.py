@@ -137,7 +137,7 @@ class Renderer:
         middle, half = (shown[0] + goal) / 2, np.abs(shown - (shown[0] + goal) / 2).max(axis=0) + _MARGIN
         if (
             worlds.scenario.has_walls
-            and np.ptp(extent := worlds.grounds.extent.reshape(2, 2), axis=0).max() < _WHOLE
+            and np.ptp(extent := worlds.maps.extent.reshape(2, 2), axis=0).max() < _WHOLE
         ):
             ends = np.vstack([extent, shown])
             middle, half = (ends.max(axis=0) + ends.min(axis=0)) / 2, np.ptp(ends, axis=0) / 2 + _MARGIN / 4
@@ -145,9 +145,7 @@ class Renderer:
         half = box * (half / box).max()
         axes.set(xlim=middle[0] + half[0] * np.array([-1, 1]), ylim=middle[1] + half[1] * np.array([-1, 1]))
         if worlds.scenario.has_site:
-            draw_site(
-                axes, worlds.grounds.site.pieces(worlds.grounds.walls[row]), middle - half, middle + half
-            )
+            draw_site(axes, worlds.maps.site.pieces(worlds.maps.walls[row]), middle - half, middle + half)
         self._draw_scan(axes, row)
         axes.set_ylabel(f"{'xyz'[vertical]} (m)", fontsize=8, labelpad=0)
         axes.tick_params(labelsize=8)

@@ -5,7 +5,7 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.records import Records
-from ccg_safe_gym.sim.routes import Grid, step_down, value_at
+from ccg_safe_gym.sim.maps.shortest_paths import Grid, step_down, value_at
 
 _STEPS = 40
 """The way is followed for this many strides of at least a cell."""

@@ -9,7 +9,7 @@ from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.learning.policies.line_of_sight import look_along
 from ccg_safe_gym.scenario.site import body_parts
 from ccg_safe_gym.sets.pieces import NOBODY, placed
-from ccg_safe_gym.sim.charts import Chart
+from ccg_safe_gym.sim.maps.clearance import ClearanceMap
 
 
 class Bearing(NamedTuple):
@@ -47,20 +47,20 @@ class PathFinder:
         lengths = np.tile(
             [0.25 * self._scale, 0.0, horizon, episodes.scenario.agent.goal_radius], (len(out), 1)
         )
-        lengths[:, 1], grids = reach, episodes.worlds.grounds.surveyor.grids
+        lengths[:, 1], grids = reach, episodes.worlds.maps.raster.grids
         for row in np.flatnonzero(episodes.resets).tolist():
             look_along(grids, *self._plan(row), ends[row], lengths[row], out[row])
-        return Bearing(out[:, :2], out[:, 2], out[:, 3] < episodes.worlds.grounds.surveyor.outer)
+        return Bearing(out[:, :2], out[:, 2], out[:, 3] < episodes.worlds.maps.raster.outer)
 
     def _plan(self, row: int) -> tuple[Array, Array]:
         episodes = self._episodes
         if row not in self._plans or self._plans[row][0] != episodes.resets[row]:
-            chart, goal = self._chart(row), episodes.worlds.records[row].goal
-            field = chart.field(goal, episodes.scenario.agent.goal_radius, with_clearance=True)
-            self._plans[row] = episodes.resets[row], field, chart.clearance
+            clearance_map, goal = self._clearance_map(row), episodes.worlds.records[row].goal
+            field = clearance_map.field(goal, episodes.scenario.agent.goal_radius, with_clearance=True)
+            self._plans[row] = episodes.resets[row], field, clearance_map.clearance
         return self._plans[row][1:]
 
-    def _chart(self, row: int) -> Chart:
+    def _clearance_map(self, row: int) -> ClearanceMap:
         worlds, specs, groups, drawn = self._episodes.worlds, self._episodes.scenario.obstacles, [], False
         for slot, kind in enumerate(worlds.slot_kinds.tolist()):
             model = worlds.models[kind]
@@ -71,7 +71,7 @@ class PathFinder:
                     groups.append((specs[kind].body, model.X0.c if known else measured))
                     drawn |= not known
         if not drawn:
-            return worlds.grounds.chart(row)
-        return worlds.grounds.chart_with(
+            return worlds.maps.clearance_map(row)
+        return worlds.maps.clearance_map_with(
             row, [placed(body_parts(body), at[None], NOBODY) for body, at in groups]
         )

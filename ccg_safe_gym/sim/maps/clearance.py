@@ -13,7 +13,7 @@ from ccg_safe_gym.models.dynamics import Unicycle
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sets.outlines import outline_of
 from ccg_safe_gym.sets.planar import cast_ray
-from ccg_safe_gym.sim.routes import Grid, march, measure_clearance
+from ccg_safe_gym.sim.maps.shortest_paths import Grid, march, measure_clearance
 
 _FEWEST_CELLS, _MOST_CELLS = 15_000, 400_000
 _ELBOW_ROOM, _COMFORT = 0.08, 0.4
@@ -35,8 +35,8 @@ def free_length(site: Array, x: float, y: float, along_x: float, along_y: float,
     return cast_ray(site, x, y, along_x, along_y, most)
 
 
-class Surveyor:
-    """The grid over a box, which all charts of one scenario share.
+class Raster:
+    """The grid over a box, which all clearance maps of one scenario share.
 
     Args:
         ends: The box around all starts and goals, if the scenario gives both.
@@ -105,14 +105,14 @@ def _cell_with_margin(width: float, height: float) -> float:
     return (half + math.sqrt(half**2 + cells * width * height)) / cells
 
 
-class Chart:
-    """One static world on a surveyor's grid."""
+class ClearanceMap:
+    """One static world on a raster."""
 
-    def __init__(self, surveyor: Surveyor, index: Array) -> None:
-        self.surveyor, self._grid = surveyor, surveyor.grids[0]
-        self._index = index if surveyor.vast else None
-        self.clearance = np.zeros(surveyor.shape, np.float32)
-        measure_clearance(index, surveyor.grids, self.clearance)
+    def __init__(self, raster: Raster, index: Array) -> None:
+        self.raster, self._grid = raster, raster.grids[0]
+        self._index = index if raster.vast else None
+        self.clearance = np.zeros(raster.shape, np.float32)
+        measure_clearance(index, raster.grids, self.clearance)
         self._last: tuple[tuple[float, ...], Array] | None = None
 
     def _regions(self, clearance: float) -> Array:
@@ -123,7 +123,7 @@ class Chart:
     @cached_property
     def _roomy_regions(self) -> Array:
         """Within one of these the agent can go anywhere, and turn on the way."""
-        return self._regions(self.surveyor.outer + 0.5 * (self.surveyor.roomy - self.surveyor.outer))
+        return self._regions(self.raster.outer + 0.5 * (self.raster.roomy - self.raster.outer))
 
     @cached_property
     def _possible_regions(self) -> Array:
@@ -131,7 +131,7 @@ class Chart:
         return self._regions(self._grid.narrowest - _HALF_DIAGONAL * self._grid.cell)
 
     def _around(self, regions: Array, place: Array, radius: float) -> set[int]:
-        (i, j), reach = self.surveyor.cell_at(place), max(radius / self._grid.cell, 1.0)
+        (i, j), reach = self.raster.cell_at(place), max(radius / self._grid.cell, 1.0)
         rows, columns = (np.arange(max(int(k - reach), 0), int(k + reach) + 2) for k in (j, i))
         rows, columns = rows[rows < regions.shape[0]], columns[columns < regions.shape[1]]
         near = np.hypot(rows[:, None] - j, columns - i) <= reach
@@ -143,7 +143,7 @@ class Chart:
         There a whole wall fits between a place and the cells around it.
         """
         grid, found, (x, y) = self._grid, [], place[:2].tolist()
-        (column, row), reach = self.surveyor.cell_at(place).astype(int), int(radius / grid.cell) + 1
+        (column, row), reach = self.raster.cell_at(place).astype(int), int(radius / grid.cell) + 1
         top, left = max(row - reach, 0), max(column - reach, 0)
         near = self.clearance[top : row + reach + 1, left : column + reach + 1] > _OPEN * grid.cell
         assert self._index is not None
@@ -161,11 +161,11 @@ class Chart:
 
     def connects(self, start: Array, goal: Array, radius: float, *, surely: bool) -> bool:
         """Whether the agent can get within ``radius`` of the goal: with room to turn, or possibly."""
-        if self.surveyor.vast:
+        if self.raster.vast:
             first, last, regions = self._gate(start), self._gate(goal), self._possible_regions
             return bool(first and last and regions[first[1:]] == regions[last[1:]])
         if surely:  # A start that is nearer a wall than the roomy regions must be able to get there.
-            near = self._around(self._roomy_regions, start, self.surveyor.roomy - self._grid.narrowest)
+            near = self._around(self._roomy_regions, start, self.raster.roomy - self._grid.narrowest)
             if not near & self._around(self._roomy_regions, goal, radius / 2):
                 return False
         regions = self._possible_regions
@@ -175,7 +175,7 @@ class Chart:
         """The cells with room to turn: in the largest region, or in those near a place."""
         if beside is None:
             return self._largest
-        near = self._around(self._roomy_regions, beside, self.surveyor.roomy)
+        near = self._around(self._roomy_regions, beside, self.raster.roomy)
         return self._places(np.isin(self._roomy_regions, list(near)))
 
     @cached_property
@@ -186,7 +186,7 @@ class Chart:
         return self._places((regions == sizes.argmax()) & (sizes.max() > 0))
 
     def _places(self, cells: Array) -> Array:
-        rows, columns = np.nonzero(cells & (self.clearance >= self.surveyor.roomy))
+        rows, columns = np.nonzero(cells & (self.clearance >= self.raster.roomy))
         return np.column_stack([columns, rows]) * self._grid.cell + (self._grid.x, self._grid.y)
 
     def field(self, goal: Array, radius: float, *, with_clearance: bool = False) -> Array:
@@ -196,14 +196,14 @@ class Chart:
             grid, field = self._grid, np.empty_like(self.clearance)
             slowness = np.ones_like(field)
             if with_clearance:
-                lacking = (grid.comfortable - self.clearance) / (grid.comfortable - self.surveyor.needed)
+                lacking = (grid.comfortable - self.clearance) / (grid.comfortable - self.raster.needed)
                 slowness += _WALL_PRICE * lacking * lacking * lacking
             clearance, source, rest = self.clearance, np.array(key[:3]), 0.0
-            if self.surveyor.vast:
+            if self.raster.vast:
                 clearance = np.where(clearance > _OPEN * grid.cell, clearance, np.float32(0))
                 source, rest = self._source(goal)
             march(
-                self.surveyor.grids,
+                self.raster.grids,
                 clearance,
                 slowness,
                 source,

@@ -3,11 +3,11 @@
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
 from ccg_safe_gym.models.readings import ABSENT
-from ccg_safe_gym.sim.agent_errors import report
-from ccg_safe_gym.sim.crowd import locate
-from ccg_safe_gym.sim.lidar import scan
+from ccg_safe_gym.sim.obstacles.crowd import locate
 from ccg_safe_gym.sim.sampling import draw_extreme, draw_point, uniform
-from ccg_safe_gym.sim.state import RECORDED, Scratch, Simulation, ground_of
+from ccg_safe_gym.sim.sensors.agent_errors import report
+from ccg_safe_gym.sim.sensors.lidar import scan
+from ccg_safe_gym.sim.state import RECORDED, Scratch, Simulation, geometry_of
 
 
 @inlined
@@ -53,6 +53,6 @@ def sense(simulation: Simulation, row: int, scratch: Scratch) -> None:
                 ids[slot], obstacle.appeared, obstacle.broke_bound = person, world.step, -1
         seen[slot] = ids[slot] != ABSENT and _measure(simulation, row, slot, scratch)
     if simulation.scans.shape[1]:
-        scan(simulation, row, ground_of(simulation, row).site)
+        scan(simulation, row, geometry_of(simulation, row).site)
     if rules.has_errors:
         report(rules, sets, world, simulation.states[row], simulation.reported[row])

@@ -8,8 +8,8 @@ from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, RADIUS, TERMS
 from ccg_safe_gym.sets.outlines import MAX_CORNERS
 from ccg_safe_gym.sets.pieces import CORNERS, FIRST, LEAVES, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import around, distance_to, nearest_piece, next_leaf, piece_at
-from ccg_safe_gym.sim.geometry import TOUCH, reach_of, swept_distance
-from ccg_safe_gym.sim.state import Ground, Kind, Rules, Scratch
+from ccg_safe_gym.sim.collisions.distances import TOUCH, reach_of, swept_distance
+from ccg_safe_gym.sim.state import Geometry, Kind, Rules, Scratch
 
 
 def spare_room(corners: int) -> int:
@@ -36,10 +36,10 @@ def compile_piece(index: Array, piece: int, sets: Array, at: int) -> None:
 
 @kernel
 def _piece_distance(
-    rules: Rules, ground: Ground, piece: int, agent: Array, scratch: Scratch, best: float
+    rules: Rules, geometry: Geometry, piece: int, agent: Array, scratch: Scratch, best: float
 ) -> float:
-    sets, at = ground.sets, scratch.spare
-    compile_piece(ground.site, piece, sets, at)
+    sets, at = geometry.sets, scratch.spare
+    compile_piece(geometry.site, piece, sets, at)
     for i in range(2):
         scratch.path[0, i] = scratch.path[1, i] = scratch.path[2, i] = sets[at + CENTRE + i]
         sets[at + CENTRE + i] = 0.0
@@ -47,19 +47,19 @@ def _piece_distance(
 
 
 @kernel
-def site_distance(rules: Rules, ground: Ground, agent: Array, scratch: Scratch) -> tuple[float, int]:
+def site_distance(rules: Rules, geometry: Geometry, agent: Array, scratch: Scratch) -> tuple[float, int]:
     """The least distance from the agent's path to the static world, and the piece that has it."""
-    site, x, y, travel = ground.site, agent[len(agent) - 1, 0], agent[len(agent) - 1, 1], 0.0
+    site, x, y, travel = geometry.site, agent[len(agent) - 1, 0], agent[len(agent) - 1, 1], 0.0
     for node in range(len(agent)):
         travel = max(travel, math.sqrt((agent[node, 0] - x) ** 2 + (agent[node, 1] - y) ** 2))
-    reach = reach_of(ground.sets, rules.body) + 1.25 * travel  # A parabola may pass its nodes by a quarter.
+    reach = reach_of(geometry.sets, rules.body) + 1.25 * travel  # A parabola may pass its nodes by a quarter.
     first = nearest = nearest_piece(site, x, y, rules.scale, math.inf, scratch.owners[:0])
-    best = _piece_distance(rules, ground, nearest, agent, scratch, math.inf)
+    best = _piece_distance(rules, geometry, nearest, agent, scratch, math.inf)
     leaf = next_leaf(site, 0, around(x, y, best + reach))
     while leaf and best > TOUCH * rules.scale:
         piece = piece_at(site, leaf)
         if piece != first and distance_to(site, piece, x, y) - reach < best:
-            distance = _piece_distance(rules, ground, piece, agent, scratch, best)
+            distance = _piece_distance(rules, geometry, piece, agent, scratch, best)
             best, nearest = distance, piece if distance < best else nearest
         leaf = next_leaf(site, leaf, around(x, y, best + reach))
     return best, nearest
@@ -67,13 +67,13 @@ def site_distance(rules: Rules, ground: Ground, agent: Array, scratch: Scratch) 
 
 @kernel
 def body_distance(
-    rules: Rules, ground: Ground, kind: Kind, agent: Array, scratch: Scratch, best: float
+    rules: Rules, geometry: Geometry, kind: Kind, agent: Array, scratch: Scratch, best: float
 ) -> float:
     """Lower ``best`` to the least distance from the agent's path to the body on ``scratch.path``."""
     if kind.parts < 2:
-        return swept_distance(rules, ground.sets, kind.body, agent, kind.pieces, scratch, best)
+        return swept_distance(rules, geometry.sets, kind.body, agent, kind.pieces, scratch, best)
     for part in range(1, 1 + kind.parts):
-        piece = piece_at(ground.shapes, int(ground.shapes[LEAVES]) + kind.outline + part)
-        compile_piece(ground.shapes, piece, ground.sets, scratch.spare)
-        best = swept_distance(rules, ground.sets, scratch.spare, agent, kind.pieces, scratch, best)
+        piece = piece_at(geometry.shapes, int(geometry.shapes[LEAVES]) + kind.outline + part)
+        compile_piece(geometry.shapes, piece, geometry.sets, scratch.spare)
+        best = swept_distance(rules, geometry.sets, scratch.spare, agent, kind.pieces, scratch, best)
     return best

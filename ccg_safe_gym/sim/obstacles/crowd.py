@@ -11,7 +11,7 @@ from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.scenario.readers.recording import Recording
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES
-from ccg_safe_gym.sim.geometry import pull_inside
+from ccg_safe_gym.sim.collisions.distances import pull_inside
 from ccg_safe_gym.sim.state import (
     Kind,
     Obstacle,

@@ -11,8 +11,8 @@ from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym.sets.compiled import NO_SET
 from ccg_safe_gym.sets.pieces import CORNERS, FIRST, LEAVES, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import box_around, gap_to, is_inside_border, next_leaf, piece_at
-from ccg_safe_gym.sim.geometry import distance, pull_inside
-from ccg_safe_gym.sim.state import Ground, Kind, Rules, Scratch
+from ccg_safe_gym.sim.collisions.distances import distance, pull_inside
+from ccg_safe_gym.sim.state import Geometry, Kind, Rules, Scratch
 
 _GAP = 1e-3
 """The room, in scales, that an obstacle leaves to a wall."""
@@ -22,13 +22,13 @@ _SWERVES = (0.0, 0.8, -0.8, 1.45, -1.45)
 
 
 @kernel
-def _is_free(rules: Rules, ground: Ground, kind: Kind, stops: Array, scratch: Scratch) -> bool:
+def _is_free(rules: Rules, geometry: Geometry, kind: Kind, stops: Array, scratch: Scratch) -> bool:
     """Whether the obstacle may be anywhere in the hull of three places."""
-    site, shapes, swept, probe = ground.site, ground.shapes, scratch.swept, scratch.probe
+    site, shapes, swept, probe = geometry.site, geometry.shapes, scratch.swept, scratch.probe
     for k in range(3 if kind.within != NO_SET else 0):
         copy(stops[k], probe.offset, rules.dimension)
         if (
-            distance(ground.sets, kind.within, rules.origin, 0.0, probe, 1e-13 * rules.scale)
+            distance(geometry.sets, kind.within, rules.origin, 0.0, probe, 1e-13 * rules.scale)
             > 1e-12 * rules.scale
         ):
             return False
@@ -52,26 +52,26 @@ def _is_free(rules: Rules, ground: Ground, kind: Kind, stops: Array, scratch: Sc
 
 
 @kernel
-def can_stay(rules: Rules, ground: Ground, kind: Kind, x: Array, span: float, scratch: Scratch) -> bool:
+def can_stay(rules: Rules, geometry: Geometry, kind: Kind, x: Array, span: float, scratch: Scratch) -> bool:
     """Whether an obstacle in the state ``x`` is free where it is, and on its way to a halt."""
     n, stops = rules.dimension, scratch.stops
     time = math.sqrt(dot(x[n:], x[n:], n)) / (2.0 * kind.braking) + span / 2 if kind.braking else 0.0
     for i in range(n):
         stops[0, i] = stops[1, i] = dot(kind.E[i], x, kind.states)
         stops[2, i] = stops[0, i] + (time * x[n + i] if kind.braking else 0.0)
-    return _is_free(rules, ground, kind, stops, scratch)
+    return _is_free(rules, geometry, kind, stops, scratch)
 
 
 @kernel
-def _allows(rules: Rules, ground: Ground, kind: Kind, x: Array, span: float, scratch: Scratch) -> bool:
+def _allows(rules: Rules, geometry: Geometry, kind: Kind, x: Array, span: float, scratch: Scratch) -> bool:
     n, stops, u, after = rules.dimension, scratch.stops, scratch.applied, scratch.after
     for i in range(n):
         stops[0, i], stops[1, i] = x[i], x[i] + (span / 2 * x[n + i] if kind.braking else 0.0)
         stops[2, i] = after[i] = x[i] + span * (x[n + i] + span / 2 * u[i] if kind.braking else u[i])
         after[n + i] = x[n + i] + span * u[i]
-    if not _is_free(rules, ground, kind, stops, scratch):
+    if not _is_free(rules, geometry, kind, stops, scratch):
         return False
-    return not kind.braking or can_stay(rules, ground, kind, after[:], span, scratch)
+    return not kind.braking or can_stay(rules, geometry, kind, after[:], span, scratch)
 
 
 @kernel
@@ -90,7 +90,7 @@ def keep_velocity(rules: Rules, sets: Array, kind: Kind, x: Array, span: float, 
 
 
 @kernel
-def confine(rules: Rules, ground: Ground, kind: Kind, x: Array, span: float, scratch: Scratch) -> bool:
+def confine(rules: Rules, geometry: Geometry, kind: Kind, x: Array, span: float, scratch: Scratch) -> bool:
     """Turn ``scratch.applied`` aside, or make it brake, if it leads where it must not. True if it did."""
     n, applied, wanted = rules.dimension, scratch.applied, scratch.wanted
     copy(applied, wanted, n)
@@ -99,10 +99,10 @@ def confine(rules: Rules, ground: Ground, kind: Kind, x: Array, span: float, scr
             cos, sin = math.cos(angle) ** 2, math.cos(angle) * math.sin(angle)
             copy(wanted, applied, n)
             applied[0], applied[1] = cos * wanted[0] - sin * wanted[1], sin * wanted[0] + cos * wanted[1]
-            pull_inside(rules, ground.sets, kind.input_set, applied, False, scratch.probe)
+            pull_inside(rules, geometry.sets, kind.input_set, applied, False, scratch.probe)
             if kind.velocity != NO_SET:
-                keep_velocity(rules, ground.sets, kind, x, span, scratch)
-        if _allows(rules, ground, kind, x, span, scratch):
+                keep_velocity(rules, geometry.sets, kind, x, span, scratch)
+        if _allows(rules, geometry, kind, x, span, scratch):
             return angle != 0.0
     speed = math.sqrt(dot(x[n:], x[n:], n)) if kind.braking else 0.0
     for i in range(n):

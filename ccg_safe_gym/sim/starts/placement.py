@@ -11,16 +11,16 @@ from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET, RADIUS
 from ccg_safe_gym.sets.pieces import LEAVES
 from ccg_safe_gym.sets.planar import is_inside_border
-from ccg_safe_gym.sim.confinement import can_stay
-from ccg_safe_gym.sim.crowd import locate
-from ccg_safe_gym.sim.geometry import distance, reach_of
-from ccg_safe_gym.sim.latency import invent_past
-from ccg_safe_gym.sim.neighbours import END, bucket_of, enter
+from ccg_safe_gym.sim.collisions.distances import distance, reach_of
+from ccg_safe_gym.sim.collisions.walls import site_distance
+from ccg_safe_gym.sim.obstacles.confinement import can_stay
+from ccg_safe_gym.sim.obstacles.crowd import locate
 from ccg_safe_gym.sim.robots.interface import heading_of
 from ccg_safe_gym.sim.sampling import draw_point, uniform
-from ccg_safe_gym.sim.sensing import sense
-from ccg_safe_gym.sim.state import DECISIONS, RECORDED, Probe, Rules, Scratch, Simulation, World, ground_of
-from ccg_safe_gym.sim.walls import site_distance
+from ccg_safe_gym.sim.sensors.latency import invent_past
+from ccg_safe_gym.sim.sensors.sensing import sense
+from ccg_safe_gym.sim.starts.neighbours import END, bucket_of, enter
+from ccg_safe_gym.sim.state import DECISIONS, RECORDED, Probe, Rules, Scratch, Simulation, World, geometry_of
 
 PLACED, BLOCKED, CROWDED, WALLED = range(4)
 _DRAWS = 300
@@ -109,12 +109,12 @@ def _place_obstacle(
     n, obstacle, probe = rules.dimension, obstacles[slot], scratch.probe
     kind, position, goal = kinds[obstacle.kind], obstacle.position[:], _Pose(rules.body, world.goal[:], 0.0)
     obstacle.appeared, obstacle.broke_bound, obstacle.waypoint, obstacle.missed = 0, -1, 0, 0
-    ground, span = ground_of(simulation, row), rules.dt if kind.held else rules.dt / DECISIONS
+    geometry, span = geometry_of(simulation, row), rules.dt if kind.held else rules.dt / DECISIONS
     draw_point(world, sets, kind.first_input, obstacle.input, scratch.direction)
     # A goal that the scenario fixes may lie anywhere; one that is drawn must be free.
     goal_drawn = rules.goal != NO_SET and sets[rules.goal + RADIUS] > 0 and not world.fixes_goal
     avoid_goal = kind.static and (kind.drawn or goal_drawn)
-    avoid_walls = kind.confined or (kind.drawn and (kind.within != NO_SET or ground.site[LEAVES] > 0.0))
+    avoid_walls = kind.confined or (kind.drawn and (kind.within != NO_SET or geometry.site[LEAVES] > 0.0))
     for _ in range(_DRAWS if kind.drawn else 1):
         draw_point(world, sets, kind.start, obstacle.state, scratch.direction)
         multiply(kind.E, obstacle.state, position, n, kind.states)
@@ -122,7 +122,7 @@ def _place_obstacle(
             (kind.drawn and squared_distance(position, agent.position, n) < rules.start_distance**2)
             or _touches(rules, sets, kind.body, position, agent, probe)
             or (avoid_goal and _touches(rules, sets, kind.body, position, goal, probe))
-            or (avoid_walls and not can_stay(rules, ground, kind, obstacle.state[:], span, scratch))
+            or (avoid_walls and not can_stay(rules, geometry, kind, obstacle.state[:], span, scratch))
         )
         if not (clash or (kind.drawn and _touches_earlier(simulation, row, slot, table, cell))):
             small = 2 * reach_of(sets, kind.body) <= cell
@@ -134,13 +134,13 @@ def _place_obstacle(
 @kernel
 def _is_walled(simulation: Simulation, row: int, scratch: Scratch) -> bool:
     """Whether the agent touches the static world where it stands, or is off the map."""
-    rules, ground, state = simulation.rules[0], ground_of(simulation, row), simulation.states[row]
+    rules, geometry, state = simulation.rules[0], geometry_of(simulation, row), simulation.states[row]
     standing = scratch.standing[:]
     for node in range(3):
         standing[node, 0], standing[node, 1], standing[node, 3] = state[0], state[1], node / 2
         standing[node, 2] = heading_of(rules.plant.layout, state)
-    touches = site_distance(rules, ground, standing, scratch)[0] <= 1e-6 * rules.scale
-    return touches or not is_inside_border(ground.site, state[0], state[1])
+    touches = site_distance(rules, geometry, standing, scratch)[0] <= 1e-6 * rules.scale
+    return touches or not is_inside_border(geometry.site, state[0], state[1])
 
 
 @entry
@@ -158,7 +158,7 @@ def draw_start(row: int, arrays: tuple[Any, ...], table: Array, cell: float) -> 
         for age in range(simulation.sent.shape[1]):
             simulation.sent[row, age, j] = 0.0
     agent = _Pose(rules.body, state, _place_agent(rules, sets, world, state, scratch))
-    if ground_of(simulation, row).site[LEAVES] and _is_walled(simulation, row, scratch):
+    if geometry_of(simulation, row).site[LEAVES] and _is_walled(simulation, row, scratch):
         return WALLED, ABSENT
     for slot in range(len(obstacles)):
         kind, position = simulation.kinds[obstacles[slot].kind], obstacles[slot].position[:]

@@ -9,11 +9,11 @@ from ccg_safe_gym.sets.pieces import HEADER, LEAVES
 from ccg_safe_gym.sets.planar import around, cast_ray, next_leaf, piece_at, ray_to
 from ccg_safe_gym.sim.robots.interface import heading_of
 from ccg_safe_gym.sim.sampling import uniform
-from ccg_safe_gym.sim.state import Scanner, Simulation
+from ccg_safe_gym.sim.state import Lidar, Simulation
 
 
 @kernel
-def _subtended(lidar: Scanner, low: complex, high: complex, axis: complex) -> tuple[float, float]:
+def _subtended(lidar: Lidar, low: complex, high: complex, axis: complex) -> tuple[float, float]:
     """The angles, from the first beam in its direction, between which lies a box that misses the sensor."""
     right = left = low
     for corner in (complex(low.real, high.imag), high, complex(high.real, low.imag)):
@@ -26,7 +26,7 @@ def _subtended(lidar: Scanner, low: complex, high: complex, axis: complex) -> tu
 
 
 @kernel
-def _shadow(lidar: Scanner, index: Array, leaf: int, sensor: complex, axis: complex, out: Array) -> None:
+def _shadow(lidar: Lidar, index: Array, leaf: int, sensor: complex, axis: complex, out: Array) -> None:
     """Shorten the beams that meet one piece. Only those are tried that may reach its box."""
     at, piece, pitch = HEADER + 4 * leaf, piece_at(index, leaf), abs(lidar.spacing)
     low, high = complex(index[at], index[at + 1]) - sensor, complex(index[at + 2], index[at + 3]) - sensor
@@ -43,7 +43,7 @@ def _shadow(lidar: Scanner, index: Array, leaf: int, sensor: complex, axis: comp
 
 
 @kernel
-def _scan_site(lidar: Scanner, site: Array, sensor: complex, axis: complex, out: Array) -> None:
+def _scan_site(lidar: Lidar, site: Array, sensor: complex, axis: complex, out: Array) -> None:
     """Go by piece where there are fewer of them than beams, and else by beam."""
     few, view = site[LEAVES] <= len(out), around(sensor.real, sensor.imag, lidar.range)
     for beam in range(len(out)):

@@ -17,13 +17,13 @@ from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.site import NO_WALLS, Site, body_parts
 from ccg_safe_gym.sets.measures import bounding_box
 from ccg_safe_gym.sets.pieces import NOBODY, Pieces, index_of, placed
-from ccg_safe_gym.sim.charts import Chart, Surveyor, free_length
+from ccg_safe_gym.sim.maps.clearance import ClearanceMap, Raster, free_length
 
 _LEAST_JOURNEY = 0.3
 """A start and a goal drawn from the free space are this share of its extent apart, if they can be."""
 
 
-class Grounds:
+class WorldMaps:
     """Keeps one index for all worlds, or with a ``layout`` one for each.
 
     Attributes:
@@ -38,7 +38,7 @@ class Grounds:
             most = 4 + int(np.ceil(np.array(layout.size) / (layout.passage + layout.thickness)).prod())
             self.sites = np.zeros((count, len(self.site.index(np.zeros((most, 5))))))
         self._check_routes()
-        self._charts: list[Chart | None] = [None] * len(self.sites)
+        self._clearance_maps: list[ClearanceMap | None] = [None] * len(self.sites)
 
     def _check_routes(self) -> None:
         for k, spec in enumerate(self._scenario.obstacles if self._scenario.has_site else ()):
@@ -53,7 +53,7 @@ class Grounds:
     def seed(self, row: int, seed: int) -> None:
         """Draw the layout of one world's episode, if the scenario has one."""
         if self._scenario.layout:
-            self.walls[row], self._charts[row] = draw_layout(self._scenario.layout, seed), None
+            self.walls[row], self._clearance_maps[row] = draw_layout(self._scenario.layout, seed), None
             index = self.site.index(self.walls[row])
             self.sites[row, : len(index)] = index
 
@@ -66,7 +66,7 @@ class Grounds:
         return _around(np.vstack(boxes))
 
     @cached_property
-    def surveyor(self) -> Surveyor:
+    def raster(self) -> Raster:
         """The grid over that, the listed static obstacles, and wherever an episode can start or end."""
         scenario, boxes = self._scenario, [self.extent]
         for spec in (scenario.agent.start, scenario.agent.goal):
@@ -77,27 +77,27 @@ class Grounds:
                 boxes.append(
                     np.concatenate(bounding_box(listed.start.build(2) + listed.body.build(2, hull=True)))
                 )
-        return Surveyor(self._agent, scenario.dt, _around(np.array(boxes)), ends)
+        return Raster(self._agent, scenario.dt, _around(np.array(boxes)), ends)
 
-    def chart(self, row: int) -> Chart:
-        """One world's chart. It also has the static obstacles that are listed with a fixed start."""
-        row = min(row, len(self._charts) - 1)
-        if (chart := self._charts[row]) is None:
+    def clearance_map(self, row: int) -> ClearanceMap:
+        """That of one world. It also has the static obstacles that are listed with a fixed start."""
+        row = min(row, len(self._clearance_maps) - 1)
+        if (clearance_map := self._clearance_maps[row]) is None:
             listed = [
                 (spec, spec.start.center)
                 for spec in self._scenario.obstacles
                 if spec.tracked and spec.model == "static" and spec.start and spec.start.is_point
             ]
             groups = [placed(body_parts(spec.body), np.array([place]), NOBODY) for spec, place in listed]
-            chart = self._charts[row] = (
-                self.chart_with(row, groups) if groups else Chart(self.surveyor, self.sites[row])
+            clearance_map = self._clearance_maps[row] = (
+                self.clearance_map_with(row, groups) if groups else ClearanceMap(self.raster, self.sites[row])
             )
-        return chart
+        return clearance_map
 
-    def chart_with(self, row: int, more: list[Pieces]) -> Chart:
-        """A chart of one world with further pieces in it."""
+    def clearance_map_with(self, row: int, more: list[Pieces]) -> ClearanceMap:
+        """That of one world with further pieces in it."""
         pieces = Pieces.joined([self.site.pieces(self.walls[row]), *more])
-        return Chart(self.surveyor, index_of(pieces, self.site.border))
+        return ClearanceMap(self.raster, index_of(pieces, self.site.border))
 
     def draw_places(
         self, row: int, random: np.random.Generator, start: Any, goal: Any
@@ -108,12 +108,12 @@ class Grounds:
         given = self._scenario.agent.start or self._scenario.agent.goal
         other = np.mean(bounding_box(given.build(2)), axis=0) if given else None
         other = np.array(start or goal) if start or goal else other
-        places = self.chart(row).free_places(other)
+        places = self.clearance_map(row).free_places(other)
         if not len(places) and (start or goal):  # The fault is then found and named with the draw.
-            places = self.chart(row).free_places()
+            places = self.clearance_map(row).free_places()
         if not len(places):
             reason = "no free space there is wide enough for the agent to turn in; give start and goal"
-            if limit := self.surveyor.limit():
+            if limit := self.raster.limit():
                 reason = f"no free space was found to draw start and goal from: {limit}"
             raise ScenarioError(reason, ("map" if self._scenario.map else "layout",))
         first = places[random.integers(len(places))] if other is None else other

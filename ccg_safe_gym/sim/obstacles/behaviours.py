@@ -6,10 +6,10 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, multiply, multiply_transposed, normalise, squared_distance
 from ccg_safe_gym.sets.compiled import NO_SET, support
-from ccg_safe_gym.sim.confinement import confine, keep_velocity
-from ccg_safe_gym.sim.geometry import pull_inside, reach_of
-from ccg_safe_gym.sim.latency import remember
+from ccg_safe_gym.sim.collisions.distances import pull_inside, reach_of
+from ccg_safe_gym.sim.obstacles.confinement import confine, keep_velocity
 from ccg_safe_gym.sim.sampling import draw_extreme, draw_point, uniform
+from ccg_safe_gym.sim.sensors.latency import remember
 from ccg_safe_gym.sim.state import (
     BANG_BANG,
     CONSTANT,
@@ -18,7 +18,7 @@ from ccg_safe_gym.sim.state import (
     PATROL,
     PURSUE,
     RANDOM,
-    Ground,
+    Geometry,
     Kind,
     Obstacle,
     Rules,
@@ -92,12 +92,18 @@ def choose_input(
 
 @inlined
 def move(
-    rules: Rules, ground: Ground, kind: Kind, world: World, obstacle: Obstacle, past: Array, scratch: Scratch
+    rules: Rules,
+    geometry: Geometry,
+    kind: Kind,
+    world: World,
+    obstacle: Obstacle,
+    past: Array,
+    scratch: Scratch,
 ) -> None:
     """Advance one obstacle by ``x <- Phi x + GammaB u``, leaving the nodes in ``scratch.path``."""
     n, x, applied, after = rules.dimension, obstacle.state, scratch.applied, scratch.after
     decisions = 1 if kind.held or kind.static else DECISIONS
-    sets, span, node = ground.sets, rules.dt / decisions, 0
+    sets, span, node = geometry.sets, rules.dt / decisions, 0
     copy(obstacle.position, scratch.path[0], n)
     for decision in range(decisions):
         if kind.behaviour == BANG_BANG and (uniform(world) < _SWITCH_PROBABILITY or world.step + node == 0):
@@ -105,7 +111,11 @@ def move(
         copy(obstacle.input, applied, kind.inputs)
         if kind.velocity != NO_SET:
             keep_velocity(rules, sets, kind, x[:], span, scratch)
-        if kind.confined and confine(rules, ground, kind, x[:], span, scratch) and kind.behaviour == CONSTANT:
+        if (
+            kind.confined
+            and confine(rules, geometry, kind, x[:], span, scratch)
+            and kind.behaviour == CONSTANT
+        ):
             draw_extreme(world, sets, kind.input_set, obstacle.input, scratch.direction)
         if kind.lag and decision == kind.shown_decision:
             remember(kind, kind.to_shown, x, applied, past[world.step % kind.lag], after)

@@ -1,0 +1,1 @@
+"""True distances over an interval, by which contact is judged."""

@@ -1,0 +1,1 @@
+"""The static world of each episode, its clearance on a grid, and shortest paths through it."""

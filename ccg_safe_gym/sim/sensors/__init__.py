@@ -1,0 +1,1 @@
+"""What is measured of the true world, with its errors and its latency."""
