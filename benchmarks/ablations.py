@@ -10,9 +10,9 @@ import numpy as np
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.paper import Barrier
-from ccg_safe_gym.paper.estimator import PaperEstimator
-from ccg_safe_gym.paper.flow import occupied
-from ccg_safe_gym.paper.obstacle import BarrierKind, Belief
+from ccg_safe_gym.paper.barriers.obstacle import BarrierKind, Belief
+from ccg_safe_gym.paper.estimation.estimator import PaperEstimator
+from ccg_safe_gym.paper.estimation.flow import occupied
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.ccg import CCG

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 import ccg_safe_gym as csg
 from benchmarks.timing import compare
-from ccg_safe_gym.paper.obstacle import BarrierKind
+from ccg_safe_gym.paper.barriers.obstacle import BarrierKind
 
 
 def recipe(shape: csg.CCG, position: np.ndarray, gamma: float, **options: float) -> tuple[float, float]:

@@ -20,7 +20,7 @@ _HOMES = {
     "SecondOrderDynamics": "models.dynamics",
     "Scenario": "scenario.schema",
     "load_scenario": "scenario.load",
-    "ccg_barrier": "paper.barrier",
+    "ccg_barrier": "paper.barriers.barrier",
     "Shield": "shield",
     "ShieldResult": "shield",
     "Certificate": "verification.certificate",
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from ccg_safe_gym.envs.violation_log import ViolationLog
     from ccg_safe_gym.learning.policies.scripted import scripted_policy
     from ccg_safe_gym.models.dynamics import FirstOrderDynamics, SecondOrderDynamics
-    from ccg_safe_gym.paper.barrier import ccg_barrier
+    from ccg_safe_gym.paper.barriers.barrier import ccg_barrier
     from ccg_safe_gym.scenario.load import load_scenario
     from ccg_safe_gym.scenario.schema import Scenario
     from ccg_safe_gym.sets.ccg import CCG

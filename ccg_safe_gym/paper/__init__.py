@@ -4,18 +4,18 @@
 docs/paper.md maps them to the names here.
 """
 
-from ccg_safe_gym.paper.backstepping import Backstepping
-from ccg_safe_gym.paper.barrier import Barrier, ccg_barrier
-from ccg_safe_gym.paper.centroid import gaussian_centroid
-from ccg_safe_gym.paper.condition import Condition, first_order_condition
-from ccg_safe_gym.paper.dynamics import AffineDynamics
-from ccg_safe_gym.paper.filter import FilterResult, safety_filter
-from ccg_safe_gym.paper.finite_horizon import FiniteHorizon
-from ccg_safe_gym.paper.flow import ObstacleFlow
-from ccg_safe_gym.paper.observers import Ellipsoid, Luenberger, deadbeat_gain, from_measurement
-from ccg_safe_gym.paper.recursive import correct, predict
-from ccg_safe_gym.paper.soft_minimum import SoftMinimum, adaptive_beta
-from ccg_safe_gym.paper.taylor import TaylorBarrier
+from ccg_safe_gym.paper.barriers.barrier import Barrier, ccg_barrier
+from ccg_safe_gym.paper.barriers.soft_minimum import SoftMinimum, adaptive_beta
+from ccg_safe_gym.paper.barriers.taylor import TaylorBarrier
+from ccg_safe_gym.paper.control.backstepping import Backstepping
+from ccg_safe_gym.paper.control.centroid import gaussian_centroid
+from ccg_safe_gym.paper.control.condition import Condition, first_order_condition
+from ccg_safe_gym.paper.control.dynamics import AffineDynamics
+from ccg_safe_gym.paper.control.filter import FilterResult, safety_filter
+from ccg_safe_gym.paper.estimation.finite_horizon import FiniteHorizon
+from ccg_safe_gym.paper.estimation.flow import ObstacleFlow
+from ccg_safe_gym.paper.estimation.observers import Ellipsoid, Luenberger, deadbeat_gain, from_measurement
+from ccg_safe_gym.paper.estimation.recursive import correct, predict
 
 __all__ = [
     "AffineDynamics",

@@ -8,11 +8,11 @@ from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import FAR, NONE
-from ccg_safe_gym.paper.estimator import UNDECLARED, PaperEstimator
-from ccg_safe_gym.paper.feedback import PaperFeedback
-from ccg_safe_gym.paper.obstacle import BarrierKind, ObstacleBarrier
-from ccg_safe_gym.paper.site import SiteBarriers
-from ccg_safe_gym.paper.taylor import taylor_row
+from ccg_safe_gym.paper.barriers.obstacle import BarrierKind, ObstacleBarrier
+from ccg_safe_gym.paper.barriers.site import SiteBarriers
+from ccg_safe_gym.paper.barriers.taylor import taylor_row
+from ccg_safe_gym.paper.control.feedback import PaperFeedback
+from ccg_safe_gym.paper.estimation.estimator import UNDECLARED, PaperEstimator
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.ccg import CCG
 

@@ -4,9 +4,9 @@ import pytest
 
 import ccg_safe_gym as csg
 from ccg_safe_gym import CCG
-from ccg_safe_gym.paper.finite_horizon import FiniteHorizon
-from ccg_safe_gym.paper.observers import deadbeat_gain
-from ccg_safe_gym.paper.recursive import correct, predict
+from ccg_safe_gym.paper.estimation.finite_horizon import FiniteHorizon
+from ccg_safe_gym.paper.estimation.observers import deadbeat_gain
+from ccg_safe_gym.paper.estimation.recursive import correct, predict
 from tests.support import PLAIN, SHIELDED, WALKER, cvx_support, play, random_ccg, scenario
 
 

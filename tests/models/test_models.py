@@ -4,7 +4,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.paper.flow import input_reach
+from ccg_safe_gym.paper.estimation.flow import input_reach
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle
 from ccg_safe_gym.scenario.schema import ObstacleSpec

@@ -15,9 +15,9 @@ from ccg_safe_gym.paper import (
     adaptive_beta,
     gaussian_centroid,
 )
-from ccg_safe_gym.paper.banded import BandedProblem, narrow_rows
-from ccg_safe_gym.paper.centroid import hazard
-from ccg_safe_gym.paper.flow import occupied, occupied_rate
+from ccg_safe_gym.paper.barriers.banded import BandedProblem, narrow_rows
+from ccg_safe_gym.paper.control.centroid import hazard
+from ccg_safe_gym.paper.estimation.flow import occupied, occupied_rate
 from ccg_safe_gym.scenario.build import build_obstacle
 from ccg_safe_gym.sets.measures import support_point
 from tests.sets.test_ccg import Quartic

@@ -10,7 +10,7 @@ import ccg_safe_gym as csg
 from ccg_safe_gym.models.agent import AgentModel, InputSet
 from ccg_safe_gym.models.dynamics import DoubleIntegrator, Satellite, SingleIntegrator, Unicycle
 from ccg_safe_gym.models.imperfections import Imperfections
-from ccg_safe_gym.paper.feedback import PaperFeedback
+from ccg_safe_gym.paper.control.feedback import PaperFeedback
 from ccg_safe_gym.scenario.schema import PaperSpec
 
 

@@ -9,9 +9,9 @@ from ccg_safe_gym._arrays import MAX_DIMENSION, Array, finite_array, put
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.paper._checks import ClassK, class_k, number, positive
-from ccg_safe_gym.paper.condition import Condition
-from ccg_safe_gym.paper.projection import QP_FORMS, Problem, project
-from ccg_safe_gym.paper.solver import DEFAULT_SOLVER, Solver
+from ccg_safe_gym.paper.control.condition import Condition
+from ccg_safe_gym.paper.control.projection import QP_FORMS, Problem, project
+from ccg_safe_gym.paper.control.solver import DEFAULT_SOLVER, Solver
 
 
 class FilterResult(NamedTuple):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.paper.barrier import Barrier, BarrierProblem
-from ccg_safe_gym.paper.estimator import Estimate, PaperEstimator
-from ccg_safe_gym.paper.flow import occupied, occupied_rate
-from ccg_safe_gym.paper.recursive import predict
+from ccg_safe_gym.paper.barriers.barrier import Barrier, BarrierProblem
+from ccg_safe_gym.paper.estimation.estimator import Estimate, PaperEstimator
+from ccg_safe_gym.paper.estimation.flow import occupied, occupied_rate
+from ccg_safe_gym.paper.estimation.recursive import predict
 from ccg_safe_gym.sets.ccg import CCG
 
 

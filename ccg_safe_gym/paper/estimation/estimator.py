@@ -7,10 +7,10 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.models.obstacle import ObstacleModel
-from ccg_safe_gym.paper.finite_horizon import FiniteHorizon
-from ccg_safe_gym.paper.flow import input_reach
-from ccg_safe_gym.paper.observers import Ellipsoid, Luenberger, from_measurement
-from ccg_safe_gym.paper.recursive import correct, predict
+from ccg_safe_gym.paper.estimation.finite_horizon import FiniteHorizon
+from ccg_safe_gym.paper.estimation.flow import input_reach
+from ccg_safe_gym.paper.estimation.observers import Ellipsoid, Luenberger, from_measurement
+from ccg_safe_gym.paper.estimation.recursive import correct, predict
 from ccg_safe_gym.scenario.schema import PaperSpec
 from ccg_safe_gym.sets.ccg import CCG
 

@@ -11,8 +11,8 @@ from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.paper._checks import number
-from ccg_safe_gym.paper.barrier import Barrier, checked_barrier
-from ccg_safe_gym.paper.dynamics import INTEGRATOR, AffineDynamics, Terms, terms_at
+from ccg_safe_gym.paper.barriers.barrier import Barrier, checked_barrier
+from ccg_safe_gym.paper.control.dynamics import INTEGRATOR, AffineDynamics, Terms, terms_at
 
 BarrierFunction = Callable[[Array, float], Barrier]
 """``h(p, t)``, with its derivatives."""

@@ -14,9 +14,9 @@ from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.paper._checks import not_negative, number, positive
-from ccg_safe_gym.paper.barrier import Barrier, checked_barrier
-from ccg_safe_gym.paper.condition import BarrierFunction
-from ccg_safe_gym.paper.taylor import taylor_row, taylor_value
+from ccg_safe_gym.paper.barriers.barrier import Barrier, checked_barrier
+from ccg_safe_gym.paper.barriers.taylor import taylor_row, taylor_value
+from ccg_safe_gym.paper.control.condition import BarrierFunction
 
 
 class SoftMinimum:

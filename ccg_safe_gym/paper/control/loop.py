@@ -4,8 +4,8 @@ from typing import Annotated
 
 from ccg_safe_gym._arrays import MAX_STATE, Array
 from ccg_safe_gym._compiled.records import Record, Vector
-from ccg_safe_gym.paper.dynamics import Terms
-from ccg_safe_gym.paper.projection import Problem
+from ccg_safe_gym.paper.control.dynamics import Terms
+from ccg_safe_gym.paper.control.projection import Problem
 
 
 class Loop(Record):

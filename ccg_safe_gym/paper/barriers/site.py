@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.paper.barrier import Barrier, BarrierProblem
+from ccg_safe_gym.paper.barriers.barrier import Barrier, BarrierProblem
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.pieces import Pieces
 

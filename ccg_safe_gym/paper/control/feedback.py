@@ -11,16 +11,21 @@ from ccg_safe_gym._compiled.records import Records, allocate
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import SecondOrderDynamics
-from ccg_safe_gym.paper.backstepping import backstepped_rate, backstepped_value, find_motion, least_sigma
-from ccg_safe_gym.paper.centroid import scale_to_centroid
-from ccg_safe_gym.paper.condition import lie_derivatives
-from ccg_safe_gym.paper.dynamics import DIFFERENCE_STEP, rate_along
-from ccg_safe_gym.paper.filter import needs_solver
-from ccg_safe_gym.paper.loop import Loop
-from ccg_safe_gym.paper.plants import COMPILED, describe, move, write_plant
-from ccg_safe_gym.paper.projection import QP_FORMS, Problem, project
-from ccg_safe_gym.paper.soft_minimum import choose_beta, soft_minimum
-from ccg_safe_gym.paper.solver import Solver
+from ccg_safe_gym.paper.barriers.soft_minimum import choose_beta, soft_minimum
+from ccg_safe_gym.paper.control.backstepping import (
+    backstepped_rate,
+    backstepped_value,
+    find_motion,
+    least_sigma,
+)
+from ccg_safe_gym.paper.control.centroid import scale_to_centroid
+from ccg_safe_gym.paper.control.condition import lie_derivatives
+from ccg_safe_gym.paper.control.dynamics import DIFFERENCE_STEP, rate_along
+from ccg_safe_gym.paper.control.filter import needs_solver
+from ccg_safe_gym.paper.control.loop import Loop
+from ccg_safe_gym.paper.control.plants import COMPILED, describe, move, write_plant
+from ccg_safe_gym.paper.control.projection import QP_FORMS, Problem, project
+from ccg_safe_gym.paper.control.solver import Solver
 from ccg_safe_gym.scenario.schema import PaperSpec
 
 _GAINS = ("beta", "b", "epsilon", "alpha", "alpha_1", "sigma", "varsigma")

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.errors import InputError, SetError
 from ccg_safe_gym.paper._checks import ccg, number
-from ccg_safe_gym.paper.banded import BandedProblem, narrow_rows
-from ccg_safe_gym.paper.general import GeneralProblem
+from ccg_safe_gym.paper.barriers.banded import BandedProblem, narrow_rows
+from ccg_safe_gym.paper.barriers.general import GeneralProblem
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.generators import NormBall
 

@@ -7,7 +7,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.paper.projection import Problem
+from ccg_safe_gym.paper.control.projection import Problem
 
 DEFAULT_SOLVER = "daqp"
 _TOLERANCE = 1e-2

@@ -7,9 +7,9 @@ from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym._compiled.linalg import dot, multiply_transposed, squared_distance
 from ccg_safe_gym.paper._checks import ClassK, class_k, number, positive
-from ccg_safe_gym.paper.centroid import scale_to_centroid
-from ccg_safe_gym.paper.condition import BarrierFunction, Condition, evaluate_into, lie_derivatives
-from ccg_safe_gym.paper.dynamics import DIFFERENCE_STEP, INTEGRATOR, AffineDynamics, Terms, terms_at
+from ccg_safe_gym.paper.control.centroid import scale_to_centroid
+from ccg_safe_gym.paper.control.condition import BarrierFunction, Condition, evaluate_into, lie_derivatives
+from ccg_safe_gym.paper.control.dynamics import DIFFERENCE_STEP, INTEGRATOR, AffineDynamics, Terms, terms_at
 
 
 class Backstepping:

@@ -19,7 +19,7 @@ from ccg_safe_gym.models.dynamics import (
     Unicycle,
 )
 from ccg_safe_gym.models.limits import velocity_cut
-from ccg_safe_gym.paper.loop import Loop
+from ccg_safe_gym.paper.control.loop import Loop
 
 _velocity_cut = inlined(velocity_cut)
 

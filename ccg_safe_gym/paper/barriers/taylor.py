@@ -7,7 +7,7 @@ from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.paper._checks import number
-from ccg_safe_gym.paper.barrier import Barrier, checked_barrier
+from ccg_safe_gym.paper.barriers.barrier import Barrier, checked_barrier
 
 
 class TaylorBarrier:

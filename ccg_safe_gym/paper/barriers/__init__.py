@@ -1,0 +1,1 @@
+"""From estimates to one barrier function."""

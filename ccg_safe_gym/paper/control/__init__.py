@@ -1,0 +1,1 @@
+"""From a barrier function to the agent's input."""

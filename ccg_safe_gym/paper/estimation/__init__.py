@@ -1,0 +1,1 @@
+"""The estimate of an obstacle's state, Section V."""
