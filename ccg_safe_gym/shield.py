@@ -14,8 +14,8 @@ from ccg_safe_gym.certified.bounds.obstacle import unknown_at
 from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.method_table import make_method
+from ccg_safe_gym.obstacle_ids import Id, ObstacleIds
 from ccg_safe_gym.outcome import GUARANTEES
-from ccg_safe_gym.roster import Id, Roster
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario, load_walls
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
@@ -85,7 +85,7 @@ class Shield:
         self._unknown = unknown_at(self._method.scale)
         self._rows = np.zeros(1, dtype=np.int64)
         self._owned, self._scans = False, self._method.scenario.lidar is not None
-        self._roster = Roster(self._method, self._unknown)
+        self._obstacles = ObstacleIds(self._method, self._unknown)
         self.reset()
 
     @property
@@ -131,11 +131,11 @@ class Shield:
         entries = {name: self._entry(spec) for name, spec in obstacles.items()}
         method.furnish(0, rows)
         self._lacks_walls = bool(method.scenario.layout and not method.scenario.lidar and not len(rows))
-        if self._roster.changed:
-            self._roster = Roster(method, self._unknown)
+        if self._obstacles.changed:
+            self._obstacles = ObstacleIds(method, self._unknown)
         method.reset(0)
         if entries:
-            self._roster.add([*entries.items()])
+            self._obstacles.add([*entries.items()])
 
     def filter(
         self,
@@ -164,19 +164,19 @@ class Shield:
         """
         if self._owned:
             self._check_free()
-        method, inbox = self._method, self._roster.inbox
-        inbox.take(state, action, measurements, self._roster.pass_over)
+        method, arguments = self._method, self._obstacles.arguments
+        arguments.take(state, action, measurements, self._obstacles.pass_over)
         if scan is not None or self._scans:
-            method.look(self._rows, inbox.states, self._ranges(scan)[None])
+            method.look(self._rows, arguments.states, self._ranges(scan)[None])
         if self._lacks_walls:
             self._lacks_walls = False
             warnings.warn(
                 "nothing is certified until reset(walls=...) gives the walls of the layout", stacklevel=2
             )
-        method.filter(self._rows, inbox.states, inbox.proposals, inbox.readings)
+        method.filter(self._rows, arguments.states, arguments.proposals, arguments.readings)
         level, barrier, _, intervened, infeasible, failed, empty, mismatch, stops = method.outcomes.item(0)
         schedule = None if method.schedules is None else method.schedules[0].copy()
-        certificate = method.certificate(0, inbox.states)
+        certificate = method.certificate(0, arguments.states)
         applied = method.actions[0].copy()
         return ShieldResult(
             applied,
@@ -194,15 +194,15 @@ class Shield:
 
     def estimate(self, obstacle_id: Id) -> CCG:
         """A set that holds the obstacle's state at the last sample, or its first state before any."""
-        roster, method = self._roster, self._method
+        obstacles, method = self._obstacles, self._method
         if isinstance(obstacle_id, int | np.integer):
-            if obstacle_id in roster.fixed:
-                return CCG.point(roster.fixed[obstacle_id])
+            if obstacle_id in obstacles.fixed:
+                return CCG.point(obstacles.fixed[obstacle_id])
             if self._owned and obstacle_id >= 0 and obstacle_id in (ids := method.estimator.ids[0].tolist()):
                 return method.estimate(0, ids.index(obstacle_id))
-        if not self._owned and roster.has_estimate(obstacle_id):
-            return method.estimate(0, roster.slot(obstacle_id))
-        model = method.model(roster.slot(obstacle_id))
+        if not self._owned and obstacles.has_estimate(obstacle_id):
+            return method.estimate(0, obstacles.slot(obstacle_id))
+        model = method.model(obstacles.slot(obstacle_id))
         return model.first_states(self._unknown) or CCG.box(np.full(len(model.F), self._unknown))
 
     def add_obstacle(self, spec: Mapping[str, Any] | ObstacleSpec, id: Id | None = None) -> Id:
@@ -214,12 +214,12 @@ class Shield:
             id: Any str or int that no obstacle has now. By default, a number that none has had.
         """
         self._check_free()
-        return self._roster.add([(id, self._entry(spec))])[0]
+        return self._obstacles.add([(id, self._entry(spec))])[0]
 
     def remove_obstacle(self, obstacle_id: Id) -> None:
         """Forget an obstacle at once. Later claims hold only if it is gone, or beyond its sensor's range."""
         self._check_free()
-        self._roster.remove(obstacle_id)
+        self._obstacles.remove(obstacle_id)
 
     def _entry(self, spec: Mapping[str, Any] | ObstacleSpec) -> ObstacleSpec:
         entry = load_obstacle(spec, self.scenario)

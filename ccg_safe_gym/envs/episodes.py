@@ -27,8 +27,8 @@ from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import ESCAPE, NONE
 from ccg_safe_gym.scenario.build import fixed_obstacles
 from ccg_safe_gym.scenario.dead_ends import dead_ends, why_unreachable
-from ccg_safe_gym.scenario.doubts import warn
 from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.scenario.warnings import warn
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sim.maps.shortest_paths import Grid
 from ccg_safe_gym.sim.starts.placement import Places

@@ -7,10 +7,10 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, build_set, person_spec, twins
 from ccg_safe_gym.scenario.document import Field
-from ccg_safe_gym.scenario.doubts import UNLOCATED, is_unlocated
 from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site_checks import check_confinement, check_site
 from ccg_safe_gym.scenario.sizes import check_sizes
+from ccg_safe_gym.scenario.warnings import UNLOCATED, is_unlocated
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import radius_bound
 

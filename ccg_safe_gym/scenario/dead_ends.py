@@ -7,14 +7,14 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import ScenarioError
-from ccg_safe_gym.scenario.doubts import UNLOCATED, is_unlocated
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.site import body_parts
+from ccg_safe_gym.scenario.warnings import UNLOCATED, is_unlocated
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sets.outlines import outline_of
 
-_DOUBT = 0.99
+_SHRINKAGE = 0.99
 """The agent is taken this much smaller, since outlines lie a little outside their sets."""
 
 
@@ -61,7 +61,7 @@ def _inner_radius(scenario: Scenario) -> float:
     corners, radius = outline_of(scenario.agent.body.build(2))
     hull, origin = shapely.multipoints(corners).convex_hull, shapely.Point(0, 0)
     depth = hull.boundary.distance(origin) if hull.area and hull.contains(origin) else -hull.distance(origin)
-    return _DOUBT * (radius + depth)
+    return _SHRINKAGE * (radius + depth)
 
 
 def _in_the_plane(
@@ -79,7 +79,7 @@ def _in_the_plane(
             outlines[key] = [shapely.multipoints(c).convex_hull.buffer(r + radius, 8) for c, r in parts]
         numbers += [k] * len(outlines[key])
         shapes += [shapely.transform(part, place.__add__) for part in outlines[key]]
-    blocked, target = shapely.union_all(shapes), shapely.Point(goal).buffer(reach / _DOUBT)
+    blocked, target = shapely.union_all(shapes), shapely.Point(goal).buffer(reach / _SHRINKAGE)
     if blocked.contains(target):
         k = numbers[int(np.argmin(shapely.distance(shapes, shapely.Point(goal))))]
         return f"can never be reached: within goal_radius of it, the agent would touch obstacles[{k}]"

@@ -12,7 +12,6 @@ from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.scenario.build import dimension_of
 from ccg_safe_gym.scenario.consistency import check_obstacle, check_scenario
 from ccg_safe_gym.scenario.document import Document, Field, read_document
-from ccg_safe_gym.scenario.doubts import doubts, obstacle_doubts, warn
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.readers.maps import read_map
 from ccg_safe_gym.scenario.readers.recording import rate_beside
@@ -20,6 +19,7 @@ from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.site import wall_rows
 from ccg_safe_gym.scenario.site_schema import WallSpec
 from ccg_safe_gym.scenario.validation import near_miss, validate
+from ccg_safe_gym.scenario.warnings import obstacle_warnings, scenario_warnings, warn
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -46,10 +46,10 @@ def load_scenario(source: ScenarioSource, **overrides: Any) -> Scenario:
     if isinstance(source, Scenario):
         scenario = _checked(_merged(source, overrides))
         if overrides.keys() - {"shield", "max_steps", "name", "map", "layout"}:
-            warn(doubt for doubt in doubts(scenario) if _is_given(doubt.field, overrides))
+            warn(warning for warning in scenario_warnings(scenario) if _is_given(warning.field, overrides))
         return scenario
     if isinstance(source, Mapping):
-        warn(doubts(scenario := _checked(_merged(source, overrides))))
+        warn(scenario_warnings(scenario := _checked(_merged(source, overrides))))
         return scenario
     document = scenario_document(source)
     data = {"name": os.fsencode(Path(document.path).stem).decode(errors="replace"), **document.data}
@@ -62,7 +62,8 @@ def load_scenario(source: ScenarioSource, **overrides: Any) -> Scenario:
     except ScenarioError as error:
         raise (error if _is_given(error.field, overrides) else located(error, document)) from None
     warn(
-        doubt if _is_given(doubt.field, overrides) else located(doubt, document) for doubt in doubts(scenario)
+        warning if _is_given(warning.field, overrides) else located(warning, document)
+        for warning in scenario_warnings(scenario)
     )
     return scenario
 
@@ -101,7 +102,7 @@ def load_obstacle(source: Mapping[str, Any] | ObstacleSpec, scenario: Scenario) 
     """Check one obstacle entry against the scenario that it is to join."""
     spec = validate(ObstacleSpec, source)
     check_obstacle(spec, scenario.dt, dimension_of(scenario), ())
-    warn(obstacle_doubts(spec, (), scenario.dt * scenario.max_steps))
+    warn(obstacle_warnings(spec, (), scenario.dt * scenario.max_steps))
     return spec
 
 

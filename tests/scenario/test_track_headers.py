@@ -145,13 +145,13 @@ def test_a_rate_in_hertz_serves_where_every_frame_is_a_sample(load):
     ],
     ids=range(19),
 )
-def test_a_doubt_is_refused_with_its_cause(load, text, keys, cause):
+def test_an_ambiguous_file_is_refused_with_its_cause(load, text, keys, cause):
     with pytest.raises(csg.InputError, match=cause):
         load(text, **keys)
 
 
 @pytest.mark.parametrize(
-    ("text", "fps", "doubt"),
+    ("text", "fps", "message"),
     [
         (table("{f} {p} {x} {y}", size=0.01), 25, "not a walking pace"),
         (table("{f} {p} {x} {y}"), 2.5, "not a walking pace"),
@@ -169,10 +169,10 @@ def test_a_doubt_is_refused_with_its_cause(load, text, keys, cause):
     ],
     ids=range(9),
 )
-def test_what_may_be_right_gets_a_warning(load, text, fps, doubt):
+def test_what_may_be_right_gets_a_warning(load, text, fps, message):
     with warnings.catch_warnings(record=True, action="always") as caught:
         load(text, fps=fps)
-    assert any(re.search(doubt, str(warning.message)) for warning in caught)
+    assert any(re.search(message, str(warning.message)) for warning in caught)
 
 
 def test_people_who_queue_are_no_cause_for_one(load):

@@ -91,7 +91,7 @@ def test_every_form_gives_the_same_tracks(load, content, fps):
         ("", 25, "holds no samples"),
     ],
 )
-def test_doubt_is_an_error_that_names_the_cause(load, content, fps, message):
+def test_ambiguity_is_an_error_that_names_the_cause(load, content, fps, message):
     with pytest.raises(csg.InputError, match=message):
         load(content, fps)
 

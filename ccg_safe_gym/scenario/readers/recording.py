@@ -15,7 +15,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.scenario.readers import tables
 from ccg_safe_gym.scenario.readers.track_columns import Options
-from ccg_safe_gym.scenario.readers.track_formats import Row, Table, doubt_classes, parse_tracks
+from ccg_safe_gym.scenario.readers.track_formats import Row, Table, class_warnings, parse_tracks
 from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
 from ccg_safe_gym.scenario.text import read_text
 from ccg_safe_gym.scenario.units import LENGTHS, TIMES
@@ -34,7 +34,7 @@ class Recording:
 
     tracks: list[Array]
     people: int
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def velocities(self) -> Array:
         """The velocity between each two successive samples."""
@@ -65,11 +65,11 @@ def crowd_recording(scenario: Scenario) -> Recording:
     )
     recording = _parse(read_text(crowd.tracks, MAX_BYTES), crowd.tracks, options)
     classes = {row.get("class") or "" for row in _rows_beside(crowd.tracks, "tracksMeta.csv")}
-    for doubt in (
-        *doubt_classes(classes, crowd.tracks),
-        *(recording.doubts or _doubt_bound(recording, crowd)),
+    for message in (
+        *class_warnings(classes, crowd.tracks),
+        *(recording.warnings or _bound_warnings(recording, crowd)),
     ):
-        warnings.warn(doubt, stacklevel=2)
+        warnings.warn(message, stacklevel=2)
     return recording
 
 
@@ -125,17 +125,21 @@ def _parse(text: str, path: str, options: Options) -> Recording:
             track, 1 + np.flatnonzero(np.diff(track[:, 0]) > max(LONGEST_GAP, 2.5 * spacing / rate))
         )
     tracks.sort(key=lambda track: track.ravel().tolist())
-    doubts = (*table.doubts, *_doubt_rate(table.frequency, rate, spacing, path), *_doubt_pace(tracks, path))
-    return Recording(tracks, len(samples), doubts)
+    messages = (
+        *table.warnings,
+        *_rate_warnings(table.frequency, rate, spacing, path),
+        *_pace_warnings(tracks, path),
+    )
+    return Recording(tracks, len(samples), messages)
 
 
-def _doubt_rate(stated: float | None, rate: float, spacing: float, path: str) -> list[str]:
+def _rate_warnings(stated: float | None, rate: float, spacing: float, path: str) -> list[str]:
     if not stated or any(math.isclose(stated * frames, rate, rel_tol=0.02) for frames in (1, spacing)):
         return []
     return [f"{path}: states {stated:g} Hz, but is read at {rate:g} frame numbers a second; check fps"]
 
 
-def _doubt_pace(tracks: list[Array], path: str) -> list[str]:
+def _pace_warnings(tracks: list[Array], path: str) -> list[str]:
     """People who stand or queue say nothing of the pace, so only those who get somewhere count."""
     paces, advice = [], "check fps, the unit of the positions (--unit) and of any times, and the columns"
     for track in tracks:
@@ -152,7 +156,7 @@ def _doubt_pace(tracks: list[Array], path: str) -> list[str]:
     return [f"{path}: {np.median(paces):.3g} m/s is not a walking pace: {advice}"]
 
 
-def _doubt_bound(recording: Recording, crowd: CrowdSpec) -> list[str]:
+def _bound_warnings(recording: Recording, crowd: CrowdSpec) -> list[str]:
     share = float(recording.breaches(crowd).sum()) / max(len(recording.velocities()), 1)
     reason = (
         "of its moves break crowd.velocity, and void the shield's claims; `ccg-gym check` suggests a bound"

@@ -44,7 +44,7 @@ class Table(NamedTuple):
         sample_rate: The samples, not frame numbers, per second that it states.
         frequency: A rate that it states, and that may be either of those.
         rough: Whether ``frame_rate`` comes from times that may be in any unit.
-        doubts: What the user should be warned of.
+        warnings: What the user should be warned of.
     """
 
     rows: list[Row]
@@ -53,7 +53,7 @@ class Table(NamedTuple):
     sample_rate: float | None = None
     frequency: float | None = None
     rough: bool = False
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def parse_tracks(text: str, path: str, options: Options) -> Table:
@@ -62,8 +62,8 @@ def parse_tracks(text: str, path: str, options: Options) -> Table:
     if any(line.lstrip().startswith("{") for _, line in lines[:10]):
         table, size = _parse_trajnet(lines, path), options.metres or 1.0
         rows = [row._replace(x=size * row.x, y=size * row.y) for row in table.rows]
-        doubts = (f"{path}: is TrajNet's JSON, so the columns that are given have no effect",)
-        return table._replace(rows=rows, doubts=doubts if options.columns else ())
+        messages = (f"{path}: is TrajNet's JSON, so the columns that are given have no effect",)
+        return table._replace(rows=rows, warnings=messages if options.columns else ())
     return _parse_columns(lines, tables.comment_lines(text), path, options)
 
 
@@ -121,13 +121,15 @@ def _parse_columns(lines: tables.Lines, comments: tables.Lines, path: str, optio
         when = tables.number(cells[places["frame"]], "frame", where) if "frame" in places else None
         when = _time(times[-1], where) if when is None else when
         rows.append(Row(number, when, _person(cells[places["id"]], where), x, y))
-    doubts = (*_doubt_order(rows, found, path), *doubt_classes(others["class"], path))
+    messages = (*_order_warnings(rows, found, path), *class_warnings(others["class"], path))
     if (scenes := len(others["scene"])) > 1:
-        doubts += (f"{path}: holds {scenes} scenes, which are replayed at once",)
+        messages += (f"{path}: holds {scenes} scenes, which are replayed at once",)
     stated = unit_of(found.headings[places["time"]]) if "time" in places else None
     if "frame" not in places:
-        return _timed(Table(rows, doubts=doubts), stated, path, options)
-    table = Table(rows, frame_rate=stated_rate(notes, path), frequency=stated_frequency(notes), doubts=doubts)
+        return _timed(Table(rows, warnings=messages), stated, path, options)
+    table = Table(
+        rows, frame_rate=stated_rate(notes, path), frequency=stated_frequency(notes), warnings=messages
+    )
     if table.frame_rate or "time" not in places:
         return table
     unit = factor(TIMES, stated if stated in TIMES else None, options.seconds, f"{path}: time")
@@ -162,11 +164,11 @@ class _Axis(NamedTuple):
 def _timed(table: Table, stated: str | None, path: str, options: Options) -> Table:
     """A table that has times in the place of frames, in seconds."""
     known, rows = factor(TIMES, stated, options.seconds, f"{path}: time"), table.rows
-    unit, doubts = known or epoch_unit(rows[0].when if rows else 0.0), table.doubts
+    unit, messages = known or epoch_unit(rows[0].when if rows else 0.0), table.warnings
     if options.fps not in (None, 1) and not known and all(r.when % 1 == 0 and r.when < 1e8 for r in rows):
         advice = "if they count frames, name their column with --columns or crowd.columns, as in frame=t"
-        doubts += (f"{path}: its times are taken for seconds, and fps has no effect; {advice}",)
-    return Table([row._replace(when=unit * row.when) for row in rows], in_seconds=True, doubts=doubts)
+        messages += (f"{path}: its times are taken for seconds, and fps has no effect; {advice}",)
+    return Table([row._replace(when=unit * row.when) for row in rows], in_seconds=True, warnings=messages)
 
 
 def _time(cell: str, where: str) -> float:
@@ -211,7 +213,7 @@ def _stride(rows: list[Row], swapped: bool) -> float:
     return median(strides) if strides else math.inf
 
 
-def _doubt_order(rows: list[Row], found: TrackLayout, path: str) -> list[str]:
+def _order_warnings(rows: list[Row], found: TrackLayout, path: str) -> list[str]:
     """Without a header that is understood, only the tracks can show that the id comes before the frame."""
     if not found.guessed or not all(isinstance(row.person, float) for row in rows):
         return []
@@ -227,7 +229,7 @@ def _doubt_order(rows: list[Row], found: TrackLayout, path: str) -> list[str]:
     )
 
 
-def doubt_classes(classes: set[str], path: str) -> list[str]:
+def class_warnings(classes: set[str], path: str) -> list[str]:
     """A warning, if some tracks are not those of people."""
     kinds = sorted(kind for kind in classes if kind.lower() not in _PEOPLE)
     kinds = kinds if len(classes) > 1 or not all(map(NUMBER.fullmatch, kinds)) else []

@@ -18,15 +18,15 @@ _RUNAWAY = math.log(1e9)
 
 
 def warn(found: Iterable[ScenarioError]) -> None:
-    """Warn of each kind of doubt once, at the first entry that has it."""
+    """Give each kind of warning once, at the first entry that has it."""
     said = set()
-    for doubt in found:
-        if (kind := (doubt.reason[:20], doubt.field[-1:] if len(doubt.field) > 2 else ())) not in said:
+    for warning in found:
+        if (kind := (warning.reason[:20], warning.field[-1:] if len(warning.field) > 2 else ())) not in said:
             said.add(kind)
-            warnings.warn(str(doubt), stacklevel=3)
+            warnings.warn(str(warning), stacklevel=3)
 
 
-def doubts(scenario: Scenario) -> Iterator[ScenarioError]:
+def scenario_warnings(scenario: Scenario) -> Iterator[ScenarioError]:
     """Each with its field."""
     agent = scenario.agent
     yield from _of_sets(agent, ("agent",))
@@ -34,7 +34,7 @@ def doubts(scenario: Scenario) -> Iterator[ScenarioError]:
     if agent.heading is not None and agent.dynamics not in ("unicycle", "differential_drive"):
         yield ScenarioError("has no effect, since this agent has no heading", ("agent", "heading"))
     for k, spec in enumerate(scenario.obstacles):
-        yield from obstacle_doubts(spec, ("obstacles", k), scenario.dt * scenario.max_steps)
+        yield from obstacle_warnings(spec, ("obstacles", k), scenario.dt * scenario.max_steps)
     if scenario.crowd:
         yield from _of_sets(scenario.crowd, ("crowd",))
 
@@ -45,7 +45,7 @@ def is_unlocated(spec: ObstacleSpec, scenario: Scenario) -> bool:
     return bool(spec.count and spec.model == "static" and not (placed or spec.sensor))
 
 
-def obstacle_doubts(spec: ObstacleSpec, field: Field, seconds: float) -> Iterator[ScenarioError]:
+def obstacle_warnings(spec: ObstacleSpec, field: Field, seconds: float) -> Iterator[ScenarioError]:
     """Those of one entry, in episodes of this length."""
     yield from _of_sets(spec, field)
     if spec.model == "static" and spec.behaviour not in ("random", "constant"):

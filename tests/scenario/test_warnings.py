@@ -26,7 +26,7 @@ def saved(tmp_path, keys):
 
 
 @pytest.mark.parametrize(
-    ("obstacle", "doubt"),
+    ("obstacle", "message"),
     [
         (DISC | {"body": {"polytope": ELL}}, r"\[1.0, 1.0\] lies inside.*polygon"),
         (DISC | {"body": {"sum": [{"ball": 0.1}, {"polytope": ELL[::-1]}]}}, "polygon"),
@@ -37,13 +37,13 @@ def saved(tmp_path, keys):
         (UNSTABLE, "unstable"),
     ],
 )
-def test_a_doubt_is_given_by_every_way_in(obstacle, doubt, cli, tmp_path):
+def test_a_warning_is_given_by_every_way_in(obstacle, message, cli, tmp_path):
     path = saved(tmp_path, scenario(obstacle, max_steps=30))
     with pytest.warns(
-        UserWarning, match=rf"s.yaml, line \d+: obstacles\[0\].*{doubt.removeprefix('sensor.')}"
+        UserWarning, match=rf"s.yaml, line \d+: obstacles\[0\].*{message.removeprefix('sensor.')}"
     ):
         csg.load_scenario(path)
-    with pytest.warns(UserWarning, match=doubt):
+    with pytest.warns(UserWarning, match=message):
         csg.Shield(scenario()).add_obstacle(obstacle)
     for command in (["check", path], ["evaluate", "--scenario", path, "--episodes", 1, "--no-report"]):
         status, _, errors = cli(*command)

@@ -12,7 +12,7 @@ from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.readings import Readings
 
 
-class Inbox:
+class FilterArguments:
     """For one set of obstacles.
 
     Args:
@@ -28,7 +28,7 @@ class Inbox:
     def __init__(
         self, sizes: tuple[int, int], ids: Array, places: Mapping[Any, tuple[int, int]], unknown: float
     ) -> None:
-        self._arguments = sizes, ids, places, unknown
+        self._made_from = sizes, ids, places, unknown
         self._places, self._unknown, self._own = places, unknown, sum(sizes)
         self._width = max((size for _, size in places.values()), default=0)
         self._all = np.zeros(self._own + ids.size * self._width)
@@ -42,7 +42,7 @@ class Inbox:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a view is no view, so they are made again."""
-        return Inbox, self._arguments
+        return FilterArguments, self._made_from
 
     def take(
         self,

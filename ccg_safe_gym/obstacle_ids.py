@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import finite_vector
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.inbox import Inbox
+from ccg_safe_gym.filter_arguments import FilterArguments
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, tracked_obstacles
@@ -22,7 +22,7 @@ _WELL_WITHIN = 0.8
 """Further out, in shares of its range, an obstacle may have left since the last sample."""
 
 
-class Roster:
+class ObstacleIds:
     """The obstacles of one episode, starting with the scenario's own.
 
     The kernels and the certificates know an obstacle by a number that is never used twice. That is also
@@ -30,7 +30,7 @@ class Roster:
 
     Attributes:
         fixed: The place of each obstacle that is part of the static world.
-        inbox: Takes their measurements.
+        arguments: Takes their measurements.
         changed: Whether the obstacles may differ from the scenario's.
     """
 
@@ -132,4 +132,6 @@ class Roster:
         ids[0, slots] = list(self._numbers.values())
         method, self.changed = self._method, True
         places = {name: (slot, len(method.model(slot).C)) for name, slot in self._slots.items()}
-        self.inbox = Inbox((method.agent.state_size, len(method.unit)), ids, places, self._unknown)
+        self.arguments = FilterArguments(
+            (method.agent.state_size, len(method.unit)), ids, places, self._unknown
+        )
