@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test quick kernels lint bench safety study
+.PHONY: demo test quick kernels bounds lint bench safety study
 
 demo: $(VENV)/.train
 	$(BIN)/ccg-gym demo
@@ -12,6 +12,8 @@ demo: $(VENV)/.train
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
 QUICK := $(addprefix tests/,compiled estimation indoors models paper sets sim \
 	$(addprefix shield/test_,$(addsuffix .py,detour feedback paper qp real robot_kinds)))
+BOUNDS := $(addprefix tests/,compiled/test_bounds.py estimation indoors sim \
+	$(addprefix shield/test_,$(addsuffix .py,adding boundary certified meanings real real_search search)))
 
 test: kernels
 	$(PYTEST)
@@ -21,7 +23,12 @@ quick: kernels
 
 # Fill the kernel cache on both cores, so that the workers do not each compile it.
 kernels: $(VENV)/.dev
-	$(BIN)/python -m tests.compiled.warm 0 & $(BIN)/python -m tests.compiled.warm 1; status=$$?; wait $$! && exit $$status
+	$(BIN)/ccg-gym compile office drone_3d
+
+# Kernels do not check their indices. These tests reach every part of them, compiled so that they do.
+bounds: $(VENV)/.dev
+	NUMBA_BOUNDSCHECK=1 $(BIN)/ccg-gym compile office drone_3d
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "not slow" $(BOUNDS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ import numpy as np
 import ccg_safe_gym as csg
 from benchmarks import barrier, cbfpy_filter
 from benchmarks.lidar import lidar
-from benchmarks.sites import sites
+from benchmarks.static_maps import static_maps
 from benchmarks.timing import compare, filter_times, mean_of, replayed, show_tail, stepping
 
 CLUTTER = [(name, policy) for name in ("clutter", "clutter_second_order") for policy in ("goal", "ram")]
@@ -171,7 +171,19 @@ def start_up(rounds: int) -> None:
 
 SECTIONS = {
     f.__name__: f
-    for f in (barriers, steps, batches, training, scaling, robots, sites, lidar, memory, start_up, filters)
+    for f in (
+        barriers,
+        steps,
+        batches,
+        training,
+        scaling,
+        robots,
+        static_maps,
+        lidar,
+        memory,
+        start_up,
+        filters,
+    )
 }
 
 

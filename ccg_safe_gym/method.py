@@ -16,7 +16,7 @@ from ccg_safe_gym.outcome import Outcome
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
-from ccg_safe_gym.scenario.site import NO_WALLS, Site
+from ccg_safe_gym.scenario.static_map import NO_WALLS, StaticMap
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
 
@@ -29,7 +29,7 @@ class Method(ABC):
 
     Attributes:
         scenario: The part of the scenario that it may know.
-        site: Its static world.
+        static_map: Its static map.
         walls, removed: For each agent, the walls of this episode, and the fixed obstacles that are gone.
         catalogue: The kinds of obstacle. A method names a kind by its place there.
         slot_kinds: The kind of each slot.
@@ -42,7 +42,7 @@ class Method(ABC):
     def __init__(self, scenario: Scenario, count: int) -> None:
         self.scenario = scenario = scenario.as_shielded()
         self.agent = build_agent(scenario)
-        self.estimator, self.site = Estimator(count, self.agent.dimension), Site(scenario)
+        self.estimator, self.static_map = Estimator(count, self.agent.dimension), StaticMap(scenario)
         self.walls: list[Array] = [NO_WALLS] * count
         self.removed: list[tuple[int, ...]] = [()] * count
         self.scale = self.agent.scale(scenario.dt)
@@ -114,7 +114,7 @@ class Method(ABC):
         self.forget(row, slice(None))
 
     def furnish(self, row: int, walls: Array, removed: tuple[int, ...] = ()) -> None:
-        """Change one agent's static world. Walls may be added only before the first sample of an episode."""
+        """Change one agent's static map. Walls may be added only before the first sample of an episode."""
         self.walls[row], self.removed[row] = walls, removed
 
     @abstractmethod

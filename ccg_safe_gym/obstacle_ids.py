@@ -29,7 +29,7 @@ class ObstacleIds:
     its id, unless the caller has chosen one.
 
     Attributes:
-        fixed: The place of each obstacle that is part of the static world.
+        fixed: The place of each obstacle that is part of the static map.
         arguments: Takes their measurements.
         changed: Whether the obstacles may differ from the scenario's.
     """

@@ -19,7 +19,7 @@ from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario, load_walls
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
-from ccg_safe_gym.scenario.site import NO_WALLS
+from ccg_safe_gym.scenario.static_map import NO_WALLS
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
 

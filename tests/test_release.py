@@ -74,6 +74,7 @@ FLAGS = {
     "render": "scenario policy shield seed out log line paper tracks fps map columns unit time-unit",
     "check": "map tracks fps drive schema resolved columns unit time-unit",
     "verify": "",
+    "compile": "",
     "sweep": "out workers ray json",
 }
 INFO = "cost collision is_success clearance episode_steps episode_return episode_cost episode_clearance"

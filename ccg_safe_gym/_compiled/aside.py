@@ -23,7 +23,7 @@ Job = tuple[Any, tuple[Any, ...]]
 
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from ccg_safe_gym._compiled.aside import serve; serve()"
 _workers: dict[tuple[Any, ...], subprocess.Popen[bytes]] = {}
-"""By the process that started each, the entry and its signature. A forked child cannot wait for its parent's."""
+"""By the process that started each, the entry and its signature. A fork cannot wait for its parent's."""
 
 
 def _key(job: Job) -> tuple[Any, ...]:

@@ -119,7 +119,7 @@ def is_loaded(function: Any, arguments: tuple[Any, ...]) -> bool:
 
 
 def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Any:
-    """An entry as a function that is quick to call, since it takes on trust that its arguments are like these."""
+    """An entry as a function that is quick to call, since it trusts its arguments to be like these."""
     if numba.config.DISABLE_JIT:
         return function
     if (key := (function, compute_fingerprint(arguments))) not in _loaded:

@@ -1,1 +1,1 @@
-"""The certified method: estimates, robots, the proof, and the search that proposes to it."""
+"""The certified method. Each sample takes three steps: estimate, plan, check."""

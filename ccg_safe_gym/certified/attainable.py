@@ -81,7 +81,7 @@ def _movers(method: CertifiedMethod) -> list[int]:
 def missing_bound(method: CertifiedMethod) -> str | None:
     """Why not even one interval can be proved, if that is so."""
     agent, scenario, robot = method.agent, method.scenario, method.robot
-    if method.scanner and not method.scanner.proves:
+    if method.lidar and not method.lidar.proves:
         return _BLIND
     if (
         robot.noise.velocity + robot.push * (robot.delay + robot.dt) * agent.is_integrator
@@ -103,7 +103,7 @@ def missing_bound(method: CertifiedMethod) -> str | None:
 
 def _obstacle_limits(method: CertifiedMethod) -> list[str]:
     reasons, enclosed = [], method.planner.tuning.enclosed
-    if method.scanner and method.scanner.speed:
+    if method.lidar and method.lidar.speed:
         reasons.append("what only the lidar sees may move")
     for k, bounds in enumerate(method.estimator.bounds):
         model = bounds.model

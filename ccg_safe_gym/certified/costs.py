@@ -54,6 +54,6 @@ def _standing_pad(method: CertifiedMethod) -> float:
         return 0.0
     history, state = History(agent, scenario.dt), resting_state(scenario, agent)
     known = history.look_ahead(state + history.paths.allowance.bias, [])[1]
-    doubt = history.paths.drive(known, np.zeros(robot.inputs), scenario.dt, [])[1].doubt
-    pad = doubt.position + robot.footprint_radius * doubt.heading
+    uncertainty = history.paths.drive(known, np.zeros(robot.inputs), scenario.dt, [])[1].uncertainty
+    pad = uncertainty.position + robot.footprint_radius * uncertainty.heading
     return float(max(pad, robot.standing.pad) if robot.standing.pad < math.inf else pad)

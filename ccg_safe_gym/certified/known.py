@@ -73,7 +73,7 @@ class Prediction(Record):
 
 
 class Knowledge(NamedTuple):
-    """What is known of a batch of agents, beside their estimates. Each array after the first has a row for each.
+    """What is known of a batch, beside its estimates. Each array after the first has a row for each agent.
 
     Attributes:
         tubes: That of the last new plan, and from ``robot.plan_room`` on that of the inputs on their way.
@@ -88,7 +88,7 @@ class Knowledge(NamedTuple):
 
 
 class Brief(NamedTuple):
-    """The planner's copy of what changes at every sample. It is written anew each time, and never read back."""
+    """The planner's copy of what changes at every sample. It is written anew, and never read back."""
 
     agents: Records[Agent]
     estimates: Records[Records[Estimate]]
@@ -96,13 +96,13 @@ class Brief(NamedTuple):
 
 
 class Views(NamedTuple):
-    """What the planner is shown beside its brief. The first two are copies, and the rest cannot be written."""
+    """What the planner sees beside its brief. The first two are copies, and the rest cannot be written."""
 
     robots: Records[Robot]
     kinds: Records[ObstacleKind]
     sets: Array
-    sites: Array
-    stars: Array
+    static_maps: Array
+    free_spaces: Array
     histories: Array
 
 
@@ -146,7 +146,7 @@ class Case(NamedTuple):
     """One agent at one sample, with the plan that is to be proved. The planner makes its own, of copies.
 
     Attributes:
-        site, star: The indices of the static world, and of the edges of the free space that a scan shows.
+        static_map, free_space: The indices of the fixed pieces, and of the edges of what a scan shows free.
     """
 
     robot: Robot
@@ -156,5 +156,5 @@ class Case(NamedTuple):
     plan: Plan
     tube: Tube
     scratch: Scratch
-    site: Array
-    star: Array
+    static_map: Array
+    free_space: Array

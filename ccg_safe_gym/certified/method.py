@@ -13,7 +13,7 @@ from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.resting import Rest
 from ccg_safe_gym.certified.bounds.rim import Rim, unproved_samples
 from ccg_safe_gym.certified.check.step import Checker, check
-from ccg_safe_gym.certified.estimate.free_space import Memory, blank_star, take_scans
+from ccg_safe_gym.certified.estimate.free_space import ScanMemory, blank_free_space, take_scans
 from ccg_safe_gym.certified.estimate.fronts import Front
 from ccg_safe_gym.certified.estimate.records import Estimate
 from ccg_safe_gym.certified.estimate.step import estimate
@@ -37,7 +37,7 @@ from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import ESCAPE, STEP
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.scenario.site import NO_WALLS
+from ccg_safe_gym.scenario.static_map import NO_WALLS
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.outlines import outline_of
 from ccg_safe_gym.sets.pieces import BORDER, BORDER_CORNERS, HEADER, Pieces, index_of, with_row
@@ -52,13 +52,13 @@ class CertifiedMethod(Method):
     Attributes:
         known: What is known of the agents.
         planner: It is handed only copies, and views that it cannot write.
-        rest, rim, scanner: What the proof takes for rest, for the unseen and for the lidar.
+        rest, rim, lidar: What the proof takes for rest, for the unseen and for the lidar.
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         super().__init__(scenario, count)
         scenario, agent, dt = self.scenario, self.agent, scenario.dt
-        self.rest, self.scanner = (
+        self.rest, self.lidar = (
             Rest.of(agent, dt),
             Lidar.of(scenario.lidar, agent, dt) if scenario.lidar else None,
         )
@@ -66,18 +66,13 @@ class CertifiedMethod(Method):
         if self.robot.footprint_radius:
             self.robot.footprint = self.estimator.add_set(agent.body)
         ledgers = self.known.agents["ledger"]
-        ledgers["closed_world"], ledgers["restless"] = (
-            scenario.crowd is None,
-            self.rest.speed < self.rest.least,
-        )
-        ledgers["unsighted"], ledgers["first_proof"] = (
-            self._is_unsighted(NO_WALLS),
-            unproved_samples(self.specs),
-        )
+        ledgers["closed_world"], ledgers["first_proof"] = scenario.crowd is None, unproved_samples(self.specs)
+        ledgers["restless"] = self.rest.speed < self.rest.least
+        self._note_sight(slice(None), NO_WALLS)
         self._blank_agent = np.frombuffer(self.known.agents[:1].tobytes(), np.uint8)
         self._blank_queue = self.known.queues.view(np.uint8)[0].copy()
         self._own_dynamics = OwnDynamics(agent, dt) if self.robot.in_python else None
-        self._estimate, self.planner = Repeater(estimate), Planner(scenario, agent, self.scanner, count)
+        self._estimate, self.planner = Repeater(estimate), Planner(scenario, agent, self.lidar, count)
         self._foreseen = self._unseen = Rim.of([bounds.model for bounds in self.estimator.bounds], agent, dt)
         self._rims: dict[int, Rim] = {}
         self._arrays: tuple[Any, Any] | None = None
@@ -87,7 +82,7 @@ class CertifiedMethod(Method):
         self.set_slots(self.slot_kinds)
 
     def _make_arrays(self, count: int) -> None:
-        robots, lidar = describe(self.agent, self.scenario.dt), self.scanner
+        robots, lidar = describe(self.agent, self.scenario.dt), self.lidar
         durations = [*self.agent.imperfections.queue_durations(self.scenario.dt), 0.0]
         room = robots[0].plan_room + (len(durations) - 1) * robots[0].interval_room
         queues: Any = allocate(Queued, count, len(durations))
@@ -105,15 +100,18 @@ class CertifiedMethod(Method):
         fronts: Any = np.zeros((count, 0, room), Front.dtype)
         self._offers = Offers(allocate(Offer, count), fronts, np.zeros((count, CUTS, 2, 0, 0)))
         self._checker = Checker(
-            self.site.index()[None].copy(),
-            np.tile(blank_star(lidar) if lidar else index_of(Pieces.joined([])), (count, 1)),
+            self.static_map.index()[None].copy(),
+            np.tile(blank_free_space(lidar) if lidar else index_of(Pieces.joined([])), (count, 1)),
             np.zeros((count, 0, room, self.agent.dimension)),
             allocate(Scratch, count),
             allocate(Segment, count, robots[0].interval_room),
             self.actions,
             self.outcomes,
         )
-        self._lidars, self._memories = lidar and as_records(lidar), allocate(Memory, count if lidar else 0)
+        self._lidars, self._memories = (
+            lidar and as_records(lidar),
+            allocate(ScanMemory, count if lidar else 0),
+        )
         self._scans = np.zeros((count, self.scenario.lidar.beams if self.scenario.lidar else 0))
 
     @property
@@ -163,10 +161,12 @@ class CertifiedMethod(Method):
         self._note_surroundings()
 
     def _note_surroundings(self) -> None:
-        """Write the rim of the kinds in use, and the body's outline once there is something to hold it against."""
+        """Write the rim of the kinds in use, and the body's outline once there are pieces to clear."""
         robot, self.rim = self.robot, self._unseen.joined(*map(self._rims.__getitem__, self.in_use))
         robot.static_rim, robot.moving_rim, robot.rim_speed, robot.rim_lag = self.rim
-        planar = bool(self.scenario.has_site or self.scanner or len(self._checker.sites[0]) > HEADER)
+        planar = bool(
+            self.scenario.has_static_map or self.lidar or len(self._checker.static_maps[0]) > HEADER
+        )
         robot.has_surroundings = planar or self.rim != Rim()
         if planar and not robot.corner_count:
             corners, robot.corner_radius = outline_of(
@@ -177,36 +177,34 @@ class CertifiedMethod(Method):
         self.planner.tune(copied(self.known.robots), self.rim, [*self.in_use])
         self._arrays, self._sources = None, dict[int, Source]()
 
-    def _is_unsighted(self, walls: Array) -> bool:
-        """Whether something may be where the shield cannot know of it."""
-        return not self.scanner.proves if self.scanner else bool(self.scenario.layout and not len(walls))
-
-    def _note_sight(self, row: int) -> None:
-        self.known.agents["ledger"]["unsighted"][row] = self._is_unsighted(self.walls[row])
+    def _note_sight(self, rows: int | slice, walls: Array) -> None:
+        """Tell the proof whether something may be where the shield cannot know of it."""
+        blind = not self.lidar.proves if self.lidar else bool(self.scenario.layout and not len(walls))
+        self.known.agents["ledger"]["unsighted"][rows] = blind
 
     def furnish(self, row: int, walls: Array, removed: tuple[int, ...] = ()) -> None:
         if walls is not self.walls[row] or removed != self.removed[row]:
             super().furnish(row, walls, removed)
-            sites, count = self._checker.sites, len(self.actions)
-            if len(sites) < count:  # Until now all agents have shared the scenario's own.
-                sites = np.repeat(sites, count, axis=0)
+            static_maps, count = self._checker.static_maps, len(self.actions)
+            if len(static_maps) < count:  # Until now all agents have shared the scenario's own.
+                static_maps = np.repeat(static_maps, count, axis=0)
             self._checker = self._checker._replace(
-                sites=with_row(sites, row, self.site.index(walls, removed))
+                static_maps=with_row(static_maps, row, self.static_map.index(walls, removed))
             )
             self._arrays, self._sources = None, {}
             if not self.robot.corner_count:
                 self._note_surroundings()
-        self._note_sight(row)
+        self._note_sight(row, self.walls[row])
 
     def reset(self, row: int) -> None:
         super().reset(row)
         self.known.agents[row : row + 1].view(np.uint8)[:] = self._blank_agent
         self.known.queues.view(np.uint8)[row], self.known.predictions["age"][row] = self._blank_queue, 0
         self.planner.reset(row)
-        if self.scanner:
+        if self.lidar:
             self._memories["scans"][row] = 0
         if self.scenario.layout:
-            self._note_sight(row)
+            self._note_sight(row, self.walls[row])
 
     def compile_aside(self) -> None:
         """For a caller that has kernels of its own to compile: leave both later steps to another core."""
@@ -220,19 +218,21 @@ class CertifiedMethod(Method):
             archive, own = self.estimator.archive, self._checker
             archive, own = (
                 archive._replace(sets=read_only(archive.sets)),
-                own._replace(sites=read_only(own.sites), stars=read_only(own.stars)),
+                own._replace(static_maps=read_only(own.static_maps), free_spaces=read_only(own.free_spaces)),
             )
             copies = copied(self.known.robots), copied(archive.kinds)
-            views = Views(*copies, archive.sets, own.sites, own.stars, read_only(archive.histories))
+            views = Views(
+                *copies, archive.sets, own.static_maps, own.free_spaces, read_only(archive.histories)
+            )
             self.planner.connect(views, self._brief, self._offers)
             shared = tuple(archive), tuple(self.known)
             self._arrays = (*shared, tuple(self._brief)), (*shared, tuple(self._offers), tuple(own))
         return self._arrays
 
     def look(self, rows: Array, states: Array, scans: Array) -> None:
-        if self.scanner:
+        if self.lidar:
             self._scans[:] = scans
-            outputs = self._checker.stars, self.known.agents["ledger"]["touching"]
+            outputs = self._checker.free_spaces, self.known.agents["ledger"]["touching"]
             run_rows(take_scans, rows, states, self._scans, self._lidars, self._memories, *outputs)
             self.planner.look(rows.copy(), states.copy(), self._scans.copy())
 
@@ -297,10 +297,10 @@ class CertifiedMethod(Method):
         return (ledger.origin + path)[:, :n], pads, not plan.target[:n].any()
 
     def free_space(self, row: int) -> Array | None:
-        star = self._checker.stars[row]
+        free_space = self._checker.free_spaces[row]
         return (
-            star[int(star[BORDER]) :][: 2 * int(star[BORDER_CORNERS])].reshape(-1, 2)
-            if self.scanner
+            free_space[int(free_space[BORDER]) :][: 2 * int(free_space[BORDER_CORNERS])].reshape(-1, 2)
+            if self.lidar
             else None
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import Repeater, run_rows
+from ccg_safe_gym._compiled.jit import Repeater, compiled_for, run_rows
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.bounds.lidar import Lidar
@@ -98,6 +98,7 @@ class Episodes:
         self._screen = CertifiedMethod(scenario.model_copy(update={"shield": settings}), 1)
         self._screen.set_slots(worlds.slot_kinds)
         self._start_level = attainable_level(self._screen)
+        self._is_cold = self._start_level != NONE
 
     def input_history(self) -> InputHistory:
         """That of these episodes. They keep one only once it has been asked for."""
@@ -115,6 +116,10 @@ class Episodes:
         draws in a row have not, the next weaker one is accepted.
         """
         worlds, one = self.worlds, slice(row, row + 1)
+        if self._is_cold:  # The simulator's kernels are compiled before the screen waits for its own.
+            self._screen.compile_aside()
+            compiled_for(step_episodes, (self.rows, self._no_inputs, self._no_inputs, self._arrays))
+            self._is_cold = False
         self.seeds[row] = int(random.integers(2**53)) if seed is None else seed
         self.resets[row] += 1
         worlds.seed(row, self.seeds[row], places)

@@ -45,7 +45,7 @@ def bytes_for_each(scenario: Scenario, shield: str) -> dict[str, int]:
             warnings.simplefilter("ignore")
             maps = WorldMaps(scenario, agent, 1)
         parts["the grid of shortest paths"] = 4 * math.prod(maps.raster.shape)
-        parts["the walls of layout"] = maps.sites.nbytes if scenario.layout else 0
+        parts["the walls of layout"] = maps.static_maps.nbytes if scenario.layout else 0
     slots *= scenario.shield.uses != "scan"
     if shield != NO_SHIELD:
         parts["the obstacles"] += 1400 * slots

@@ -16,7 +16,8 @@ from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.scenario.schema import MAX_NEAREST, Scenario
 from ccg_safe_gym.sets.measures import bounding_box
 from ccg_safe_gym.sets.pieces import NOBODY, OWNER, ROUNDING_RADIUS
-from ccg_safe_gym.sets.planar import foremost, nearest_piece, offset_to
+from ccg_safe_gym.sets.planar import foremost, offset_to
+from ccg_safe_gym.sets.rays import nearest_piece
 from ccg_safe_gym.sim.collisions.distances import distance, reach_of
 from ccg_safe_gym.sim.collisions.walls import compile_piece
 from ccg_safe_gym.sim.robots.features import write_scaled
@@ -63,7 +64,7 @@ class Track(Record):
     state: Vector
     position: Vector
     velocity: Vector
-    half_widths: Vector  # Of a piece of the static world, whose `kind` is negative.
+    half_widths: Vector  # Of a piece of the static map, whose `kind` is negative.
 
 
 class Perception(Record):
@@ -74,7 +75,7 @@ class Perception(Record):
     speed: float
     queue: int  # As in `ObservationLayout`.
     order: Annotated[Array, (MAX_NEAREST + 1,), np.int64]  # Slots, nearest first.
-    owners: Annotated[Array, (MAX_NEAREST,), np.int64]  # Of the pieces of the static world that are shown.
+    owners: Annotated[Array, (MAX_NEAREST,), np.int64]  # Of the pieces of the static map that are shown.
     spare: int  # As in the simulator's `Scratch`.
     way: Vector  # To the goal, or along the shortest path and as long as that.
     change: Vector
@@ -88,10 +89,8 @@ class Sight(NamedTuple):
 
     views: Records[View]
     perception: Perception
-    tracks: Records[
-        Track
-    ]  # One for each slot, and then one for each piece of the static world that is shown.
-    site: Array
+    tracks: Records[Track]  # One for each slot, and then one for each piece of the static map that is shown.
+    static_map: Array
 
 
 class ObservationLayout(NamedTuple):
@@ -222,35 +221,35 @@ def _rank(sight: Sight, k: int, shown: int) -> int:
 
 
 @kernel
-def _look_at_site(rules: Rules, sets: Array, sight: Sight, state: Array, first: int) -> int:
+def _look_at_map(rules: Rules, sets: Array, sight: Sight, state: Array, first: int) -> int:
     """Fill the tracks from ``first`` on with the nearest fixed obstacles and the nearest point of a wall."""
-    perception, site, x, y, shown = sight.perception, sight.site, state[0], state[1], 0
+    perception, static_map, x, y, shown = sight.perception, sight.static_map, state[0], state[1], 0
     for k in range(first, len(sight.tracks)):
         piece, track = (
-            nearest_piece(site, x, y, rules.scale, perception.range, perception.owners[:shown]),
+            nearest_piece(static_map, x, y, rules.scale, perception.range, perception.owners[:shown]),
             sight.tracks[k],
         )
         if not piece:
             break
-        compile_piece(site, piece, sets, perception.spare)
+        compile_piece(static_map, piece, sets, perception.spare)
         perception.owners[shown], perception.probe.offset[0], perception.probe.offset[1] = (
-            site[piece + OWNER],
+            static_map[piece + OWNER],
             x,
             y,
         )
-        heading, radius = heading_of(rules.plant.layout, state), site[piece + ROUNDING_RADIUS]
+        heading, radius = heading_of(rules.plant.layout, state), static_map[piece + ROUNDING_RADIUS]
         track.kind, track.gap = (
             -1,
             distance(sets, perception.spare, rules.body, heading, perception.probe, 0.01),
         )
-        to = offset_to(site, piece, x, y)
+        to = offset_to(static_map, piece, x, y)
         for i in range(2):
             low, high = (
-                foremost(site, piece, i - 1.0, -1.0 * i)[i],
-                foremost(site, piece, 1.0 - i, 1.0 * i)[i],
+                foremost(static_map, piece, i - 1.0, -1.0 * i)[i],
+                foremost(static_map, piece, 1.0 - i, 1.0 * i)[i],
             )
             track.position[i], track.half_widths[i] = (low + high) / 2, (high - low) / 2 + radius
-            if site[piece + OWNER] == NOBODY:
+            if static_map[piece + OWNER] == NOBODY:
                 share = max(1.0 - radius / (math.hypot(to[0], to[1]) + 1e-300), 0.0)
                 track.position[i], track.half_widths[i] = state[i] + share * to[i], 0.0
         shown = _rank(sight, k, shown)
@@ -266,7 +265,7 @@ def observe(rules: Rules, sets: Array, sight: Sight, state: Array, readings: Rea
     (views, perception, tracks, _), (ids, seen, measurements) = sight, readings
     n, offset, order = rules.dimension, perception.offset, perception.order
     heading = heading_of(rules.plant.layout, state)
-    shown = _look_at_site(rules, sets, sight, state, len(ids)) if len(tracks) > len(ids) else 0
+    shown = _look_at_map(rules, sets, sight, state, len(ids)) if len(tracks) > len(ids) else 0
     for k in range(len(ids)):
         track, view = tracks[k], views[tracks[k].kind]
         if track.id != ids[k]:

@@ -127,7 +127,7 @@ def step_episodes(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, A
             )
         _score(scoring.tasks[0], world, apart, left, score)
         readings = Readings(simulation.ids[row], simulation.seen[row], simulation.measurements[row])
-        sight = Sight(scoring.views, perception, tracks, geometry_of(simulation, row).site)
+        sight = Sight(scoring.views, perception, tracks, geometry_of(simulation, row).static_map)
         out = scoring.observations[row]
         observe(rules, simulation.sets, sight, reported, readings, out)
         show_scan(simulation.scans[row], simulation.lidars[0].range, out)

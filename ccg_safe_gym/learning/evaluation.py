@@ -17,7 +17,7 @@ from ccg_safe_gym.learning.envs import make_envs
 from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.scenario.site import NO_WALLS
+from ccg_safe_gym.scenario.static_map import NO_WALLS
 from ccg_safe_gym.sim.world import Worlds
 from ccg_safe_gym.verification.certificate_file import CertificateWriter
 

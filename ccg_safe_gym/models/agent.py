@@ -20,7 +20,7 @@ from ccg_safe_gym.models.dynamics import (
 )
 from ccg_safe_gym.models.imperfections import EXACT, SEMI_IMPLICIT_EULER, Imperfections
 from ccg_safe_gym.models.layout import StateLayout
-from ccg_safe_gym.models.limits import velocity_cut
+from ccg_safe_gym.models.limits import is_uncut, velocity_cut
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import Support, radius_bound, rough_size
 
@@ -222,12 +222,8 @@ class AgentModel:
 
     def escapes_cut(self, state: Array, action: Array, box: tuple[Array, Array], slack: float) -> bool:
         """Whether the velocity limit cannot cut ``action``, even if it has acted for a while by ``state``."""
-        room = slack * self.input_limit
-        inside = (box[0] - room <= action) & (action <= box[1] + room)
-        return bool(
-            inside.all()
-            and (np.abs(self.layout.velocity.of(state)) <= (1 + slack) * self.velocity_limit).all()
-        )
+        limits = self.input_limit, self.velocity_limit
+        return bool(is_uncut(action, self.layout.velocity.of(state), box, limits, slack).all())
 
     def hold(self, state: Array, action: Array, duration: float, scale: float) -> Array | None:
         """The state after ``action`` is held, or after the one step that an Euler plant takes instead.

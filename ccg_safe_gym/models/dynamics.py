@@ -139,10 +139,10 @@ class Satellite(SecondOrderDynamics):
         return satellite_deviation(distance, speed, float(np.linalg.norm(input_limit)), dt, 0.0)
 
 
-def satellite_deviation(distance: float, speed: float, thrust: float, dt: float, doubt: float) -> float:
+def satellite_deviation(distance: float, speed: float, thrust: float, dt: float, uncertainty: float) -> float:
     """Bound the change of the field ``f1`` over the ball that the satellite can reach in ``dt``.
 
-    It may be ``doubt`` away from where it is believed to be.
+    It may be ``uncertainty`` away from where it is believed to be.
 
     ``|f1| = r / (r + s)^3`` peaks at ``r = s / 2`` and falls beyond it, and the Jacobian of ``f1`` has
     norm at most ``2 / (r + s)^3``. Each pass uses the last bound on ``|f1|`` to shrink the ball.
@@ -151,7 +151,7 @@ def satellite_deviation(distance: float, speed: float, thrust: float, dt: float,
     for _ in range(3):
         peak = max(nearest, SOFTENING / 2)
         field = peak / (peak + SOFTENING) ** 3.0
-        travel = doubt + speed * dt + (thrust + field) * dt**2 / 2
+        travel = uncertainty + speed * dt + (thrust + field) * dt**2 / 2
         nearest = max(distance - travel, 0.0)
     return min(2 * field, 2 * travel / (nearest + SOFTENING) ** 3.0)
 

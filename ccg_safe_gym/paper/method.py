@@ -9,7 +9,7 @@ from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import FAR, NONE
 from ccg_safe_gym.paper.barriers.obstacle import BarrierKind, ObstacleBarrier
-from ccg_safe_gym.paper.barriers.site import SiteBarriers
+from ccg_safe_gym.paper.barriers.static_map import MapBarriers
 from ccg_safe_gym.paper.barriers.taylor import taylor_row
 from ccg_safe_gym.paper.control.feedback import PaperFeedback
 from ccg_safe_gym.paper.estimation.estimator import UNDECLARED, PaperEstimator
@@ -31,7 +31,7 @@ class PaperMethod(Method):
         spec = scenario.shield.paper
         if scenario.shield.uses == "scan":
             raise ScenarioError("the paper's method takes no scan", ("shield", "uses"))
-        self._sites = [SiteBarriers(self.site.pieces(), self.cover(), spec.gamma)] * count
+        self._static_maps = [MapBarriers(self.static_map.pieces(), self.cover(), spec.gamma)] * count
         if not self.agent.is_ideal:  # A real robot is read and commanded once an interval.
             spec = spec.model_copy(update={"substeps": 1})
         self._feedback = PaperFeedback(self.agent, spec, scenario.dt)
@@ -56,7 +56,7 @@ class PaperMethod(Method):
         if walls is not self.walls[row] or removed != self.removed[row]:
             super().furnish(row, walls, removed)
             gamma = self.scenario.shield.paper.gamma
-            self._sites[row] = SiteBarriers(self.site.pieces(walls, removed), self.cover(), gamma)
+            self._static_maps[row] = MapBarriers(self.static_map.pieces(walls, removed), self.cover(), gamma)
 
     def look(self, rows: Array, states: Array, scans: Array) -> None:
         """The paper has no lidar."""
@@ -101,7 +101,7 @@ class PaperMethod(Method):
             if h is not None:
                 taylor.append(taylor_row(h))
                 converged &= h.converged
-        for h in self._sites[row].near(position):
+        for h in self._static_maps[row].near(position):
             taylor.append(taylor_row(h))
             converged &= h.converged
         return np.array(taylor).reshape(-1, len(position) + 2), converged

@@ -16,10 +16,10 @@ from ccg_safe_gym.method_table import proves
 from ccg_safe_gym.models.dynamics import Unicycle
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.build import obstacle_specs
+from ccg_safe_gym.scenario.indoor_schema import MapSpec
 from ccg_safe_gym.scenario.readers.maps import blocked_cells
 from ccg_safe_gym.scenario.readers.recording import Recording, crowd_recording
 from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
-from ccg_safe_gym.scenario.site_schema import MapSpec
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sets.outlines import turned
 
@@ -119,22 +119,22 @@ def _describe_map(scenario: Scenario) -> list[str]:
 
 def _describe_unseen(method: CertifiedMethod) -> list[str]:
     lines, rim = [], method.rim
-    if scanner := method.scanner:
-        motion = f"moves at up to {scanner.speed:g} m/s" if scanner.speed else "does not move"
+    if lidar := method.lidar:
+        motion = f"moves at up to {lidar.speed:g} m/s" if lidar.speed else "does not move"
         lines.append(
-            f"Assumed: what only the lidar sees is at least {scanner.thinnest:.3g} m wide, and {motion}."
+            f"Assumed: what only the lidar sees is at least {lidar.thinnest:.3g} m wide, and {motion}."
         )
         body = "its disc" if type(method.agent.dynamics) is Unicycle else "the body"
-        body = f"the hull of {body} and the sensor" if scanner.mount.any() else body
+        body = f"the hull of {body} and the sensor" if lidar.mount.any() else body
         lines.append(
-            f"Assumed: at the start, nothing unseen is within {scanner.start_clearance:.3g} m of {body}."
+            f"Assumed: at the start, nothing unseen is within {lidar.start_clearance:.3g} m of {body}."
         )
-        if scanner.blind and not method.agent.has_heading:
+        if lidar.blind and not method.agent.has_heading:
             lines.append(
                 "This agent cannot turn its lidar, so it never goes where only the blind wedge faces."
             )
     ranged = [k for k, spec in enumerate(method.scenario.obstacles) if spec.sensor and spec.sensor.range]
-    if ranged and (method.scenario.has_walls or scanner) and not (scanner and scanner.speed >= rim.speed):
+    if ranged and (method.scenario.has_walls or lidar) and not (lidar and lidar.speed >= rim.speed):
         names = ", ".join(f"obstacles[{k}]" for k in ranged[:5]) + ", ..." * (len(ranged) > 5)
         lines.append(f"Assumed: within its range the sensor of {names} also sees through walls.")
     if wait := unproved_samples(obstacle_specs(method.scenario)):

@@ -12,14 +12,14 @@ from matplotlib.patches import Circle
 
 from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.envs.pictures.drawing import agent_outline, outline, projection
-from ccg_safe_gym.envs.pictures.rendering import draw_site
+from ccg_safe_gym.envs.pictures.rendering import draw_static_map
 from ccg_safe_gym.learning.evaluation import Evaluation, Trace
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.report.curves import Curves
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacles, obstacle_specs
-from ccg_safe_gym.scenario.site import Site
+from ccg_safe_gym.scenario.static_map import StaticMap
 
 _CURVES = {
     "success_rate": "success rate",
@@ -77,7 +77,7 @@ def _with_legend(figure: Figure, marks: Mapping[str, Any]) -> Figure:
 def trajectories(evaluations: Sequence[Evaluation]) -> Figure:
     """The first episodes from above: a row for each seed, and a column for each shield."""
     scenario, seeds = evaluations[0].scenario, len(evaluations[0].traces)
-    agent, site = build_agent(scenario), Site(scenario)
+    agent, static_map = build_agent(scenario), StaticMap(scenario)
     models = build_obstacles(obstacle_specs(scenario), agent.dimension)
     figure = Figure(figsize=(4.2 * len(evaluations), 3.1 * seeds), layout="constrained")
     grid = figure.subplots(seeds, len(evaluations), squeeze=False)
@@ -91,7 +91,7 @@ def trajectories(evaluations: Sequence[Evaluation]) -> Figure:
             episode = evaluation.episodes[k]
             outcome = "collision" if episode["collision"] else "goal" if episode["success"] else "timeout"
             draw_trace(axes, agent, models, trace, scenario.agent.goal_radius, bool(episode["collision"]))
-            draw_site(axes, site.pieces(trace.walls), middle - half, middle + half)
+            draw_static_map(axes, static_map.pieces(trace.walls), middle - half, middle + half)
             axes.set(
                 xlim=(middle[0] - half[0], middle[0] + half[0]),
                 ylim=(middle[1] - half[1], middle[1] + half[1]),

@@ -52,7 +52,7 @@ def tracked_obstacles(scenario: Scenario) -> dict[int, int]:
 
 
 def fixed_obstacles(scenario: Scenario) -> dict[int, list[float]]:
-    """The place of each obstacle that is part of the static world, by id."""
+    """The place of each obstacle that is part of the static map, by id."""
     entries = zip(scenario.obstacles, first_ids(scenario), strict=False)
     return {number: place for spec, first in entries for number, place in enumerate(spec.places or (), first)}
 

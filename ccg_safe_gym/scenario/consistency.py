@@ -7,8 +7,8 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, build_set, person_spec, twins
 from ccg_safe_gym.scenario.document import Field
+from ccg_safe_gym.scenario.indoor_checks import check_confinement, check_indoors
 from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, ObstacleSpec, Scenario
-from ccg_safe_gym.scenario.site_checks import check_confinement, check_site
 from ccg_safe_gym.scenario.sizes import check_sizes
 from ccg_safe_gym.scenario.warnings import UNLOCATED, is_unlocated
 from ccg_safe_gym.sets.ccg import CCG
@@ -40,7 +40,7 @@ def check_scenario(scenario: Scenario) -> None:
         if twin == index:
             check_obstacle(scenario.obstacles[index], scenario.dt, agent.dimension, ("obstacles", index))
     _check_start(scenario, agent, originals)
-    check_site(scenario, agent)
+    check_indoors(scenario, agent)
     if scenario.crowd:
         if agent.dimension != 2:
             raise ScenarioError(

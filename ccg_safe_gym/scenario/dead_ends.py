@@ -9,7 +9,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.scenario.site import body_parts
+from ccg_safe_gym.scenario.static_map import body_parts
 from ccg_safe_gym.scenario.warnings import UNLOCATED, is_unlocated
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sets.outlines import outline_of

@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.scenario.site_schema import LayoutSpec
+from ccg_safe_gym.scenario.indoor_schema import LayoutSpec
 
 Line = tuple[float, float, float, float]
 

@@ -13,11 +13,11 @@ from ccg_safe_gym.scenario.build import dimension_of
 from ccg_safe_gym.scenario.consistency import check_obstacle, check_scenario
 from ccg_safe_gym.scenario.document import Document, Field, read_document
 from ccg_safe_gym.scenario.fields import SetSpec
+from ccg_safe_gym.scenario.indoor_schema import WallSpec
 from ccg_safe_gym.scenario.readers.maps import read_map
 from ccg_safe_gym.scenario.readers.recording import rate_beside
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
-from ccg_safe_gym.scenario.site import wall_rows
-from ccg_safe_gym.scenario.site_schema import WallSpec
+from ccg_safe_gym.scenario.static_map import wall_rows
 from ccg_safe_gym.scenario.validation import near_miss, validate
 from ccg_safe_gym.scenario.warnings import obstacle_warnings, scenario_warnings, warn
 
@@ -132,7 +132,7 @@ def _checked(data: dict[str, Any]) -> Scenario:
         except InputError as error:
             raise ScenarioError(str(error), ("map",)) from None
     check_scenario(scenario)
-    if dimension_of(scenario) != 2:  # The static world is planar, so each place becomes an entry.
+    if dimension_of(scenario) != 2:  # The static map is planar, so each place becomes an entry.
         entries = [
             spec.model_copy(update={"at": None, "count": 1, "start": SetSpec(center=place)})
             if place

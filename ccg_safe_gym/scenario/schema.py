@@ -7,7 +7,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from ccg_safe_gym.models.dynamics import Dynamics
 from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size, Vector
-from ccg_safe_gym.scenario.site_schema import LayoutSpec, LidarSpec, MapSpec, WallSpec
+from ccg_safe_gym.scenario.indoor_schema import LayoutSpec, LidarSpec, MapSpec, WallSpec
 
 MAX_OBSTACLES = 10_000
 MAX_HORIZON = 500
@@ -156,7 +156,7 @@ class ObstacleSpec(Section):
 
     @property
     def places(self) -> list[list[float]] | None:
-        """Where it stands, if it is part of the static world: given by ``at``, or a polygon at a point."""
+        """Where it stands, if it is part of the static map: given by ``at``, or a polygon at a point."""
         known = self.at is None and self.body.polygon and self.model == "static" and self.sensor is None
         if known and self.start and self.start.is_point and self.start.center:
             return [self.start.center] * self.count
@@ -323,8 +323,8 @@ class Scenario(Section):
         return bool(self.walls or self.map or self.layout)
 
     @property
-    def has_site(self) -> bool:
-        """Whether it has those, or obstacles that are part of the static world."""
+    def has_static_map(self) -> bool:
+        """Whether it has those, or obstacles that are part of the static map."""
         return self.has_walls or any(spec.places for spec in self.obstacles)
 
     def as_shielded(self) -> "Scenario":

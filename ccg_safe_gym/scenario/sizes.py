@@ -9,7 +9,7 @@ MAX_WINDOW_SAMPLES = 1_000_000
 MAX_DELAYED_STEPS = 500_000
 """Those times the intervals in the agent's delay, for each of which a proof keeps a front."""
 MAX_PLACED_CORNERS = 2_000_000
-"""Places times corners of the polygons in the static world, which holds a copy at each place."""
+"""Places times corners of the polygons in the static map, which holds a copy at each place."""
 MAX_TRACKED_CORNERS = 20_000_000
 """Obstacles with an estimate times the corners of their bodies, which each step may visit."""
 

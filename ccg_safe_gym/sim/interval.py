@@ -7,7 +7,7 @@ from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.pieces import LEAVES, OWNER
 from ccg_safe_gym.sim.collisions.distances import TOUCH
-from ccg_safe_gym.sim.collisions.walls import body_distance, site_distance
+from ccg_safe_gym.sim.collisions.walls import body_distance, map_distance
 from ccg_safe_gym.sim.obstacles.behaviours import choose_input, move
 from ccg_safe_gym.sim.obstacles.crowd import replay
 from ccg_safe_gym.sim.plant import mark_times, trace
@@ -31,12 +31,12 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
     copy(path[len(path) - 1], state, len(state))
     world.clearance, world.hit, world.hit_at_rest = FAR, ABSENT, False
     geometry, touch = geometry_of(simulation, row), TOUCH * rules.scale
-    if geometry.site[LEAVES]:
-        best, piece = site_distance(rules, geometry, path, scratch)
+    if geometry.static_map[LEAVES]:
+        best, piece = map_distance(rules, geometry, path, scratch)
         world.clearance = min(best, FAR) if best > touch else 0.0
         if world.clearance == 0.0:
             world.hit, world.hit_age, world.hit_broke_bound = (
-                int(geometry.site[piece + OWNER]),
+                int(geometry.static_map[piece + OWNER]),
                 world.step,
                 -1,
             )

@@ -7,7 +7,7 @@ import numpy as np
 from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array
 from ccg_safe_gym._compiled.jit import spliced
 from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
-from ccg_safe_gym.scenario.site_schema import MAX_BEAMS
+from ccg_safe_gym.scenario.indoor_schema import MAX_BEAMS
 from ccg_safe_gym.sets.nearest import Simplex
 from ccg_safe_gym.sets.planar import Swept
 from ccg_safe_gym.sim.robots.interface import Drive, Plant
@@ -188,10 +188,10 @@ class Scratch(Record):
 
 
 class Geometry(NamedTuple):
-    """The compiled sets, one world's index of the static world, and that of the kinds' outlines."""
+    """The compiled sets, one world's index of the static map, and that of the kinds' outlines."""
 
     sets: Array
-    site: Array
+    static_map: Array
     shapes: Array
 
 
@@ -200,7 +200,7 @@ class Simulation(NamedTuple):
 
     Attributes:
         samples, bounds: Those of the ``Crowd``, with an empty stretch for each other slot.
-        shapes, sites: As in ``Geometry``; one site for all worlds, or one for each.
+        shapes, static_maps: As in ``Geometry``; one static map for all worlds, or one for each.
         states, reported: The agent's true state, and the one that it reports; one array without errors.
         sent: A ring of the agent's latest inputs, within the input limits, by their step.
         pasts: For each slot, the ring that a late sensor reads.
@@ -214,7 +214,7 @@ class Simulation(NamedTuple):
     bounds: Array
     lidars: Records[Lidar]
     shapes: Array
-    sites: Array
+    static_maps: Array
     worlds: Records[World]
     obstacles: Records[Records[Obstacle]]
     states: Array
@@ -231,4 +231,6 @@ class Simulation(NamedTuple):
 @spliced
 def geometry_of(simulation: Simulation, row: int) -> Geometry:
     """What one world's bodies are made of."""
-    return Geometry(simulation.sets, simulation.sites[min(row, len(simulation.sites) - 1)], simulation.shapes)
+    return Geometry(
+        simulation.sets, simulation.static_maps[min(row, len(simulation.static_maps) - 1)], simulation.shapes
+    )

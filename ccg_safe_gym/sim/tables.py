@@ -13,9 +13,9 @@ from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.build import build_set
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.fields import SetSpec
+from ccg_safe_gym.scenario.indoor_schema import LidarSpec
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
-from ccg_safe_gym.scenario.site import body_parts
-from ccg_safe_gym.scenario.site_schema import LidarSpec
+from ccg_safe_gym.scenario.static_map import body_parts
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.compiled import BALL, NO_SET, SetTable
 from ccg_safe_gym.sets.measures import radius_bound, support_point
@@ -62,7 +62,7 @@ def write_kind(
     scenario: Scenario,
     table: SetTable,
     *,
-    has_site: bool,
+    has_static_map: bool,
 ) -> None:
     """Write the scenario's kind of obstacle ``index``. The one after its own is the crowd."""
     recorded, dt = index == len(scenario.obstacles), scenario.dt
@@ -77,7 +77,7 @@ def write_kind(
     kind.max_missed = model.max_missed if model.sensor_range < np.inf else 2**62
     kind.within, kind.waypoints = table.add(model.within, inner=True), len(spec.route or ())
     kind.route = table.add_numbers(np.ravel(spec.route or []))
-    kind.confined = bool(spec.tracked and not model.is_static and (model.within or has_site))
+    kind.confined = bool(spec.tracked and not model.is_static and (model.within or has_static_map))
     if kind.confined or spec.route:
         kind.braking = _braking(spec, model, ("obstacles", index))
     kind.drawn = model.X0 is not None and bool((model.E @ model.X0.G).any())
@@ -138,13 +138,13 @@ def write_shapes(
 ) -> Array:
     """The index of the kinds' outlines, if anything needs them. A kind that has no slot needs none."""
     groups: list[Pieces] = []
-    planar = scenario.has_site or scenario.lidar
+    planar = scenario.has_static_map or scenario.lidar
     for k, (spec, twin) in enumerate(zip(specs, twins, strict=True)):
         if twin < k:
             kinds[k].outline, kinds[k].parts = kinds[twin].outline, kinds[twin].parts
         elif (planar or spec.body.polygon) and (spec.tracked or k == len(scenario.obstacles)):
             parts = body_parts(spec.body)
-            if kinds[k].confined and scenario.has_site and len(parts[0].corners) > 2 * MAX_CORNERS:
+            if kinds[k].confined and scenario.has_static_map and len(parts[0].corners) > 2 * MAX_CORNERS:
                 parts = _halves(parts[0].corners)  # Too many for a `Swept`. Halves get a hull that fits.
             kinds[k].outline, kinds[k].parts = len(groups), len(parts)
             hull = [outline_of(spec.body.build(2, hull=True))] * (len(parts) > 1)

@@ -38,7 +38,7 @@ class Worlds:
         seen: Whether each slot was measured at the last sample.
         measurements: The latest measurement of each slot, padded with zeros.
         scans: The latest ranges of the lidar.
-        maps: The static world.
+        maps: The static map.
         twins: For each of ``models``, the first that differs from it only in its start.
         slot_kinds: The index into ``models`` of each slot.
         simulation: All the arrays, as the kernels take them.
@@ -69,17 +69,19 @@ class Worlds:
             allocate(Kind, len(specs)),
         )
         write_rules(rules[0], scenario, self.agent, table)
-        self._has_site = scenario.has_site
+        self._has_static_map = scenario.has_static_map
         for k, (spec, model, twin) in enumerate(zip(specs, self.models, self.twins, strict=True)):
             if twin < k:
                 self.kinds[k] = self.kinds[twin]
                 self.kinds[k].start = table.add(model.X0, inner=True)
             else:
-                write_kind(self.kinds[k], k, spec, model, scenario, table, has_site=self._has_site)
+                write_kind(
+                    self.kinds[k], k, spec, model, scenario, table, has_static_map=self._has_static_map
+                )
 
         slots, scratches, lidars = len(self.slot_kinds), allocate(Scratch, count), allocate(Lidar, 1)
         shapes = write_shapes(self.kinds, specs, self.twins, scenario)
-        if scenario.has_site or self.kinds["parts"].max(initial=0) > 1:
+        if scenario.has_static_map or self.kinds["parts"].max(initial=0) > 1:
             room = spare_room(max((len(spec.body.polygon or ()) for spec in specs), default=0))
             scratches["spare"][:] = table.add_numbers(np.zeros(count * room)) + room * np.arange(count)
         if scenario.lidar:
@@ -104,7 +106,7 @@ class Worlds:
             bounds,
             lidars,
             shapes,
-            maps.sites,
+            maps.static_maps,
             self.records,
             self.obstacles,
             self.states,
@@ -178,7 +180,7 @@ class Worlds:
 
     def _is_reachable(self, row: int, *, surely: bool) -> bool:
         spec = self.scenario.agent
-        if not self._has_site or self.crowd:
+        if not self._has_static_map or self.crowd:
             return True
         record, places = self.records[row], (self.states[row], self.records[row].goal)
         given = record.fixes_goal or record.fixes_start

@@ -33,7 +33,7 @@ class CertificateWriter:
             raise InputError(f"cannot write certificates to {path}: {error.strerror}") from None
         self._write({"format": FORMAT, "version": FORMAT_VERSION, "scenario": scenario.to_dict()})
         self._episodes = self._steps = 0
-        # The support of an intersection needs a multiplier. A rehearsal shows which the check will ask for.
+        # The support of an intersection needs a multiplier. A dry run shows which the check will ask for.
         self._witnesses: list[list[float]] = []
         self._rehearsal = Verifier(scenario, self._record) if _has_constrained_sets(scenario) else None
 
@@ -115,8 +115,8 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
         return stored.pop(0)
 
     verifier, counts = Verifier(scenario, witness, continuous=True), Counter[str]()
-    known = scenario.as_shielded()
-    kinds, people = tracked_obstacles(known), {len(known.obstacles)} if known.crowd else set()
+    belief = scenario.as_shielded()
+    kinds, people = tracked_obstacles(belief), {len(belief.obstacles)} if belief.crowd else set()
     last: dict[str, Any] = {"episode": -1, "step": -1}
     restarts = stopping = 0
     for number, record in records:
@@ -129,7 +129,7 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
                 return Verdict(counts, restarts, version, stopping)
             if (record["episode"], record["step"]) == (last["episode"] + 1, 0):
                 verifier.reset()
-                drawn = draw_layout(known.layout, record["seed"]).tolist() if known.layout else []
+                drawn = draw_layout(belief.layout, record["seed"]).tolist() if belief.layout else []
                 require(record.get("walls", []) == drawn, "the walls are not those of the episode's seed")
             elif (record["episode"], record["step"]) != (last["episode"], last["step"] + 1):
                 raise CertificateError("a step before this one is missing")

@@ -10,7 +10,7 @@ from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON, ErrorBou
 from ccg_safe_gym.models import dynamics
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.imperfections import EXACT
-from ccg_safe_gym.verification.paths.base import Known, Paths, Piece
+from ccg_safe_gym.verification.paths.base import Belief, Paths, Segment
 from ccg_safe_gym.verification.paths.commanded import CommandedPaths
 from ccg_safe_gym.verification.paths.frozen import FrozenPaths, SatellitePaths, UnicyclePaths
 from ccg_safe_gym.verification.paths.integrators import IntegratorPaths
@@ -47,38 +47,38 @@ class History:
         agent = self.paths.agent
         self._sent = np.zeros((agent.imperfections.delay_steps(self.paths.dt)[0] + 1, len(agent.input_limit)))
         self.unsure_of_queue = False
-        self._queue: list[tuple[Known, Array]] = []
-        self._past: deque[tuple[Known, Array]] = deque(maxlen=LONGEST_COMPARISON)
+        self._queue: list[tuple[Belief, Array]] = []
+        self._past: deque[tuple[Belief, Array]] = deque(maxlen=LONGEST_COMPARISON)
 
-    def look_ahead(self, state: Array, cuts: Sequence[float]) -> tuple[list[Piece], Known]:
+    def look_ahead(self, state: Array, cuts: Sequence[float]) -> tuple[list[Segment], Belief]:
         """The path of the inputs on their way, and what is known when the next one takes effect."""
-        pieces, known, self._queue = [], self.paths.reported(state), []
+        segments, belief, self._queue = [], self.paths.reported(state), []
         for action, duration in self.paths.agent.imperfections.queue(self._sent, self.paths.dt):
-            self._queue.append((known, action))
-            more, known = self.paths.drive(known, action, duration, cuts)
-            pieces += more
-        return pieces, known
+            self._queue.append((belief, action))
+            more, belief = self.paths.drive(belief, action, duration, cuts)
+            segments += more
+        return segments, belief
 
-    def doubt_queue(self, *, contradicted: bool) -> None:
+    def distrust_queue(self, *, contradicted: bool) -> None:
         """Check the inputs on their way anew, if they were chosen for another state than this."""
         agent = self.paths.agent
         if agent.limits_velocity and (self.unsure_of_queue or contradicted):
             self.unsure_of_queue = not all(
-                agent.escapes_cut(known.state, action, self.paths.box(known), _CUT_SLACK)
-                for known, action in self._queue
+                agent.escapes_cut(belief.state, action, self.paths.box(belief), _CUT_SLACK)
+                for belief, action in self._queue
             )
 
-    def send(self, known: Known, action: Array, *, certified: bool) -> None:
+    def send(self, belief: Belief, action: Array, *, certified: bool) -> None:
         """Note the action that takes effect at ``known``."""
         agent = self.paths.agent
         if not certified and agent.limits_velocity and agent.imperfections.delay:
-            (lower, upper), room = self.paths.box(known), _CUT_SLACK * agent.input_limit
+            (lower, upper), room = self.paths.box(belief), _CUT_SLACK * agent.input_limit
             inside = ((lower - room <= action) & (action <= upper + room)).all()
-            self.unsure_of_queue |= not (inside and self.paths.is_bounded(known))
+            self.unsure_of_queue |= not (inside and self.paths.is_bounded(belief))
         self._sent = np.vstack([action, self._sent[:-1]])
-        self._past.append((known, action))
+        self._past.append((belief, action))
 
-    def departs(self, known: Known, intervals: int = 1, tolerances: int = 2) -> tuple[bool, bool]:
+    def departs(self, belief: Belief, intervals: int = 1, tolerances: int = 2) -> tuple[bool, bool]:
         """Whether the state of that many intervals ago rules this one out: at all, and grossly."""
         if len(self._past) < intervals:
             return False, False
@@ -87,17 +87,17 @@ class History:
         for _, action in past:
             cuts = (expected.time + paths.dt * np.arange(1, slices) / _SLICES).tolist()
             expected = paths.drive(expected, action, paths.dt, cuts)[1]
-        if not paths.excess(known, expected, self._rounding):
+        if not paths.excess(belief, expected, self._rounding):
             return False, False
-        float32 = 1e-6 * float(np.abs(known.state).max())
+        float32 = 1e-6 * float(np.abs(belief.state).max())
         return True, paths.excess(
-            known, expected, ErrorBounds(*(tolerances * radius + float32 for radius in self._tolerance))
+            belief, expected, ErrorBounds(*(tolerances * radius + float32 for radius in self._tolerance))
         )
 
-    def is_mismatched(self, known: Known, intervals: int = 1) -> bool:
+    def is_mismatched(self, belief: Belief, intervals: int = 1) -> bool:
         """Whether the state of that many intervals ago rules this one out beyond the shield's tolerance."""
-        return self.departs(known, intervals, tolerances=intervals)[1]
+        return self.departs(belief, intervals, tolerances=intervals)[1]
 
-    def contradicts(self, known: Known) -> bool:
+    def contradicts(self, belief: Belief) -> bool:
         """Whether any recent state rules this one out."""
-        return any(self.departs(known, intervals)[0] for intervals in range(1, len(self._past) + 1))
+        return any(self.departs(belief, intervals)[0] for intervals in range(1, len(self._past) + 1))

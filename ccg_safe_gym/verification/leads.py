@@ -1,27 +1,27 @@
-"""The least lead of a piece of the agent's path on an obstacle, in closed form."""
+"""The least lead of a segment of the agent's path on an obstacle, in closed form."""
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.generators import NormBall
-from ccg_safe_gym.verification.paths.base import Piece
+from ccg_safe_gym.verification.paths.base import Segment
 from ccg_safe_gym.verification.recount import Front, Recount
 
 
-def least_gap(piece: Piece, d: Array, front: Front, cap: float) -> float:
+def least_gap(segment: Segment, d: Array, front: Front, cap: float) -> float:
     """The agent's least lead on the front until that reaches ``cap``, and on the cap after that."""
-    start, end = piece.start, piece.start + piece.length
+    start, end = segment.start, segment.start + segment.length
     if cap == np.inf:
-        return _least_between(piece, d, front, start, end)
+        return _least_between(segment, d, front, start, end)
     arrival = min(max(_arrival(front, cap), start), end)
     stretches = (front, start, arrival), (Front(cap, 0.0, 0.0, np.inf), arrival, end)
-    return float(np.min([_least_between(piece, d, *each) for each in stretches if each[1] < each[2]]))
+    return float(np.min([_least_between(segment, d, *each) for each in stretches if each[1] < each[2]]))
 
 
-def standing_front(piece: Piece, d: Array, recount: Recount, rounding: float) -> Front:
-    """That of an obstacle which stands still, less the part of its ball on which the piece cannot close."""
-    angle = np.arccos(np.clip(piece.directions(rounding) @ d, 0.0, 1.0)).max(initial=0.0) + piece.veer
+def standing_front(segment: Segment, d: Array, recount: Recount, rounding: float) -> Front:
+    """That of an obstacle which stands still, less the part of its ball on which the segment cannot close."""
+    angle = np.arccos(np.clip(segment.directions(rounding) @ d, 0.0, 1.0)).max(initial=0.0) + segment.veer
     spared = _ball_radius(recount.bounds.body) * (1 - np.sin(min(angle, np.pi / 2)))
     return Front(min(recount.front(d, 0.0).reach, recount.cap(d)) - spared, 0.0, 0.0, np.inf)
 
@@ -43,11 +43,14 @@ def _arrival(front: Front, cap: float) -> float:
     return switch + (cap - front.offset(switch)) / front.top if front.top > 0 else np.inf
 
 
-def _least_between(piece: Piece, d: Array, front: Front, begin: float, end: float) -> float:
+def _least_between(segment: Segment, d: Array, front: Front, begin: float, end: float) -> float:
     """The lead is piecewise quadratic, so few times need looking at."""
-    start = piece.start
-    position, velocity = float(d @ piece.position) - piece.pad, float(d @ piece.velocity) - piece.spread
-    acceleration = float(d @ piece.acceleration) - piece.deviation
+    start = segment.start
+    position, velocity = (
+        float(d @ segment.position) - segment.pad,
+        float(d @ segment.velocity) - segment.spread,
+    )
+    acceleration = float(d @ segment.acceleration) - segment.deviation
     if end == np.inf:
         final = front.top if front.acceleration > 0 else front.rate
         if not (acceleration == 0 and velocity >= final):

@@ -20,7 +20,7 @@ from ccg_safe_gym.sets.parts import Part
 from ccg_safe_gym.verification.added_kinds import read_back
 from ccg_safe_gym.verification.certificate import OldAssumption, lets_creep, require
 from ccg_safe_gym.verification.leads import least_gap, standing_front
-from ccg_safe_gym.verification.paths.base import Piece
+from ccg_safe_gym.verification.paths.base import Segment
 from ccg_safe_gym.verification.recount import Recount
 
 Witness = Callable[[Part, Array], Array]
@@ -70,12 +70,12 @@ class Obstacles:
     def check(
         self,
         entries: list[dict[str, Any]],
-        path: list[Piece],
+        path: list[Segment],
         cuts: list[float],
         rest_from: float,
         gap: float,
     ) -> None:
-        """Each piece must lead a front of each obstacle, along the normal of the segment it starts in.
+        """Each segment must lead a front of each obstacle, along the normal of the segment it starts in.
 
         From ``rest_from`` on, each is taken to stand where it may be now.
         """
@@ -89,11 +89,11 @@ class Obstacles:
             )
             if cuts:  # The normals belong to the last segments.
                 starts, near = cuts[-len(normals) :], 1e-9 * self._scenario.dt
-                times = (1 + 1e-12) * np.array([piece.start for piece in path]) + near
+                times = (1 + 1e-12) * np.array([segment.start for segment in path]) + near
                 normals = normals[np.maximum(np.searchsorted(starts, times) - 1, 0)]
-            for piece, d in zip(path, normals, strict=True):
-                standing = piece.start >= rest_from and not recount.bounds.model.is_static
-                if standing and (piece.stays_put(rounding) or lets_creep(self._version)):
+            for segment, d in zip(path, normals, strict=True):
+                standing = segment.start >= rest_from and not recount.bounds.model.is_static
+                if standing and (segment.stays_put(rounding) or lets_creep(self._version)):
                     continue
                 require(
                     not entry.get("restarted"), f"obstacle {number} has broken its bounds, and has no front"
@@ -102,23 +102,25 @@ class Obstacles:
                     abs(np.linalg.norm(d) - 1) <= 1e-9, f"a normal of obstacle {number} is not of length 1"
                 )
                 if standing:
-                    lead = least_gap(piece, d, standing_front(piece, d, recount, rounding), np.inf)
+                    lead = least_gap(segment, d, standing_front(segment, d, recount, rounding), np.inf)
                 else:
-                    lead = least_gap(piece, d, recount.front(d, piece.start + piece.length), recount.cap(d))
-                lead -= self._footprint_reach(piece, d)
+                    lead = least_gap(
+                        segment, d, recount.front(d, segment.start + segment.length), recount.cap(d)
+                    )
+                lead -= self._footprint_reach(segment, d)
                 require(
                     gap <= lead < np.inf,
-                    f"obstacle {number} is not proved clear from {piece.start:g} s on: "
+                    f"obstacle {number} is not proved clear from {segment.start:g} s on: "
                     f"the gap is {lead:.4g} m",
                 )
 
-    def _footprint_reach(self, piece: Piece, d: Array) -> float:
+    def _footprint_reach(self, segment: Segment, d: Array) -> float:
         """How far a turning body reaches along ``-d``: its most at either end heading, and a bulge."""
         if not self._footprint:
             return 0.0
-        turned = -(d[0] + 1j * d[1]) * np.exp(-1j * np.array(piece.headings))
+        turned = -(d[0] + 1j * d[1]) * np.exp(-1j * np.array(segment.headings))
         ends = [self._support(self._agent.body, np.array([z.real, z.imag])) for z in turned]
-        swing = min((piece.headings[1] - piece.headings[0]) / 2, np.pi)
+        swing = min((segment.headings[1] - segment.headings[0]) / 2, np.pi)
         return min(max(ends) + self._footprint * (1 - np.cos(swing)), self._footprint)
 
     def _kind(self, entry: dict[str, Any], version: int, scale: float) -> Bounds:

@@ -17,12 +17,12 @@ from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.scenario.site import NO_WALLS, Site
+from ccg_safe_gym.scenario.static_map import NO_WALLS, StaticMap
 from ccg_safe_gym.sets.outlines import outline_of, turned
 from ccg_safe_gym.sets.pieces import Pieces
 from ccg_safe_gym.verification.certificate import lets_creep
-from ccg_safe_gym.verification.paths.base import Piece
-from ccg_safe_gym.verification.star import Stars
+from ccg_safe_gym.verification.free_space import FreeSpaces
+from ccg_safe_gym.verification.paths.base import Segment
 
 _MOST_STRETCHES = 1024
 _HALVINGS = 3
@@ -74,8 +74,8 @@ class Surroundings:
     """
 
     def __init__(self, scenario: Scenario, agent: AgentModel) -> None:
-        self._scenario, self._agent, self._site = scenario, agent, Site(scenario)
-        self._scanner = Lidar.of(scenario.lidar, agent, scenario.dt) if scenario.lidar else None
+        self._scenario, self._agent, self._static_map = scenario, agent, StaticMap(scenario)
+        self._lidar = Lidar.of(scenario.lidar, agent, scenario.dt) if scenario.lidar else None
         self._footprint, self._scale = footprint_radius(agent), agent.scale(scenario.dt)
         self._body: Any = None
         self._furnished: tuple[bytes, list[int]] | None = None
@@ -84,13 +84,13 @@ class Surroundings:
     def reset(self) -> None:
         """Start an episode."""
         self._walls, self._begun, self.blindness = NO_WALLS, False, ""
-        self._stars = Stars(self._scanner, self._scenario.dt) if self._scanner else None
+        self._free_spaces = FreeSpaces(self._lidar, self._scenario.dt) if self._lidar else None
         self._removed: list[int] = []
         self._fields: list[_Field] = []
 
     def observe(self, proof: dict[str, Any], state: Array, version: int) -> None:
         """Take in a step's walls and scan. ``state`` is the reported one, less its bias."""
-        scanner, removed, self._here = self._scanner, proof.get("removed", []), state[: self._agent.dimension]
+        lidar, removed, self._here = self._lidar, proof.get("removed", []), state[: self._agent.dimension]
         self._version = version
         if "walls" in proof:
             self._walls = finite_array(proof["walls"], "the walls", (None, 5))
@@ -104,65 +104,71 @@ class Surroundings:
         if self._furnished != (key := (self._walls.tobytes(), removed)):
             self._furnished = key
             self._static = _Field(
-                "the static world", self._site.pieces(self._walls, removed), self._site.border
+                "the static world", self._static_map.pieces(self._walls, removed), self._static_map.border
             )
         self._fields = [self._static] * bool(len(self._static.boxes))
-        if scanner and self._stars and self._scenario.lidar:
+        if lidar and self._free_spaces and self._scenario.lidar:
             ranges = np.array(proof["scan"], dtype=float).reshape(self._scenario.lidar.beams)
-            star = self._stars.take(
+            free_space = self._free_spaces.take(
                 complex(*self._here), state[2] if self._agent.has_heading else 0.0, ranges, version
             )
-            corners = np.column_stack([star.real, star.imag])
+            corners = np.column_stack([free_space.real, free_space.imag])
             edges = np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
-            radii = scanner.lever * np.linalg.norm(edges - self._here, axis=2).max(axis=1)
+            radii = lidar.lever * np.linalg.norm(edges - self._here, axis=2).max(axis=1)
             name = "what the scans do not show free"
-            self._fields.append(_Field(name, Pieces.alike(edges, radii), corners, scanner.pad, scanner.speed))
-            self.blindness = "" if scanner.proves else "something may move in the lidar's blind wedge"
+            self._fields.append(_Field(name, Pieces.alike(edges, radii), corners, lidar.pad, lidar.speed))
+            self.blindness = "" if lidar.proves else "something may move in the lidar's blind wedge"
         elif self._scenario.layout and not len(self._walls):
             self.blindness = "the walls of the layout are not given"
 
-    def check(self, path: list[Piece], rest_from: float, rim: Rim, gap: float) -> None:
+    def check(self, path: list[Segment], rest_from: float, rim: Rim, gap: float) -> None:
         """Require each piece of a path to keep ``gap``. From ``rest_from`` on, all stands still."""
-        for piece in path:
-            moving = piece.start < rest_from
-            if rim != Rim() and not self._is_within(piece, rim, moving, gap):
+        for segment in path:
+            moving = segment.start < rest_from
+            if rim != Rim() and not self._is_within(segment, rim, moving, gap):
                 raise CertificateError(
-                    f"what is beyond a sensor's range is not proved clear from {piece.start:g} s on"
+                    f"what is beyond a sensor's range is not proved clear from {segment.start:g} s on"
                 )
             for field in self._fields:
-                if not self._clears(field, piece, moving, gap):
-                    raise CertificateError(f"{field.name} is not proved clear from {piece.start:g} s on")
+                if not self._clears(field, segment, moving, gap):
+                    raise CertificateError(f"{field.name} is not proved clear from {segment.start:g} s on")
 
-    def _is_within(self, piece: Piece, rim: Rim, moving: bool, gap: float) -> bool:
-        length = 0.0 if _stands(piece) else piece.length
-        closing = rim.moving - rim.speed * (piece.start + piece.length) if moving and rim.speed else math.inf
+    def _is_within(self, segment: Segment, rim: Rim, moving: bool, gap: float) -> bool:
+        length = 0.0 if _stands(segment) else segment.length
+        closing = (
+            rim.moving - rim.speed * (segment.start + segment.length) if moving and rim.speed else math.inf
+        )
         if rim.speed and not (
-            moving or piece.stays_put(2 * UNMOVED * self._scale) or lets_creep(self._version)
+            moving or segment.stays_put(2 * UNMOVED * self._scale) or lets_creep(self._version)
         ):
             closing = rim.moving
         if (radius := min(rim.static, closing)) == math.inf or length == math.inf:
             return radius == math.inf
-        furthest = np.linalg.norm(_control_points(piece, 0.0, length) - self._here, axis=1).max()
-        return bool(furthest + _pad(piece, length) + gap <= radius)
+        furthest = np.linalg.norm(_control_points(segment, 0.0, length) - self._here, axis=1).max()
+        return bool(furthest + _pad(segment, length) + gap <= radius)
 
-    def _clears(self, field: _Field, piece: Piece, moving: bool, gap: float) -> bool:
+    def _clears(self, field: _Field, segment: Segment, moving: bool, gap: float) -> bool:
         self._body = self._body or outline_of(self._agent.body if self._footprint else cover_for(self._agent))
-        (corners, radius), length, speed = self._body, piece.length, field.speed * moving
+        (corners, radius), length, speed = self._body, segment.length, field.speed * moving
         if self._footprint:
-            corners = np.vstack([turned(corners, heading) for heading in piece.headings])
-            radius += self._footprint * (1 - np.cos(min((piece.headings[1] - piece.headings[0]) / 2, np.pi)))
+            corners = np.vstack([turned(corners, heading) for heading in segment.headings])
+            radius += self._footprint * (
+                1 - np.cos(min((segment.headings[1] - segment.headings[0]) / 2, np.pi))
+            )
         gap += radius + field.pad
         if length == math.inf:
             if speed:
                 return False
-            length = 0.0 if _stands(piece) else _time_to_leave(field, piece, gap + np.hypot(*corners.T).max())
-        travel = length * (np.hypot(*piece.velocity) + length * np.hypot(*piece.acceleration) / 2)
-        if not (travel + _pad(piece, length) < math.inf and field.holds(piece.position + corners[0])):
+            length = (
+                0.0 if _stands(segment) else _time_to_leave(field, segment, gap + np.hypot(*corners.T).max())
+            )
+        travel = length * (np.hypot(*segment.velocity) + length * np.hypot(*segment.acceleration) / 2)
+        if not (travel + _pad(segment, length) < math.inf and field.holds(segment.position + corners[0])):
             return False
 
         def stretch_clears(begin: float, end: float, halvings: int) -> bool:
-            points = (_control_points(piece, begin, end)[:, None] + corners).reshape(-1, 2)
-            if field.is_clear(points, gap + _pad(piece, end) + speed * (piece.start + end)):
+            points = (_control_points(segment, begin, end)[:, None] + corners).reshape(-1, 2)
+            if field.is_clear(points, gap + _pad(segment, end) + speed * (segment.start + end)):
                 return True
             halves = pairwise((begin, (begin + end) / 2, end))
             return halvings > 0 and all(stretch_clears(*half, halvings - 1) for half in halves)
@@ -171,25 +177,27 @@ class Surroundings:
         return all(stretch_clears(begin, end, _HALVINGS) for begin, end in pairwise(times))
 
 
-def _stands(piece: Piece) -> bool:
-    return not (piece.velocity.any() or piece.acceleration.any() or piece.spread or piece.deviation)
+def _stands(segment: Segment) -> bool:
+    return not (segment.velocity.any() or segment.acceleration.any() or segment.spread or segment.deviation)
 
 
-def _pad(piece: Piece, s: float) -> float:
-    return piece.pad + s * (piece.spread + s / 2 * piece.deviation)
+def _pad(segment: Segment, s: float) -> float:
+    return segment.pad + s * (segment.spread + s / 2 * segment.deviation)
 
 
-def _control_points(piece: Piece, begin: float, end: float) -> Array:
+def _control_points(segment: Segment, begin: float, end: float) -> Array:
     """The triangle that holds a stretch of the parabola."""
     weights = [[1.0, (s + t) / 2, s * t / 2] for s, t in ((begin, begin), (begin, end), (end, end))]
-    return np.array(weights) @ np.array([piece.position, piece.velocity, piece.acceleration])
+    return np.array(weights) @ np.array([segment.position, segment.velocity, segment.acceleration])
 
 
-def _time_to_leave(field: _Field, piece: Piece, reach: float) -> float:
+def _time_to_leave(field: _Field, segment: Segment, reach: float) -> float:
     """After this time a straight, endless piece is past the box of the field for good."""
     low, high = field.boxes[:, :2].min(axis=0), field.boxes[:, 2:].max(axis=0)
-    left = np.where(piece.velocity > 0, high - piece.position, piece.position - low) + piece.pad + reach
-    speeds = np.abs(piece.velocity) - piece.spread
-    if piece.acceleration.any() or piece.deviation:
+    left = (
+        np.where(segment.velocity > 0, high - segment.position, segment.position - low) + segment.pad + reach
+    )
+    speeds = np.abs(segment.velocity) - segment.spread
+    if segment.acceleration.any() or segment.deviation:
         return math.inf
     return float((np.maximum(left, 0.0)[speeds > 0] / speeds[speeds > 0]).min(initial=math.inf))

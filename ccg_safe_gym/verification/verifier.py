@@ -20,7 +20,7 @@ from ccg_safe_gym.sets.parts import Part
 from ccg_safe_gym.verification.certificate import FORMAT_VERSION, Certificate, OldAssumption, require
 from ccg_safe_gym.verification.history import History
 from ccg_safe_gym.verification.obstacles import Obstacles, Witness
-from ccg_safe_gym.verification.paths.base import Escape, Known, Piece
+from ccg_safe_gym.verification.paths.base import Belief, Escape, Segment
 from ccg_safe_gym.verification.surroundings import Surroundings
 
 
@@ -105,22 +105,22 @@ class Verifier:
         action = finite_array(proof["action"], "the action", agent.input_limit.shape)
         require(np.abs(state).max() < unknown_at(self._scale), "the state is beyond the limit")
         cuts = finite_array(proof.get("starts", []), "the starts", (None,)).tolist()
-        queue, known = self._history.look_ahead(state, cuts)
-        self._check_limits(proof, known, action)
+        queue, belief = self._history.look_ahead(state, cuts)
+        self._check_limits(proof, belief, action)
         self._surroundings.observe(proof, self._history.paths.reported(state).state, version)
         if self._obstacles.observe(proof["obstacles"], version, self._scale):
             self._void()
             self._promised = self._stopping = False
         stops = proof.get("stops_in_time", False)
         require(type(stops) is bool, "stops_in_time must be true or false")
-        self._check_past(proof, known, stops)
-        self._history.send(known, action, certified=guarantee != "none" or stops)
+        self._check_past(proof, belief, stops)
+        self._history.send(belief, action, certified=guarantee != "none" or stops)
         if guarantee != "none" or stops:
             require(
                 not self._surroundings.blindness, f"nothing can be claimed: {self._surroundings.blindness}"
             )
             self._check_wait()
-            self._check_claims(proof, queue, known, action, cuts)
+            self._check_claims(proof, queue, belief, action, cuts)
         else:
             self._kept = None
         self._covered, self._stop_covered = guarantee != "none", stops
@@ -130,10 +130,10 @@ class Verifier:
     def _check_wait(self) -> None:
         """A claim must wait until an obstacle that is not listed can no longer have been merely missed."""
         if self._steps < self._first_proof:
-            doubt = f"no unlisted obstacle is within range at the first {self._first_proof} samples"
-            require(self._version < 3, f"nothing can be claimed yet: it is not known that {doubt}")
+            assumed = f"no unlisted obstacle is within range at the first {self._first_proof} samples"
+            require(self._version < 3, f"nothing can be claimed yet: it is not known that {assumed}")
             warnings.warn(
-                f"version {self._version} certificates assume that {doubt}", OldAssumption, stacklevel=2
+                f"version {self._version} certificates assume that {assumed}", OldAssumption, stacklevel=2
             )
 
     def _void(self) -> None:
@@ -141,11 +141,11 @@ class Verifier:
         self._kept, self._covered, self._stop_covered = None, False, False
 
     def _check_claims(
-        self, proof: dict[str, Any], queue: list[Piece], known: Known, action: Array, cuts: list[float]
+        self, proof: dict[str, Any], queue: list[Segment], belief: Belief, action: Array, cuts: list[float]
     ) -> None:
         guarantee, stops, dt = proof["guarantee"], self._stopping, self.scenario.dt
         if proof["following"]:
-            self._check_following(self._kept, known, action)
+            self._check_following(self._kept, belief, action)
             require(
                 self._covered or guarantee == "none",
                 "it follows a plan, but the step before was not certified",
@@ -154,7 +154,7 @@ class Verifier:
                 self._stop_covered or self._rest_from == np.inf or not stops, "the kept stop was not proved"
             )
         else:
-            path = self._plan(proof, known, action, cuts)
+            path = self._plan(proof, belief, action, cuts)
             require(
                 self._rests(path, self._rest_from) or not stops, "the agent is not at rest when it must be"
             )
@@ -164,7 +164,7 @@ class Verifier:
                 self._check_path(proof, queue, cuts, 0.0 if resting else np.inf)
         lasting, end = (
             self._kept is not None and self._kept_for == np.inf,
-            known.time + (self._followed + 1) * dt,
+            belief.time + (self._followed + 1) * dt,
         )
         require(
             guarantee == "none" or self._rest_from >= end - 1e-6 * dt, "what moves is let be within the step"
@@ -174,25 +174,25 @@ class Verifier:
             require(lasting and self._rest_from == np.inf, "the escape is not endless")
             require(not self._as_shielded.crowd, "a crowd allows no endless escape")
 
-    def _check_limits(self, proof: dict[str, Any], known: Known, action: Array) -> None:
+    def _check_limits(self, proof: dict[str, Any], belief: Belief, action: Array) -> None:
         """The action must reach the plant uncut. Under feedback, the kept escape has proved that already."""
         agent, slack = self._agent, 1e-9 * self._agent.input_limit
         lower, upper, radius = agent.inputs
         under_feedback = proof["following"] and agent.imperfections.has_errors
         claims = proof["guarantee"] != "none" or proof.get("stops_in_time")
         if agent.is_ideal or (claims and not under_feedback):
-            lower, upper = self._history.paths.box(known)
+            lower, upper = self._history.paths.box(belief)
         within = ((lower - slack <= action) & (action <= upper + slack)).all()
         require(within and np.linalg.norm(action) <= (1 + 1e-9) * radius, "the action is outside its limits")
 
-    def _check_past(self, proof: dict[str, Any], known: Known, stops: bool) -> None:
+    def _check_past(self, proof: dict[str, Any], belief: Belief, stops: bool) -> None:
         """A promise may end only by a new obstacle, a broken bound, or an agent that left its course."""
         restarted = any(entry.get("restarted") for entry in proof["obstacles"])
         require(
             proof["guarantee"] == "none" or not restarted,
             "a step that restarts an estimate cannot be certified",
         )
-        drifted, grossly = self._history.departs(known)
+        drifted, grossly = self._history.departs(belief)
         require(
             not (drifted and self._continuous),
             "the state does not follow from the state and the action before it",
@@ -201,7 +201,7 @@ class Verifier:
         too_fast = self._is_too_fast(proof["state"])
         self._slow_for = -1 if too_fast else self._slow_for + 1
         rim_falls = too_fast and self._obstacles.rim.lag > 0
-        self._history.doubt_queue(contradicted=grossly)
+        self._history.distrust_queue(contradicted=grossly)
         require(
             (proof["guarantee"] == "none" and not stops) or not self._history.unsure_of_queue,
             "the plant may cut an input that is on its way",
@@ -209,9 +209,9 @@ class Verifier:
         escape_ends = self._promised and proof["guarantee"] != "escape"
         if (escape_ends or (self._stopping and not stops)) and not restarted:
             stated = proof.get("off_course", self._version == 1) or proof.get("model_mismatch")
-            lost = self._kept is not None and self._kept.is_out_of_reach(self._followed, known)
+            lost = self._kept is not None and self._kept.is_out_of_reach(self._followed, belief)
             require(
-                stated and (self._strayed or lost or rim_falls or self._history.contradicts(known)),
+                stated and (self._strayed or lost or rim_falls or self._history.contradicts(belief)),
                 f"the step before promised an escape for ever, but this one is {proof['guarantee']!r}, "
                 "and shows no cause"
                 if escape_ends
@@ -226,19 +226,19 @@ class Verifier:
     def _is_too_fast(self, state: list[float]) -> bool:
         agent, now = self._agent, self._history.paths.reported(np.array(state, dtype=float))
         velocity = now.state[3:4] if agent.has_heading else now.state[agent.dimension :]
-        return bool(np.linalg.norm(velocity) - now.doubt.velocity > (1 + CUT_SLACK) * agent.top_speed)
+        return bool(np.linalg.norm(velocity) - now.uncertainty.velocity > (1 + CUT_SLACK) * agent.top_speed)
 
-    def _plan(self, proof: dict[str, Any], known: Known, action: Array, cuts: list[float]) -> list[Piece]:
+    def _plan(self, proof: dict[str, Any], belief: Belief, action: Array, cuts: list[float]) -> list[Segment]:
         """The held action, and then the escape for as long as it is claimed to last. Keep that escape."""
-        paths, claim, begin = self._history.paths, proof.get("escape"), known.time
-        held, known = paths.drive(known, action, self.scenario.dt, cuts)
+        paths, claim, begin = self._history.paths, proof.get("escape"), belief.time
+        held, belief = paths.drive(belief, action, self.scenario.dt, cuts)
         require(
             held[0].deviation >= 0, "the agent's dynamics state no deviation_bound or no sensitivity_bound"
         )
         self._followed, self._strayed, self._kept, self._rest_from = 0, False, None, np.inf
         if claim is None:
             return held
-        escape = paths.escape(known, claim, [*cuts, float(claim.get("end", 0.0))])
+        escape = paths.escape(belief, claim, [*cuts, float(claim.get("end", 0.0))])
         self._kept_for = np.inf if claim["seconds"] is None else float(claim["seconds"])
         if "rest_from" in claim:  # It is the start of a segment, which rounding may put on either side.
             self._rest_from = (
@@ -247,12 +247,12 @@ class Verifier:
         if self._kept_for == np.inf:  # A promise about later steps, which the agent must be able to keep.
             require(escape.can_be_kept, "the escape exceeds the input limit or the velocity limit")
         self._kept = escape if escape.can_be_kept or not self._agent.imperfections.has_errors else None
-        cut = [p._replace(length=min(p.length, self._kept_for - (p.start - begin))) for p in escape.pieces]
+        cut = [p._replace(length=min(p.length, self._kept_for - (p.start - begin))) for p in escape.segments]
         sliver = 1e-9 * self.scenario.dt if cuts else 0.0  # Rounding can leave one after the last cut.
-        return held + [piece for piece in cut if piece.length > sliver]
+        return held + [segment for segment in cut if segment.length > sliver]
 
     def _check_path(
-        self, proof: dict[str, Any], path: list[Piece], cuts: list[float], rest_from: float
+        self, proof: dict[str, Any], path: list[Segment], cuts: list[float], rest_from: float
     ) -> None:
         """The path must keep clear of everything, which from ``rest_from`` on is taken to stand still."""
         gap, lag = PROVED_GAP * self._scale, self._obstacles.rim.lag
@@ -263,16 +263,18 @@ class Verifier:
         self._obstacles.check(proof["obstacles"], path, cuts, rest_from, gap)
         self._surroundings.check(path, rest_from, self._obstacles.rim, gap)
 
-    def _rests(self, path: list[Piece], rest_from: float) -> bool:
-        return all(piece.speed <= REST_SHARE * self._rest_speed for piece in path if piece.start >= rest_from)
+    def _rests(self, path: list[Segment], rest_from: float) -> bool:
+        return all(
+            segment.speed <= REST_SHARE * self._rest_speed for segment in path if segment.start >= rest_from
+        )
 
-    def _check_following(self, kept: Escape | None, known: Known, action: Array) -> None:
+    def _check_following(self, kept: Escape | None, belief: Belief, action: Array) -> None:
         """The action must stay within the tube around the escape that an earlier step proved."""
         dt = self.scenario.dt
         if kept is None:
             raise CertificateError("it follows an escape, but no earlier step has left one")
         require((self._followed + 2) * dt <= self._kept_for + 1e-12, "the kept escape has run out")
-        stray, margin = kept.stray(self._followed, known, action), TUBE * self._scale
+        stray, margin = kept.stray(self._followed, belief, action), TUBE * self._scale
         if self._rest_from < np.inf and self._stopping:
             margin = min(margin, RESTING_TUBE * self._rest_speed * dt)
         require(stray <= margin, f"the action strays {stray:.4g} m from the kept escape")

@@ -23,7 +23,7 @@ def clutter(rng, width):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_star_holds_nothing_whatever_beams_are_missing(seed):
+def test_the_free_space_holds_nothing_whatever_beams_are_missing(seed):
     rng = np.random.default_rng(seed)
     view = [{}, {"angle_min": -2.3, "angle_max": 2.3}, {"angle_min": 1.7, "angle_max": -1.7}][seed % 3]
     lidar = {"beams": int(rng.choice([40, 100, 500])), "range": 3, "error": 0.01, "thinnest": 0.15, **view}
@@ -39,10 +39,14 @@ def test_the_star_holds_nothing_whatever_beams_are_missing(seed):
         scan[rng.random(len(scan)) < rng.choice([0, 0.1, 0.6])] = np.nan
         error = bool(errors) * rng.choice([-1, 1], 3) * [0.007, 0.007, 0.01]
         shield.filter([*(pose + error), 0, 0], [0, 0], scan=scan)
-        star = shapely.Polygon(shield.method.free_space(0) - error[:2])  # It is placed by the reported pose.
-        star = shapely.make_valid(affinity.rotate(star, -error[2], tuple(pose[:2]), use_radians=True))
-        assert star.intersection(world).area < 1e-12
-        pose, areas = pose + rng.uniform([-0.06, -0.06, -0.5], [0.06, 0.06, 0.5]), [*areas, star.area]
+        free_space = shapely.Polygon(
+            shield.method.free_space(0) - error[:2]
+        )  # It is placed by the reported pose.
+        free_space = shapely.make_valid(
+            affinity.rotate(free_space, -error[2], tuple(pose[:2]), use_radians=True)
+        )
+        assert free_space.intersection(world).area < 1e-12
+        pose, areas = pose + rng.uniform([-0.06, -0.06, -0.5], [0.06, 0.06, 0.5]), [*areas, free_space.area]
     assert max(areas) > 1.0
 
 
@@ -205,10 +209,10 @@ def test_a_disc_in_the_scan_is_followed_with_its_size_and_velocity_until_it_goes
         hit = (local.real > 0) & (np.abs(local.imag) < 0.3)
         scan = np.where(hit, local.real - np.sqrt(np.abs(0.09 - local.imag**2)), np.inf)
         shield.filter(np.zeros(4), [0, 0], scan=scan)
-    blobs = shield.method.batch.blobs[0]
-    (blob,) = blobs[blobs["located"]]
-    assert blob["last_place"][:2] == pytest.approx([centre.real, centre.imag], abs=0.05)
-    assert blob["own_radius"] == pytest.approx(0.3, abs=0.03)
-    assert blob["trend"][:2] == pytest.approx([0, speed], abs=0.1)
+    clusters = shield.method.planner.memory.clusters[0]
+    (cluster,) = clusters[clusters["located"]]
+    assert cluster["last_place"][:2] == pytest.approx([centre.real, centre.imag], abs=0.05)
+    assert cluster["own_radius"] == pytest.approx(0.3, abs=0.03)
+    assert cluster["trend"][:2] == pytest.approx([0, speed], abs=0.1)
     shield.filter(np.zeros(4), [0, 0], scan=np.full(360, np.inf))
-    assert not blobs["located"].any()
+    assert not clusters["located"].any()

@@ -7,7 +7,7 @@ from shapely import affinity
 
 import ccg_safe_gym as csg
 from ccg_safe_gym.scenario.readers.maps import blocked_cells, read_map
-from ccg_safe_gym.scenario.site import Site
+from ccg_safe_gym.scenario.static_map import StaticMap
 from tests.indoors.judge import checked, footprint, robot
 from tests.support import FIRST, SHIELDED, play
 
@@ -118,7 +118,7 @@ def test_the_pieces_cover_exactly_what_is_not_free(tmp_path):
     blocked = np.random.default_rng(0).random((70, 75)) < 0.2
     blocked[2:69, 10:12] = blocked[30, :] = True
     path = write_map(tmp_path, Image.fromarray(~blocked), "noise.png")
-    pieces = Site(csg.load_scenario({"agent": FIRST, "map": path})).pieces()
+    pieces = StaticMap(csg.load_scenario({"agent": FIRST, "map": path})).pieces()
     cover = shapely.union_all(shapely.polygons(pieces.corners.reshape(-1, 4, 2)), grid_size=1e-9)
     assert shapely.symmetric_difference(cover, solid(blocked), grid_size=1e-9).area < 1e-5
     assert len(pieces.counts) < blocked.sum()

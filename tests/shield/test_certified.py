@@ -121,7 +121,7 @@ def test_a_hopeless_step_is_flagged_and_creeps_away():
 
 def test_a_failed_solver_is_flagged_and_still_sound():
     env = gym.make(SHIELDED, scenario="pursuit_second_order")
-    env.get_wrapper_attr("shield")._method.batch.workspaces["search"]["qp"]["iterations"] = 1
+    env.get_wrapper_attr("shield")._method.planner.memory.works["qp"]["iterations"] = 1
     infos = list(play(env, "ram"))
     assert any(info["solver_failed"] for info in infos) and not infos[-1]["collision"]
     assert {info["guarantee"] for info in infos} == {"escape"}

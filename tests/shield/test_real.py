@@ -71,7 +71,7 @@ def test_each_bound_has_teeth(bound, robot, obstacle, keys):
     def episodes(declared):
         shield = csg.Shield(declared)
         if declared is ignorant:  # Or else it would notice, and stop.
-            shield._method.batch.settings["robot"]["tolerance"] = (np.inf,) * 4
+            shield._method.known.robots["tolerance"] = (np.inf,) * 4
         for seed in range(10):
             shield.reset()
             yield list(run(true, shield, seed, 80, ("ram", "mixed")[seed % 2]))

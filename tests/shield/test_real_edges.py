@@ -57,7 +57,7 @@ def test_a_fast_vortex_is_carried_through_the_delay_without_losing_its_radius():
     shield, _ = late_shield(Vortex(), 0.0125, 10, {"body": {"ball": 0.1}, "start": [5, 0]})
     assert shield.filter([0.2, 0], [0, 0], {}).guarantee == "step"
     exact = 0.2 * np.exp(120j * 0.125)
-    assert shield._method.batch.agents[0].motion.position[:2] == pytest.approx(
+    assert shield._method.known.agents[0].motion.position[:2] == pytest.approx(
         [exact.real, exact.imag], abs=1e-6
     )
 

@@ -45,7 +45,7 @@ def test_it_moves_as_its_model_and_claims_no_less_than_the_verifier(name, keys):
         if not method.robot.keeps_escape:
             (piece,), motion = (
                 history.paths.drive(known, action, declared.dt, [])[0],
-                method.batch.agents[0].motion,
+                method.known.agents[0].motion,
             )
             for bound in ("pad", "spread", "deviation"):
                 assert motion[bound] >= getattr(piece, bound) - 1e-9, bound

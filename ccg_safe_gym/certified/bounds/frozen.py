@@ -34,11 +34,11 @@ class Frozen(NamedTuple):
         return position, velocity + (integration == SEMI_IMPLICIT_EULER) * self.dt * response, 0 * response
 
 
-def freeze_at(agent: AgentModel, state: Array, doubt: float, push: float, dt: float) -> Frozen:
-    """Freeze the dynamics at ``state``, from which the true state is at most ``doubt`` away.
+def freeze_at(agent: AgentModel, state: Array, uncertainty: float, push: float, dt: float) -> Frozen:
+    """Freeze the dynamics at ``state``, from which the true state is at most ``uncertainty`` away.
 
-    With the Lipschitz constant ``L``, the two are within ``(doubt + push t) exp(L t)`` at the time ``t``
-    (Gronwall). That is convex, so its chord bounds it.
+    With the Lipschitz constant ``L``, the two are within ``(uncertainty + push t) exp(L t)`` at the time
+    ``t`` (Gronwall). That is convex, so its chord bounds it.
     """
     dynamics, local = agent.dynamics, agent.local_motion(state)
     if not all(np.isfinite(part).all() for part in local):
@@ -54,11 +54,14 @@ def freeze_at(agent: AgentModel, state: Array, doubt: float, push: float, dt: fl
         rate = rate if rate * dt < 50 else math.nan
         # A semi-implicit step takes the factor `1 + L dt` twice.
         growth = math.exp(rate * dt * (2 if agent.imperfections.integration == SEMI_IMPLICIT_EULER else 1))
-        spread, margin = ((doubt + push * dt) * growth - doubt) / dt, doubt * (1 + rate * dt)
+        spread, margin = (
+            ((uncertainty + push * dt) * growth - uncertainty) / dt,
+            uncertainty * (1 + rate * dt),
+        )
         if not (spread >= 0 and (margin < agent.velocity_limit).all()):
-            # NaN passes on to all later intervals. The search keeps to the box that it would have had.
-            spread, deviation, margin = math.nan, math.nan, float(np.fmax(margin, np.fmax(doubt, 0.0)))
-    return Frozen(agent, dt, local, *agent.input_box(state, dt, margin), doubt, spread, deviation)
+            # NaN passes on to all later intervals. The planner keeps to the box that it would have had.
+            spread, deviation, margin = math.nan, math.nan, float(np.fmax(margin, np.fmax(uncertainty, 0.0)))
+    return Frozen(agent, dt, local, *agent.input_box(state, dt, margin), uncertainty, spread, deviation)
 
 
 def _stated(bound: float | None, name: str) -> float:

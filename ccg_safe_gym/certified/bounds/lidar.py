@@ -11,14 +11,14 @@ from ccg_safe_gym.certified.bounds.feedback import choose_laws
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import DifferentialDrive, Omnidirectional
 from ccg_safe_gym.models.layout import StateLayout
-from ccg_safe_gym.scenario.site_schema import LidarSpec
+from ccg_safe_gym.scenario.indoor_schema import LidarSpec
 from ccg_safe_gym.sets.outlines import MAX_CORNERS, outline_of
 
 SECTORS = 360
-"""The free space around the sensor is a star with a depth in each of this many sectors."""
+"""The free space around the sensor is a star-shaped polygon, with a depth in each of this many sectors."""
 
 KEYFRAMES = 3
-"""Stars from earlier places that are remembered, beside the last one."""
+"""Free spaces from earlier places that are remembered, beside the last one."""
 
 NEIGHBOURS = 1.5
 """Two beams further apart than this many spacings have unseen space between them."""
@@ -36,7 +36,7 @@ class Lidar(NamedTuple):
         reversed: The scan lists the beams from the greatest angle down.
         blind: The beams leave out a wedge.
         position_doubt, heading_doubt: Of the pose at which a scan is placed.
-        pad, lever: A corner of the star at the distance ``r`` is widened by ``pad + lever r``.
+        pad, lever: A corner of the free space at the distance ``r`` is widened by ``pad + lever r``.
         stride: How far the agent goes between keyframes.
         start: A polygon about the agent at heading zero in which the first scan leaves nothing unseen.
         tight_start: The same with no more than the default clearance.
@@ -53,8 +53,8 @@ class Lidar(NamedTuple):
     speed: float
     thinnest: float
     start_clearance: float
-    position_doubt: float
-    heading_doubt: float
+    position_error: float
+    heading_error: float
     pad: float
     lever: float
     stride: float
@@ -83,7 +83,7 @@ class Lidar(NamedTuple):
             )
             body = body._replace(corners=offset[None], radius=cover)
         radius = float(np.linalg.norm(body.corners - mount, axis=1).max()) + body.radius
-        # Fixed commands move the robot relative to where it truly is, like the scan. So its doubt cancels.
+        # Fixed commands move the robot relative to where it truly is, like the scan. So its error cancels.
         relative = type(agent.dynamics) in (DifferentialDrive, Omnidirectional)
         clearance = _RESAMPLING * radius + 2 * (noise.position + noise.heading * radius)
         clearance += (push + noise.velocity) * (agent.imperfections.delay + 2 * dt) + 0.004 * agent.scale(dt)

@@ -54,7 +54,7 @@ class Rim(NamedTuple):
         return Rim(min(static), min(moving), max(speed), max(lag))
 
     def expects(self, own: "Rim") -> bool:
-        """Whether a new obstacle whose kind has that rim was beyond this one until now, and so voids no proof."""
+        """Whether a new obstacle whose kind has that rim was beyond this one, and so voids no proof."""
         return (
             own != Rim()
             and own.static >= self.static

@@ -1,4 +1,4 @@
-"""Whether a tube keeps clear of what has no estimate: the static world, a scan's star, and the unseen.
+"""Whether a tube keeps clear of what has no estimate: the static map, a scan's free space, and the unseen.
 
 A stretch of a parabola lies in the triangle of its control points, so the body sweeps no more than the hull
 of its corners at those. A plane between that hull and a convex piece proves the two apart.
@@ -130,7 +130,7 @@ def clears_surroundings(case: Case, tube: Tube, first: int, last: int, rest_from
         moving = segment.start < rest_from
         if not _stays_within_rim(case, segment, moving, gap):
             return False
-        for index in (case.site, case.star):
+        for index in (case.static_map, case.free_space):
             if index[LEAVES] and not _clears_pieces(case, index, segment, moving, gap, opens):
                 return False
         opens = False

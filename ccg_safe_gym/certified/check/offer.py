@@ -1,4 +1,4 @@
-"""Take an offer in. The planner may have written anything, so each value is copied, and made harmless first."""
+"""Take an offer in. The planner may have written anything, so each value is copied and made harmless."""
 
 import math
 
@@ -63,7 +63,7 @@ def _within(value: float, bound: float) -> float:
 
 @kernel
 def take_plan(case: Case, offered: Plan) -> bool:
-    """Make ``case.plan`` a finite copy, with an action within the limits. Return whether the plant will get that."""
+    """Make ``case.plan`` a finite copy, within the limits. Return whether the plant will get its action."""
     robot, plan = case.robot, case.plan
     plan.horizon = offered.horizon if offered.horizon >= robot.dt else robot.dt
     plan.passive, plan.rest_from, plan.steps = (

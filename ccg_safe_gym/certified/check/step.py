@@ -18,14 +18,14 @@ from ccg_safe_gym.outcome import FAR, Outcome
 
 
 class Checker(NamedTuple):
-    """The arrays of this step alone. Each after ``sites`` has a row for each agent, and that may have.
+    """The arrays of this step alone. Each after ``static_maps`` has a row for each agent, and that may have.
 
     Attributes:
         normals: Those that the last proof rests on, for each obstacle slot and each segment of the tube.
     """
 
-    sites: Array
-    stars: Array
+    static_maps: Array
+    free_spaces: Array
     normals: Array
     scratches: Records[Scratch]
     spare_tubes: Records[Records[Segment]]
@@ -65,7 +65,7 @@ def check(rows: Array, arrays: tuple[Any, Any, Any, Any]) -> None:
             own.scratches[worker],
         )
         obstacles = Obstacles(archive.sets, archive.kinds, archive.estimates[row])
-        site, tube = own.sites[min(row, len(own.sites) - 1)], known.tubes[row]
+        static_map, tube = own.static_maps[min(row, len(own.static_maps) - 1)], known.tubes[row]
         case = by_reference(
             Case(
                 robot,
@@ -75,8 +75,8 @@ def check(rows: Array, arrays: tuple[Any, Any, Any, Any]) -> None:
                 scratch.plan,
                 tube,
                 scratch,
-                site,
-                own.stars[row],
+                static_map,
+                own.free_spaces[row],
             )
         )
         take_cuts(case, archive, row, worker, offer, offers.multipliers[row])

@@ -127,7 +127,7 @@ def _proves_queue(case: Case, fronts: Records[Records[Front]], normals: Array) -
 
 @kernel
 def judge(case: Case, offer: Offer, fronts: Records[Records[Front]], normals: Array) -> tuple[int, bool]:
-    """Settle ``case.plan``, and update the ledger. Return its action's guarantee, and whether it stops in time."""
+    """Settle ``case.plan`` and the ledger. Return the action's guarantee, and whether it stops in time."""
     robot, ledger, plan, kept = case.robot, case.ledger, case.plan, case.ledger.kept
     was_clear, was_stopping, clear, stops, lasts = past_holds(case), stop_holds(case), False, False, False
     if take_plan(case, offer.plan) and offer.request == NEW_PLAN and _is_provable(case):

@@ -1,10 +1,10 @@
-"""From a scan to the star of free space around the sensor, whose edges become an index of pieces.
+"""From a scan to the free space around the sensor, whose edges become an index of pieces.
 
 Between two valid beams that are ``delta`` apart, nothing as wide as ``w`` is nearer than
 
     (cos(delta / 2) - sin(delta / 2)) min(their ranges less the error, w / (2 sin(delta / 2))).
 
-Where beams are missing, an earlier star may show more, less both poses' errors and what has moved since.
+Where beams are missing, an earlier scan may show more, less both poses' errors and what has moved since.
 So may the start's clearance, less what the first scan shows within it.
 """
 
@@ -45,8 +45,8 @@ _heading_in = inlined(heading_in)
 PerSector = Annotated[Array, (SECTORS,)]
 
 
-class Memory(Record):
-    """One agent's earlier stars: a ring of keyframes, and then the last. The first keyframe is its start."""
+class ScanMemory(Record):
+    """One agent's earlier free spaces: a ring of keyframes, which begins with its start, and the last."""
 
     scans: int
     keyframes: int
@@ -59,13 +59,13 @@ class Memory(Record):
     recalled: PerSector
 
 
-def blank_star(scanner: Lidar) -> Array:
-    """An index with room for a star. Edge ``j`` joins the corners ``j`` and ``j + 1`` of its border."""
+def blank_free_space(lidar: Lidar) -> Array:
+    """An index with room for a free space. Edge ``j`` joins the corners ``j`` and ``j + 1`` of its border."""
     index = index_of(Pieces.alike(np.zeros((SECTORS, 1, 2))), np.zeros((1, 2)), in_order=True)
     leaves = int(index[LEAVES])
     table = index[HEADER + 8 * leaves :][: PIECE * SECTORS].reshape(SECTORS, PIECE)
     table[:, CORNERS], index[BORDER], index[BORDER_CORNERS] = 2, table[0, FIRST], SECTORS
-    index[PAD], index[FASTEST] = scanner.pad, scanner.speed
+    index[PAD], index[FASTEST] = lidar.pad, lidar.speed
     return index
 
 
@@ -77,7 +77,7 @@ def _lower(depths: Array, begin: float, end: float, depth: float) -> None:
 
 
 @kernel
-def _fill_wedge(lidar: Lidar, memory: Memory, begin: float, end: float, nearest: float) -> None:
+def _fill_wedge(lidar: Lidar, memory: ScanMemory, begin: float, end: float, nearest: float) -> None:
     """Lower the sectors between two valid beams, at these angles from the first, to what they show free."""
     half, depth = (end - begin) / 2, 0.0
     if half < math.pi / 4:
@@ -87,7 +87,7 @@ def _fill_wedge(lidar: Lidar, memory: Memory, begin: float, end: float, nearest:
 
 
 @kernel
-def _read(lidar: Lidar, memory: Memory, ranges: Array) -> None:
+def _read(lidar: Lidar, memory: ScanMemory, ranges: Array) -> None:
     for sector in range(SECTORS):
         memory.seen[sector] = memory.unseen[sector] = math.inf
     count, first, last, first_range, last_range = len(ranges), -1, -1, 0.0, 0.0
@@ -108,7 +108,7 @@ def _read(lidar: Lidar, memory: Memory, ranges: Array) -> None:
 
 @kernel
 def _shade(
-    lidar: Lidar, memory: Memory, a: complex, b: complex, angles: tuple[float, float], pad: float
+    lidar: Lidar, memory: ScanMemory, a: complex, b: complex, angles: tuple[float, float], pad: float
 ) -> bool:
     """Lower the recalled depths to an edge from ``a`` to ``b``. False if its pad holds the sensor."""
     edge = b - a
@@ -138,8 +138,10 @@ def _shade(
 
 
 @kernel
-def _recall(lidar: Lidar, memory: Memory, frame: int, place: complex, sensor: complex, axis: complex) -> None:
-    """Deepen the unseen sectors to what an earlier star shows, if that surely holds the sensor."""
+def _recall(
+    lidar: Lidar, memory: ScanMemory, frame: int, place: complex, sensor: complex, axis: complex
+) -> None:
+    """Deepen the unseen sectors to what an earlier free space shows, if that surely holds the sensor."""
     corners, count, winding = memory.corners[frame], memory.counts[frame], 0.0
     then = complex(memory.places[frame, 0], memory.places[frame, 1])
     moved = lidar.speed * lidar.dt * (memory.scans - memory.made_at[frame]) * (not lidar.blind)
@@ -148,9 +150,9 @@ def _recall(lidar: Lidar, memory: Memory, frame: int, place: complex, sensor: co
     before, before_angle, before_pad = 0j, 0.0, 0.0
     for k in range(count + 1):
         corner = complex(corners[k % count, 0], corners[k % count, 1])
-        local, pad = (corner - sensor) * axis.conjugate(), 2 * lidar.position_doubt + moved
-        if lidar.heading_doubt:
-            pad += lidar.heading_doubt * (abs(corner - then) + abs(corner - place))
+        local, pad = (corner - sensor) * axis.conjugate(), 2 * lidar.position_error + moved
+        if lidar.heading_error:
+            pad += lidar.heading_error * (abs(corner - then) + abs(corner - place))
         angle = math.atan2(local.imag, local.real)
         if k:
             if not _shade(lidar, memory, before, local, (before_angle, angle), max(pad, before_pad)):
@@ -162,45 +164,56 @@ def _recall(lidar: Lidar, memory: Memory, frame: int, place: complex, sensor: co
 
 
 @kernel
-def _draw(lidar: Lidar, memory: Memory, place: complex, sensor: complex, axis: complex, star: Array) -> None:
-    """Write the star's corners, each as deep as both its sectors, and the boxes of its edges."""
-    leaves, first, seen, unseen = int(star[LEAVES]), int(star[BORDER]), memory.seen, memory.unseen
+def _draw(
+    lidar: Lidar, memory: ScanMemory, place: complex, sensor: complex, axis: complex, free_space: Array
+) -> None:
+    """Write the free space's corners, each as deep as both its sectors, and the boxes of its edges."""
+    leaves, first, seen, unseen = int(free_space[LEAVES]), int(free_space[BORDER]), memory.seen, memory.unseen
     for k in range(SECTORS + 1):
         this, last = k % SECTORS, (k + SECTORS - 1) % SECTORS
         depth = min(seen[this], unseen[this], seen[last], unseen[last])
         corner = sensor + depth * axis * complex(lidar.rays[this, 0], lidar.rays[this, 1])
-        star[first + 2 * k], star[first + 2 * k + 1] = corner.real, corner.imag
+        free_space[first + 2 * k], free_space[first + 2 * k + 1] = corner.real, corner.imag
     for k in range(SECTORS):
-        at, piece, box, radius = first + 2 * k, piece_at(star, leaves + k), HEADER + 4 * (leaves + k), 0.0
+        at, piece, box, radius = (
+            first + 2 * k,
+            piece_at(free_space, leaves + k),
+            HEADER + 4 * (leaves + k),
+            0.0,
+        )
         for end in range(2 if lidar.lever else 0):
             radius = max(
-                radius, lidar.lever * abs(complex(star[at + 2 * end], star[at + 2 * end + 1]) - place)
+                radius,
+                lidar.lever * abs(complex(free_space[at + 2 * end], free_space[at + 2 * end + 1]) - place),
             )
         # Nothing is claimed with a blind wedge among movers, and the agent could not move if it feared it.
         behind = lidar.blind and min(unseen[k - 1], unseen[k], unseen[(k + 1) % SECTORS]) < math.inf
-        star[piece + ROUNDING_RADIUS], star[piece + SPEED] = radius, 0.0 if behind else lidar.speed
+        free_space[piece + ROUNDING_RADIUS], free_space[piece + SPEED] = (
+            radius,
+            0.0 if behind else lidar.speed,
+        )
         for i in range(2):
-            star[box + i] = min(star[at + i], star[at + 2 + i]) - radius
-            star[box + 2 + i] = max(star[at + i], star[at + 2 + i]) + radius
+            free_space[box + i] = min(free_space[at + i], free_space[at + 2 + i]) - radius
+            free_space[box + 2 + i] = max(free_space[at + i], free_space[at + 2 + i]) + radius
     for node in range(leaves - 1, 0, -1):
         box, left = HEADER + 4 * node, HEADER + 8 * node
         for i in range(2):
-            star[box + i] = min(star[left + i], star[left + 4 + i])
-            star[box + 2 + i] = max(star[left + 2 + i], star[left + 6 + i])
+            free_space[box + i] = min(free_space[left + i], free_space[left + 4 + i])
+            free_space[box + 2 + i] = max(free_space[left + 2 + i], free_space[left + 6 + i])
 
 
 @kernel
-def _note(memory: Memory, frame: int, count: int, place: complex) -> None:
+def _note(memory: ScanMemory, frame: int, count: int, place: complex) -> None:
     memory.counts[frame], memory.made_at[frame] = count, memory.scans
     memory.places[frame, 0], memory.places[frame, 1] = place.real, place.imag
 
 
 @kernel
-def _store(memory: Memory, frame: int, place: complex, star: Array) -> None:
+def _store(memory: ScanMemory, frame: int, place: complex, free_space: Array) -> None:
     _note(memory, frame, SECTORS, place)
     for k in range(SECTORS):
         for i in range(2):
-            memory.corners[frame, k, i] = star[int(star[BORDER]) + 2 * k + i]
+            memory.corners[frame, k, i] = free_space[int(free_space[BORDER]) + 2 * k + i]
 
 
 @kernel
@@ -227,7 +240,7 @@ def _depth_in(polygon: Array, point: complex, ray: complex) -> float:
 
 
 @kernel
-def _start(lidar: Lidar, memory: Memory, ranges: Array, place: complex, ahead: complex) -> None:
+def _start(lidar: Lidar, memory: ScanMemory, ranges: Array, place: complex, ahead: complex) -> None:
     """Make the start's clearance the first keyframe.
 
     If the first scan shows something within it, the tight one is taken, up to a beam beside each return.
@@ -260,11 +273,11 @@ def take_scans(
     states: Array,
     ranges: Array,
     lidars: Records[Lidar],
-    memories: Records[Memory],
-    stars: Array,
+    memories: Records[ScanMemory],
+    free_spaces: Array,
     touching: Array,
 ) -> None:
-    """Turn the scans of the agents in ``rows``, taken at their reported states, into their stars."""
+    """Turn the scans of the agents in ``rows``, taken at their reported states, into free space."""
     lidar = lidars[0]
     for row in rows:
         memory, (place, ahead, sensor, axis) = memories[row], place_sensor(lidar, states[row])
@@ -278,13 +291,13 @@ def take_scans(
         for frame in range(_FRAMES if incomplete else 0):
             if memory.counts[frame]:
                 _recall(lidar, memory, frame, place, sensor, axis)
-        _draw(lidar, memory, place, sensor, axis, stars[row])
+        _draw(lidar, memory, place, sensor, axis, free_spaces[row])
         touching[row] = False
         for sector in range(SECTORS):
             touching[row] |= not min(memory.seen[sector], memory.unseen[sector]) > 0.0
         newest = memory.places[memory.keyframes % KEYFRAMES]
         if memory.scans == 0 or abs(place - complex(newest[0], newest[1])) > lidar.stride:
             memory.keyframes += 1
-            _store(memory, memory.keyframes % KEYFRAMES, place, stars[row])
-        _store(memory, KEYFRAMES, place, stars[row])
+            _store(memory, memory.keyframes % KEYFRAMES, place, free_spaces[row])
+        _store(memory, KEYFRAMES, place, free_spaces[row])
         memory.scans += 1

@@ -12,16 +12,24 @@ from ccg_safe_gym.certified.robots.interface import Belief, Motion, Queued, Robo
 from ccg_safe_gym.certified.robots.seam import advance, freeze
 from ccg_safe_gym.certified.robots.tube import copy_belief
 from ccg_safe_gym.models.layout import Span
-from ccg_safe_gym.models.limits import CUT_SLACK
+from ccg_safe_gym.models.limits import CUT_SLACK, is_uncut
 
 _FLOAT32 = 2.5e-7
 """A reported state may have been rounded by this share of its size."""
 
+_is_uncut = inlined(is_uncut)
+
 
 @kernel
-def _widen(doubt: ErrorBounds, extra: ErrorBounds) -> None:
-    doubt.position, doubt.heading = doubt.position + extra.position, doubt.heading + extra.heading
-    doubt.velocity, doubt.turn = doubt.velocity + extra.velocity, doubt.turn + extra.turn
+def _widen(uncertainty: ErrorBounds, extra: ErrorBounds) -> None:
+    uncertainty.position, uncertainty.heading = (
+        uncertainty.position + extra.position,
+        uncertainty.heading + extra.heading,
+    )
+    uncertainty.velocity, uncertainty.turn = (
+        uncertainty.velocity + extra.velocity,
+        uncertainty.turn + extra.turn,
+    )
 
 
 @inlined
@@ -37,7 +45,7 @@ def _apart(a: Array, b: Array, part: Span, radius: float, is_angle: bool) -> boo
 @kernel
 def _contradict(robot: Robot, one: Belief, other: Belief) -> bool:
     """Whether no state is within both beliefs."""
-    layout, a, b, p, q = robot.layout, one.state, other.state, one.doubt, other.doubt
+    layout, a, b, p, q = robot.layout, one.state, other.state, one.uncertainty, other.uncertainty
     return (
         _apart(a, b, layout.position, p.position + q.position, False)
         or _apart(a, b, layout.heading, p.heading + q.heading, True)
@@ -48,12 +56,11 @@ def _contradict(robot: Robot, one: Belief, other: Belief) -> bool:
 
 @kernel
 def _escapes_cut(robot: Robot, motion: Motion, action: Array) -> bool:
-    """``AgentModel.escapes_cut``, where the motion is frozen."""
+    """Whether the velocity limit cannot cut an input, where the motion is frozen."""
     fits = True
     for i in range(robot.dimension if robot.limits_velocity else 0):
-        room = CUT_SLACK * robot.input_limit[i]
-        fits &= motion.lower[i] - room <= action[i] <= motion.upper[i] + room
-        fits &= abs(motion.velocity[i]) <= (1.0 + CUT_SLACK) * robot.velocity_limit[i]
+        box, limits = (motion.lower[i], motion.upper[i]), (robot.input_limit[i], robot.velocity_limit[i])
+        fits &= _is_uncut(action[i], motion.velocity[i], box, limits, CUT_SLACK)
     return fits
 
 
@@ -83,9 +90,11 @@ def look_ahead(
     if not robot.in_python:
         for i in range(robot.state_size):
             start.state[i] = reported[i] - robot.bias[i]
-        doubt = start.doubt
-        start.time = doubt.position = doubt.heading = doubt.velocity = doubt.turn = 0.0
-        _widen(doubt, robot.noise)
+        uncertainty = start.uncertainty
+        start.time = uncertainty.position = uncertainty.heading = uncertainty.velocity = uncertainty.turn = (
+            0.0
+        )
+        _widen(uncertainty, robot.noise)
         index, motion.queue_fits = robot.plan_room, True
         for queued in queue:
             if queued.duration > 0.0:
@@ -109,13 +118,13 @@ def look_ahead(
     if expected.age > 1 and not ledger.mismatch:
         ledger.mismatch = _contradict(robot, start, expected.long)
     _note_speed(robot, ledger, reported)
-    doubted = (ledger.unsure_of_queue or ledger.mismatch) and not motion.queue_fits
-    ledger.unsure_of_queue = doubted or not motion.deviation >= 0.0
+    distrusted = (ledger.unsure_of_queue or ledger.mismatch) and not motion.queue_fits
+    ledger.unsure_of_queue = distrusted or not motion.deviation >= 0.0
 
 
 @kernel
 def enqueue(robot: Robot, action: Array, queue: Records[Queued]) -> None:
-    """Put an action on its way, and count all times from the next sample. What has acted by then is dropped."""
+    """Put an action on its way, and count all times from the next sample. What has acted is dropped."""
     last = queue[len(queue) - 1]
     last.start, last.duration = robot.delay, robot.dt
     copy(action, last.action, robot.inputs)
@@ -135,11 +144,11 @@ def predict(robot: Robot, agent: Agent, action: Array, expected: Prediction, scr
     """
     copy_belief(robot, agent.motion.start, expected.short)
     advance(robot, agent.motion, expected.short, action, robot.dt, scratch, 0)
-    _widen(expected.short.doubt, robot.tolerance)
+    _widen(expected.short.uncertainty, robot.tolerance)
     drifts = robot.has_errors and robot.keeps_escape and not agent.ledger.mismatch
     if drifts and 0 < expected.age < LONGEST_COMPARISON:
         advance(robot, agent.motion, expected.long, action, robot.dt, scratch, 0)
-        _widen(expected.long.doubt, robot.tolerance)
+        _widen(expected.long.uncertainty, robot.tolerance)
         expected.age += 1
     else:
         copy_belief(robot, expected.short, expected.long)

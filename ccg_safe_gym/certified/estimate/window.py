@@ -218,7 +218,7 @@ def aim_cut(window: Window, output: int, d: Array) -> bool:
 
 @kernel
 def tighten_along(window: Window, origin: Array, d: Array, witness: Witness) -> None:
-    """Cut both outputs along ``d``, with the window's multipliers. An estimate that is proved empty restarts."""
+    """Cut both outputs along ``d``, with the window's multipliers. An estimate proved empty restarts."""
     kind, estimate, scratch, n = window.kind, window.estimate, window.scratch, window.kind.dimension
     for index in range(2):
         output, opposite = estimate.position if index == POSITION else estimate.rate, scratch.third

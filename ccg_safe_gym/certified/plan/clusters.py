@@ -16,9 +16,9 @@ from ccg_safe_gym.certified.plan.scene import Forecast, Scene
 CLUSTERS = 24
 
 _LARGEST, _JOINED = 1.0, 0.15
-"""In scales: the largest radius of a cluster, and the step in range up to which two returns are of one thing."""
+"""In scales: the largest radius of a cluster, and the largest step in range within one."""
 _GATE, _ALIKE = 0.35, 0.06
-"""A cluster is one that was expected within this many scales, if their radii differ by less than that many."""
+"""A cluster is one that was expected within this many scales, if their radii differ by under that many."""
 _TREND_SECONDS, _SIZE_SECONDS, _MEMORY_SECONDS = 0.3, 0.5, 3.0
 _STANDING, _WALKING = -0.15, 0.2
 """What is added to the berth of a cluster that has lately stood, and of one that moves, which may turn."""

@@ -20,8 +20,8 @@ _STRIDE = 0.7
 def _presume(kind: ObstacleKind, estimate: Estimate, origin: Array, forecast: Forecast) -> None:
     """Where an estimate is vague, take the obstacle to stand where it last was.
 
-    The guess goes into the planner's copy of the estimate. The agent then neither drives into the obstacle nor
-    flees from it at any distance.
+    The guess goes into the planner's copy of the estimate. The agent then neither drives into the obstacle
+    nor flees from it at any distance.
     """
     n, position, rate, vague = kind.dimension, estimate.position, estimate.rate, VAGUE * kind.unknown
     if estimate.age == 0 and not forecast.located:

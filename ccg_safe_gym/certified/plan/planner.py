@@ -31,7 +31,7 @@ _QP_ITERATIONS = 100
 
 
 class Planner:
-    """Makes an offer for each agent of a batch. Every array that it is given is its own, or cannot be written."""
+    """Makes an offer for each agent of a batch. Each array that it gets is its own, or cannot be written."""
 
     def __init__(self, scenario: Scenario, agent: AgentModel, lidar: Lidar | None, count: int) -> None:
         self._scenario, self._agent, self._lidar = scenario, agent, lidar
@@ -61,8 +61,8 @@ class Planner:
         )
         put(tuning.headings, headings)
         self.memory.works["qp"]["iterations"] = _QP_ITERATIONS
-        if lidar:  # A scan's doubt cancels, unless it is remembered.
-            tuning.scan_jitter = lidar.error + 2 * (lidar.position_doubt if lidar.blind else lidar.pad)
+        if lidar:  # A scan's uncertainty cancels, unless it is remembered.
+            tuning.scan_jitter = lidar.error + 2 * (lidar.position_error if lidar.blind else lidar.pad)
         self._kinds: dict[int, tuple[Bounds, Threat]] = {}
         self._speeds: dict[int, Array] = {}
         self._departed = Threat()

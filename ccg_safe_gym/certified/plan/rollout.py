@@ -11,7 +11,7 @@ from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, normalise, squared_distance
 from ccg_safe_gym.certified.plan.scene import NEARBY, Forecast, Scene, forecast_at
 from ccg_safe_gym.sets.pieces import LEAVES
-from ccg_safe_gym.sets.planar import cast_ray
+from ccg_safe_gym.sets.rays import cast_ray
 
 _ANTICIPATION, _FOR_SLOWNESS = 1.9, 1.0
 """Seconds for which the likely motion is played, and how many more for each that the agent needs to stop."""
@@ -83,19 +83,19 @@ def _is_tracked(scene: Scene, index: int) -> bool:
 @kernel
 def _free_run(scene: Scene, forecast: Forecast) -> float:
     """The seconds until an obstacle's likely motion meets a wall."""
-    site, origin, speed = (
-        scene.case.site,
+    static_map, origin, speed = (
+        scene.case.static_map,
         scene.case.motion.position,
         math.sqrt(dot(forecast.trend, forecast.trend, 2)),
     )
-    if not (site[LEAVES] and speed > 0.0):
+    if not (static_map[LEAVES] and speed > 0.0):
         return math.inf
     x, y, way = (
         origin[0] + forecast.centre[0],
         origin[1] + forecast.centre[1],
         complex(forecast.trend[0], forecast.trend[1]) / speed,
     )
-    return max(cast_ray(site, x, y, way.real, way.imag, math.inf) - forecast.radius, 0.0) / speed
+    return max(cast_ray(static_map, x, y, way.real, way.imag, math.inf) - forecast.radius, 0.0) / speed
 
 
 @kernel

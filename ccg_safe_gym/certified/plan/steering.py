@@ -65,7 +65,10 @@ def _breach(scene: Scene) -> float:
 @kernel
 def _risk(scene: Scene, enough: float) -> float:
     """Weigh the likely near misses of holding the velocity that the trial aims for, up to ``enough``."""
-    target, weight = scene.case.plan.target[:], _RISK * (_AMONG_WALLS if scene.case.site[LEAVES] else 1.0)
+    target, weight = (
+        scene.case.plan.target[:],
+        _RISK * (_AMONG_WALLS if scene.case.static_map[LEAVES] else 1.0),
+    )
     return (
         weight * roll_out(scene, target, room_towards(scene, target), enough / weight)
         if scene.work.nearby_count
@@ -126,7 +129,7 @@ def _rank(scene: Scene) -> int:
 
 @kernel
 def _keep_off_walls(scene: Scene) -> None:
-    """Bring the action of the trial near to meeting the rows of the static world.
+    """Bring the action of the trial near to meeting the rows of the static map.
 
     A dodge that went as near a wall as can be proved would be held there by the next report's error.
     """

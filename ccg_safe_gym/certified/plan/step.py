@@ -46,9 +46,17 @@ class Memory(NamedTuple):
 def _scene_of(views: Views, brief: Brief, offers: Offers, own: Memory, row: int, worker: int) -> Scene:
     robot, agent, scratch = views.robots[0], brief.agents[row], own.scratches[worker]
     obstacles = records.Obstacles(views.sets, views.kinds, brief.estimates[row])
-    site, tube = views.sites[min(row, len(views.sites) - 1)], brief.tubes[row]
+    static_map, tube = views.static_maps[min(row, len(views.static_maps) - 1)], brief.tubes[row]
     case = Case(
-        robot, agent.motion, obstacles, agent.ledger, scratch.plan, tube, scratch, site, views.stars[row]
+        robot,
+        agent.motion,
+        obstacles,
+        agent.ledger,
+        scratch.plan,
+        tube,
+        scratch,
+        static_map,
+        views.free_spaces[row],
     )
     scene = Scene(
         robot.kind,

@@ -75,7 +75,7 @@ def slow_down(scene: Scene) -> bool:
     work, m = scene.work, scene.case.robot.inputs
     # To a lidar a wall may be moving, and would slow the agent to nothing. Creeping is quicker than that.
     if (
-        scene.case.star[FASTEST]
+        scene.case.free_space[FASTEST]
         and _speed_of(scene, scene.case.plan.action) < _CREEPING * scene.case.robot.rest_speed
     ):
         copy(scene.case.plan.action, work.safe_action, m)

@@ -1,4 +1,4 @@
-"""Barrier rows for the static world and the scan: one for the nearest piece in each direction."""
+"""Barrier rows for the static map and the scan: one for the nearest piece in each direction."""
 
 import math
 
@@ -11,21 +11,12 @@ from ccg_safe_gym.certified.plan.hints.seam import condition, stopping_time
 from ccg_safe_gym.certified.plan.rows import bound_row_front, find_nearest
 from ccg_safe_gym.certified.plan.scene import BEARINGS, STANDOFF, Scene, take_cheapest
 from ccg_safe_gym.sets.pieces import LEAVES, PAD, ROUNDING_RADIUS
-from ccg_safe_gym.sets.planar import (
-    around,
-    cast_ray,
-    distance_to,
-    foremost,
-    gap_to,
-    next_leaf,
-    offset_to,
-    piece_at,
-    rearmost,
-)
+from ccg_safe_gym.sets.planar import foremost, gap_to, next_leaf, offset_to, piece_at, rearmost
+from ccg_safe_gym.sets.rays import around, cast_ray, distance_to
 
 _ROWS_EACH = 8
 WALL_ROWS = 4 * _ROWS_EACH
-"""For the static world and the scan, and each piece may need two."""
+"""For the static map and the scan, and each piece may need two."""
 
 _SURVEYED = 3.0
 """Static obstacles further than this many seconds at top speed are left out of the room."""
@@ -123,7 +114,7 @@ def write_wall_rows(scene: Scene) -> None:
     """Append the rows of the pieces that the agent could soon reach."""
     case, robot, motion, work = scene.case, scene.case.robot, scene.case.motion, scene.work
     work.first_wall_row, work.wall_barrier, work.has_room = work.row_count, math.inf, False
-    if not (case.site[LEAVES] or case.star[LEAVES]):
+    if not (case.static_map[LEAVES] or case.free_space[LEAVES]):
         return
     speed, deviation = math.sqrt(dot(motion.velocity, motion.velocity, 2)), max(0.0, motion.deviation)
     travel = 3 * robot.dt * max(speed, scene.tuning.cruise[0]) + speed * stopping_time(scene)
@@ -131,7 +122,7 @@ def write_wall_rows(scene: Scene) -> None:
     comfort = 2 * robot.noise.position + 2 * robot.dt * motion.spread + deviation * robot.dt**2
     comfort += max(robot.standing.pad - motion.pad, 0.0) if robot.standing.pad < math.inf else 0.0
     work.wall_barrier = travel
-    for index, jitter in ((case.site, 0.0), (case.star, scene.tuning.scan_jitter)):
+    for index, jitter in ((case.static_map, 0.0), (case.free_space, scene.tuning.scan_jitter)):
         if index[LEAVES]:
             _write_rows(scene, index, robot.reach + motion.pad + comfort + travel, max(comfort + jitter, 0.0))
 
@@ -142,7 +133,7 @@ def _survey(scene: Scene) -> None:
     case, work, tuning, n = scene.case, scene.work, scene.tuning, scene.case.robot.dimension
     for k in range(tuning.heading_count):
         x, y, room = case.motion.position[0], case.motion.position[1], math.inf
-        for index in (case.star, case.site):
+        for index in (case.free_space, case.static_map):
             room = cast_ray(index, x, y, tuning.headings[k, 0], tuning.headings[k, 1], room)
         work.room[k] = work.free_room[k] = room - case.robot.reach
     for slot in range(len(scene.forecasts)):
@@ -167,7 +158,7 @@ def _survey(scene: Scene) -> None:
 @kernel
 def room_along(scene: Scene, heading: int) -> float:
     """About how far the agent can go along one of the escapes' headings, before a piece stops it."""
-    if not (scene.case.site[LEAVES] or scene.case.star[LEAVES]):
+    if not (scene.case.static_map[LEAVES] or scene.case.free_space[LEAVES]):
         return math.inf
     if not scene.work.has_room:
         _survey(scene)

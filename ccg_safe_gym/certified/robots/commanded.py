@@ -53,11 +53,12 @@ def settling_time(robot: Robot, axis: int, distance: float) -> float:
 
 
 @kernel
-def doubt_after(velocity: float, doubt: float, command: float, reach: float) -> float:
-    """How far from ``ramp(velocity)`` a velocity that was within ``doubt`` of it can end."""
+def uncertainty_after(velocity: float, uncertainty: float, command: float, reach: float) -> float:
+    """How far from ``ramp(velocity)`` a velocity that was within ``uncertainty`` of it can end."""
     nominal = ramp(velocity, command, reach)
     return max(
-        ramp(velocity + doubt, command, reach) - nominal, nominal - ramp(velocity - doubt, command, reach)
+        ramp(velocity + uncertainty, command, reach) - nominal,
+        nominal - ramp(velocity - uncertainty, command, reach),
     )
 
 

@@ -8,10 +8,10 @@ from ccg_safe_gym.certified.robots.commanded import (
     CHORD_PAD,
     COMMANDED,
     configure_ramps,
-    doubt_after,
     driver,
     ramp,
     settling_time,
+    uncertainty_after,
 )
 from ccg_safe_gym.certified.robots.footprint import set_sweep
 from ccg_safe_gym.certified.robots.inputs import finalise
@@ -72,8 +72,8 @@ def _step(robot: Robot, state: Array, command: Array, steps: int) -> float:
 def _settled_after(robot: Robot, belief: Belief, command: Array) -> tuple[float, float]:
     """The times after which the true speed, and the true turn rate, are as commanded."""
     return (
-        settling_time(robot, 0, abs(command[0] - belief.state[SPEED]) + belief.doubt.velocity),
-        settling_time(robot, 1, abs(command[1] - belief.state[TURN_RATE]) + belief.doubt.turn),
+        settling_time(robot, 0, abs(command[0] - belief.state[SPEED]) + belief.uncertainty.velocity),
+        settling_time(robot, 1, abs(command[1] - belief.state[TURN_RATE]) + belief.uncertainty.turn),
     )
 
 
@@ -84,29 +84,29 @@ def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment:
     The true velocity differs from the nominal by at most the speed's error, the speed times the heading's
     error, and the disturbance while the robot may be moving.
     """
-    state, doubt, rates = belief.state, belief.doubt, robot.acceleration_limit
+    state, uncertainty, rates = belief.state, belief.uncertainty, robot.acceleration_limit
     x, y, heading, v, omega = state[0], state[1], state[HEADING], state[SPEED], state[TURN_RATE]
     speed, turn_rate = ramp(v, command[0], rates[0] * length), ramp(omega, command[1], rates[1] * length)
     speed_settled, turn_settled = _settled_after(robot, belief, command)
     moving = length if command[0] or command[1] else min(length, max(speed_settled, turn_settled))
-    segment.speed = max(abs(v), abs(speed)) + doubt.velocity + (robot.push if moving else 0.0)
-    segment.speed += robot.body_radius * (max(abs(omega), abs(turn_rate)) + doubt.turn)
+    segment.speed = max(abs(v), abs(speed)) + uncertainty.velocity + (robot.push if moving else 0.0)
+    segment.speed += robot.body_radius * (max(abs(omega), abs(turn_rate)) + uncertainty.turn)
     swings = robot.footprint_radius > 0.0 and (omega != 0.0 or turn_rate != 0.0)
-    on_course = not (doubt.velocity or doubt.turn or robot.push or swings or v * speed < 0.0)
-    doubt.heading += doubt.turn * min(length, turn_settled)
-    doubt.position += doubt.velocity * min(length, speed_settled) + robot.push * moving
-    doubt.position += max(abs(v), abs(speed)) * doubt.heading * length
-    doubt.velocity = doubt_after(v, doubt.velocity, command[0], rates[0] * length)
-    doubt.turn = doubt_after(omega, doubt.turn, command[1], rates[1] * length)
+    on_course = not (uncertainty.velocity or uncertainty.turn or robot.push or swings or v * speed < 0.0)
+    uncertainty.heading += uncertainty.turn * min(length, turn_settled)
+    uncertainty.position += uncertainty.velocity * min(length, speed_settled) + robot.push * moving
+    uncertainty.position += max(abs(v), abs(speed)) * uncertainty.heading * length
+    uncertainty.velocity = uncertainty_after(v, uncertainty.velocity, command[0], rates[0] * length)
+    uncertainty.turn = uncertainty_after(omega, uncertainty.turn, command[1], rates[1] * length)
     if robot.integration == EXACT:
         sag, quadrature = _glide(state, speed, turn_rate, length)
-        doubt.position += quadrature
+        uncertainty.position += quadrature
     else:
         sag = _step(robot, state, command, round(length / robot.dt))
-    state[SPEED], state[TURN_RATE], segment.pad = speed, turn_rate, sag + doubt.position
+    state[SPEED], state[TURN_RATE], segment.pad = speed, turn_rate, sag + uncertainty.position
     segment.position[0], segment.velocity[0], segment.acceleration[0] = x, (state[0] - x) / length, 0.0
     segment.position[1], segment.velocity[1], segment.acceleration[1] = y, (state[1] - y) / length, 0.0
-    swing = abs(state[HEADING] - heading) / 2 + doubt.heading
+    swing = abs(state[HEADING] - heading) / 2 + uncertainty.heading
     swing += abs(turn_rate - omega) * length / 4 if omega * turn_rate < 0.0 else 0.0
     segment.veer = 2 * swing if on_course else math.inf
     set_sweep(robot, (heading + state[HEADING]) / 2, swing, segment.sweep)
@@ -127,9 +127,9 @@ def _escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief
     cruise, plan.segments, speed, heading = tube[index], index + 1, plan.run[0], belief.state[HEADING]
     plan.velocity[0], plan.velocity[1] = speed * math.cos(heading), speed * math.sin(heading)
     run_on(robot, belief, plan.velocity, cruise)
-    cruise.spread = abs(speed) * belief.doubt.heading + robot.push if speed else 0.0
+    cruise.spread = abs(speed) * belief.uncertainty.heading + robot.push if speed else 0.0
     cruise.speed = abs(speed) + robot.push if speed else 0.0
-    set_sweep(robot, heading, belief.doubt.heading, cruise.sweep)
+    set_sweep(robot, heading, belief.uncertainty.heading, cruise.sweep)
 
 
 def _configure(robot: Robot, agent: AgentModel) -> None:

@@ -49,7 +49,7 @@ def _response(robot: Robot, t: float) -> tuple[float, float]:
 def _first_speed_error(robot: Robot, motion: Motion) -> float:
     """Bounds the velocity's error once the action has been held."""
     phi = _response(robot, robot.dt)[0]
-    return (1.0 - robot.parameters[DRAG] * phi) * motion.start.doubt.velocity + phi * robot.push
+    return (1.0 - robot.parameters[DRAG] * phi) * motion.start.uncertainty.velocity + phi * robot.push
 
 
 @kernel
@@ -57,7 +57,7 @@ def _freeze(robot: Robot, motion: Motion) -> None:
     """The box keeps the true velocity within its limit, so that a plant which cuts there never does."""
     freeze_direct(robot, motion)
     n, own, margin = robot.dimension, robot.parameters, 0.0
-    motion.spread, motion.deviation = motion.start.doubt.velocity, robot.push
+    motion.spread, motion.deviation = motion.start.uncertainty.velocity, robot.push
     for i in range(n):
         motion.velocity[i] = velocity = motion.start.state[n + i]
         motion.drift[i] = robot.wind[i] - own[DRAG] * velocity
@@ -106,18 +106,20 @@ def _advance(
     robot: Robot, motion: Motion, belief: Belief, action: Array, length: float, tube: Tube, index: int
 ) -> int:
     """The errors follow the same linear motion, under the disturbance alone. Drag only slows them."""
-    segment, doubt, drag = tube[index], belief.doubt, robot.parameters[DRAG]
+    segment, uncertainty, drag = tube[index], belief.uncertainty, robot.parameters[DRAG]
     _fly(robot, belief, action, length, segment)
     segment.spread = segment.deviation = 0.0
     if robot.has_errors:
         phi, psi = _response(robot, length)
-        growth = (length - drag * psi) * doubt.velocity + psi * robot.push
-        segment.pad += doubt.position
-        segment.spread = doubt.velocity if robot.integration == EXACT else growth / length
+        growth = (length - drag * psi) * uncertainty.velocity + psi * robot.push
+        segment.pad += uncertainty.position
+        segment.spread = uncertainty.velocity if robot.integration == EXACT else growth / length
         segment.deviation = robot.push if robot.integration == EXACT else 0.0
-        segment.speed += max(doubt.velocity, (1.0 - drag * phi) * doubt.velocity + phi * robot.push)
-        doubt.position = doubt.position + growth
-        doubt.velocity = (1.0 - drag * phi) * doubt.velocity + phi * robot.push
+        segment.speed += max(
+            uncertainty.velocity, (1.0 - drag * phi) * uncertainty.velocity + phi * robot.push
+        )
+        uncertainty.position = uncertainty.position + growth
+        uncertainty.velocity = (1.0 - drag * phi) * uncertainty.velocity + phi * robot.push
     return index + 1
 
 
@@ -136,12 +138,12 @@ def _escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief
         segment.start, segment.length = belief.time, 0.0
         if reached > done:
             _fly(robot, belief, plan.turn, (reached - done) * dt, segment)
-            pad_under_feedback(law, belief.doubt.position, done * dt, segment)
+            pad_under_feedback(law, belief.uncertainty.position, done * dt, segment)
         done = reached
     cruise = tube[plan.segments - 1]
     run_on(robot, belief, plan.target, cruise)
     cruise.pad = 0.0
-    pad_under_feedback(law, belief.doubt.position, done * dt, cruise)
+    pad_under_feedback(law, belief.uncertainty.position, done * dt, cruise)
 
 
 @kernel

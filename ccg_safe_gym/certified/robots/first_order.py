@@ -37,14 +37,14 @@ def hold(robot: Robot, motion: Motion, action: Array, start: float, length: floa
 def _advance(
     robot: Robot, motion: Motion, belief: Belief, action: Array, length: float, tube: Tube, index: int
 ) -> int:
-    """For a state that is the steered point: move it as frozen, and add the rest to the doubt."""
+    """For a state that is the steered point: move it as frozen, and add the rest to the uncertainty."""
     segment = tube[index]
     hold(robot, motion, action, belief.time, length, segment)
     for i in range(robot.dimension):
         segment.position[i] = belief.state[i]
         belief.state[i] += length * segment.velocity[i]
     belief.time += length
-    belief.doubt.position += length * (motion.spread + length / 2 * motion.deviation)
+    belief.uncertainty.position += length * (motion.spread + length / 2 * motion.deviation)
     return index + 1
 
 

@@ -23,7 +23,7 @@ def freeze_direct(robot: Robot, motion: Motion) -> None:
     for i in range(robot.dimension):
         motion.position[i], motion.gain[i, i], motion.inverse_gain[i, i] = motion.start.state[i], 1.0, 1.0
         motion.lower[i], motion.upper[i] = robot.lower[i], robot.upper[i]
-    motion.pad, motion.spread = motion.start.doubt.position, robot.push
+    motion.pad, motion.spread = motion.start.uncertainty.position, robot.push
 
 
 @kernel

@@ -18,10 +18,10 @@ from ccg_safe_gym.sets.outlines import MAX_CORNERS
 
 
 class Belief(Record):
-    """At ``time``, the true state is within ``doubt`` of ``state``."""
+    """At ``time``, the true state is within ``uncertainty`` of ``state``."""
 
     time: float
-    doubt: ErrorBounds
+    uncertainty: ErrorBounds
     state: Vector
 
 
@@ -65,7 +65,7 @@ class Robot(Record):
     in_python: bool  # Its dynamics are Python, and are frozen before the kernel runs.
     keeps_escape: bool  # Its whole tube is proved, not only the first segment.
     keeps_stop: bool  # It can be held at rest. It writes each segment's `speed`.
-    has_surroundings: bool  # There is a static world, a scan or a rim.
+    has_surroundings: bool  # There is a static map, a scan or a rim.
     plant_cuts: bool  # The plant applies the limits by itself.
     limits_velocity: bool  # It has a velocity limit, at which the plant cuts an input.
     cut_is_known: bool  # The state that the plant's velocity cut will see is known exactly.

@@ -11,10 +11,10 @@ from ccg_safe_gym.certified.robots.commanded import (
     CHORD_PAD,
     COMMANDED,
     configure_ramps,
-    doubt_after,
     driver,
     ramp,
     settling_time,
+    uncertainty_after,
 )
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, Segment, Tube
@@ -30,7 +30,7 @@ def _settled_after(robot: Robot, belief: Belief, command: Array) -> float:
     n, time = robot.dimension, 0.0
     for i in range(n):
         time = max(
-            time, settling_time(robot, i, abs(command[i] - belief.state[n + i]) + belief.doubt.velocity)
+            time, settling_time(robot, i, abs(command[i] - belief.state[n + i]) + belief.uncertainty.velocity)
         )
     return time
 
@@ -38,16 +38,16 @@ def _settled_after(robot: Robot, belief: Belief, command: Array) -> float:
 @kernel
 def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment: Segment) -> None:
     """A parabola; or the chord of several Euler steps, from which they stray by ``|a| length^2 / 8``."""
-    n, dt, state, doubt = robot.dimension, robot.dt, belief.state, belief.doubt
+    n, dt, state, uncertainty = robot.dimension, robot.dt, belief.state, belief.uncertainty
     unsettled, steps = min(_settled_after(robot, belief, command), length), round(length / dt)
     moving = length if dot(command, command, n) else unsettled
-    doubt.position += doubt.velocity * unsettled + robot.push * moving
-    bend, still_in_doubt, fastest = 0.0, 0.0, 0.0
+    uncertainty.position += uncertainty.velocity * unsettled + robot.push * moving
+    bend, unsettled_squares, fastest = 0.0, 0.0, 0.0
     for i in range(n):
         velocity, rate = state[n + i], robot.acceleration_limit[i]
         segment.position[i], state[n + i] = state[i], ramp(velocity, command[i], rate * length)
         fastest += max(velocity**2, state[n + i] ** 2)
-        still_in_doubt += doubt_after(velocity, doubt.velocity, command[i], rate * length) ** 2
+        unsettled_squares += uncertainty_after(velocity, uncertainty.velocity, command[i], rate * length) ** 2
         segment.velocity[i], segment.acceleration[i] = velocity, (state[n + i] - velocity) / length
         if robot.integration != EXACT:
             total = 0.0
@@ -57,11 +57,11 @@ def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment:
             segment.acceleration[i] = 0.0
             bend += min(rate, abs(command[i] - velocity) / dt) ** 2 if steps > 1 else 0.0
         state[i] += length * (segment.velocity[i] + length / 2 * segment.acceleration[i])
-    segment.speed = math.sqrt(fastest) + doubt.velocity + (robot.push if moving else 0.0)
-    on_course = not (doubt.velocity or robot.push) and (robot.integration == EXACT or steps == 1)
+    segment.speed = math.sqrt(fastest) + uncertainty.velocity + (robot.push if moving else 0.0)
+    on_course = not (uncertainty.velocity or robot.push) and (robot.integration == EXACT or steps == 1)
     segment.veer = 0.0 if on_course else math.inf
-    doubt.velocity = min(doubt.velocity, math.sqrt(still_in_doubt))
-    segment.pad = doubt.position + math.sqrt(bend) * length**2 / 8
+    uncertainty.velocity = min(uncertainty.velocity, math.sqrt(unsettled_squares))
+    segment.pad = uncertainty.position + math.sqrt(bend) * length**2 / 8
 
 
 _advance = driver(_piece)

@@ -32,13 +32,18 @@ class OwnDynamics:
         Return the number of its segments.
         """
         agent, dt, (bias, noise, _, push) = self._agent, self._dt, self._allowance
-        state, doubt = reported - bias, float(np.hypot(noise.position, noise.velocity))
+        state, uncertainty = reported - bias, float(np.hypot(noise.position, noise.velocity))
         inputs = [
             (q.start, q.duration, q.action[: len(agent.input_limit)].copy()) for q in queue if q.duration
         ]
-        frozen, motion.queue_fits = freeze_at(agent, state, doubt, push, dt), True
+        frozen, motion.queue_fits = freeze_at(agent, state, uncertainty, push, dt), True
         for segment, (time, length, action) in zip(tube, inputs, strict=False):
-            segment.start, segment.length, segment.pad, segment.spread = time, length, doubt, frozen.spread
+            segment.start, segment.length, segment.pad, segment.spread = (
+                time,
+                length,
+                uncertainty,
+                frozen.spread,
+            )
             segment.deviation = frozen.deviation
             for field, value in zip(
                 ("position", "velocity", "acceleration"), frozen.path(action), strict=True
@@ -47,8 +52,10 @@ class OwnDynamics:
             if agent.limits_velocity:
                 motion.queue_fits &= agent.escapes_cut(state, action, (frozen.lower, frozen.upper), CUT_SLACK)
             after = agent.hold(state, action, length, self._scale)
-            state, doubt = (state, np.nan) if after is None else (after, doubt + frozen.spread * length)
-            frozen = freeze_at(agent, state, doubt, push, dt)
+            state, uncertainty = (
+                (state, np.nan) if after is None else (after, uncertainty + frozen.spread * length)
+            )
+            frozen = freeze_at(agent, state, uncertainty, push, dt)
         self._write(frozen, motion)
         return len(inputs)
 
@@ -62,9 +69,9 @@ class OwnDynamics:
         # The tolerance for a user's simulator knows the input limits, but not what the gain makes of them.
         gained = np.linalg.norm(np.abs(local.drift) + np.abs(local.gain) @ self._agent.input_limit) * self._dt
         gained *= self._agent.dynamics.order == 2
-        doubt = motion.start.doubt
-        doubt.position = frozen.pad + 0.03 * gained * self._dt
-        doubt.velocity = np.inf if unchecked or np.isnan(frozen.pad) else 0.015 * gained
+        uncertainty = motion.start.uncertainty
+        uncertainty.position = frozen.pad + 0.03 * gained * self._dt
+        uncertainty.velocity = np.inf if unchecked or np.isnan(frozen.pad) else 0.015 * gained
 
 
 @kernel

@@ -13,13 +13,13 @@ _deviation = kernel(satellite_deviation)
 
 @kernel
 def _freeze(robot: Robot, motion: Motion) -> None:
-    n, state, doubt, squares = robot.dimension, motion.start.state, motion.start.doubt, 0.0
+    n, state, uncertainty, squares = robot.dimension, motion.start.state, motion.start.uncertainty, 0.0
     distance = math.sqrt(dot(state, state, n))
     for i in range(n):
         motion.drift[i], squares = state[i] / (distance + SOFTENING) ** 3.0, squares + state[n + i] ** 2
-    speed = math.sqrt(squares) + doubt.velocity + robot.push
+    speed = math.sqrt(squares) + uncertainty.velocity + robot.push
     thrust = math.sqrt(dot(robot.input_limit, robot.input_limit, n))
-    motion.deviation = _deviation(distance, speed, thrust, robot.dt, doubt.position)
+    motion.deviation = _deviation(distance, speed, thrust, robot.dt, uncertainty.position)
     freeze_point_mass(robot, motion)
 
 

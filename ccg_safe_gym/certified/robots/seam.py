@@ -46,7 +46,7 @@ lay_out_escape = switch([kind.escape for kind in KINDS])
 
 @kernel
 def lay_out_action(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
-    """Start a plan's tube with its action, relative to where that takes effect, and write the belief after it."""
+    """Start a plan's tube with its action, from where that takes effect, and write the belief after it."""
     copy_belief(robot, motion.start, belief)
     belief.time = 0.0
     for i in range(robot.dimension):

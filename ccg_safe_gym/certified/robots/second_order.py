@@ -28,15 +28,15 @@ from ccg_safe_gym.models.imperfections import EXACT, SEMI_IMPLICIT_EULER
 def freeze_point_mass(robot: Robot, motion: Motion) -> None:
     """Freeze a robot with the state ``(p, v)`` and the identity for a gain.
 
-    Write its ``drift`` first, and a ``deviation`` that holds for every state within the doubt.
+    Write its ``drift`` first, and a ``deviation`` that holds for every state within the uncertainty.
     """
     freeze_direct(robot, motion)
     for i in range(robot.dimension):
         motion.velocity[i] = motion.start.state[robot.layout.velocity.start + i]
-    doubt, unknown = motion.start.doubt.velocity, robot.dt * motion.deviation
-    motion.spread += doubt + (unknown if robot.integration == SEMI_IMPLICIT_EULER else 0.0)
+    uncertainty, unknown = motion.start.uncertainty.velocity, robot.dt * motion.deviation
+    motion.spread += uncertainty + (unknown if robot.integration == SEMI_IMPLICIT_EULER else 0.0)
     # A plant that cuts its input at the velocity limit must never have to, or its input would be unknown.
-    margin = 0.0 if doubt == 0.0 and motion.pad == 0.0 else doubt + unknown
+    margin = 0.0 if uncertainty == 0.0 and motion.pad == 0.0 else uncertainty + unknown
     cut_to_velocity_limit(robot, motion, robot.dt, margin)
     for i in range(robot.dimension):
         motion.deviation = motion.deviation if margin < robot.velocity_limit[i] else math.nan
@@ -58,7 +58,7 @@ def _hold(robot: Robot, motion: Motion, action: Array, start: float, length: flo
 def _advance(
     robot: Robot, motion: Motion, belief: Belief, action: Array, length: float, tube: Tube, index: int
 ) -> int:
-    """For a state ``(p, dp/dt)``: move it as frozen, and add the rest to the doubt."""
+    """For a state ``(p, dp/dt)``: move it as frozen, and add the rest to the uncertainty."""
     n, segment, state = robot.dimension, tube[index], belief.state
     _hold(robot, motion, action, belief.time, length, segment)
     for i in range(n):
@@ -66,8 +66,8 @@ def _advance(
         state[i] += length * (segment.velocity[i] + length / 2 * segment.acceleration[i])
         state[n + i] += length * (motion.drift[i] + dot(motion.gain[i], action, robot.inputs))
     belief.time += length
-    belief.doubt.position += length * (motion.spread + length / 2 * motion.deviation)
-    belief.doubt.velocity += length * motion.deviation
+    belief.uncertainty.position += length * (motion.spread + length / 2 * motion.deviation)
+    belief.uncertainty.velocity += length * motion.deviation
     return index + 1
 
 

@@ -33,9 +33,9 @@ def copy_plan(robot: Robot, source: Plan, target: Plan) -> None:
 @kernel
 def copy_belief(robot: Robot, source: Belief, target: Belief) -> None:
     """Copy a belief."""
-    doubt, other = source.doubt, target.doubt
-    target.time, other.position, other.heading = source.time, doubt.position, doubt.heading
-    other.velocity, other.turn = doubt.velocity, doubt.turn
+    uncertainty, other = source.uncertainty, target.uncertainty
+    target.time, other.position, other.heading = source.time, uncertainty.position, uncertainty.heading
+    other.velocity, other.turn = uncertainty.velocity, uncertainty.turn
     copy(source.state, target.state, robot.state_size)
 
 
@@ -75,7 +75,7 @@ def run_on(robot: Robot, belief: Belief, velocity: Array, segment: Segment) -> N
     n = robot.dimension
     for i in range(n):
         segment.position[i], segment.velocity[i], segment.acceleration[i] = belief.state[i], velocity[i], 0.0
-    segment.start, segment.length, segment.pad = belief.time, math.inf, belief.doubt.position
+    segment.start, segment.length, segment.pad = belief.time, math.inf, belief.uncertainty.position
     segment.spread, segment.deviation, segment.veer = 0.0, 0.0, math.inf
     segment.speed = math.sqrt(dot(velocity, velocity, n))
 

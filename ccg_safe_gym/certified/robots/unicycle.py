@@ -27,12 +27,12 @@ def steer_by_point(robot: Robot, motion: Motion, offset: float) -> None:
 @kernel
 def _freeze(robot: Robot, motion: Motion) -> None:
     """A wrong heading turns the point about the axle, and the axle's velocity."""
-    offset, doubt = robot.parameters[0], motion.start.doubt
+    offset, uncertainty = robot.parameters[0], motion.start.uncertainty
     steer_by_point(robot, motion, offset)
     for i in range(2):
         motion.position[i] = motion.start.state[i] + offset * motion.gain[i, 0]
-    motion.pad = doubt.position + offset * doubt.heading
-    motion.spread = robot.input_limit[0] * doubt.heading + robot.push
+    motion.pad = uncertainty.position + offset * uncertainty.heading
+    motion.spread = robot.input_limit[0] * uncertainty.heading + robot.push
     motion.deviation = _deviation(robot.input_limit[0], robot.input_limit[1], offset)
 
 
@@ -54,7 +54,7 @@ def _advance(
     state[0] += chord * math.cos(state[HEADING] + half)
     state[1] += chord * math.sin(state[HEADING] + half)
     state[HEADING], belief.time = state[HEADING] + action[1] * length, belief.time + length
-    belief.doubt.position += length * (abs(action[0]) * belief.doubt.heading + robot.push)
+    belief.uncertainty.position += length * (abs(action[0]) * belief.uncertainty.heading + robot.push)
     return index + 1
 
 

@@ -43,7 +43,7 @@ def body_outlines(spec: SetSpec, shape: CCG, vertical: int = 1) -> list[Array]:
 
 
 def piece_outlines(pieces: Pieces, low: Array, high: Array) -> list[Array]:
-    """Points around each piece of a static world that reaches into a box."""
+    """Points around each piece of a static map that reaches into a box."""
     boxes, starts, normals, outlines = pieces.boxes(), pieces.starts(), circle(24), []
     for k in np.flatnonzero((boxes[:, :2] <= high).all(axis=1) & (boxes[:, 2:] >= low).all(axis=1)):
         corners = pieces.corners[starts[k] : starts[k] + pieces.counts[k]]

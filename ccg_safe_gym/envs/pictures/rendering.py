@@ -41,8 +41,8 @@ _WHOLE = 20.0
 """Walls that span fewer metres than this are shown whole."""
 
 
-def draw_site(axes: Axes, pieces: Pieces, low: Array, high: Array) -> None:
-    """Draw the part of a static world that lies in a box."""
+def draw_static_map(axes: Axes, pieces: Pieces, low: Array, high: Array) -> None:
+    """Draw the part of a static map that lies in a box."""
     axes.add_collection(PolyCollection(piece_outlines(pieces, low, high), color=drawing.WALL, linewidth=0.8))
 
 
@@ -144,8 +144,10 @@ class Renderer:
         box = axes.get_position().size * self._figure.get_size_inches()
         half = box * (half / box).max()
         axes.set(xlim=middle[0] + half[0] * np.array([-1, 1]), ylim=middle[1] + half[1] * np.array([-1, 1]))
-        if worlds.scenario.has_site:
-            draw_site(axes, worlds.maps.site.pieces(worlds.maps.walls[row]), middle - half, middle + half)
+        if worlds.scenario.has_static_map:
+            draw_static_map(
+                axes, worlds.maps.static_map.pieces(worlds.maps.walls[row]), middle - half, middle + half
+            )
         self._draw_scan(axes, row)
         axes.set_ylabel(f"{'xyz'[vertical]} (m)", fontsize=8, labelpad=0)
         axes.tick_params(labelsize=8)

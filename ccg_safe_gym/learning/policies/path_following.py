@@ -1,4 +1,4 @@
-"""The ``path`` policy's way: a shortest path with clearance around the known static world."""
+"""The ``path`` policy's way: a shortest path with clearance around the known static map."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.learning.policies.line_of_sight import look_along
-from ccg_safe_gym.scenario.site import body_parts
+from ccg_safe_gym.scenario.static_map import body_parts
 from ccg_safe_gym.sets.pieces import NOBODY, placed
 from ccg_safe_gym.sim.maps.clearance import ClearanceMap
 
@@ -27,7 +27,7 @@ class Bearing(NamedTuple):
 
 
 class PathFinder:
-    """Plans once for each episode. It knows the static world, and static obstacles by their measurements."""
+    """Plans once for each episode. It knows the static map, and static obstacles by their measurements."""
 
     def __init__(self, episodes: Episodes) -> None:
         self._episodes, self._scale = episodes, episodes.worlds.agent.scale(episodes.scenario.dt)
@@ -38,7 +38,7 @@ class PathFinder:
         """Whether there is anything static in the plane to find a way around."""
         scenario = episodes.scenario
         listed = any(spec.tracked and spec.model == "static" for spec in scenario.obstacles)
-        return episodes.layout.dimension == 2 and (scenario.has_site or listed)
+        return episodes.layout.dimension == 2 and (scenario.has_static_map or listed)
 
     def bearings(self, places: Array, reach: Array, horizon: float) -> Bearing:
         """The way from each place, aiming up to its ``reach`` ahead and looking up to ``horizon``."""

@@ -16,7 +16,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.scenario.document import read_document
 from ccg_safe_gym.scenario.fields import Number, Positive
-from ccg_safe_gym.scenario.site_schema import MAX_CELLS, MapSpec
+from ccg_safe_gym.scenario.indoor_schema import MAX_CELLS, MapSpec
 from ccg_safe_gym.scenario.validation import validate
 
 MAX_BYTES = 256 * 2**20

@@ -1,4 +1,4 @@
-"""The true distance from the agent's path to the static world, and to a body that is not convex."""
+"""The true distance from the agent's path to the static map, and to a body that is not convex."""
 
 import math
 
@@ -7,7 +7,8 @@ from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, RADIUS, TERMS
 from ccg_safe_gym.sets.outlines import MAX_CORNERS
 from ccg_safe_gym.sets.pieces import CORNERS, FIRST, LEAVES, ROUNDING_RADIUS
-from ccg_safe_gym.sets.planar import around, distance_to, nearest_piece, next_leaf, piece_at
+from ccg_safe_gym.sets.planar import next_leaf, piece_at
+from ccg_safe_gym.sets.rays import around, distance_to, nearest_piece
 from ccg_safe_gym.sim.collisions.distances import TOUCH, reach_of, swept_distance
 from ccg_safe_gym.sim.state import Geometry, Kind, Rules, Scratch
 
@@ -39,7 +40,7 @@ def _piece_distance(
     rules: Rules, geometry: Geometry, piece: int, agent: Array, scratch: Scratch, best: float
 ) -> float:
     sets, at = geometry.sets, scratch.spare
-    compile_piece(geometry.site, piece, sets, at)
+    compile_piece(geometry.static_map, piece, sets, at)
     for i in range(2):
         scratch.path[0, i] = scratch.path[1, i] = scratch.path[2, i] = sets[at + CENTRE + i]
         sets[at + CENTRE + i] = 0.0
@@ -47,21 +48,21 @@ def _piece_distance(
 
 
 @kernel
-def site_distance(rules: Rules, geometry: Geometry, agent: Array, scratch: Scratch) -> tuple[float, int]:
-    """The least distance from the agent's path to the static world, and the piece that has it."""
-    site, x, y, travel = geometry.site, agent[len(agent) - 1, 0], agent[len(agent) - 1, 1], 0.0
+def map_distance(rules: Rules, geometry: Geometry, agent: Array, scratch: Scratch) -> tuple[float, int]:
+    """The least distance from the agent's path to the static map, and the piece that has it."""
+    static_map, x, y, travel = geometry.static_map, agent[len(agent) - 1, 0], agent[len(agent) - 1, 1], 0.0
     for node in range(len(agent)):
         travel = max(travel, math.sqrt((agent[node, 0] - x) ** 2 + (agent[node, 1] - y) ** 2))
     reach = reach_of(geometry.sets, rules.body) + 1.25 * travel  # A parabola may pass its nodes by a quarter.
-    first = nearest = nearest_piece(site, x, y, rules.scale, math.inf, scratch.owners[:0])
+    first = nearest = nearest_piece(static_map, x, y, rules.scale, math.inf, scratch.owners[:0])
     best = _piece_distance(rules, geometry, nearest, agent, scratch, math.inf)
-    leaf = next_leaf(site, 0, around(x, y, best + reach))
+    leaf = next_leaf(static_map, 0, around(x, y, best + reach))
     while leaf and best > TOUCH * rules.scale:
-        piece = piece_at(site, leaf)
-        if piece != first and distance_to(site, piece, x, y) - reach < best:
+        piece = piece_at(static_map, leaf)
+        if piece != first and distance_to(static_map, piece, x, y) - reach < best:
             distance = _piece_distance(rules, geometry, piece, agent, scratch, best)
             best, nearest = distance, piece if distance < best else nearest
-        leaf = next_leaf(site, leaf, around(x, y, best + reach))
+        leaf = next_leaf(static_map, leaf, around(x, y, best + reach))
     return best, nearest
 
 

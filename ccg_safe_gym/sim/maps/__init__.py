@@ -1,1 +1,1 @@
-"""The static world of each episode, its clearance on a grid, and shortest paths through it."""
+"""The static map of each episode, its clearance on a grid, and shortest paths through it."""

@@ -1,4 +1,4 @@
-"""A static world on a grid, for drawing starts and goals that are reachable and for finding the way."""
+"""A static map on a grid, for drawing starts and goals that are reachable and for finding the way."""
 
 import math
 from functools import cached_property
@@ -12,7 +12,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import Unicycle
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sets.outlines import outline_of
-from ccg_safe_gym.sets.planar import cast_ray
+from ccg_safe_gym.sets.rays import cast_ray
 from ccg_safe_gym.sim.maps.shortest_paths import Grid, march, measure_clearance
 
 _FEWEST_CELLS, _MOST_CELLS = 15_000, 400_000
@@ -30,9 +30,9 @@ _DETOUR = 100
 
 
 @entry
-def free_length(site: Array, x: float, y: float, along_x: float, along_y: float, most: float) -> float:
+def free_length(static_map: Array, x: float, y: float, along_x: float, along_y: float, most: float) -> float:
     """How far a ray goes until it meets a piece, or ``most`` if that is less."""
-    return cast_ray(site, x, y, along_x, along_y, most)
+    return cast_ray(static_map, x, y, along_x, along_y, most)
 
 
 class Raster:
@@ -106,7 +106,7 @@ def _cell_with_margin(width: float, height: float) -> float:
 
 
 class ClearanceMap:
-    """One static world on a raster."""
+    """One static map on a raster."""
 
     def __init__(self, raster: Raster, index: Array) -> None:
         self.raster, self._grid = raster, raster.grids[0]

@@ -5,7 +5,8 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, inlined, kernel
 from ccg_safe_gym._compiled.records import Record, Records
-from ccg_safe_gym.sets.planar import clearance_at, is_inside_border
+from ccg_safe_gym.sets.planar import is_inside_border
+from ccg_safe_gym.sets.rays import clearance_at
 
 _APART = 0.51
 """Two neighbours with this many cells of clearance have no wall between them."""

@@ -1,4 +1,4 @@
-"""The static world of each of a batch of worlds, and the starts and goals that it allows."""
+"""The static map of each of a batch of worlds, and the starts and goals that it allows."""
 
 import math
 import warnings
@@ -14,7 +14,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.build import build_set
 from ccg_safe_gym.scenario.layouts import draw_layout
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.scenario.site import NO_WALLS, Site, body_parts
+from ccg_safe_gym.scenario.static_map import NO_WALLS, StaticMap, body_parts
 from ccg_safe_gym.sets.measures import bounding_box
 from ccg_safe_gym.sets.pieces import NOBODY, Pieces, index_of, placed
 from ccg_safe_gym.sim.maps.clearance import ClearanceMap, Raster, free_length
@@ -27,25 +27,25 @@ class WorldMaps:
     """Keeps one index for all worlds, or with a ``layout`` one for each.
 
     Attributes:
-        sites: The indices, as the kernels take them.
+        static_maps: The indices, as the kernels take them.
         walls: The walls that each world has drawn for its episode.
     """
 
     def __init__(self, scenario: Scenario, agent: AgentModel, count: int) -> None:
-        self._scenario, self._agent, self.site = scenario, agent, Site(scenario)
-        self.walls, self.sites = [NO_WALLS] * count, self.site.index()[None]
+        self._scenario, self._agent, self.static_map = scenario, agent, StaticMap(scenario)
+        self.walls, self.static_maps = [NO_WALLS] * count, self.static_map.index()[None]
         if layout := scenario.layout:
             most = 4 + int(np.ceil(np.array(layout.size) / (layout.passage + layout.thickness)).prod())
-            self.sites = np.zeros((count, len(self.site.index(np.zeros((most, 5))))))
+            self.static_maps = np.zeros((count, len(self.static_map.index(np.zeros((most, 5))))))
         self._check_routes()
-        self._clearance_maps: list[ClearanceMap | None] = [None] * len(self.sites)
+        self._clearance_maps: list[ClearanceMap | None] = [None] * len(self.static_maps)
 
     def _check_routes(self) -> None:
-        for k, spec in enumerate(self._scenario.obstacles if self._scenario.has_site else ()):
+        for k, spec in enumerate(self._scenario.obstacles if self._scenario.has_static_map else ()):
             for (x, y), (to_x, to_y) in pairwise([*spec.route, spec.route[0]] if spec.route else ()):
                 if length := math.hypot(to_x - x, to_y - y):
                     way = (to_x - x) / length, (to_y - y) / length
-                    if free_length(self.site.index(), x, y, *way, length) < length:
+                    if free_length(self.static_map.index(), x, y, *way, length) < length:
                         reason = f"meets a wall between {[x, y]} and {[to_x, to_y]}, where it may get stuck"
                         warnings.warn(f"the route of obstacles[{k}] {reason}", stacklevel=2)
                         break
@@ -54,13 +54,13 @@ class WorldMaps:
         """Draw the layout of one world's episode, if the scenario has one."""
         if self._scenario.layout:
             self.walls[row], self._clearance_maps[row] = draw_layout(self._scenario.layout, seed), None
-            index = self.site.index(self.walls[row])
-            self.sites[row, : len(index)] = index
+            index = self.static_map.index(self.walls[row])
+            self.static_maps[row, : len(index)] = index
 
     @cached_property
     def extent(self) -> Array:
-        """The box that holds the static world; of a map, only its free cells."""
-        boxes = [self.site.free_box() if self._scenario.map else self.site.pieces().boxes()]
+        """The box that holds the static map; of a map, only its free cells."""
+        boxes = [self.static_map.free_box() if self._scenario.map else self.static_map.pieces().boxes()]
         if layout := self._scenario.layout:
             boxes.append(np.append(np.negative(layout.size), layout.size)[None] / 2)
         return _around(np.vstack(boxes))
@@ -90,14 +90,16 @@ class WorldMaps:
             ]
             groups = [placed(body_parts(spec.body), np.array([place]), NOBODY) for spec, place in listed]
             clearance_map = self._clearance_maps[row] = (
-                self.clearance_map_with(row, groups) if groups else ClearanceMap(self.raster, self.sites[row])
+                self.clearance_map_with(row, groups)
+                if groups
+                else ClearanceMap(self.raster, self.static_maps[row])
             )
         return clearance_map
 
     def clearance_map_with(self, row: int, more: list[Pieces]) -> ClearanceMap:
         """That of one world with further pieces in it."""
-        pieces = Pieces.joined([self.site.pieces(self.walls[row]), *more])
-        return ClearanceMap(self.raster, index_of(pieces, self.site.border))
+        pieces = Pieces.joined([self.static_map.pieces(self.walls[row]), *more])
+        return ClearanceMap(self.raster, index_of(pieces, self.static_map.border))
 
     def draw_places(
         self, row: int, random: np.random.Generator, start: Any, goal: Any

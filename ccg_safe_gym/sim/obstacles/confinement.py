@@ -24,7 +24,7 @@ _SWERVES = (0.0, 0.8, -0.8, 1.45, -1.45)
 @kernel
 def _is_free(rules: Rules, geometry: Geometry, kind: Kind, stops: Array, scratch: Scratch) -> bool:
     """Whether the obstacle may be anywhere in the hull of three places."""
-    site, shapes, swept, probe = geometry.site, geometry.shapes, scratch.swept, scratch.probe
+    static_map, shapes, swept, probe = geometry.static_map, geometry.shapes, scratch.swept, scratch.probe
     for k in range(3 if kind.within != NO_SET else 0):
         copy(stops[k], probe.offset, rules.dimension)
         if (
@@ -32,7 +32,7 @@ def _is_free(rules: Rules, geometry: Geometry, kind: Kind, stops: Array, scratch
             > 1e-12 * rules.scale
         ):
             return False
-    if not site[LEAVES]:
+    if not static_map[LEAVES]:
         return True
     hull = piece_at(shapes, int(shapes[LEAVES]) + kind.outline)
     swept.corner_count, swept.stop_count = int(shapes[hull + CORNERS]), 3
@@ -43,12 +43,12 @@ def _is_free(rules: Rules, geometry: Geometry, kind: Kind, stops: Array, scratch
             swept.stops[k, i] = stops[k, i]
     needed = shapes[hull + ROUNDING_RADIUS] + _GAP * rules.scale
     box = box_around(swept, needed)
-    leaf = next_leaf(site, 0, box)
+    leaf = next_leaf(static_map, 0, box)
     while leaf:
-        if gap_to(site, piece_at(site, leaf), swept, needed) < needed:
+        if gap_to(static_map, piece_at(static_map, leaf), swept, needed) < needed:
             return False
-        leaf = next_leaf(site, leaf, box)
-    return is_inside_border(site, stops[0, 0] + swept.corners[0, 0], stops[0, 1] + swept.corners[0, 1])
+        leaf = next_leaf(static_map, leaf, box)
+    return is_inside_border(static_map, stops[0, 0] + swept.corners[0, 0], stops[0, 1] + swept.corners[0, 1])
 
 
 @kernel

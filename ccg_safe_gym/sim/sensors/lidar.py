@@ -6,7 +6,8 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.pieces import HEADER, LEAVES
-from ccg_safe_gym.sets.planar import around, cast_ray, next_leaf, piece_at, ray_to
+from ccg_safe_gym.sets.planar import next_leaf, piece_at
+from ccg_safe_gym.sets.rays import around, cast_ray, ray_to
 from ccg_safe_gym.sim.robots.interface import heading_of
 from ccg_safe_gym.sim.sampling import uniform
 from ccg_safe_gym.sim.state import Lidar, Simulation
@@ -43,29 +44,31 @@ def _shadow(lidar: Lidar, index: Array, leaf: int, sensor: complex, axis: comple
 
 
 @kernel
-def _scan_site(lidar: Lidar, site: Array, sensor: complex, axis: complex, out: Array) -> None:
+def _scan_map(lidar: Lidar, static_map: Array, sensor: complex, axis: complex, out: Array) -> None:
     """Go by piece where there are fewer of them than beams, and else by beam."""
-    few, view = site[LEAVES] <= len(out), around(sensor.real, sensor.imag, lidar.range)
+    few, view = static_map[LEAVES] <= len(out), around(sensor.real, sensor.imag, lidar.range)
     for beam in range(len(out)):
         ray = axis * complex(lidar.rays[beam, 0], lidar.rays[beam, 1])
         out[beam] = (
-            lidar.range if few else cast_ray(site, sensor.real, sensor.imag, ray.real, ray.imag, lidar.range)
+            lidar.range
+            if few
+            else cast_ray(static_map, sensor.real, sensor.imag, ray.real, ray.imag, lidar.range)
         )
-    leaf = next_leaf(site, 0, view) if few else 0
+    leaf = next_leaf(static_map, 0, view) if few else 0
     while leaf:
-        _shadow(lidar, site, leaf, sensor, axis, out)
-        leaf = next_leaf(site, leaf, view)
+        _shadow(lidar, static_map, leaf, sensor, axis, out)
+        leaf = next_leaf(static_map, leaf, view)
 
 
 @kernel
-def scan(simulation: Simulation, row: int, site: Array) -> None:
+def scan(simulation: Simulation, row: int, static_map: Array) -> None:
     """Write one world's ranges: infinite for no return, and NaN for an invalid beam."""
     rules, lidar, out = simulation.rules[0], simulation.lidars[0], simulation.scans[row]
     world, state, shapes = simulation.worlds[row], simulation.states[row], simulation.shapes
     heading = heading_of(rules.plant.layout, state)
     axis = complex(math.cos(heading), math.sin(heading))
     sensor = complex(state[0], state[1]) + axis * complex(lidar.mount[0], lidar.mount[1])
-    _scan_site(lidar, site, sensor, axis, out)
+    _scan_map(lidar, static_map, sensor, axis, out)
     for slot, obstacle in enumerate(simulation.obstacles[row]):
         if simulation.ids[row, slot] != ABSENT:
             kind, place = simulation.kinds[obstacle.kind], complex(obstacle.position[0], obstacle.position[1])

@@ -53,6 +53,6 @@ def sense(simulation: Simulation, row: int, scratch: Scratch) -> None:
                 ids[slot], obstacle.appeared, obstacle.broke_bound = person, world.step, -1
         seen[slot] = ids[slot] != ABSENT and _measure(simulation, row, slot, scratch)
     if simulation.scans.shape[1]:
-        scan(simulation, row, geometry_of(simulation, row).site)
+        scan(simulation, row, geometry_of(simulation, row).static_map)
     if rules.has_errors:
         report(rules, sets, world, simulation.states[row], simulation.reported[row])

@@ -12,7 +12,7 @@ from ccg_safe_gym.sets.compiled import NO_SET, RADIUS
 from ccg_safe_gym.sets.pieces import LEAVES
 from ccg_safe_gym.sets.planar import is_inside_border
 from ccg_safe_gym.sim.collisions.distances import distance, reach_of
-from ccg_safe_gym.sim.collisions.walls import site_distance
+from ccg_safe_gym.sim.collisions.walls import map_distance
 from ccg_safe_gym.sim.obstacles.confinement import can_stay
 from ccg_safe_gym.sim.obstacles.crowd import locate
 from ccg_safe_gym.sim.robots.interface import heading_of
@@ -114,7 +114,9 @@ def _place_obstacle(
     # A goal that the scenario fixes may lie anywhere; one that is drawn must be free.
     goal_drawn = rules.goal != NO_SET and sets[rules.goal + RADIUS] > 0 and not world.fixes_goal
     avoid_goal = kind.static and (kind.drawn or goal_drawn)
-    avoid_walls = kind.confined or (kind.drawn and (kind.within != NO_SET or geometry.site[LEAVES] > 0.0))
+    avoid_walls = kind.confined or (
+        kind.drawn and (kind.within != NO_SET or geometry.static_map[LEAVES] > 0.0)
+    )
     for _ in range(_DRAWS if kind.drawn else 1):
         draw_point(world, sets, kind.start, obstacle.state, scratch.direction)
         multiply(kind.E, obstacle.state, position, n, kind.states)
@@ -133,14 +135,14 @@ def _place_obstacle(
 
 @kernel
 def _is_walled(simulation: Simulation, row: int, scratch: Scratch) -> bool:
-    """Whether the agent touches the static world where it stands, or is off the map."""
+    """Whether the agent touches the static map where it stands, or is off the map."""
     rules, geometry, state = simulation.rules[0], geometry_of(simulation, row), simulation.states[row]
     standing = scratch.standing[:]
     for node in range(3):
         standing[node, 0], standing[node, 1], standing[node, 3] = state[0], state[1], node / 2
         standing[node, 2] = heading_of(rules.plant.layout, state)
-    touches = site_distance(rules, geometry, standing, scratch)[0] <= 1e-6 * rules.scale
-    return touches or not is_inside_border(geometry.site, state[0], state[1])
+    touches = map_distance(rules, geometry, standing, scratch)[0] <= 1e-6 * rules.scale
+    return touches or not is_inside_border(geometry.static_map, state[0], state[1])
 
 
 @entry
@@ -158,7 +160,7 @@ def draw_start(row: int, arrays: tuple[Any, ...], table: Array, cell: float) -> 
         for age in range(simulation.sent.shape[1]):
             simulation.sent[row, age, j] = 0.0
     agent = _Pose(rules.body, state, _place_agent(rules, sets, world, state, scratch))
-    if geometry_of(simulation, row).site[LEAVES] and _is_walled(simulation, row, scratch):
+    if geometry_of(simulation, row).static_map[LEAVES] and _is_walled(simulation, row, scratch):
         return WALLED, ABSENT
     for slot in range(len(obstacles)):
         kind, position = simulation.kinds[obstacles[slot].kind], obstacles[slot].position[:]

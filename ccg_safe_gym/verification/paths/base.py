@@ -13,15 +13,15 @@ from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 
 
-class Known(NamedTuple):
-    """At ``time`` after the sample, the true state is within ``doubt`` of ``state``."""
+class Belief(NamedTuple):
+    """At ``time`` after the sample, the true state is within ``uncertainty`` of ``state``."""
 
     time: float
     state: Array
-    doubt: ErrorBounds
+    uncertainty: ErrorBounds
 
 
-class Piece(NamedTuple):
+class Segment(NamedTuple):
     """A stretch of the path under constant acceleration, from the time ``start``.
 
     The true point is within ``pad + spread s + deviation s^2 / 2`` of it after ``s``, and a footprint that
@@ -42,7 +42,7 @@ class Piece(NamedTuple):
     veer: float = np.inf
 
     def directions(self, rounding: float) -> Array:
-        """Those of the path at its ends, but for one whose speed covers at most ``rounding`` in the piece."""
+        """Those of the path at its ends, but for one whose speed covers at most ``rounding`` in all."""
         span = self.length if self.length < np.inf else 0.0
         ends = np.array([self.velocity, self.velocity + span * self.acceleration])
         speeds = np.linalg.norm(ends, axis=1, keepdims=True)
@@ -58,18 +58,18 @@ class Escape(ABC):
     """The manoeuvre after an action.
 
     Attributes:
-        pieces: Its path, which is endless.
+        segments: Its path, which is endless.
         can_be_kept: Whether the robot can drive it, whatever its errors do.
     """
 
-    pieces: list[Piece]
+    segments: list[Segment]
     can_be_kept: bool
 
     @abstractmethod
-    def stray(self, followed: int, known: Known, action: Array) -> float:
+    def stray(self, followed: int, belief: Belief, action: Array) -> float:
         """How far beyond its pads this action may lead, after ``followed`` intervals of the escape."""
 
-    def is_out_of_reach(self, followed: int, known: Known) -> bool:
+    def is_out_of_reach(self, followed: int, belief: Belief) -> bool:
         """Whether this state proves by itself that an error has broken its bound."""
         return False
 
@@ -81,25 +81,25 @@ class Paths(ABC):
         self.agent, self.dt, self.allowance = agent, dt, Allowance.of(agent)
         self.scale, self.lever = agent.scale(dt), outer_radius(agent.body) if agent.has_heading else 0.0
 
-    def reported(self, state: Array) -> Known:
+    def reported(self, state: Array) -> Belief:
         """What a reported state says."""
-        return Known(0.0, state - self.allowance.bias, self.allowance.noise)
+        return Belief(0.0, state - self.allowance.bias, self.allowance.noise)
 
     @abstractmethod
     def drive(
-        self, known: Known, action: Array, duration: float, cuts: Sequence[float]
-    ) -> tuple[list[Piece], Known]:
+        self, belief: Belief, action: Array, duration: float, cuts: Sequence[float]
+    ) -> tuple[list[Segment], Belief]:
         """The path under a held input, and what is known at its end."""
 
-    def box(self, known: Known) -> tuple[Array, Array]:
+    def box(self, belief: Belief) -> tuple[Array, Array]:
         """The inputs that the plant is sure not to cut."""
         return self.agent.inputs.lower, self.agent.inputs.upper
 
-    def is_bounded(self, known: Known) -> bool:
+    def is_bounded(self, belief: Belief) -> bool:
         """Whether the next interval of the motion has a bound."""
         return True
 
-    def escape(self, known: Known, claim: dict[str, Any], cuts: Sequence[float]) -> Escape:
+    def escape(self, belief: Belief, claim: dict[str, Any], cuts: Sequence[float]) -> Escape:
         """The escape that a certificate describes, from what is known after its action."""
         raise CertificateError("this kind of agent cannot keep an escape")
 
@@ -109,15 +109,15 @@ class Paths(ABC):
         inner = sorted({cut - start for cut in cuts if near < cut - start < duration - near})
         return [b - a for a, b in pairwise([0.0, *inner, duration]) if b > a]
 
-    def excess(self, one: Known, other: Known, extra: ErrorBounds) -> bool:
-        """Whether two accounts of a state lie further apart than their doubts, ``extra`` and rounding."""
+    def excess(self, one: Belief, other: Belief, extra: ErrorBounds) -> bool:
+        """Whether two accounts of a state differ by more than their uncertainties, ``extra`` and rounding."""
         n, turns, apart = self.agent.dimension, self.agent.has_heading, one.state - other.state
         groups = [apart[:n], apart[:0], apart[n:], apart[:0]]
         if turns:
             groups = [apart[:2], (apart[2:3] + np.pi) % (2 * np.pi) - np.pi, apart[3:4], apart[4:]]
         sizes = np.abs(one.state) + np.abs(other.state)
         rounding = 1e-12 * np.array([sizes[:n].max(), *[sizes[n:].max(initial=0.0)] * 3])
-        allowed = np.sum([[*one.doubt], [*other.doubt], [*extra], rounding], axis=0)
+        allowed = np.sum([[*one.uncertainty], [*other.uncertainty], [*extra], rounding], axis=0)
         return bool((np.array([np.linalg.norm(group) for group in groups]) > allowed).any())
 
 

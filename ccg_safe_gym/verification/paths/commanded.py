@@ -13,7 +13,7 @@ from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.models.imperfections import EULER, EXACT
-from ccg_safe_gym.verification.paths.base import Escape, Known, Paths, Piece, whole_steps
+from ccg_safe_gym.verification.paths.base import Belief, Escape, Paths, Segment, whole_steps
 
 _PANELS = 4
 _MOST_STEPS = 10**6
@@ -37,30 +37,32 @@ class CommandedPaths(Paths):
             velocity + np.copysign(reach, command - velocity),
         )
 
-    def _doubts(self, known: Known) -> Array:
-        doubt = known.doubt
+    def _uncertainties(self, belief: Belief) -> Array:
+        uncertainty = belief.uncertainty
         return np.array(
-            [doubt.velocity, doubt.turn] if self.agent.has_heading else [doubt.velocity] * len(self._rates)
+            [uncertainty.velocity, uncertainty.turn]
+            if self.agent.has_heading
+            else [uncertainty.velocity] * len(self._rates)
         )
 
-    def settling_times(self, known: Known, command: Array) -> Array:
+    def settling_times(self, belief: Belief, command: Array) -> Array:
         """After these times each true velocity moves the robot as commanded."""
-        distance = np.abs(command - known.state[-len(command) :]) + self._doubts(known)
+        distance = np.abs(command - belief.state[-len(command) :]) + self._uncertainties(belief)
         if self._integration == EXACT:
             return distance / self._rates
         return np.maximum(np.ceil(distance / self._rates / self.dt - 1e-12), distance > 0) * self.dt
 
     def drive(
-        self, known: Known, action: Array, duration: float, cuts: Sequence[float]
-    ) -> tuple[list[Piece], Known]:
-        pieces = []
-        for length in self.lengths(known.time, duration, cuts):
-            piece, known = self._piece(known, action, length)
-            pieces.append(piece)
-        return pieces, known
+        self, belief: Belief, action: Array, duration: float, cuts: Sequence[float]
+    ) -> tuple[list[Segment], Belief]:
+        segments = []
+        for length in self.lengths(belief.time, duration, cuts):
+            segment, belief = self._segment(belief, action, length)
+            segments.append(segment)
+        return segments, belief
 
-    def _piece(self, known: Known, command: Array, length: float) -> tuple[Piece, Known]:
-        n, turns, state = self.agent.dimension, self.agent.has_heading, known.state
+    def _segment(self, belief: Belief, command: Array, length: float) -> tuple[Segment, Belief]:
+        n, turns, state = self.agent.dimension, self.agent.has_heading, belief.state
         first = state[-len(command) :]
         if self._integration == EXACT:  # A ramp of under a ten-millionth of an interval is a jump.
             first = np.where(np.abs(command - first) / self._rates <= 1e-7 * self.dt, command, first)
@@ -68,48 +70,63 @@ class CommandedPaths(Paths):
         move = self._glide if self._integration == EXACT else self._step
         shift, bend, sag, quadrature = move(state[n] if turns else 0.0, first, command, length)
 
-        doubts, unsettled = self._doubts(known), np.minimum(self.settling_times(known, command), length)
-        left = np.abs([self._ramp(first + side * doubts, command, length) - last for side in (-1, 1)]).max(
-            axis=0
+        uncertainties, unsettled = (
+            self._uncertainties(belief),
+            np.minimum(self.settling_times(belief, command), length),
         )
+        left = np.abs(
+            [self._ramp(first + side * uncertainties, command, length) - last for side in (-1, 1)]
+        ).max(axis=0)
         position = (
-            known.doubt.position
+            belief.uncertainty.position
             + quadrature
             + self.allowance.push * (length if command.any() else unsettled.max())
         )
         headings = 0.0, 0.0
         if turns:
-            heading = known.doubt.heading + doubts[1] * unsettled[1]
-            position += doubts[0] * unsettled[0] + max(abs(first[0]), abs(last[0])) * heading * length
-            doubt = ErrorBounds(position, heading, *left)
+            heading = belief.uncertainty.heading + uncertainties[1] * unsettled[1]
+            position += uncertainties[0] * unsettled[0] + max(abs(first[0]), abs(last[0])) * heading * length
+            uncertainty = ErrorBounds(position, heading, *left)
             swing = heading + (abs(last[1] - first[1]) * length / 4 if first[1] * last[1] < 0 else 0.0)
             headings = state[2] + min(shift[2], 0.0) - swing, state[2] + max(shift[2], 0.0) + swing
         else:
-            doubt = ErrorBounds(
-                position + doubts[0] * unsettled.max(), 0.0, min(doubts[0], float(np.linalg.norm(left)))
+            uncertainty = ErrorBounds(
+                position + uncertainties[0] * unsettled.max(),
+                0.0,
+                min(uncertainties[0], float(np.linalg.norm(left))),
             )
         velocity = shift[:n] / length - bend * length / 2
         fastest = np.abs([first, last]).max(axis=0)
-        speed = (fastest + doubts) @ [1.0, self.lever] if turns else np.linalg.norm(fastest) + doubts[0]
+        speed = (
+            (fastest + uncertainties) @ [1.0, self.lever]
+            if turns
+            else np.linalg.norm(fastest) + uncertainties[0]
+        )
         speed += self.allowance.push * bool(command.any() or unsettled.any())
-        veer = np.inf if doubts.any() or self.allowance.push else self._veer(first, last, length, headings)
-        piece = Piece(
-            known.time,
+        veer = (
+            np.inf
+            if uncertainties.any() or self.allowance.push
+            else self._veer(first, last, length, headings)
+        )
+        segment = Segment(
+            belief.time,
             length,
             state[:n],
             velocity,
             bend,
-            sag + doubt.position,
+            sag + uncertainty.position,
             0.0,
             0.0,
             headings,
             speed,
             veer,
         )
-        return piece, Known(known.time + length, np.append(state[: len(shift)] + shift, last), doubt)
+        return segment, Belief(
+            belief.time + length, np.append(state[: len(shift)] + shift, last), uncertainty
+        )
 
     def _veer(self, first: Array, last: Array, length: float, headings: tuple[float, float]) -> float:
-        """That of a piece without errors of the velocity, which goes from ``first`` to ``last``."""
+        """That of a segment without errors of the velocity, which goes from ``first`` to ``last``."""
         rounding = 1e-9 * self.agent.input_limit
         if self.agent.has_heading:
             swings = self._has_footprint and max(abs(first[1]), abs(last[1])) > rounding[1]
@@ -180,13 +197,13 @@ class CommandedPaths(Paths):
         ).max()
         return poses[-1], np.zeros(n), float(sag), 0.0
 
-    def escape(self, known: Known, claim: dict[str, Any], cuts: Sequence[float]) -> Escape:
-        return _Escape(self, known, claim, cuts)
+    def escape(self, belief: Belief, claim: dict[str, Any], cuts: Sequence[float]) -> Escape:
+        return _Escape(self, belief, claim, cuts)
 
 
 class _Escape(Escape):
     def __init__(
-        self, paths: CommandedPaths, known: Known, claim: dict[str, Any], cuts: Sequence[float]
+        self, paths: CommandedPaths, belief: Belief, claim: dict[str, Any], cuts: Sequence[float]
     ) -> None:
         agent, n, self._steps = paths.agent, paths.agent.dimension, whole_steps(claim, 0, _MOST_STEPS)
         self._commands = turn, run = finite_array(
@@ -194,30 +211,35 @@ class _Escape(Escape):
         )
         if agent.has_heading and run[1]:
             raise CertificateError("an escape must end on a straight line")
-        turning, known = paths.drive(known, turn, self._steps * paths.dt, cuts)
-        settling, known = paths.drive(known, run, float(paths.settling_times(known, run).max()), cuts)
-        velocity, headings, spread, doubt = run, (0.0, 0.0), paths.allowance.push * run.any(), known.doubt
+        turning, belief = paths.drive(belief, turn, self._steps * paths.dt, cuts)
+        settling, belief = paths.drive(belief, run, float(paths.settling_times(belief, run).max()), cuts)
+        velocity, headings, spread, uncertainty = (
+            run,
+            (0.0, 0.0),
+            paths.allowance.push * run.any(),
+            belief.uncertainty,
+        )
         if agent.has_heading:
-            heading = known.state[2]
+            heading = belief.state[2]
             velocity = run[0] * np.array([np.cos(heading), np.sin(heading)])
-            spread = spread + abs(run[0]) * doubt.heading
-            headings = heading - doubt.heading, heading + doubt.heading
-        last = Piece(
-            known.time,
+            spread = spread + abs(run[0]) * uncertainty.heading
+            headings = heading - uncertainty.heading, heading + uncertainty.heading
+        last = Segment(
+            belief.time,
             math.inf,
-            known.state[:n],
+            belief.state[:n],
             velocity,
             0 * velocity,
-            doubt.position,
+            uncertainty.position,
             spread,
             0.0,
             headings,
             float(np.linalg.norm(run)) + paths.allowance.push * run.any(),
         )
-        self.pieces = [*turning, *settling, last]
+        self.segments = [*turning, *settling, last]
         self.can_be_kept = bool(
             np.abs(agent.inputs.cut(self._commands) - self._commands).max() <= 1e-12 * agent.input_limit.max()
         )
 
-    def stray(self, followed: int, known: Known, action: Array) -> float:
+    def stray(self, followed: int, belief: Belief, action: Array) -> float:
         return 0.0 if (action == self._commands[int(followed >= self._steps)]).all() else math.inf

@@ -76,12 +76,12 @@ def _tune(tuning: Tuning, robot: Robot, agent: AgentModel, obstacle_speed: float
 def _prepare(scene: Scene) -> None:
     """The position is the axle's. The gain is that of a point ahead, so that a row can ask for a turn."""
     robot, motion = scene.case.robot, scene.case.motion
-    state, doubt = motion.start.state, motion.start.doubt
+    state, uncertainty = motion.start.state, motion.start.uncertainty
     steer_by_point(robot, motion, 0.8 * robot.input_limit[0] / robot.input_limit[1])
     for i in range(2):
         motion.velocity[i] = state[SPEED] * motion.gain[i, 0]
-    motion.spread = abs(state[SPEED]) * doubt.heading + robot.push
-    set_sweep(robot, state[HEADING], doubt.heading, scene.work.sweep)
+    motion.spread = abs(state[SPEED]) * uncertainty.heading + robot.push
+    set_sweep(robot, state[HEADING], uncertainty.heading, scene.work.sweep)
     note_drift(scene)
 
 

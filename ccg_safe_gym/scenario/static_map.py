@@ -1,4 +1,4 @@
-"""The static world of a scenario as convex pieces: its walls, its map and its fixed obstacles."""
+"""The static map of a scenario as convex pieces: its walls, its map and its fixed obstacles."""
 
 from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
@@ -9,9 +9,9 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.scenario.build import first_ids
 from ccg_safe_gym.scenario.fields import SetSpec
+from ccg_safe_gym.scenario.indoor_schema import MapSpec, WallSpec
 from ccg_safe_gym.scenario.readers.maps import blocked_cells
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.scenario.site_schema import MapSpec, WallSpec
 from ccg_safe_gym.sets.outlines import Outline, outline_of, turned
 from ccg_safe_gym.sets.pieces import Pieces, index_of, placed
 
@@ -22,7 +22,7 @@ _TILE = 64
 """No rectangle of a map is longer than this many cells, so that its box stays small when it is turned."""
 
 
-class Site:
+class StaticMap:
     """What never moves, and is known exactly. It needs no estimator, and no slot."""
 
     def __init__(self, scenario: Scenario) -> None:

@@ -1,4 +1,4 @@
-"""The static world under the paper's method, which has no walls: the nearest pieces count as obstacles."""
+"""The static map under the paper's method, which has no walls: the nearest pieces count as obstacles."""
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from ccg_safe_gym.sets.pieces import Pieces
 _NEAREST = 6
 
 
-class SiteBarriers:
-    """The barriers of the pieces of one static world, each enlarged by the agent's ``cover``."""
+class MapBarriers:
+    """The barriers of the pieces of one static map, each enlarged by the agent's ``cover``."""
 
     def __init__(self, pieces: Pieces, cover: CCG, gamma: float) -> None:
         self._pieces, self._cover, self._gamma = pieces, cover, gamma

@@ -6,16 +6,16 @@ from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.document import Field
+from ccg_safe_gym.scenario.indoor_schema import MapSpec
 from ccg_safe_gym.scenario.readers.maps import blocked_cells
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
-from ccg_safe_gym.scenario.site_schema import MapSpec
 from ccg_safe_gym.sets.measures import rough_size
 
 _FURTHEST = 1e9
 
 
-def check_site(scenario: Scenario, agent: AgentModel) -> None:
-    """Check the static world and the lidar."""
+def check_indoors(scenario: Scenario, agent: AgentModel) -> None:
+    """Check the static map and the lidar."""
     for key in ("walls", "map", "layout", "lidar"):
         if getattr(scenario, key) and agent.dimension != 2:
             raise ScenarioError(f"needs the plane, but the agent has {agent.dimension} dimensions", (key,))

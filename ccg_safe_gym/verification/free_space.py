@@ -29,19 +29,19 @@ def _depths_in(corners: Array, rays: Array) -> Array:
     return np.where(depths < np.inf, depths, 0.0)
 
 
-class Stars:
+class FreeSpaces:
     """Follows the scans of one episode."""
 
-    def __init__(self, scanner: Lidar, dt: float) -> None:
-        self._scanner, self._dt, self._scans = scanner, dt, 0
+    def __init__(self, lidar: Lidar, dt: float) -> None:
+        self._lidar, self._dt, self._scans = lidar, dt, 0
         self._keyframes: list[_Frame] = []
         self._last: list[_Frame] = []
 
     def take(self, place: complex, heading: float, ranges: Array, version: int) -> Array:
-        """The corners of the star of the next scan."""
-        scanner, ahead = self._scanner, np.exp(1j * heading)
-        sensor, axis = place + ahead * complex(*scanner.mount), ahead * np.exp(1j * scanner.first)
-        ranges = ranges[::-1] if scanner.reversed else ranges
+        """The corners of the free space that the next scan shows."""
+        lidar, ahead = self._lidar, np.exp(1j * heading)
+        sensor, axis = place + ahead * complex(*lidar.mount), ahead * np.exp(1j * lidar.first)
+        ranges = ranges[::-1] if lidar.reversed else ranges
         if not self._scans:
             self._keyframes = [_Frame(place + ahead * self._start(ranges, version), place, 0)]
         seen, unseen = self._depths(ranges)
@@ -51,25 +51,25 @@ class Stars:
         depths = np.minimum(seen, unseen)
         corners = sensor + axis * _RAYS[:-1] * np.minimum(depths, np.roll(depths, 1))
         self._last = [_Frame(corners, place, self._scans)]
-        if not self._scans or abs(place - self._keyframes[-1].place) > scanner.stride:
+        if not self._scans or abs(place - self._keyframes[-1].place) > lidar.stride:
             self._keyframes = (self._keyframes + self._last)[-KEYFRAMES:]
         self._scans += 1
         return corners
 
     def _start(self, ranges: Array, version: int) -> Array:
         """The start's clearance; or if the first scan shows something within it, the tight one up to that."""
-        scanner, beams = self._scanner, np.flatnonzero(ranges < self._scanner.range)
+        lidar, beams = self._lidar, np.flatnonzero(ranges < self._lidar.range)
         mount, rays, half = (
-            complex(*scanner.mount),
-            np.exp(1j * scanner.first) * _RAYS[:-1],
-            scanner.spacing / 2,
+            complex(*lidar.mount),
+            np.exp(1j * lidar.first) * _RAYS[:-1],
+            lidar.spacing / 2,
         )
-        low = np.floor((beams - 1) * scanner.spacing / _SECTOR + 1e-9)
-        high = np.ceil((beams + 1) * scanner.spacing / _SECTOR - 1e-9)
+        low = np.floor((beams - 1) * lidar.spacing / _SECTOR + 1e-9)
+        high = np.ceil((beams + 1) * lidar.spacing / _SECTOR - 1e-9)
         beside = (np.arange(SECTORS)[:, None] - low) % SECTORS <= high - low
-        depths = max(np.cos(half) - np.sin(half), 0.0) * np.maximum(ranges[beams] - scanner.error, 0.0)
+        depths = max(np.cos(half) - np.sin(half), 0.0) * np.maximum(ranges[beams] - lidar.error, 0.0)
         cut = np.where(beside, depths, np.inf).min(axis=1, initial=np.inf)
-        whole = scanner.start @ [1, 1j]
+        whole = lidar.start @ [1, 1j]
         if (cut >= _depths_in(whole - mount, rays)).all():
             return whole
         if version < 3:
@@ -80,38 +80,38 @@ class Stars:
                 stacklevel=2,
             )
             return whole
-        return mount + rays * np.minimum(cut, _depths_in(scanner.tight_start @ [1, 1j] - mount, rays))
+        return mount + rays * np.minimum(cut, _depths_in(lidar.tight_start @ [1, 1j] - mount, rays))
 
     def _depths(self, ranges: Array) -> Array:
         """For each sector, the least depth between neighbouring valid beams, and that between other ones."""
-        scanner, valid = self._scanner, np.flatnonzero(~np.isnan(ranges))
+        lidar, valid = self._lidar, np.flatnonzero(~np.isnan(ranges))
         if not len(valid):
             return np.array([np.full(SECTORS, np.inf), np.zeros(SECTORS)])
-        begins, readings = valid * scanner.spacing, np.minimum(ranges[valid], scanner.range)
+        begins, readings = valid * lidar.spacing, np.minimum(ranges[valid], lidar.range)
         ends, nearest = (
             np.append(begins[1:], begins[0] + 2 * np.pi),
             np.minimum(readings, np.roll(readings, -1)),
         )
         begins, ends, nearest = (column[ends > begins] for column in (begins, ends, nearest))
         half = np.minimum((ends - begins) / 2, np.pi / 4)
-        reach = np.clip(nearest - scanner.error, 0.0, scanner.thinnest / (2 * np.sin(half)))
+        reach = np.clip(nearest - lidar.error, 0.0, lidar.thinnest / (2 * np.sin(half)))
         depth = np.where(half < np.pi / 4, (np.cos(half) - np.sin(half)) * reach, 0.0)
         first = np.floor(begins / _SECTOR + 1e-9).astype(int)
         counts = np.maximum(np.ceil(ends / _SECTOR - 1e-9).astype(int) - first, 0)
         pairs, depths = np.repeat(np.arange(len(first)), counts), np.full((2, SECTORS), np.inf)
         sectors = (first - np.cumsum(counts) + counts)[pairs] + np.arange(len(pairs))
-        apart = (ends - begins > NEIGHBOURS * scanner.spacing).astype(int)
+        apart = (ends - begins > NEIGHBOURS * lidar.spacing).astype(int)
         np.minimum.at(depths, (apart[pairs], sectors % SECTORS), depth[pairs])
         return depths
 
     def _recalled(
         self, frame: _Frame, place: complex, sensor: complex, axis: complex, sectors: Array
     ) -> Array:
-        """How deep each sector is inside an earlier star, less both poses' errors and any motion."""
-        scanner, a = self._scanner, (frame.corners - sensor) / axis
-        pads = scanner.heading_doubt * (np.abs(frame.corners - frame.place) + np.abs(frame.corners - place))
-        pads = np.maximum(pads, np.roll(pads, -1)) + 2 * scanner.position_doubt
-        pads += 0.0 if scanner.blind else scanner.speed * self._dt * (self._scans - frame.number)
+        """How deep each sector is inside an earlier free space, less both poses' errors and any motion."""
+        lidar, a = self._lidar, (frame.corners - sensor) / axis
+        pads = lidar.heading_error * (np.abs(frame.corners - frame.place) + np.abs(frame.corners - place))
+        pads = np.maximum(pads, np.roll(pads, -1)) + 2 * lidar.position_error
+        pads += 0.0 if lidar.blind else lidar.speed * self._dt * (self._scans - frame.number)
         edge = np.roll(a, -1) - a
         share = -(a * edge.conj()).real / (np.abs(edge) ** 2 + 1e-300)
         foot, distance = a + share * edge, np.abs(a + np.clip(share, 0.0, 1.0) * edge)
@@ -127,6 +127,4 @@ class Stars:
             to_line = (
                 np.maximum(height - pads, 0.0) * height * np.cos(_SECTOR / 2) / np.maximum(facing, 1e-300)
             )
-        return np.where(meets, np.maximum(distance - pads, to_line), np.inf).min(
-            axis=1, initial=scanner.range
-        )
+        return np.where(meets, np.maximum(distance - pads, to_line), np.inf).min(axis=1, initial=lidar.range)

@@ -42,7 +42,7 @@ def _time_builds(name: str, scenarios: Iterable[Any]) -> None:
     print(f"| seconds to build a shield for {name} | {np.median(seconds[1:]):.3f} | | |", flush=True)
 
 
-def sites(rounds: int) -> None:
+def static_maps(rounds: int) -> None:
     places = np.random.default_rng(0).uniform(5, 25, (300, 2)).tolist()
     for name, discs in (
         ("under at", [{"body": {"ball": 0.075}, "at": places}]),
