@@ -1,4 +1,4 @@
-"""An edit to the certified shield's planner compiles nothing outside that shield again."""
+"""An edit to the certified shield's planner compiles only the planner again."""
 
 import re
 import shutil
@@ -7,7 +7,7 @@ from ccg_safe_gym._compiled.fingerprint import fingerprint
 from tests.support import ROOT
 
 
-def test_no_entry_outside_the_certified_shield_depends_on_its_planner(tmp_path):
+def test_no_other_entry_depends_on_the_planner(tmp_path):
     package = ROOT / "ccg_safe_gym"
     edited = shutil.copytree(package, tmp_path / package.name, ignore=shutil.ignore_patterns("__pycache__"))
     for path in [edited / "certified/method.py", *(edited / "certified/plan").rglob("*.py")]:
@@ -18,4 +18,4 @@ def test_no_entry_outside_the_certified_shield_depends_on_its_planner(tmp_path):
         if re.search(r"^@entry\b", path.read_text(), re.MULTILINE)
     ]
     stale = [module for module in modules if fingerprint(module, edited) != fingerprint(module, package)]
-    assert stale and not [module for module in stale if ".certified." not in module]
+    assert sorted(stale) == ["ccg_safe_gym.certified.plan.clusters", "ccg_safe_gym.certified.plan.step"]
