@@ -42,7 +42,7 @@ class Method(ABC):
     def __init__(self, scenario: Scenario, count: int) -> None:
         self.scenario = scenario = scenario.as_shielded()
         self.agent = build_agent(scenario)
-        self.estimator, self.static_map = Estimator(count, self.agent.dimension), StaticMap(scenario)
+        self.estimator, self.static_map = Estimator(count, planar=self.agent.is_planar), StaticMap(scenario)
         self.walls: list[Array] = [NO_WALLS] * count
         self.removed: list[tuple[int, ...]] = [()] * count
         self.scale = self.agent.scale(scenario.dt)

@@ -15,7 +15,10 @@ def listed():
     page = (ROOT / "docs/architecture.md").read_text()
     for names, lines in re.findall(r"^\|[^|]+\| (`.*`) \| ([\d,]+) \|$", page, re.MULTILINE):
         patterns = re.findall(r"`(.*?)`", names)
-        yield {path for name in patterns for path in PACKAGE.glob(name) if path.is_file()}, int(lines.replace(",", ""))
+        yield (
+            {path for name in patterns for path in PACKAGE.glob(name) if path.is_file()},
+            int(lines.replace(",", "")),
+        )
 
 
 def test_the_sizes_are_as_stated():
@@ -26,8 +29,13 @@ def test_the_sizes_are_as_stated():
 
 
 def test_the_trusted_steps_import_nothing_else_but_the_scenario():
-    graph, trusted = grimp.build_graph(PACKAGE.name, cache_dir=None), set().union(*(files for files, _ in listed()))
-    steps = [f"{PACKAGE.name}.certified.{name}" for name in ("estimate.step", "estimate.free_space", "check.step")]
+    graph, trusted = (
+        grimp.build_graph(PACKAGE.name, cache_dir=None),
+        set().union(*(files for files, _ in listed())),
+    )
+    steps = [
+        f"{PACKAGE.name}.certified.{name}" for name in ("estimate.step", "estimate.free_space", "check.step")
+    ]
     modules = set(steps).union(*map(graph.find_upstream_modules, steps))
     files = {ROOT / f"{name.replace('.', '/')}.py" for name in modules if ".scenario." not in name}
     assert len(files) > 50 and files <= trusted

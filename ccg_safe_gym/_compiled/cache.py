@@ -63,7 +63,7 @@ def announce_compile() -> None:
     """Explain the pause, once."""
     folder = cache_folder()
     kept = f"cached in {folder}" if folder else "not cached; set NUMBA_CACHE_DIR to a writable folder"
-    _say_once("compiling", f"compiling kernels, which takes up to a minute ({kept})")
+    _say_once("compiling", f"compiling kernels, which takes about a minute ({kept})")
 
 
 def _say_once(topic: str, message: str) -> None:

@@ -44,7 +44,7 @@ def compile(
 def _step_env(scenario: "Scenario") -> None:
     from ccg_safe_gym.envs.navigate import NavigateEnv
     from ccg_safe_gym.envs.shielded import SafetyShield
-    from ccg_safe_gym.learning.scripted import scripted_policy
+    from ccg_safe_gym.learning.policies.scripted import scripted_policy
 
     env = SafetyShield(NavigateEnv(scenario))
     observation, _ = env.reset(seed=0)

@@ -124,6 +124,11 @@ class AgentModel:
         """The number of entries of the state."""
         return self.layout[-1].stop
 
+    @property
+    def is_planar(self) -> bool:
+        """Whether it has two coordinates and two inputs, for which the shield is compiled specially."""
+        return self.dimension == len(self.input_limit) == 2
+
     @cached_property
     def layout(self) -> StateLayout:
         """The parts of the state."""

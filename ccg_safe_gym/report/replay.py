@@ -105,7 +105,7 @@ class _Camera:
     def __init__(self, episode: LoggedEpisode, course: Course, worlds: Worlds) -> None:
         self._episode, self._course, self._worlds = episode, course, worlds
         self._renderer = Renderer(worlds, window=False, replay=True)
-        self._overlay, self._estimator = Overlay(), Estimator(1, worlds.agent.dimension)
+        self._overlay, self._estimator = Overlay(), Estimator(1, planar=worlds.agent.is_planar)
         scenario, shield = episode.scenario, episode.record["shield"]
         if shield != NO_SHIELD:
             cover, scale = worlds.agent.cover(), worlds.agent.scale(scenario.dt)

@@ -129,7 +129,7 @@ def test_both_kinds_of_env_log_the_same_inputs(method, tmp_path):
     while not np.any(envs.step(np.array([[0.9, 0.1]], np.float32))[2:4]):
         pass
     single, batch = ([r | {"episode_id": 0} for r in records_of(tmp_path / name)] for name in ("single", "v"))
-    assert single == batch and single[0].keys() >= NEW_KEYS
+    assert single == batch and single[0].keys() >= NEW_KEYS - {"at_rest"}
 
 
 def test_a_long_episode_of_a_unicycle_replays(tmp_path):

@@ -12,7 +12,7 @@ from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.learning.summary import summarise
-from ccg_safe_gym.sets import planar
+from ccg_safe_gym.sets import planar, rays
 from ccg_safe_gym.sets.outlines import outline_of
 from ccg_safe_gym.sets.pieces import Pieces, index_of
 from tests.indoors.judge import ROBOTS, checked, footprint, robot, room
@@ -54,13 +54,13 @@ def test_the_index_agrees_with_shapely():
             shapely.distance(cores, shapely.Point(place)) - radii,
             np.array([np.cos(angle), np.sin(angle)]),
         )
-        piece = planar.nearest_piece(index, *place, 0.1, np.inf, np.zeros(0, int))
-        assert np.isclose(planar.clearance_at(index, *place, 50.0), max(gaps.min(), 0))
+        piece = rays.nearest_piece(index, *place, 0.1, np.inf, np.zeros(0, int))
+        assert np.isclose(rays.clearance_at(index, *place, 50.0), max(gaps.min(), 0))
         if gaps.min() > 0:
             assert index[piece + 3] == gaps.argmin()
             met = shapely.LineString([place, place + 30 * way]).intersection(world)
             assert np.isclose(
-                planar.cast_ray(index, *place, *way, 30.0),
+                rays.cast_ray(index, *place, *way, 30.0),
                 30 if met.is_empty else met.distance(shapely.Point(place)),
                 atol=1e-3,
             )

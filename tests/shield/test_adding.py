@@ -6,7 +6,6 @@ import sys
 
 import numpy as np
 import pytest
-from ccg_safe_gym.certified.hazards import Hazard, worst
 
 import ccg_safe_gym as csg
 from ccg_safe_gym.certified.bounds.rim import Rim
@@ -135,12 +134,11 @@ def test_a_known_entry_is_not_learnt_again():
     assert len(numbers) == 1
 
 
-def test_hazards_sum_up_to_the_rim_of_all_their_kinds():
+def test_rims_sum_up_to_the_rim_of_all_their_kinds():
     late = {"range": 5, "latency": 0.1, "max_missed": 2}
     specs = [WALKER, BLIND, WALKER | {"sensor": late}, {"body": {"ball": 1}, "sensor": late}]
     method = csg.Shield({"agent": OMNI, "obstacles": specs}).method
     for chosen in ([], [1], [0, 1], [0, 3], [3, 2, 0]):
-        kinds, total = [method.estimator.bounds[k] for k in chosen], Hazard()
-        for bounds in kinds:
-            total = worst([total, Hazard.of(bounds, method.agent)])
-        assert total.rim == Rim.of([bounds.model for bounds in kinds], method.agent, 0.1)
+        models = [method.estimator.bounds[k].model for k in chosen]
+        total = Rim().joined(*(Rim.of([model], method.agent, 0.1) for model in models))
+        assert total == Rim.of(models, method.agent, 0.1)

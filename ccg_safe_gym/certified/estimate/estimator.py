@@ -28,14 +28,14 @@ class Estimator:
         archive: The arrays, which :meth:`set_slots` may replace.
     """
 
-    def __init__(self, count: int, dimension: int) -> None:
+    def __init__(self, count: int, *, planar: bool) -> None:
         self.bounds: list[Bounds] = []
         self._table = SetTable()
         self._rooms: list[slice] = []  # The part of the table that each kind has for its sets.
         self._sizes = 1, 0, BOX_CUTS, 0  # The most that a kind has needed: window, outputs, cuts and width.
         self.archive = Archive(
             self._table.numbers,
-            allocate(fixed(ObstacleKind, dimension=2) if dimension == 2 else ObstacleKind, 0),
+            allocate(fixed(ObstacleKind, dimension=2) if planar else ObstacleKind, 0),
             allocate(Estimate, count, 0),
             np.zeros((count, 0, 0, 0)),
             np.zeros((count, 0, 0, 0, 0)),

@@ -64,7 +64,7 @@ def estimate(
         brief.agents[row] = agent
         for index in range(robot.plan_room, robot.plan_room + agent.ledger.queue_segments):
             brief.tubes[row][index] = tube[index]
-        for slot in range(ids.shape[1]):
+        for slot in range(len(brief.estimates[row])):
             window = window_of(archive, row, slot, worker)
             update(window, ids[row, slot], seen[row, slot], measurements[row, slot])
             if window.estimate.id != ABSENT:

@@ -76,8 +76,7 @@ def describe(agent: AgentModel, dt: float) -> Records[Robot]:
 
     In the plane the kernels are compiled without their loops over the axes.
     """
-    planar = agent.dimension == len(agent.input_limit) == 2
-    robots = allocate(fixed(Robot, dimension=2, inputs=2) if planar else Robot, 1)
+    robots = allocate(fixed(Robot, dimension=2, inputs=2) if agent.is_planar else Robot, 1)
     robot = robots[0]
     kind, flaws, allowance = kind_of(agent), agent.imperfections, Allowance.of(agent)
     robot.kind, robot.in_python = KINDS.index(kind), type(agent.dynamics) not in COMPILED
