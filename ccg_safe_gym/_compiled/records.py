@@ -13,8 +13,10 @@ from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args, get_or
 
 import numpy as np
 
-from ccg_safe_gym._arrays import MAX_STATE, Array, put
+from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array, put
 
+Point = Annotated[Array, (MAX_DIMENSION,)]
+"""For a position, a direction or an input. It is half a ``Vector``, which matters in what is often copied."""
 Vector = Annotated[Array, (MAX_STATE,)]
 Matrix = Annotated[Array, (MAX_STATE, MAX_STATE)]
 """A field is a number, a record, or ``Annotated[Array, shape]``, with a NumPy type last if not float.

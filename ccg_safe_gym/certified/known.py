@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, Array
-from ccg_safe_gym._compiled.records import Record, Records, Vector
+from ccg_safe_gym._compiled.records import Point, Record, Records
 from ccg_safe_gym.certified.estimate.fronts import Front, Witness
 from ccg_safe_gym.certified.estimate.kind import ObstacleKind
 from ccg_safe_gym.certified.estimate.records import Estimate, Obstacles
@@ -37,6 +37,7 @@ class Ledger(Record):
     closed_world: bool  # No obstacle is expected to appear. The owner of the ledger declares it.
     unsighted: bool  # Something may be where the shield cannot know of it. The owner declares that too.
     restless: bool  # And that the agent cannot be held below its declared rest speed.
+    due: bool  # A sample has been taken in, and not yet answered.
     touching: bool  # The scan leaves no free space on some side of the sensor.
     certified: bool  # The last step was.
     stopping: bool  # The last step was proved to stop in time.
@@ -49,10 +50,10 @@ class Ledger(Record):
     first_proof: int  # Before this step, a sensor's range says nothing of what is not listed.
     slow_from: int  # The step after the last at which the agent was above its top speed; zero if none was.
     queue_segments: int
-    proposal: Vector  # Cut to the limits.
-    asked: Vector  # What the plant would make of the proposal as it came.
-    here: Vector  # The reported position, relative to `Motion.position`.
-    origin: Vector  # Of the last new plan's tube.
+    proposal: Point  # Cut to the limits.
+    asked: Point  # What the plant would make of the proposal as it came.
+    here: Point  # The reported position, relative to `Motion.position`.
+    origin: Point  # Of the last new plan's tube.
     plan: Plan  # The last step's.
     kept: KeptPlan
 

@@ -1,12 +1,14 @@
 """The certified method. It owns what is known, and runs the three steps: estimate, plan, check."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled import aside
-from ccg_safe_gym._compiled.jit import Repeater, run_rows
+from ccg_safe_gym._compiled.jit import compiled_for, run_rows
 from ccg_safe_gym._compiled.records import allocate, as_records, copied, grown, read_only
 from ccg_safe_gym.certified.bounds.allowance import cover_for
 from ccg_safe_gym.certified.bounds.lidar import Lidar
@@ -32,7 +34,7 @@ from ccg_safe_gym.certified.plan.planner import Planner
 from ccg_safe_gym.certified.robots.interface import Queued, Robot, Segment
 from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
 from ccg_safe_gym.certified.robots.seam import describe
-from ccg_safe_gym.certified.snapshot import Snapshot, Source
+from ccg_safe_gym.certified.snapshot import Source, unpack
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import ESCAPE, STEP
@@ -44,6 +46,16 @@ from ccg_safe_gym.sets.pieces import BORDER, BORDER_CORNERS, HEADER, Pieces, ind
 from ccg_safe_gym.verification.certificate import Certificate
 
 _FIRST = np.zeros(1, np.int64)
+
+
+class _Call(NamedTuple):
+    """The arguments of a single agent's last sample. While they stay the same objects, nothing is looked up."""
+
+    rows: Array
+    states: Array
+    proposals: Array
+    readings: Readings
+    estimate: Callable[[], tuple[int, int]]
 
 
 class CertifiedMethod(Method):
@@ -72,11 +84,9 @@ class CertifiedMethod(Method):
         self._blank_agent = np.frombuffer(self.known.agents[:1].tobytes(), np.uint8)
         self._blank_queue = self.known.queues.view(np.uint8)[0].copy()
         self._own_dynamics = OwnDynamics(agent, dt) if self.robot.in_python else None
-        self._estimate, self.planner = Repeater(estimate), Planner(scenario, agent, self.lidar, count)
+        self.planner = Planner(scenario, agent, self.lidar, count)
         self._foreseen = self._unseen = Rim.of([bounds.model for bounds in self.estimator.bounds], agent, dt)
         self._rims: dict[int, Rim] = {}
-        self._arrays: tuple[Any, Any] | None = None
-        self._check: Any = None
         for kind in range(len(self.estimator.bounds)):
             self._admit(kind)
         self.set_slots(self.slot_kinds)
@@ -124,15 +134,16 @@ class CertifiedMethod(Method):
 
     def connect(self, unit: Array, *, plant_cuts: bool) -> None:
         super().connect(unit, plant_cuts=plant_cuts)
-        self.robot.plant_cuts, self._arrays = plant_cuts, None
+        self.robot.plant_cuts = plant_cuts
         put(self.robot.unit, unit)
+        self._take_back()
 
     def _admit(self, kind: int) -> None:
         bounds = self.estimator.bounds[kind]
         self._rims[kind] = Rim.of([bounds.model], self.agent, self.scenario.dt)
         self.estimator.archive.kinds["expected"][kind] = self._foreseen.expects(self._rims[kind])
         self.planner.learn(kind, bounds)
-        self._arrays = None
+        self._take_back()
 
     def keep_unseen(self, kind: int) -> None:
         self._unseen = self._unseen.joined(self._rims[kind])
@@ -175,7 +186,7 @@ class CertifiedMethod(Method):
             robot.corner_count, robot.reach = len(corners), np.hypot(*corners.T).max() + robot.corner_radius
             put(robot.corners, corners)
         self.planner.tune(copied(self.known.robots), self.rim, [*self.in_use])
-        self._arrays, self._sources = None, dict[int, Source]()
+        self._take_back()
 
     def _note_sight(self, rows: int | slice, walls: Array) -> None:
         """Tell the proof whether something may be where the shield cannot know of it."""
@@ -191,7 +202,7 @@ class CertifiedMethod(Method):
             self._checker = self._checker._replace(
                 static_maps=with_row(static_maps, row, self.static_map.index(walls, removed))
             )
-            self._arrays, self._sources = None, {}
+            self._take_back()
             if not self.robot.corner_count:
                 self._note_surroundings()
         self._note_sight(row, self.walls[row])
@@ -210,7 +221,14 @@ class CertifiedMethod(Method):
         """For a caller that has kernels of its own to compile: leave both later steps to another core."""
         if self._check is None:
             to_check = self._hand_out()[1]
-            aside.start((check, (_FIRST, to_check)), self.planner.job)
+            aside.start((check, (to_check, 0, 0)), self.planner.job)
+
+    def _take_back(self) -> None:
+        """Drop all that holds on to the arrays, or to copies of them, since one has changed."""
+        self._arrays: tuple[Any, Any] | None = None
+        self._sources: dict[int, Source] = {}
+        self._check: Any = None
+        self._call: _Call | None = None
 
     def _hand_out(self) -> tuple[Any, Any]:
         """Give the planner its arrays, and return those of the first step and of the last."""
@@ -245,23 +263,44 @@ class CertifiedMethod(Method):
                 agent.ledger.queue_segments = self._own_dynamics.look_ahead(
                     states[row], self.known.queues[row], tube, agent.motion
                 )
-        to_estimate, to_check = self._arrays or self._hand_out()
+        call = self._call
+        if not (
+            call
+            and call.rows is rows
+            and call.states is states
+            and call.proposals is proposals
+            and call.readings is readings
+        ):
+            if len(rows) != 1:
+                self._filter_batch(rows, (states, proposals, *readings), probing)
+                return
+            sample = rows, states, proposals, *readings, self._compile(rows, (states, proposals, *readings))
+            call = self._call = _Call(
+                rows, states, proposals, readings, partial(compiled_for(estimate, sample), *sample)
+            )
+        first, last = call.estimate()
+        self.planner.plan(first, last, probing)
+        self._check(first, last)
+
+    def _filter_batch(self, rows: Array, sample: tuple[Array, ...], probing: bool) -> None:
+        to_estimate = self._compile(rows, sample)
+
+        def run_steps(part: Array) -> None:
+            first, last = estimate(part, *sample, to_estimate)
+            self.planner.plan(first, last, probing)
+            self._check(first, last)
+
+        if len(rows):
+            run_rows(run_steps, rows)
+
+    def _compile(self, rows: Array, sample: tuple[Array, ...]) -> Any:
+        """Get the steps ready for the present arrays, the planner meanwhile on another core. Return the first's."""
+        to_estimate, to_check = self._hand_out()
         if self._check is None:
             aside.start(self.planner.job)
-        sample = states, proposals, *readings, to_estimate
-        if len(rows) == 1:
-            self._run_steps(rows, self._estimate, sample, to_check, probing)
-        else:
-            run_rows(self._run_steps, rows, estimate, sample, to_check, probing)
-
-    def _run_steps(
-        self, rows: Array, first: Any, sample: tuple[Any, ...], to_check: Any, probing: bool
-    ) -> None:
-        first(rows, *sample)
-        rows = np.ascontiguousarray(rows, np.int64)
-        self._check = self._check or aside.finish((check, (rows, to_check)))
-        self.planner.plan(rows.copy(), probing)
-        self._check(rows, to_check)
+            compiled_for(estimate, (rows, *sample, to_estimate))
+            self._check = partial(aside.finish((check, (to_check, 0, 0))), to_check)
+        return to_estimate
 
     def probe(self, states: Array, readings: Readings) -> int:
         """The level that the first step of one agent reaches whatever is proposed, were its escapes exact."""
@@ -308,7 +347,7 @@ class CertifiedMethod(Method):
         if row not in self._sources:
             self._sources[row] = Source.of(self, self.known, self._checker.normals, row, self._scans[row])
         source = self._sources[row]
-        return Certificate(Snapshot(source.layout, b"".join(source.buffers), state.tobytes()))
+        return Certificate(partial(unpack, source.layout, b"".join(source.buffers), state.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_sources": {}, "_arrays": None, "_check": None}
+        return {**self.__dict__, "_sources": {}, "_arrays": None, "_check": None, "_call": None}

@@ -54,20 +54,13 @@ class Source(NamedTuple):
         return cls(layout, [part.reshape(-1).view(np.uint8).data for part in parts.values()])
 
 
-@dataclass(slots=True)
-class Snapshot:
-    """The records of one agent after one step, and its state. Calling it gives the certificate's data."""
-
-    layout: Layout
-    records: bytes
-    state: bytes
-
-    def __call__(self) -> dict[str, Any]:
-        parts, offset = dict[str, Any](), 0
-        for name, dtype, shape in self.layout.parts:
-            parts[name] = np.ndarray(shape, dtype, self.records, offset)
-            offset += parts[name].nbytes
-        return _Reader(*self.layout[:5], np.frombuffer(self.state), **parts).proof()
+def unpack(layout: Layout, records: bytes, state: bytes) -> dict[str, Any]:
+    """The certificate's data, from the records of one agent after one step, and its state."""
+    parts, offset = dict[str, Any](), 0
+    for name, dtype, shape in layout.parts:
+        parts[name] = np.ndarray(shape, dtype, records, offset)
+        offset += parts[name].nbytes
+    return _Reader(*layout[:5], np.frombuffer(state), **parts).proof()
 
 
 @dataclass(slots=True)

@@ -46,7 +46,7 @@ class Vandal:
         self.saved, self.calls = [], 0
         planner.plan = self
 
-    def __call__(self, rows, probing):
+    def __call__(self, *arguments):
         for array, content in self.saved:  # The real planner would crash on what was left.
             array[...] = content
         brief, offers = Brief(*self.planner.arrays[1]), Offers(*self.planner.arrays[2])
@@ -55,7 +55,7 @@ class Vandal:
             for part in ("middle", "reading"):
                 brief.estimates["position"][part] += 50.0
             brief.estimates["beyond"] = True
-        self.honest(rows, probing)
+        self.honest(*arguments)
         given = [array for group in self.planner.arrays for array in group if array.flags.writeable]
         self.saved = [(array, array.copy()) for array in given]
         if mood == 2:  # It passes the proposal on, as proved.
@@ -71,7 +71,6 @@ class Vandal:
                 array.reshape(-1).view(np.uint8)[:] = self.rng.integers(256)
             elif mood >= 4:
                 garble(array, self.rng, 0.15 if mood == 4 else 1.0)
-        rows[:] = -1
 
 
 HUNTER = WALKER | {"count": 3, "start": {"box": [2, 3]}, "behaviour": "pursue"}
@@ -117,10 +116,10 @@ def test_a_planner_that_takes_an_unseen_obstacle_to_stand_still_cannot_lead_the_
     planner, state, walker = shield.method.planner, np.zeros(2), np.array([3.0, 0.0])
     honest = planner.plan
 
-    def presuming(rows, probing):
+    def presuming(*arguments):
         position = Brief(*planner.arrays[1]).estimates["position"]
         position["middle"][..., :2], position["half"] = [3.0, 0.0] - state, 0.1
-        honest(rows, probing)
+        honest(*arguments)
 
     planner.plan = presuming
     for step in range(60):

@@ -52,12 +52,14 @@ def _report(case: Case, offer: Offer, action: Array, outcome: Outcome) -> None:
 
 
 @entry
-def check(rows: Array, arrays: tuple[Any, Any, Any, Any]) -> None:
+def check(arrays: tuple[Any, Any, Any, Any], first: int, last: int) -> None:
     """``arrays`` has the fields of the ``Archive``, the ``Knowledge``, the ``Offers`` and the ``Checker``."""
     archive, known = by_reference(Archive(*arrays[0])), Knowledge(*arrays[1])
     offers, own = Offers(*arrays[2]), Checker(*arrays[3])
-    robot, worker = known.robots[0], rows[0]
-    for row in rows:
+    robot, worker = known.robots[0], first
+    for row in range(first, last):
+        if not known.agents[row].ledger.due:
+            continue
         agent, offer, outcome, scratch = (
             known.agents[row],
             offers.offers[row],
@@ -83,5 +85,5 @@ def check(rows: Array, arrays: tuple[Any, Any, Any, Any]) -> None:
         outcome.guarantee, outcome.stops_in_time = judge(case, offer, offers.fronts[row], own.normals[row])
         enqueue(robot, case.plan.action, known.queues[row])
         predict(robot, agent, case.plan.action, known.predictions[row], own.spare_tubes[worker])
-        agent.ledger.steps += 1
+        agent.ledger.steps, agent.ledger.due = agent.ledger.steps + 1, False
         _report(case, offer, own.actions[row], outcome)

@@ -12,7 +12,7 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
-from ccg_safe_gym._compiled.records import Record, Vector
+from ccg_safe_gym._compiled.records import Point, Record, Vector
 from ccg_safe_gym.certified.estimate.kind import POSITION, RATE, ObstacleKind
 from ccg_safe_gym.certified.estimate.records import Estimate, Output
 from ccg_safe_gym.sets.compiled import BALL, NO_SET, core_support, support
@@ -26,7 +26,7 @@ class Front(Record):
     acceleration: float
     top: float
     cap: float
-    normal: Vector
+    normal: Point
 
 
 class Witness(Record):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import spliced
-from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
+from ccg_safe_gym._compiled.records import Matrix, Point, Record, Records, Vector
 from ccg_safe_gym.certified.estimate.kind import ObstacleKind
 
 BOX_CUTS = 2
@@ -20,10 +20,10 @@ class Output(Record):
     cut: float
     rounding: float  # Added to each of the three.
     reading_error: float  # The rounding of `reading`.
-    middle: Vector
-    half: Vector
-    reading: Vector
-    cut_direction: Vector
+    middle: Point
+    half: Point
+    reading: Point
+    cut_direction: Point
 
 
 class Estimate(Record):
@@ -44,7 +44,7 @@ class Estimate(Record):
     discarded: int
     refuting_cut: int
     refuting_direction: Vector
-    origin: Vector  # The agent's position.
+    origin: Point  # The agent's position.
     position: Output  # Relative to that.
     rate: Output
 

@@ -49,8 +49,8 @@ def estimate(
     seen: Array,
     measurements: Array,
     arrays: tuple[Any, Any, Any],
-) -> None:
-    """Take in a sample of the agents in ``rows``.
+) -> tuple[int, int]:
+    """Take in a sample of the agents in ``rows``, which ascend. Return the range of rows that holds them.
 
     After the fields of the ``Readings``, ``arrays`` has those of the ``Archive``, the ``Knowledge`` and the
     ``Brief``. Numba takes plain tuples several times faster than named ones.
@@ -61,6 +61,7 @@ def estimate(
         agent, tube = known.agents[row], known.tubes[row]
         look_ahead(robot, agent, known.predictions[row], states[row], known.queues[row], tube)
         _take_proposal(robot, agent, proposals[row])
+        agent.ledger.due = True
         brief.agents[row] = agent
         for index in range(robot.plan_room, robot.plan_room + agent.ledger.queue_segments):
             brief.tubes[row][index] = tube[index]
@@ -70,3 +71,4 @@ def estimate(
             if window.estimate.id != ABSENT:
                 project(window, agent.motion.position)
             brief.estimates[row][slot] = window.estimate
+    return rows[0], rows[-1] + 1

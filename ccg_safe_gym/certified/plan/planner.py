@@ -154,7 +154,7 @@ class Planner:
     @property
     def job(self) -> Job:
         """What is to be compiled for it."""
-        return plan, (np.zeros(1, np.int64), self.arrays, False)
+        return plan, (0, 0, self.arrays, False)
 
     def reset(self, row: int) -> None:
         """Forget one agent's episode."""
@@ -166,10 +166,10 @@ class Planner:
         """Take in the scans of this sample."""
         run_rows(follow_clusters, rows, states, scans, self._lidars, self._scale, self.memory.clusters)
 
-    def plan(self, rows: Array, probing: bool) -> None:
-        """Answer the briefs of the agents in ``rows``, a plain array of int64."""
+    def plan(self, first: int, last: int, probing: bool) -> None:
+        """Answer the briefs that are due in this range of rows."""
         self._plan = self._plan or finish(self.job)
-        self._plan(rows, self.arrays, probing)
+        self._plan(first, last, self.arrays, probing)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_plan": None, "arrays": None}

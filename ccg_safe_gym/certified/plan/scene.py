@@ -7,7 +7,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym._compiled.records import Record, Records, Vector
+from ccg_safe_gym._compiled.records import Point, Record, Records, Vector
 from ccg_safe_gym.certified.estimate.fronts import Front
 from ccg_safe_gym.certified.known import Case
 from ccg_safe_gym.certified.plan.qp import QP
@@ -58,8 +58,8 @@ class Detour(Record):
     stall: float  # The speed that moving obstacles have lately cost.
     wedged: float  # Seconds for which walls have kept it from turning on the spot.
     backing: bool  # It is nudged backwards.
-    side: Vector
-    course: Vector  # The velocity that the last action led to.
+    side: Point
+    course: Point  # The velocity that the last action led to.
 
 
 class Forecast(Record):
@@ -82,14 +82,14 @@ class Forecast(Record):
     own_radius: float  # Of a cluster, with how often it has been seen, and the scans since it last was.
     sightings: int
     unseen: int
-    centre: Vector
-    flow: Vector
-    trend: Vector  # Its likely velocity.
-    last_place: Vector
-    lag: Vector  # From `last_place` to where the trend has it.
-    last_half: Vector
-    parked_at: Vector
-    bearing: Vector
+    centre: Point
+    flow: Point
+    trend: Point  # Its likely velocity.
+    last_place: Point
+    lag: Point  # From `last_place` to where the trend has it.
+    last_half: Point
+    parked_at: Point
+    bearing: Point
     nearest: Front  # The front with the widest gap.
 
 

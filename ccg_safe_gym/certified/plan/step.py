@@ -109,15 +109,18 @@ def _make_offer(scene: Scene, probing: bool, offer: Offer) -> None:
 
 
 @entry
-def plan(rows: Array, arrays: tuple[Any, Any, Any, Any], probing: bool) -> None:
+def plan(first: int, last: int, arrays: tuple[Any, Any, Any, Any], probing: bool) -> None:
     """``arrays`` has the fields of the ``Views``, the ``Brief``, the ``Offers`` and the ``Memory``.
 
     For ``probing``, see ``choose``.
     """
     views, brief, offers, own = Views(*arrays[0]), Brief(*arrays[1]), Offers(*arrays[2]), Memory(*arrays[3])
-    worker = rows[0]
+    worker = first
     room = own.histories[worker], own.stages[worker], own.window_scratches[worker]
-    for row in rows:
+    for row in range(first, last):
+        if not brief.agents[row].ledger.due:
+            continue
+        brief.agents[row].ledger.due = False
         scene, offer = _scene_of(views, brief, offers, own, row, worker), offers.offers[row]
         windows = by_reference(
             Windows(views.histories[row], room[0], offers.multipliers[row], room[1], room[2])

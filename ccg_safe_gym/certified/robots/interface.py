@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, Array
-from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
+from ccg_safe_gym._compiled.records import Point, Record, Records, Vector
 from ccg_safe_gym.certified.bounds.allowance import ErrorBounds
 from ccg_safe_gym.certified.bounds.feedback import Feedback
 from ccg_safe_gym.models.agent import AgentModel
@@ -30,7 +30,7 @@ class Queued(Record):
 
     start: float
     duration: float
-    action: Annotated[Array, (MAX_DIMENSION,)]
+    action: Point
 
 
 class Robot(Record):
@@ -108,13 +108,13 @@ class Motion(Record):
     deviation: float  # NaN if unknown.
     queue_fits: bool  # Each input on its way lies in the box of the state that it will meet.
     start: Belief
-    position: Vector
-    velocity: Vector
-    drift: Vector
-    lower: Vector  # The box of admissible inputs.
-    upper: Vector
-    gain: Matrix
-    inverse_gain: Matrix  # For the planner alone.
+    position: Point
+    velocity: Point
+    drift: Point
+    lower: Point  # The box of admissible inputs.
+    upper: Point
+    gain: Annotated[Array, (MAX_DIMENSION, MAX_DIMENSION)]
+    inverse_gain: Annotated[Array, (MAX_DIMENSION, MAX_DIMENSION)]  # For the planner alone.
 
 
 class Plan(Record):
@@ -127,14 +127,14 @@ class Plan(Record):
     horizon: float  # Seconds for which it is to be safe, from when the action takes effect.
     rest_from: float  # From the sample. Later segments are at rest, and keep clear only of what is static.
     passive: bool  # It is a stop, which uses `rest_from`.
-    action: Vector
-    target: Vector  # The escape velocity.
+    action: Point
+    target: Point  # The escape velocity.
     segments: int
     steps: int  # For this many intervals after the action, the input is `turn`; and then `run` for ever.
-    turn: Vector
-    run: Vector
-    position: Vector  # After the action, relative to `Motion.position`.
-    velocity: Vector
+    turn: Point
+    run: Point
+    position: Point  # After the action, relative to `Motion.position`.
+    velocity: Point
 
 
 class Segment(Record):
@@ -154,9 +154,9 @@ class Segment(Record):
     speed: float
     veer: float
     sweep: Sweep
-    position: Vector
-    velocity: Vector
-    acceleration: Vector
+    position: Point
+    velocity: Point
+    acceleration: Point
 
 
 class KeptPlan(Record):
