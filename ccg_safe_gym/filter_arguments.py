@@ -2,14 +2,27 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
+from inspect import unwrap
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, finite_vector
+from ccg_safe_gym._compiled.jit import compiled_for, entry
+from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.readings import Readings
+
+_concatenate = unwrap(np.concatenate)
+"""Without NumPy's search for other kinds of array, which costs as much as the work."""
+
+
+@entry
+def _is_within(numbers: Array, limit: float) -> bool:
+    """Whether a vector is shorter than the limit, and so has no NaN. NumPy is slower to say."""
+    return dot(numbers, numbers, len(numbers)) < limit**2
 
 
 class FilterArguments:
@@ -38,7 +51,10 @@ class FilterArguments:
         self.readings = Readings(ids, seen, measurements.reshape(*ids.shape, self._width))
         self._names: list[Any] | None = None
         self._lengths, self._targets, self._numbers = [*sizes], np.arange(0), self._all
-        self._squared_limit = unknown**2
+
+    @cached_property
+    def _is_within(self) -> Callable[[Array, float], bool]:
+        return compiled_for(_is_within, (self._all, self._unknown))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a view is no view, so they are made again."""
@@ -60,10 +76,10 @@ class FilterArguments:
                 self._expect(names)
             parts = [state, action, *measurements.values()]
             if [*map(len, parts)] == self._lengths:
-                numbers = np.concatenate(parts, out=self._numbers)
+                numbers = _concatenate(parts, out=self._numbers)
                 if numbers is not self._all:
                     self._all[self._targets] = numbers
-                if np.vdot(numbers, numbers) < self._squared_limit:
+                if self._is_within(numbers, self._unknown):
                     return
         except (AttributeError, KeyError, TypeError, ValueError):
             pass

@@ -36,9 +36,9 @@ class _Kernel:
     Numba would crash on such a call, so Python gets a second copy, compiled when it first asks.
     """
 
-    def __init__(self, function: Callable[..., Any], *, forceinline: bool, unrolls: bool = False) -> None:
+    def __init__(self, function: Callable[..., Any], *, forceinline: bool) -> None:
         update_wrapper(self, function)
-        self.py_func, compiler = function, compiler_options(defers=True, unrolls=unrolls)
+        self.py_func, compiler = function, compiler_options(defers=True)
         compiler["forceinline"] = forceinline  # Left out, it would be inherited from the first caller.
         self.native = numba.njit(no_cpython_wrapper=True, **compiler, **_OPTIONS)(function)
 
@@ -91,13 +91,6 @@ def inlined(function: _Function) -> _Function:
     return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function, forceinline=True))
 
 
-def unrolled(function: _Function) -> _Function:
-    """Mark a hot kernel whose loops have a known length, so that it pays to unroll them."""
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(_Function, _Kernel(function, forceinline=False, unrolls=True))
-
-
 def spliced(function: _Function) -> _Function:
     """Mark a kernel that returns a tuple of records, which Numba can do only by copying it into a caller."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
@@ -135,7 +128,7 @@ class Repeater:
         self._last: tuple[Any, ...] = (object(),)
 
     def __call__(self, *arguments: Any) -> Any:
-        if not all(map(is_, arguments, self._last)):
+        if False in map(is_, arguments, self._last):
             self._last, self._direct = arguments, compiled_for(self._function, arguments)
         return self._direct(*arguments)
 

@@ -1,37 +1,24 @@
 """The certified method. It owns what is known, and runs the three steps: estimate, plan, check."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled import aside
 from ccg_safe_gym._compiled.jit import compiled_for, run_rows
-from ccg_safe_gym._compiled.records import allocate, as_records, copied, grown, read_only
+from ccg_safe_gym._compiled.records import allocate, as_records, copied
+from ccg_safe_gym.certified.arrays import Arrays
 from ccg_safe_gym.certified.bounds.allowance import cover_for
 from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.resting import Rest
 from ccg_safe_gym.certified.bounds.rim import Rim, unproved_samples
-from ccg_safe_gym.certified.check.step import Checker, check
+from ccg_safe_gym.certified.check.step import check
 from ccg_safe_gym.certified.estimate.free_space import ScanMemory, blank_free_space, take_scans
-from ccg_safe_gym.certified.estimate.fronts import Front
-from ccg_safe_gym.certified.estimate.records import Estimate
 from ccg_safe_gym.certified.estimate.step import estimate
-from ccg_safe_gym.certified.known import (
-    CUTS,
-    Agent,
-    Brief,
-    Knowledge,
-    Offer,
-    Offers,
-    Prediction,
-    Scratch,
-    Views,
-)
 from ccg_safe_gym.certified.plan.planner import Planner
-from ccg_safe_gym.certified.robots.interface import Queued, Robot, Segment
+from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
 from ccg_safe_gym.certified.robots.seam import describe
 from ccg_safe_gym.certified.snapshot import Source, unpack
@@ -46,16 +33,8 @@ from ccg_safe_gym.sets.pieces import BORDER, BORDER_CORNERS, HEADER, Pieces, ind
 from ccg_safe_gym.verification.certificate import Certificate
 
 _FIRST = np.zeros(1, np.int64)
-
-
-class _Call(NamedTuple):
-    """The arguments of a single agent's last sample. While they stay the same objects, nothing is looked up."""
-
-    rows: Array
-    states: Array
-    proposals: Array
-    readings: Readings
-    estimate: Callable[[], tuple[int, int]]
+_NO_CALL = (None,)
+"""Else a single agent's last arguments, and its first step bound to them, which is quick to call again."""
 
 
 class CertifiedMethod(Method):
@@ -70,11 +49,12 @@ class CertifiedMethod(Method):
     def __init__(self, scenario: Scenario, count: int) -> None:
         super().__init__(scenario, count)
         scenario, agent, dt = self.scenario, self.agent, scenario.dt
-        self.rest, self.lidar = (
-            Rest.of(agent, dt),
-            Lidar.of(scenario.lidar, agent, dt) if scenario.lidar else None,
-        )
-        self._make_arrays(count)
+        lidar = self.lidar = Lidar.of(scenario.lidar, agent, dt) if scenario.lidar else None
+        free_space = blank_free_space(lidar) if lidar else index_of(Pieces.joined([]))
+        self._arrays = Arrays.of(self, describe(agent, dt), free_space)
+        self.known, self.rest = self._arrays.known, Rest.of(agent, dt)
+        self._lidars, self._memories = lidar and as_records(lidar), allocate(ScanMemory, count * bool(lidar))
+        self._scans = np.zeros((count, scenario.lidar.beams if scenario.lidar else 0))
         if self.robot.footprint_radius:
             self.robot.footprint = self.estimator.add_set(agent.body)
         ledgers = self.known.agents["ledger"]
@@ -90,39 +70,6 @@ class CertifiedMethod(Method):
         for kind in range(len(self.estimator.bounds)):
             self._admit(kind)
         self.set_slots(self.slot_kinds)
-
-    def _make_arrays(self, count: int) -> None:
-        robots, lidar = describe(self.agent, self.scenario.dt), self.lidar
-        durations = [*self.agent.imperfections.queue_durations(self.scenario.dt), 0.0]
-        room = robots[0].plan_room + (len(durations) - 1) * robots[0].interval_room
-        queues: Any = allocate(Queued, count, len(durations))
-        queues["start"], queues["duration"] = np.cumsum([0.0, *durations[:-1]]), durations
-        self.known = Knowledge(
-            robots,
-            allocate(Agent, count),
-            allocate(Prediction, count),
-            allocate(Segment, count, room),
-            queues,
-        )
-        self._brief = Brief(
-            allocate(Agent, count), allocate(Estimate, count, 0), allocate(Segment, count, room)
-        )
-        fronts: Any = np.zeros((count, 0, room), Front.dtype)
-        self._offers = Offers(allocate(Offer, count), fronts, np.zeros((count, CUTS, 2, 0, 0)))
-        self._checker = Checker(
-            self.static_map.index()[None].copy(),
-            np.tile(blank_free_space(lidar) if lidar else index_of(Pieces.joined([])), (count, 1)),
-            np.zeros((count, 0, room, self.agent.dimension)),
-            allocate(Scratch, count),
-            allocate(Segment, count, robots[0].interval_room),
-            self.actions,
-            self.outcomes,
-        )
-        self._lidars, self._memories = (
-            lidar and as_records(lidar),
-            allocate(ScanMemory, count if lidar else 0),
-        )
-        self._scans = np.zeros((count, self.scenario.lidar.beams if self.scenario.lidar else 0))
 
     @property
     def robot(self) -> Robot:
@@ -155,34 +102,19 @@ class CertifiedMethod(Method):
 
     def set_slots(self, slot_kinds: Array, in_use: Array | None = None) -> None:
         super().set_slots(slot_kinds, in_use)
-        (count, slots, _, window, outputs), room = (
-            self.estimator.archive.multipliers.shape,
-            self.known.tubes.shape[1],
-        )
-        offers, normals = (
-            self._offers,
-            grown(self._checker.normals, (count, slots, room, self.agent.dimension)),
-        )
-        self._checker = self._checker._replace(normals=normals)
-        self._brief = self._brief._replace(estimates=grown(self._brief.estimates, (count, slots)))
-        self._offers = offers._replace(
-            fronts=grown(offers.fronts, (count, slots, room)),
-            multipliers=grown(offers.multipliers, (count, CUTS, 2, window, outputs)),
-        )
+        self._arrays = self._arrays.fitted_to(self.estimator.archive)
         self._note_surroundings()
 
     def _note_surroundings(self) -> None:
         """Write the rim of the kinds in use, and the body's outline once there are pieces to clear."""
         robot, self.rim = self.robot, self._unseen.joined(*map(self._rims.__getitem__, self.in_use))
         robot.static_rim, robot.moving_rim, robot.rim_speed, robot.rim_lag = self.rim
-        planar = bool(
-            self.scenario.has_static_map or self.lidar or len(self._checker.static_maps[0]) > HEADER
-        )
+        has_pieces = len(self._arrays.checker.static_maps[0]) > HEADER
+        planar = bool(self.scenario.has_static_map or self.lidar or has_pieces)
         robot.has_surroundings = planar or self.rim != Rim()
         if planar and not robot.corner_count:
-            corners, robot.corner_radius = outline_of(
-                self.agent.body if robot.footprint_radius else self.cover()
-            )
+            body = self.agent.body if robot.footprint_radius else self.cover()
+            corners, robot.corner_radius = outline_of(body)
             robot.corner_count, robot.reach = len(corners), np.hypot(*corners.T).max() + robot.corner_radius
             put(robot.corners, corners)
         self.planner.tune(copied(self.known.robots), self.rim, [*self.in_use])
@@ -196,12 +128,12 @@ class CertifiedMethod(Method):
     def furnish(self, row: int, walls: Array, removed: tuple[int, ...] = ()) -> None:
         if walls is not self.walls[row] or removed != self.removed[row]:
             super().furnish(row, walls, removed)
-            static_maps, count = self._checker.static_maps, len(self.actions)
-            if len(static_maps) < count:  # Until now all agents have shared the scenario's own.
-                static_maps = np.repeat(static_maps, count, axis=0)
-            self._checker = self._checker._replace(
-                static_maps=with_row(static_maps, row, self.static_map.index(walls, removed))
-            )
+            checker, count = self._arrays.checker, len(self.actions)
+            maps = checker.static_maps
+            if len(maps) < count:  # Until now all agents have shared the scenario's own.
+                maps = np.repeat(maps, count, axis=0)
+            maps = with_row(maps, row, self.static_map.index(walls, removed))
+            self._arrays = self._arrays._replace(checker=checker._replace(static_maps=maps))
             self._take_back()
             if not self.robot.corner_count:
                 self._note_surroundings()
@@ -225,32 +157,23 @@ class CertifiedMethod(Method):
 
     def _take_back(self) -> None:
         """Drop all that holds on to the arrays, or to copies of them, since one has changed."""
-        self._arrays: tuple[Any, Any] | None = None
+        self._dealt: tuple[Any, Any] | None = None
         self._sources: dict[int, Source] = {}
         self._check: Any = None
-        self._call: _Call | None = None
+        self._call: tuple[Any, ...] = _NO_CALL
 
     def _hand_out(self) -> tuple[Any, Any]:
         """Give the planner its arrays, and return those of the first step and of the last."""
-        if self._arrays is None:
-            archive, own = self.estimator.archive, self._checker
-            archive, own = (
-                archive._replace(sets=read_only(archive.sets)),
-                own._replace(static_maps=read_only(own.static_maps), free_spaces=read_only(own.free_spaces)),
-            )
-            copies = copied(self.known.robots), copied(archive.kinds)
-            views = Views(
-                *copies, archive.sets, own.static_maps, own.free_spaces, read_only(archive.histories)
-            )
-            self.planner.connect(views, self._brief, self._offers)
-            shared = tuple(archive), tuple(self.known)
-            self._arrays = (*shared, tuple(self._brief)), (*shared, tuple(self._offers), tuple(own))
-        return self._arrays
+        if self._dealt is None:
+            to_estimate, views, to_check = self._arrays.dealt(self.estimator.archive)
+            self.planner.connect(views, self._arrays.brief, self._arrays.offers)
+            self._dealt = to_estimate, to_check
+        return self._dealt
 
     def look(self, rows: Array, states: Array, scans: Array) -> None:
         if self.lidar:
             self._scans[:] = scans
-            outputs = self._checker.free_spaces, self.known.agents["ledger"]["touching"]
+            outputs = self._arrays.checker.free_spaces, self.known.agents["ledger"]["touching"]
             run_rows(take_scans, rows, states, self._scans, self._lidars, self._memories, *outputs)
             self.planner.look(rows.copy(), states.copy(), self._scans.copy())
 
@@ -263,30 +186,23 @@ class CertifiedMethod(Method):
                 agent.ledger.queue_segments = self._own_dynamics.look_ahead(
                     states[row], self.known.queues[row], tube, agent.motion
                 )
-        call = self._call
-        if not (
-            call
-            and call.rows is rows
-            and call.states is states
-            and call.proposals is proposals
-            and call.readings is readings
-        ):
+        last = self._call
+        if not (last[0] is rows and last[1] is states and last[2] is proposals and last[3] is readings):
+            sample = states, proposals, *readings
             if len(rows) != 1:
-                self._filter_batch(rows, (states, proposals, *readings), probing)
-                return
-            sample = rows, states, proposals, *readings, self._compile(rows, (states, proposals, *readings))
-            call = self._call = _Call(
-                rows, states, proposals, readings, partial(compiled_for(estimate, sample), *sample)
-            )
-        first, last = call.estimate()
-        self.planner.plan(first, last, probing)
-        self._check(first, last)
+                return self._filter_batch(rows, sample, probing)
+            arguments = rows, *sample, self._compile(rows, sample)
+            first_step = partial(compiled_for(estimate, arguments), *arguments)
+            last = self._call = rows, states, proposals, readings, first_step
+        begin, end = last[4]()
+        self.planner.plan(begin, end, probing)
+        self._check(begin, end)
 
-    def _filter_batch(self, rows: Array, sample: tuple[Array, ...], probing: bool) -> None:
-        to_estimate = self._compile(rows, sample)
+    def _filter_batch(self, rows: Array, sample: Any, probing: bool) -> None:
+        arguments = *sample, self._compile(rows, sample)
 
         def run_steps(part: Array) -> None:
-            first, last = estimate(part, *sample, to_estimate)
+            first, last = estimate(part, *arguments)
             self.planner.plan(first, last, probing)
             self._check(first, last)
 
@@ -294,7 +210,7 @@ class CertifiedMethod(Method):
             run_rows(run_steps, rows)
 
     def _compile(self, rows: Array, sample: tuple[Array, ...]) -> Any:
-        """Get the steps ready for the present arrays, the planner meanwhile on another core. Return the first's."""
+        """Get the steps ready, the planner meanwhile on another core. Return the arrays of the first."""
         to_estimate, to_check = self._hand_out()
         if self._check is None:
             aside.start(self.planner.job)
@@ -307,10 +223,11 @@ class CertifiedMethod(Method):
         self.reset(0)
         self.known.agents["ledger"]["first_proof"][0] = 0  # A start is judged without that wait.
         self.filter(_FIRST, states, np.zeros_like(self.actions), readings, probing=True)
-        level = int(self.outcomes["guarantee"][0])
-        return (
-            ESCAPE if level == STEP and self.known.agents["ledger"]["plan"]["horizon"][0] == np.inf else level
+        level, endless = (
+            int(self.outcomes["guarantee"][0]),
+            self.known.agents[0].ledger.plan.horizon == np.inf,
         )
+        return ESCAPE if level == STEP and endless else level
 
     def obstacle_speed(self, kind: int) -> float:
         """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
@@ -336,18 +253,17 @@ class CertifiedMethod(Method):
         return (ledger.origin + path)[:, :n], pads, not plan.target[:n].any()
 
     def free_space(self, row: int) -> Array | None:
-        free_space = self._checker.free_spaces[row]
-        return (
-            free_space[int(free_space[BORDER]) :][: 2 * int(free_space[BORDER_CORNERS])].reshape(-1, 2)
-            if self.lidar
-            else None
-        )
+        index = self._arrays.checker.free_spaces[row]
+        corners = index[int(index[BORDER]) :][: 2 * int(index[BORDER_CORNERS])]
+        return corners.reshape(-1, 2) if self.lidar else None
 
     def certificate(self, row: int, state: Array) -> Certificate:
         if row not in self._sources:
-            self._sources[row] = Source.of(self, self.known, self._checker.normals, row, self._scans[row])
+            self._sources[row] = Source.of(
+                self, self.known, self._arrays.checker.normals, row, self._scans[row]
+            )
         source = self._sources[row]
         return Certificate(partial(unpack, source.layout, b"".join(source.buffers), state.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_sources": {}, "_arrays": None, "_check": None, "_call": None}
+        return {**self.__dict__, "_sources": {}, "_dealt": None, "_check": None, "_call": _NO_CALL}

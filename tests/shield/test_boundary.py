@@ -143,7 +143,7 @@ def test_the_planner_can_write_only_its_brief_its_offers_and_its_own_arrays():
     env = gym.make(SHIELDED, scenario="office")
     next(play(env, "path"))
     method = env.get_wrapper_attr("shield").method
-    exchanged = [*method._brief, *method._offers]
+    exchanged = [*method._arrays.brief, *method._arrays.offers]
     trusted = [a for a in reachable_arrays(method, method.planner) if not any(a is b for b in exchanged)]
     given = [array for group in method.planner.arrays for array in group]
     shared = [array for array in given if any(np.may_share_memory(array, other) for other in trusted)]

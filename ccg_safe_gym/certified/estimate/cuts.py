@@ -9,6 +9,8 @@ where ``z_k = g - C'm_k`` and ``z_(j-1) = Phi'z_j - C'm_(j-1)``.
 
 import math
 
+import numpy as np
+
 from ccg_safe_gym._arrays import ROUNDING, Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, multiply_transposed
@@ -37,11 +39,10 @@ def usable(multiplier: float) -> float:
     return multiplier if abs(multiplier) <= MAX_MULTIPLIER else 0.0
 
 
-@kernel
-def evaluate(window: Window, multipliers: Array) -> float:
-    """The bound along ``scratch.goal`` that these usable multipliers, newest first, prove."""
+@inlined
+def _evaluate(window: Window, multipliers: Array, n: int, m: int) -> float:
     sets, kind, estimate, history, _, _, scratch = window
-    n, m, z, image = kind.states, kind.outputs, scratch.first, scratch.second
+    z, image = scratch.first, scratch.second
     copy(scratch.goal, z, n)
     count, total, magnitude = stage_count(kind, estimate), 0.0, 0.0
     for lag in range(count):
@@ -67,3 +68,12 @@ def evaluate(window: Window, multipliers: Array) -> float:
                 total += max(z[i] * row[1 + i], z[i] * row[1 + n + i])
     total += ROUNDING * magnitude
     return total if math.isfinite(total) else math.inf
+
+
+@kernel
+def evaluate(window: Window, multipliers: Array) -> float:
+    """The bound along ``scratch.goal`` that these usable multipliers, newest first, prove."""
+    n, m = window.kind.states, window.kind.outputs
+    if n == m == 4:  # A planar position and velocity. This copy is compiled without its inner loops.
+        return _evaluate(window, multipliers, np.int64(4), np.int64(4))  # type: ignore[arg-type]
+    return _evaluate(window, multipliers, n, m)
