@@ -128,7 +128,7 @@ class Repeater:
         self._last: tuple[Any, ...] = (object(),)
 
     def __call__(self, *arguments: Any) -> Any:
-        if False in map(is_, arguments, self._last):
+        if not all(map(is_, arguments, self._last)):
             self._last, self._direct = arguments, compiled_for(self._function, arguments)
         return self._direct(*arguments)
 

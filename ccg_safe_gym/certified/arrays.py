@@ -36,7 +36,7 @@ class Arrays(NamedTuple):
     def of(cls, method: Method, robots: Records[Robot], free_space: Array) -> "Arrays":
         """Those of a method's agents, as yet with no obstacle slots. Zero inputs are on their way."""
         count, robot = len(method.actions), robots[0]
-        durations = [*method.agent.imperfections.queue_durations(robot.dt), 0.0]
+        durations = [*method.agent.imperfections.queue_durations(method.scenario.dt), 0.0]
         room = robot.plan_room + (len(durations) - 1) * robot.interval_room
         queues: Any = allocate(Queued, count, len(durations))
         queues["start"], queues["duration"] = np.cumsum([0.0, *durations[:-1]]), durations
