@@ -157,6 +157,16 @@ def test_a_stored_map_and_stored_stops_and_scans_hold(cli):
     assert status == 0 and "All 25 steps hold" in output
 
 
+def test_stored_certificates_of_version_3_hold_with_no_note(cli):
+    status, output, _ = cli("verify", FIXTURES.parent / "v3/certificates_indoors.jsonl")
+    assert status == 0 and "All 25 steps hold" in output and "Note" not in output
+    stored = json.loads((FIXTURES.parent / "v3/leaving.json").read_text())
+    verifier = csg.Verifier(csg.load_scenario(stored["scenario"]), continuous=True)
+    assert [verifier.check(step) for step in stored["steps"]] == [
+        step["guarantee"] for step in stored["steps"]
+    ]
+
+
 @pytest.mark.parametrize(
     ("name", "command"),
     [

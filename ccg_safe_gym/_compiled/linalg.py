@@ -32,6 +32,15 @@ def squared_distance(a: Array, b: Array, n: int) -> float:
 
 
 @inlined
+def differ(a: Array, b: Array, n: int) -> bool:
+    """Whether any of the first ``n`` entries do, however little. A squared distance could underflow."""
+    found = False
+    for i in range(n):
+        found |= a[i] != b[i]
+    return found
+
+
+@inlined
 def normalise(v: Array, n: int) -> float:
     """Scale ``v`` to unit length and return its old length. A zero vector becomes the first axis."""
     length = math.sqrt(dot(v, v, n))

@@ -9,8 +9,8 @@ from ccg_safe_gym._compiled.records import Records, allocate
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.readers.drives import DriveLog
 from ccg_safe_gym.sim.plant import trace
+from ccg_safe_gym.sim.robots.arcs import count_arcs
 from ccg_safe_gym.sim.robots.interface import Drive, Plant
-from ccg_safe_gym.sim.robots.pieces import count_pieces
 from ccg_safe_gym.sim.robots.seam import write_plant
 from ccg_safe_gym.sim.state import World
 
@@ -44,7 +44,7 @@ def residuals(agent: AgentModel, log: DriveLog, starts: Array, length: int) -> A
     """For each start and each of the next samples, the reported state less the one that is predicted."""
     plants = allocate(Plant, 1)
     write_plant(plant := plants[0], agent, log.period)
-    nodes = 4 * (count_pieces(log.period, plant.piece) + plant.velocities) + 1
+    nodes = 4 * (count_arcs(log.period, plant.arc) + plant.velocities) + 1
     sent, path = np.zeros((plant.delay_steps + 1, plant.inputs)), np.zeros((nodes, plant.state_size + 1))
     out, room = (
         np.zeros((len(starts), length, agent.state_size)),

@@ -50,7 +50,7 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
             replay(rules, sets, kind, world, obstacle, track, scratch)
         elif not dot(obstacle.state, obstacle.state, kind.states) < (_RUNAWAY * max(rules.scale, 1.0)) ** 2:
             obstacle.broke_bound = world.step
-            for node in range(2 * kind.pieces + 1):
+            for node in range(2 * kind.arcs + 1):
                 copy(obstacle.position, scratch.path[node], rules.dimension)
         else:
             choose_input(rules, sets, kind, world, obstacle, path, scratch)

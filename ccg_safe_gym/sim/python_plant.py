@@ -10,15 +10,15 @@ from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import DoubleIntegrator, VelocityCommanded
 from ccg_safe_gym.models.imperfections import EXACT, SEMI_IMPLICIT_EULER
-from ccg_safe_gym.sim.robots.pieces import count_pieces
+from ccg_safe_gym.sim.robots.arcs import count_arcs
 from ccg_safe_gym.sim.state import DISTURBANCE, World
 
 
 class PythonPlant:
-    """Traces the path of one world at a time, in parabolas no longer than ``piece``."""
+    """Traces the path of one world at a time, in parabolas no longer than ``arc``."""
 
-    def __init__(self, agent: AgentModel, dt: float, piece: float) -> None:
-        self._agent, self._dt, self._piece = agent, dt, piece
+    def __init__(self, agent: AgentModel, dt: float, arc: float) -> None:
+        self._agent, self._dt, self._arc = agent, dt, arc
         self._pose = agent.layout.velocity.start
         dynamics = agent.dynamics
         self._ramps = dynamics.acceleration_limit if isinstance(dynamics, VelocityCommanded) else None
@@ -74,7 +74,7 @@ class PythonPlant:
     def _integrate(
         self, rate: Callable[[float, Array], Array], x: Array, begin: float, end: float
     ) -> list[tuple[Array, float]]:
-        count, nodes = 2 * count_pieces(end - begin, self._piece), []
+        count, nodes = 2 * count_arcs(end - begin, self._arc), []
         h = (end - begin) / count
         for t in (begin + k * h for k in range(count)):
             k1 = rate(t, x)

@@ -23,7 +23,7 @@ BEHAVIOURS = {
 }
 DECISIONS = 4
 """How often in one interval an obstacle's input may change."""
-MAX_PIECES = 256
+MAX_ARCS = 256
 """Most quadratic pieces in an obstacle's path over one interval."""
 FAR = 1e9
 """The clearance when there is no obstacle."""
@@ -78,7 +78,7 @@ class Kind(Record):
     inputs: int
     outputs: int
     behaviour: int
-    pieces: int
+    arcs: int
     body: int  # This and the next seven are offsets in the compiled sets.
     input_set: int
     noise: int
@@ -184,7 +184,7 @@ class Scratch(Record):
     standing: Annotated[Array, (3, 4)]  # The path of an agent that does not move.
     curve: Matrix  # Three nodes of the agent's motion relative to an obstacle.
     spans: Annotated[Array, (64, 2)]  # The stretches of that curve that are still to be searched.
-    path: Annotated[Array, (2 * MAX_PIECES + 1, MAX_DIMENSION)]  # Of the obstacle that moved last.
+    path: Annotated[Array, (2 * MAX_ARCS + 1, MAX_DIMENSION)]  # Of the obstacle that moved last.
 
 
 class Geometry(NamedTuple):

@@ -23,7 +23,7 @@ from ccg_safe_gym.sets.outlines import MAX_CORNERS, Outline, outline_of
 from ccg_safe_gym.sets.pieces import Pieces, index_of
 from ccg_safe_gym.sim.robots.seam import write_plant
 from ccg_safe_gym.sim.sensors.latency import write_latency
-from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_PIECES, RECORDED, Kind, Lidar, Rules
+from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_ARCS, RECORDED, Kind, Lidar, Rules
 
 
 def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetTable) -> None:
@@ -88,8 +88,8 @@ def write_kind(
     )
     # Parabolas are exact where F^2 = 0. Elsewhere each piece is short beside the model's own pace.
     pace = np.linalg.norm(model.F, 2) * dt / 0.1 if (model.F @ model.F).any() else 1.0
-    kind.pieces = 1 if model.is_static and not recorded else min(DECISIONS * math.ceil(pace), MAX_PIECES)
-    Phi, Gamma = model.transition(dt / int(kind.pieces) / 2)
+    kind.arcs = 1 if model.is_static and not recorded else min(DECISIONS * math.ceil(pace), MAX_ARCS)
+    Phi, Gamma = model.transition(dt / int(kind.arcs) / 2)
     push = model.E @ model.transition(1.0 / max(1.0, float(np.linalg.norm(model.F, 2))))[1] @ model.B
     put(kind.Phi, Phi)
     put(kind.GammaB, Gamma @ model.B)

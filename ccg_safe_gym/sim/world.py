@@ -18,7 +18,7 @@ from ccg_safe_gym.sim.interval import advance_worlds
 from ccg_safe_gym.sim.maps.world_maps import WorldMaps
 from ccg_safe_gym.sim.obstacles.crowd import Crowd
 from ccg_safe_gym.sim.python_plant import PythonPlant
-from ccg_safe_gym.sim.robots.pieces import count_pieces
+from ccg_safe_gym.sim.robots.arcs import count_arcs
 from ccg_safe_gym.sim.starts.neighbours import blank_table
 from ccg_safe_gym.sim.starts.placement import BLOCKED, CROWDED, PLACED, WALLED, Places, draw_start
 from ccg_safe_gym.sim.state import Kind, Lidar, Obstacle, Rules, Scratch, Simulation, World
@@ -118,7 +118,7 @@ class Worlds:
             scratches,
         )
         self.arrays = tuple(self.simulation)
-        self._python = PythonPlant(self.agent, scenario.dt, float(plant.piece)) if plant.in_python else None
+        self._python = PythonPlant(self.agent, scenario.dt, float(plant.arc)) if plant.in_python else None
         self._paths: dict[int, Array] = {}
         self.places, sets = [Places()] * count, table.numbers
         reaches = [np.linalg.norm(table.centre(body)) + sets[body + RADIUS] for body in self.kinds["body"]]
@@ -216,5 +216,5 @@ class Worlds:
         if held > 1 and not self.agent.is_ideal:
             raise InputError(f"this agent takes one input in each interval, got {held}")
         plant = self.simulation.rules[0].plant
-        each = count_pieces(self.scenario.dt / held, plant.piece) + plant.velocities
+        each = count_arcs(self.scenario.dt / held, plant.arc) + plant.velocities
         return np.zeros((len(self.states), 2 * (held + 1) * each + 1, plant.state_size + 1))

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import ccg_safe_gym as csg
+from ccg_safe_gym._arrays import put
 from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym.certified.known import KEPT_PLAN, NEW_PLAN, Brief, Offers
-from tests.indoors.judge import robot, room
+from tests.indoors.judge import checked, robot, room
 from tests.support import FIRST, SHIELDED, WALKER, play, scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore:stops_in_time counts")
@@ -128,6 +129,51 @@ def test_a_planner_that_takes_an_unseen_obstacle_to_stand_still_cannot_lead_the_
         state += 0.1 * result.action
         walker += 0.1 * (state - walker) / np.linalg.norm(state - walker)
         assert np.linalg.norm(state - walker) > 0.6
+
+
+def insisting(shield, **fields):
+    """Make the planner offer this plan at the first step, and the kept one ever after."""
+    planner, requests = shield.method.planner, [NEW_PLAN]
+    honest = planner.plan
+
+    def plan(*arguments):
+        honest(*arguments)
+        offers = Offers(*planner.arrays[2]).offers
+        offers["request"] = requests.pop() if requests else KEPT_PLAN
+        for name, value in ({"action": [0, 0], "horizon": np.inf, "passive": False} | fields).items():
+            put(offers["plan"][name], [value])
+
+    planner.plan = plan
+    return checked(shield)
+
+
+def test_a_command_too_small_to_square_is_no_stop_under_a_disturbance():
+    agent = robot("omni") | {"disturbance": {"ball": 0.05}}
+    filtered = insisting(csg.Shield({"agent": agent, "walls": [room(1)]}), run=[1e-200, 0])
+    for _ in range(3):
+        result = filtered(np.zeros(4), [1e-200, 0])
+        assert result.guarantee == "escape" and result.intervened and not result.action.any()
+
+
+@pytest.mark.parametrize(("share", "guarantee"), [(0.999, "escape"), (1.0, "step"), (1 + 9e-7, "step")])
+def test_an_escape_must_leave_room_below_the_velocity_limit(share, guarantee):
+    shield = csg.Shield({"agent": robot("second")})
+    result = insisting(shield, target=[1.5 * share, 0], steps=10)(np.zeros(4), [0, 0])
+    assert result.guarantee == guarantee
+    forged = result.certificate.to_dict() | {"guarantee": "escape", "stops_in_time": True}
+    forged["escape"] = {"velocity": [1.5, 0], "steps": 10, "seconds": None}
+    with pytest.raises(csg.CertificateError, match="velocity limit"):
+        csg.Verifier(shield.scenario).check(forged)
+
+
+@pytest.mark.parametrize(
+    ("name", "fields"),
+    [("unicycle", {"passive": True, "rest_from": 5.0, "horizon": 0.2}), ("first", {"horizon": 1e160})],
+)
+def test_an_odd_escape_leaves_a_step_that_verifies(name, fields):
+    filtered = insisting(csg.Shield({"agent": robot(name), "obstacles": [WALKER]}), **fields)
+    result = filtered(np.zeros(3 if name == "unicycle" else 2), [0, 0], {0: [9, 0]})
+    assert result.guarantee == "step" and not result.stops_in_time
 
 
 def reachable_arrays(thing, skipped):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
+from ccg_safe_gym._compiled.linalg import copy, differ, dot
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.certified.estimate.cuts import stage_count, usable
 from ccg_safe_gym.certified.estimate.fronts import Front
@@ -17,8 +17,8 @@ from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Plan
 from ccg_safe_gym.models.readings import ABSENT
 
-_FASTEST = 1e9
-"""In scales an interval: an escape that aims for more is taken for nonsense."""
+_FASTEST, _LONGEST = 1e9, 1e15
+"""An escape of more scales an interval, or a finite one of more intervals, is taken for nonsense."""
 
 
 @inlined
@@ -30,7 +30,8 @@ def _is_unit(d: Array, n: int) -> bool:
 def take_cuts(case: Case, archive: Archive, row: int, worker: int, offer: Offer, multipliers: Array) -> None:
     """Tighten the estimates as the offer asks. A cut holds for any multipliers."""
     for cut in range(min(offer.cut_count, CUTS)):
-        slot, direction = offer.cut_slots[cut], offer.cut_directions[cut]
+        slot, direction = offer.cut_slots[cut], case.scratch.front.normal
+        copy(offer.cut_directions[cut], direction, case.robot.dimension)
         if not (0 <= slot < len(case.obstacles.estimates) and _is_unit(direction, case.robot.dimension)):
             continue
         window = window_of(archive, row, slot, worker)
@@ -48,7 +49,7 @@ def _reaches_plant(case: Case) -> bool:
     """Whether the plant will get exactly the plan's action. One that is no intervention is not rounded."""
     robot, motion, action, m = case.robot, case.motion, case.plan.action, case.robot.inputs
     holds = math.sqrt(dot(action, action, m)) <= (1.0 + 1e-12) * robot.input_radius
-    rounded = squared_distance(action, case.ledger.asked, m) > 0.0
+    rounded = differ(action, case.ledger.asked, m)
     for j in range(m):
         slack, unit = 1e-12 * robot.input_limit[j], robot.unit[j]
         holds &= motion.lower[j] - slack <= action[j] <= motion.upper[j] + slack
@@ -58,19 +59,17 @@ def _reaches_plant(case: Case) -> bool:
 
 @inlined
 def _within(value: float, bound: float) -> float:
-    return value if abs(value) <= bound else 0.0
+    """The value, or zero if it is beyond the bound or so small that its square could underflow."""
+    return value if 1e-100 < abs(value) <= bound else 0.0
 
 
 @kernel
 def take_plan(case: Case, offered: Plan) -> bool:
     """Make ``case.plan`` a finite copy, within the limits. Return whether the plant will get its action."""
-    robot, plan = case.robot, case.plan
-    plan.horizon = offered.horizon if offered.horizon >= robot.dt else robot.dt
-    plan.passive, plan.rest_from, plan.steps = (
-        offered.passive and robot.keeps_stop,
-        offered.rest_from,
-        offered.steps,
-    )
+    robot, plan, horizon = case.robot, case.plan, offered.horizon
+    plan.horizon = horizon if robot.dt <= horizon <= _LONGEST * robot.dt or horizon == math.inf else robot.dt
+    plan.passive, plan.rest_from = offered.passive and robot.keeps_stop, offered.rest_from
+    plan.steps = offered.steps
     for i in range(robot.dimension):
         plan.target[i] = _within(offered.target[i], _FASTEST * robot.scale / robot.dt)
     for j in range(robot.inputs):

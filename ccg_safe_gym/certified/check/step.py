@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.linalg import differ
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.certified.check.offer import take_cuts
@@ -38,7 +39,7 @@ def _report(case: Case, offer: Offer, action: Array, outcome: Outcome) -> None:
     """Write the action, how far it is from the proposal, and the flags."""
     robot, squares = case.robot, 0.0
     outcome.barrier, outcome.infeasible, outcome.solver_failed = (
-        min(offer.barrier, FAR),
+        offer.barrier if offer.barrier < FAR else FAR,
         offer.infeasible,
         offer.solver_failed,
     )
@@ -48,7 +49,10 @@ def _report(case: Case, offer: Offer, action: Array, outcome: Outcome) -> None:
     for j in range(robot.inputs):
         action[j] = case.plan.action[j]
         squares += ((action[j] - case.ledger.asked[j]) / robot.input_limit[j]) ** 2
-    outcome.correction, outcome.intervened = math.sqrt(squares), squares > 0.0
+    outcome.correction, outcome.intervened = (
+        math.sqrt(squares),
+        differ(action, case.ledger.asked, robot.inputs),
+    )
 
 
 @entry

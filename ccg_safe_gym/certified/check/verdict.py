@@ -87,24 +87,25 @@ def _lay_out(case: Case) -> bool:
 
     A robot that cannot drive the escape has only the action laid out. A stop rests from a segment's start.
     """
-    robot, motion, plan, belief, asked = (
-        case.robot,
-        case.motion,
-        case.plan,
-        case.scratch.belief,
-        case.plan.rest_from,
-    )
+    robot, motion, plan, belief = case.robot, case.motion, case.plan, case.scratch.belief
     lay_out_action(robot, motion, plan, case.tube, belief)
-    held, escapes, plan.rest_from = plan.segments, robot.keeps_escape or plan.passive, math.inf
+    held, escapes, asked, rest_from = (
+        plan.segments,
+        robot.keeps_escape or plan.passive,
+        plan.rest_from,
+        math.inf,
+    )
     if escapes:
         lay_out_escape(robot, motion, plan, case.tube, belief)
-        escapes = can_keep(robot, motion, plan)
-    plan.segments, plan.passive = plan.segments if escapes else held, plan.passive and escapes
     end_at_horizon(robot, plan, case.tube)
     for segment in case.tube[: plan.segments if plan.passive else 0]:
-        if segment.length > 0.0 and asked <= segment.start < plan.rest_from:
-            plan.rest_from = segment.start
-    return escapes and (robot.keeps_escape or plan.rest_from < math.inf)
+        if segment.length > 0.0 and asked <= segment.start < rest_from:
+            rest_from = segment.start
+    if escapes and can_keep(robot, motion, plan) and (robot.keeps_escape or rest_from < math.inf):
+        plan.rest_from = rest_from
+        return True
+    plan.segments, plan.passive, plan.rest_from = held, False, math.inf
+    return False
 
 
 @kernel

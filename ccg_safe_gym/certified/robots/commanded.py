@@ -63,9 +63,9 @@ def uncertainty_after(velocity: float, uncertainty: float, command: float, reach
 
 
 def driver(
-    piece: Callable[[Robot, Belief, Array, float, Segment], None],
+    write_segment: Callable[[Robot, Belief, Array, float, Segment], None],
 ) -> Callable[[Robot, Motion, Belief, Array, float, Tube, int], int]:
-    """The ``advance`` of a robot whose ``piece`` covers a stretch in which no ramp ends."""
+    """The ``advance`` of a robot whose ``write_segment`` covers a stretch in which no ramp ends."""
 
     def advance(
         robot: Robot, motion: Motion, belief: Belief, command: Array, duration: float, tube: Tube, index: int
@@ -90,7 +90,7 @@ def driver(
             length = left if left - length <= instant else length
             segment = tube[index]
             segment.start, segment.length, segment.spread, segment.deviation = belief.time, length, 0.0, 0.0
-            piece(robot, belief, command, length, segment)
+            write_segment(robot, belief, command, length, segment)
             belief.time, left, index = belief.time + length, left - length, index + 1
         return index
 

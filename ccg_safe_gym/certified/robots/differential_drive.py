@@ -78,7 +78,7 @@ def _settled_after(robot: Robot, belief: Belief, command: Array) -> tuple[float,
 
 
 @kernel
-def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment: Segment) -> None:
+def _write_segment(robot: Robot, belief: Belief, command: Array, length: float, segment: Segment) -> None:
     """The chord of the path, and the headings along it.
 
     The true velocity differs from the nominal by at most the speed's error, the speed times the heading's
@@ -112,7 +112,7 @@ def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment:
     set_sweep(robot, (heading + state[HEADING]) / 2, swing, segment.sweep)
 
 
-_advance = driver(_piece)
+_advance = driver(_write_segment)
 
 
 @kernel

@@ -27,6 +27,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.drag import Drag, drag_response
 from ccg_safe_gym.models.dynamics import DoubleIntegrator
 from ccg_safe_gym.models.imperfections import EXACT
+from ccg_safe_gym.models.limits import HEADROOM
 
 DRAG, RATE, _RATIO, _LAG, _LEAD, WIND = range(6)
 """Its parameters: ``c``, the fields of ``Drag``, and the length of the steady wind."""
@@ -168,7 +169,9 @@ def _can_keep(robot: Robot, motion: Motion, plan: Plan) -> bool:
                 + min(error, law.speed_error)
                 <= top
             )
-            within &= abs(plan.target[i]) + law.speed_error <= top
+            # Without errors, the feedback still has rounding to catch up on.
+            cruise = top if robot.has_errors else (HEADROOM + 1e-12) * robot.velocity_limit[i]
+            within &= abs(plan.target[i]) + law.speed_error <= cruise
         if error >= law.speed_error or step >= plan.steps:
             break
         error, step = error + dt * (law.reserve + robot.push), step + 1

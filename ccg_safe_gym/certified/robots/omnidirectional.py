@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel
-from ccg_safe_gym._compiled.linalg import copy, dot
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.certified.robots.commanded import (
     CHORD_PAD,
     COMMANDED,
@@ -24,6 +24,15 @@ from ccg_safe_gym.models.dynamics import Omnidirectional
 from ccg_safe_gym.models.imperfections import EULER, EXACT
 
 
+@inlined
+def _drives(command: Array, n: int) -> bool:
+    """Whether a command is not zero. However small it is, the disturbance then acts."""
+    found = False
+    for i in range(n):
+        found |= command[i] != 0.0
+    return found
+
+
 @kernel
 def _settled_after(robot: Robot, belief: Belief, command: Array) -> float:
     """The time after which the true velocity is the command."""
@@ -36,11 +45,11 @@ def _settled_after(robot: Robot, belief: Belief, command: Array) -> float:
 
 
 @kernel
-def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment: Segment) -> None:
+def _write_segment(robot: Robot, belief: Belief, command: Array, length: float, segment: Segment) -> None:
     """A parabola; or the chord of several Euler steps, from which they stray by ``|a| length^2 / 8``."""
     n, dt, state, uncertainty = robot.dimension, robot.dt, belief.state, belief.uncertainty
     unsettled, steps = min(_settled_after(robot, belief, command), length), round(length / dt)
-    moving = length if dot(command, command, n) else unsettled
+    moving = length if _drives(command, n) else unsettled
     uncertainty.position += uncertainty.velocity * unsettled + robot.push * moving
     bend, unsettled_squares, fastest = 0.0, 0.0, 0.0
     for i in range(n):
@@ -64,7 +73,7 @@ def _piece(robot: Robot, belief: Belief, command: Array, length: float, segment:
     segment.pad = uncertainty.position + math.sqrt(bend) * length**2 / 8
 
 
-_advance = driver(_piece)
+_advance = driver(_write_segment)
 
 
 @kernel
@@ -76,7 +85,7 @@ def _escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief
     cruise, plan.segments, plan.steps = tube[index], index + 1, 0
     copy(plan.run, plan.turn, robot.inputs)
     run_on(robot, belief, plan.run, cruise)
-    cruise.spread = robot.push if cruise.speed else 0.0
+    cruise.spread = robot.push if _drives(plan.run, robot.dimension) else 0.0
     cruise.speed += cruise.spread
 
 

@@ -72,9 +72,9 @@ def body_distance(
 ) -> float:
     """Lower ``best`` to the least distance from the agent's path to the body on ``scratch.path``."""
     if kind.parts < 2:
-        return swept_distance(rules, geometry.sets, kind.body, agent, kind.pieces, scratch, best)
+        return swept_distance(rules, geometry.sets, kind.body, agent, kind.arcs, scratch, best)
     for part in range(1, 1 + kind.parts):
         piece = piece_at(geometry.shapes, int(geometry.shapes[LEAVES]) + kind.outline + part)
         compile_piece(geometry.shapes, piece, geometry.sets, scratch.spare)
-        best = swept_distance(rules, geometry.sets, scratch.spare, agent, kind.pieces, scratch, best)
+        best = swept_distance(rules, geometry.sets, scratch.spare, agent, kind.arcs, scratch, best)
     return best

@@ -120,7 +120,7 @@ def move(
         if kind.lag and decision == kind.shown_decision:
             remember(kind, kind.to_shown, x, applied, past[world.step % kind.lag], after)
         multiply(kind.GammaB, applied, scratch.forced, kind.states, kind.inputs)
-        for _ in range(2 * kind.pieces // decisions):
+        for _ in range(2 * kind.arcs // decisions):
             multiply(kind.Phi, x, after, kind.states, kind.states)
             for i in range(kind.states):
                 x[i] = after[i] + scratch.forced[i]

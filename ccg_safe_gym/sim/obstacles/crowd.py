@@ -91,9 +91,9 @@ def replay(
     rules: Rules, sets: Array, kind: Kind, world: World, person: Obstacle, samples: Array, scratch: Scratch
 ) -> None:
     """Leave a person's path over this interval in ``scratch.path``, and note a broken bound."""
-    path, span = scratch.path, rules.dt / kind.pieces
+    path, span = scratch.path, rules.dt / kind.arcs
     copy(person.position, path[0], rules.dimension)
-    for k in range(kind.pieces):
+    for k in range(kind.arcs):
         locate(samples, world.clock + world.step * rules.dt + (k + 1) * span, path[2 * k + 2])
         for i in range(2):
             path[2 * k + 1, i] = (path[2 * k, i] + path[2 * k + 2, i]) / 2

@@ -8,21 +8,21 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
+from ccg_safe_gym.sim.robots.arcs import MOST_ARCS, PARABOLA_ERROR, arcs_in
 from ccg_safe_gym.sim.robots.commanded import ramped, ramped_euler
 from ccg_safe_gym.sim.robots.interface import Drive, Plant, PlantKind
 from ccg_safe_gym.sim.robots.limits import no_cut
-from ccg_safe_gym.sim.robots.pieces import MOST_PIECES, PARABOLA_ERROR, pieces_in
 
 _PATH_ERROR = 5e-6
 _LONGEST_TURN = 0.2
-"""Radians in one piece, which keeps the quadrature near rounding."""
+"""Radians in one arc, which keeps the quadrature near rounding."""
 _GAUSS = math.sqrt(0.15)
 
 
 @kernel
 def _glide(plant: Plant, drive: Drive, path: Array, first: int, span: float, pushed: float) -> int:
     """The heading is a parabola, and three Gauss points integrate the position from node to node."""
-    nodes = 2 * pieces_in(span, plant.piece)
+    nodes = 2 * arcs_in(span, plant.arc)
     h, heading, velocity, rate = span / nodes, path[first, 2], drive.velocity, drive.slope
     for k in range(nodes):
         x, y, node = pushed * drive.push[0], pushed * drive.push[1], first + k
@@ -44,12 +44,12 @@ def _rate(plant: Plant, drive: Drive, state: Array, slope: Array) -> None:
     slope[0], slope[1], slope[2] = speed * math.cos(state[2]), speed * math.sin(state[2]), drive.velocity[1]
 
 
-def _piece(agent: AgentModel, dt: float) -> float:
+def _arc(agent: AgentModel, dt: float) -> float:
     """The jerk is at most ``v omega^2 + 2 omega dv/dt + v domega/dt``. A steep ramp is soon over."""
     assert isinstance(agent.dynamics, VelocityCommanded)
     (speed, turn), tolerance = agent.input_limit, _PATH_ERROR * agent.scale(dt)
-    for pieces in range(1, MOST_PIECES + 1):
-        h = dt / pieces
+    for arcs in range(1, MOST_ARCS + 1):
+        h = dt / arcs
         linear, angular = np.minimum(agent.dynamics.acceleration_limit, 2 * agent.input_limit / h)
         jerk = speed * turn**2 + 2 * turn * linear + speed * angular
         if PARABOLA_ERROR * jerk * h**3 <= tolerance and turn * h <= _LONGEST_TURN:
@@ -76,7 +76,7 @@ DIFFERENTIAL_DRIVE = PlantKind(
     cut=no_cut,
     hold=ramped(_glide),
     euler=ramped_euler(_rate),
-    piece=_piece,
+    arc=_arc,
     show=_show,
     features=lambda agent: 4,
     steer=steer_by_heading,

@@ -9,11 +9,11 @@ from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.imperfections import EXACT
 from ccg_safe_gym.sets.measures import radius_bound
+from ccg_safe_gym.sim.robots.arcs import MOST_ARCS, PARABOLA_ERROR, arcs_in
 from ccg_safe_gym.sim.robots.features import show_velocity, velocity_size
 from ccg_safe_gym.sim.robots.integration import euler
 from ccg_safe_gym.sim.robots.interface import Drive, Plant, PlantKind
 from ccg_safe_gym.sim.robots.limits import velocity_cut
-from ccg_safe_gym.sim.robots.pieces import MOST_PIECES, PARABOLA_ERROR, pieces_in
 
 _PATH_ERROR = 5e-7
 
@@ -47,7 +47,7 @@ def _cut(plant: Plant, state: Array, span: float, u: Array) -> None:
 @kernel
 def _hold(plant: Plant, drive: Drive, path: Array, first: int, span: float) -> int:
     """The first acceleration fades as ``exp(-drag t)``. Every node is exact."""
-    n, nodes = plant.dimension, 2 * pieces_in(span, plant.piece)
+    n, nodes = plant.dimension, 2 * arcs_in(span, plant.arc)
     for k in range(1, nodes + 1):
         t = k * span / nodes
         mean, bend = _fading(plant.parameters[_DRAG], t)
@@ -74,20 +74,20 @@ def _drag(agent: AgentModel) -> float:
     return getattr(agent.dynamics, "drag", 0.0)
 
 
-def _piece(agent: AgentModel, dt: float) -> float:
+def _arc(agent: AgentModel, dt: float) -> float:
     """The jerk is the drag times the acceleration, which is at most twice what drives the agent."""
     if not _drag(agent):
         return math.inf
     push = agent.imperfections.disturbance
     jerk = 2 * _drag(agent) * (float(np.linalg.norm(agent.input_limit)) + (radius_bound(push) if push else 0))
-    return max((_PATH_ERROR * agent.scale(dt) / (PARABOLA_ERROR * jerk)) ** (1 / 3), dt / MOST_PIECES)
+    return max((_PATH_ERROR * agent.scale(dt) / (PARABOLA_ERROR * jerk)) ** (1 / 3), dt / MOST_ARCS)
 
 
 DOUBLE_INTEGRATOR = PlantKind(
     cut=_cut,
     hold=_hold,
     euler=euler(_rate),
-    piece=_piece,
+    arc=_arc,
     show=show_velocity,
     features=velocity_size,
     steer=lambda agent, states, wanted, gain: wanted + _drag(agent) * states[:, agent.dimension :],

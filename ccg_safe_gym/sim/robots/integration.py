@@ -4,15 +4,15 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.models.imperfections import SEMI_IMPLICIT_EULER
+from ccg_safe_gym.sim.robots.arcs import arcs_in
 from ccg_safe_gym.sim.robots.interface import Drive, Hold, Plant, Step
-from ccg_safe_gym.sim.robots.pieces import pieces_in
 
 
 def runge_kutta(rate: Step) -> Hold:
     """A ``hold`` that goes from node to node by ``x + h (k1 + 2 k2 + 2 k3 + k4) / 6``."""
 
     def hold(plant: Plant, drive: Drive, path: Array, first: int, span: float) -> int:
-        size, nodes = plant.state_size, 2 * pieces_in(span, plant.piece)
+        size, nodes = plant.state_size, 2 * arcs_in(span, plant.arc)
         h, stage, slope, total = span / nodes, drive.stage[:], drive.slope[:], drive.total
         for node in range(first, first + nodes):
             state = path[node]

@@ -30,7 +30,7 @@ class Plant(Record):
     delay_steps: int  # With `delay_rest`, as `Imperfections.delay_steps` gives them.
     delay_rest: float
     dt: float
-    piece: float  # The longest parabola, in seconds.
+    arc: float  # The longest parabola, in seconds.
     input_radius: float
     in_python: bool
     layout: StateLayout
@@ -67,7 +67,7 @@ class PlantKind(NamedTuple):
         hold: ``hold(plant, drive, path, node, span)`` continues the path from ``node`` for ``span``, and
             returns its new last node. No parabola may cross a kink; there may be one for each velocity.
         euler: ``euler(plant, drive, old, new)`` writes the state after an Euler step of either sort.
-        piece: Given ``dt``, the longest time for which one parabola follows the path.
+        arc: Given ``dt``, the longest time for which one parabola follows the path.
         show: Write what an observation shows of a state, given the speed that counts as 1.
         features: How many entries that is.
         steer: From states, the inputs that give the wanted velocities, or accelerations at second order.
@@ -78,7 +78,7 @@ class PlantKind(NamedTuple):
     cut: Callable[[Plant, Array, float, Array], None]
     hold: Hold
     euler: Step
-    piece: Callable[[AgentModel, float], float]
+    arc: Callable[[AgentModel, float], float]
     show: Callable[[Plant, Array, float, Array], None]
     features: Callable[[AgentModel], int]
     steer: Callable[[AgentModel, Array, Array, float], Array]

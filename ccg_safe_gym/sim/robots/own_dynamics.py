@@ -5,11 +5,11 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined
 from ccg_safe_gym.models.agent import AgentModel, LocalMotion
+from ccg_safe_gym.sim.robots.arcs import short_arc
 from ccg_safe_gym.sim.robots.differential_drive import DIFFERENTIAL_DRIVE, steer_by_heading
 from ccg_safe_gym.sim.robots.features import show_velocity, velocity_size
 from ccg_safe_gym.sim.robots.interface import Drive, Plant, PlantKind
 from ccg_safe_gym.sim.robots.limits import no_cut
-from ccg_safe_gym.sim.robots.pieces import short_piece
 from ccg_safe_gym.sim.robots.unicycle import UNICYCLE
 
 
@@ -40,7 +40,7 @@ OWN_FIRST_ORDER = PlantKind(
     cut=no_cut,
     hold=_held_already,
     euler=_stepped_already,
-    piece=short_piece,
+    arc=short_arc,
     show=show_velocity,
     features=velocity_size,
     steer=_steer,
@@ -49,5 +49,5 @@ OWN_FIRST_ORDER = PlantKind(
 OWN_SECOND_ORDER = OWN_FIRST_ORDER._replace(velocities=lambda agent, states: _frozen(agent, states).velocity)
 OWN_UNICYCLE = OWN_FIRST_ORDER._replace(show=UNICYCLE.show, features=UNICYCLE.features)
 OWN_DIFFERENTIAL_DRIVE = DIFFERENTIAL_DRIVE._replace(
-    hold=_held_already, euler=_stepped_already, piece=short_piece
+    hold=_held_already, euler=_stepped_already, arc=short_arc
 )

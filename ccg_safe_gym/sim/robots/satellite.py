@@ -9,11 +9,11 @@ from ccg_safe_gym._compiled.jit import inlined
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import SOFTENING
+from ccg_safe_gym.sim.robots.arcs import short_arc
 from ccg_safe_gym.sim.robots.double_integrator import DOUBLE_INTEGRATOR
 from ccg_safe_gym.sim.robots.integration import euler, runge_kutta
 from ccg_safe_gym.sim.robots.interface import Drive, Plant
 from ccg_safe_gym.sim.robots.limits import velocity_cut
-from ccg_safe_gym.sim.robots.pieces import short_piece
 
 
 @inlined
@@ -45,5 +45,5 @@ def _steer(agent: AgentModel, states: Array, wanted: Array, gain: float) -> Arra
 
 
 SATELLITE = DOUBLE_INTEGRATOR._replace(
-    cut=_cut, hold=runge_kutta(_rate), euler=euler(_rate), piece=short_piece, steer=_steer
+    cut=_cut, hold=runge_kutta(_rate), euler=euler(_rate), arc=short_arc, steer=_steer
 )

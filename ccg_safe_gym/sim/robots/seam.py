@@ -52,7 +52,7 @@ def write_plant(plant: Plant, agent: AgentModel, dt: float) -> None:
     plant.dimension, plant.state_size = agent.dimension, agent.state_size
     plant.inputs, plant.velocities = len(agent.input_limit), agent.velocities
     plant.in_python = type(agent.dynamics) not in COMPILED
-    plant.piece, plant.integration = kind.piece(agent, dt), agent.imperfections.integration
+    plant.arc, plant.integration = kind.arc(agent, dt), agent.imperfections.integration
     plant.delay_steps, plant.delay_rest = agent.imperfections.delay_steps(dt)
     plant.input_radius = agent.inputs.radius
     store(plant.layout, agent.layout)

@@ -2,11 +2,11 @@
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined
+from ccg_safe_gym.sim.robots.arcs import any_arc
 from ccg_safe_gym.sim.robots.features import show_velocity, velocity_size
 from ccg_safe_gym.sim.robots.integration import euler
 from ccg_safe_gym.sim.robots.interface import Drive, Plant, PlantKind
 from ccg_safe_gym.sim.robots.limits import no_cut
-from ccg_safe_gym.sim.robots.pieces import any_piece
 
 
 @inlined
@@ -29,7 +29,7 @@ SINGLE_INTEGRATOR = PlantKind(
     cut=no_cut,
     hold=_hold,
     euler=euler(_rate),
-    piece=any_piece,
+    arc=any_arc,
     show=show_velocity,
     features=velocity_size,
     steer=lambda agent, states, wanted, gain: wanted,

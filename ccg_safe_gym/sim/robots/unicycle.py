@@ -7,11 +7,11 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.sim.robots.arcs import short_arc
 from ccg_safe_gym.sim.robots.differential_drive import steer_by_heading
 from ccg_safe_gym.sim.robots.integration import euler, runge_kutta
 from ccg_safe_gym.sim.robots.interface import Drive, Plant, PlantKind
 from ccg_safe_gym.sim.robots.limits import no_cut
-from ccg_safe_gym.sim.robots.pieces import short_piece
 
 
 @inlined
@@ -43,7 +43,7 @@ UNICYCLE = PlantKind(
     cut=no_cut,
     hold=runge_kutta(_rate),
     euler=euler(_rate),
-    piece=short_piece,
+    arc=short_arc,
     show=_show,
     features=lambda agent: 2,
     steer=_steer,

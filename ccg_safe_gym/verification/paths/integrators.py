@@ -176,7 +176,8 @@ class _Escape(Escape):
             if error >= law.speed_error:
                 break
             error += paths.dt * (law.reserve + paths.plant.push)
-        return bool((np.abs(self._target) + law.speed_error <= top).all())
+        cruise = top if law.speed_error else (HEADROOM + 1e-9) * paths.agent.velocity_limit
+        return bool((np.abs(self._target) + law.speed_error <= cruise).all())
 
     def _errors(self, followed: int, belief: Belief) -> tuple[Array, Array]:
         """The path's lead over the state, and the nominal input."""

@@ -7,24 +7,24 @@ from ccg_safe_gym.models.agent import AgentModel
 
 PARABOLA_ERROR = 0.00802
 """A parabola of length ``h`` is within this times ``h^3`` times the greatest jerk of the true path."""
-MOST_PIECES = 4096
+MOST_ARCS = 4096
 """Most parabolas that a bound on the jerk may ask for in one interval."""
-_SHORT_PIECE = 0.025
+_SHORT_ARC = 0.025
 
 
-def any_piece(agent: AgentModel, dt: float) -> float:
-    """The ``piece`` of a robot whose path is a parabola between its kinks."""
+def any_arc(agent: AgentModel, dt: float) -> float:
+    """The ``arc`` of a robot whose path is a parabola between its kinks."""
     return math.inf
 
 
-def short_piece(agent: AgentModel, dt: float) -> float:
+def short_arc(agent: AgentModel, dt: float) -> float:
     """Short enough for a parabola to follow it, and for one Runge-Kutta step to reach the next node."""
-    return _SHORT_PIECE
+    return _SHORT_ARC
 
 
-def count_pieces(span: float, piece: float) -> int:
+def count_arcs(span: float, arc: float) -> int:
     """The number of equal parabolas in ``span``."""
-    return max(math.ceil(span / piece - 1e-9), 1)
+    return max(math.ceil(span / arc - 1e-9), 1)
 
 
-pieces_in = inlined(count_pieces)
+arcs_in = inlined(count_arcs)
