@@ -36,9 +36,9 @@ class _Kernel:
     Numba would crash on such a call, so Python gets a second copy, compiled when it first asks.
     """
 
-    def __init__(self, function: Callable[..., Any], *, forceinline: bool) -> None:
+    def __init__(self, function: Callable[..., Any], *, forceinline: bool, unrolls: bool = False) -> None:
         update_wrapper(self, function)
-        self.py_func, compiler = function, compiler_options(defers=True)
+        self.py_func, compiler = function, compiler_options(defers=True, unrolls=unrolls)
         compiler["forceinline"] = forceinline  # Left out, it would be inherited from the first caller.
         self.native = numba.njit(no_cpython_wrapper=True, **compiler, **_OPTIONS)(function)
 
@@ -89,6 +89,13 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Mark a kernel so small that passing its arrays would cost more than its work."""
     return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function, forceinline=True))
+
+
+def unrolled(function: _Function) -> _Function:
+    """Mark a hot kernel whose loops have a known length, so that it pays to unroll them."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(_Function, _Kernel(function, forceinline=False, unrolls=True))
 
 
 def spliced(function: _Function) -> _Function:

@@ -1,8 +1,9 @@
-"""Link each kernel once, into the entry that uses it.
+"""Link each kernel once, into the entry that uses it, and keep its loops rolled.
 
 Numba copies all callees into every caller and optimises the whole again, so compile time grows with the
 square of the call depth. These compilers only lower a kernel. An entry gathers those that it reaches, and
-optimises them once, as a whole. The arithmetic is the same.
+optimises them once, as a whole. The loops run over a handful of entries, where unrolled and vector code
+only adds prologues, so `optsize` is asked for, unless a kernel is marked. The arithmetic is the same.
 
 This patches Numba's internals, so only a version that has been tried gets it. Any other compiles in
 Numba's plain way. ``CCG_SAFE_GYM_LINKING``, set to ``plain`` or ``once``, overrides the choice.
@@ -33,17 +34,18 @@ def choose_linking(version: str, asked: str | None) -> str:
 LINKING = choose_linking(numba.__version__, os.environ.get("CCG_SAFE_GYM_LINKING"))
 
 
-def compiler_options(*, defers: bool) -> dict[str, Any]:
+def compiler_options(*, defers: bool, unrolls: bool = False) -> dict[str, Any]:
     """What ``njit`` needs for a kernel, which ``defers`` its linking, or for an entry."""
     if LINKING == "plain":
         return {}
-    return {"pipeline_class": KernelCompiler if defers else EntryCompiler}
+    return {"pipeline_class": UnrollingCompiler if unrolls else KernelCompiler if defers else EntryCompiler}
 
 
 class _Unit:
     """The code of one function as Numba has lowered it, and what it calls."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, rolled: bool) -> None:
+        self.rolled = rolled
         self.modules: list[Any] = []
         self.callees: list[_Unit] = []
         self.helpers: list[Any] = []  # Numba's own, as its libraries.
@@ -55,6 +57,9 @@ class _Unit:
             self.helpers.append(library)
 
     def add_module(self, module: Any) -> None:
+        for function in module.functions:
+            if self.rolled and not function.is_declaration:
+                function.attributes.add("optsize")
         self.modules.append(llvm.parse_assembly(normalize_ir_text(str(module))))
 
     def reached(self) -> list["_Unit"]:
@@ -114,11 +119,12 @@ class EntryCompiler(Compiler):
     """Links every kernel that the function reaches."""
 
     prepare = staticmethod(_gather)
+    rolled = True
 
     def compile_extra(self, func: Any) -> Any:
         library = self.state.targetctx.codegen().create_library(func.__qualname__)
         if hasattr(library, "_optimize_final_module"):
-            self.prepare(library, _Unit())
+            self.prepare(library, _Unit(rolled=self.rolled))
             library.enable_object_caching()
             self.state.library = library
         return super().compile_extra(func)
@@ -128,3 +134,9 @@ class KernelCompiler(EntryCompiler):
     """Only notes the kernels that the function reaches."""
 
     prepare = staticmethod(_defer)
+
+
+class UnrollingCompiler(KernelCompiler):
+    """Lets the kernel's code grow."""
+
+    rolled = False

@@ -223,11 +223,8 @@ class CertifiedMethod(Method):
         self.reset(0)
         self.known.agents["ledger"]["first_proof"][0] = 0  # A start is judged without that wait.
         self.filter(_FIRST, states, np.zeros_like(self.actions), readings, probing=True)
-        level, endless = (
-            int(self.outcomes["guarantee"][0]),
-            self.known.agents[0].ledger.plan.horizon == np.inf,
-        )
-        return ESCAPE if level == STEP and endless else level
+        level, horizons = int(self.outcomes["guarantee"][0]), self.known.agents["ledger"]["plan"]["horizon"]
+        return ESCAPE if level == STEP and horizons[0] == np.inf else level
 
     def obstacle_speed(self, kind: int) -> float:
         """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array
-from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.jit import inlined, unrolled
 from ccg_safe_gym._compiled.linalg import copy, multiply_transposed
 from ccg_safe_gym.certified.bounds.obstacle import MAX_MULTIPLIER
 from ccg_safe_gym.certified.estimate.kind import ObstacleKind
@@ -70,7 +70,7 @@ def _evaluate(window: Window, multipliers: Array, n: int, m: int) -> float:
     return total if math.isfinite(total) else math.inf
 
 
-@kernel
+@unrolled
 def evaluate(window: Window, multipliers: Array) -> float:
     """The bound along ``scratch.goal`` that these usable multipliers, newest first, prove."""
     n, m = window.kind.states, window.kind.outputs

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.jit import inlined, unrolled
 from ccg_safe_gym._compiled.linalg import cholesky, cholesky_solve, copy, dot, multiply, multiply_transposed
 from ccg_safe_gym.certified.estimate.cuts import ring_index, stage_count, usable
 from ccg_safe_gym.certified.estimate.records import Window
@@ -140,7 +140,7 @@ def _smooth(window: Window, n: int, m: int) -> None:
         floor *= _FLOOR_DECAY
 
 
-@kernel
+@unrolled
 def find_multipliers(window: Window, out: Array) -> None:
     """Write usable multipliers for a cut along ``scratch.goal``."""
     n, m = window.kind.states, window.kind.outputs
