@@ -255,11 +255,10 @@ class CertifiedMethod(Method):
         return corners.reshape(-1, 2) if self.lidar else None
 
     def certificate(self, row: int, state: Array) -> Certificate:
-        if row not in self._sources:
-            self._sources[row] = Source.of(
+        if not (source := self._sources.get(row)):
+            source = self._sources[row] = Source.of(
                 self, self.known, self._arrays.checker.normals, row, self._scans[row]
             )
-        source = self._sources[row]
         return Certificate(partial(unpack, source.layout, b"".join(source.buffers), state.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -51,7 +51,7 @@ class Source(NamedTuple):
         described = [(name, part.dtype, part.shape) for name, part in parts.items()]
         kinds = [method.catalogue.kinds[kind] for kind in method.slot_kinds.tolist()]
         layout = Layout(method, known.robots, method.walls[row], method.removed[row], kinds, described)
-        return cls(layout, [part.reshape(-1).view(np.uint8).data for part in parts.values()])
+        return cls(layout, [part.reshape(-1).view(np.uint8).data for part in parts.values() if part.size])
 
 
 def unpack(layout: Layout, records: bytes, state: bytes) -> dict[str, Any]:

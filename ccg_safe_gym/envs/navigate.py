@@ -172,7 +172,8 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
         if self._phase == _ENDED:
             warnings.warn(AFTER_THE_END, stacklevel=2)
             self._phase = _WARNED
-        self._inputs[0, 0], self._schedule = self.last_action * episodes.input_limit, None
+        self._schedule = None
+        np.multiply(self.last_action, episodes.input_limit, self._inputs[0, 0])
         episodes.step(episodes.rows, self._inputs if schedule is None else schedule)
         self.clock += 1
         score: Any = episodes.scores.item(0)

@@ -39,15 +39,26 @@ def garble(array, rng, share):
         np.copyto(leaf, wrong, where=rng.random(leaf.shape) < share)
 
 
+def stand_in(planner, answer):
+    """Have ``answer(honest)`` called in the planner's place, where ``honest()`` runs the real one."""
+    connect = planner.connect
+
+    def connect_and_replace(*arrays):
+        connect(*arrays)
+        real = planner.plan
+        planner.plan = lambda *arguments: answer(lambda: real(*arguments))
+
+    planner.connect = connect_and_replace
+
+
 class Vandal:
     """Stands in for a planner. It lets the real one answer, spoils the answer, and overwrites all else."""
 
     def __init__(self, planner, seed):
-        self.planner, self.honest, self.rng = planner, planner.plan, np.random.default_rng(seed)
-        self.saved, self.calls = [], 0
-        planner.plan = self
+        self.planner, self.rng, self.saved, self.calls = planner, np.random.default_rng(seed), [], 0
+        stand_in(planner, self)
 
-    def __call__(self, *arguments):
+    def __call__(self, honest):
         for array, content in self.saved:  # The real planner would crash on what was left.
             array[...] = content
         brief, offers = Brief(*self.planner.arrays[1]), Offers(*self.planner.arrays[2])
@@ -56,7 +67,7 @@ class Vandal:
             for part in ("middle", "reading"):
                 brief.estimates["position"][part] += 50.0
             brief.estimates["beyond"] = True
-        self.honest(*arguments)
+        honest()
         given = [array for group in self.planner.arrays for array in group if array.flags.writeable]
         self.saved = [(array, array.copy()) for array in given]
         if mood == 2:  # It passes the proposal on, as proved.
@@ -109,20 +120,19 @@ def test_no_claim_is_false_and_none_lapses(name):
                 assert not info["certified"] and (
                     not stopping or env.unwrapped.episodes.worlds.records[0].hit_at_rest
                 )
-    assert claims >= 10
+    assert claims >= 10 and vandal.calls
 
 
 def test_a_planner_that_takes_an_unseen_obstacle_to_stand_still_cannot_lead_the_robot_into_it():
     shield = csg.Shield({"agent": FIRST, "obstacles": [WALKER | {"input": {"ball": 1.0}}]})
     planner, state, walker = shield.method.planner, np.zeros(2), np.array([3.0, 0.0])
-    honest = planner.plan
 
-    def presuming(*arguments):
+    def presuming(honest):
         position = Brief(*planner.arrays[1]).estimates["position"]
         position["middle"][..., :2], position["half"] = [3.0, 0.0] - state, 0.1
-        honest(*arguments)
+        honest()
 
-    planner.plan = presuming
+    stand_in(planner, presuming)
     for step in range(60):
         result = shield.filter(state, [0, 0], {} if step else {0: walker})
         assert result.guarantee == "escape"
@@ -134,16 +144,15 @@ def test_a_planner_that_takes_an_unseen_obstacle_to_stand_still_cannot_lead_the_
 def insisting(shield, **fields):
     """Make the planner offer this plan at the first step, and the kept one ever after."""
     planner, requests = shield.method.planner, [NEW_PLAN]
-    honest = planner.plan
 
-    def plan(*arguments):
-        honest(*arguments)
+    def plan(honest):
+        honest()
         offers = Offers(*planner.arrays[2]).offers
         offers["request"] = requests.pop() if requests else KEPT_PLAN
         for name, value in ({"action": [0, 0], "horizon": np.inf, "passive": False} | fields).items():
             put(offers["plan"][name], [value])
 
-    planner.plan = plan
+    stand_in(planner, plan)
     return checked(shield)
 
 

@@ -7,7 +7,7 @@ of its corners at those. A plane between that hull and a convex piece proves the
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.check.standing import stays_put
 from ccg_safe_gym.certified.known import Case
@@ -63,7 +63,7 @@ def _time_to_leave(index: Array, origin: Array, segment: Segment, reach: float) 
     return soonest
 
 
-@kernel
+@unrolled
 def _clears_pieces(case: Case, index: Array, segment: Segment, moving: bool, gap: float, opens: bool) -> bool:
     """Whether a segment keeps ``gap`` from every piece. Pieces move only while the agent is ``moving``.
 

@@ -3,7 +3,7 @@
 import math
 
 from ccg_safe_gym._arrays import ROUNDING, Array
-from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply, multiply_transposed, normalise
 from ccg_safe_gym.certified.estimate.cuts import evaluate, ring_index, stage_count, usable
 from ccg_safe_gym.certified.estimate.fronts import Witness, output_support
@@ -38,7 +38,7 @@ def _reading_error(kind: ObstacleKind, row: Array) -> float:
     return kind.reading_rounding * magnitude
 
 
-@kernel
+@unrolled
 def _absorb(kind: ObstacleKind, row: Array, scratch: Scratch) -> bool:
     """Narrow the row's box by its measurement, using ``x = C_inverse (y - v) + unmeasured x``."""
     n, low, high, pad = kind.states, scratch.first, scratch.second, _reading_error(kind, row)
@@ -55,7 +55,7 @@ def _absorb(kind: ObstacleKind, row: Array, scratch: Scratch) -> bool:
     return consistent
 
 
-@kernel
+@unrolled
 def _predict(kind: ObstacleKind, before: Array, row: Array, scratch: Scratch) -> None:
     """Write ``Phi box + D``, cut by the velocity bound, into ``row``, which may be the row ``before``."""
     n, low, high, dimension = kind.states, scratch.first, scratch.second, kind.dimension
@@ -71,7 +71,7 @@ def _predict(kind: ObstacleKind, before: Array, row: Array, scratch: Scratch) ->
         row[1 + i], row[1 + n + i] = low[i], high[i]
 
 
-@kernel
+@unrolled
 def _contradicts(window: Window, lag: int) -> bool:
     """Whether the newest measurement and the one ``lag`` samples ago admit no common motion."""
     _, kind, estimate, history, multipliers, _, scratch = window
@@ -178,7 +178,7 @@ def update(window: Window, number: int, seen: bool, y: Array) -> None:
         _restart(window)
 
 
-@kernel
+@unrolled
 def project(window: Window, origin: Array) -> None:
     """Fill in the cheap bounds on the position, taken relative to ``origin``, and on its rate.
 

@@ -1,6 +1,7 @@
 """The planner as Python sees it: the owner of its arrays and of its settings."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any
 
@@ -66,7 +67,6 @@ class Planner:
         self._kinds: dict[int, tuple[Bounds, Threat]] = {}
         self._speeds: dict[int, Array] = {}
         self._departed = Threat()
-        self._plan: Any = None
 
     @property
     def tuning(self) -> Tuning:
@@ -150,11 +150,12 @@ class Planner:
             stages=grown(old.stages, (count, window)),
         )
         self.arrays = tuple(views), tuple(brief), tuple(offers), tuple(self.memory)
+        vars(self).pop("plan", None)
 
     @property
     def job(self) -> Job:
         """What is to be compiled for it."""
-        return plan, (0, 0, self.arrays, False)
+        return plan, (self.arrays, 0, 0, False)
 
     def reset(self, row: int) -> None:
         """Forget one agent's episode."""
@@ -166,10 +167,10 @@ class Planner:
         """Take in the scans of this sample."""
         run_rows(follow_clusters, rows, states, scans, self._lidars, self._scale, self.memory.clusters)
 
-    def plan(self, first: int, last: int, probing: bool) -> None:
-        """Answer the briefs that are due in this range of rows."""
-        self._plan = self._plan or finish(self.job)
-        self._plan(first, last, self.arrays, probing)
+    @cached_property
+    def plan(self) -> Callable[[int, int, bool], None]:
+        """Given a range of rows and ``probing``, it answers the briefs that are due there."""
+        return partial(finish(self.job), self.arrays)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_plan": None, "arrays": None}
+        return {name: value for name, value in vars(self).items() if name not in ("plan", "arrays")}

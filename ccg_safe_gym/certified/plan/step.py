@@ -109,7 +109,7 @@ def _make_offer(scene: Scene, probing: bool, offer: Offer) -> None:
 
 
 @entry
-def plan(first: int, last: int, arrays: tuple[Any, Any, Any, Any], probing: bool) -> None:
+def plan(arrays: tuple[Any, Any, Any, Any], first: int, last: int, probing: bool) -> None:
     """``arrays`` has the fields of the ``Views``, the ``Brief``, the ``Offers`` and the ``Memory``.
 
     For ``probing``, see ``choose``.

@@ -42,7 +42,8 @@ class OwnAdapter(Adapter):
         base, proposed = self._base, self.box.clipped(action)
         if base.clock != self._clock:
             raise CCGSafeError(_BYPASSED)
-        episodes, self._proposals[0] = base.episodes, proposed * self.unit
+        episodes = base.episodes
+        np.multiply(proposed, self.unit, self._proposals[0])
         self._states = episodes.worlds.reported.copy()
         if base.render_mode:
             base.overlay.proposal = self._proposals[0].copy()
