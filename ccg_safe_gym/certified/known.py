@@ -27,6 +27,8 @@ from ccg_safe_gym.sets.planar import Swept
 
 NOTHING, NEW_PLAN, KEPT_PLAN = range(3)
 """What an offer asks to have proved."""
+TINY, LONGEST = 1e-100, 1e15
+"""An input no larger than the first counts as zero. No finite escape has more intervals than the second."""
 CUTS = 3
 """For how many obstacles it may ask for a tighter estimate."""
 

@@ -48,14 +48,14 @@ def bytes_for_each(scenario: Scenario, shield: str) -> dict[str, int]:
         parts["the walls of layout"] = maps.static_maps.nbytes if scenario.layout else 0
     slots *= scenario.shield.uses != "scan"
     if shield != NO_SHIELD:
-        parts["the obstacles"] += 1400 * slots
+        parts["the obstacles"] += 900 * slots
         parts["the obstacles times shield.horizon"] = (4400 + 80 * slots) * scenario.shield.horizon
     if proves(shield):
         pieces = 4 if isinstance(agent.dynamics, VelocityCommanded) else 1
         segments = pieces * agent.imperfections.delay_steps(scenario.dt)[0]
-        parts["what every env needs"] += 40_000
-        parts["the obstacles"] += 1800 * slots
-        parts["the obstacles times agent.delay"] = (490 + 160 * slots) * segments
+        parts["what every env needs"] += 30_000
+        parts["the obstacles"] += 1500 * slots
+        parts["the obstacles times agent.delay"] = (490 + 120 * slots) * segments
     return parts
 
 

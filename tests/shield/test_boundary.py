@@ -164,6 +164,13 @@ def test_a_command_too_small_to_square_is_no_stop_under_a_disturbance():
         assert result.guarantee == "escape" and result.intervened and not result.action.any()
 
 
+def test_nor_does_such_a_proposal_cost_an_honest_step_its_claim():
+    agent = robot("omni") | {"disturbance": {"ball": 0.12}, "integration": "euler"}
+    shield = csg.Shield({"agent": agent, "obstacles": [WALKER | {"input": {"ball": 3}}]})
+    result = checked(shield)(np.zeros(4), [1e-120, 0], {0: [9, 0]})
+    assert result.certified and result.stops_in_time
+
+
 @pytest.mark.parametrize(("share", "guarantee"), [(0.999, "escape"), (1.0, "step"), (1 + 9e-7, "step")])
 def test_an_escape_must_leave_room_below_the_velocity_limit(share, guarantee):
     shield = csg.Shield({"agent": robot("second")})

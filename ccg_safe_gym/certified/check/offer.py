@@ -12,13 +12,13 @@ from ccg_safe_gym.certified.estimate.cuts import stage_count, usable
 from ccg_safe_gym.certified.estimate.fronts import Front
 from ccg_safe_gym.certified.estimate.records import Archive, window_of
 from ccg_safe_gym.certified.estimate.window import tighten_along
-from ccg_safe_gym.certified.known import CUTS, Case, Offer
+from ccg_safe_gym.certified.known import CUTS, LONGEST, TINY, Case, Offer
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Plan
 from ccg_safe_gym.models.readings import ABSENT
 
-_FASTEST, _LONGEST = 1e9, 1e15
-"""An escape of more scales an interval, or a finite one of more intervals, is taken for nonsense."""
+_FASTEST = 1e9
+"""An escape of more scales an interval is taken for nonsense."""
 
 
 @inlined
@@ -60,14 +60,14 @@ def _reaches_plant(case: Case) -> bool:
 @inlined
 def _within(value: float, bound: float) -> float:
     """The value, or zero if it is beyond the bound or so small that its square could underflow."""
-    return value if 1e-100 < abs(value) <= bound else 0.0
+    return value if TINY < abs(value) <= bound else 0.0
 
 
 @kernel
 def take_plan(case: Case, offered: Plan) -> bool:
     """Make ``case.plan`` a finite copy, within the limits. Return whether the plant will get its action."""
     robot, plan, horizon = case.robot, case.plan, offered.horizon
-    plan.horizon = horizon if robot.dt <= horizon <= _LONGEST * robot.dt or horizon == math.inf else robot.dt
+    plan.horizon = horizon if robot.dt <= horizon <= LONGEST * robot.dt or horizon == math.inf else robot.dt
     plan.passive, plan.rest_from = offered.passive and robot.keeps_stop, offered.rest_from
     plan.steps = offered.steps
     for i in range(robot.dimension):

@@ -10,7 +10,7 @@ import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel, unrolled
-from ccg_safe_gym._compiled.linalg import copy, squared_distance
+from ccg_safe_gym._compiled.linalg import copy, differ
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.certified.bounds.margins import PROVED_GAP
 from ccg_safe_gym.certified.check.clearance import clears_surroundings
@@ -56,7 +56,7 @@ def _clears_every_obstacle(case: Case, normals: Array, first: int, last: int, re
                 continue
             if estimate.vague or estimate.restarted:
                 return False
-            if standing or not (lasts and squared_distance(normal, front.normal, n) == 0.0):
+            if standing or not lasts or differ(normal, front.normal, n):
                 copy(normal, front.normal, n)
                 if standing:
                     bound_standing(robot, case.obstacles, slot, segment, front, witness)

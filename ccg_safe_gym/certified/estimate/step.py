@@ -5,12 +5,12 @@ from typing import Any
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
-from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
+from ccg_safe_gym._compiled.linalg import copy, differ, dot
 from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.certified.estimate.prediction import look_ahead
 from ccg_safe_gym.certified.estimate.records import Archive, window_of
 from ccg_safe_gym.certified.estimate.window import project, update
-from ccg_safe_gym.certified.known import Agent, Brief, Knowledge
+from ccg_safe_gym.certified.known import TINY, Agent, Brief, Knowledge
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.models.readings import ABSENT
@@ -32,11 +32,12 @@ def _take_proposal(robot: Robot, agent: Agent, proposal: Array) -> None:
     for j in range(m):
         asked[j] = min(max(proposal[j] / excess, robot.lower[j]), robot.upper[j])
         cut[j] = min(max(asked[j], motion.lower[j]), motion.upper[j])
+        cut[j] = cut[j] if abs(cut[j]) > TINY else 0.0
     if not robot.plant_cuts:
         copy(proposal, asked, m)
     elif robot.cut_is_known and dot(cut, cut, m) <= (1.0 + 1e-12) * robot.input_radius**2:
         copy(cut, asked, m)
-    if squared_distance(cut, asked, m) > 0.0:
+    if differ(cut, asked, m):
         finalise(robot, motion, cut)
 
 

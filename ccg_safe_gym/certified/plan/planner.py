@@ -15,7 +15,7 @@ from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
 from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.certified.estimate import records
-from ccg_safe_gym.certified.known import Brief, Offers, Scratch, Views
+from ccg_safe_gym.certified.known import LONGEST, Brief, Offers, Scratch, Views
 from ccg_safe_gym.certified.plan.clusters import CLUSTERS, follow_clusters
 from ccg_safe_gym.certified.plan.escapes import EXTRA_ROWS, escape_headings
 from ccg_safe_gym.certified.plan.hints.seam import HINTS
@@ -52,7 +52,7 @@ class Planner:
         tuning, shield, headings = self.tuning, scenario.shield, escape_headings(agent.dimension)
         tuning.decay, tuning.lookahead, tuning.detour = (
             shield.decay,
-            shield.lookahead or np.inf,
+            min(shield.lookahead, LONGEST * scenario.dt) if shield.lookahead else np.inf,
             shield.detour,
         )
         tuning.braking, tuning.has_heading, tuning.heading_count = (
