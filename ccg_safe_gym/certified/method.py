@@ -202,12 +202,12 @@ class CertifiedMethod(Method):
         arguments = *sample, self._compile(rows, sample)
 
         def run_steps(part: Array) -> None:
-            first, last = estimate(part, *arguments)
-            self.planner.plan(first, last, probing)
-            self._check(first, last)
+            if len(part):
+                first, last = estimate(part, *arguments)
+                self.planner.plan(first, last, probing)
+                self._check(first, last)
 
-        if len(rows):
-            run_rows(run_steps, rows)
+        run_rows(run_steps, rows)
 
     def _compile(self, rows: Array, sample: tuple[Array, ...]) -> Any:
         """Get the steps ready, the planner meanwhile on another core. Return the arrays of the first."""
