@@ -133,9 +133,11 @@ class CertifiedMethod(Method):
             if len(maps) < count:  # Until now all agents have shared the scenario's own.
                 maps = np.repeat(maps, count, axis=0)
             maps = with_row(maps, row, self.static_map.index(walls, removed))
-            self._arrays = self._arrays._replace(checker=checker._replace(static_maps=maps))
-            self._take_back()
-            if not self.robot.corner_count:
+            self._sources.pop(row, None)
+            if maps is not checker.static_maps:
+                self._arrays = self._arrays._replace(checker=checker._replace(static_maps=maps))
+                self._take_back()
+            if not self.robot.corner_count and maps.shape[1] > HEADER:
                 self._note_surroundings()
         self._note_sight(row, self.walls[row])
 
