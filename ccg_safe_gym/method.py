@@ -1,7 +1,6 @@
 """What the shield methods have in common: a batch of agents, each with slots for obstacles."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
@@ -88,10 +87,6 @@ class Method(ABC):
     @abstractmethod
     def drop_unseen(self) -> None:
         """Undo every :meth:`keep_unseen`, from the next :meth:`set_slots` on."""
-
-    def outcome(self, row: int) -> Any:
-        """The fields of one agent's outcome, as a tuple of Python values."""
-        return self.outcomes.item(row)
 
     def model(self, slot: int) -> ObstacleModel:
         """The model of the obstacle in a slot."""

@@ -125,7 +125,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         adapter = self._adapter
         proposed = adapter.filter(self.env, action)
         applied = proposed.copy()
-        own = shield_info(adapter.method.outcome(0), proposed, applied)
+        own = shield_info(adapter.method.outcomes.item(0), proposed, applied)
         if own["intervened"]:
             applied[:] = adapter.intervene()
         outcome: Any = self.env.step(applied.copy())

@@ -7,7 +7,6 @@ from typing import Any
 import gymnasium as gym
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.method import Method
 from ccg_safe_gym.shield import Shield
 from ccg_safe_gym.verification.certificate import Certificate
 
@@ -16,12 +15,7 @@ class Adapter(ABC):
     """Feeds a shield from one env, and turns the shield's inputs into that env's actions."""
 
     def __init__(self, shield: Shield) -> None:
-        self.shield = shield
-
-    @property
-    def method(self) -> Method:
-        """The shield's, which a reset may replace."""
-        return self.shield.method
+        self.shield, self.method = shield, shield.method
 
     @abstractmethod
     def begin(self, env: gym.Env, observation: Any) -> None:
