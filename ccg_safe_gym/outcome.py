@@ -21,3 +21,4 @@ class Outcome(Record):
     empty_estimate: bool
     model_mismatch: bool
     stops_in_time: bool
+    limits_approach: bool

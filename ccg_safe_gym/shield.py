@@ -44,6 +44,8 @@ class ShieldResult:
             action stops the agent.
         stops_in_time: From now on the agent never touches anything static, never plans a way into an obstacle
             that stands still, and is at rest whenever something moving touches it.
+        limits_approach: From now on the agent touches nothing that stands still, and when something moving
+            touches it, the touched point moves towards that no faster than ``approach_speed``.
     """
 
     action: Array
@@ -57,6 +59,7 @@ class ShieldResult:
     schedule: Array | None
     model_mismatch: bool = False
     stops_in_time: bool = False
+    limits_approach: bool = False
 
     @property
     def certified(self) -> bool:
@@ -174,7 +177,9 @@ class Shield:
                 "nothing is certified until reset(walls=...) gives the walls of the layout", stacklevel=2
             )
         method.filter(self._rows, arguments.states, arguments.proposals, arguments.readings)
-        level, barrier, _, intervened, infeasible, failed, empty, mismatch, stops = method.outcomes.item(0)
+        level, barrier, _, intervened, infeasible, failed, empty, mismatch, stops, limits = (
+            method.outcomes.item(0)
+        )
         schedule = None if method.schedules is None else method.schedules[0].copy()
         certificate = method.certificate(0, arguments.states)
         applied = method.actions[0].copy()
@@ -190,6 +195,7 @@ class Shield:
             schedule,
             mismatch,
             stops,
+            limits,
         )
 
     def estimate(self, obstacle_id: Id) -> CCG:

@@ -46,7 +46,9 @@ MapOption = Annotated[
 ]
 PromiseOption = Annotated[
     str | None,
-    typer.Option(help="escape keeps an endless escape where there is one; stop puts progress first."),
+    typer.Option(
+        help="escape keeps an endless escape if it can; stop rests when touched; approach may step away."
+    ),
 ]
 SeedOption = Annotated[int, typer.Option(min=0, help="The first seed.")]
 

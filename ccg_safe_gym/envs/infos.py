@@ -15,7 +15,7 @@ _GUARANTEES = np.array(GUARANTEES, dtype=object)
 
 def shield_info(outcome: Iterable[Any], proposed: Array, applied: Array) -> dict[str, Any]:
     """A shield's keys for one step. ``outcome`` has a value for each field, or a column for a batch."""
-    level, barrier, correction, intervened, infeasible, failed, empty, mismatch, stops = outcome
+    level, barrier, correction, intervened, infeasible, failed, empty, mismatch, stops, limits = outcome
     return {
         "guarantee": _GUARANTEES[level],
         "barrier": barrier,
@@ -26,6 +26,7 @@ def shield_info(outcome: Iterable[Any], proposed: Array, applied: Array) -> dict
         "empty_estimate": empty,
         "model_mismatch": mismatch,
         "stops_in_time": stops,
+        "limits_approach": limits,
         "certified": level != NONE,
         "proposed_action": proposed,
         "applied_action": applied,

@@ -70,7 +70,7 @@ class AgentModel:
         inputs: The admissible inputs.
         velocity_limit: Largest magnitude of each entry of ``z``; infinite for no limit, and empty for a
             first-order agent.
-        rest_speed: As declared, or None.
+        rest_speed, approach_speed: As declared, or None.
     """
 
     dynamics: Dynamics
@@ -79,6 +79,7 @@ class AgentModel:
     velocity_limit: Array
     imperfections: Imperfections
     rest_speed: float | None = None
+    approach_speed: float | None = None
 
     @cached_property
     def input_limit(self) -> Array:

@@ -40,6 +40,7 @@ def build_agent(scenario: Scenario) -> AgentModel:
         _each(spec.velocity_limit or np.inf, velocities, "velocity_limit"),
         _imperfections(scenario, dynamics, inputs if isinstance(dynamics, VelocityCommanded) else velocities),
         spec.rest_speed,
+        spec.approach_speed,
     )
 
 

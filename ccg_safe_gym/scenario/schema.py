@@ -69,6 +69,8 @@ class AgentSpec(Section):
     state_error: StateErrorSpec | None = None
     rest_speed: Positive | None = None
     """Slower than this, at every point of the body, counts as at rest. `check` prints the default."""
+    approach_speed: Positive | None = None
+    """How fast a touched point of the body may move towards what touches it. By default 0.3 scales/s."""
     distribution: Literal["uniform", "boundary"] = "uniform"
     """Simulator only: where in their bounds the disturbance and the state error are drawn."""
     start: SetSpec | None = None
@@ -253,8 +255,8 @@ class ShieldSpec(Section):
     """The shield's settings."""
 
     method: Literal["certified", "paper"] = "certified"
-    promise: Literal["escape", "stop"] = "escape"
-    """escape keeps an endless escape where there is one; stop never gives up progress for one."""
+    promise: Literal["escape", "stop", "approach"] = "escape"
+    """escape keeps an endless escape if it can; stop is at rest when touched; approach may step away."""
     uses: Literal["all", "scan", "known"] = "all"
     """scan: the lidar alone. known: the walls, the map and the obstacles, without the lidar."""
     horizon: Annotated[int, Field(ge=0, le=MAX_HORIZON)] = 5
@@ -264,7 +266,7 @@ class ShieldSpec(Section):
     decay: Annotated[float, Field(gt=0, le=1)] = 0.5
     """The largest share of a barrier's value that one step may use up."""
     detour: Size = 1.0
-    """How hard an agent that moving obstacles keep blocking is pushed around them; 0 only projects."""
+    """How much the planner cares to keep out of the obstacles' likely way; 0 only projects."""
     correction_penalty: Size = 0.4
     """Reward lost for each unit of correction, in the units of the action space."""
     paper: PaperSpec = PaperSpec()

@@ -10,6 +10,13 @@ from ccg_safe_gym.models.limits import REST_SHARE
 
 USUAL_REST = 0.1
 """The rest speed in scales a second, unless one is declared or the errors need more."""
+USUAL_APPROACH = 0.3
+"""The approach speed in scales a second, unless one is declared."""
+
+
+def approach_speed(agent: AgentModel, dt: float) -> float:
+    """How fast a touched point of the body may move towards what touches it."""
+    return agent.approach_speed or USUAL_APPROACH * agent.scale(dt)
 
 
 class Rest(NamedTuple):

@@ -34,7 +34,7 @@ class ShieldSetting(Section):
     method: ShieldName
     correction_penalty: Size | None = None
     lookahead: Positive | None = None
-    promise: Literal["escape", "stop"] | None = None
+    promise: Literal["escape", "stop", "approach"] | None = None
     horizon: int | None = None
     decay: Positive | None = None
     detour: Size | None = None
