@@ -43,7 +43,7 @@ class Arrays(NamedTuple):
         fronts: Any = np.zeros((count, 0, room), Front.dtype)
         checker = Checker(
             method.static_map.index()[None].copy(),
-            np.tile(free_space, (count, 1)),
+            np.tile(free_space, (count, 1, 1)),
             np.zeros((count, 0, room, robot.dimension)),
             allocate(Scratch, count),
             allocate(Segment, count, robot.interval_room),

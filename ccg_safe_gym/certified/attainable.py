@@ -33,8 +33,8 @@ def attainable_guarantee(method: CertifiedMethod) -> tuple[str, list[str]]:
         reasons.append(f"the agent's motion is bounded for one interval only: {cause}")
     if shield.lookahead is not None:
         reasons.append(f"shield.lookahead ends each escape after {shield.lookahead:g} s")
-    if shield.promise == "stop" and _movers(method):
-        reasons.append("shield.promise is stop")
+    if shield.promise != "escape" and _movers(method):
+        reasons.append(f"shield.promise is {shield.promise}")
     return "step" if reasons else "escape", reasons
 
 
@@ -81,7 +81,7 @@ def _movers(method: CertifiedMethod) -> list[int]:
 def missing_bound(method: CertifiedMethod) -> str | None:
     """Why not even one interval can be proved, if that is so."""
     agent, scenario, robot = method.agent, method.scenario, method.robot
-    if method.lidar and not method.lidar.proves:
+    if method.lidar and not method.lidar.proves("stop"):
         return _BLIND
     if (
         robot.noise.velocity + robot.push * (robot.delay + robot.dt) * agent.is_integrator

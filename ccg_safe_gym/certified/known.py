@@ -42,7 +42,7 @@ class Ledger(Record):
     due: bool  # A sample has been taken in, and not yet answered.
     touching: bool  # The scan leaves no free space on some side of the sensor.
     certified: bool  # The last step was.
-    stopping: bool  # The last step was proved to stop in time.
+    stopping: bool  # The last step was proved to stop in time, or to limit its approach.
     following: bool  # The last step followed the kept plan.
     off_course: bool  # The last step ended an escape.
     mismatch: bool  # This state contradicts the agent's declared motion.
@@ -150,6 +150,7 @@ class Case(NamedTuple):
 
     Attributes:
         static_map, free_space: The indices of the fixed pieces, and of the edges of what a scan shows free.
+        mover_space: What it shows free of things that move. With a blind wedge that is less.
     """
 
     robot: Robot
@@ -161,3 +162,4 @@ class Case(NamedTuple):
     scratch: Scratch
     static_map: Array
     free_space: Array
+    mover_space: Array

@@ -18,6 +18,7 @@ from ccg_safe_gym.certified.check.step import check
 from ccg_safe_gym.certified.estimate.free_space import ScanMemory, blank_free_space, take_scans
 from ccg_safe_gym.certified.estimate.step import estimate
 from ccg_safe_gym.certified.plan.planner import Planner
+from ccg_safe_gym.certified.plan.step import FILTERING, PROBING
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
 from ccg_safe_gym.certified.robots.seam import describe
@@ -50,9 +51,12 @@ class CertifiedMethod(Method):
         super().__init__(scenario, count)
         scenario, agent, dt = self.scenario, self.agent, scenario.dt
         lidar = self.lidar = Lidar.of(scenario.lidar, agent, dt) if scenario.lidar else None
+        promise = scenario.shield.promise
         free_space = blank_free_space(lidar) if lidar else index_of(Pieces.joined([]))
-        self._arrays = Arrays.of(self, describe(agent, dt), free_space)
-        self.known, self.rest = self._arrays.known, Rest.of(agent, dt)
+        if lidar and not lidar.proves("stop") and lidar.proves(promise):
+            free_space = np.stack([free_space, free_space])
+        self._arrays = Arrays.of(self, describe(agent, dt, promise), free_space)
+        self.known, self.rest = self._arrays.known, Rest.of(agent, dt, promise)
         self._lidars, self._memories = lidar and as_records(lidar), allocate(ScanMemory, count * bool(lidar))
         self._scans = np.zeros((count, scenario.lidar.beams if scenario.lidar else 0))
         if self.robot.footprint_radius:
@@ -122,7 +126,10 @@ class CertifiedMethod(Method):
 
     def _note_sight(self, rows: int | slice, walls: Array) -> None:
         """Tell the proof whether something may be where the shield cannot know of it."""
-        blind = not self.lidar.proves if self.lidar else bool(self.scenario.layout and not len(walls))
+        lidar, scenario = self.lidar, self.scenario
+        blind = (
+            not lidar.proves(scenario.shield.promise) if lidar else bool(scenario.layout and not len(walls))
+        )
         self.known.agents["ledger"]["unsighted"][rows] = blind
 
     def furnish(self, row: int, walls: Array, removed: tuple[int, ...] = ()) -> None:
@@ -180,7 +187,7 @@ class CertifiedMethod(Method):
             self.planner.look(rows.copy(), states.copy(), self._scans.copy())
 
     def filter(
-        self, rows: Array, states: Array, proposals: Array, readings: Readings, probing: bool = False
+        self, rows: Array, states: Array, proposals: Array, readings: Readings, task: int = FILTERING
     ) -> None:
         if self._own_dynamics:
             for row in rows:
@@ -192,21 +199,21 @@ class CertifiedMethod(Method):
         if not (last[0] is rows and last[1] is states and last[2] is proposals and last[3] is readings):
             sample = states, proposals, *readings
             if len(rows) != 1:
-                return self._filter_batch(rows, sample, probing)
+                return self._filter_batch(rows, sample, task)
             arguments = rows, *sample, self._compile(rows, sample)
             first_step = partial(compiled_for(estimate, arguments), *arguments)
             last = self._call = rows, states, proposals, readings, first_step
         begin, end = last[4]()
-        self.planner.plan(begin, end, probing)
+        self.planner.plan(begin, end, task)
         self._check(begin, end)
 
-    def _filter_batch(self, rows: Array, sample: Any, probing: bool) -> None:
+    def _filter_batch(self, rows: Array, sample: Any, task: int) -> None:
         arguments = *sample, self._compile(rows, sample)
 
         def run_steps(part: Array) -> None:
             if len(part):
                 first, last = estimate(part, *arguments)
-                self.planner.plan(first, last, probing)
+                self.planner.plan(first, last, task)
                 self._check(first, last)
 
         run_rows(run_steps, rows)
@@ -224,9 +231,16 @@ class CertifiedMethod(Method):
         """The level that the first step of one agent reaches whatever is proposed, were its escapes exact."""
         self.reset(0)
         self.known.agents["ledger"]["first_proof"][0] = 0  # A start is judged without that wait.
-        self.filter(_FIRST, states, np.zeros_like(self.actions), readings, probing=True)
+        self.filter(_FIRST, states, np.zeros_like(self.actions), readings, PROBING)
         level, horizons = int(self.outcomes["guarantee"][0]), self.known.agents["ledger"]["plan"]["horizon"]
         return ESCAPE if level == STEP and horizons[0] == np.inf else level
+
+    def replace_last(self, rows: Array, inputs: Array) -> None:
+        """For the ``plan`` policy: these inputs were sent in the place of the last actions. That ends all claims."""
+        if self.robot.delay:
+            self.known.queues["action"][rows, -2, : inputs.shape[1]] = inputs
+        ledgers, self.known.predictions["age"][rows] = self.known.agents["ledger"], 0
+        ledgers["certified"][rows] = ledgers["stopping"][rows] = ledgers["kept"]["valid"][rows] = False
 
     def obstacle_speed(self, kind: int) -> float:
         """The greatest speed of a kind of obstacle; without a bound, that which its input gives directly."""
@@ -252,7 +266,7 @@ class CertifiedMethod(Method):
         return (ledger.origin + path)[:, :n], pads, not plan.target[:n].any()
 
     def free_space(self, row: int) -> Array | None:
-        index = self._arrays.checker.free_spaces[row]
+        index = self._arrays.checker.free_spaces[row, 0]
         corners = index[int(index[BORDER]) :][: 2 * int(index[BORDER_CORNERS])]
         return corners.reshape(-1, 2) if self.lidar else None
 

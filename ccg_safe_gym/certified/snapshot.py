@@ -84,12 +84,14 @@ class _Reader:
         ledger = self.ledger[0]
         plan, inputs = ledger.plan, len(self.method.unit)
         level, stops = int(self.outcome["guarantee"][0]), bool(self.outcome["stops_in_time"][0])
+        limits = bool(self.outcome["limits_approach"][0])
         proof: dict[str, Any] = {
             "version": FORMAT_VERSION,
             "state": self.state.tolist(),
             "action": plan.action[:inputs].tolist(),
             "guarantee": GUARANTEES[level],
             "stops_in_time": stops,
+            "limits_approach": limits,
             "following": bool(ledger.following),
         }
         proof |= {
@@ -97,7 +99,7 @@ class _Reader:
             for key, flag in (("off_course", ledger.off_course), ("model_mismatch", ledger.mismatch))
             if flag
         }
-        robot, planned = self.robots[0], (level != NONE or stops) and not ledger.following
+        robot, planned = self.robots[0], (level != NONE or stops or limits) and not ledger.following
         if len(self.walls) and ledger.steps == 1:
             proof["walls"] = self.walls.tolist()
         if self.removed:

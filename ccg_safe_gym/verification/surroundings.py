@@ -117,7 +117,7 @@ class Surroundings:
             radii = lidar.lever * np.linalg.norm(edges - self._here, axis=2).max(axis=1)
             name = "what the scans do not show free"
             self._fields.append(_Field(name, Pieces.alike(edges, radii), corners, lidar.pad, lidar.speed))
-            self.blindness = "" if lidar.proves else "something may move in the lidar's blind wedge"
+            self.blindness = "" if lidar.proves("stop") else "something may move in the lidar's blind wedge"
         elif self._scenario.layout and not len(self._walls):
             self.blindness = "the walls of the layout are not given"
 

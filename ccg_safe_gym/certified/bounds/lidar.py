@@ -8,6 +8,7 @@ import numpy as np
 from ccg_safe_gym._arrays import MAX_STATE, Array
 from ccg_safe_gym.certified.bounds.allowance import Allowance, cover_for, outer_radius
 from ccg_safe_gym.certified.bounds.feedback import choose_laws
+from ccg_safe_gym.certified.bounds.hull import Hull
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import DifferentialDrive, Omnidirectional
 from ccg_safe_gym.models.layout import StateLayout
@@ -42,6 +43,7 @@ class Lidar(NamedTuple):
         tight_start: The same with no more than the default clearance.
         layout, bias: Of the agent's reported state.
         rays: The sectors' edges, from the first beam on.
+        inner: How deep the body itself fills each sector.
     """
 
     first: float
@@ -65,11 +67,11 @@ class Lidar(NamedTuple):
     start: Annotated[Array, (MAX_CORNERS, 2)]
     tight_start: Annotated[Array, (MAX_CORNERS, 2)]
     rays: Annotated[Array, (SECTORS + 1, 2)]
+    inner: Annotated[Array, (SECTORS,)]
 
-    @property
-    def proves(self) -> bool:
-        """Whether anything can be claimed. What moves in a blind wedge could be at the body already."""
-        return not (self.blind and self.speed)
+    def proves(self, promise: str) -> bool:
+        """Whether a promise can be kept. What moves in a blind wedge could be at the body already."""
+        return promise == "approach" or not (self.blind and self.speed)
 
     @classmethod
     def of(cls, spec: LidarSpec, agent: AgentModel, dt: float) -> "Lidar":
@@ -94,8 +96,9 @@ class Lidar(NamedTuple):
         needed = min(radius + _stopping_reach(agent, spec.obstacle_speed, dt), spec.range)
         gap = 2 * needed * math.sin(half) / (math.cos(half) - math.sin(half))
         edges = 2 * math.pi / SECTORS * np.arange(SECTORS + 1)
+        least = min(first, first + (spec.beams - 1) * spacing)
         return cls(
-            min(first, first + (spec.beams - 1) * spacing),
+            least,
             abs(spacing),
             spacing < 0,
             2 * math.pi - (spec.beams - 1) * abs(spacing) > NEIGHBOURS * abs(spacing),
@@ -116,6 +119,7 @@ class Lidar(NamedTuple):
             _inside(body.corners, body.radius, mount, declared),
             _inside(body.corners, body.radius, mount, min(declared, clearance)),
             np.column_stack([np.cos(edges), np.sin(edges)]),
+            _inner_depths(agent, mount, least + edges),
         )
 
 
@@ -126,6 +130,24 @@ def _stopping_reach(agent: AgentModel, obstacle_speed: float, dt: float) -> floa
         return math.inf
     late, slowing = agent.imperfections.delay + 2 * dt, speed / braking
     return float(speed * (late + slowing / 2) + obstacle_speed * (late + slowing))
+
+
+def _inner_depths(agent: AgentModel, mount: Array, angles: Array) -> Array:
+    """How far the body surely reaches from the sensor, between each two of these angles."""
+    corners, radius = outline_of(agent.body)
+    hull = Hull.of(agent)
+    if (len(corners) > 1 and not hull.edges.any()) or (agent.has_heading and not hull.turns):
+        return np.zeros(SECTORS)
+    normals = np.exp(2j * np.pi * np.arange(MAX_CORNERS) / MAX_CORNERS)
+    points = corners @ [1, 1j]
+    points = points[np.argmax((normals.conj()[:, None] * points).real, axis=1)] + radius * normals
+    inward = 1j * (points - np.roll(points, 1))
+    points, inward = points[inward != 0], inward[inward != 0]
+    heights = ((complex(*mount) - points) * inward.conj()).real
+    if len(points) < 3 or heights.min() <= 0.0:
+        return np.zeros(SECTORS)
+    depths = 1.0 / (-(np.exp(1j * angles)[:, None] * inward.conj()).real / heights).max(axis=1)
+    return np.minimum(depths[:-1], depths[1:])
 
 
 def _inside(corners: Array, radius: float, mount: Array, clearance: float) -> Array:

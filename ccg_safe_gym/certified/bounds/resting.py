@@ -26,8 +26,11 @@ class Rest(NamedTuple):
     least: float
 
     @classmethod
-    def of(cls, agent: AgentModel, dt: float) -> "Rest":
-        """``least`` is infinite for an agent that cannot be held in one place."""
+    def of(cls, agent: AgentModel, dt: float, promise: str = "stop") -> "Rest":
+        """``least`` is infinite for an agent that cannot be held in one place.
+
+        Under the promise ``approach``, the approach speed takes the place of the rest speed.
+        """
         least, kind = math.inf, type(agent.dynamics)
         if kind in (DifferentialDrive, Omnidirectional) or (
             kind is Unicycle and not agent.imperfections.disturbance
@@ -35,5 +38,7 @@ class Rest(NamedTuple):
             least = 0.0
         elif agent.is_integrator and (laws := choose_laws(agent, dt)) and laws[1].pad < math.inf:
             least = (1 + 1e-6) * laws[1].speed_error / REST_SHARE
+        if promise == "approach":
+            return cls(approach_speed(agent, dt), least)
         default = max(USUAL_REST * agent.scale(dt), least if least < math.inf else 0.0)
         return cls(agent.rest_speed or default, least)

@@ -9,7 +9,7 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
 from ccg_safe_gym._compiled.linalg import dot
-from ccg_safe_gym.certified.check.standing import stays_put
+from ccg_safe_gym.certified.check.approach import closes, is_brisk, place_brisk_part
 from ccg_safe_gym.certified.known import Case
 from ccg_safe_gym.certified.robots.footprint import sweep_end
 from ccg_safe_gym.certified.robots.interface import Robot, Segment, Sweep, Tube
@@ -65,12 +65,12 @@ def _time_to_leave(index: Array, origin: Array, segment: Segment, reach: float) 
 
 @unrolled
 def _clears_pieces(case: Case, index: Array, segment: Segment, moving: bool, gap: float, opens: bool) -> bool:
-    """Whether a segment keeps ``gap`` from every piece. Pieces move only while the agent is ``moving``.
+    """Whether the corners in ``scratch.swept`` keep ``gap`` from every piece, which may be ``moving``.
 
     A tube that meets no piece cannot cross the border, so only the segment that ``opens`` it must be inside.
     """
     robot, origin, swept, length = case.robot, case.motion.position, case.scratch.swept, segment.length
-    gap += place_body(robot, segment.sweep, swept) + index[PAD]
+    gap += index[PAD]
     x, y = origin[0] + segment.position[0], origin[1] + segment.position[1]
     if opens and not is_inside_border(index, x + swept.corners[0, 0], y + swept.corners[0, 1]):
         return False
@@ -104,7 +104,7 @@ def _clears_pieces(case: Case, index: Array, segment: Segment, moving: bool, gap
 def _stays_within_rim(case: Case, segment: Segment, moving: bool, gap: float) -> bool:
     robot, length, furthest = case.robot, segment.length, 0.0
     radius = robot.static_rim
-    if robot.moving_rim < math.inf and (moving or not stays_put(robot, segment)):
+    if robot.moving_rim < math.inf and (moving or closes(robot, segment, 0.0)):
         closed_in = robot.rim_speed * (segment.start + length) if moving else 0.0
         radius = min(radius, robot.moving_rim - closed_in)
     if radius == math.inf:
@@ -121,17 +121,34 @@ def _stays_within_rim(case: Case, segment: Segment, moving: bool, gap: float) ->
 
 @kernel
 def clears_surroundings(case: Case, tube: Tube, first: int, last: int, rest_from: float, gap: float) -> bool:
-    """Whether these segments keep ``gap`` from it all. From ``rest_from`` on, it is taken to stand still."""
-    opens = True
+    """Whether these segments keep ``gap`` from it all.
+
+    From ``rest_from`` on it is taken to stand still, but for the part of the body that is brisk.
+    """
+    robot, swept, opens, was_moving = case.robot, case.scratch.swept, True, False
     for position in range(first, last if case.robot.has_surroundings else 0):
         segment = tube[position]
         if segment.length <= 0.0:
             continue
         moving = segment.start < rest_from
-        if not _stays_within_rim(case, segment, moving, gap):
+        brisk = not moving and is_brisk(robot, segment)
+        if not _stays_within_rim(case, segment, moving or brisk, gap):
             return False
-        for index in (case.static_map, case.free_space):
-            if index[LEAVES] and not _clears_pieces(case, index, segment, moving, gap, opens):
+        if not (case.static_map[LEAVES] or case.free_space[LEAVES]):
+            continue
+        needed = gap + place_body(robot, segment.sweep, swept)
+        if case.static_map[LEAVES] and not _clears_pieces(
+            case, case.static_map, segment, moving, needed, opens
+        ):
+            return False
+        space, opens = case.mover_space if moving else case.free_space, opens or moving != was_moving
+        if space[LEAVES] and not _clears_pieces(case, space, segment, moving, needed, opens):
+            return False
+        if brisk and case.mover_space[FASTEST] > 0.0:
+            needed = gap + place_brisk_part(robot, segment, swept)
+            if not (
+                needed < math.inf and _clears_pieces(case, case.mover_space, segment, True, needed, True)
+            ):
                 return False
-        opens = False
+        opens, was_moving = False, moving
     return True

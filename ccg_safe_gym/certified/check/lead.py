@@ -11,7 +11,7 @@ from ccg_safe_gym.certified.robots.interface import Robot, Segment
 
 
 @unrolled
-def _point_lead(front: Front, segment: Segment, n: int) -> tuple[float, float]:
+def point_lead(front: Front, segment: Segment, n: int) -> tuple[float, float]:
     """The minimum over the segment of ``d'p(t) - pad(t) - f(t)``, and when in it that is taken.
 
     It is one parabola until the front reaches its top speed, another after that, and a third once it has
@@ -56,7 +56,7 @@ def body_lead(
     sets: Array, robot: Robot, front: Front, segment: Segment, enough: float, witness: Witness
 ) -> tuple[float, float]:
     """The same, less a footprint that turns. Its radius stands for it where that leaves ``enough``."""
-    lead, when = _point_lead(front, segment, robot.dimension)
+    lead, when = point_lead(front, segment, robot.dimension)
     if robot.footprint_radius == 0.0 or lead - robot.footprint_radius >= enough:
         return lead - robot.footprint_radius, when
     return lead - footprint_reach(sets, robot, segment.sweep, front.normal, witness.body, witness.trial), when

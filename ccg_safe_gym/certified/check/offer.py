@@ -69,13 +69,16 @@ def take_plan(case: Case, offered: Plan) -> bool:
     robot, plan, horizon = case.robot, case.plan, offered.horizon
     plan.horizon = horizon if robot.dt <= horizon <= LONGEST * robot.dt or horizon == math.inf else robot.dt
     plan.passive, plan.rest_from = offered.passive and robot.keeps_stop, offered.rest_from
-    plan.steps = offered.steps
+    plan.steps, runs = offered.steps, not (plan.passive and robot.steps_away)  # Its stop must be one.
     for i in range(robot.dimension):
-        plan.target[i] = _within(offered.target[i], _FASTEST * robot.scale / robot.dt)
+        plan.target[i] = _within(offered.target[i], runs * _FASTEST * robot.scale / robot.dt)
     for j in range(robot.inputs):
         bound = 2 * robot.input_limit[j]
-        plan.action[j], plan.turn[j] = _within(offered.action[j], bound), _within(offered.turn[j], bound)
-        plan.run[j] = _within(offered.run[j], bound)
+        plan.action[j], plan.turn[j] = (
+            _within(offered.action[j], bound),
+            _within(offered.turn[j], runs * bound),
+        )
+        plan.run[j] = _within(offered.run[j], runs * bound)
     if _reaches_plant(case):
         return True
     finalise(robot, case.motion, plan.action)

@@ -22,6 +22,7 @@ class Checker(NamedTuple):
     """The arrays of this step alone. Each after ``static_maps`` has a row for each agent, and that may have.
 
     Attributes:
+        free_spaces: One for each agent, or two where its ``mover_space`` is another.
         normals: Those that the last proof rests on, for each obstacle slot and each segment of the tube.
     """
 
@@ -82,11 +83,12 @@ def check(arrays: tuple[Any, Any, Any, Any], first: int, last: int) -> None:
                 tube,
                 scratch,
                 static_map,
-                own.free_spaces[row],
+                own.free_spaces[row, 0],
+                own.free_spaces[row, -1],
             )
         )
         take_cuts(case, archive, row, worker, offer, offers.multipliers[row])
-        outcome.guarantee, outcome.stops_in_time = judge(case, offer, offers.fronts[row], own.normals[row])
+        judge(case, offer, offers.fronts[row], own.normals[row], outcome)
         enqueue(robot, case.plan.action, known.queues[row])
         predict(robot, agent, case.plan.action, known.predictions[row], own.spare_tubes[worker])
         agent.ledger.steps, agent.ledger.due = agent.ledger.steps + 1, False

@@ -13,18 +13,18 @@ from ccg_safe_gym._compiled.jit import kernel, unrolled
 from ccg_safe_gym._compiled.linalg import copy, differ
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.certified.bounds.margins import PROVED_GAP
+from ccg_safe_gym.certified.check.approach import closes, closing_lead
 from ccg_safe_gym.certified.check.clearance import clears_surroundings
 from ccg_safe_gym.certified.check.kept import follow, is_endless, keep, past_holds, stop_holds
 from ccg_safe_gym.certified.check.lead import body_lead
 from ccg_safe_gym.certified.check.offer import take_normals, take_plan
-from ccg_safe_gym.certified.check.standing import bound_standing, stays_put
 from ccg_safe_gym.certified.estimate.fronts import Front, bound_front
 from ccg_safe_gym.certified.known import KEPT_PLAN, NEW_PLAN, Case, Offer
 from ccg_safe_gym.certified.robots.seam import can_keep, end_at_horizon, lay_out_action, lay_out_escape
 from ccg_safe_gym.certified.robots.tube import copy_plan
 from ccg_safe_gym.models.limits import REST_SHARE
 from ccg_safe_gym.models.readings import ABSENT
-from ccg_safe_gym.outcome import ESCAPE, NONE, STEP
+from ccg_safe_gym.outcome import ESCAPE, NONE, STEP, Outcome
 
 
 @kernel
@@ -41,7 +41,7 @@ def _is_provable(case: Case) -> bool:
 def _clears_every_obstacle(case: Case, normals: Array, first: int, last: int, rest_from: float) -> bool:
     """Whether each of these segments leads a front of each obstacle by the gap.
 
-    From ``rest_from`` on, what can move is taken to stand where it may be now.
+    From ``rest_from`` on, only the part that closes on a touch must lead what can move.
     """
     robot, witness, (sets, kinds, estimates) = case.robot, case.scratch.witness, case.obstacles
     n, gap, front = robot.dimension, PROVED_GAP * robot.scale, case.scratch.front
@@ -51,29 +51,31 @@ def _clears_every_obstacle(case: Case, normals: Array, first: int, last: int, re
             continue
         for index in range(first, last):
             segment, normal = case.tube[index], normals[slot, index]
-            standing = segment.start >= rest_from and not kind.static
-            if segment.length <= 0.0 or (standing and stays_put(robot, segment)):
+            stopping = segment.start >= rest_from and not kind.static
+            if segment.length <= 0.0 or (stopping and not closes(robot, segment, 0.0)):
                 continue
             if estimate.vague or estimate.restarted:
                 return False
-            if standing or not lasts or differ(normal, front.normal, n):
+            if not lasts or differ(normal, front.normal, n):
                 copy(normal, front.normal, n)
-                if standing:
-                    bound_standing(robot, case.obstacles, slot, segment, front, witness)
-                else:
-                    bound_front(sets, kind, estimate, segment.start + segment.length, front, witness, n)
-                lasts = not (standing or kind.bend)  # Without a bend, a front holds for all time.
-            if not body_lead(sets, robot, front, segment, gap, witness)[0] >= gap:
+                bound_front(sets, kind, estimate, segment.start + segment.length, front, witness, n)
+                lasts = not kind.bend  # Without a bend, a front holds for all time.
+            if body_lead(sets, robot, front, segment, gap, witness)[0] >= gap:
+                continue
+            lasts = False
+            if not (
+                stopping and closing_lead(robot, case.obstacles, slot, segment, front, witness, gap)[0] >= gap
+            ):
                 return False
     return True
 
 
 @kernel
 def _is_safe(case: Case, normals: Array, first: int, last: int, rest_from: float) -> bool:
-    """Whether these segments keep clear of everything, and are at rest from ``rest_from`` on."""
+    """Whether these segments keep clear of everything, or from ``rest_from`` on keep the promise."""
     robot = case.robot
     for segment in case.tube[first:last]:
-        rests = robot.keeps_stop and segment.speed <= REST_SHARE * robot.rest_speed
+        rests = robot.keeps_stop and (robot.steps_away or segment.speed <= REST_SHARE * robot.rest_speed)
         if not (segment.length <= 0.0 or segment.start < rest_from or rests):
             return False
     return _clears_every_obstacle(case, normals, first, last, rest_from) and clears_surroundings(
@@ -127,8 +129,10 @@ def _proves_queue(case: Case, fronts: Records[Records[Front]], normals: Array) -
 
 
 @kernel
-def judge(case: Case, offer: Offer, fronts: Records[Records[Front]], normals: Array) -> tuple[int, bool]:
-    """Settle ``case.plan`` and the ledger. Return the action's guarantee, and whether it stops in time."""
+def judge(
+    case: Case, offer: Offer, fronts: Records[Records[Front]], normals: Array, outcome: Outcome
+) -> None:
+    """Settle ``case.plan`` and the ledger, and write the action's claims."""
     robot, ledger, plan, kept = case.robot, case.ledger, case.plan, case.ledger.kept
     was_clear, was_stopping, clear, stops, lasts = past_holds(case), stop_holds(case), False, False, False
     if take_plan(case, offer.plan) and offer.request == NEW_PLAN and _is_provable(case):
@@ -152,7 +156,9 @@ def judge(case: Case, offer: Offer, fronts: Records[Records[Front]], normals: Ar
     clear &= plan.rest_from >= (1.0 - 1e-9) * (robot.delay + robot.dt)
     ledger.certified, ledger.stopping, kept.valid = clear, stops, lasts
     ledger.off_course = lapsing and not ledger.following
-    if ledger.unsighted:
-        return NONE, False
-    level = ESCAPE if stops and is_endless(plan) and ledger.closed_world else STEP
-    return level if clear else NONE, stops and not (ledger.restless and (plan.passive or not clear))
+    clear, stops = clear and not ledger.unsighted, stops and not ledger.unsighted
+    untouched = stops and clear and is_endless(plan)
+    stops = untouched or (stops and not ledger.restless)
+    outcome.guarantee = ESCAPE if untouched and ledger.closed_world else STEP if clear else NONE
+    outcome.stops_in_time = untouched or (stops and not robot.steps_away)
+    outcome.limits_approach = untouched or (stops and robot.rest_is_gentle)

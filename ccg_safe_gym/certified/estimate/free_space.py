@@ -165,9 +165,18 @@ def _recall(
 
 @kernel
 def _draw(
-    lidar: Lidar, memory: ScanMemory, place: complex, sensor: complex, axis: complex, free_space: Array
+    lidar: Lidar,
+    memory: ScanMemory,
+    place: complex,
+    sensor: complex,
+    axis: complex,
+    free_space: Array,
+    wary: bool,
 ) -> None:
-    """Write the free space's corners, each as deep as both its sectors, and the boxes of its edges."""
+    """Write the free space's corners, each as deep as both its sectors, and the boxes of its edges.
+
+    The edges of a blind wedge stand still, unless it is ``wary``.
+    """
     leaves, first, seen, unseen = int(free_space[LEAVES]), int(free_space[BORDER]), memory.seen, memory.unseen
     for k in range(SECTORS + 1):
         this, last = k % SECTORS, (k + SECTORS - 1) % SECTORS
@@ -186,8 +195,9 @@ def _draw(
                 radius,
                 lidar.lever * abs(complex(free_space[at + 2 * end], free_space[at + 2 * end + 1]) - place),
             )
-        # Nothing is claimed with a blind wedge among movers, and the agent could not move if it feared it.
-        behind = lidar.blind and min(unseen[k - 1], unseen[k], unseen[(k + 1) % SECTORS]) < math.inf
+        behind = (
+            lidar.blind and not wary and min(unseen[k - 1], unseen[k], unseen[(k + 1) % SECTORS]) < math.inf
+        )
         free_space[piece + ROUNDING_RADIUS], free_space[piece + SPEED] = (
             radius,
             0.0 if behind else lidar.speed,
@@ -285,19 +295,25 @@ def take_scans(
         if memory.scans == 0:
             _start(lidar, memory, ranges[row], place, ahead)
         _read(lidar, memory, ranges[row])
+        if (
+            free_spaces.shape[1] > 1
+        ):  # What moves may be anywhere that this scan does not show, but in the body.
+            for sector in range(SECTORS):
+                memory.unseen[sector] = max(memory.unseen[sector], lidar.inner[sector])
+            _draw(lidar, memory, place, sensor, axis, free_spaces[row, 1], True)
         incomplete = False
         for sector in range(SECTORS):
             incomplete |= memory.unseen[sector] < math.inf
         for frame in range(_FRAMES if incomplete else 0):
             if memory.counts[frame]:
                 _recall(lidar, memory, frame, place, sensor, axis)
-        _draw(lidar, memory, place, sensor, axis, free_spaces[row])
+        _draw(lidar, memory, place, sensor, axis, free_spaces[row, 0], False)
         touching[row] = False
         for sector in range(SECTORS):
             touching[row] |= not min(memory.seen[sector], memory.unseen[sector]) > 0.0
         newest = memory.places[memory.keyframes % KEYFRAMES]
         if memory.scans == 0 or abs(place - complex(newest[0], newest[1])) > lidar.stride:
             memory.keyframes += 1
-            _store(memory, memory.keyframes % KEYFRAMES, place, free_spaces[row])
-        _store(memory, KEYFRAMES, place, free_spaces[row])
+            _store(memory, memory.keyframes % KEYFRAMES, place, free_spaces[row, 0])
+        _store(memory, KEYFRAMES, place, free_spaces[row, 0])
         memory.scans += 1

@@ -1,16 +1,16 @@
 """Small things that stand free in a scan, followed from scan to scan as moving discs.
 
-They prove nothing. They let an agent that has only a lidar go round what is in its way, and dodge what comes.
+They prove nothing. They let an agent that has only a lidar dodge what comes.
 """
 
 import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.linalg import normalise
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.certified.estimate.free_space import Lidar, place_sensor
-from ccg_safe_gym.certified.plan.detour import note_hindrance
-from ccg_safe_gym.certified.plan.rows import shortfall
+from ccg_safe_gym.certified.plan.samples import RAYS, Course
 from ccg_safe_gym.certified.plan.scene import Forecast, Scene
 
 CLUSTERS = 24
@@ -20,10 +20,6 @@ _LARGEST, _JOINED = 1.0, 0.15
 _GATE, _ALIKE = 0.35, 0.06
 """A cluster is one that was expected within this many scales, if their radii differ by under that many."""
 _TREND_SECONDS, _SIZE_SECONDS, _MEMORY_SECONDS = 0.3, 0.5, 3.0
-_STANDING, _WALKING = -0.15, 0.2
-"""What is added to the berth of a cluster that has lately stood, and of one that moves, which may turn."""
-_HALTED = 0.5
-"""A cluster halts a differential drive if its rows leave less than this share of the proposed speed."""
 
 
 @kernel
@@ -44,13 +40,7 @@ def _note(
         return
     cluster = clusters[match if match >= 0 else free]
     if match < 0:
-        cluster.located, cluster.sightings, cluster.hindered_at, cluster.trend[0], cluster.trend[1] = (
-            True,
-            0,
-            -1,
-            0.0,
-            0.0,
-        )
+        cluster.located, cluster.sightings, cluster.trend[0], cluster.trend[1] = True, 0, 0.0, 0.0
     cluster.own_radius += max(1.0 / (cluster.sightings + 1), min(lidar.dt / _SIZE_SECONDS, 1.0)) * (
         radius - cluster.own_radius
     )
@@ -73,7 +63,6 @@ def _note(
         lidar.speed,
         math.inf,
     )
-    cluster.static = not lidar.speed
 
 
 @kernel
@@ -121,24 +110,43 @@ def _is_gone(cluster: Forecast, lidar: Lidar, ranges: Array, sensor: complex, ax
     return (beam < len(ranges) or not lidar.blind) and _range_at(lidar, ranges, beam) > abs(local)
 
 
+@kernel
+def _note_returns(lidar: Lidar, ranges: Array, sensor: complex, axis: complex, returns: Array) -> None:
+    """Keep the nearest return on each bearing from the sensor."""
+    step, first = complex(math.cos(lidar.spacing), math.sin(lidar.spacing)), math.atan2(axis.imag, axis.real)
+    for ray in range(RAYS):
+        returns[ray, 0], returns[ray, 1] = math.inf, 0.0
+    for beam in range(len(ranges)):
+        reading = ranges[len(ranges) - 1 - beam if lidar.reversed else beam]
+        ray = int((first + beam * lidar.spacing) * (RAYS / (2 * math.pi)) + RAYS + 0.5) % RAYS
+        known = (returns[ray, 0] - sensor.real) ** 2 + (returns[ray, 1] - sensor.imag) ** 2
+        if 0.0 < reading < lidar.range - lidar.error and reading**2 < known:
+            returns[ray, 0], returns[ray, 1] = (sensor + reading * axis).real, (sensor + reading * axis).imag
+        axis *= step
+
+
 @entry
-def follow_clusters(
+def follow_scans(
     rows: Array,
     states: Array,
     ranges: Array,
     lidars: Records[Lidar],
     scale: float,
     clusters: Records[Records[Forecast]],
+    courses: Records[Course],
 ) -> None:
-    """Move the clusters of the agents in ``rows`` on by one interval, and correct them by the scans."""
+    """Note the returns of the agents in ``rows``. Move their clusters on, and correct them by the scans."""
     lidar = lidars[0]
     for row in rows:
+        _, _, sensor, axis = place_sensor(lidar, states[row])
+        _note_returns(lidar, ranges[row], sensor, axis, courses[row].returns)
+        if not lidar.speed:
+            continue
         for cluster in clusters[row]:
             cluster.unseen += 1
             cluster.located &= cluster.unseen * lidar.dt <= _MEMORY_SECONDS
             for i in range(2):
                 cluster.last_place[i] += lidar.dt * cluster.trend[i]
-        _, _, sensor, axis = place_sensor(lidar, states[row])
         _find(clusters[row], lidar, scale, ranges[row], sensor, axis)
         for cluster in clusters[row]:
             cluster.located &= not (cluster.unseen and _is_gone(cluster, lidar, ranges[row], sensor, axis))
@@ -146,19 +154,12 @@ def follow_clusters(
 
 @kernel
 def place_clusters(scene: Scene) -> None:
-    """Put the clusters relative to the agent, and note one that halts a robot that cannot slide past it."""
-    robot, motion, work, halted = scene.case.robot, scene.case.motion, scene.work, False
-    for row in scene.rows[work.first_wall_row : work.row_count if scene.tuning.turns_to_pass else 0]:
-        halted |= shortfall(row, work.proposal, 2) > (1.0 - _HALTED) * abs(row[0] * work.proposal[0]) > 0.0
+    """Put the clusters relative to the agent."""
+    robot, motion = scene.case.robot, scene.case.motion
     for cluster in scene.clusters:
         for i in range(2):
             cluster.centre[i] = cluster.last_place[i] - motion.position[i]
+            cluster.nearest.normal[i] = -cluster.centre[i]
         cluster.radius = cluster.own_radius + robot.reach - robot.footprint_radius
-        briskness = min(2 * math.hypot(cluster.trend[0], cluster.trend[1]) / (cluster.spread + 1e-300), 1.0)
-        cluster.berth = 0.0 if cluster.static else _STANDING + briskness * (_WALKING - _STANDING)
-        ahead = (
-            cluster.centre[0] * motion.gain[0, 0] + cluster.centre[1] * motion.gain[1, 0]
-        ) * work.proposal[0]
-        gap = math.sqrt(cluster.centre[0] ** 2 + cluster.centre[1] ** 2) - cluster.own_radius - robot.reach
-        if halted and cluster.located and ahead > 0.0 and gap < _JOINED * robot.scale:
-            note_hindrance(scene, cluster)
+        distance = normalise(cluster.nearest.normal, 2)
+        cluster.nearest.reach = cluster.own_radius + (robot.reach + scene.tuning.width) / 2 - distance

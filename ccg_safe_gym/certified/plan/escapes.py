@@ -13,11 +13,11 @@ from ccg_safe_gym.certified.plan.hints.seam import aim, lay_out, lever, set_out
 from ccg_safe_gym.certified.plan.qp import SOLVED, solve, write_box
 from ccg_safe_gym.certified.plan.scene import Scene, take_cheapest
 from ccg_safe_gym.certified.plan.separation import MARGIN, find_normals
-from ccg_safe_gym.certified.plan.wall_rows import room_along
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.tube import copy_plan
 from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.sets.compiled import NO_SET
+from ccg_safe_gym.sets.rays import cast_ray
 
 EXTRA_ROWS = 48
 """Room for the rows that moving an action towards the wish collects."""
@@ -52,14 +52,23 @@ def _escape_velocity(scene: Scene, index: int, target: Array) -> None:
 
 
 @kernel
+def _has_room(scene: Scene, heading: Array, run: float) -> bool:
+    """Whether no piece of the map or the scan ends a straight run this long."""
+    case, needed = scene.case, run + scene.case.robot.reach
+    clear = run < math.inf or not scene.tuning.enclosed
+    for index in (case.free_space, case.static_map):
+        x, y = case.motion.position[0], case.motion.position[1]
+        clear = clear and cast_ray(index, x, y, heading[0], heading[1], needed) >= needed
+    return clear
+
+
+@kernel
 def _rank_escapes(scene: Scene, velocity: Array) -> int:
     """Cost each escape by its distance from ``velocity``, and return their number. Walls rule some out."""
     work, count, horizon = scene.work, scene.tuning.heading_count + 2, scene.case.plan.horizon
     run = 0.5 * horizon * scene.tuning.cruise[0]
     for index in range(count):
-        if index < count - 2 and (
-            (run == math.inf and scene.tuning.enclosed) or room_along(scene, index) < run
-        ):
+        if index < count - 2 and not _has_room(scene, scene.tuning.headings[index], run):
             work.escape_costs[index] = math.inf
             continue
         _escape_velocity(scene, index, work.velocity)
@@ -105,7 +114,9 @@ def find_escape(scene: Scene) -> bool:
     _escape_velocity(scene, scene.tuning.heading_count + 1, trial.target)
     if find_normals(scene):
         return True
-    count = _rank_escapes(scene, scene.case.ledger.plan.target) - 1
+    count = (
+        _rank_escapes(scene, scene.case.ledger.plan.target) - 1 if trial.horizon > scene.case.robot.dt else 0
+    )
     for _ in range(count):
         index = take_cheapest(scene.work.escape_costs, count)
         if index < 0:

@@ -46,8 +46,7 @@ def update_forecast(
 ) -> None:
     """Describe a projected estimate, relative to ``origin``."""
     if estimate.is_new:
-        forecast.located, forecast.hindered_at, forecast.static = False, -1, kind.static
-        forecast.hunting = 0.0
+        forecast.located, forecast.static, forecast.hunting = False, kind.static, 0.0
     known, position, rate = forecast.located, estimate.position, estimate.rate
     if estimate.vague:
         _presume(kind, estimate, origin, forecast)
@@ -76,7 +75,6 @@ def update_forecast(
         forecast.last_place[i], forecast.last_half[i], forecast.lag[i] = place, position.half[i], lag
         forecast.centre[i] += kind.latency * forecast.trend[i]
     forecast.located &= not estimate.beyond
-    forecast.sudden = False
     forecast.radius = sets[kind.body + RADIUS] + widest
     forecast.spread = sets[speeds + RADIUS] + (fastest if kind.velocity == NO_SET else 0.0)
     forecast.sure_spread = sets[speeds + BALL]

@@ -10,25 +10,38 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.aside import Job, finish
 from ccg_safe_gym._compiled.jit import run_rows
-from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown
+from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown, read_only, store
 from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
 from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.certified.estimate import records
 from ccg_safe_gym.certified.known import LONGEST, Brief, Offers, Scratch, Views
-from ccg_safe_gym.certified.plan.clusters import CLUSTERS, follow_clusters
+from ccg_safe_gym.certified.plan.clusters import CLUSTERS, follow_scans
+from ccg_safe_gym.certified.plan.draws import noise_table
 from ccg_safe_gym.certified.plan.escapes import EXTRA_ROWS, escape_headings
 from ccg_safe_gym.certified.plan.hints.seam import HINTS
-from ccg_safe_gym.certified.plan.scene import Detour, Forecast, Tuning, Work
-from ccg_safe_gym.certified.plan.step import Memory, plan
+from ccg_safe_gym.certified.plan.samples import Course, Outlook, Samples
+from ccg_safe_gym.certified.plan.scene import Forecast, Tuning, Work
+from ccg_safe_gym.certified.plan.step import FILTERING, Memory, plan
 from ccg_safe_gym.certified.plan.threats import Threat, speeds_along_headings, worst
 from ccg_safe_gym.certified.plan.wall_rows import WALL_ROWS
+from ccg_safe_gym.certified.plan.weights import Weights
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.scenario.schema import Scenario
 
 _QP_ITERATIONS = 100
+_NOISE = read_only(noise_table())
+
+
+def _tune_body(tuning: Tuning, robot: Robot) -> None:
+    """Write what the roll-out takes the body for."""
+    corners, ways = robot.corners[: robot.corner_count], escape_headings(2)
+    tuning.width = robot.corner_radius + (np.ptp(corners @ ways.T, axis=0).min() / 2 if len(corners) else 0.0)
+    tuning.twisting = robot.acceleration_limit[1] or np.inf
+    lever = robot.hull.lever if robot.steps_away else robot.body_radius
+    tuning.pressed_turn = min(0.5 * robot.rest_speed / (lever + 1e-300), robot.input_limit[1])
 
 
 class Planner:
@@ -39,11 +52,14 @@ class Planner:
         self._lidars, self._scale = lidar and as_records(lidar), agent.scale(scenario.dt)
         self.memory = Memory(
             allocate(Tuning, 1),
-            allocate(Detour, count),
+            _NOISE,
+            allocate(Course, count),
             allocate(Forecast, count, 0),
-            allocate(Forecast, count, CLUSTERS if lidar else 0),
+            allocate(Forecast, count, CLUSTERS if lidar and lidar.speed else 0),
             np.zeros((count, 0, 0)),
             allocate(Work, count),
+            allocate(Outlook, count),
+            allocate(Samples, count),
             allocate(Scratch, count),
             np.zeros((count, 0, 0)),
             allocate(records.Stage, count, 0),
@@ -61,6 +77,9 @@ class Planner:
             len(headings),
         )
         put(tuning.headings, headings)
+        store(tuning.weights, Weights())
+        tuning.has_inertia, tuning.has_lidar = agent.dynamics.order == 2, lidar is not None
+        tuning.backs = agent.inputs.lower[0] < 0 and not (lidar and lidar.blind and lidar.speed)
         self.memory.works["qp"]["iterations"] = _QP_ITERATIONS
         if lidar:  # A scan's uncertainty cancels, unless it is remembered.
             tuning.scan_jitter = lidar.error + 2 * (lidar.position_error if lidar.blind else lidar.pad)
@@ -102,6 +121,7 @@ class Planner:
         threats = {kind: self._kinds[kind][1] for kind in in_use}
         threat = worst([self._departed, *threats.values()])
         HINTS[robot.kind].tune(tuning, robot, self._agent, threat.speed)
+        _tune_body(tuning, robot)
         tuning.enclosed = bool(lidar or scenario.map or scenario.layout or rim != Rim())
         # Speed decides only in the open. A kind that has departed has a rim, so none is missed here.
         faster = [] if tuning.enclosed else self._outpacing([kind for kind in threats if threats[kind].moves])
@@ -155,21 +175,22 @@ class Planner:
     @property
     def job(self) -> Job:
         """What is to be compiled for it."""
-        return plan, (self.arrays, 0, 0, False)
+        return plan, (self.arrays, 0, 0, FILTERING)
 
     def reset(self, row: int) -> None:
         """Forget one agent's episode."""
-        self.memory.detours[row : row + 1].view(np.uint8)[:] = 0
+        self.memory.courses[row : row + 1].view(np.uint8)[:] = 0
         if self._lidar:
             self.memory.clusters["located"][row] = False
 
     def look(self, rows: Array, states: Array, scans: Array) -> None:
         """Take in the scans of this sample."""
-        run_rows(follow_clusters, rows, states, scans, self._lidars, self._scale, self.memory.clusters)
+        own = self.memory.clusters, self.memory.courses
+        run_rows(follow_scans, rows, states, scans, self._lidars, self._scale, *own)
 
     @cached_property
-    def plan(self) -> Callable[[int, int, bool], None]:
-        """Given a range of rows and ``probing``, it answers the briefs that are due there."""
+    def plan(self) -> Callable[[int, int, int], None]:
+        """Given a range of rows and a task, it answers the briefs that are due there."""
         return partial(finish(self.job), self.arrays)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Put the proposal through the barrier rows: the CBF-QP."""
 
+import math
 from typing import NamedTuple
 
 from ccg_safe_gym._arrays import Array
@@ -10,8 +11,6 @@ from ccg_safe_gym.certified.estimate.records import Scratch, Stage, Window
 from ccg_safe_gym.certified.estimate.smoother import find_multipliers
 from ccg_safe_gym.certified.estimate.window import aim_cut, tighten_along
 from ccg_safe_gym.certified.known import CUTS, Offer
-from ccg_safe_gym.certified.plan.clusters import place_clusters
-from ccg_safe_gym.certified.plan.detour import note_hindrance
 from ccg_safe_gym.certified.plan.forecasts import update_forecast
 from ccg_safe_gym.certified.plan.qp import SOLVED, least_violation, solve
 from ccg_safe_gym.certified.plan.rows import bound_row_front, shortfall, write_row
@@ -63,12 +62,26 @@ def _ask_for_cut(scene: Scene, slot: int, windows: Windows, offer: Offer) -> Non
 
 
 @kernel
-def _project(scene: Scene) -> int:
+def project(scene: Scene, source: Array, target: Array, with_movers: bool) -> int:
+    """Write the action nearest ``source`` that meets the rows; without movers, those of what is static."""
     robot, work, rows, m = scene.case.robot, scene.work, scene.rows, scene.case.robot.inputs
-    status = solve(rows, work.row_count, m, work.deflected, 0.0, work.filtered, work.qp)
+    met = True
+    for slot in range(len(scene.forecasts)):
+        forecast = scene.forecasts[slot]
+        if forecast.row >= 0 and not forecast.static:
+            forecast.needed = rows[forecast.row, m]
+            rows[forecast.row, m] = forecast.needed if with_movers else -math.inf
+    for row in rows[2 * m : work.row_count]:
+        met &= shortfall(row, source, m) <= 0.0
+    copy(source, target, m)
+    status = SOLVED if met else solve(rows, work.row_count, m, source, 0.0, target, work.qp)
     if status != SOLVED:
-        least_violation(rows, work.row_count, m, work.deflected, work.filtered, work.qp)
-    finalise(robot, scene.case.motion, work.filtered)
+        least_violation(rows, work.row_count, m, source, target, work.qp)
+    if not met:
+        finalise(robot, scene.case.motion, target)
+    for forecast in scene.forecasts:
+        if forecast.row >= 0 and not forecast.static:
+            rows[forecast.row, m] = forecast.needed
     return status
 
 
@@ -76,17 +89,15 @@ def _project(scene: Scene) -> int:
 def settle(scene: Scene) -> int:
     """Project the proposal until that moves it no more. A round limit is no row, so it takes turns."""
     robot, work, m, status = scene.case.robot, scene.work, scene.case.robot.inputs, SOLVED
-    copy(work.proposal, work.deflected, m)
+    settled = _SETTLED**2 * dot(robot.input_limit, robot.input_limit, m)
+    copy(work.proposal, work.filtered, m)
     for _ in range(_MOST_TURNS):
-        status = _project(scene)
-        if squared_distance(work.filtered, work.deflected, m) <= _SETTLED**2 * dot(
-            robot.input_limit, robot.input_limit, m
-        ):
-            break
-        copy(work.filtered, work.deflected, m)
-    else:  # Rows that conflict can send it round in circles, and then prefer no action to another.
-        copy(work.proposal, work.deflected, m)
-    copy(work.deflected, work.filtered, m)
+        status = project(scene, work.filtered, work.wanted, True)
+        if squared_distance(work.filtered, work.wanted, m) <= settled:
+            return status
+        copy(work.wanted, work.filtered, m)
+    # Rows that conflict can send it round in circles, and then prefer no action to another.
+    copy(work.proposal, work.filtered, m)
     return status
 
 
@@ -98,7 +109,7 @@ def filter_proposal(scene: Scene, windows: Windows, offer: Offer) -> int:
     it always is, so that which actions are safe does not hang on the proposal.
     """
     work, rows, m = scene.work, scene.rows, scene.case.robot.inputs
-    offer.cut_count, met, work.hindered, work.patience = 0, not work.nudged, False, 1.0
+    offer.cut_count, work.hindered = 0, False
     for slot in range(len(scene.forecasts)):
         forecast = scene.forecasts[slot]
         if forecast.row < 0 or (
@@ -107,14 +118,5 @@ def filter_proposal(scene: Scene, windows: Windows, offer: Offer) -> int:
             continue
         if offer.cut_count < CUTS and not scene.case.obstacles.estimates[slot].vague:
             _ask_for_cut(scene, slot, windows, offer)
-        if shortfall(rows[forecast.row], work.proposal, m) > 0.0:
-            met = False
-            if not forecast.static or (scene.tuning.turns_to_pass and forecast.halts):
-                note_hindrance(scene, forecast)
-    place_clusters(scene)
-    for row in rows[work.first_wall_row : work.row_count]:
-        met &= shortfall(row, work.proposal, m) <= 0.0
-    copy(work.proposal, work.filtered, m)
-    if met:
-        return SOLVED
-    return _project(scene) if scene.tuning.detour else settle(scene)
+        work.hindered |= not forecast.static and shortfall(rows[forecast.row], work.proposal, m) > 0.0
+    return project(scene, work.proposal, work.filtered, True) if scene.tuning.detour else settle(scene)

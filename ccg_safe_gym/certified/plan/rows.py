@@ -20,8 +20,6 @@ from ccg_safe_gym.sets.nearest import add_point
 
 _UNKEPT_STANDOFF = 0.12
 """``STANDOFF`` for a moving obstacle and an agent that can keep no escape to fall back on."""
-_HALTING = 0.015
-"""A row halts the agent if it leaves fewer scales than this to close."""
 _STOPPING_ROOM = 0.2
 """While only a stop is kept, a row adds this share of what the front covers as the agent brakes.
 
@@ -108,7 +106,7 @@ def write_row(scene: Scene, slot: int, row: Array) -> bool:
     gap, next_gap = -reach - standoff, -next_reach - standoff - (motion.spread * dt + deviation * dt**2 / 2)
     approach = Approach(gap, next_gap, speed, next_speed, front.acceleration, 1.0 - scene.tuning.decay)
     barrier, needed = condition(scene, front.normal, approach)
-    forecast.barrier, forecast.halts = barrier + comfort, 2 * next_gap - gap < _HALTING * robot.scale + jitter
+    forecast.barrier = barrier + comfort
     multiply_transposed(motion.gain, front.normal, row, n, m)
     row[m] = needed - dot(front.normal, motion.drift, n)
     lowest = 0.0

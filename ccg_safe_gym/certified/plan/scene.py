@@ -5,27 +5,22 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array
+from ccg_safe_gym._arrays import MAX_STATE, Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.records import Point, Record, Records, Vector
 from ccg_safe_gym.certified.estimate.fronts import Front
 from ccg_safe_gym.certified.known import Case
 from ccg_safe_gym.certified.plan.qp import QP
+from ccg_safe_gym.certified.plan.samples import CHOICES, Course, Outlook, Samples
+from ccg_safe_gym.certified.plan.weights import Weights
 from ccg_safe_gym.certified.robots.interface import Plan, Sweep
 from ccg_safe_gym.sets.nearest import Simplex
 
 MAX_HEADINGS = 128
-SPEEDS = 3
-"""How many speeds are tried along each heading when steering."""
-
 BEARINGS = 16
-NEARBY = 12
-"""The most obstacles that a roll-out plays."""
 
 STANDOFF = 0.005
 """A barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
-
-PerCandidate = Annotated[Array, (SPEEDS * MAX_HEADINGS + 4,)]
 
 
 class Tuning(Record):
@@ -38,28 +33,22 @@ class Tuning(Record):
     response: float  # The velocity that one unit of input is taken to be worth.
     cruise_radius: float  # The top speed of an escape in any direction.
     braking: float  # As in `AgentModel`.
+    twisting: float  # The same for the turn rate.
+    pressed_turn: float  # The turn rate that is left to an agent that may only creep.
+    width: float  # Half the least width of the body.
     scan_jitter: float  # How much nearer the next scan may show a thing, beyond the errors of the pose.
     endless: bool  # An endless escape is worth looking for.
     insists: bool  # Failing that, the agent gives up progress for a long one.
     floor: bool  # A stop is kept where there is no endless escape.
     enclosed: bool  # No run can go on for ever.
     has_heading: bool
+    has_inertia: bool  # Its input is an acceleration.
+    has_lidar: bool
+    backs: bool  # It can reverse, and would not be blind to what moves there.
     turns_to_pass: bool  # It cannot slide along an obstacle, but must turn first.
+    weights: Weights
     cruise: Vector  # The top speed of an escape along each axis.
     headings: Annotated[Array, (MAX_HEADINGS, MAX_STATE)]
-
-
-class Detour(Record):
-    """What the sideways push remembers of one agent."""
-
-    steps: int
-    hindered_at: int  # The step at which something last stood in the way.
-    hindered_since: int  # The step at which that spell began.
-    stall: float  # The speed that moving obstacles have lately cost.
-    wedged: float  # Seconds for which walls have kept it from turning on the spot.
-    backing: bool  # It is nudged backwards.
-    side: Point
-    course: Point  # The velocity that the last action led to.
 
 
 class Forecast(Record):
@@ -68,17 +57,13 @@ class Forecast(Record):
     row: int  # Its row in the QP, or -1 if no input can break it.
     located: bool  # Its place is known, or was.
     static: bool
-    sudden: bool  # It has just appeared, and no stop is sought from it yet.
-    halts: bool  # Its row leaves the agent next to no gap to close.
     barrier: float
+    needed: float  # The right side of its row, while that is left out.
     spread: float
     sure_spread: float  # It can grow this fast in every direction.
     surge: float  # How fast it can be in the next moments, if it has inertia.
     hunting: float  # The share of `spread` at which it has lately closed on the agent.
     radius: float
-    swept: float  # The angle by which the agent has gone round it while it stood in the way.
-    hindered_at: int  # The step at which it last did.
-    berth: float  # In scales: how much more room than usual it is given.
     own_radius: float  # Of a cluster, with how often it has been seen, and the scans since it last was.
     sightings: int
     unseen: int
@@ -88,8 +73,6 @@ class Forecast(Record):
     last_place: Point
     lag: Point  # From `last_place` to where the trend has it.
     last_half: Point
-    parked_at: Point
-    bearing: Point
     nearest: Front  # The front with the widest gap.
 
 
@@ -99,27 +82,21 @@ class Work(Record):
     blocker: int  # The slot that last blocked a plan; it is tried first.
     row_count: int
     first_wall_row: int
-    nearby_count: int
     wall_barrier: float
+    probing: bool  # It is asked what holds whatever is proposed, so only escapes that start now are tried.
     needs_stop: bool  # A plan that is not endless is of use only if its action has a stop.
-    creeping: bool  # A stop may count as at rest from the start.
-    nudged: bool
-    has_room: bool  # `room` is of this step.
-    hindered: bool  # A moving obstacle stands in the way of the proposal.
-    patience: float  # The share of the detour that those obstacles leave.
+    creeping: bool  # A stop may be touched from its start.
+    hindered: bool  # The row of a moving obstacle rules the proposal out.
+    sampled: bool  # `filtered` comes from the best sample.
     too_fast: bool  # It is above its velocity limit, where the cut brakes harder than an escape plans to.
     burden: Vector  # How much of each input is not free for an escape.
     change: Vector  # Of the velocity, to an escape's target.
     proposal: Vector
-    deflected: Vector  # With the sideways push.
     filtered: Vector  # The QP's answer.
+    preferred: Vector  # The action for which a stop is sought.
     wish: Vector  # The velocity that the proposal leads to.
     point: Vector
     velocity: Vector
-    way: Vector  # Of a roll-out, like the next three.
-    played: Vector
-    facing: Vector
-    move: Vector
     wanted: Vector  # The action that a bisection or a creep comes as near as it can.
     safe_action: Vector  # The ends of a bisection.
     unsafe_action: Vector
@@ -129,15 +106,8 @@ class Work(Record):
     sweep: Sweep  # The headings that a footprint may have when the action takes effect.
     simplex: Simplex
     qp: QP
-    escape_costs: PerCandidate
-    ranking: PerCandidate
-    queue: PerCandidate
-    nearby: Annotated[Array, (NEARBY + 1,), np.int64]
-    misses: Annotated[Array, (NEARBY + 1,)]
-    runs: Annotated[Array, (NEARBY,)]  # Seconds until each meets a wall.
-    offsets: Annotated[Array, (NEARBY, MAX_DIMENSION)]
-    room: Annotated[Array, (MAX_HEADINGS,)]
-    free_room: Annotated[Array, (MAX_HEADINGS,)]
+    choices: Annotated[Array, (CHOICES, MAX_STATE)]
+    escape_costs: Annotated[Array, (MAX_HEADINGS + 2,)]
     pieces: Annotated[Array, (BEARINGS,), np.int64]
     piece_distances: Annotated[Array, (BEARINGS,)]
     planes: Annotated[Array, (BEARINGS, 3)]
@@ -152,17 +122,21 @@ class Scene(NamedTuple):
         forecasts: One for each obstacle slot.
         clusters: One for each small thing in the scans.
         rows: The QP's constraints ``row[:-1] @ u >= row[-1]``, with spare ones at the end.
+        noise: The table that samples are drawn from.
     """
 
     kind: int
     case: Case
     tuning: Tuning
-    detour: Detour
+    course: Course
     fronts: Records[Records[Front]]
     forecasts: Records[Forecast]
     clusters: Records[Forecast]
     rows: Array
     work: Work
+    outlook: Outlook
+    samples: Samples
+    noise: Array
 
 
 @inlined

@@ -6,9 +6,9 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
 from ccg_safe_gym._compiled.linalg import copy, normalise
 from ccg_safe_gym.certified.bounds.margins import PROVED_GAP
+from ccg_safe_gym.certified.check.approach import closes, closing_lead
 from ccg_safe_gym.certified.check.clearance import clears_surroundings
 from ccg_safe_gym.certified.check.lead import body_lead
-from ccg_safe_gym.certified.check.standing import bound_standing, stays_put
 from ccg_safe_gym.certified.estimate.fronts import Front, arrival, bound_front, copy_front, saturation
 from ccg_safe_gym.certified.plan.hints.seam import lay_out
 from ccg_safe_gym.certified.plan.scene import Forecast, Scene
@@ -46,12 +46,14 @@ def _leads(scene: Scene, slot: int, segment: Segment, front: Front, standing: bo
     """Bound a front. Return whether the segment leads it by the margin, and when it does so least."""
     robot, obstacles, witness = scene.case.robot, scene.case.obstacles, scene.case.scratch.witness
     estimate, margin = obstacles.estimates[slot], MARGIN * robot.scale
+    for i in range(robot.dimension):
+        witness.body[i] = 0.0
     if standing:
-        bound_standing(robot, obstacles, slot, segment, front, witness)
+        lead, when = closing_lead(robot, obstacles, slot, segment, front, witness, margin)
     else:
         kind, until = obstacles.kinds[estimate.kind], segment.start + segment.length
         bound_front(obstacles.sets, kind, estimate, until, front, witness, robot.dimension)
-    lead, when = body_lead(obstacles.sets, robot, front, segment, margin, witness)
+        lead, when = body_lead(obstacles.sets, robot, front, segment, margin, witness)
     return lead >= margin, when
 
 
@@ -67,11 +69,6 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int, standing: b
     robot, kind, front = case.robot, case.obstacles.kinds[estimate.kind], scene.fronts[slot][index]
     n, witness, point, simplex = robot.dimension, scene.case.scratch.witness, work.point, work.simplex
     margin = MARGIN * case.robot.scale
-    if standing and segment.veer < math.inf:  # A segment that leaves does best along its own way.
-        for i in range(n):
-            front.normal[i] = segment.velocity[i] + segment.length / 2 * segment.acceleration[i]
-        if normalise(front.normal, n) > 0.0 and _leads(scene, slot, segment, front, standing)[0]:
-            return True
     _guess(forecast, segment, n, margin, front.normal)
     simplex.count = 0
     for attempt in range(4 + 6 * n):
@@ -102,7 +99,7 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int, standing: b
                     witness.reach[i] + pad * front.normal[i] + (segment.start + s - t) * witness.top[i]
                 )
                 point[i] -= t * (witness.rate[i] + t / 2 * witness.acceleration[i])
-            point[i] += witness.body[i] if robot.footprint_radius > 0.0 else 0.0
+            point[i] += witness.body[i]
         normalise(point, n)
         if not add_point(simplex, point[:], n):
             break
@@ -133,17 +130,17 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: fl
         for slot in range(work.blocker, work.blocker + count):
             slot -= count * (slot >= count)
             forecast = scene.forecasts[slot]
-            excused = forecast.sudden and rest_from < math.inf
-            standing = (segment.start >= rest_from and not forecast.static) or excused
+            standing = segment.start >= rest_from and not forecast.static
             if (
                 not forecast.located
                 or (forecast.static and not statics)
-                or (standing and stays_put(robot, segment))
+                or (standing and not closes(robot, segment, 0.0))
             ):
                 continue
+            # The front of a segment that may be touched can be that of an obstacle which stands.
             if (
                 later >= 0
-                and (forecast.static or (tube[later].start < rest_from and not excused))
+                and (forecast.static or tube[later].start < rest_from)
                 and not kinds[estimates[slot].kind].bend
             ):
                 front = scene.fronts[slot][later]
@@ -161,11 +158,14 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: fl
 def _resting_time(scene: Scene) -> float:
     """The start of the segments with which the trial ends at rest; after its action, unless it creeps."""
     robot, time = scene.case.robot, math.inf
+    if robot.steps_away and scene.work.creeping:
+        return 0.0
     earliest = 0.0 if scene.work.creeping else (1.0 - 1e-9) * (robot.delay + robot.dt)
     for index in range(scene.case.plan.segments - 1, -1, -1):
         segment = scene.case.tube[index]
         if segment.length > 0.0:
-            if segment.start < earliest or not segment.speed <= (1.0 - 1e-7) * REST_SHARE * robot.rest_speed:
+            rests = robot.steps_away or segment.speed <= (1.0 - 1e-7) * REST_SHARE * robot.rest_speed
+            if segment.start < earliest or not rests:
                 break
             time = segment.start
     return time

@@ -7,13 +7,10 @@ from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym.certified.plan.escapes import bisect
 from ccg_safe_gym.certified.plan.hints.seam import foresee, set_out
+from ccg_safe_gym.certified.plan.rollout import CREEPING
 from ccg_safe_gym.certified.plan.scene import Scene
 from ccg_safe_gym.certified.plan.separation import find_normals, spares_the_standing
 from ccg_safe_gym.certified.robots.inputs import finalise
-from ccg_safe_gym.sets.pieces import FASTEST
-
-_CREEPING = 0.9
-"""The share of the rest speed at which creeping is first tried."""
 
 
 @kernel
@@ -33,15 +30,12 @@ def brake(scene: Scene) -> None:
 
 @kernel
 def has_stop(scene: Scene) -> bool:
-    """Whether the action of the trial is safe, and the agent can stop after it before anything comes."""
+    """Whether the agent can stop after the action of the trial, and keep its promise.
+
+    A stop whose action nothing can touch is tried first, since it proves the step too.
+    """
     _aim_to_stop(scene, False)
-    return find_normals(scene)
-
-
-@kernel
-def rests(scene: Scene) -> bool:
-    """The same, or whether it is so slow that only what stands still binds it."""
-    if has_stop(scene):
+    if find_normals(scene):
         return True
     _aim_to_stop(scene, True)
     return find_normals(scene)
@@ -67,22 +61,19 @@ def _speed_of(scene: Scene, action: Array) -> float:
 @kernel
 def slow_down(scene: Scene) -> bool:
     """Put into the trial the action nearest its own, on the way to braking, that has a stop."""
-    copy(scene.case.plan.action, scene.work.wanted, scene.case.robot.inputs)
+    robot, work, action = scene.case.robot, scene.work, scene.case.plan.action
+    copy(action, work.wanted, robot.inputs)
     brake(scene)
+    work.creeping = robot.steps_away
     if not find_normals(scene):
         return False
     bisect(scene)
-    work, m = scene.work, scene.case.robot.inputs
-    # To a lidar a wall may be moving, and would slow the agent to nothing. Creeping is quicker than that.
-    if (
-        scene.case.free_space[FASTEST]
-        and _speed_of(scene, scene.case.plan.action) < _CREEPING * scene.case.robot.rest_speed
-    ):
-        copy(scene.case.plan.action, work.safe_action, m)
-        copy(work.wanted, scene.case.plan.action, m)
+    if _speed_of(scene, action) < CREEPING * robot.rest_speed:  # Creeping may be quicker.
+        copy(action, work.safe_action, robot.inputs)
+        copy(work.wanted, action, robot.inputs)
         if creep(scene):
             return True
-        copy(work.safe_action, scene.case.plan.action, m)
+        copy(work.safe_action, action, robot.inputs)
     return has_stop(scene)
 
 
@@ -94,7 +85,7 @@ def creep(scene: Scene) -> bool:
     proved to leave an estimate while it turns, so it also tries straight on.
     """
     robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.case.plan
-    n, wanted, velocity = robot.dimension, work.wanted, work.way
+    n, wanted, velocity = robot.dimension, work.wanted, work.trial_start
     copy(trial.action, wanted, robot.inputs)
     speed = _speed_of(scene, wanted)
     copy(work.point, velocity, n)
@@ -102,7 +93,7 @@ def creep(scene: Scene) -> bool:
         straight = attempt == 3
         if straight and not scene.tuning.turns_to_pass:
             continue
-        share = min(_CREEPING * robot.rest_speed / (speed + 1e-300), 1.0)
+        share = min(CREEPING * robot.rest_speed / (speed + 1e-300), 1.0)
         share *= 1.0 if straight else max(3 - attempt, 0) / 3
         for i in range(n):
             trial.target[i] = share * velocity[i]
@@ -110,6 +101,6 @@ def creep(scene: Scene) -> bool:
         if scene.tuning.has_heading:
             trial.action[0], trial.action[1] = share * wanted[0], 0.0 if straight else share * wanted[1]
             finalise(robot, motion, trial.action)
-        if rests(scene):
+        if has_stop(scene):
             return True
     return False

@@ -8,18 +8,14 @@ from ccg_safe_gym._compiled.linalg import dot, multiply_transposed
 from ccg_safe_gym.certified.check.clearance import place_body
 from ccg_safe_gym.certified.plan.hints.interface import Approach
 from ccg_safe_gym.certified.plan.hints.seam import condition, stopping_time
-from ccg_safe_gym.certified.plan.rows import bound_row_front, find_nearest
 from ccg_safe_gym.certified.plan.scene import BEARINGS, STANDOFF, Scene, take_cheapest
 from ccg_safe_gym.sets.pieces import LEAVES, PAD, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import foremost, gap_to, next_leaf, offset_to, piece_at, rearmost
-from ccg_safe_gym.sets.rays import around, cast_ray, distance_to
+from ccg_safe_gym.sets.rays import around, distance_to
 
 _ROWS_EACH = 8
 WALL_ROWS = 4 * _ROWS_EACH
 """For the static map and the scan, and each piece may need two."""
-
-_SURVEYED = 3.0
-"""Static obstacles further than this many seconds at top speed are left out of the room."""
 
 _HIDDEN = 0.02
 """A piece that is no more than this many scales before the plane of a nearer one needs no row."""
@@ -113,7 +109,7 @@ def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> Non
 def write_wall_rows(scene: Scene) -> None:
     """Append the rows of the pieces that the agent could soon reach."""
     case, robot, motion, work = scene.case, scene.case.robot, scene.case.motion, scene.work
-    work.first_wall_row, work.wall_barrier, work.has_room = work.row_count, math.inf, False
+    work.first_wall_row, work.wall_barrier = work.row_count, math.inf
     if not (case.static_map[LEAVES] or case.free_space[LEAVES]):
         return
     speed, deviation = math.sqrt(dot(motion.velocity, motion.velocity, 2)), max(0.0, motion.deviation)
@@ -125,53 +121,3 @@ def write_wall_rows(scene: Scene) -> None:
     for index, jitter in ((case.static_map, 0.0), (case.free_space, scene.tuning.scan_jitter)):
         if index[LEAVES]:
             _write_rows(scene, index, robot.reach + motion.pad + comfort + travel, max(comfort + jitter, 0.0))
-
-
-@kernel
-def _survey(scene: Scene) -> None:
-    """Write how far each heading is free. A static obstacle counts as the plane that is nearest the agent."""
-    case, work, tuning, n = scene.case, scene.work, scene.tuning, scene.case.robot.dimension
-    for k in range(tuning.heading_count):
-        x, y, room = case.motion.position[0], case.motion.position[1], math.inf
-        for index in (case.free_space, case.static_map):
-            room = cast_ray(index, x, y, tuning.headings[k, 0], tuning.headings[k, 1], room)
-        work.room[k] = work.free_room[k] = room - case.robot.reach
-    for slot in range(len(scene.forecasts)):
-        forecast, near = scene.forecasts[slot], scene.forecasts[slot].nearest
-        if (
-            not (forecast.located and forecast.static)
-            or forecast.barrier > _SURVEYED * scene.tuning.cruise[0]
-        ):
-            continue
-        bound_row_front(scene, slot, near)
-        find_nearest(scene, slot)
-        for k in range(tuning.heading_count):
-            closing, squares = -dot(near.normal, tuning.headings[k], n), 0.0
-            length = max(-near.reach, 0.0) / closing if closing > 1e-9 else math.inf
-            for i in range(n if length < work.free_room[k] else 0):
-                squares += (length * tuning.headings[k, i] - forecast.centre[i]) ** 2
-            if length < work.free_room[k] and squares <= 2 * forecast.radius**2:
-                work.free_room[k] = length
-    work.has_room = True
-
-
-@kernel
-def room_along(scene: Scene, heading: int) -> float:
-    """About how far the agent can go along one of the escapes' headings, before a piece stops it."""
-    if not (scene.case.static_map[LEAVES] or scene.case.free_space[LEAVES]):
-        return math.inf
-    if not scene.work.has_room:
-        _survey(scene)
-    return scene.work.room[heading]
-
-
-@kernel
-def room_towards(scene: Scene, velocity: Array) -> float:
-    """The same along any velocity, before anything static does."""
-    tuning, best, most = scene.tuning, 0, -math.inf
-    if not scene.work.has_room:
-        _survey(scene)
-    for k in range(tuning.heading_count):
-        along = dot(tuning.headings[k], velocity, scene.case.robot.dimension)
-        best, most = (k, along) if along > most else (best, most)
-    return scene.work.free_room[best]

@@ -13,7 +13,7 @@ from ccg_safe_gym.certified.robots.commanded import (
     settling_time,
     uncertainty_after,
 )
-from ccg_safe_gym.certified.robots.footprint import set_sweep
+from ccg_safe_gym.certified.robots.footprint import drive_ahead, set_sweep
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, Segment, Tube
 from ccg_safe_gym.certified.robots.tube import run_on
@@ -90,9 +90,10 @@ def _write_segment(robot: Robot, belief: Belief, command: Array, length: float, 
     speed_settled, turn_settled = _settled_after(robot, belief, command)
     moving = length if command[0] or command[1] else min(length, max(speed_settled, turn_settled))
     segment.speed = max(abs(v), abs(speed)) + uncertainty.velocity + (robot.push if moving else 0.0)
-    segment.speed += robot.body_radius * (max(abs(omega), abs(turn_rate)) + uncertainty.turn)
-    swings = robot.footprint_radius > 0.0 and (omega != 0.0 or turn_rate != 0.0)
-    on_course = not (uncertainty.velocity or uncertainty.turn or robot.push or swings or v * speed < 0.0)
+    spin = max(abs(omega), abs(turn_rate)) + uncertainty.turn
+    segment.speed += robot.body_radius * spin
+    lowest, highest = min(v, speed) - uncertainty.velocity, max(v, speed) + uncertainty.velocity
+    drive_ahead(robot, lowest, highest, spin, robot.push if moving else 0.0, segment)
     uncertainty.heading += uncertainty.turn * min(length, turn_settled)
     uncertainty.position += uncertainty.velocity * min(length, speed_settled) + robot.push * moving
     uncertainty.position += max(abs(v), abs(speed)) * uncertainty.heading * length
@@ -108,7 +109,6 @@ def _write_segment(robot: Robot, belief: Belief, command: Array, length: float, 
     segment.position[1], segment.velocity[1], segment.acceleration[1] = y, (state[1] - y) / length, 0.0
     swing = abs(state[HEADING] - heading) / 2 + uncertainty.heading
     swing += abs(turn_rate - omega) * length / 4 if omega * turn_rate < 0.0 else 0.0
-    segment.veer = 2 * swing if on_course else math.inf
     set_sweep(robot, (heading + state[HEADING]) / 2, swing, segment.sweep)
 
 
@@ -129,6 +129,7 @@ def _escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief
     run_on(robot, belief, plan.velocity, cruise)
     cruise.spread = abs(speed) * belief.uncertainty.heading + robot.push if speed else 0.0
     cruise.speed = abs(speed) + robot.push if speed else 0.0
+    drive_ahead(robot, speed, speed, 0.0, robot.push if speed else 0.0, cruise)
     set_sweep(robot, heading, belief.uncertainty.heading, cruise.sweep)
 
 

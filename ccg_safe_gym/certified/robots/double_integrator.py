@@ -89,11 +89,11 @@ def _fly(robot: Robot, belief: Belief, action: Array, length: float, segment: Se
         segment.acceleration[i] = a * bend
         state[i] = state[i] + (length * velocity + a * psi)
         state[n + i] = velocity + a * phi
+        segment.first[i] = segment.velocity[i] if straight else velocity
+        segment.last[i] = segment.velocity[i] if straight else state[n + i]
         squares = squares + a * a
-    segment.start, segment.length, segment.pad = belief.time, length, 0.0
+    segment.start, segment.length, segment.pad, segment.slip = belief.time, length, 0.0, 0.0
     segment.speed = math.sqrt(max(before, dot(state[n:], state[n:], n)))
-    exact = straight or (robot.integration == EXACT and own[DRAG] == 0.0)
-    segment.veer = 0.0 if exact and not robot.has_errors else math.inf
     belief.time += length
     if not (straight or robot.is_ideal):
         share = robot.dt**2 / 8 if robot.integration != EXACT else 0.0
@@ -116,9 +116,8 @@ def _advance(
         segment.pad += uncertainty.position
         segment.spread = uncertainty.velocity if robot.integration == EXACT else growth / length
         segment.deviation = robot.push if robot.integration == EXACT else 0.0
-        segment.speed += max(
-            uncertainty.velocity, (1.0 - drag * phi) * uncertainty.velocity + phi * robot.push
-        )
+        segment.slip = max(uncertainty.velocity, (1.0 - drag * phi) * uncertainty.velocity + phi * robot.push)
+        segment.speed += segment.slip
         uncertainty.position = uncertainty.position + growth
         uncertainty.velocity = (1.0 - drag * phi) * uncertainty.velocity + phi * robot.push
     return index + 1

@@ -29,8 +29,10 @@ def hold(robot: Robot, motion: Motion, action: Array, start: float, length: floa
     for i in range(robot.dimension):
         segment.position[i] = segment.acceleration[i] = 0.0
         segment.velocity[i] = motion.drift[i] + dot(motion.gain[i], action, robot.inputs)
+        segment.first[i] = segment.last[i] = segment.velocity[i]
     pad_as_frozen(motion, start, length, segment)
     segment.speed = math.sqrt(dot(segment.velocity, segment.velocity, robot.dimension)) + motion.spread
+    segment.slip = motion.spread if motion.deviation == 0.0 else math.inf
 
 
 @kernel

@@ -8,16 +8,29 @@ import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym.certified.robots.interface import Robot, Sweep
+from ccg_safe_gym.certified.robots.interface import Robot, Segment, Sweep
+from ccg_safe_gym.models.imperfections import EXACT
 from ccg_safe_gym.sets.compiled import support
 
 
 @kernel
 def set_sweep(robot: Robot, heading: float, swing: float, sweep: Sweep) -> None:
     """Describe the headings within ``swing`` of ``heading``."""
-    if robot.footprint_radius > 0.0:
-        sweep.heading, sweep.swing, sweep.has_ends = heading, swing, False
-        sweep.bulge = robot.footprint_radius * swing**2 / 2
+    sweep.heading, sweep.swing, sweep.has_ends = heading, swing, False
+    sweep.bulge = robot.footprint_radius * swing**2 / 2
+
+
+@kernel
+def drive_ahead(
+    robot: Robot, lowest: float, highest: float, spin: float, push: float, segment: Segment
+) -> None:
+    """Write how a body moves whose axle drives between two speeds, and which turns at up to ``spin``.
+
+    An Euler step keeps its direction while the body turns.
+    """
+    segment.first[0], segment.first[1], segment.last[0], segment.last[1] = lowest, 0.0, highest, 0.0
+    askew = 0.0 if robot.integration == EXACT else max(-lowest, highest) * robot.dt
+    segment.slip = push + (robot.hull.lever + askew) * spin
 
 
 @inlined

@@ -12,6 +12,7 @@ from ccg_safe_gym._arrays import MAX_DIMENSION, Array
 from ccg_safe_gym._compiled.records import Point, Record, Records, Vector
 from ccg_safe_gym.certified.bounds.allowance import ErrorBounds
 from ccg_safe_gym.certified.bounds.feedback import Feedback
+from ccg_safe_gym.certified.bounds.hull import Hull
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.layout import StateLayout
 from ccg_safe_gym.sets.outlines import MAX_CORNERS
@@ -53,7 +54,7 @@ class Robot(Record):
     corner_radius: float
     reach: float  # Of that outline.
     body_radius: float  # How fast a turn can move a point of the body, for each radian a second.
-    rest_speed: float
+    rest_speed: float  # No touch closes faster during a stop. With `steps_away` it is the approach speed.
     static_rim: float  # The fields of `rim.Rim`.
     moving_rim: float
     rim_lag: float
@@ -65,11 +66,14 @@ class Robot(Record):
     in_python: bool  # Its dynamics are Python, and are frozen before the kernel runs.
     keeps_escape: bool  # Its whole tube is proved, not only the first segment.
     keeps_stop: bool  # It can be held at rest. It writes each segment's `speed`.
+    steps_away: bool  # It promises only to limit its approach, and may be fast when it is touched.
+    rest_is_gentle: bool  # The rest speed is no more than the approach speed.
     has_surroundings: bool  # There is a static map, a scan or a rim.
     plant_cuts: bool  # The plant applies the limits by itself.
     limits_velocity: bool  # It has a velocity limit, at which the plant cuts an input.
     cut_is_known: bool  # The state that the plant's velocity cut will see is known exactly.
     layout: StateLayout
+    hull: Hull
     noise: ErrorBounds
     tolerance: ErrorBounds
     running: Feedback
@@ -125,7 +129,7 @@ class Plan(Record):
     """
 
     horizon: float  # Seconds for which it is to be safe, from when the action takes effect.
-    rest_from: float  # From the sample. Later segments are at rest, and keep clear only of what is static.
+    rest_from: float  # From the sample. What moves may touch later segments, if they close on it slowly.
     passive: bool  # It is a stop, which uses `rest_from`.
     action: Point
     target: Point  # The escape velocity.
@@ -142,8 +146,9 @@ class Segment(Record):
 
     It is within ``pad + spread s + deviation s^2 / 2`` of ``position + velocity s + acceleration s^2 / 2``,
     where positions are relative to ``Motion.position``. Its heading is within ``sweep``, and no point
-    of the body is faster than ``speed``. Each moves within the angle ``veer`` of the parabola's direction,
-    and stands if that does. Where that is not known, ``veer`` is infinite.
+    of the body is faster than ``speed``. No point of its surface moves outwards by more than ``slip``
+    faster than a velocity between ``first`` and ``last`` would move it. Those two are in the frame of a body
+    that turns. Where they are not known, ``slip`` is infinite.
     """
 
     start: float
@@ -152,11 +157,13 @@ class Segment(Record):
     spread: float
     deviation: float
     speed: float
-    veer: float
+    slip: float
     sweep: Sweep
     position: Point
     velocity: Point
     acceleration: Point
+    first: Point
+    last: Point
 
 
 class KeptPlan(Record):

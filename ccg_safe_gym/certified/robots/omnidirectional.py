@@ -58,17 +58,21 @@ def _write_segment(robot: Robot, belief: Belief, command: Array, length: float, 
         fastest += max(velocity**2, state[n + i] ** 2)
         unsettled_squares += uncertainty_after(velocity, uncertainty.velocity, command[i], rate * length) ** 2
         segment.velocity[i], segment.acceleration[i] = velocity, (state[n + i] - velocity) / length
+        segment.first[i], segment.last[i] = velocity, state[n + i]
         if robot.integration != EXACT:
             total = 0.0
             for step in range(1, steps):
                 total += ramp(velocity, command[i], rate * step * dt)
             segment.velocity[i] = (total + (velocity if robot.integration == EULER else state[n + i])) / steps
             segment.acceleration[i] = 0.0
-            bend += min(rate, abs(command[i] - velocity) / dt) ** 2 if steps > 1 else 0.0
+            if steps > 1:
+                bend += min(rate, abs(command[i] - velocity) / dt) ** 2
+            else:
+                segment.first[i] = segment.last[i] = segment.velocity[i]
         state[i] += length * (segment.velocity[i] + length / 2 * segment.acceleration[i])
     segment.speed = math.sqrt(fastest) + uncertainty.velocity + (robot.push if moving else 0.0)
-    on_course = not (uncertainty.velocity or robot.push) and (robot.integration == EXACT or steps == 1)
-    segment.veer = 0.0 if on_course else math.inf
+    # A ramp may end within the last of several Euler steps, which bends the velocity's way.
+    segment.slip = uncertainty.velocity + (robot.push if moving else 0.0) + math.sqrt(bend) * dt
     uncertainty.velocity = min(uncertainty.velocity, math.sqrt(unsettled_squares))
     segment.pad = uncertainty.position + math.sqrt(bend) * length**2 / 8
 
@@ -86,7 +90,7 @@ def _escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief
     copy(plan.run, plan.turn, robot.inputs)
     run_on(robot, belief, plan.run, cruise)
     cruise.spread = robot.push if _drives(plan.run, robot.dimension) else 0.0
-    cruise.speed += cruise.spread
+    cruise.speed, cruise.slip = cruise.speed + cruise.spread, cruise.spread
 
 
 def _configure(robot: Robot, agent: AgentModel) -> None:

@@ -13,7 +13,8 @@ from ccg_safe_gym.certified.bounds.allowance import (
     outer_radius,
     tolerance,
 )
-from ccg_safe_gym.certified.bounds.resting import Rest
+from ccg_safe_gym.certified.bounds.hull import Hull
+from ccg_safe_gym.certified.bounds.resting import Rest, approach_speed
 from ccg_safe_gym.certified.robots.differential_drive import DIFFERENTIAL_DRIVE
 from ccg_safe_gym.certified.robots.double_integrator import DOUBLE_INTEGRATOR
 from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, RobotKind, Tube
@@ -71,7 +72,7 @@ def kind_of(agent: AgentModel) -> RobotKind:
     return COMPILED.get(type(agent.dynamics), own)
 
 
-def describe(agent: AgentModel, dt: float) -> Records[Robot]:
+def describe(agent: AgentModel, dt: float, promise: str = "escape") -> Records[Robot]:
     """The agent's constants, but for its outline, its rims and its footprint's offset.
 
     In the plane the kernels are compiled without their loops over the axes.
@@ -91,9 +92,14 @@ def describe(agent: AgentModel, dt: float) -> Records[Robot]:
     robot.input_radius = agent.inputs.radius
     robot.footprint_radius = footprint_radius(agent)
     robot.push, robot.top_speed = allowance.push, agent.top_speed
-    rest, robot.body_radius = Rest.of(agent, dt), outer_radius(agent.body) if agent.has_heading else 0.0
+    rest, robot.body_radius = (
+        Rest.of(agent, dt, promise),
+        outer_radius(agent.body) if agent.has_heading else 0.0,
+    )
     robot.keeps_stop, robot.rest_speed = rest.least < math.inf, max(rest) if rest.least < math.inf else 0.0
+    robot.steps_away, robot.rest_is_gentle = promise == "approach", rest.speed <= approach_speed(agent, dt)
     store(robot.layout, agent.layout)
+    store(robot.hull, Hull.of(agent))
     store(robot.noise, allowance.noise)
     store(robot.tolerance, tolerance(agent, dt))
     vectors = {

@@ -24,7 +24,7 @@ def _escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief
     for i in range(robot.dimension):
         plan.position[i], plan.run[i] = belief.state[i], plan.target[i] - robot.wind[i]
     run_on(robot, belief, plan.target, tube[1])
-    plan.segments, plan.steps, tube[1].pad, tube[0].veer = 2, 0, 0.0, math.inf if robot.has_errors else 0.0
+    plan.segments, plan.steps, tube[1].pad = 2, 0, 0.0
     pad_under_feedback(feedback_for(robot, plan), belief.uncertainty.position, 0.0, tube[1])
 
 

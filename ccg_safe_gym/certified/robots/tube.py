@@ -44,7 +44,7 @@ def pad_as_frozen(motion: Motion, start: float, length: float, segment: Segment)
     """Give a segment its times, and the bounds of the frozen motion."""
     segment.start, segment.length, segment.pad, segment.spread = start, length, motion.pad, motion.spread
     segment.deviation = motion.deviation if motion.deviation > 0.0 else 0.0
-    segment.speed = segment.veer = math.inf
+    segment.speed = segment.slip = math.inf
 
 
 @kernel
@@ -66,7 +66,7 @@ def pad_under_feedback(law: Feedback, first_pad: float, elapsed: float, segment:
     if law.speed_error > 0.0 and pad + law.speed_error * segment.length > law.pad:
         pad, segment.spread = law.pad, 0.0
     segment.pad += pad
-    segment.speed += law.speed_error
+    segment.speed, segment.slip = segment.speed + law.speed_error, segment.slip + law.speed_error
 
 
 @kernel
@@ -75,8 +75,9 @@ def run_on(robot: Robot, belief: Belief, velocity: Array, segment: Segment) -> N
     n = robot.dimension
     for i in range(n):
         segment.position[i], segment.velocity[i], segment.acceleration[i] = belief.state[i], velocity[i], 0.0
+        segment.first[i] = segment.last[i] = velocity[i]
     segment.start, segment.length, segment.pad = belief.time, math.inf, belief.uncertainty.position
-    segment.spread, segment.deviation, segment.veer = 0.0, 0.0, math.inf
+    segment.spread, segment.deviation, segment.slip = 0.0, 0.0, 0.0
     segment.speed = math.sqrt(dot(velocity, velocity, n))
 
 

@@ -5,6 +5,7 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.certified.robots.first_order import FIRST_ORDER, hold
+from ccg_safe_gym.certified.robots.footprint import drive_ahead, set_sweep
 from ccg_safe_gym.certified.robots.interface import Belief, KeptPlan, Motion, Plan, Robot, Tube
 from ccg_safe_gym.certified.robots.tube import run_on
 from ccg_safe_gym.models.dynamics import HEADING, unicycle_deviation
@@ -49,7 +50,9 @@ def _advance(
     state, half = belief.state, action[1] * length / 2 if robot.integration == EXACT else 0.0
     hold(robot, motion, action, belief.time, length, tube[index])
     tube[index].position[0], tube[index].position[1] = motion.position[0], motion.position[1]
-    tube[index].speed = _fastest(robot, action)
+    tube[index].speed, turn = _fastest(robot, action), action[1] * length / 2
+    drive_ahead(robot, action[0], action[0], abs(action[1]), robot.push, tube[index])
+    set_sweep(robot, state[HEADING] + turn, abs(turn) + belief.uncertainty.heading, tube[index].sweep)
     chord = action[0] * length * (math.sin(half) / half if half != 0.0 else 1.0)
     state[0] += chord * math.cos(state[HEADING] + half)
     state[1] += chord * math.sin(state[HEADING] + half)

@@ -7,13 +7,18 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.envs.shielded import SafetyShield
+from ccg_safe_gym.envs.vector import ShieldedVectorEnv
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.policies.path_following import PathFinder
+from ccg_safe_gym.learning.policies.planning import PlanningPolicy
+from ccg_safe_gym.method_table import proves
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import DifferentialDrive
+from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sim.robots.seam import kind_of
 
-SCRIPTED = ("goal", "random", "ram", "path")
+SCRIPTED = ("goal", "random", "ram", "path", "plan")
 POSITION_GAIN, VELOCITY_GAIN = 1.5, 4.0
 """The magnitudes of the paper's ``K`` and ``K1``, which it leaves open."""
 HEADING_GAIN = 2.0
@@ -30,21 +35,23 @@ _BEHIND = 2.2
 
 
 class ScriptedPolicy:
-    """One of ``goal``, ``random``, ``ram`` and ``path``, for all the episodes of a batch.
+    """One of ``goal``, ``random``, ``ram``, ``path`` and ``plan``, for all the episodes of a batch.
 
     ``goal`` is the paper's nominal controller, shortened to the limits with its direction kept; for a
     differential drive it is a heading controller. ``ram`` applies full effort towards the nearest obstacle,
     as the observation shows it. ``random`` is uniform in the box of the input limits, from a stream that the
     episode's seed determines. ``path`` follows a shortest path with clearance, and slows for its bends; with
-    nothing static in the plane it is ``goal``.
+    nothing static in the plane it is ``goal``. ``plan`` also plans among what moves, for the promise of the
+    ``shielded`` scenario if there is one.
     """
 
-    def __init__(self, name: str, episodes: Episodes) -> None:
+    def __init__(self, name: str, episodes: Episodes, shielded: Scenario | None = None) -> None:
         if name not in SCRIPTED:
             raise InputError(f"no scripted policy is called {name!r}; the names are {', '.join(SCRIPTED)}")
         self.name, self.deterministic, self._episodes = name, name != "random", episodes
         self._randoms: dict[int, np.random.Generator] = {}
         self._finder = PathFinder(episodes) if name == "path" and PathFinder.is_needed(episodes) else None
+        self._planner = PlanningPolicy(episodes, shielded) if name == "plan" else None
         agent = episodes.worlds.agent
         # Gains fall as the loop gets slower. At second order the delay lies within two loops.
         self._lag = episodes.scenario.dt + agent.dynamics.order * agent.imperfections.delay
@@ -59,6 +66,8 @@ class ScriptedPolicy:
         episodes = self._episodes
         if self.name == "random":
             return np.array([self._draw(row) for row in range(len(episodes.rows))], dtype=np.float32)
+        if self._planner:
+            return (self._planner() / episodes.input_limit).astype(np.float32)
         agent, states, n = episodes.worlds.agent, episodes.worlds.reported, episodes.layout.dimension
         if self.name == "ram":
             first = episodes.layout.first_obstacle + 2
@@ -149,8 +158,17 @@ def _shortened(vectors: Array) -> Array:
     return vectors / np.maximum(np.abs(vectors).max(axis=1, keepdims=True), 1.0)
 
 
+def _shielded_scenario(env: Any) -> Scenario | None:
+    """That of the shield which is part of an env or wraps it, if that makes promises."""
+    while not isinstance(env, SafetyShield | ShieldedVectorEnv):
+        if (env := getattr(env, "env", None)) is None:
+            return None
+    scenario = env.shield.scenario if isinstance(env, SafetyShield) else env.scenario
+    return scenario if proves(scenario.shield.method) else None
+
+
 def scripted_policy(name: str, env: Any) -> Callable[[Any], Array]:
-    """Return ``policy(observation) -> action`` for ``"goal"``, ``"random"``, ``"ram"`` or ``"path"``.
+    """Return ``policy(observation) -> action`` for ``goal``, ``random``, ``ram``, ``path`` or ``plan``.
 
     ``env`` is a navigation env or vector env, wrapped or not. The policy reads the reported state from it,
     so it works under observation wrappers too.
@@ -158,5 +176,5 @@ def scripted_policy(name: str, env: Any) -> Callable[[Any], Array]:
     base = getattr(env, "unwrapped", env)
     if not isinstance(getattr(base, "episodes", None), Episodes):
         raise InputError(f"scripted policies need a CCGSafe env, got {type(base).__name__}")
-    policy = ScriptedPolicy(name, base.episodes)
+    policy = ScriptedPolicy(name, base.episodes, _shielded_scenario(env))
     return policy if hasattr(base, "num_envs") else lambda observation: policy()[0]

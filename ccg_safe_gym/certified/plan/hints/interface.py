@@ -113,5 +113,6 @@ def guess_escape(scene: Scene, velocity: Array) -> None:
     turn.start, turn.length, cruise.start, cruise.length = dt, duration, dt + duration, math.inf
     turn.pad = cruise.pad = held.pad + held.spread * dt + held.deviation * dt**2 / 2
     turn.spread = cruise.spread = turn.deviation = cruise.deviation = 0.0
-    turn.speed = turn.veer = cruise.veer = math.inf
+    turn.speed = turn.slip = math.inf
     cruise.speed = math.sqrt(dot(plan.target, plan.target, robot.dimension))
+    cruise.slip = math.inf

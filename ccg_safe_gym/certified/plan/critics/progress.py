@@ -1,0 +1,28 @@
+"""Prefer to get near the aim: the goal of the ``plan`` policy, or a place along the proposal."""
+
+import math
+
+from ccg_safe_gym._compiled.jit import unrolled
+from ccg_safe_gym._compiled.linalg import dot
+from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES
+from ccg_safe_gym.certified.plan.scene import Scene
+
+
+@unrolled
+def score_progress(scene: Scene) -> None:
+    """Being ahead of the wish earns nothing. It notes who has arrived, so it runs before the others."""
+    samples, times, aim, n = scene.samples, scene.outlook.times, scene.course.aim, scene.case.robot.dimension
+    distance, pace = math.sqrt(dot(aim, aim, n)), math.sqrt(dot(scene.work.wish, scene.work.wish, n))
+    unit, arrival = 2.0 / (scene.tuning.cruise[0] * times[STAGES] ** 2), scene.course.arrival
+    for s in range(SAMPLES):
+        samples.under_way[0, s] = 1.0
+    for stage in range(STAGES):
+        weight, due = unit * (times[stage + 1] - times[stage]), distance - pace * times[stage + 1]
+        due = 0.0 if arrival else due
+        for s in range(SAMPLES):
+            squares = 0.0
+            for i in range(n):
+                squares += (samples.path[stage + 1, i, s] - aim[i]) ** 2
+            left = math.sqrt(squares)
+            samples.costs[s] += weight * samples.under_way[stage, s] * (left if left > due else due)
+            samples.under_way[stage + 1, s] = samples.under_way[stage, s] if left >= arrival else 0.0

@@ -1,0 +1,110 @@
+"""The sampler: draw, roll out, score, and name the actions of the best few. It proves nothing."""
+
+import math
+
+from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.linalg import copy, dot, normalise
+from ccg_safe_gym.certified.plan.critics.clearance import score_clearance
+from ccg_safe_gym.certified.plan.critics.progress import score_progress
+from ccg_safe_gym.certified.plan.critics.steadiness import score_steadiness
+from ccg_safe_gym.certified.plan.critics.walls import score_walls
+from ccg_safe_gym.certified.plan.draws import explore, refine
+from ccg_safe_gym.certified.plan.hints.seam import foresee, set_out
+from ccg_safe_gym.certified.plan.outlook import briskness, play_obstacles
+from ccg_safe_gym.certified.plan.rollout import roll_out
+from ccg_safe_gym.certified.plan.samples import CHOICES, SAMPLES, STAGES
+from ccg_safe_gym.certified.plan.scene import Scene, forecast_at, take_cheapest
+from ccg_safe_gym.certified.plan.wall_outlook import find_walls
+from ccg_safe_gym.certified.robots.inputs import finalise
+
+_FADE_FROM, _FADE_TO = 0.6 * math.pi, 1.1 * math.pi
+_LEAST_TURN = 0.3
+"""Smaller changes of the proposal's bearing, in radians, are noise until they add up."""
+_FORGIVEN_SECONDS = 5.0
+
+
+@kernel
+def _aim_along_proposal(scene: Scene) -> None:
+    """Take the policy to want to go on as it proposes.
+
+    Half a turn gets round anything. If the proposal has turned further, with only standing things in its way,
+    the policy wants to be where they stand. The aim then shrinks, until one moves or nothing is in the way.
+    """
+    course, outlook, robot, bearing = scene.course, scene.outlook, scene.case.robot, scene.work.point
+    n, idle = robot.dimension, (scene.case.ledger.steps - course.sampled_at) * robot.dt
+    copy(scene.work.wish, bearing, n)
+    normalise(bearing, n)
+    turn = math.acos(min(max(dot(bearing, course.bearing, n), -1.0), 1.0))
+    if turn > _LEAST_TURN:
+        course.circled += turn
+        copy(bearing, course.bearing, n)
+    moves = outlook.count > 0 and briskness(forecast_at(scene, outlook.slots[0]), n) == 1.0
+    if moves or idle > _FORGIVEN_SECONDS or not course.sampled_at:
+        course.circled = 0.0
+    patience = min(max((_FADE_TO - course.circled) / (_FADE_TO - _FADE_FROM), 0.0), 1.0)
+    for i in range(n):
+        course.aim[i] = patience * scene.tuning.weights.lead * outlook.times[STAGES] * scene.work.wish[i]
+
+
+@kernel
+def _write_action(scene: Scene, s: int, choice: int) -> None:
+    """That with which a sample starts."""
+    robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.case.plan
+    share = min(robot.dt / scene.tuning.weights.response, 1.0) if scene.tuning.has_inertia else 1.0
+    if scene.samples.loyal[s]:
+        copy(work.proposal, trial.action, robot.inputs)
+    elif scene.tuning.has_heading:
+        trial.action[0], trial.action[1] = scene.samples.command[0, s], scene.samples.command[1, s]
+        finalise(robot, motion, trial.action)
+    else:
+        for i in range(robot.dimension):
+            trial.target[i] = share * scene.samples.command[i, s] + (1.0 - share) * motion.velocity[i]
+        set_out(scene, trial, work.velocity)
+    copy(trial.action, work.choices[choice], robot.inputs)
+
+
+@kernel
+def _play(scene: Scene) -> int:
+    """Score the samples that have been drawn. Take out the best, and remember it."""
+    samples, course = scene.samples, scene.course
+    roll_out(scene)
+    samples.costs[:] = 0.0
+    score_progress(scene)
+    score_clearance(scene)
+    score_walls(scene)
+    score_steadiness(scene)
+    best = max(take_cheapest(samples.costs, SAMPLES), 0)
+    course.switch, course.backs, course.dodging = (
+        samples.switch[best],
+        samples.backs[best],
+        not samples.loyal[best],
+    )
+    for i in range(scene.case.robot.dimension):
+        course.first[i], course.second[i] = samples.first[i, best], samples.second[i, best]
+    return best
+
+
+@kernel
+def sample(scene: Scene, stopping: bool) -> None:
+    """Write ``work.choices``, the best first. While ``stopping``, the samples keep a stop in hand."""
+    if not scene.course.arrival:
+        _aim_along_proposal(scene)
+    play_obstacles(scene, stopping)
+    find_walls(scene)
+    explore(scene)
+    _play(scene)
+    for choice in range(1, CHOICES):
+        _write_action(scene, max(take_cheapest(scene.samples.costs, SAMPLES), 0), choice)
+    refine(scene)
+    _write_action(scene, _play(scene), 0)
+    scene.course.sampled_at = scene.case.ledger.steps + 1
+
+
+@kernel
+def note_course(scene: Scene) -> None:
+    """Remember the command that the trial's action stands for."""
+    if scene.tuning.has_heading:
+        copy(scene.case.plan.action, scene.course.velocity, 2)
+    else:
+        foresee(scene, scene.case.plan.action, scene.course.velocity)
+    scene.course.dodging &= scene.course.sampled_at > scene.case.ledger.steps

@@ -1,0 +1,74 @@
+"""The records of the sampler. Arrays end with an axis over the samples, so that loops over it run as SIMD."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ccg_safe_gym._arrays import MAX_DIMENSION, Array
+from ccg_safe_gym._compiled.records import Point, Record
+
+SAMPLES, STAGES = 64, 10
+NEARBY, WALLS, RAYS = 12, 14, 64
+"""The most obstacles and stretches of wall that are played, and the rays that find those walls."""
+CHOICES = 6
+"""How many of the best samples are tried on the proof."""
+
+PerSample = Annotated[Array, (SAMPLES,)]
+Velocities = Annotated[Array, (MAX_DIMENSION, SAMPLES)]
+PerObstacle = Annotated[Array, (NEARBY + 1,)]
+
+
+class Course(Record):
+    """What the sampler remembers of one agent, and where that wants to go."""
+
+    dodging: bool  # The last best sample did not start with the proposal.
+    sampled_at: int  # The step after that at which it last sampled.
+    backs: float  # With `switch`, `first` and `second`, that sample.
+    switch: float
+    circled: float  # The angle by which the proposal has turned, while only what stands was in its way.
+    arrival: float  # The radius around `aim` in which a roll-out ends. It is zero but for the `plan` policy.
+    first: Point
+    second: Point
+    bearing: Point  # Of the proposal, when `circled` last grew.
+    velocity: Point  # The one that the last action led to.
+    aim: Point  # Relative to the agent.
+    returns: Annotated[Array, (RAYS, 2)]  # The nearest point of the last scan on each bearing, or infinity.
+
+
+class Outlook(Record):
+    """What the samples are played against, relative to the agent. Each obstacle is a disc at each stage."""
+
+    count: int
+    wall_count: int
+    threatened: bool  # Holding the proposal would come near something that can move.
+    times: Annotated[Array, (STAGES + 1,)]
+    slots: Annotated[Array, (NEARBY + 1,), np.int64]
+    misses: PerObstacle
+    fronts: PerObstacle  # How fast the proof takes each to come on.
+    berths: PerObstacle  # The gap that is wanted from it now, and how fast that grows.
+    doubts: PerObstacle
+    radii: Annotated[Array, (STAGES + 1, NEARBY)]
+    centres: Annotated[Array, (STAGES + 1, NEARBY, MAX_DIMENSION)]
+    hits: Annotated[Array, (RAYS, 2)]
+    walls: Annotated[Array, (WALLS + 1, 5)]  # A start, the way to the end, and the distance from the agent.
+
+
+class Samples(Record):
+    """Each holds the velocity ``first`` until the time ``switch``, and ``second`` from then on."""
+
+    first: Velocities
+    second: Velocities
+    switch: PerSample
+    backs: PerSample  # 1 if an agent with a heading reverses to what is behind it, and 0 if it turns.
+    loyal: PerSample  # 1 if it starts with the proposal.
+    costs: PerSample
+    command: Velocities  # Of the first stage: a velocity, or with a heading a speed and a turn rate.
+    velocity: Velocities  # Likewise, the present one.
+    facing: Annotated[Array, (2, SAMPLES)]
+    way: Velocities  # With the next three, what a stage asks for and what it is allowed.
+    speed: PerSample
+    allowed: PerSample
+    turn: PerSample
+    wall_gaps: Annotated[Array, (STAGES, SAMPLES)]
+    under_way: Annotated[Array, (STAGES + 1, SAMPLES)]  # 0 once it has arrived.
+    path: Annotated[Array, (STAGES + 1, MAX_DIMENSION, SAMPLES)]

@@ -1,0 +1,89 @@
+"""The walls that the samples are played against: what rays meet, joined into a few straight stretches."""
+
+import math
+
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym.certified.plan.samples import RAYS, STAGES, WALLS
+from ccg_safe_gym.certified.plan.scene import Scene, forecast_at
+from ccg_safe_gym.sets.pieces import LEAVES
+from ccg_safe_gym.sets.rays import cast_ray
+
+_STRAIGHT = 0.05
+"""Hits within this many scales of a line are one stretch."""
+
+
+@inlined
+def _hit(hits: Array, ray: int) -> complex:
+    return complex(hits[ray % RAYS, 0], hits[ray % RAYS, 1])
+
+
+@inlined
+def _squares(z: complex) -> float:
+    return z.real**2 + z.imag**2
+
+
+@kernel
+def _cast(scene: Scene, reach: float) -> None:
+    """On each bearing, note the nearer of the map and the scan. A return from an obstacle is left out."""
+    outlook, static_map, origin = scene.outlook, scene.case.static_map, scene.case.motion.position
+    way, step = 1 + 0j, complex(math.cos(2 * math.pi / RAYS), math.sin(2 * math.pi / RAYS))
+    for ray in range(RAYS):
+        depth = cast_ray(static_map, origin[0], origin[1], way.real, way.imag, reach)
+        hit, seen = depth * way, _hit(scene.course.returns, ray) - complex(origin[0], origin[1])
+        nearer = (
+            scene.tuning.has_lidar
+            and _squares(seen) < max(depth - 2 * _STRAIGHT * scene.case.robot.scale, 0.0) ** 2
+        )
+        for k in range(outlook.count if nearer else 0):
+            forecast = forecast_at(scene, outlook.slots[k])
+            nearer &= (
+                _squares(seen - complex(forecast.centre[0], forecast.centre[1]))
+                > (1.3 * forecast.radius) ** 2
+            )
+        hit, way = seen if nearer else hit if depth < reach else complex(math.inf, 0.0), way * step
+        outlook.hits[ray, 0], outlook.hits[ray, 1] = hit.real, hit.imag
+
+
+@kernel
+def _add(scene: Scene, start: complex, end: complex) -> None:
+    """Add a stretch, if it is among the nearest."""
+    walls, place, way = scene.outlook.walls, scene.outlook.wall_count, end - start
+    share = min(max(-(start * way.conjugate()).real / (_squares(way) + 1e-300), 0.0), 1.0)
+    distance = math.sqrt(_squares(start + share * way))
+    while place and walls[place - 1, 4] > distance:
+        for j in range(5):
+            walls[place, j] = walls[place - 1, j]
+        place -= 1
+    walls[place, 0], walls[place, 1], walls[place, 2], walls[place, 3] = (
+        start.real,
+        start.imag,
+        way.real,
+        way.imag,
+    )
+    walls[place, 4], scene.outlook.wall_count = distance, min(scene.outlook.wall_count + 1, WALLS)
+
+
+@kernel
+def find_walls(scene: Scene) -> None:
+    """Write the stretches. Two hits are joined only if the agent could hardly pass between them."""
+    outlook, robot, ray = scene.outlook, scene.case.robot, 0
+    outlook.wall_count, tolerance = 0, _STRAIGHT * robot.scale
+    if not (scene.case.static_map[LEAVES] or scene.tuning.has_lidar):
+        return
+    _cast(scene, 0.7 * scene.tuning.cruise[0] * outlook.times[STAGES] + robot.reach)
+    hits, joined, widest = outlook.hits, False, (2.5 * scene.tuning.width) ** 2
+    while ray < RAYS:
+        start, last = _hit(hits, ray), ray
+        while last < RAYS and _squares(_hit(hits, last + 1) - _hit(hits, last)) < widest:
+            way, straight = _hit(hits, last + 1) - start, True
+            for between in ((ray + last + 1) // 2, last):
+                straight &= (
+                    (_hit(hits, between) - start) * way.conjugate()
+                ).imag ** 2 <= tolerance**2 * _squares(way)
+            if not straight:
+                break
+            last += 1
+        if start.real < math.inf and (last > ray or not joined):
+            _add(scene, start, _hit(hits, last))
+        ray, joined = max(last, ray + 1), last > ray
