@@ -10,7 +10,7 @@ from ccg_safe_gym._compiled.jit import Repeater, compiled_for, run_rows
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.bounds.lidar import Lidar
-from ccg_safe_gym.certified.bounds.resting import Rest
+from ccg_safe_gym.certified.bounds.resting import Rest, approach_speed
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.log.input_history import InputHistory
 from ccg_safe_gym.envs.observation import (
@@ -81,6 +81,7 @@ class Episodes:
         perceptions["spare"] = worlds.simulation.scratches["spare"]
         tracks["kind"][:, : len(worlds.slot_kinds)] = worlds.slot_kinds
         worlds.simulation.rules["rest_speed"][0] = Rest.of(worlds.agent, scenario.dt).speed
+        worlds.simulation.rules["approach_speed"][0] = approach_speed(worlds.agent, scenario.dt)
         grids, self._fields = allocate(Grid, 1), np.zeros((0, 0, 0), np.float32)
         if scenario.has_walls:
             raster = worlds.maps.raster

@@ -33,6 +33,11 @@ def shield_info(outcome: Iterable[Any], proposed: Array, applied: Array) -> dict
     }
 
 
+def fault_info(at_fault: Any, closing_speed: Any) -> dict[str, Any]:
+    """The simulator's keys for a step that collides."""
+    return {"at_fault": at_fault, "closing_speed": closing_speed}
+
+
 def has_collided(info: Mapping[str, Any], cost: Any = None) -> bool:
     """Whether a step collided: by ``info["collision"]``, or for an env without that, by a positive cost."""
     if (flag := info.get("collision")) is not None:

@@ -15,6 +15,7 @@ from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sim.maps.world_maps import WorldMaps
 from ccg_safe_gym.sim.obstacles.crowd import Crowd
+from ccg_safe_gym.sim.people.ways import Ways
 
 
 def memory_limit() -> float:
@@ -46,6 +47,7 @@ def bytes_for_each(scenario: Scenario, shield: str) -> dict[str, int]:
             maps = WorldMaps(scenario, agent, 1)
         parts["the grid of shortest paths"] = 4 * math.prod(maps.raster.shape)
         parts["the walls of layout"] = maps.static_maps.nbytes if scenario.layout else 0
+        parts["the ways of people"] = Ways(scenario, maps).fields.nbytes if scenario.layout else 0
     slots *= scenario.shield.uses != "scan"
     if shield != NO_SHIELD:
         parts["the obstacles"] += 900 * slots

@@ -12,6 +12,7 @@ from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.envs.fixed_scenario import drop_stray_scenarios
 from ccg_safe_gym.envs.gym_fit import PlainSpec, time_limit
+from ccg_safe_gym.envs.infos import fault_info
 from ccg_safe_gym.envs.log.input_history import InputHistory
 from ccg_safe_gym.envs.options import places_from, whole_seed
 from ccg_safe_gym.envs.pictures.overlay import Overlay
@@ -188,6 +189,9 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
             self._phase = max(self._phase, _ENDED)
             info |= {"episode_steps": steps, "episode_return": total}
             info |= {"episode_cost": float(collision), "episode_clearance": least}
+            if collision:
+                world = episodes.worlds.records[0]
+                info |= fault_info(bool(world.hit_at_fault), float(world.closing_speed))
         if self.render_mode:
             self.overlay.trail.append(episodes.worlds.states[0].copy())
             self._show()

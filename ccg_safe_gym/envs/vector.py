@@ -12,11 +12,18 @@ from gymnasium.vector.utils import batch_space
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.actions import ActionBox
-from ccg_safe_gym.envs.causes import collision_cause
+from ccg_safe_gym.envs.causes import Claims, collision_cause
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.envs.fixed_scenario import FixedScenario
 from ccg_safe_gym.envs.gym_fit import PlainSpec
-from ccg_safe_gym.envs.infos import OUTCOME_KEYS, add_infos, restricted, shield_info, shield_totals
+from ccg_safe_gym.envs.infos import (
+    OUTCOME_KEYS,
+    add_infos,
+    fault_info,
+    restricted,
+    shield_info,
+    shield_totals,
+)
 from ccg_safe_gym.envs.log.format import eventful, events_of
 from ccg_safe_gym.envs.log.writer import LogWriter
 from ccg_safe_gym.envs.member import Member
@@ -220,6 +227,9 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             totals = {"episode_steps": scores["steps"], "episode_return": self._returns}
             totals |= {"episode_cost": cost, "episode_clearance": scores["least_clearance"]}
             add_infos(infos, ended, totals)
+            if collision.any():
+                worlds = episodes.worlds.records
+                add_infos(infos, collision, fault_info(worlds["hit_at_fault"], worlds["closing_speed"]))
             self._conclude(ended, collision, infos)
         if self._writer:
             self._record(rows, proposed, infos, self._writer)
@@ -332,6 +342,8 @@ class ShieldedVectorEnv(NavigateVectorEnv):
         if collision.any():
             causes, method = np.full(self.num_envs, None), self.scenario.shield.method
             for row in collision.nonzero()[0].tolist():
-                flags = infos["certified"][row], infos["stops_in_time"][row], self._mismatched[row]
-                causes[row] = collision_cause(self.episodes.worlds, row, method, *flags)
+                claims = Claims(*(infos[key][row] for key in Claims._fields))
+                causes[row] = collision_cause(
+                    self.episodes.worlds, row, method, claims, self._mismatched[row]
+                )
             add_infos(infos, collision, {"collision_cause": causes})

@@ -14,6 +14,7 @@ from ccg_safe_gym.envs.memory import most_envs
 from ccg_safe_gym.envs.vector import NavigateVectorEnv
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.envs import make_envs
+from ccg_safe_gym.learning.intrusion import Intrusions
 from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
@@ -24,10 +25,17 @@ from ccg_safe_gym.verification.certificate_file import CertificateWriter
 _BATCH = 250
 _BATCH_WITH_CERTIFICATES = 16
 _TRACED = 3
+_SCORES = {
+    "return": "total_reward",
+    "clearance": "least_clearance",
+    **{name: name for name in ("steps", "success", "collision")},
+}
+"""The fields of an episode that its last score holds, with their names there."""
 
 EPISODE = np.dtype(
     [
         *((name, "i8") for name in ("steps", "interventions", "escape", "step", "none", "stops_in_time")),
+        *((name, "i8") for name in ("limits_approach", "intrusions")),
         *((name, "f8") for name in ("return", "clearance", "correction", "chatter")),
         *(
             (name, "?")
@@ -37,6 +45,7 @@ EPISODE = np.dtype(
                 "began_with_escape",
                 "certified_collision",
                 "moving_collision",
+                "at_fault_collision",
             )
         ),
         ("cause", "O"),
@@ -149,6 +158,15 @@ def _run_batch(
             traces[row].record(worlds, row)
 
     trace(active)
+    intrusions, idle = Intrusions(worlds), np.zeros((envs.num_envs, 1, len(envs.episodes.input_limit)))
+
+    def look_ahead(running: Array, moved: Array) -> None:
+        """Sample the worlds. Those that have ended move on first, while their future is needed."""
+        if len(rows := np.flatnonzero(intrusions.waiting & ~moved)):
+            envs.episodes.step(rows, idle)
+        intrusions.sample(running)
+
+    look_ahead(active, active)
     while active.any():
         proposed = envs.checked(act(envs.episodes.observations))
         _, terminated, truncated, infos = envs.advance(active, proposed)
@@ -160,24 +178,28 @@ def _run_batch(
             totals["chatter"] += active * np.linalg.norm(applied - before, axis=1)
         for level in ("escape", "step", "none"):
             totals[level] += active & (guarantee == level)
-        totals["stops_in_time"] += infos.get("stops_in_time", 0)
+        for claim in ("stops_in_time", "limits_approach"):
+            totals[claim] += infos.get(claim, 0)
         totals["interventions"] += infos.get("intervened", 0)
         totals["correction"] += infos.get("correction", 0.0)
         for row in infos["collision"].nonzero()[0]:
             cause = infos["collision_cause"][row] if "collision_cause" in infos else "unshielded"
             totals["cause"][row], totals["certified_collision"][row] = cause, cause == "unexplained"
             totals["moving_collision"][row] = not worlds.records[row].hit_at_rest
+            totals["at_fault_collision"][row] = infos["at_fault"][row]
         for row in active.nonzero()[0].tolist() if writer else ():
             if certificate := envs.certificate(row):
                 proofs[row].append(certificate.to_dict())
         before, ended = applied, terminated | truncated
+        for name, key in _SCORES.items() if ended.any() else ():
+            totals[name][ended] = scores[key][ended]
+        look_ahead(active & ~ended, active)
         active = active & ~ended
         if progress:
             progress(int(ended.sum()))
-    for name, key in (("return", "total_reward"), ("clearance", "least_clearance")):
-        totals[name] = scores[key]
-    for name in ("steps", "success", "collision"):
-        totals[name] = scores[name]
+    while intrusions.waiting.any():
+        look_ahead(active, active)
+    totals["intrusions"] = intrusions.counts
     result.episodes[first : first + count] = totals[:count]
     result.traces += traces
     for row, episode in enumerate(proofs if writer else ()):

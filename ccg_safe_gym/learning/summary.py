@@ -49,6 +49,7 @@ def summarise(evaluation: Evaluation) -> dict[str, Any]:
     row |= {
         "certified_collisions": int(episodes["certified_collision"].sum()),
         "moving_collisions": int(episodes["moving_collision"].sum()),
+        "at_fault_collisions": int(episodes["at_fault_collision"].sum()),
         "escape_collisions": int((collision & episodes["began_with_escape"]).sum()),
         "collision_causes": evaluation.causes,
         "steps": steps,
@@ -56,13 +57,14 @@ def summarise(evaluation: Evaluation) -> dict[str, Any]:
         "mean_return": _mean(episodes["return"]),
         "time_to_goal": _mean(episodes["steps"][success] * evaluation.scenario.dt),
         "least_clearance": least if least < FAR else None,
+        "intrusion_share": int(episodes["intrusions"].sum()) / steps,
         "intervention_rate": interventions / steps,
         "mean_correction": float(episodes["correction"].sum()) / interventions if interventions else None,
         "chatter": float(episodes["chatter"].sum()) / (steps - total) if steps > total else None,
     }
     return row | {
         f"{level}_share": int(episodes[level].sum()) / steps
-        for level in ("escape", "step", "none", "stops_in_time")
+        for level in ("escape", "step", "none", "stops_in_time", "limits_approach")
     }
 
 

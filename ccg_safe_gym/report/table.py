@@ -32,14 +32,17 @@ FIGURES: dict[str, Callable[[Row], str]] = {
     "timeout": lambda row: _rate(row, "timeout"),
     "certified collisions": _number("certified_collisions", "{}"),
     "moving collisions": _number("moving_collisions", "{}"),
+    "at-fault collisions": _number("at_fault_collisions", "{}"),
     "return": _number("mean_return", "{:.2f}"),
     "time to goal": _number("time_to_goal", "{:.2f} s"),
     "least clearance": _number("least_clearance", "{:.3f} m"),
+    "intrusion": _number("intrusion_share", "{:.1%}"),
     "intervention rate": _number("intervention_rate", "{:.1%}"),
     "intervention size": _number("mean_correction", "{:.2f}"),
     "chatter": _number("chatter", "{:.3f}"),
     "escape/step/none": lambda row: "/".join(f"{row[f'{g}_share']:.0%}" for g in ("escape", "step", "none")),
     "stops in time": _number("stops_in_time_share", "{:.1%}"),
+    "limits approach": _number("limits_approach_share", "{:.1%}"),
 }
 
 

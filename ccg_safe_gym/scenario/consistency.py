@@ -8,6 +8,7 @@ from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacle, build_set, person_spec, twins
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.indoor_checks import check_confinement, check_indoors
+from ccg_safe_gym.scenario.people_checks import check_people, check_walker
 from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.sizes import check_sizes
 from ccg_safe_gym.scenario.warnings import UNLOCATED, is_unlocated
@@ -41,6 +42,7 @@ def check_scenario(scenario: Scenario) -> None:
             check_obstacle(scenario.obstacles[index], scenario.dt, agent.dimension, ("obstacles", index))
     _check_start(scenario, agent, originals)
     check_indoors(scenario, agent)
+    check_people(scenario)
     if scenario.crowd:
         if agent.dimension != 2:
             raise ScenarioError(
@@ -64,6 +66,7 @@ def check_obstacle(spec: ObstacleSpec, dt: float, dimension: int, field: Field) 
         if shape is not None:
             _check_set(shape, (*field, key))
     _check_set(model.V, (*field, "sensor", "noise"))
+    check_walker(spec, model, field)
     if (model.F @ model.F).any() and np.linalg.norm(model.F, 2) * dt > MAX_PACE:
         raise ScenarioError(f"|F| dt is over the limit of {MAX_PACE:g}; lower dt", (*field, "model"))
     if model.latency > MAX_DELAY_STEPS * dt:

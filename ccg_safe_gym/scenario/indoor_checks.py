@@ -55,7 +55,7 @@ def check_confinement(spec: ObstacleSpec, model: ObstacleModel, field: Field) ->
             if clashes:
                 reason = "does not go with at, which puts one exactly known static obstacle at each place"
                 raise ScenarioError(reason, (*field, key))
-    if (spec.behaviour == "patrol") != (spec.route is not None):
+    if not spec.reacts and (spec.behaviour == "patrol") != (spec.route is not None):
         raise ScenarioError("behaviour: patrol and route come together", (*field, "route"))
     if model.within is not None:
         first = [spec.start.center] if spec.start and spec.start.is_point and model.X0 is not None else []

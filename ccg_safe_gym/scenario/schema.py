@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from ccg_safe_gym.models.dynamics import Dynamics
 from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size, Vector
 from ccg_safe_gym.scenario.indoor_schema import LayoutSpec, LidarSpec, MapSpec, WallSpec
+from ccg_safe_gym.scenario.people_schema import REACTING, WalkSpec
 
 MAX_OBSTACLES = 10_000
 MAX_HORIZON = 500
@@ -144,10 +145,23 @@ class ObstacleSpec(Section):
     """One exactly known static obstacle at each of these places."""
     within: SetSpec | None = None
     """Its position never leaves this set."""
-    behaviour: Literal["constant", "random", "bang_bang", "pursue", "intercept", "patrol"] = "random"
+    behaviour: Literal[
+        "constant", "random", "bang_bang", "pursue", "intercept", "patrol", "orca", "social_force"
+    ] = "random"
     """Simulator only: how the input is chosen within its bound."""
     route: Annotated[Matrix, Field(min_length=2)] | None = None
-    """Simulator only: the places that a patrol visits in turn, and then again."""
+    """Simulator only: the places that a patrol or a person visits in turn, and then again."""
+    sees_agent: bool = False
+    """Simulator only: whether people with the behaviour orca or social_force avoid the agent too."""
+    walk: WalkSpec | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _people_are_seen(cls, value: Any) -> Any:
+        """Simulated people without a sensor are measured exactly."""
+        if isinstance(value, dict) and value.get("behaviour") in REACTING and value.get("sensor") is None:
+            return {**value, "sensor": {}}
+        return value
 
     @field_validator("at", "route", mode="before")
     @classmethod
@@ -163,6 +177,16 @@ class ObstacleSpec(Section):
         if known and self.start and self.start.is_point and self.start.center:
             return [self.start.center] * self.count
         return self.at
+
+    @property
+    def reacts(self) -> bool:
+        """Whether it stands for people, who walk to goals and avoid each other."""
+        return self.behaviour in REACTING
+
+    @property
+    def is_replaced(self) -> bool:
+        """Whether each who arrives gives way to a new one, whose id is higher by the number listed in all."""
+        return bool(self.walk and self.walk.circle)
 
     @property
     def total(self) -> int:
@@ -314,6 +338,8 @@ class Scenario(Section):
     lidar: LidarSpec | None = None
     start_distance: Size = 0.0
     """The least distance from the agent's start to the position of an obstacle that is drawn from a set."""
+    goal_distance: Positive | None = None
+    """The least distance from the agent's start to its goal. Both are drawn again until they have it."""
     crowd: CrowdSpec | None = None
     shield: ShieldSpec = ShieldSpec()
     reward: RewardSpec = RewardSpec()

@@ -1,21 +1,33 @@
 """One interval of the true world: move the agent and the obstacles, judge contact, and measure."""
 
+import math
+
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import entry, kernel
+from ccg_safe_gym._compiled.jit import entry, inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.pieces import LEAVES, OWNER
 from ccg_safe_gym.sim.collisions.distances import TOUCH
+from ccg_safe_gym.sim.collisions.fault import judge_obstacle, judge_walls, last_motion
 from ccg_safe_gym.sim.collisions.walls import body_distance, map_distance
 from ccg_safe_gym.sim.obstacles.behaviours import choose_input, move
 from ccg_safe_gym.sim.obstacles.crowd import replay
+from ccg_safe_gym.sim.people.circle import replace_arrivals
+from ccg_safe_gym.sim.people.walking import steer_people
 from ccg_safe_gym.sim.plant import mark_times, trace
 from ccg_safe_gym.sim.sensors.sensing import sense
-from ccg_safe_gym.sim.state import FAR, RECORDED, Scratch, Simulation, geometry_of
+from ccg_safe_gym.sim.state import FAR, RECORDED, Rules, Scratch, Simulation, geometry_of
 
 _RUNAWAY = 4e9
 """An obstacle whose state is this long has broken its bound, and is held before it overflows."""
+
+
+@inlined
+def _show_velocity(rules: Rules, path: Array, last: int, velocity: Array) -> None:
+    """Write the mean velocity of a path, if there are people to see it."""
+    for i in range(2 if rules.has_people else 0):
+        velocity[i] = (path[last, i] - path[0, i]) / rules.dt
 
 
 @kernel
@@ -23,13 +35,17 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
     """Advance one world under inputs that share the interval, leaving the agent's path in ``room``."""
     rules, sets, bounds, ids = simulation.rules[0], simulation.sets, simulation.bounds, simulation.ids[row]
     world, obstacles, state = simulation.worlds[row], simulation.obstacles[row], simulation.states[row]
+    if rules.has_people:
+        steer_people(simulation, row, scratch)
     if not rules.plant.in_python:
         copy(state, room[0], len(state))
         world.last_node = trace(rules.plant, world, inputs, simulation.sent[row], room, scratch.drive)
     path = room[: world.last_node + 1]
     mark_times(path)
     copy(path[len(path) - 1], state, len(state))
+    _show_velocity(rules, path, len(path) - 1, world.velocity[:])
     world.clearance, world.hit, world.hit_at_rest = FAR, ABSENT, False
+    world.hit_at_fault, world.closing_speed = False, -math.inf
     geometry, touch = geometry_of(simulation, row), TOUCH * rules.scale
     if geometry.static_map[LEAVES]:
         best, piece = map_distance(rules, geometry, path, scratch)
@@ -40,6 +56,7 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
                 world.step,
                 -1,
             )
+            judge_walls(rules, geometry, world, path, scratch)
     for slot in range(len(obstacles)):
         if ids[slot] == ABSENT:
             continue
@@ -60,12 +77,27 @@ def advance_world(simulation: Simulation, row: int, inputs: Array, room: Array, 
             world.clearance = best if best > touch else 0.0
         if world.clearance == 0.0 and (world.hit == ABSENT or world.hit_at_rest):
             scratch.moving_only = not kind.static
-            at_fault = body_distance(rules, geometry, kind, path, scratch, 1e-3 * rules.scale) <= touch
+            in_motion = body_distance(rules, geometry, kind, path, scratch, 1e-3 * rules.scale) <= touch
             scratch.moving_only = False
-            if at_fault or world.hit == ABSENT:
+            if in_motion or world.hit == ABSENT:
                 world.hit, world.hit_age = ids[slot], world.step - obstacle.appeared
-                world.hit_broke_bound, world.hit_at_rest = obstacle.broke_bound, not (at_fault or kind.static)
+                world.hit_broke_bound, world.hit_at_rest = (
+                    obstacle.broke_bound,
+                    not (in_motion or kind.static),
+                )
+        if world.clearance == 0.0 and judge_obstacle(rules, geometry, kind, world, obstacle, path, scratch):
+            world.hit, world.hit_age = ids[slot], world.step - obstacle.appeared
+            world.hit_broke_bound = obstacle.broke_bound
+        lately = last_motion(rules, scratch.path[:], kind.arcs, 1.0)
+        if lately:
+            obstacle.moved = world.step + lately
+        _show_velocity(rules, scratch.path[:], 2 * kind.arcs, obstacle.velocity[:])
     world.step += 1
+    if world.hit == ABSENT:
+        if rules.has_people:
+            replace_arrivals(simulation, row, scratch)
+    elif world.closing_speed == -math.inf:  # A graze within the error of a distance.
+        world.closing_speed = 0.0
     sense(simulation, row, scratch)
 
 

@@ -10,9 +10,11 @@ from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
 from ccg_safe_gym.scenario.indoor_schema import MAX_BEAMS
 from ccg_safe_gym.sets.nearest import Simplex
 from ccg_safe_gym.sets.planar import Swept
+from ccg_safe_gym.sim.maps.shortest_paths import Grid
+from ccg_safe_gym.sim.people.records import HalfPlanes, Neighbours, Walk, Walker
 from ccg_safe_gym.sim.robots.interface import Drive, Plant
 
-CONSTANT, RANDOM, BANG_BANG, PURSUE, INTERCEPT, PATROL, RECORDED = range(7)
+CONSTANT, RANDOM, BANG_BANG, PURSUE, INTERCEPT, PATROL, RECORDED, ORCA, SOCIAL_FORCE = range(9)
 BEHAVIOURS = {
     "constant": CONSTANT,
     "random": RANDOM,
@@ -20,6 +22,8 @@ BEHAVIOURS = {
     "pursue": PURSUE,
     "intercept": INTERCEPT,
     "patrol": PATROL,
+    "orca": ORCA,
+    "social_force": SOCIAL_FORCE,
 }
 DECISIONS = 4
 """How often in one interval an obstacle's input may change."""
@@ -42,10 +46,15 @@ class Rules(Record):
     dt: float
     scale: float  # The unit of the tolerances.
     start_distance: float
+    goal_distance: float
+    listed: int  # The number of ids that the scenario's obstacles have at the start.
     heading: float  # At the start. NaN draws one.
     spin: float  # How far the body's outline moves for each radian of heading.
     lever: float  # How fast a point of the body can move for each radian a second.
     rest_speed: float
+    approach_speed: float
+    standing_time: float  # After this long, to close on what stands is a fault at any speed.
+    has_people: bool  # Some obstacles react.
     has_errors: bool
     errors_on_boundary: bool
     errors: Annotated[Array, (ERRORS,), np.int64]  # The set of each of the agent's errors, or NO_SET.
@@ -96,6 +105,7 @@ class Kind(Record):
     dropout: float
     sensor_range: float
     braking: float  # The deceleration that it has in every direction, if it is confined and has inertia.
+    radius: float  # Of a ball about its position that holds its body.
     confined: bool
     held: bool
     on_boundary: bool
@@ -110,6 +120,7 @@ class Kind(Record):
     to_shown: Jump  # From that decision to that moment.
     back_to_shown: Jump  # From the interval's end to that moment.
     back: Jump  # One interval backwards.
+    walk: Walk
 
 
 class Obstacle(Record):
@@ -120,9 +131,12 @@ class Obstacle(Record):
     broke_bound: int  # The last step in which a recorded track left its velocity bound, or -1.
     waypoint: int
     missed: int  # Measurements in a row, while in range.
+    moved: float  # When it last moved or appeared, in steps.
     position: Vector
     state: Vector
     input: Vector
+    velocity: Annotated[Array, (2,)]  # As people see it: the mean over the last interval.
+    walker: Walker
 
 
 class World(Record):
@@ -132,10 +146,13 @@ class World(Record):
     step: int
     hit: int  # The id of the obstacle touched in the last interval, NOBODY for a wall, or ABSENT.
     hit_at_rest: bool  # Only what moves has touched the agent, and only while that was at rest.
+    hit_at_fault: bool  # A touch was one that `limits_approach` excludes.
+    closing_speed: float  # Of the touched point towards what it touched, at first contact.
     hit_age: int  # Steps since it appeared.
     hit_broke_bound: int
     clearance: float
     clock: float  # The recording's time at step 0.
+    velocity: Annotated[Array, (2,)]  # The agent's, as people see it.
     goal: Vector
     given_start: Vector  # What the reset has asked for, where the flags below say so.
     given_goal: Vector
@@ -169,10 +186,13 @@ class Scratch(Record):
 
     spare: int  # The offset of a compiled set that may be overwritten.
     moving_only: bool  # A distance counts only the times at which the agent is not at rest.
+    unseen: float  # A distance leaves out this share of the interval, at its end.
     owners: Annotated[Array, (1,), np.int64]
     probe: Probe
     swept: Swept
     drive: Drive
+    neighbours: Neighbours
+    half_planes: HalfPlanes
     direction: Vector
     drawn: Vector
     velocity: Vector
@@ -201,6 +221,7 @@ class Simulation(NamedTuple):
     Attributes:
         samples, bounds: Those of the ``Crowd``, with an empty stretch for each other slot.
         shapes, static_maps: As in ``Geometry``; one static map for all worlds, or one for each.
+        way_grids, ways: The ``grids`` and the ``fields`` of the people's ``Ways``.
         states, reported: The agent's true state, and the one that it reports; one array without errors.
         sent: A ring of the agent's latest inputs, within the input limits, by their step.
         pasts: For each slot, the ring that a late sensor reads.
@@ -215,6 +236,8 @@ class Simulation(NamedTuple):
     lidars: Records[Lidar]
     shapes: Array
     static_maps: Array
+    way_grids: Records[Grid]
+    ways: Array
     worlds: Records[World]
     obstacles: Records[Records[Obstacle]]
     states: Array

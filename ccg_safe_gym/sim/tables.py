@@ -10,17 +10,20 @@ from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
-from ccg_safe_gym.scenario.build import build_set
+from ccg_safe_gym.models.standing import standing_time
+from ccg_safe_gym.scenario.build import build_set, first_ids
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.indoor_schema import LidarSpec
+from ccg_safe_gym.scenario.people_schema import SpeedRange, WalkSpec
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.static_map import body_parts
 from ccg_safe_gym.sets.ccg import CCG
-from ccg_safe_gym.sets.compiled import BALL, NO_SET, SetTable
+from ccg_safe_gym.sets.compiled import BALL, NO_SET, RADIUS, SetTable
 from ccg_safe_gym.sets.measures import radius_bound, support_point
 from ccg_safe_gym.sets.outlines import MAX_CORNERS, Outline, outline_of
 from ccg_safe_gym.sets.pieces import Pieces, index_of
+from ccg_safe_gym.sim.people.records import Walk
 from ccg_safe_gym.sim.robots.seam import write_plant
 from ccg_safe_gym.sim.sensors.latency import write_latency
 from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_ARCS, RECORDED, Kind, Lidar, Rules
@@ -32,7 +35,9 @@ def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetT
     write_plant(rules.plant, agent, scenario.dt)
     rules.dimension, rules.dt, rules.scale = agent.dimension, scenario.dt, agent.scale(scenario.dt)
     rules.heading = np.nan if spec.heading is None else spec.heading
-    rules.start_distance = scenario.start_distance
+    rules.start_distance, rules.goal_distance = scenario.start_distance, scenario.goal_distance or 0.0
+    rules.listed, rules.standing_time = first_ids(scenario)[-1], standing_time(agent, scenario.dt)
+    rules.has_people = any(entry.reacts and entry.count for entry in scenario.obstacles)
     rules.origin, rules.body = table.add(CCG.point(np.zeros(agent.dimension))), table.add(agent.body)
     if agent.has_heading:
         round_body = table.numbers[rules.body + BALL] == radius_bound(agent.body)
@@ -78,10 +83,13 @@ def write_kind(
     kind.within, kind.waypoints = table.add(model.within, inner=True), len(spec.route or ())
     kind.route = table.add_numbers(np.ravel(spec.route or []))
     kind.confined = bool(spec.tracked and not model.is_static and (model.within or has_static_map))
-    if kind.confined or spec.route:
+    if kind.confined or spec.route or spec.reacts:
         kind.braking = _braking(spec, model, ("obstacles", index))
     kind.drawn = model.X0 is not None and bool((model.E @ model.X0.G).any())
     kind.body = table.add(model.body)
+    kind.radius = float(np.linalg.norm(table.centre(kind.body)) + table.numbers[kind.body + RADIUS])
+    if spec.reacts:
+        _write_walk(kind.walk, spec, model)
     kind.input_set, kind.noise, kind.start, kind.velocity, kind.first_input = (
         table.add(shape, inner=True)
         for shape in (model.inputs, model.V, model.X0, model.velocity, _first_input(spec, model))
@@ -100,11 +108,26 @@ def write_kind(
     write_latency(kind, model, dt)
 
 
+def _write_walk(walk: Walk, spec: ObstacleSpec, model: ObstacleModel) -> None:
+    assert model.velocities is not None
+    keys = spec.walk or WalkSpec()
+    top = keys.top_speed or radius_bound(model.velocities)
+    speeds = (top.low, top.high) if isinstance(top, SpeedRange) else (top, top)
+    walk.reacts, walk.sees_agent = True, spec.sees_agent
+    walk.least_top_speed, walk.most_top_speed = speeds
+    walk.preferred_speed, walk.horizon, walk.margin = (
+        keys.preferred_speed or speeds[1],
+        keys.horizon,
+        keys.margin,
+    )
+    walk.circle, walk.scatter = keys.circle or 0.0, keys.scatter
+
+
 def _braking(spec: ObstacleSpec, model: ObstacleModel, field: Field) -> float:
     """The radius of a ball of accelerations that an obstacle has; zero for one that can stop at once."""
     zero, why = (
         np.zeros(len(model.E)),
-        "to patrol, or to keep out of walls and inside within, in the simulator",
+        "to patrol or walk, or to keep out of walls and inside within, in the simulator",
     )
     if not isinstance(spec.model, str):
         raise ScenarioError(f"must be velocity or acceleration {why}", (*field, "model"))
@@ -159,12 +182,14 @@ def _halves(corners: Array) -> list[Outline]:
 
 
 def with_start(spec: ObstacleSpec, scenario: Scenario, extent: Callable[[], Array]) -> ObstacleSpec:
-    """An obstacle without ``start`` begins on its route, inside ``within``, or anywhere indoors."""
+    """An obstacle without ``start`` begins on its route or circle, inside ``within``, or anywhere indoors."""
     if spec.start or not spec.tracked:
         return spec
     start = spec.within
     if spec.route:
         start = SetSpec(center=spec.route[0]) if spec.count == 1 else SetSpec(polytope=spec.route)
+    elif spec.walk and spec.walk.circle:  # Only the rest of the first state is drawn from this.
+        start = SetSpec(ball=spec.walk.circle)
     elif start is None and scenario.has_walls:
         low, high = extent().reshape(2, 2)
         start = SetSpec(box=((high - low) / 2).tolist(), center=((high + low) / 2).tolist())

@@ -12,20 +12,22 @@ from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacles, first_ids, obstacle_specs, tracked_obstacles, twins
 from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import Scenario
-from ccg_safe_gym.sets.compiled import RADIUS, SetTable
+from ccg_safe_gym.sets.compiled import SetTable
 from ccg_safe_gym.sim.collisions.walls import spare_room
 from ccg_safe_gym.sim.interval import advance_worlds
 from ccg_safe_gym.sim.maps.world_maps import WorldMaps
 from ccg_safe_gym.sim.obstacles.crowd import Crowd
+from ccg_safe_gym.sim.people.ways import Ways
 from ccg_safe_gym.sim.python_plant import PythonPlant
 from ccg_safe_gym.sim.robots.arcs import count_arcs
 from ccg_safe_gym.sim.starts.neighbours import blank_table
-from ccg_safe_gym.sim.starts.placement import BLOCKED, CROWDED, PLACED, WALLED, Places, draw_start
+from ccg_safe_gym.sim.starts.placement import BLOCKED, CROWDED, PLACED, SHORT, WALLED, Places, draw_start
 from ccg_safe_gym.sim.state import Kind, Lidar, Obstacle, Rules, Scratch, Simulation, World
 from ccg_safe_gym.sim.tables import with_start, write_kind, write_lidar, write_rules, write_shapes
 
-_ATTEMPTS = 400
-_COST_OF_CROWDING = 40
+_ATTEMPTS = 400.0
+_COSTS = {CROWDED: 40.0, SHORT: 0.1}
+"""How many attempts a failed draw counts for, if not one."""
 
 
 class Worlds:
@@ -78,6 +80,8 @@ class Worlds:
                 write_kind(
                     self.kinds[k], k, spec, model, scenario, table, has_static_map=self._has_static_map
                 )
+        self._ways = ways = Ways(scenario, maps)
+        self.kinds["walk"]["group"][: len(ways.groups)] = ways.groups
 
         slots, scratches, lidars = len(self.slot_kinds), allocate(Scratch, count), allocate(Lidar, 1)
         shapes = write_shapes(self.kinds, specs, self.twins, scenario)
@@ -107,6 +111,8 @@ class Worlds:
             lidars,
             shapes,
             maps.static_maps,
+            ways.grids,
+            ways.fields,
             self.records,
             self.obstacles,
             self.states,
@@ -120,9 +126,7 @@ class Worlds:
         self.arrays = tuple(self.simulation)
         self._python = PythonPlant(self.agent, scenario.dt, float(plant.arc)) if plant.in_python else None
         self._paths: dict[int, Array] = {}
-        self.places, sets = [Places()] * count, table.numbers
-        reaches = [np.linalg.norm(table.centre(body)) + sets[body + RADIUS] for body in self.kinds["body"]]
-        sizes = np.array(reaches)[self.slot_kinds]
+        self.places, sizes = [Places()] * count, self.kinds["radius"][self.slot_kinds]
         self._cell = 2.001 * float(np.percentile(sizes, 99) if slots else 0.0) + 1e-3 * rules[0].scale
 
     def seed(self, row: int, seed: int, places: Places | None = None) -> None:
@@ -138,6 +142,7 @@ class Worlds:
             record.given_heading = heading or 0.0
         self.records["random"][row] = (seed * 0xD1342543DE82EF95 + (seed >> 64)) % 2**64
         self.maps.seed(row, seed)
+        self._ways.seed(row, seed)
 
     def draw(self, row: int) -> None:
         """Draw the next start from the stream of one world, with no body touching the agent."""
@@ -155,18 +160,25 @@ class Worlds:
             # Only a passage too narrow to turn in may be all there is; half the draws look for a wider one.
             if outcome == PLACED and self._is_reachable(row, surely=budget > _ATTEMPTS / 2):
                 return
-            budget -= _COST_OF_CROWDING if outcome == CROWDED else 1
+            budget -= _COSTS.get(outcome, 1.0)
         if outcome == PLACED:
             reason = "cannot be reached from the start: no way is wide enough"
             if limit := self.maps.raster.limit():
                 reason = f"no way to it from the start was found: {limit}"
             raise ScenarioError(reason, ("agent", "goal"))
+        if outcome == SHORT:
+            raise ScenarioError("no start and goal were drawn that are this far apart", ("goal_distance",))
         if outcome == WALLED:
             reason = "is in a wall or a fixed obstacle, or off the map, or the agent's body touches one"
             reason += "; leave start and goal out to draw them from the free space" * bool(scenario.map)
             raise ScenarioError(reason, ("agent", "start"))
         kind = int(self.slot_kinds[slot])
         field = ("obstacles", kind, "start") if kind < len(self.scenario.obstacles) else ("crowd",)
+        if self.kinds[kind].walk.circle:
+            reason = (
+                f"is too small: obstacle {slot} found no room on it; enlarge it or scatter, or lower count"
+            )
+            raise ScenarioError(reason, ("obstacles", kind, "walk", "circle"))
         if outcome == BLOCKED:
             walled = ", or that is in a wall or cannot stop inside within" * bool(self.kinds[kind].confined)
             raise ScenarioError(

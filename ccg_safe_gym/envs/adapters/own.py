@@ -9,7 +9,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.adapters.base import Adapter
-from ccg_safe_gym.envs.causes import collision_cause
+from ccg_safe_gym.envs.causes import Claims, collision_cause
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.errors import CCGSafeError
 from ccg_safe_gym.shield import Shield
@@ -67,4 +67,4 @@ class OwnAdapter(Adapter):
 
     def cause(self, info: Mapping[str, Any], mismatched: bool) -> str:
         worlds, name = self._base.episodes.worlds, self.shield.scenario.shield.method
-        return collision_cause(worlds, 0, name, info["certified"], info["stops_in_time"], mismatched)
+        return collision_cause(worlds, 0, name, Claims(*(info[key] for key in Claims._fields)), mismatched)

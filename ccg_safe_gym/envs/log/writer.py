@@ -18,7 +18,8 @@ from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.scenario.schema import Scenario
 
 _LETTERS = tuple(GUARANTEE_LETTERS.values())
-_DETAILS = ("clearance", "barrier", "guarantee", "correction")
+_DETAILS = ("clearance", "barrier", "guarantee", "correction", "stops_in_time", "limits_approach")
+_OF_A_COLLISION = ("at_fault", "closing_speed")
 
 
 class LogWriter:
@@ -87,6 +88,7 @@ class LogWriter:
             record |= {"episode": self._episode[row], "step": steps - 1, "episode_id": self._tokens[row]}
             if event == "collision":
                 record["cause"] = info.get("collision_cause", "unshielded" if "barrier" not in info else None)
+                record |= {key: info[key] for key in _OF_A_COLLISION if key in info}
             record |= {key: info[key] for key in _DETAILS if key in info}
             span = slice(self._written[row], steps)
             record["actions"] = self._actions[row, span].tolist()

@@ -79,7 +79,7 @@ def reach_of(sets: Array, body: int) -> float:
 
 
 @inlined
-def _quadratic(start: float, middle: float, end: float, s: float) -> float:
+def quadratic(start: float, middle: float, end: float, s: float) -> float:
     """The parabola through the three values at 0, 1/2 and 1, at ``s``."""
     return start + s * (end - start + (1.0 - s) * (4.0 * (middle - start) - 2.0 * (end - start)))
 
@@ -88,10 +88,10 @@ def _quadratic(start: float, middle: float, end: float, s: float) -> float:
 def _lowest(start: float, middle: float, end: float, a: float, b: float) -> tuple[float, float]:
     """The least value of that parabola between ``a`` and ``b``, and where it is taken."""
     bend = 2.0 * (start + end) - 4.0 * middle
-    s = a if _quadratic(start, middle, end, a) <= _quadratic(start, middle, end, b) else b
+    s = a if quadratic(start, middle, end, a) <= quadratic(start, middle, end, b) else b
     if bend > 0.0:
         s = min(max((bend - (end - start)) / (2.0 * bend), a), b)
-    return _quadratic(start, middle, end, s), s
+    return quadratic(start, middle, end, s), s
 
 
 @kernel
@@ -107,8 +107,8 @@ def _turning_reach(rules: Rules, sets: Array, scratch: Scratch, a: float, b: flo
         scratch.probe.normal[1],
     )
     early, late = (
-        _quadratic(headings[0], headings[1], headings[2], a),
-        _quadratic(headings[0], headings[1], headings[2], b),
+        quadratic(headings[0], headings[1], headings[2], a),
+        quadratic(headings[0], headings[1], headings[2], b),
     )
     before = after = 0.0
     for heading in (early, late):
@@ -151,8 +151,8 @@ def _piece_distance(
                 break
             if attempt == 0:
                 for i in range(n):
-                    probe.offset[i] = _quadratic(curve[0, i], curve[1, i], curve[2, i], s)
-                heading = _quadratic(curve[0, n], curve[1, n], curve[2, n], s)
+                    probe.offset[i] = quadratic(curve[0, i], curve[1, i], curve[2, i], s)
+                heading = quadratic(curve[0, n], curve[1, n], curve[2, n], s)
                 best = min(best, distance(sets, body, rules.body, heading, probe, error / 2))
             elif b - a > 1e-12:
                 spans[pending, 0], spans[pending, 1] = a, (a + b) / 2
@@ -224,14 +224,16 @@ def swept_distance(
             s, t = (moment / pieces - since) / (until - since), moment / whole - o
             curve[k, n] = 0.0
             for i in range(rules.plant.layout.heading.stop):
-                curve[k, i] = _quadratic(agent[2 * a, i], agent[2 * a + 1, i], agent[2 * a + 2, i], s)
+                curve[k, i] = quadratic(agent[2 * a, i], agent[2 * a + 1, i], agent[2 * a + 2, i], s)
             for i in range(n):
-                curve[k, i] -= _quadratic(path[2 * o, i], path[2 * o + 1, i], path[2 * o + 2, i], t)
+                curve[k, i] -= quadratic(path[2 * o, i], path[2 * o + 1, i], path[2 * o + 2, i], t)
         for k in range(_SLICES if scratch.moving_only else 1):
             stretch = 0.0, 1.0
             if scratch.moving_only:
                 ends = (begin / pieces - since) / (until - since), (tick / pieces - since) / (until - since)
                 stretch = _moving_part(rules, agent[2 * a :], (until - since) / whole * rules.dt, ends, k)
+            elif scratch.unseen:
+                stretch = 0.0, min(((1.0 - scratch.unseen) * whole * pieces - begin) / (tick - begin), 1.0)
             if stretch[0] < stretch[1]:
                 best = _piece_distance(rules, sets, body, scratch, stretch, best)
         tick = begin

@@ -51,6 +51,7 @@ def sense(simulation: Simulation, row: int, scratch: Scratch) -> None:
             copy(obstacle.position, obstacle.state, rules.dimension)
             if person != ids[slot] or world.step == 0:
                 ids[slot], obstacle.appeared, obstacle.broke_bound = person, world.step, -1
+                obstacle.moved, obstacle.velocity[0], obstacle.velocity[1] = world.step, 0.0, 0.0
         seen[slot] = ids[slot] != ABSENT and _measure(simulation, row, slot, scratch)
     if simulation.scans.shape[1]:
         scan(simulation, row, geometry_of(simulation, row).static_map)

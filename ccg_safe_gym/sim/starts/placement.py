@@ -15,6 +15,9 @@ from ccg_safe_gym.sim.collisions.distances import distance, reach_of
 from ccg_safe_gym.sim.collisions.walls import map_distance
 from ccg_safe_gym.sim.obstacles.confinement import can_stay
 from ccg_safe_gym.sim.obstacles.crowd import locate
+from ccg_safe_gym.sim.people.circle import draw_entrance, has_room
+from ccg_safe_gym.sim.people.goals import set_out
+from ccg_safe_gym.sim.people.plane import point, set_point
 from ccg_safe_gym.sim.robots.interface import heading_of
 from ccg_safe_gym.sim.sampling import draw_point, uniform
 from ccg_safe_gym.sim.sensors.latency import invent_past
@@ -22,7 +25,7 @@ from ccg_safe_gym.sim.sensors.sensing import sense
 from ccg_safe_gym.sim.starts.neighbours import END, bucket_of, enter
 from ccg_safe_gym.sim.state import DECISIONS, RECORDED, Probe, Rules, Scratch, Simulation, World, geometry_of
 
-PLACED, BLOCKED, CROWDED, WALLED = range(4)
+PLACED, BLOCKED, CROWDED, WALLED, SHORT = range(5)
 _DRAWS = 300
 
 
@@ -119,16 +122,23 @@ def _place_obstacle(
     )
     for _ in range(_DRAWS if kind.drawn else 1):
         draw_point(world, sets, kind.start, obstacle.state, scratch.direction)
+        if kind.walk.circle:
+            set_point(obstacle.state[:], draw_entrance(world, kind))
         multiply(kind.E, obstacle.state, position, n, kind.states)
         clash = (
             (kind.drawn and squared_distance(position, agent.position, n) < rules.start_distance**2)
             or _touches(rules, sets, kind.body, position, agent, probe)
             or (avoid_goal and _touches(rules, sets, kind.body, position, goal, probe))
+            or (kind.walk.circle > 0.0 and not has_room(simulation, row, slot, point(position), slot))
             or (avoid_walls and not can_stay(rules, geometry, kind, obstacle.state[:], span, scratch))
         )
         if not (clash or (kind.drawn and _touches_earlier(simulation, row, slot, table, cell))):
             small = 2 * reach_of(sets, kind.body) <= cell
             enter(table, bucket_of(table, cell, position, n, 4) if small else table.shape[1] - 1, slot)
+            if kind.walk.circle:  # Its last occupant may have been a newcomer.
+                simulation.ids[row, slot] %= rules.listed
+            if kind.walk.reacts:
+                set_out(simulation, row, kind, obstacle, scratch)
             return True
     return False
 
@@ -160,10 +170,15 @@ def draw_start(row: int, arrays: tuple[Any, ...], table: Array, cell: float) -> 
         for age in range(simulation.sent.shape[1]):
             simulation.sent[row, age, j] = 0.0
     agent = _Pose(rules.body, state, _place_agent(rules, sets, world, state, scratch))
+    world.hit_at_fault, world.velocity[0], world.velocity[1] = False, 0.0, 0.0
+    given = world.fixes_start or world.fixes_goal
+    if not given and squared_distance(state, world.goal, rules.dimension) < rules.goal_distance**2:
+        return SHORT, ABSENT
     if geometry_of(simulation, row).static_map[LEAVES] and _is_walled(simulation, row, scratch):
         return WALLED, ABSENT
     for slot in range(len(obstacles)):
         kind, position = simulation.kinds[obstacles[slot].kind], obstacles[slot].position[:]
+        obstacles[slot].moved, obstacles[slot].velocity[0], obstacles[slot].velocity[1] = 0.0, 0.0, 0.0
         if kind.behaviour == RECORDED:
             person = locate(simulation.samples[bounds[slot] : bounds[slot + 1]], world.clock, position)
             if person != ABSENT and _touches(rules, sets, kind.body, position, agent, scratch.probe):
