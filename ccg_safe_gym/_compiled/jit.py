@@ -21,7 +21,7 @@ from numba.extending import lower_cast, models, register_model, typeof_impl
 from ccg_safe_gym._compiled.cache import keep_on_disk
 from ccg_safe_gym._compiled.fingerprint import fingerprint
 from ccg_safe_gym._compiled.interpreted import interpreted
-from ccg_safe_gym._compiled.linking import LINKING, compiler_options
+from ccg_safe_gym._compiled.linking import LINKING, SMALL, Traits, compiler_options
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROWS_PER_THREAD = 48
@@ -36,9 +36,9 @@ class _Kernel:
     Numba would crash on such a call, so Python gets a second copy, compiled when it first asks.
     """
 
-    def __init__(self, function: Callable[..., Any], *, forceinline: bool, unrolls: bool = False) -> None:
+    def __init__(self, function: Callable[..., Any], *, forceinline: bool, traits: Traits = SMALL) -> None:
         update_wrapper(self, function)
-        self.py_func, compiler = function, compiler_options(defers=True, unrolls=unrolls)
+        self.py_func, compiler = function, compiler_options(defers=True, traits=traits)
         compiler["forceinline"] = forceinline  # Left out, it would be inherited from the first caller.
         self.native = numba.njit(no_cpython_wrapper=True, **compiler, **_OPTIONS)(function)
 
@@ -95,7 +95,14 @@ def unrolled(function: _Function) -> _Function:
     """Mark a hot kernel whose loops have a known length, so that it pays to unroll them."""
     if numba.config.DISABLE_JIT:
         return function
-    return cast(_Function, _Kernel(function, forceinline=False, unrolls=True))
+    return cast(_Function, _Kernel(function, forceinline=False, traits=()))
+
+
+def vectorised(function: _Function) -> _Function:
+    """Mark a kernel whose inner loop is to run as SIMD. Copied into a caller, it would be kept small instead."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(_Function, _Kernel(function, forceinline=False, traits=("noinline",)))
 
 
 def spliced(function: _Function) -> _Function:

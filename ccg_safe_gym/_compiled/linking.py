@@ -21,6 +21,9 @@ from ccg_safe_gym.errors import InputError
 
 TRIED = ("0.61", "0.68")
 """The releases of Numba on which the tests have passed with these compilers."""
+Traits = tuple[str, ...]
+"""LLVM's attributes for a function."""
+SMALL: Traits = ("optsize",)
 _ENVIRONMENT = "_ZN08NumbaEnv"
 
 
@@ -34,18 +37,18 @@ def choose_linking(version: str, asked: str | None) -> str:
 LINKING = choose_linking(numba.__version__, os.environ.get("CCG_SAFE_GYM_LINKING"))
 
 
-def compiler_options(*, defers: bool, unrolls: bool = False) -> dict[str, Any]:
+def compiler_options(*, defers: bool, traits: Traits = SMALL) -> dict[str, Any]:
     """What ``njit`` needs for a kernel, which ``defers`` its linking, or for an entry."""
     if LINKING == "plain":
         return {}
-    return {"pipeline_class": UnrollingCompiler if unrolls else KernelCompiler if defers else EntryCompiler}
+    return {"pipeline_class": _KERNEL_COMPILERS[traits] if defers else EntryCompiler}
 
 
 class _Unit:
     """The code of one function as Numba has lowered it, and what it calls."""
 
-    def __init__(self, *, rolled: bool) -> None:
-        self.rolled = rolled
+    def __init__(self, traits: Traits) -> None:
+        self.traits = traits
         self.modules: list[Any] = []
         self.callees: list[_Unit] = []
         self.helpers: list[Any] = []  # Numba's own, as its libraries.
@@ -58,8 +61,8 @@ class _Unit:
 
     def add_module(self, module: Any) -> None:
         for function in module.functions:
-            if self.rolled and not function.is_declaration:
-                function.attributes.add("optsize")
+            for trait in () if function.is_declaration else self.traits:
+                function.attributes.add(trait)
         self.modules.append(llvm.parse_assembly(normalize_ir_text(str(module))))
 
     def reached(self) -> list["_Unit"]:
@@ -119,12 +122,12 @@ class EntryCompiler(Compiler):
     """Links every kernel that the function reaches."""
 
     prepare = staticmethod(_gather)
-    rolled = True
+    traits = SMALL
 
     def compile_extra(self, func: Any) -> Any:
         library = self.state.targetctx.codegen().create_library(func.__qualname__)
         if hasattr(library, "_optimize_final_module"):
-            self.prepare(library, _Unit(rolled=self.rolled))
+            self.prepare(library, _Unit(self.traits))
             library.enable_object_caching()
             self.state.library = library
         return super().compile_extra(func)
@@ -139,4 +142,13 @@ class KernelCompiler(EntryCompiler):
 class UnrollingCompiler(KernelCompiler):
     """Lets the kernel's code grow."""
 
-    rolled = False
+    traits = ()
+
+
+class VectorisingCompiler(KernelCompiler):
+    """Also keeps it apart from its callers."""
+
+    traits = ("noinline",)
+
+
+_KERNEL_COMPILERS = {each.traits: each for each in (KernelCompiler, UnrollingCompiler, VectorisingCompiler)}

@@ -41,7 +41,7 @@ def _is_hindered(scene: Scene) -> bool:
     foresee(scene, work.filtered, work.point)
     lost = squared_distance(work.point, work.wish, n)
     halted = scene.tuning.turns_to_pass and lost > dot(work.wish, work.wish, n) / 4
-    return work.hindered or halted or (scene.course.dodging and lost > 0.0)
+    return work.hindered or halted or scene.course.dodging
 
 
 @kernel

@@ -47,13 +47,12 @@ def _limit(scene: Scene, velocities: Array, s: int, share: float, stretch: bool)
 def _near_best(scene: Scene, s: int, noise: Array, spread: float, loyal: bool) -> None:
     samples, course, top = scene.samples, scene.course, scene.tuning.cruise[0]
     for i in range(scene.case.robot.dimension):
-        samples.first[i, s] = scene.work.wish[i] if loyal else course.first[i] + spread * top * noise[i]
+        samples.first[i, s] = course.first[i] + spread * top * noise[i]
         samples.second[i, s] = course.second[i] + spread * top * noise[MAX_DIMENSION + i]
-    if not loyal:
-        _limit(scene, samples.first, s, 1.0, False)
+    _limit(scene, samples.first, s, 1.0, False)
     _limit(scene, samples.second, s, 1.0, False)
     samples.switch[s] = max(course.switch + 6 * spread * (noise[_SWITCH] - 0.5), 0.0)
-    samples.backs[s], samples.loyal[s] = course.backs, loyal
+    samples.backs[s], samples.loyal[s] = course.backs, loyal and not course.arrival
 
 
 @kernel
@@ -85,7 +84,7 @@ def explore(scene: Scene) -> None:
     for s in range(SAMPLES):
         if warm and (s == _LAST or _LOYAL <= s < _NEAR_LAST):
             spread = 2 * scene.tuning.weights.refinement * (s != _LAST)
-            _near_best(scene, s, scene.noise[_row(scene, s, 0)], spread, s == _LAST and not course.dodging)
+            _near_best(scene, s, scene.noise[_row(scene, s, 0)], spread, False)
         else:
             _anew(scene, s, scene.noise[_row(scene, s, 0)])
 
@@ -94,5 +93,5 @@ def explore(scene: Scene) -> None:
 def refine(scene: Scene) -> None:
     """Draw the second round: the best of the first, and samples ever further around it."""
     for s in range(SAMPLES):
-        spread = 2 * scene.tuning.weights.refinement * s / SAMPLES
-        _near_best(scene, s, scene.noise[_row(scene, s, 1)], spread, s % 2 == 0 and not scene.course.dodging)
+        spread = 2 * scene.tuning.weights.refinement * (s // 2) / (SAMPLES // 2)
+        _near_best(scene, s, scene.noise[_row(scene, s, 1)], spread, s % 4 == 1)

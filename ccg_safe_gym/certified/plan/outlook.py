@@ -122,3 +122,5 @@ def play_obstacles(scene: Scene, stopping: bool) -> None:
             for i in range(n):
                 travel = (1.0 - pursuit) * min(t, run) * forecast.trend[i]
                 outlook.centres[stage, k, i] = travel - (gap + radius) * normal[i]
+            centre = outlook.centres[stage, k]
+            outlook.gaps[stage, k] = math.sqrt(dot(centre, centre, n)) - outlook.radii[stage, k]

@@ -6,8 +6,8 @@ the agent then freezes.
 
 import math
 
-from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
-from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES, Samples
+from ccg_safe_gym._compiled.jit import inlined, kernel, vectorised
+from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES
 from ccg_safe_gym.certified.plan.scene import Scene
 
 CREEPING = 0.9
@@ -19,83 +19,101 @@ def _clip(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
-@inlined
-def _target(samples: Samples, i: int, s: int, share: float) -> float:
-    return samples.second[i, s] + share * (samples.first[i, s] - samples.second[i, s])
+@vectorised
+def _aim(scene: Scene, stage: int, span: float) -> None:
+    """Write each sample's velocity for this stage into ``way``. A loyal one starts with the wish."""
+    samples, t, opening = scene.samples, scene.outlook.times[stage], 1.0 * (stage == 0)
+    for i in range(scene.case.robot.dimension):
+        wish = scene.work.wish[i]
+        for s in range(SAMPLES):
+            share = _clip((samples.switch[s] - t) * (1.0 / span), opening, 1.0)
+            velocity = samples.second[i, s] + share * (samples.first[i, s] - samples.second[i, s])
+            samples.way[i, s] = velocity + opening * samples.loyal[s] * (wish - velocity)
 
 
-@unrolled
-def _ask_sliding(scene: Scene, t: float, span: float) -> None:
-    """Write the way and the speed that each sample asks for."""
+@vectorised
+def _ask_sliding(scene: Scene) -> None:
+    """Split that velocity into a way and a speed."""
     samples, n = scene.samples, scene.case.robot.dimension
     for s in range(SAMPLES):
-        share, squares = _clip((samples.switch[s] - t) / span, 0.0, 1.0), 1e-200
+        squares = 1e-200
         for i in range(n):
-            squares += _target(samples, i, s, share) ** 2
+            squares += samples.way[i, s] ** 2
         samples.speed[s] = samples.allowed[s] = speed = math.sqrt(squares)
         for i in range(n):
-            samples.way[i, s] = _target(samples, i, s, share) / speed
+            samples.way[i, s] /= speed
 
 
-@unrolled
-def _ask_wheeled(scene: Scene, t: float, span: float) -> None:
-    """The same for an agent with a heading, which turns towards the velocity and drives what is ahead of it."""
+@vectorised
+def _ask_wheeled(scene: Scene, span: float) -> None:
+    """The same for an agent with a heading, which turns towards the velocity and drives its part ahead."""
     samples, robot = scene.samples, scene.case.robot
     gain, slow = min(scene.tuning.weights.turning, 1.0 / span), 0.05 * robot.input_limit[0]
     forwards, backwards, right, left = robot.upper[0], -robot.lower[0], robot.lower[1], robot.upper[1]
     for s in range(SAMPLES):
-        share, cos, sin = (
-            _clip((samples.switch[s] - t) / span, 0.0, 1.0),
-            samples.facing[0, s],
-            samples.facing[1, s],
-        )
-        x, y = _target(samples, 0, s, share), _target(samples, 1, s, share)
-        along, size = x * cos + y * sin, math.sqrt(x * x + y * y + slow * slow)
+        x, y, cos, sin = samples.way[0, s], samples.way[1, s], samples.facing[0, s], samples.facing[1, s]
+        along, inverse = x * cos + y * sin, 1.0 / math.sqrt(x * x + y * y + slow * slow)
         sign = -1.0 if along * samples.backs[s] < 0.0 else 1.0
-        along, aside = sign * along, sign * (y * cos - x * sin)
+        along, aside = sign * along * inverse, sign * (y * cos - x * sin) * inverse
         angle = (
-            aside / size * (1.57 - 0.57 * along / size)
+            aside * (1.57 - 0.57 * along)
             if along >= 0.0
-            else math.copysign(-along / size + 1.57 * abs(aside) / size, aside)
+            else math.copysign(1.57, aside) * (abs(aside) - along)
         )
-        samples.speed[s] = samples.allowed[s] = _clip(along, 0.0, forwards if sign > 0.0 else backwards)
-        samples.way[0, s], samples.way[1, s], samples.turn[s] = (
-            sign * cos,
-            sign * sin,
-            _clip(gain * angle, right, left),
+        samples.speed[s] = samples.allowed[s] = _clip(
+            along / inverse, 0.0, forwards if sign > 0.0 else backwards
         )
+        samples.way[0, s], samples.way[1, s] = sign * cos, sign * sin
+        samples.turn[s] = _clip(gain * angle, right, left)
 
 
-@unrolled
+@vectorised
+def _open_cones(scene: Scene) -> None:
+    """Write the cosine and the sine of the angle within which a touch would close too fast."""
+    samples, limit = scene.samples, scene.case.robot.rest_speed
+    for s in range(SAMPLES):
+        samples.cone[0, s] = cos = min(limit / samples.speed[s], 1.0)
+        samples.cone[1, s] = math.sqrt(1.0 - cos * cos)
+
+
+@inlined
+def _affordable(speed: float, price: float, room: float) -> float:
+    return math.inf if price * speed <= room else room / price if price > 0.0 else 0.0
+
+
+@vectorised
 def _mind_obstacle(scene: Scene, stage: int, k: int) -> None:
-    """Allow about the speed that leaves a stop before a front, and none into what is already upon the agent."""
+    """Allow about the speed that leaves a stop before a front, and none into what is upon the agent.
+
+    An agent that may step away can instead stay ahead of the front with the edge of its cone.
+    """
     samples, outlook, robot, n = scene.samples, scene.outlook, scene.case.robot, scene.case.robot.dimension
-    front, radius, slowing = outlook.fronts[k], outlook.radii[0, k], 1.0 / scene.tuning.braking
-    least, dt, away = CREEPING * robot.rest_speed * (front > 0.0), robot.dt, 0.75 * robot.steps_away
-    needed = front * (robot.delay + dt - robot.rest_speed * slowing)
+    front, radius, slowing, dt = outlook.fronts[k], outlook.radii[0, k], 1.0 / scene.tuning.braking, robot.dt
+    least, steps_away = CREEPING * robot.rest_speed * (front > 0.0), robot.steps_away and front > 0.0
+    needed = front * (
+        robot.delay + dt - robot.rest_speed * slowing
+    ) + scene.tuning.weights.caution * robot.scale * (front > 0.0)
     for s in range(SAMPLES):
         squares, along, speed = 1e-200, 0.0, samples.speed[s]
         for i in range(n):
             offset = outlook.centres[stage, k, i] - samples.path[stage, i, s]
             squares, along = squares + offset * offset, along + offset * samples.way[i, s]
-        distance = math.sqrt(squares)
-        cos = along / distance
-        room = distance - radius * _clip(1.0 + away * cos, 0.0, 1.0) - needed
-        price = front * slowing + cos * (dt + speed * slowing / 2)
-        allowed = speed if price * speed <= room else room / price if price > 0.0 else 0.0
-        allowed = (
-            allowed
-            if allowed > least
-            else 0.0
-            if distance < radius and cos > 0.0
-            else least
-            if front
-            else speed * (cos <= 0.0)
+        distance, lever = math.sqrt(squares), dt + speed * slowing / 2
+        allowed = _affordable(
+            speed, front * slowing * distance + along * lever, (distance - radius - needed) * distance
         )
-        samples.allowed[s] = allowed if allowed < samples.allowed[s] else samples.allowed[s]
+        if steps_away:
+            cos, sin, aside = samples.cone[0, s], samples.cone[1, s], math.sqrt(abs(squares - along * along))
+            allowed = max(
+                allowed, _affordable(speed, front * slowing - sin * lever, aside * cos - along * sin - needed)
+            )
+        floor = (
+            math.inf if along <= 0.0 and not front else 0.0 if along > 0.0 and distance < radius else least
+        )
+        samples.allowed[s] = min(samples.allowed[s], max(allowed, floor))
 
 
-@unrolled
+@vectorised
 def _mind_wall(scene: Scene, stage: int, k: int, span: float) -> None:
     """Allow about the speed that leaves a stop before a stretch of wall, and note the gap to it."""
     samples, wall, slowing = scene.samples, scene.outlook.walls[k], 0.5 / scene.tuning.braking
@@ -108,22 +126,20 @@ def _mind_wall(scene: Scene, stage: int, k: int, span: float) -> None:
         distance = math.sqrt(x * x + y * y)
         gap = distance - width if distance > width else 0.0
         price = (x * samples.way[0, s] + y * samples.way[1, s]) * (span + samples.speed[s] * slowing)
-        if price * samples.allowed[s] > gap * distance:
-            samples.allowed[s] = gap * distance / price
-        samples.wall_gaps[stage, s] = (
-            gap if gap < samples.wall_gaps[stage, s] else samples.wall_gaps[stage, s]
-        )
+        samples.allowed[s] = min(samples.allowed[s], gap * distance / price if price > 0.0 else math.inf)
+        samples.wall_gaps[stage, s] = min(samples.wall_gaps[stage, s], gap)
 
 
-@unrolled
+@vectorised
 def _slide(scene: Scene, stage: int, span: float) -> None:
     """Bring each velocity nearer the allowed one, and move."""
     samples, n, reach = scene.samples, scene.case.robot.dimension, scene.tuning.braking * span
+    lag = scene.tuning.has_inertia * scene.tuning.response / span
     for s in range(SAMPLES):
         squares = 1e-200
         for i in range(n):
             squares += (samples.allowed[s] * samples.way[i, s] - samples.velocity[i, s]) ** 2
-        needed = math.sqrt(squares) / reach  # The share of the stage that the change takes.
+        needed = math.sqrt(squares) / reach + lag  # The share of the stage that the change takes.
         share, late = 1.0 / needed if needed > 1.0 else 1.0, 0.5 if needed > 1.0 else needed / 2
         for i in range(n):
             change = share * (samples.allowed[s] * samples.way[i, s] - samples.velocity[i, s])
@@ -136,7 +152,7 @@ def _slide(scene: Scene, stage: int, span: float) -> None:
             samples.command[i, s] = samples.allowed[s] * samples.way[i, s]
 
 
-@unrolled
+@vectorised
 def _drive(scene: Scene, stage: int, span: float) -> None:
     """The same along an arc. The body turns slowly where it is slowed to a creep, or has no room to."""
     samples, robot, tuning = scene.samples, scene.case.robot, scene.tuning
@@ -184,24 +200,24 @@ def _start(scene: Scene) -> None:
 @kernel
 def roll_out(scene: Scene) -> None:
     """Write each sample's path, its gaps to the walls, and its first command."""
-    outlook, wheeled, top = scene.outlook, scene.tuning.has_heading, 1.5 * scene.tuning.cruise[0]
+    outlook, robot, wheeled = scene.outlook, scene.case.robot, scene.tuning.has_heading
+    top = 1.2 * scene.tuning.cruise[0]
     _start(scene)
     for stage in range(STAGES):
         t, span = outlook.times[stage], outlook.times[stage + 1] - outlook.times[stage]
+        _aim(scene, stage, span)
         if wheeled:
-            _ask_wheeled(scene, t if stage else -math.inf, span)
+            _ask_wheeled(scene, span)
         else:
-            _ask_sliding(scene, t if stage else -math.inf, span)
+            _ask_sliding(scene)
+        _open_cones(scene)
+        stop = robot.delay + span + top / scene.tuning.braking
         for k in range(outlook.count):
-            _mind_obstacle(scene, stage, k)
+            if outlook.gaps[stage, k] < top * t + (top / 2 + outlook.fronts[k]) * stop:
+                _mind_obstacle(scene, stage, k)
         scene.samples.wall_gaps[stage, :] = math.inf
         for k in range(outlook.wall_count):
-            if (
-                outlook.walls[k, 4]
-                < scene.case.robot.reach
-                + top * (t + span + 0.3 * top / scene.tuning.braking)
-                + scene.tuning.weights.wall_berth * scene.case.robot.scale
-            ):
+            if outlook.walls[k, 4] < top * (t + stop) + robot.reach:
                 _mind_wall(scene, stage, k, span)
         if wheeled:
             _drive(scene, stage, span)

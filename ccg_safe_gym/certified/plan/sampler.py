@@ -50,7 +50,7 @@ def _aim_along_proposal(scene: Scene) -> None:
 def _write_action(scene: Scene, s: int, choice: int) -> None:
     """That with which a sample starts."""
     robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.case.plan
-    share = min(robot.dt / scene.tuning.weights.response, 1.0) if scene.tuning.has_inertia else 1.0
+    share = robot.dt / scene.tuning.response if scene.tuning.has_inertia else 1.0
     if scene.samples.loyal[s]:
         copy(work.proposal, trial.action, robot.inputs)
     elif scene.tuning.has_heading:

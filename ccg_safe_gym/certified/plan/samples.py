@@ -48,6 +48,7 @@ class Outlook(Record):
     berths: PerObstacle  # The gap that is wanted from it now, and how fast that grows.
     doubts: PerObstacle
     radii: Annotated[Array, (STAGES + 1, NEARBY)]
+    gaps: Annotated[Array, (STAGES + 1, NEARBY)]  # From where the agent is now.
     centres: Annotated[Array, (STAGES + 1, NEARBY, MAX_DIMENSION)]
     hits: Annotated[Array, (RAYS, 2)]
     walls: Annotated[Array, (WALLS + 1, 5)]  # A start, the way to the end, and the distance from the agent.
@@ -60,11 +61,12 @@ class Samples(Record):
     second: Velocities
     switch: PerSample
     backs: PerSample  # 1 if an agent with a heading reverses to what is behind it, and 0 if it turns.
-    loyal: PerSample  # 1 if it starts with the proposal.
+    loyal: PerSample  # 1 if it holds the proposal for a stage before that.
     costs: PerSample
     command: Velocities  # Of the first stage: a velocity, or with a heading a speed and a turn rate.
     velocity: Velocities  # Likewise, the present one.
     facing: Annotated[Array, (2, SAMPLES)]
+    cone: Annotated[Array, (2, SAMPLES)]
     way: Velocities  # With the next three, what a stage asks for and what it is allowed.
     speed: PerSample
     allowed: PerSample

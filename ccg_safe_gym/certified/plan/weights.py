@@ -9,6 +9,7 @@ class Weights(NamedTuple):
     Attributes:
         horizon: For how long a sample is played, beside the time that the agent needs to stop.
         clearance: The weight of coming near where an obstacle is likely to be.
+        hit: What a likely collision adds to that.
         berth, wariness, doubt: The gap that is wanted: at least the first, a share of what the obstacle can
             cover while the agent stops, and a share of what it can cover until the time that is looked at.
         soon: A near miss this far ahead weighs half as much as one now.
@@ -18,13 +19,14 @@ class Weights(NamedTuple):
         lead: How many horizons along the proposal the aim lies.
         loyalty: What a sample gains by starting with the proposal, which then comes back unchanged.
         smoothness: The weight of a change of course.
-        response: The time in which an agent with inertia takes up a new velocity.
+        caution: How much nearer than likely a front is taken to be.
         turning: How fast an agent with a heading turns, for each radian that it is off.
         refinement: The spread of the samples around the best, as a share of the top speed.
     """
 
-    horizon: float = 2.5
-    clearance: float = 8.0
+    horizon: float = 3.0
+    clearance: float = 12.0
+    hit: float = 1.0
     berth: float = 0.2
     wariness: float = 0.1
     doubt: float = 0.1
@@ -35,7 +37,7 @@ class Weights(NamedTuple):
     wall_berth: float = 0.15
     lead: float = 1.2
     loyalty: float = 0.03
-    smoothness: float = 0.05
-    response: float = 0.25
+    smoothness: float = 0.15
+    caution: float = 0.0
     turning: float = 3.0
     refinement: float = 0.15

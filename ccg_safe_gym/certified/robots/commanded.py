@@ -31,6 +31,8 @@ CHORD_PAD = 0.008
 """The pad, in scales, that sets that span."""
 _CHORDS = 6
 """A long phase is cut into this many."""
+_SLOW = 0.97
+"""The share of the approach speed from which a stop is surely not brisk."""
 _INSTANT = 1e-7
 """A ramp that takes less than this share of an interval is a jump."""
 
@@ -74,6 +76,7 @@ def driver(
         first = robot.layout.velocity.start
         left = duration
         instant = _INSTANT * robot.dt
+        slow = _SLOW * robot.rest_speed - robot.push - belief.uncertainty.velocity
         while left > 0.0:
             length, curved = left, False
             for j in range(robot.inputs):
@@ -82,6 +85,15 @@ def driver(
                     state[first + j] = command[j]
                 elif state[first + j] != command[j]:
                     length, curved = min(length, time), True
+                    # A stop need not mind what moves once it is slow, so a segment ends there.
+                    brisk = (abs(state[first + j]) - slow) / robot.acceleration_limit[j]
+                    if (
+                        robot.steps_away
+                        and command[j] == 0.0
+                        and brisk > instant
+                        and first + j < robot.layout.velocity.stop
+                    ):
+                        length = min(length, brisk)
                 curved |= first + j >= robot.layout.turn_rate.start and command[j] != 0.0
             if curved:
                 length = min(length, max(robot.parameters[CHORD], duration / _CHORDS))
@@ -114,13 +126,14 @@ def configure_ramps(robot: Robot, agent: AgentModel, chord: float, phases: int) 
     """Write the ramps, and make room for the segments that ``advance`` cuts with this span, in an escape of
     this many commands.
 
-    It makes one for each ramp that ends, at most ``_CHORDS`` of full length, and one for the rest.
+    It makes one for each ramp that ends or turns slow, at most ``_CHORDS`` of full length, and one for the rest.
     """
     assert isinstance(agent.dynamics, VelocityCommanded)
     put(robot.acceleration_limit, agent.dynamics.acceleration_limit)
     robot.keeps_escape, robot.parameters[CHORD] = True, chord
-    robot.interval_room = robot.inputs + 2 + int(min(robot.dt / chord, _CHORDS))
-    robot.plan_room = robot.interval_room + phases * (robot.inputs + 2 + _CHORDS) + 1
+    ends = robot.inputs * (1 + robot.steps_away)
+    robot.interval_room = ends + 2 + int(min(robot.dt / chord, _CHORDS))
+    robot.plan_room = robot.interval_room + phases * (ends + 2 + _CHORDS) + 1
 
 
 COMMANDED = FIRST_ORDER._replace(can_keep=_can_keep, track=_track)

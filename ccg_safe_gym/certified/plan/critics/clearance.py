@@ -2,12 +2,15 @@
 
 import math
 
-from ccg_safe_gym._compiled.jit import unrolled
+from ccg_safe_gym._compiled.jit import vectorised
 from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES
 from ccg_safe_gym.certified.plan.scene import Scene
 
+_GRAZE = 0.1
+"""A gap of fewer scales begins to count as a collision."""
 
-@unrolled
+
+@vectorised
 def score_clearance(scene: Scene) -> None:
     """Each stage counts by its nearest approach."""
     samples, outlook, weights, n = (
@@ -16,6 +19,8 @@ def score_clearance(scene: Scene) -> None:
         scene.tuning.weights,
         scene.case.robot.dimension,
     )
+    graze = _GRAZE * scene.case.robot.scale
+    hit = weights.hit / graze
     for stage in range(STAGES):
         t, earliest = outlook.times[stage + 1], 0.0 if stage else 1.0
         weight = (
@@ -23,6 +28,10 @@ def score_clearance(scene: Scene) -> None:
         )
         for k in range(outlook.count):
             radius, inverse = outlook.radii[stage + 1, k], 1.0 / (outlook.berths[k] + outlook.doubts[k] * t)
+            if (
+                min(outlook.gaps[stage, k], outlook.gaps[stage + 1, k]) - 1.2 * scene.tuning.cruise[0] * t
+            ) * inverse > 1.0:
+                continue
             for s in range(SAMPLES):
                 apart, along, squares = 0.0, 0.0, 1e-200
                 for i in range(n):
@@ -34,4 +43,8 @@ def score_clearance(scene: Scene) -> None:
                 gap = math.sqrt(abs(apart + share * (2 * along + share * squares))) - radius
                 intrusion = 1.0 - gap * inverse
                 intrusion = intrusion if intrusion > 0.0 else 0.0
-                samples.costs[s] += weight * samples.under_way[stage, s] * intrusion**2
+                samples.costs[s] += (
+                    weight
+                    * samples.under_way[stage, s]
+                    * (intrusion**2 + hit * min(max(graze - gap, 0.0), 2 * graze))
+                )

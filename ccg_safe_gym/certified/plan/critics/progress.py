@@ -2,13 +2,13 @@
 
 import math
 
-from ccg_safe_gym._compiled.jit import unrolled
+from ccg_safe_gym._compiled.jit import vectorised
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES
 from ccg_safe_gym.certified.plan.scene import Scene
 
 
-@unrolled
+@vectorised
 def score_progress(scene: Scene) -> None:
     """Being ahead of the wish earns nothing. It notes who has arrived, so it runs before the others."""
     samples, times, aim, n = scene.samples, scene.outlook.times, scene.course.aim, scene.case.robot.dimension

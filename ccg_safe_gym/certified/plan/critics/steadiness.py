@@ -1,11 +1,11 @@
 """Prefer to start with the proposal, and otherwise to go on as before."""
 
-from ccg_safe_gym._compiled.jit import unrolled
+from ccg_safe_gym._compiled.jit import vectorised
 from ccg_safe_gym.certified.plan.samples import SAMPLES
 from ccg_safe_gym.certified.plan.scene import Scene
 
 
-@unrolled
+@vectorised
 def score_steadiness(scene: Scene) -> None:
     """A change is measured on the command, in shares of its limit."""
     samples, tuning, robot, last = scene.samples, scene.tuning, scene.case.robot, scene.course.velocity

@@ -1,11 +1,11 @@
 """Prefer to keep off the walls, beside which there is no room to turn or to dodge."""
 
-from ccg_safe_gym._compiled.jit import unrolled
+from ccg_safe_gym._compiled.jit import vectorised
 from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES
 from ccg_safe_gym.certified.plan.scene import Scene
 
 
-@unrolled
+@vectorised
 def score_walls(scene: Scene) -> None:
     """The roll-out has already kept each sample from passing through one."""
     samples, times, weights = scene.samples, scene.outlook.times, scene.tuning.weights
