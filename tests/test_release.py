@@ -81,7 +81,7 @@ INFO = "cost collision is_success clearance episode_steps episode_return episode
 SHIELD_INFO = (
     "intervened correction proposed_action applied_action barrier certified guarantee infeasible "
     "solver_failed empty_estimate model_mismatch stops_in_time episode_interventions "
-    "episode_uncertified_steps"
+    "episode_uncertified_steps limits_approach"
 )
 
 
