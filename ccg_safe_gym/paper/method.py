@@ -83,7 +83,7 @@ class PaperMethod(Method):
                 asked = agent.inputs.cut(proposals[row]) if self.plant_cuts else proposals[row]
                 correction = float(np.linalg.norm((self.actions[row] - asked) / limit))
             flags = correction > 0, infeasible, failed or not converged, restarted.any(), False, False
-            self.outcomes[row] = NONE, barrier if len(taylor) else FAR, correction, *flags
+            self.outcomes[row] = NONE, barrier if len(taylor) else FAR, correction, *flags, False
 
     def _expand(self, row: int, position: Array, readings: Readings, restarted: Array) -> tuple[Array, bool]:
         """The Taylor expansion of each obstacle's barrier, and whether every solve converged."""

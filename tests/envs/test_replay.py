@@ -21,7 +21,9 @@ from ccg_safe_gym.report.replay import run_again
 from tests.support import PLAIN, ROOT, SECOND, SHIELDED, WALKER, make, play, scenario, write_tracks
 
 FIXTURES = ROOT / "tests/fixtures"
-NEW_KEYS = {"draw", "inputs", "guarantees", "state", "obstacle_sum", "at_rest"}
+OF_A_COLLISION = {"at_rest", "at_fault", "closing_speed"}
+CLAIMS = {"guarantees", "stops_in_time", "limits_approach"}
+NEW_KEYS = {"draw", "inputs", "state", "obstacle_sum"} | CLAIMS | OF_A_COLLISION
 HUNTER = {
     **WALKER,
     "input": {"ball": 2.5},
@@ -129,7 +131,7 @@ def test_both_kinds_of_env_log_the_same_inputs(method, tmp_path):
     while not np.any(envs.step(np.array([[0.9, 0.1]], np.float32))[2:4]):
         pass
     single, batch = ([r | {"episode_id": 0} for r in records_of(tmp_path / name)] for name in ("single", "v"))
-    assert single == batch and single[0].keys() >= NEW_KEYS - {"at_rest"}
+    assert single == batch and single[0].keys() >= NEW_KEYS - OF_A_COLLISION
 
 
 def test_a_long_episode_of_a_unicycle_replays(tmp_path):
