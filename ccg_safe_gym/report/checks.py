@@ -87,7 +87,8 @@ def _missing_keys(scenario: Scenario) -> list[str]:
     missing = [
         f"obstacles[{k}].start"
         for k, spec in enumerate(scenario.obstacles)
-        if spec.tracked and not (spec.start or spec.route or spec.within or scenario.has_walls)
+        if spec.tracked
+        and not (spec.start or spec.route or spec.within or spec.is_replaced or scenario.has_walls)
     ]
     if scenario.crowd:
         return missing + ([] if scenario.crowd.tracks else ["a recording (--tracks)"])

@@ -11,7 +11,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._files import naming
 from ccg_safe_gym.errors import CertificateError, InputError, ScenarioError
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, obstacle_specs, tracked_obstacles
+from ccg_safe_gym.scenario.build import build_obstacle, first_ids, obstacle_specs, tracked_obstacles
 from ccg_safe_gym.scenario.layouts import draw_layout
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.validation import validate
@@ -95,6 +95,13 @@ class Verdict(NamedTuple):
     stopping: int = 0
 
 
+def listed_id(scenario: Scenario, entry: dict[str, Any]) -> int:
+    """The id of an obstacle, or of the listed person whose place it has taken."""
+    specs, kind = scenario.obstacles, entry["kind"]
+    replaced = kind in range(len(specs)) and specs[kind].is_replaced
+    return entry["id"] % first_ids(scenario)[-1] if replaced else entry["id"]
+
+
 def verify_file(path: str | PathLike[str]) -> Verdict:
     """Check every step of a file.
 
@@ -133,7 +140,8 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
                 require(record.get("walls", []) == drawn, "the walls are not those of the episode's seed")
             elif (record["episode"], record["step"]) != (last["episode"], last["step"] + 1):
                 raise CertificateError("a step before this one is missing")
-            listed = {entry["id"]: entry["kind"] for entry in record["obstacles"]}
+            listed = {listed_id(belief, entry): entry["kind"] for entry in record["obstacles"]}
+            require(len(listed) == len(record["obstacles"]), "the obstacles are not those of the scenario")
             whole = {
                 number: listed.pop(number, None) for number in kinds
             } == kinds and "removed" not in record
