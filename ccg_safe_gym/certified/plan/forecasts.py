@@ -75,6 +75,7 @@ def update_forecast(
         forecast.last_place[i], forecast.last_half[i], forecast.lag[i] = place, position.half[i], lag
         forecast.centre[i] += kind.latency * forecast.trend[i]
     forecast.located &= not estimate.beyond
+    forecast.sightings = estimate.age + 1 + (rate.measured and kind.inertial)
     forecast.radius = sets[kind.body + RADIUS] + widest
     forecast.spread = sets[speeds + RADIUS] + (fastest if kind.velocity == NO_SET else 0.0)
     forecast.sure_spread = sets[speeds + BALL]

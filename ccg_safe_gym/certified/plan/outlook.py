@@ -114,7 +114,12 @@ def play_obstacles(scene: Scene, stopping: bool) -> None:
         outlook.fronts[k] = min(forecast.spread, forecast.surge) if stopping and not forecast.static else 0.0
         hunting = min(max((forecast.hunting - _HUNTS_FROM) / 0.2, 0.0), 1.0)
         pursuit = scene.tuning.weights.pursuit * hunting * (forecast.spread < scene.tuning.cruise[0])
+        pursuit = max(
+            pursuit, scene.tuning.weights.stranger * (forecast.sightings == 1 and not forecast.static)
+        )
         run = _free_run(scene, forecast)
+        for i in range(n):
+            outlook.lags[k, i] = robot.delay * forecast.trend[i]
         for stage in range(STAGES + 1):
             t = outlook.times[stage] + robot.delay
             outlook.radii[stage, k] = radius + pursuit * forecast.spread * t

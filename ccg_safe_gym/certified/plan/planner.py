@@ -40,8 +40,7 @@ def _tune_body(tuning: Tuning, robot: Robot) -> None:
     corners, ways = robot.corners[: robot.corner_count], escape_headings(2)
     tuning.width = robot.corner_radius + (np.ptp(corners @ ways.T, axis=0).min() / 2 if len(corners) else 0.0)
     tuning.twisting = robot.acceleration_limit[1] or np.inf
-    lever = robot.hull.lever if robot.steps_away else robot.body_radius
-    tuning.pressed_turn = min(0.5 * robot.rest_speed / (lever + 1e-300), robot.input_limit[1])
+    tuning.lever = robot.hull.lever if robot.steps_away else robot.body_radius
 
 
 class Planner:

@@ -70,15 +70,15 @@ def _ask_wheeled(scene: Scene, span: float) -> None:
 @vectorised
 def _open_cones(scene: Scene) -> None:
     """Write the cosine and the sine of the angle within which a touch would close too fast."""
-    samples, limit = scene.samples, scene.case.robot.rest_speed
+    samples, limit, lever = scene.samples, scene.case.robot.rest_speed, scene.tuning.lever
     for s in range(SAMPLES):
-        samples.cone[0, s] = cos = min(limit / samples.speed[s], 1.0)
-        samples.cone[1, s] = math.sqrt(1.0 - cos * cos)
+        samples.cone[0, s] = cos = _clip((limit - lever * abs(samples.turn[s])) / samples.speed[s], -1.0, 1.0)
+        samples.cone[1, s], samples.brisk[s] = math.sqrt(1.0 - cos * cos), math.inf
 
 
 @inlined
 def _affordable(speed: float, price: float, room: float) -> float:
-    return math.inf if price * speed <= room else room / price if price > 0.0 else 0.0
+    return room / price if price > 0.0 else math.inf if price * speed <= room else 0.0
 
 
 @vectorised
@@ -89,28 +89,44 @@ def _mind_obstacle(scene: Scene, stage: int, k: int) -> None:
     """
     samples, outlook, robot, n = scene.samples, scene.outlook, scene.case.robot, scene.case.robot.dimension
     front, radius, slowing, dt = outlook.fronts[k], outlook.radii[0, k], 1.0 / scene.tuning.braking, robot.dt
-    least, steps_away = CREEPING * robot.rest_speed * (front > 0.0), robot.steps_away and front > 0.0
-    needed = front * (
-        robot.delay + dt - robot.rest_speed * slowing
-    ) + scene.tuning.weights.caution * robot.scale * (front > 0.0)
+    needed, steps_away = front * (robot.delay + dt - robot.rest_speed * slowing), robot.steps_away
+    needed += scene.tuning.weights.caution * robot.scale * (front > 0.0)
     for s in range(SAMPLES):
         squares, along, speed = 1e-200, 0.0, samples.speed[s]
         for i in range(n):
-            offset = outlook.centres[stage, k, i] - samples.path[stage, i, s]
+            offset = outlook.centres[stage, k, i] - outlook.lags[k, i] - samples.path[stage, i, s]
             squares, along = squares + offset * offset, along + offset * samples.way[i, s]
         distance, lever = math.sqrt(squares), dt + speed * slowing / 2
         allowed = _affordable(
             speed, front * slowing * distance + along * lever, (distance - radius - needed) * distance
         )
-        if steps_away:
-            cos, sin, aside = samples.cone[0, s], samples.cone[1, s], math.sqrt(abs(squares - along * along))
-            allowed = max(
-                allowed, _affordable(speed, front * slowing - sin * lever, aside * cos - along * sin - needed)
-            )
-        floor = (
-            math.inf if along <= 0.0 and not front else 0.0 if along > 0.0 and distance < radius else least
+        cos, sin, aside = samples.cone[0, s], samples.cone[1, s], math.sqrt(abs(squares - along * along))
+        ahead = _affordable(speed, front * slowing - sin * lever, aside * cos - along * sin - needed)
+        samples.brisk[s] = min(
+            samples.brisk[s], max(allowed, ahead if steps_away and cos >= 0.0 else 0.0) if front else math.inf
         )
-        samples.allowed[s] = min(samples.allowed[s], max(allowed, floor))
+        blocked = along > 0.0 and (distance < radius or not front)
+        samples.allowed[s] = min(samples.allowed[s], max(allowed, 0.0) if blocked else math.inf)
+
+
+@vectorised
+def _slow_down(scene: Scene) -> None:
+    """Cut each speed and turn rate to what the fronts leave. Both fall at once in a stop."""
+    samples, tuning, least = scene.samples, scene.tuning, CREEPING * scene.case.robot.rest_speed
+    lever, gain = (
+        tuning.lever,
+        1.0
+        + (
+            min(tuning.lever * tuning.twisting / tuning.braking, 1.0)
+            if tuning.lever and tuning.braking < math.inf
+            else 0.0
+        ),
+    )
+    for s in range(SAMPLES):
+        spare = max(samples.brisk[s] - least, 0.0)
+        speed = min(samples.allowed[s], least + spare)
+        share = min((least + gain * spare + 1e-200) / (speed + lever * abs(samples.turn[s])), 1.0)
+        samples.allowed[s], samples.turn[s] = share * speed, share * samples.turn[s]
 
 
 @vectorised
@@ -154,14 +170,13 @@ def _slide(scene: Scene, stage: int, span: float) -> None:
 
 @vectorised
 def _drive(scene: Scene, stage: int, span: float) -> None:
-    """The same along an arc. The body turns slowly where it is slowed to a creep, or has no room to."""
+    """The same along an arc. The body turns slowly where it has little room to."""
     samples, robot, tuning = scene.samples, scene.case.robot, scene.tuning
     reach, twist, fastest = tuning.braking * span, tuning.twisting * span, robot.input_limit[1]
-    creep, pressed, swing = robot.rest_speed, tuning.pressed_turn, robot.reach - tuning.width + 1e-9
+    swing = robot.reach - tuning.width + 1e-9
     for s in range(SAMPLES):
         cos, sin, allowed = samples.facing[0, s], samples.facing[1, s], samples.allowed[s]
         most = fastest * _clip(samples.wall_gaps[stage, s] / swing, 0.2, 1.0)
-        most = pressed if allowed < samples.speed[s] and 0.0 < allowed < creep else most
         samples.speed[s] = speed = allowed * (samples.way[0, s] * cos + samples.way[1, s] * sin)
         samples.turn[s] = turn = _clip(samples.turn[s], -most, most)
         gained, spun = (
@@ -219,6 +234,7 @@ def roll_out(scene: Scene) -> None:
         for k in range(outlook.wall_count):
             if outlook.walls[k, 4] < top * (t + stop) + robot.reach:
                 _mind_wall(scene, stage, k, span)
+        _slow_down(scene)
         if wheeled:
             _drive(scene, stage, span)
         else:

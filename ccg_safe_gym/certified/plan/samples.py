@@ -49,6 +49,7 @@ class Outlook(Record):
     doubts: PerObstacle
     radii: Annotated[Array, (STAGES + 1, NEARBY)]
     gaps: Annotated[Array, (STAGES + 1, NEARBY)]  # From where the agent is now.
+    lags: Annotated[Array, (NEARBY, MAX_DIMENSION)]  # How far each goes during the agent's delay.
     centres: Annotated[Array, (STAGES + 1, NEARBY, MAX_DIMENSION)]
     hits: Annotated[Array, (RAYS, 2)]
     walls: Annotated[Array, (WALLS + 1, 5)]  # A start, the way to the end, and the distance from the agent.
@@ -70,6 +71,7 @@ class Samples(Record):
     way: Velocities  # With the next three, what a stage asks for and what it is allowed.
     speed: PerSample
     allowed: PerSample
+    brisk: PerSample  # The speed that the fronts allow, beyond a creep.
     turn: PerSample
     wall_gaps: Annotated[Array, (STAGES, SAMPLES)]
     under_way: Annotated[Array, (STAGES + 1, SAMPLES)]  # 0 once it has arrived.

@@ -34,7 +34,7 @@ class Tuning(Record):
     cruise_radius: float  # The top speed of an escape in any direction.
     braking: float  # As in `AgentModel`.
     twisting: float  # The same for the turn rate.
-    pressed_turn: float  # The turn rate that is left to an agent that may only creep.
+    lever: float  # The speed that the promise counts for each radian a second.
     width: float  # Half the least width of the body.
     scan_jitter: float  # How much nearer the next scan may show a thing, beyond the errors of the pose.
     endless: bool  # An endless escape is worth looking for.

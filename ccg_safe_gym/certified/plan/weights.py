@@ -12,9 +12,10 @@ class Weights(NamedTuple):
         hit: What a likely collision adds to that.
         berth, wariness, doubt: The gap that is wanted: at least the first, a share of what the obstacle can
             cover while the agent stops, and a share of what it can cover until the time that is looked at.
-        soon: A near miss this far ahead weighs half as much as one now.
+        soon: A near miss this far ahead weighs a quarter as much as one now.
         standing: The share of that gap that is wanted from something that stands.
         pursuit: The share of its top speed at which a pursuer is taken to spread.
+        stranger: The same for an obstacle that has been seen once, and so shows no course yet.
         walls, wall_berth: The weight of coming near a wall, and the gap that is wanted.
         lead: How many horizons along the proposal the aim lies.
         loyalty: What a sample gains by starting with the proposal, which then comes back unchanged.
@@ -25,14 +26,15 @@ class Weights(NamedTuple):
     """
 
     horizon: float = 3.0
-    clearance: float = 12.0
+    clearance: float = 25.0
     hit: float = 1.0
     berth: float = 0.2
     wariness: float = 0.1
     doubt: float = 0.1
-    soon: float = 0.5
+    soon: float = 1.0
     standing: float = 0.6
     pursuit: float = 0.3
+    stranger: float = 0.2
     walls: float = 0.3
     wall_berth: float = 0.15
     lead: float = 1.2

@@ -24,7 +24,10 @@ def score_clearance(scene: Scene) -> None:
     for stage in range(STAGES):
         t, earliest = outlook.times[stage + 1], 0.0 if stage else 1.0
         weight = (
-            weights.clearance * (scene.tuning.detour or 1.0) * (t - outlook.times[stage]) / (weights.soon + t)
+            weights.clearance
+            * (scene.tuning.detour or 1.0)
+            * (t - outlook.times[stage])
+            / (weights.soon + t) ** 2
         )
         for k in range(outlook.count):
             radius, inverse = outlook.radii[stage + 1, k], 1.0 / (outlook.berths[k] + outlook.doubts[k] * t)
