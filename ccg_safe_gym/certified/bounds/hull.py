@@ -51,7 +51,7 @@ class Hull(NamedTuple):
         moments = np.where(
             np.minimum(*heights) > 0.0, np.maximum(abs(before), abs(after)), np.hypot(*corners.T)
         )
-        if turns and isinstance(agent.dynamics, Unicycle):
+        if type(agent.dynamics) is Unicycle:
             corners = corners - [agent.dynamics.offset, 0.0]
         extra_ball = radius - outline_of(cover).radius if turns else 0.0
         reach, lever = float(np.hypot(*corners.T).max()), float(moments.max()) * turns

@@ -9,8 +9,6 @@ from ccg_safe_gym.certified.plan.scene import Forecast, Scene, forecast_at
 from ccg_safe_gym.sets.pieces import LEAVES
 from ccg_safe_gym.sets.rays import cast_ray
 
-_REBOUND = 0.6
-"""An obstacle that has met a wall grows at its top speed for this many seconds. Longer would fill a room."""
 _HUNTS_FROM = 0.7
 """A slower obstacle that has lately closed at this share of its top speed is taken for a pursuer."""
 
@@ -55,7 +53,7 @@ def _berth(scene: Scene, forecast: Forecast) -> tuple[float, float]:
     """The gap that is wanted from an obstacle now, and how fast it grows."""
     weights, robot, front = scene.tuning.weights, scene.case.robot, min(forecast.spread, forecast.surge)
     share = weights.standing + (1.0 - weights.standing) * briskness(forecast, robot.dimension)
-    berth = weights.berth * robot.scale + weights.wariness * front * _slowness(scene)
+    berth = weights.berth * robot.scale + (weights.stop_wariness if scene.tuning.floor and not (robot.steps_away or scene.tuning.endless) else weights.wariness) * front * _slowness(scene)
     return share * berth, share * weights.doubt * forecast.spread
 
 
@@ -82,7 +80,7 @@ def look_out(scene: Scene) -> None:
         outlook.slots[place], outlook.misses[place] = slot, miss
         outlook.count = min(outlook.count + 1, NEARBY)
         (miss, t), (berth, doubt) = _miss(scene, forecast, 1.0), _berth(scene, forecast)
-        outlook.threatened |= not forecast.static and miss < berth + doubt * t
+        outlook.threatened |= not forecast.static and miss < scene.tuning.weights.alert * (berth + doubt * t)
 
 
 @kernel
@@ -123,7 +121,7 @@ def play_obstacles(scene: Scene, stopping: bool) -> None:
         for stage in range(STAGES + 1):
             t = outlook.times[stage] + robot.delay
             outlook.radii[stage, k] = radius + pursuit * forecast.spread * t
-            outlook.radii[stage, k] += min(max(t - run, 0.0), _REBOUND) * forecast.sure_spread
+            outlook.radii[stage, k] += min(max(t - run, 0.0), scene.tuning.weights.rebound) * forecast.sure_spread
             for i in range(n):
                 travel = (1.0 - pursuit) * min(t, run) * forecast.trend[i]
                 outlook.centres[stage, k, i] = travel - (gap + radius) * normal[i]

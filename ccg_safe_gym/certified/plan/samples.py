@@ -63,6 +63,7 @@ class Samples(Record):
     switch: PerSample
     backs: PerSample  # 1 if an agent with a heading reverses to what is behind it, and 0 if it turns.
     loyal: PerSample  # 1 if it holds the proposal for a stage before that.
+    pressed: PerSample  # How far it intrudes on the obstacles that have been scored at this stage.
     costs: PerSample
     command: Velocities  # Of the first stage: a velocity, or with a heading a speed and a turn rate.
     velocity: Velocities  # Likewise, the present one.

@@ -30,6 +30,11 @@ class Weights(NamedTuple):
     hit: float = 1.0
     berth: float = 0.2
     wariness: float = 0.1
+    stop_wariness: float = 0.3
+    pinch: float = 0.3
+    rebound: float = 0.6
+    alert: float = 1.0
+    trend: float = 0.25
     doubt: float = 0.1
     soon: float = 1.0
     standing: float = 0.6

@@ -20,7 +20,7 @@ def score_clearance(scene: Scene) -> None:
         scene.case.robot.dimension,
     )
     graze = _GRAZE * scene.case.robot.scale
-    hit = weights.hit / graze
+    hit, pinch = weights.hit / graze, weights.pinch
     for stage in range(STAGES):
         t, earliest = outlook.times[stage + 1], 0.0 if stage else 1.0
         weight = (
@@ -29,6 +29,7 @@ def score_clearance(scene: Scene) -> None:
             * (t - outlook.times[stage])
             / (weights.soon + t) ** 2
         )
+        samples.pressed[:] = 0.0
         for k in range(outlook.count):
             radius, inverse = outlook.radii[stage + 1, k], 1.0 / (outlook.berths[k] + outlook.doubts[k] * t)
             if (
@@ -49,5 +50,6 @@ def score_clearance(scene: Scene) -> None:
                 samples.costs[s] += (
                     weight
                     * samples.under_way[stage, s]
-                    * (intrusion**2 + hit * min(max(graze - gap, 0.0), 2 * graze))
+                    * (intrusion * (intrusion + pinch * samples.pressed[s]) + hit * min(max(graze - gap, 0.0), 2 * graze))
                 )
+                samples.pressed[s] += intrusion
