@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from ccg_safe_gym.errors import CertificateError
 
@@ -35,6 +35,20 @@ class Certificate:
 
     def __repr__(self) -> str:
         return f"Certificate(guarantee={self.guarantee!r})"
+
+
+class Terms(NamedTuple):
+    """What a path must prove.
+
+    Attributes:
+        gap: The distance to keep.
+        rest_from: From this time on, what moves may touch the agent, though not what stands.
+        limit: How fast the touched point may then close on it.
+    """
+
+    gap: float
+    rest_from: float
+    limit: float
 
 
 def lets_creep(version: int) -> bool:

@@ -87,12 +87,13 @@ def _has_constrained_sets(scenario: Scenario) -> bool:
 
 
 class Verdict(NamedTuple):
-    """How many steps of a file have each guarantee, how many restart an estimate, and stop in time."""
+    """How many steps of a file have each guarantee, restart an estimate, and make each other claim."""
 
     counts: Counter[str]
     restarts: int
     version: int
     stopping: int = 0
+    limiting: int = 0
 
 
 def verify_file(path: str | PathLike[str]) -> Verdict:
@@ -118,7 +119,7 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
     belief = scenario.as_shielded()
     kinds, people = tracked_obstacles(belief), {len(belief.obstacles)} if belief.crowd else set()
     last: dict[str, Any] = {"episode": -1, "step": -1}
-    restarts = stopping = 0
+    restarts = stopping = limiting = 0
     for number, record in records:
         try:
             if "end" in record:
@@ -126,7 +127,7 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
                     records, None
                 ):
                     raise CertificateError("steps were added or removed")
-                return Verdict(counts, restarts, version, stopping)
+                return Verdict(counts, restarts, version, stopping, limiting)
             if (record["episode"], record["step"]) == (last["episode"] + 1, 0):
                 verifier.reset()
                 drawn = draw_layout(belief.layout, record["seed"]).tolist() if belief.layout else []
@@ -141,6 +142,7 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
             stored[:] = record.get("witnesses", ())
             counts[verifier.check({**record, "version": version})] += 1
             stopping += record.get("stops_in_time", False)
+            limiting += record.get("limits_approach", False)
             restarts += any(entry.get("restarted") for entry in record["obstacles"])
         except CertificateError as error:
             place = (

@@ -37,24 +37,36 @@ class FreeSpaces:
         self._keyframes: list[_Frame] = []
         self._last: list[_Frame] = []
 
-    def take(self, place: complex, heading: float, ranges: Array, version: int) -> Array:
-        """The corners of the free space that the next scan shows."""
+    def take(self, place: complex, heading: float, ranges: Array, version: int) -> list[Array]:
+        """The corners of the space that the next scan shows free of what stands, and of what moves.
+
+        The second is left out where it is the same. It differs if something may move in a blind wedge, where
+        no earlier scan rules that out, but only the body itself.
+        """
         lidar, ahead = self._lidar, np.exp(1j * heading)
         sensor, axis = place + ahead * complex(*lidar.mount), ahead * np.exp(1j * lidar.first)
         ranges = ranges[::-1] if lidar.reversed else ranges
         if not self._scans:
             self._keyframes = [_Frame(place + ahead * self._start(ranges, version), place, 0)]
         seen, unseen = self._depths(ranges)
+
+        def outline() -> Array:
+            depths = np.minimum(seen, unseen)
+            return sensor + axis * _RAYS[:-1] * np.minimum(depths, np.roll(depths, 1))
+
+        of_movers = []
+        if lidar.blind and lidar.speed:
+            unseen = np.maximum(unseen, lidar.inner)
+            of_movers = [outline()]
         sectors = np.flatnonzero(unseen < np.inf)
         for frame in self._keyframes + self._last if len(sectors) else ():
             unseen[sectors] = np.maximum(unseen[sectors], self._recalled(frame, place, sensor, axis, sectors))
-        depths = np.minimum(seen, unseen)
-        corners = sensor + axis * _RAYS[:-1] * np.minimum(depths, np.roll(depths, 1))
+        corners = outline()
         self._last = [_Frame(corners, place, self._scans)]
         if not self._scans or abs(place - self._keyframes[-1].place) > lidar.stride:
             self._keyframes = (self._keyframes + self._last)[-KEYFRAMES:]
         self._scans += 1
-        return corners
+        return [corners, *of_movers]
 
     def _start(self, ranges: Array, version: int) -> Array:
         """The start's clearance; or if the first scan shows something within it, the tight one up to that."""

@@ -3,10 +3,8 @@
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.sets.ccg import CCG
-from ccg_safe_gym.sets.generators import NormBall
 from ccg_safe_gym.verification.paths.base import Segment
-from ccg_safe_gym.verification.recount import Front, Recount
+from ccg_safe_gym.verification.recount import Front
 
 
 def least_gap(segment: Segment, d: Array, front: Front, cap: float) -> float:
@@ -17,20 +15,6 @@ def least_gap(segment: Segment, d: Array, front: Front, cap: float) -> float:
     arrival = min(max(_arrival(front, cap), start), end)
     stretches = (front, start, arrival), (Front(cap, 0.0, 0.0, np.inf), arrival, end)
     return float(np.min([_least_between(segment, d, *each) for each in stretches if each[1] < each[2]]))
-
-
-def standing_front(segment: Segment, d: Array, recount: Recount, rounding: float) -> Front:
-    """That of an obstacle which stands still, less the part of its ball on which the segment cannot close."""
-    angle = np.arccos(np.clip(segment.directions(rounding) @ d, 0.0, 1.0)).max(initial=0.0) + segment.veer
-    spared = _ball_radius(recount.bounds.body) * (1 - np.sin(min(angle, np.pi / 2)))
-    return Front(min(recount.front(d, 0.0).reach, recount.cap(d)) - spared, 0.0, 0.0, np.inf)
-
-
-def _ball_radius(shape: CCG) -> float:
-    """That of the balls among the parts which the shape is the sum of. An ellipsoid is none."""
-    rounded = (p.G for p in shape.parts if p.is_closed_form and p.blocks == (NormBall(p.G.shape[1]),))
-    grams = (G @ G.T for G in rounded)
-    return sum(float(np.sqrt(gram[0, 0])) for gram in grams if (gram == gram[0, 0] * np.eye(len(gram))).all())
 
 
 def _arrival(front: Front, cap: float) -> float:

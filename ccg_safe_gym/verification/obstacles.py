@@ -9,7 +9,6 @@ import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
 from ccg_safe_gym.certified.bounds.allowance import cover_for, footprint_radius
-from ccg_safe_gym.certified.bounds.margins import UNMOVED
 from ccg_safe_gym.certified.bounds.obstacle import MAX_MULTIPLIER, Bounds
 from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.models.agent import AgentModel
@@ -18,10 +17,11 @@ from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.parts import Part
 from ccg_safe_gym.verification.added_kinds import read_back
-from ccg_safe_gym.verification.certificate import OldAssumption, lets_creep, require
-from ccg_safe_gym.verification.leads import least_gap, standing_front
+from ccg_safe_gym.verification.certificate import OldAssumption, Terms, lets_creep, require
+from ccg_safe_gym.verification.closing import Closing
+from ccg_safe_gym.verification.leads import least_gap
 from ccg_safe_gym.verification.paths.base import Segment
-from ccg_safe_gym.verification.recount import Recount
+from ccg_safe_gym.verification.recount import Front, Recount
 
 Witness = Callable[[Part, Array], Array]
 
@@ -33,8 +33,8 @@ class Obstacles:
         rim: Of all that a sensor of limited range does not show.
     """
 
-    def __init__(self, scenario: Scenario, agent: AgentModel, witness: Witness) -> None:
-        self._scenario, self._agent, self._witness = scenario, agent, witness
+    def __init__(self, scenario: Scenario, agent: AgentModel, closing: Closing, witness: Witness) -> None:
+        self._scenario, self._agent, self._closing, self._witness = scenario, agent, closing, witness
         self._specs, self._footprint = dict(enumerate(obstacle_specs(scenario))), footprint_radius(agent)
         ranged = [spec for spec in self._specs.values() if spec.sensor and spec.sensor.range]
         models = [build_obstacle(spec, agent.dimension) for spec in ranged]
@@ -47,12 +47,12 @@ class Obstacles:
         self._recounts: dict[int, Recount] = {}
         self._known: set[int] = set()
         self._added: dict[int, tuple[Any, Bounds]] = {}
-        self.rim, self._samples, self._version, self._scale = self._foreseen, 0, 0, 1.0
+        self.rim, self._samples, self._version = self._foreseen, 0, 0
 
     def observe(self, entries: list[dict[str, Any]], version: int, scale: float) -> bool:
         """Take in one step's entries. Return whether one is new, and unforeseen by earlier proofs."""
         recounts, unforeseen, dt = {}, False, self._scenario.dt
-        sample, self._samples, self._version, self._scale = self._samples, self._samples + 1, version, scale
+        sample, self._samples, self._version = self._samples, self._samples + 1, version
         for entry in entries:
             number = entry["id"]
             require(number not in recounts, f"obstacle {number} is listed twice")
@@ -72,14 +72,12 @@ class Obstacles:
         entries: list[dict[str, Any]],
         path: list[Segment],
         cuts: list[float],
-        rest_from: float,
-        gap: float,
+        terms: Terms,
     ) -> None:
         """Each segment must lead a front of each obstacle, along the normal of the segment it starts in.
 
-        From ``rest_from`` on, each is taken to stand where it may be now.
+        From ``rest_from`` on, only the part of the body that closes on a touch must lead what can move.
         """
-        rounding = 2 * UNMOVED * self._scale
         for entry in entries:
             number, recount = entry["id"], self._recounts[entry["id"]]
             if recount.is_beyond:
@@ -92,8 +90,8 @@ class Obstacles:
                 times = (1 + 1e-12) * np.array([segment.start for segment in path]) + near
                 normals = normals[np.maximum(np.searchsorted(starts, times) - 1, 0)]
             for segment, d in zip(path, normals, strict=True):
-                standing = segment.start >= rest_from and not recount.bounds.model.is_static
-                if standing and (segment.stays_put(rounding) or lets_creep(self._version)):
+                stopping = segment.start >= terms.rest_from and not recount.bounds.model.is_static
+                if stopping and (lets_creep(self._version) or not self._closing.cones(segment, 0.0)):
                     continue
                 require(
                     not entry.get("restarted"), f"obstacle {number} has broken its bounds, and has no front"
@@ -101,18 +99,39 @@ class Obstacles:
                 require(
                     abs(np.linalg.norm(d) - 1) <= 1e-9, f"a normal of obstacle {number} is not of length 1"
                 )
-                if standing:
-                    lead = least_gap(segment, d, standing_front(segment, d, recount, rounding), np.inf)
-                else:
-                    lead = least_gap(
-                        segment, d, recount.front(d, segment.start + segment.length), recount.cap(d)
-                    )
-                lead -= self._footprint_reach(segment, d)
+                lead = (
+                    self._lead(segment, d, recount, terms)
+                    if stopping
+                    else self._whole_lead(segment, d, recount)
+                )
                 require(
-                    gap <= lead < np.inf,
+                    terms.gap <= lead < np.inf,
                     f"obstacle {number} is not proved clear from {segment.start:g} s on: "
                     f"the gap is {lead:.4g} m",
                 )
+
+    def _whole_lead(self, segment: Segment, d: Array, recount: Recount) -> float:
+        return self._point_lead(segment, d, recount) - self._footprint_reach(segment, d)
+
+    def _point_lead(self, segment: Segment, d: Array, recount: Recount) -> float:
+        return least_gap(segment, d, recount.front(d, segment.start + segment.length), recount.cap(d))
+
+    def _lead(self, segment: Segment, d: Array, recount: Recount, terms: Terms) -> float:
+        """That of a segment of a stop, unless the whole body leads the front anyway.
+
+        What closes at all must lead the obstacle where it may be now, and what closes too fast its front.
+        """
+        closing, body, footprint = self._closing, recount.bounds.body, self._footprint_reach(segment, d)
+        lasts = segment.length < np.inf or not recount.bounds.bend or recount.bounds.model.within is not None
+        on_front = self._point_lead(segment, d, recount) if lasts else -np.inf
+        if on_front - footprint >= terms.gap:
+            return on_front - footprint
+        now = Front(min(recount.front(d, 0.0).reach, recount.cap(d)), 0.0, 0.0, np.inf)
+        lead = least_gap(segment, d, now, np.inf)
+        lead += max(closing.relief(segment, closing.cones(segment, 0.0), d, body), -footprint)
+        if brisk := closing.cones(segment, terms.limit):
+            return float(np.min([lead, on_front + closing.relief(segment, brisk, d, body)]))
+        return lead
 
     def _footprint_reach(self, segment: Segment, d: Array) -> float:
         """How far a turning body reaches along ``-d``: its most at either end heading, and a bulge."""

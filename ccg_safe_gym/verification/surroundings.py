@@ -12,7 +12,6 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.certified.bounds.allowance import cover_for, footprint_radius
 from ccg_safe_gym.certified.bounds.lidar import Lidar
-from ccg_safe_gym.certified.bounds.margins import UNMOVED
 from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
@@ -20,7 +19,8 @@ from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.static_map import NO_WALLS, StaticMap
 from ccg_safe_gym.sets.outlines import outline_of, turned
 from ccg_safe_gym.sets.pieces import Pieces
-from ccg_safe_gym.verification.certificate import lets_creep
+from ccg_safe_gym.verification.certificate import Terms, lets_creep
+from ccg_safe_gym.verification.closing import Closing
 from ccg_safe_gym.verification.free_space import FreeSpaces
 from ccg_safe_gym.verification.paths.base import Segment
 
@@ -73,7 +73,8 @@ class Surroundings:
         blindness: Why no step of this episode can claim anything, if that is so.
     """
 
-    def __init__(self, scenario: Scenario, agent: AgentModel) -> None:
+    def __init__(self, scenario: Scenario, agent: AgentModel, closing: Closing) -> None:
+        self._closing = closing
         self._scenario, self._agent, self._static_map = scenario, agent, StaticMap(scenario)
         self._lidar = Lidar.of(scenario.lidar, agent, scenario.dt) if scenario.lidar else None
         self._footprint, self._scale = footprint_radius(agent), agent.scale(scenario.dt)
@@ -86,7 +87,7 @@ class Surroundings:
         self._walls, self._begun, self.blindness = NO_WALLS, False, ""
         self._free_spaces = FreeSpaces(self._lidar, self._scenario.dt) if self._lidar else None
         self._removed: list[int] = []
-        self._fields: list[_Field] = []
+        self._fields: list[tuple[_Field, _Field]] = []  # Each for what stands, and for what moves.
 
     def observe(self, proof: dict[str, Any], state: Array, version: int) -> None:
         """Take in a step's walls and scan. ``state`` is the reported one, less its bias."""
@@ -106,75 +107,95 @@ class Surroundings:
             self._static = _Field(
                 "the static world", self._static_map.pieces(self._walls, removed), self._static_map.border
             )
-        self._fields = [self._static] * bool(len(self._static.boxes))
+        self._fields = [(self._static, self._static)] * bool(len(self._static.boxes))
         if lidar and self._free_spaces and self._scenario.lidar:
             ranges = np.array(proof["scan"], dtype=float).reshape(self._scenario.lidar.beams)
-            free_space = self._free_spaces.take(
+            outlines = self._free_spaces.take(
                 complex(*self._here), state[2] if self._agent.has_heading else 0.0, ranges, version
             )
-            corners = np.column_stack([free_space.real, free_space.imag])
-            edges = np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
-            radii = lidar.lever * np.linalg.norm(edges - self._here, axis=2).max(axis=1)
-            name = "what the scans do not show free"
-            self._fields.append(_Field(name, Pieces.alike(edges, radii), corners, lidar.pad, lidar.speed))
-            self.blindness = "" if lidar.proves("stop") else "something may move in the lidar's blind wedge"
+            fields = [self._outside(outline, lidar) for outline in outlines]
+            self._fields.append((fields[0], fields[-1]))
+            proves = lidar.proves(self._scenario.shield.promise if version >= 3 else "stop")
+            self.blindness = "" if proves else "something may move in the lidar's blind wedge"
         elif self._scenario.layout and not len(self._walls):
             self.blindness = "the walls of the layout are not given"
 
-    def check(self, path: list[Segment], rest_from: float, rim: Rim, gap: float) -> None:
-        """Require each piece of a path to keep ``gap``. From ``rest_from`` on, all stands still."""
-        for segment in path:
-            moving = segment.start < rest_from
-            if rim != Rim() and not self._is_within(segment, rim, moving, gap):
+    def _outside(self, outline: Array, lidar: Lidar) -> _Field:
+        corners = np.column_stack([outline.real, outline.imag])
+        edges = np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
+        radii = lidar.lever * np.linalg.norm(edges - self._here, axis=2).max(axis=1)
+        name = "what the scans do not show free"
+        return _Field(name, Pieces.alike(edges, radii), corners, lidar.pad, lidar.speed)
+
+    def check(self, path: list[Segment], rim: Rim, terms: Terms) -> None:
+        """Require each piece of a path to keep the gap.
+
+        From ``rest_from`` on all stands still, but for the part of the body that closes too fast.
+        """
+        gap = terms.gap
+        for segment in path if self._fields or rim != Rim() else ():
+            moving = segment.start < terms.rest_from
+            brisk = [] if moving else self._closing.cones(segment, terms.limit)
+            if rim != Rim() and not self._is_within(segment, rim, moving or bool(brisk), gap):
                 raise CertificateError(
                     f"what is beyond a sensor's range is not proved clear from {segment.start:g} s on"
                 )
-            for field in self._fields:
-                if not self._clears(field, segment, moving, gap):
-                    raise CertificateError(f"{field.name} is not proved clear from {segment.start:g} s on")
+            for standing, movers in self._fields:
+                whole = self._outline(segment)
+                clear = not moving and _clears(standing, segment, whole, 0.0, gap, self._scale)
+                if clear and brisk and movers.speed:
+                    part = self._closing.outline(segment, brisk)
+                    clear = _clears(movers, segment, part, movers.speed, gap, self._scale)
+                if not (clear or _clears(movers, segment, whole, movers.speed, gap, self._scale)):
+                    raise CertificateError(f"{movers.name} is not proved clear from {segment.start:g} s on")
 
     def _is_within(self, segment: Segment, rim: Rim, moving: bool, gap: float) -> bool:
         length = 0.0 if _stands(segment) else segment.length
         closing = (
             rim.moving - rim.speed * (segment.start + segment.length) if moving and rim.speed else math.inf
         )
-        if rim.speed and not (
-            moving or segment.stays_put(2 * UNMOVED * self._scale) or lets_creep(self._version)
-        ):
+        if rim.speed and not moving and self._closing.cones(segment, 0.0) and not lets_creep(self._version):
             closing = rim.moving
         if (radius := min(rim.static, closing)) == math.inf or length == math.inf:
             return radius == math.inf
         furthest = np.linalg.norm(_control_points(segment, 0.0, length) - self._here, axis=1).max()
         return bool(furthest + _pad(segment, length) + gap <= radius)
 
-    def _clears(self, field: _Field, segment: Segment, moving: bool, gap: float) -> bool:
+    def _outline(self, segment: Segment) -> tuple[Array, float]:
+        """Points about the steered point, and how far from their hull the body may be."""
         self._body = self._body or outline_of(self._agent.body if self._footprint else cover_for(self._agent))
-        (corners, radius), length, speed = self._body, segment.length, field.speed * moving
+        corners, radius = self._body
         if self._footprint:
             corners = np.vstack([turned(corners, heading) for heading in segment.headings])
             radius += self._footprint * (
                 1 - np.cos(min((segment.headings[1] - segment.headings[0]) / 2, np.pi))
             )
-        gap += radius + field.pad
-        if length == math.inf:
-            if speed:
-                return False
-            length = (
-                0.0 if _stands(segment) else _time_to_leave(field, segment, gap + np.hypot(*corners.T).max())
-            )
-        travel = length * (np.hypot(*segment.velocity) + length * np.hypot(*segment.acceleration) / 2)
-        if not (travel + _pad(segment, length) < math.inf and field.holds(segment.position + corners[0])):
+        return corners, radius
+
+
+def _clears(
+    field: _Field, segment: Segment, outline: tuple[Array, float], speed: float, gap: float, scale: float
+) -> bool:
+    """Whether an outline that goes along a segment keeps ``gap`` from a field that comes on at ``speed``."""
+    (corners, radius), length = outline, segment.length
+    gap += radius + field.pad
+    if length == math.inf:
+        if speed:
             return False
+        length = 0.0 if _stands(segment) else _time_to_leave(field, segment, gap + np.hypot(*corners.T).max())
+    travel = length * (np.hypot(*segment.velocity) + length * np.hypot(*segment.acceleration) / 2)
+    if not (travel + _pad(segment, length) < math.inf and field.holds(segment.position + corners[0])):
+        return False
 
-        def stretch_clears(begin: float, end: float, halvings: int) -> bool:
-            points = (_control_points(segment, begin, end)[:, None] + corners).reshape(-1, 2)
-            if field.is_clear(points, gap + _pad(segment, end) + speed * (segment.start + end)):
-                return True
-            halves = pairwise((begin, (begin + end) / 2, end))
-            return halvings > 0 and all(stretch_clears(*half, halvings - 1) for half in halves)
+    def stretch_clears(begin: float, end: float, halvings: int) -> bool:
+        points = (_control_points(segment, begin, end)[:, None] + corners).reshape(-1, 2)
+        if field.is_clear(points, gap + _pad(segment, end) + speed * (segment.start + end)):
+            return True
+        halves = pairwise((begin, (begin + end) / 2, end))
+        return halvings > 0 and all(stretch_clears(*half, halvings - 1) for half in halves)
 
-        times = np.linspace(0.0, length, int(min(travel / self._scale, _MOST_STRETCHES)) + 2).tolist()
-        return all(stretch_clears(begin, end, _HALVINGS) for begin, end in pairwise(times))
+    times = np.linspace(0.0, length, int(min(travel / scale, _MOST_STRETCHES)) + 2).tolist()
+    return all(stretch_clears(begin, end, _HALVINGS) for begin, end in pairwise(times))
 
 
 def _stands(segment: Segment) -> bool:

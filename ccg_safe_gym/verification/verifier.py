@@ -8,7 +8,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, finite_array
 from ccg_safe_gym.certified.bounds.margins import PROVED_GAP, RESTING_TUBE, TUBE
 from ccg_safe_gym.certified.bounds.obstacle import unknown_at
-from ccg_safe_gym.certified.bounds.resting import Rest
+from ccg_safe_gym.certified.bounds.resting import Rest, approach_speed
 from ccg_safe_gym.certified.bounds.rim import unproved_samples
 from ccg_safe_gym.errors import CertificateError, InputError
 from ccg_safe_gym.models.limits import CUT_SLACK, REST_SHARE
@@ -17,11 +17,16 @@ from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.parts import Part
-from ccg_safe_gym.verification.certificate import FORMAT_VERSION, Certificate, OldAssumption, require
+from ccg_safe_gym.verification.certificate import FORMAT_VERSION, Certificate, OldAssumption, Terms, require
+from ccg_safe_gym.verification.closing import Closing
 from ccg_safe_gym.verification.history import History
 from ccg_safe_gym.verification.obstacles import Obstacles, Witness
 from ccg_safe_gym.verification.paths.base import Belief, Escape, Segment
 from ccg_safe_gym.verification.surroundings import Surroundings
+
+_STOPS, _LIMITS = "stops_in_time", "limits_approach"
+_LASTING = {_STOPS: "stop in time", _LIMITS: "limit its approach"}
+"""The claims beside the guarantee, and what each promises."""
 
 
 def solved_multiplier(part: Part, direction: Array) -> Array:
@@ -36,8 +41,8 @@ class Verifier:
     normals and the multipliers, and the proof is valid whatever those are. It vouches for the obstacles
     that a certificate lists, at the state that it gives.
 
-    An ``escape`` or a stop in time binds the later steps: each must claim it too, unless it shows an
-    assumption broken.
+    An ``escape``, a stop in time or a limited approach binds the later steps: each must claim it too, unless
+    it shows an assumption broken.
 
     Args:
         scenario: The scenario that the shield ran with, ``Shield.scenario``.
@@ -55,9 +60,13 @@ class Verifier:
             build_agent(scenario),
         )
         self._agent_scale, self._history = self._agent.scale(scenario.dt), History(self._agent, scenario.dt)
-        self._obstacles = Obstacles(self._as_shielded, self._agent, witness)
-        self._surroundings, self._continuous = Surroundings(self._as_shielded, self._agent), continuous
-        self._rest_speed = Rest.of(self._agent, scenario.dt).speed
+        closing, self._continuous = Closing(self._agent, scenario.dt), continuous
+        self._obstacles = Obstacles(self._as_shielded, self._agent, closing, witness)
+        self._surroundings = Surroundings(self._as_shielded, self._agent, closing)
+        self._speeds = {
+            _STOPS: Rest.of(self._agent, scenario.dt).speed,
+            _LIMITS: approach_speed(self._agent, scenario.dt),
+        }
         self._first_proof = unproved_samples(obstacle_specs(self._as_shielded))
         self.reset()
 
@@ -68,8 +77,9 @@ class Verifier:
         self._rest_from = np.inf  # Seconds from its sample, after which what moves is let be.
         self._followed = self._version = self._steps = 0
         self._covered = False  # The last step was certified, and nothing since has voided its proof.
-        self._stop_covered = False  # The same for its claim to stop in time.
-        self._promised = self._stopping = False  # The last step was `escape`; it claimed to stop in time.
+        self._proved: set[str] = set()  # The same for its other claims.
+        self._promised = False  # The last step was `escape`.
+        self._claims: set[str] = set()  # Its other claims.
         self._strayed = False  # Some state since the last new plan did not follow from the one before.
         self._slow_for = np.inf  # Intervals since the sample after the last above the agent's top speed.
         for part in (self._history, self._obstacles, self._surroundings):
@@ -110,12 +120,14 @@ class Verifier:
         self._surroundings.observe(proof, self._history.paths.reported(state).state, version)
         if self._obstacles.observe(proof["obstacles"], version, self._scale):
             self._void()
-            self._promised = self._stopping = False
-        stops = proof.get("stops_in_time", False)
-        require(type(stops) is bool, "stops_in_time must be true or false")
-        self._check_past(proof, belief, stops)
-        self._history.send(belief, action, certified=guarantee != "none" or stops)
-        if guarantee != "none" or stops:
+            self._promised, self._claims = False, set()
+        for claim in _LASTING:
+            require(type(proof.get(claim, False)) is bool, f"{claim} must be true or false")
+        claims = {claim for claim in _LASTING if proof.get(claim)}
+        require(version >= 3 or _LIMITS not in claims, f"version {version} cannot claim {_LIMITS}")
+        self._check_past(proof, belief, claims)
+        self._history.send(belief, action, certified=guarantee != "none" or bool(claims))
+        if guarantee != "none" or claims:
             require(
                 not self._surroundings.blindness, f"nothing can be claimed: {self._surroundings.blindness}"
             )
@@ -123,7 +135,7 @@ class Verifier:
             self._check_claims(proof, queue, belief, action, cuts)
         else:
             self._kept = None
-        self._covered, self._stop_covered = guarantee != "none", stops
+        self._covered, self._proved = guarantee != "none", claims
         self._steps += 1
         return str(guarantee)
 
@@ -138,12 +150,13 @@ class Verifier:
 
     def _void(self) -> None:
         """Drop all that earlier steps have proved."""
-        self._kept, self._covered, self._stop_covered = None, False, False
+        self._kept, self._covered, self._proved = None, False, set()
 
     def _check_claims(
         self, proof: dict[str, Any], queue: list[Segment], belief: Belief, action: Array, cuts: list[float]
     ) -> None:
-        guarantee, stops, dt = proof["guarantee"], self._stopping, self.scenario.dt
+        guarantee, claims, dt = proof["guarantee"], self._claims, self.scenario.dt
+        stops = _STOPS in claims
         if proof["following"]:
             self._check_following(self._kept, belief, action)
             require(
@@ -151,16 +164,18 @@ class Verifier:
                 "it follows a plan, but the step before was not certified",
             )
             require(
-                self._stop_covered or self._rest_from == np.inf or not stops, "the kept stop was not proved"
+                claims <= self._proved or (self._covered and self._rest_from == np.inf),
+                "the kept stop was not proved",
             )
         else:
             path = self._plan(proof, belief, action, cuts)
             require(
                 self._rests(path, self._rest_from) or not stops, "the agent is not at rest when it must be"
             )
+            self._check_stop()
             self._check_path(proof, path, cuts, self._rest_from)
-            if queue and not (self._covered or (guarantee == "none" and self._stop_covered)):
-                resting = guarantee == "none" and self._rests(queue, 0.0)
+            if queue and not (self._covered or (guarantee == "none" and claims <= self._proved)):
+                resting = guarantee == "none" and (self._rests(queue, 0.0) or not stops)
                 self._check_path(proof, queue, cuts, 0.0 if resting else np.inf)
         lasting, end = (
             self._kept is not None and self._kept_for == np.inf,
@@ -169,23 +184,29 @@ class Verifier:
         require(
             guarantee == "none" or self._rest_from >= end - 1e-6 * dt, "what moves is let be within the step"
         )
-        require(lasting or not stops, "it keeps neither a stop nor an endless escape")
+        require(lasting or not claims, "it keeps neither a stop nor an endless escape")
         if guarantee == "escape":
             require(lasting and self._rest_from == np.inf, "the escape is not endless")
             require(not self._as_shielded.crowd, "a crowd allows no endless escape")
+
+    def _check_stop(self) -> None:
+        """An agent that may be touched in motion must come to a stand, or it could run into anyone later."""
+        gentle = _STOPS in self._claims and self._speeds[_STOPS] <= self._speeds[_LIMITS]
+        if _LIMITS in self._claims and self._kept and self._rest_from < np.inf and not gentle:
+            require(self._kept.is_stop, "the escape of a limited approach is not a stop")
 
     def _check_limits(self, proof: dict[str, Any], belief: Belief, action: Array) -> None:
         """The action must reach the plant uncut. Under feedback, the kept escape has proved that already."""
         agent, slack = self._agent, 1e-9 * self._agent.input_limit
         lower, upper, radius = agent.inputs
         under_feedback = proof["following"] and agent.imperfections.has_errors
-        claims = proof["guarantee"] != "none" or proof.get("stops_in_time")
+        claims = proof["guarantee"] != "none" or any(map(proof.get, _LASTING))
         if agent.is_ideal or (claims and not under_feedback):
             lower, upper = self._history.paths.box(belief)
         within = ((lower - slack <= action) & (action <= upper + slack)).all()
         require(within and np.linalg.norm(action) <= (1 + 1e-9) * radius, "the action is outside its limits")
 
-    def _check_past(self, proof: dict[str, Any], belief: Belief, stops: bool) -> None:
+    def _check_past(self, proof: dict[str, Any], belief: Belief, claims: set[str]) -> None:
         """A promise may end only by a new obstacle, a broken bound, or an agent that left its course."""
         restarted = any(entry.get("restarted") for entry in proof["obstacles"])
         require(
@@ -203,11 +224,12 @@ class Verifier:
         rim_falls = too_fast and self._obstacles.rim.lag > 0
         self._history.distrust_queue(contradicted=grossly)
         require(
-            (proof["guarantee"] == "none" and not stops) or not self._history.unsure_of_queue,
+            (proof["guarantee"] == "none" and not claims) or not self._history.unsure_of_queue,
             "the plant may cut an input that is on its way",
         )
         escape_ends = self._promised and proof["guarantee"] != "escape"
-        if (escape_ends or (self._stopping and not stops)) and not restarted:
+        dropped = [promise for claim, promise in _LASTING.items() if claim in self._claims - claims]
+        if (escape_ends or dropped) and not restarted:
             stated = proof.get("off_course", self._version == 1) or proof.get("model_mismatch")
             lost = self._kept is not None and self._kept.is_out_of_reach(self._followed, belief)
             require(
@@ -215,9 +237,9 @@ class Verifier:
                 f"the step before promised an escape for ever, but this one is {proof['guarantee']!r}, "
                 "and shows no cause"
                 if escape_ends
-                else "the step before promised to stop in time, but this one does not, and shows no cause",
+                else f"the step before promised to {dropped[0]}, but this one does not, and shows no cause",
             )
-        self._promised, self._stopping = proof["guarantee"] == "escape", stops
+        self._promised, self._claims = proof["guarantee"] == "escape", claims
         # Following checks the state of an ideal integrator by itself.
         lost_track = grossly and not (self._agent.is_ideal and self._agent.is_integrator)
         if restarted or lost_track or rim_falls:
@@ -254,18 +276,21 @@ class Verifier:
     def _check_path(
         self, proof: dict[str, Any], path: list[Segment], cuts: list[float], rest_from: float
     ) -> None:
-        """The path must keep clear of everything, which from ``rest_from`` on is taken to stand still."""
-        gap, lag = PROVED_GAP * self._scale, self._obstacles.rim.lag
+        """The path must keep clear of everything, or from ``rest_from`` on keep the step's claims."""
+        limit = REST_SHARE * self._speeds[_LIMITS] if _LIMITS in self._claims else np.inf
+        terms, lag = Terms(PROVED_GAP * self._scale, rest_from, limit), self._obstacles.rim.lag
         require(
             not lag or self._slow_for * self.scenario.dt >= lag,
             "the agent has been too fast for a late sensor's range to prove anything",
         )
-        self._obstacles.check(proof["obstacles"], path, cuts, rest_from, gap)
-        self._surroundings.check(path, rest_from, self._obstacles.rim, gap)
+        self._obstacles.check(proof["obstacles"], path, cuts, terms)
+        self._surroundings.check(path, self._obstacles.rim, terms)
 
     def _rests(self, path: list[Segment], rest_from: float) -> bool:
         return all(
-            segment.speed <= REST_SHARE * self._rest_speed for segment in path if segment.start >= rest_from
+            segment.speed <= REST_SHARE * self._speeds[_STOPS]
+            for segment in path
+            if segment.start >= rest_from
         )
 
     def _check_following(self, kept: Escape | None, belief: Belief, action: Array) -> None:
@@ -275,7 +300,7 @@ class Verifier:
             raise CertificateError("it follows an escape, but no earlier step has left one")
         require((self._followed + 2) * dt <= self._kept_for + 1e-12, "the kept escape has run out")
         stray, margin = kept.stray(self._followed, belief, action), TUBE * self._scale
-        if self._rest_from < np.inf and self._stopping:
-            margin = min(margin, RESTING_TUBE * self._rest_speed * dt)
+        for claim in self._claims if self._rest_from < np.inf else ():
+            margin = min(margin, RESTING_TUBE * self._speeds[claim] * dt)
         require(stray <= margin, f"the action strays {stray:.4g} m from the kept escape")
         self._followed += 1

@@ -108,9 +108,9 @@ def test_a_creep_into_someone_holds_by_the_rules_of_version_2_alone():
 
 @pytest.mark.parametrize(("body", "holds"), [({"ball": 0.2}, True), ({"ellipsoid": [0.2, 0.2001]}, False)])
 def test_the_verifier_spares_a_robot_that_leaves_only_the_radius_of_a_true_ball(body, holds):
-    agent, person = ROBOTS["first"] | {"body": {"box": [0.2, 0.2]}}, PERSON | {"body": {"ball": 0.2}}
+    agent, person = ROBOTS["first"] | {"body": {"box": [0.01, 0.01]}}, PERSON | {"body": {"ball": 0.2}}
     shield = csg.Shield({"agent": agent, "obstacles": [person]}, detour=0)
-    result = shield.filter([0, 0], [-1, 0], {0: [0.41, 0]})
+    result = shield.filter([0, 0], [-1, 0], {0: [0.22, 0]})
     assert result.stops_in_time and result.action[0] < 0
     verifier = csg.Verifier(csg.load_scenario({"agent": agent, "obstacles": [person | {"body": body}]}))
     with nullcontext() if holds else pytest.raises(csg.CertificateError, match="not proved clear"):

@@ -11,6 +11,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.bounds.allowance import Allowance, ErrorBounds, outer_radius
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.imperfections import EXACT
 
 
 class Belief(NamedTuple):
@@ -21,12 +22,23 @@ class Belief(NamedTuple):
     uncertainty: ErrorBounds
 
 
+class Course(NamedTuple):
+    """How a body truly moves: within ``slip`` of the hull of ``velocities``, and turning at up to ``spin``.
+
+    The velocities of a body that turns are those of its axle, in its own frame.
+    """
+
+    velocities: Array
+    slip: float = 0.0
+    spin: float = 0.0
+
+
 class Segment(NamedTuple):
     """A stretch of the path under constant acceleration, from the time ``start``.
 
     The true point is within ``pad + spread s + deviation s^2 / 2`` of it after ``s``, and a footprint that
-    turns has a heading between ``headings``. No point of the body is faster than ``speed``. Each moves within
-    the angle ``veer`` of the path's direction, and stands if the path does.
+    turns has a heading between ``headings``. No point of the body is faster than ``speed``. Without a
+    ``course`` it may move in any direction.
     """
 
     start: float
@@ -39,19 +51,12 @@ class Segment(NamedTuple):
     deviation: float = 0.0
     headings: tuple[float, float] = (0.0, 0.0)
     speed: float = np.inf
-    veer: float = np.inf
+    course: Course | None = None
 
-    def directions(self, rounding: float) -> Array:
-        """Those of the path at its ends, but for one whose speed covers at most ``rounding`` in all."""
-        span = self.length if self.length < np.inf else 0.0
-        ends = np.array([self.velocity, self.velocity + span * self.acceleration])
-        speeds = np.linalg.norm(ends, axis=1, keepdims=True)
-        moves = speeds[:, 0] > rounding / self.length
-        return ends[moves] / speeds[moves]
-
-    def stays_put(self, rounding: float) -> bool:
-        """Whether the body covers no new ground."""
-        return self.speed == 0 or (self.veer < np.pi / 2 and not len(self.directions(rounding)))
+    def with_error(self, error: float) -> "Segment":
+        """The same, for a true velocity that may be off by this much more."""
+        course = self.course and self.course._replace(slip=self.course.slip + error)
+        return self._replace(speed=self.speed + error, course=course)
 
 
 class Escape(ABC):
@@ -60,10 +65,12 @@ class Escape(ABC):
     Attributes:
         segments: Its path, which is endless.
         can_be_kept: Whether the robot can drive it, whatever its errors do.
+        is_stop: Whether it only brakes, and then stands.
     """
 
     segments: list[Segment]
     can_be_kept: bool
+    is_stop: bool
 
     @abstractmethod
     def stray(self, followed: int, belief: Belief, action: Array) -> float:
@@ -102,6 +109,11 @@ class Paths(ABC):
     def escape(self, belief: Belief, claim: dict[str, Any], cuts: Sequence[float]) -> Escape:
         """The escape that a certificate describes, from what is known after its action."""
         raise CertificateError("this kind of agent cannot keep an escape")
+
+    def rolling(self, lowest: float, highest: float, spin: float, push: float) -> Course:
+        """That of an axle between two speeds. An Euler step keeps its direction while the body turns."""
+        lag = spin * self.dt * (self.agent.imperfections.integration != EXACT)
+        return Course(np.array([[lowest, 0.0], [highest, 0.0]]), push + max(-lowest, highest) * lag, spin)
 
     def lengths(self, start: float, duration: float, cuts: Sequence[float]) -> list[float]:
         """The lengths into which the cuts divide a stretch of time."""

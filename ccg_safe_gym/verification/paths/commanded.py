@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym.certified.bounds.allowance import ErrorBounds, footprint_radius
+from ccg_safe_gym.certified.bounds.allowance import ErrorBounds
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.models.imperfections import EULER, EXACT
-from ccg_safe_gym.verification.paths.base import Belief, Escape, Paths, Segment, whole_steps
+from ccg_safe_gym.verification.paths.base import Belief, Course, Escape, Paths, Segment, whole_steps
 
 _PANELS = 4
 _MOST_STEPS = 10**6
@@ -26,7 +26,6 @@ class CommandedPaths(Paths):
         super().__init__(agent, dt)
         assert isinstance(agent.dynamics, VelocityCommanded)
         self._rates, self._integration = agent.dynamics.acceleration_limit, agent.imperfections.integration
-        self._has_footprint = footprint_radius(agent) > 0
 
     def _ramp(self, velocity: Array, command: Array, t: Any) -> Array:
         """The velocities after each of the times ``t``. A ramp without a limit is over even at zero."""
@@ -102,12 +101,13 @@ class CommandedPaths(Paths):
             if turns
             else np.linalg.norm(fastest) + uncertainties[0]
         )
-        speed += self.allowance.push * bool(command.any() or unsettled.any())
-        veer = (
-            np.inf
-            if uncertainties.any() or self.allowance.push
-            else self._veer(first, last, length, headings)
-        )
+        push = self.allowance.push * bool(command.any() or unsettled.any())
+        if turns:
+            lowest, highest = sorted((first[0], last[0]))
+            spin = fastest[1] + uncertainties[1]
+            course = self.rolling(lowest - uncertainties[0], highest + uncertainties[0], spin, push)
+        else:
+            course = Course(self._bends(first, command, length), uncertainties[0] + push)
         segment = Segment(
             belief.time,
             length,
@@ -118,24 +118,25 @@ class CommandedPaths(Paths):
             0.0,
             0.0,
             headings,
-            speed,
-            veer,
+            speed + push,
+            course,
         )
         return segment, Belief(
             belief.time + length, np.append(state[: len(shift)] + shift, last), uncertainty
         )
 
-    def _veer(self, first: Array, last: Array, length: float, headings: tuple[float, float]) -> float:
-        """That of a segment without errors of the velocity, which goes from ``first`` to ``last``."""
-        rounding = 1e-9 * self.agent.input_limit
-        if self.agent.has_heading:
-            swings = self._has_footprint and max(abs(first[1]), abs(last[1])) > rounding[1]
-            reverses = min(first[0], last[0]) < -rounding[0] and max(first[0], last[0]) > rounding[0]
-            return np.inf if swings or reverses else headings[1] - headings[0]
-        if self._integration != EXACT:
-            return 0.0 if length < 1.5 * self.dt else np.inf
-        early = np.abs(last - first) / self._rates < length - 2e-7 * self.dt  # Then it is no parabola.
-        return np.inf if (early & (last != first)).any() else 0.0
+    def _bends(self, first: Array, command: Array, length: float) -> Array:
+        """The velocities at a segment's ends and where a ramp ends. Between them it changes on a line."""
+        arrivals, begin, end = np.abs(command - first) / self._rates, 0.0, length
+        if self._integration != EXACT:  # Each step moves at the velocity of its start, or of its end.
+            begin = self.dt * (self._integration != EULER)
+            end = begin + length - self.dt
+            arrivals = self.dt * np.append(np.floor(arrivals / self.dt), np.ceil(arrivals / self.dt))
+        near = 2e-7 * self.dt
+        times = np.array([begin, *arrivals[(begin + near < arrivals) & (arrivals < end - near)], end])
+        return np.where(
+            times[:, None] > near * (self._integration != EXACT), self._ramp(first, command, times), first
+        )
 
     def _glide(
         self, heading: float, first: Array, command: Array, length: float
@@ -235,8 +236,9 @@ class _Escape(Escape):
             0.0,
             headings,
             float(np.linalg.norm(run)) + paths.allowance.push * run.any(),
+            Course(run[None], paths.allowance.push * run.any()),
         )
-        self.segments = [*turning, *settling, last]
+        self.segments, self.is_stop = [*turning, *settling, last], not self._commands.any()
         self.can_be_kept = bool(
             np.abs(agent.inputs.cut(self._commands) - self._commands).max() <= 1e-12 * agent.input_limit.max()
         )

@@ -98,7 +98,13 @@ class UnicyclePaths(FrozenPaths):
         self, belief: Belief, action: Array, duration: float, cuts: Sequence[float]
     ) -> tuple[list[Segment], Belief]:
         (segment,), after = super().drive(belief, action, duration, cuts)
-        return [segment._replace(speed=np.abs(action) @ [1.0, self.lever] + self.allowance.push)], after
+        turn, doubt, push = action[1] * duration, belief.uncertainty.heading, self.allowance.push
+        segment = segment._replace(
+            headings=(belief.state[2] + min(turn, 0.0) - doubt, belief.state[2] + max(turn, 0.0) + doubt),
+            speed=np.abs(action) @ [1.0, self.lever] + push,
+            course=self.rolling(action[0], action[0], abs(action[1]), push),
+        )
+        return [segment], after
 
     def escape(self, belief: Belief, claim: dict[str, Any], cuts: Sequence[float]) -> Escape:
         if self.allowance.push or "rest_from" not in claim:
@@ -112,7 +118,7 @@ class _Stop(Escape):
     """A unicycle without input stays where it is."""
 
     def __init__(self, start: float, frozen: Frozen) -> None:
-        still, self.can_be_kept = np.zeros(2), True
+        still, self.can_be_kept, self.is_stop = np.zeros(2), True, True
         self.segments = [Segment(start, np.inf, frozen.local.position, still, still, frozen.pad, speed=0.0)]
 
     def stray(self, followed: int, belief: Belief, action: Array) -> float:

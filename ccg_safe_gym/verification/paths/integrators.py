@@ -15,7 +15,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.drag import Drag
 from ccg_safe_gym.models.imperfections import EXACT
 from ccg_safe_gym.models.limits import HEADROOM
-from ccg_safe_gym.verification.paths.base import Belief, Escape, Paths, Segment, whole_steps
+from ccg_safe_gym.verification.paths.base import Belief, Course, Escape, Paths, Segment, whole_steps
 
 _law_for = lru_cache(maxsize=64)(law_for)
 
@@ -44,10 +44,9 @@ class IntegratorPaths(Paths):
             else [x[1], self.moved(x, action, length)[1]]
         )
         segment = self._parabola(x, action, start, length)
-        exact = not (segment.pad or self.agent.imperfections.has_errors)
-        return segment._replace(
-            speed=float(np.linalg.norm(ends, axis=1).max()), veer=0.0 if exact else math.inf
-        )
+        straight = self.plant.integration != EXACT and abs(length - self.dt) <= 1e-9 * self.dt
+        course = Course(np.array([segment.velocity] if straight else ends))
+        return segment._replace(speed=float(np.linalg.norm(ends, axis=1).max()), course=course)
 
     def _parabola(self, x: Array, action: Array, start: float, length: float) -> Segment:
         """The parabola through the nominal path's start, middle and end, padded by its distance from that."""
@@ -80,9 +79,7 @@ class IntegratorPaths(Paths):
         segment = segment._replace(
             pad=segment.pad + uncertainty.position, spread=growth[0], deviation=growth[1]
         )
-        segment = segment._replace(
-            speed=segment.speed + (push if self.plant.drag is None else max(uncertainty.velocity, velocity))
-        )
+        segment = segment.with_error(push if self.plant.drag is None else max(uncertainty.velocity, velocity))
         state = self.moved(x, action, duration).ravel()[: len(belief.state)]
         return [segment], Belief(belief.time + duration, state, ErrorBounds(position, 0.0, velocity))
 
@@ -143,16 +140,18 @@ class _Escape(Escape):
                     target,
                     0 * target,
                     speed=math.hypot(*target),
+                    course=Course(target[None]),
                 )
             )
         )
+        self.is_stop = not target.any()
         self.can_be_kept = (
             self._leaves_room(self._turn) and self._leaves_room(self._run) and self._is_slow_enough()
         )
 
     def _padded(self, segment: Segment) -> Segment:
         law = self._law
-        segment = segment._replace(speed=segment.speed + law.speed_error)
+        segment = segment.with_error(law.speed_error)
         pad = self._belief.uncertainty.position + law.speed_error * (segment.start - self._belief.time)
         if law.speed_error and pad + law.speed_error * segment.length > law.pad:
             return segment._replace(pad=segment.pad + law.pad)
