@@ -167,6 +167,11 @@ def test_stored_certificates_of_version_3_hold_with_no_note(cli):
     ]
 
 
+def test_stored_certificates_of_a_limited_approach_hold(cli):
+    status, output, _ = cli("verify", FIXTURES.parent / "v3/certificates_approach.jsonl")
+    assert status == 0 and "20 of them prove that the agent limits its approach" in output
+
+
 @pytest.mark.parametrize(
     ("name", "command"),
     [

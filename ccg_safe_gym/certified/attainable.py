@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccg_safe_gym.certified.bounds.resting import USUAL_REST
+from ccg_safe_gym.certified.bounds.resting import USUAL_REST, approach_speed
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.certified.robots.seam import COMPILED
 from ccg_safe_gym.outcome import ESCAPE, NONE, STEP
@@ -10,6 +10,7 @@ from ccg_safe_gym.scenario.agent import resting_state
 from ccg_safe_gym.scenario.schema import Scenario
 
 _BLIND = "something may move in the lidar's blind wedge; that needs a full turn, or obstacle_speed 0"
+_ASTIR = "shield.promise is approach, under which it may be touched in motion"
 
 
 def method_for(scenario: Scenario) -> CertifiedMethod:
@@ -22,7 +23,7 @@ def method_for(scenario: Scenario) -> CertifiedMethod:
 def attainable_guarantee(method: CertifiedMethod) -> tuple[str, list[str]]:
     """Return the strongest guarantee that a step can have, and every reason why it is not stronger."""
     shield = method.scenario.shield
-    if missing := missing_bound(method):
+    if missing := missing_bound(method) or _is_blind(method) * _BLIND:
         return "none", [missing]
     reasons = _obstacle_limits(method)
     if not method.robot.keeps_escape:
@@ -39,22 +40,45 @@ def attainable_guarantee(method: CertifiedMethod) -> tuple[str, list[str]]:
 
 
 def why_no_stop(method: CertifiedMethod) -> str | None:
-    """Why the shield cannot promise to stop in time, if that is so."""
+    """Why the shield cannot promise to stop in time without an endless escape, if that is so."""
+    return _ASTIR if method.robot.steps_away and method.robot.keeps_stop else _why_none_is_kept(method)
+
+
+def why_no_limit(method: CertifiedMethod) -> str | None:
+    """The same for the promise to limit its approach."""
+    if (reason := _why_none_is_kept(method)) or method.robot.rest_is_gentle:
+        return reason
+    return (
+        f"it may be touched at the rest speed, which is above the approach speed of "
+        f"{approach_speed(method.agent, method.scenario.dt):.3g} m/s"
+    )
+
+
+def _why_none_is_kept(method: CertifiedMethod) -> str | None:
     if not method.robot.keeps_stop:
         return "this agent cannot be held in one place"
     if not method.planner.tuning.floor:
         return "shield.lookahead asks for escapes in its place; use shield.promise: stop"
     if method.rest.speed < method.rest.least:
-        least = 1.005 * method.rest.least
-        return f"its errors move it faster than rest_speed; that would have to be {least:.3g}"
+        key, least = "approach_speed" if method.robot.steps_away else "rest_speed", 1.005 * method.rest.least
+        return f"its errors move it faster than {key}; that would have to be {least:.3g}"
     return None
 
 
 def rest_warning(method: CertifiedMethod) -> str | None:
-    """A warning if a stop is promised at a ``rest_speed`` that nobody would take for rest."""
+    """A warning if a stop is promised at a ``rest_speed`` that nobody would take for rest.
+
+    Under ``promise: approach``, it is one about an ``approach_speed`` that limits nothing.
+    """
     agent, speed = method.agent, method.rest.speed
-    if why_no_stop(method):
+    if _why_none_is_kept(method):
         return None
+    if method.robot.steps_away:
+        meaning = (
+            f"limits_approach lets the agent close on what moves at {speed:.3g} m/s, beside a top speed of "
+            f"{agent.steady_speed:.3g} m/s; set agent.approach_speed to what you take for harmless"
+        )
+        return meaning if speed >= agent.steady_speed else None
     meaning = f"stops_in_time counts anything slower than {speed:.3g} m/s as at rest"
     brisk = speed >= agent.steady_speed * (1.0 if agent.rest_speed else 0.5)
     if brisk:
@@ -70,7 +94,13 @@ def rest_warning(method: CertifiedMethod) -> str | None:
 def attainable_level(method: CertifiedMethod) -> int:
     """The level that is asked of ``method.probe``. Among walls, an escape from what roams is a rare thing."""
     hemmed_in = method.robot.has_surroundings and any(not method.specs[k].within for k in _movers(method))
-    return NONE if missing_bound(method) else STEP if hemmed_in or _obstacle_limits(method) else ESCAPE
+    if missing_bound(method) or _is_blind(method):
+        return NONE
+    return STEP if hemmed_in or _obstacle_limits(method) else ESCAPE
+
+
+def _is_blind(method: CertifiedMethod) -> bool:
+    return bool(method.lidar and not method.lidar.proves("stop"))
 
 
 def _movers(method: CertifiedMethod) -> list[int]:
@@ -79,10 +109,10 @@ def _movers(method: CertifiedMethod) -> list[int]:
 
 
 def missing_bound(method: CertifiedMethod) -> str | None:
-    """Why not even one interval can be proved, if that is so."""
+    """Why nothing at all can be claimed, if that is so."""
     agent, scenario, robot = method.agent, method.scenario, method.robot
-    if method.lidar and not method.lidar.proves("stop"):
-        return _BLIND
+    if method.lidar and not method.lidar.proves(scenario.shield.promise):
+        return _BLIND + "; shield.promise: approach can still limit the approach" * bool(robot.keeps_stop)
     if (
         robot.noise.velocity + robot.push * (robot.delay + robot.dt) * agent.is_integrator
         >= agent.velocity_limit

@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ccg_safe_gym.certified.attainable import attainable_guarantee, method_for, rest_warning, why_no_stop
+from ccg_safe_gym.certified.attainable import (
+    attainable_guarantee,
+    method_for,
+    missing_bound,
+    rest_warning,
+    why_no_limit,
+    why_no_stop,
+)
+from ccg_safe_gym.certified.bounds.resting import approach_speed
 from ccg_safe_gym.certified.bounds.rim import unproved_samples
 from ccg_safe_gym.certified.costs import costs_of
 from ccg_safe_gym.certified.method import CertifiedMethod
@@ -14,6 +22,7 @@ from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.method_table import proves
 from ccg_safe_gym.models.dynamics import Unicycle
+from ccg_safe_gym.models.standing import standing_time
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.indoor_schema import MapSpec
@@ -43,9 +52,10 @@ def describe(scenario: Scenario) -> list[str]:
     if crowd and crowd.tracks:
         lines += _describe_recording(crowd_recording(scenario), crowd)
     (guarantee, reasons), starts = _strongest_guarantee(method), []
+    claims = proves(scenario.shield.method) and not missing_bound(method)
     if missing := _missing_keys(scenario):
         lines.append(f"It serves a Shield as it is. To simulate it, add {', '.join(missing)}.")
-    elif guarantee == "none":
+    elif not claims:
         NavigateEnv(scenario).reset(seed=0)
     else:
         starts = _first_steps(scenario, _STARTS if count <= 100 else 2)
@@ -53,26 +63,54 @@ def describe(scenario: Scenario) -> list[str]:
     if guarantee == "escape" and starts and not levels["escape"]:
         guarantee = "step"
         reasons = ["no start that was tried has an endless way out: obstacles or walls close them all"]
+    elif guarantee == "none" and levels["step"]:
+        guarantee, reasons = "step", ["something may move in the lidar's blind wedge, which misses the body"]
     lines.append(f"Strongest guarantee: {guarantee} ({_MEANINGS[guarantee]}).")
     lines += [f"  Not stronger because {reason}." for reason in reasons]
-    if guarantee == "none":
+    if not claims:
         return lines
+    otherwise = "only with an escape" if guarantee == "escape" else "no"
     if reason := why_no_stop(method):
-        lines.append(f"Stops in time: no, since {reason}.")
+        lines.append(f"Stops in time: {otherwise if method.robot.steps_away else 'no'}, since {reason}.")
     else:
         lines.append(f"Stops in time: yes. Slower than {method.rest.speed:.3g} m/s counts as at rest.")
-    if warning := rest_warning(method):
-        lines.append(f"  Mind that {warning}.")
+    warnings = [f"  Mind that {warning}."] if (warning := rest_warning(method)) else []
+    reason = why_no_limit(method)
+    limit = [f"Limits its approach: {otherwise}, since {reason}."] if reason else _describe_limit(method)
+    lines += limit + warnings if method.robot.steps_away else warnings + limit
     if starts:
         got = ", ".join(f"{levels[name]} {name}" for name in reversed(GUARANTEES) if levels[name])
-        stopping = sum(info["stops_in_time"] for info in starts)
-        lines.append(f"The first steps of {len(starts)} starts get: {got}; {stopping} stop in time.")
+        stopping, limiting = (
+            sum(info[key] for info in starts) for key in ("stops_in_time", "limits_approach")
+        )
+        lines.append(
+            f"The first steps of {len(starts)} starts get: {got}; {stopping} stop in time, "
+            f"{limiting} limit their approach."
+        )
     if type(method.agent.dynamics) is Unicycle and method.robot.has_surroundings:
         lines.append(
             f"To the shield a unicycle is a disc {2 * radius_bound(method.cover()):.3g} m wide, which "
             "needs that room, also at the start. A differential_drive is taken with its true footprint."
         )
     return lines + _describe_unseen(method) + _describe_costs(method)
+
+
+def _describe_limit(method: CertifiedMethod) -> list[str]:
+    agent, dt, lidar = method.agent, method.scenario.dt, method.lidar
+    stood = standing_time(agent, dt)
+    since = f"for {stood:.3g} s" if stood < math.inf else "since it began to brake"
+    lines = [
+        f"Limits its approach: yes. It closes on a touch at no more than {approach_speed(agent, dt):.3g} "
+        f"m/s, and not at all on what has stood {since}."
+    ]
+    if agent.is_integrator and agent.imperfections.has_errors:
+        lines.append(
+            f"  Mind that feedback holds it only within {method.robot.standing.pad:.3g} m of its stop. It "
+            "may nudge what comes that near, however long that then stands."
+        )
+    if lidar and not lidar.proves("stop"):
+        lines.append("  In the lidar's blind wedge, a thing must have stood since its place was last seen.")
+    return lines
 
 
 def _strongest_guarantee(method: CertifiedMethod) -> tuple[str, list[str]]:

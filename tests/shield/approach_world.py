@@ -141,12 +141,12 @@ class Hunters:
 
     def __init__(self, places, speed, rng):
         self.places, self._speed, self._rng = places, 0.999 * speed, rng
-        self._rooms, self._aims = np.ones(len(places)), np.zeros_like(places)
+        self._rooms, self._aims = np.full(len(places), 0.15), np.zeros_like(places)
         self.moves = np.arange(len(places)) < len(places) - 1
 
     def rethink(self):
         anew = self._rng.random(len(self.places)) < 0.1
-        self._rooms[anew] = self._rng.choice([0.02, 0.08, 0.2, 0.5, 1.0], anew.sum())
+        self._rooms[anew] = self._rng.choice([0.02, 0.08, 0.15, 0.3, 0.6], anew.sum())
         self._aims[anew] = self._rng.normal(0, 0.6, (anew.sum(), self.places.shape[1]))
 
     def step(self, body, before, after):

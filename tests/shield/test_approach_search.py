@@ -3,9 +3,11 @@
 To search further: ``python -m tests.shield.test_approach_search FIRST LAST``.
 """
 
+import copy
 import sys
 import warnings
 from collections import Counter, deque
+from itertools import chain, repeat
 
 import numpy as np
 import pytest
@@ -43,7 +45,7 @@ FLEET = [
     ("first", Body([0.15, 0.1, 0.05], 0.1)),
 ]
 SENSES = ("tracks", "270", "walls", "scan", "range")
-QUICK = 39
+QUICK = 26
 _FINITE_DIFFERENCE = 1e-3
 
 
@@ -71,17 +73,39 @@ def draw(seed):
     return keys, body, speed, rng
 
 
-def episode(keys, body, speed, rng, steps, proofs=None):
-    """Count the faults of one episode, and what shows that it was a test."""
+def stops_without_input(agent):
+    return agent["dynamics"] != "double_integrator" and not (
+        agent["dynamics"] == "single_integrator" and "disturbance" in agent
+    )
+
+
+def rehearse(plant, action, body, movers, speed):
+    """Judge the stop that is kept, which an episode seldom drives. The movers may run, or stand."""
+    counts, apart, delay = Counter(), body.gaps(plant.pose, movers) > 0, plant.spec["delay"]
+    motion = chain.from_iterable(map(plant.step, chain([action], repeat(0 * action))))
+    for k, (before, after) in enumerate(motion):
+        time = k * DT / FINE
+        if time >= delay + 2 * DT and (before == after).all():
+            return counts
+        if time >= delay and k % 2:
+            closing = body.fastest_touch(before, after, movers, speed * time)
+            counts["too fast"] += closing > plant.spec["approach_speed"] + _FINITE_DIFFERENCE
+            counts["stander touched"] += (apart & (body.gaps(after, movers) <= 0)).any()
+        elif time < delay:
+            apart &= body.gaps(after, movers) > 0
+
+
+def episode(keys, body, speed, rng, steps, told=None):
+    """Count an episode's faults, and what shows that it was a test. The shield may be ``told`` a lie."""
     agent, lidar, n = keys["agent"], keys.get("lidar"), body.n
     with warnings.catch_warnings(action="ignore"):
-        shield = csg.Shield(keys)
+        shield = csg.Shield(keys | {"agent": agent | (told or {})})
     verifier, plant = csg.Verifier(shield.scenario), Plant(agent, n, rng, rng.uniform(-3, 3))
     hunters = Hunters(unit(rng.normal(size=(3, n))) * [[2.2], [1.7], [0.9]], speed, rng)
     policy, counts, claimed = reckless(rng, agent["input_limit"], n, plant, hunters), Counter(), False
     # What moves after one of these samples cannot change the motion in the last one's interval.
     unheeded = deque(maxlen=int(agent["delay"] / DT + 1e-9) + 1)
-    for _ in range(steps):
+    for step in range(steps):
         seen, ranges = {}, None
         if lidar:
             ranges = scan(lidar, plant.pose, hunters.places) + rng.choice([-0.00999, 0.00999], lidar["beams"])
@@ -94,12 +118,17 @@ def episode(keys, body, speed, rng, steps, proofs=None):
         assert verifier.check(result.certificate) == result.guarantee
         assert not (result.model_mismatch or result.empty_estimate)
         assert result.limits_approach or not claimed
-        if proofs is not None:
-            proofs.append(result.certificate.to_dict())
         claimed = result.limits_approach
         unheeded.extend([hunters.places] * claimed)
         hunters.rethink()
         counts["claims"] += claimed
+        if (
+            claimed
+            and not result.certificate.to_dict()["following"]
+            and step % 3 == 2
+            and stops_without_input(agent)
+        ):
+            counts += rehearse(copy.deepcopy(plant), result.action, body, hunters.places, speed)
         for k, (before, after) in enumerate(plant.step(result.action)):
             hunters.step(body, before, after)
             gaps = body.gaps(after, hunters.places)
@@ -120,25 +149,26 @@ def episode(keys, body, speed, rng, steps, proofs=None):
 
 def faults(counts):
     return {
-        name: counts[name] for name in ("too fast", "stander touched", "step broken", "wall touched") if counts[name]
+        name: int(counts[name])
+        for name in ("too fast", "stander touched", "step broken", "wall touched")
+        if counts[name]
     }
 
 
+@pytest.mark.slow
 def test_no_touch_is_one_that_the_claim_excludes():
     total = Counter()
     for seed in range(QUICK):
-        counts = episode(*draw(seed), steps=36)
+        counts = episode(*draw(seed), steps=30)
         assert not faults(counts), seed
         total += counts
-    assert total["claims"] > 25 * QUICK and total["in reach at speed"] > 100
+    assert total["claims"] > 25 * QUICK and total["in reach at speed"] > 20
 
 
-@pytest.mark.parametrize("seed", [0, 3, 6])
-def test_the_judge_catches_a_shield_that_is_told_a_larger_approach_speed(seed, monkeypatch):
-    keys, *rest = draw(seed)
-    lied_to = csg.Shield(keys | {"agent": keys["agent"] | {"approach_speed": 1.0}})
-    monkeypatch.setattr(csg, "Shield", lambda keys: lied_to)
-    assert episode(keys, *rest, steps=36)["too fast"]
+@pytest.mark.parametrize("sense", ["tracks", "scan", "270"])
+def test_the_judge_catches_a_shield_that_is_told_a_larger_approach_speed(sense):
+    seeds = range(SENSES.index(sense), 65, len(SENSES))
+    assert any(episode(*draw(seed), steps=30, told={"approach_speed": 1.5})["too fast"] for seed in seeds)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from ccg_safe_gym.sets.pieces import Pieces
 AGENT, OBSTACLE, ESTIMATE, GOAL = "#0b62a4", "#6b7280", "#e07b00", "#1b7f4b"
 PROPOSED, ESCAPE, DANGER = "#b5179e", "#0aa5a5", "#c62828"
 TUBE, REPORTED = "#cdeeee", "#111827"
-WALL, SCAN = "#374151", "#d9a400"
+WALL, SCAN, LEADING = "#374151", "#d9a400", "#7ac70c"
 
 
 def circle(count: int) -> Array:
@@ -57,6 +57,17 @@ def agent_outline(agent: AgentModel, state: Array, vertical: int = 1) -> Array:
     """The agent's body at ``state``."""
     points = turned(outline(agent.body, vertical), heading_in(agent.layout, state))
     return points + projection(agent.dimension, vertical) @ agent.layout.position.of(state)
+
+
+def leading_side(before: Array, after: Array, least: float) -> Array:
+    """The strokes of an anticlockwise outline that have moved outwards by more than ``least``."""
+    shares = np.linspace(0.0, 1.0, 7)[:, None, None]
+    before, after = (points + shares * (np.roll(points, -1, axis=0) - points) for points in (before, after))
+    along, moves = np.diff(after, axis=0), (after - before)[1:] / 2 + (after - before)[:-1] / 2
+    outwards = moves[..., 0] * along[..., 1] - moves[..., 1] * along[..., 0]
+    lengths = np.linalg.norm(along, axis=2)
+    leads = (outwards > least * lengths) & (lengths > 1e-6 * lengths.max())
+    return np.stack([after[:-1], after[1:]], axis=2)[leads]
 
 
 def tube(centres: Array, radii: Array) -> Array:

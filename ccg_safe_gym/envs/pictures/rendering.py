@@ -5,18 +5,20 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.bounds.resting import approach_speed
 from ccg_safe_gym.certified.estimate.estimator import Estimator
 from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.envs.pictures.drawing import (
     agent_outline,
     body_outlines,
     circle,
+    leading_side,
     outline,
     piece_outlines,
     polygon,
@@ -25,6 +27,7 @@ from ccg_safe_gym.envs.pictures.drawing import (
 )
 from ccg_safe_gym.envs.pictures.overlay import Overlay
 from ccg_safe_gym.method import Method
+from ccg_safe_gym.method_table import proves
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.layout import heading_in
 from ccg_safe_gym.models.readings import ABSENT
@@ -67,19 +70,27 @@ class Renderer:
             for k in range(len(self._verticals))
         ]
         self._title = self._figure.text(0.08, 0.955, "", fontsize=10, parse_math=False)
-        columns = 3 if replay else 4
+        self._replay, self._approach = replay, 0.0
+        self._draw_legend()
+
+    def _draw_legend(self) -> None:
+        self._figure.legends.clear()
         self._figure.legend(
-            handles=_legend(worlds, replay),
+            handles=_legend(self._worlds, self._replay, self._approach),
             loc="lower center",
-            ncols=columns,
+            ncols=3 if self._replay else 4,
             frameon=False,
             fontsize=8,
+            columnspacing=1.0 if self._approach else None,
         )
 
     def draw(self, row: int, overlay: Overlay) -> Array | None:
         """Draw the world now, with what the shield believed and did over the last interval."""
         worlds, method = self._worlds, overlay.method if overlay.proposal is not None else None
-        logged = overlay.logged
+        logged, approach = overlay.logged, _promised_approach(overlay.method)
+        if approach != self._approach:
+            self._approach = approach
+            self._draw_legend()
         for axes, vertical in zip(self._axes, self._verticals, strict=True):
             for artist in [*axes.collections, *axes.lines, *axes.patches, *axes.texts]:
                 artist.remove()
@@ -87,6 +98,8 @@ class Renderer:
             if method and overlay.proposal is not None:
                 self._draw_estimates(axes, vertical, row, method.estimator, method)
                 self._draw_escape(axes, vertical, row, method)
+                if approach and method.outcomes["limits_approach"][row]:
+                    self._draw_leading_side(axes, vertical, row, overlay)
                 self._draw_actions(axes, vertical, row, overlay.proposal, method.actions[row])
             elif logged and logged.applied is not None and overlay.proposal is not None:
                 self._draw_estimates(axes, vertical, row, logged.estimator, logged.estimator)
@@ -96,10 +109,7 @@ class Renderer:
         status = [f"{logged.shield} shield, as logged" if logged else shield]
         status.append(f"t = {record.step * worlds.scenario.dt:.1f} s")
         if method:
-            level, stops = method.outcomes["guarantee"][row], method.outcomes["stops_in_time"][row]
-            status.append(
-                f"guarantee: {GUARANTEES[level]}" + ", stops in time" * int(stops and level != ESCAPE)
-            )
+            status.append(_claims(method.outcomes[row]))
         elif logged and logged.guarantee:
             status.append(f"logged guarantee: {logged.guarantee}")
         hit = record.hit != ABSENT
@@ -211,6 +221,14 @@ class Renderer:
             free = PolyCollection([corners], color=drawing.SCAN, alpha=0.12, linewidth=0, zorder=0)
             axes.add_collection(free)
 
+    def _draw_leading_side(self, axes: Axes, vertical: int, row: int, overlay: Overlay) -> None:
+        """Mark what has just moved outwards faster than the approach speed, which nothing can reach."""
+        worlds = self._worlds
+        states = overlay.trail[-2:]
+        before, after = (agent_outline(worlds.agent, state, vertical) for state in (states[0], states[-1]))
+        strokes = list(leading_side(before, after, self._approach * worlds.scenario.dt))
+        axes.add_collection(LineCollection(strokes, color=drawing.LEADING, linewidth=3, capstyle="round"))
+
     def _draw_actions(self, axes: Axes, vertical: int, row: int, proposal: Array, applied: Array) -> None:
         agent = self._worlds.agent
         view, motion = projection(agent.dimension, vertical), agent.local_motion(self._worlds.states[row])
@@ -230,14 +248,34 @@ class Renderer:
             pyplot.close(self._figure)
 
 
+def _promised_approach(method: Method | None) -> float:
+    """The approach speed of a shield whose promise it is, and otherwise zero."""
+    if method and method.scenario.shield.promise == "approach" and proves(method.scenario.shield.method):
+        return approach_speed(method.agent, method.scenario.dt)
+    return 0.0
+
+
+def _claims(outcome: Any) -> str:
+    """The guarantee, and the strongest other claim that it does not imply."""
+    text = f"guarantee: {GUARANTEES[outcome['guarantee']]}"
+    if outcome["guarantee"] == ESCAPE:
+        return text
+    return text + (
+        ", stops in time"
+        if outcome["stops_in_time"]
+        else ", limits approach" * int(outcome["limits_approach"])
+    )
+
+
 def _misreports_pose(agent: AgentModel) -> bool:
     return bool(agent.imperfections.position_error or agent.imperfections.heading_error)
 
 
-def _legend(worlds: Worlds, replay: bool) -> list[Any]:
+def _legend(worlds: Worlds, replay: bool, approach: float) -> list[Any]:
     agent, scan = worlds.agent, Line2D([], [], color=drawing.SCAN, marker=".", linestyle="", label="scan")
     estimate = "estimated set, recomputed" if replay else "estimated set"
     escape = Line2D([], [], color=drawing.ESCAPE, linestyle=":", linewidth=1.8, label="escape or stop")
+    leading = Line2D([], [], color=drawing.LEADING, linewidth=3, label=f"over {approach:.2g} m/s: kept clear")
     widened = [Patch(color=drawing.TUBE, label="escape's tube")] * agent.imperfections.has_errors
     reported = Patch(facecolor="none", edgecolor=drawing.REPORTED, linewidth=0.8, label="reported pose")
     return [
@@ -248,6 +286,7 @@ def _legend(worlds: Worlds, replay: bool) -> list[Any]:
         Line2D([], [], color=drawing.PROPOSED, linewidth=2.6, label="proposed action"),
         Line2D([], [], color=drawing.AGENT, label="applied action, trail"),
         *([] if replay else [escape, *widened]),
+        *([leading] if approach else []),
         *([reported] if _misreports_pose(agent) else []),
         *([scan] if worlds.scenario.lidar else []),
     ]
