@@ -65,7 +65,8 @@ def describe(scenario: Scenario) -> list[str]:
         reasons = ["no start that was tried has an endless way out: obstacles or walls close them all"]
     elif guarantee == "none" and levels["step"]:
         guarantee, reasons = "step", ["something may move in the lidar's blind wedge, which misses the body"]
-    lines.append(f"Strongest guarantee: {guarantee} ({_MEANINGS[guarantee]}).")
+    meaning = "it may be touched at any time" if claims and guarantee == "none" else _MEANINGS[guarantee]
+    lines.append(f"Strongest guarantee: {guarantee} ({meaning}).")
     lines += [f"  Not stronger because {reason}." for reason in reasons]
     if not claims:
         return lines

@@ -275,7 +275,9 @@ def _legend(worlds: Worlds, replay: bool, approach: float) -> list[Any]:
     agent, scan = worlds.agent, Line2D([], [], color=drawing.SCAN, marker=".", linestyle="", label="scan")
     estimate = "estimated set, recomputed" if replay else "estimated set"
     escape = Line2D([], [], color=drawing.ESCAPE, linestyle=":", linewidth=1.8, label="escape or stop")
-    leading = Line2D([], [], color=drawing.LEADING, linewidth=3, label=f"over {approach:.2g} m/s: kept clear")
+    leading = Line2D(
+        [], [], color=drawing.LEADING, linewidth=3, label=f"side over {approach:.2g} m/s: kept clear"
+    )
     widened = [Patch(color=drawing.TUBE, label="escape's tube")] * agent.imperfections.has_errors
     reported = Patch(facecolor="none", edgecolor=drawing.REPORTED, linewidth=0.8, label="reported pose")
     return [
