@@ -93,7 +93,7 @@ def test_a_range_is_not_trusted_while_somebody_unlisted_may_have_been_missed(mis
     with pytest.raises(csg.CertificateError, match="first 3 samples"):
         csg.Verifier(shield.scenario).check(early)
     with pytest.warns(OldAssumption, match="first 3 samples"):
-        csg.Verifier(shield.scenario).check(early | {"version": 2})
+        csg.Verifier(shield.scenario).check(early | {"version": 2, "limits_approach": False})
 
 
 @pytest.mark.parametrize("step", [1, 3])
