@@ -11,6 +11,7 @@ from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.resting import Rest, approach_speed
+from ccg_safe_gym.certified.bounds.standing import standing_time
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.log.input_history import InputHistory
 from ccg_safe_gym.envs.observation import (
@@ -82,6 +83,7 @@ class Episodes:
         tracks["kind"][:, : len(worlds.slot_kinds)] = worlds.slot_kinds
         worlds.simulation.rules["rest_speed"][0] = Rest.of(worlds.agent, scenario.dt).speed
         worlds.simulation.rules["approach_speed"][0] = approach_speed(worlds.agent, scenario.dt)
+        worlds.simulation.rules["standing_time"][0] = standing_time(worlds.agent, scenario.dt)
         grids, self._fields = allocate(Grid, 1), np.zeros((0, 0, 0), np.float32)
         if scenario.has_walls:
             raster = worlds.maps.raster

@@ -16,13 +16,13 @@ from ccg_safe_gym.certified.attainable import (
 )
 from ccg_safe_gym.certified.bounds.resting import approach_speed
 from ccg_safe_gym.certified.bounds.rim import unproved_samples
+from ccg_safe_gym.certified.bounds.standing import standing_time
 from ccg_safe_gym.certified.costs import costs_of
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.method_table import proves
 from ccg_safe_gym.models.dynamics import Unicycle
-from ccg_safe_gym.models.standing import standing_time
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.indoor_schema import MapSpec
@@ -110,7 +110,7 @@ def _describe_limit(method: CertifiedMethod) -> list[str]:
             "may nudge what comes that near, however long that then stands."
         )
     if lidar and not lidar.proves("stop"):
-        lines.append("  In the lidar's blind wedge, a thing must have stood since its place was last seen.")
+        lines.append("  Where the lidar is blind, a thing must have stood since its place was last seen.")
     return lines
 
 

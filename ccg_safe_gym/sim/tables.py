@@ -10,7 +10,6 @@ from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
-from ccg_safe_gym.models.standing import standing_time
 from ccg_safe_gym.scenario.build import build_set, first_ids
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.fields import SetSpec
@@ -36,7 +35,7 @@ def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetT
     rules.dimension, rules.dt, rules.scale = agent.dimension, scenario.dt, agent.scale(scenario.dt)
     rules.heading = np.nan if spec.heading is None else spec.heading
     rules.start_distance, rules.goal_distance = scenario.start_distance, scenario.goal_distance or 0.0
-    rules.listed, rules.standing_time = first_ids(scenario)[-1], standing_time(agent, scenario.dt)
+    rules.listed = first_ids(scenario)[-1]
     rules.has_people = any(entry.reacts and entry.count for entry in scenario.obstacles)
     rules.origin, rules.body = table.add(CCG.point(np.zeros(agent.dimension))), table.add(agent.body)
     if agent.has_heading:

@@ -70,7 +70,7 @@ class Closing:
         hull, ball = self._hull, _ball_radius(body)
         radius = ball + hull.extra_ball
         if not hull.turns:
-            covered = float((hull.corners @ -d).max()) if hull.count else 0.0
+            covered = float((hull.corners @ -d).max()) if hull.corner_count else 0.0
             return ball + covered - max(self._reach(cone, -d, radius) for cone in cones)
         ways = [turned(-d, -heading) for heading in segment.headings]
         reach = max(self._reach(cone, way, radius) for cone in cones for way in ways)
@@ -91,7 +91,7 @@ class Closing:
         points, radius = hull.corners, hull.radius
         if hull.edges.any():
             points = points[np.any([self._faces(cone) for cone in cones], axis=0)]
-        elif hull.count == 1 and widest < np.pi / 2:
+        elif hull.corner_count == 1 and widest < np.pi / 2:
             points, radius = points + radius * np.vstack([_arc(cone) for cone in cones]), 0.0
         if not hull.turns:
             return points, radius

@@ -12,7 +12,12 @@ from ccg_safe_gym.learning.policies.policy import Policy
 from tests.support import FIRST, PLAIN, SECOND, SHIELDED, WALKER, drive, play, scenario
 
 RUNNER = {**WALKER, "input": {"ball": 2.5}, "sensor": {"noise": {"ball": 0.05}}}
-WHEELED = {"dynamics": "differential_drive", "input_limit": [1, 2], "acceleration_limit": [2, 6], "delay": 0.1}
+WHEELED = {
+    "dynamics": "differential_drive",
+    "input_limit": [1, 2],
+    "acceleration_limit": [2, 6],
+    "delay": 0.1,
+}
 ROBOTS = {
     "point": FIRST,
     "mass": SECOND,
@@ -48,7 +53,13 @@ def test_the_agent_steps_aside_because_its_weights_say_so(promise):
 @pytest.mark.parametrize("speed", [1.0, 2.5])
 @pytest.mark.parametrize("name", ROBOTS)
 def test_someone_who_stands_at_the_wall_of_a_corridor_is_passed(name, speed, policy):
-    person = RUNNER | {"body": {"ball": 0.25}, "input": {"ball": speed}, "route": [[0, 0, 0.75]]}
+    person = RUNNER | {
+        "body": {"ball": 0.25},
+        "input": {"ball": speed},
+        "start": [0, 0.75],
+        "route": [[0, 0.75]],
+        "behaviour": "patrol",
+    }
     walls = [[[-5, y], [5, y]] for y in (-1, 1)]
     keys = scenario(person, agent=ROBOTS[name], goal=(3, 0), walls=walls, shield={"promise": "approach"})
     episodes = evaluate(csg.load_scenario(keys, max_steps=250), Policy(policy), "certified", 3).episodes
@@ -75,7 +86,9 @@ def test_plan_reaches_the_goal_with_any_robot(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("policy", "shield"), [("plan", "none"), ("plan", "certified"), ("goal", "certified")])
+@pytest.mark.parametrize(
+    ("policy", "shield"), [("plan", "none"), ("plan", "certified"), ("goal", "certified")]
+)
 def test_a_crowd_is_crossed(policy, shield):
     episodes = evaluate(csg.load_scenario("crowd_crossing"), Policy(policy), shield, 60).episodes
     assert episodes["success"].mean() > 0.9 and episodes["steps"][episodes["success"]].mean() < 76

@@ -9,9 +9,9 @@ import shapely
 from shapely.ops import nearest_points
 
 import ccg_safe_gym as csg
+from ccg_safe_gym.certified.bounds.standing import standing_time
 from ccg_safe_gym.envs.causes import Claims, collision_cause
 from ccg_safe_gym.envs.infos import split_infos
-from ccg_safe_gym.models.standing import standing_time
 from ccg_safe_gym.scenario.agent import build_agent
 from tests.support import FIRST, PLAIN, SECOND, SHIELDED, play, scenario
 
@@ -138,7 +138,8 @@ def test_a_touch_at_fault_is_not_hidden_by_an_allowed_one_in_the_same_interval()
     ("agent", "seconds"),
     [
         (FIRST, 0.1),
-        (SECOND | {"delay": 0.25}, 0.25 + 0.1 + 1.5 / 3),
+        (SECOND | {"delay": 0.25}, 0.25 + 0.1 + 0.6),  # Five intervals would take the whole input.
+        (FIRST | {"disturbance": {"ball": 0.01}}, np.inf),
         (SECOND | {"velocity_limit": None}, np.inf),
         (FIRST | DRIVE, 0.1 + 3 / 4),
     ],

@@ -16,7 +16,7 @@ class Hull(NamedTuple):
     """A rounded polygon around the body, about the steered point and at heading zero.
 
     Attributes:
-        count: Of its corners. There are none off the plane.
+        corner_count: It is zero off the plane.
         turns: It turns with the agent. Otherwise it is the cover, which every obstacle's body holds.
         radius: By which the polygon is rounded.
         extra_ball: That radius, less the one by which the cover is rounded.
@@ -25,7 +25,7 @@ class Hull(NamedTuple):
         edges: The unit vector from each corner to the next. They are zero unless the polygon is exact.
     """
 
-    count: int
+    corner_count: int
     turns: bool
     radius: float
     extra_ball: float

@@ -51,7 +51,12 @@ def is_brisk(robot: Robot, segment: Segment) -> bool:
 @inlined
 def _faces(hull: Hull, k: int, velocity: Array, cos: float) -> bool:
     """Whether a corner has a normal in the cone: the axis is among its normals, or an edge's is inside."""
-    x, y, before, after = velocity[0], velocity[1], hull.edges[k - 1 if k else hull.count - 1], hull.edges[k]
+    x, y, before, after = (
+        velocity[0],
+        velocity[1],
+        hull.edges[k - 1 if k else hull.corner_count - 1],
+        hull.edges[k],
+    )
     if cos == -1.0 or before[0] * x + before[1] * y >= 0.0 >= after[0] * x + after[1] * y:
         return True
     nearest = max(before[1] * x - before[0] * y, after[1] * x - after[0] * y)
@@ -70,7 +75,7 @@ def _cone_reach(robot: Robot, velocity: Array, cos: float, ball: float, way: Arr
         edge = cos * velocity[i] / speed + sin * (way[i] - along * velocity[i] / speed) / max(aside, 1e-6)
         point[i] = ball * (way[i] if inside else edge if share else 0.0)
     best, furthest = -1, -math.inf
-    for k in range(hull.count):
+    for k in range(hull.corner_count):
         reach = hull.corners[k, 0] * way[0] + hull.corners[k, 1] * way[1]
         if reach > furthest and _faces(hull, k, velocity, cos):
             best, furthest = k, reach
@@ -166,8 +171,8 @@ def place_brisk_part(robot: Robot, segment: Segment, swept: Swept) -> float:
     hull, limit, swept.corner_count = robot.hull, REST_SHARE * robot.rest_speed, 0
     first, last = _cone(robot, segment, segment.first, limit), _cone(robot, segment, segment.last, limit)
     bulge = (hull.reach + 1.1 * hull.radius) * segment.sweep.swing**2 / 2 if hull.turns else 0.0
-    if hull.count > 1 or min(first, last) <= 0.0:
-        for k in range(hull.count):
+    if hull.corner_count > 1 or min(first, last) <= 0.0:
+        for k in range(hull.corner_count):
             leads = first < 1.0 and _faces(hull, k, segment.first, first)
             if leads or (last < 1.0 and _faces(hull, k, segment.last, last)):
                 _add_corner(robot, segment, complex(hull.corners[k, 0], hull.corners[k, 1]), swept)

@@ -69,7 +69,8 @@ def take_plan(case: Case, offered: Plan) -> bool:
     robot, plan, horizon = case.robot, case.plan, offered.horizon
     plan.horizon = horizon if robot.dt <= horizon <= LONGEST * robot.dt or horizon == math.inf else robot.dt
     plan.passive, plan.rest_from = offered.passive and robot.keeps_stop, offered.rest_from
-    plan.steps, runs = offered.steps, not (plan.passive and robot.steps_away)  # Its stop must be one.
+    runs = not plan.passive  # A stop must be one, and a prompt one.
+    plan.steps = offered.steps if runs else min(offered.steps, int(robot.braking_steps))
     for i in range(robot.dimension):
         plan.target[i] = _within(offered.target[i], runs * _FASTEST * robot.scale / robot.dt)
     for j in range(robot.inputs):

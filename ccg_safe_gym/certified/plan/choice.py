@@ -21,6 +21,8 @@ from ccg_safe_gym.sets.compiled import NO_SET
 _OPEN_HORIZON, _REACTION = 2.0, 0.3
 """The seconds of escape that are sought where no endless one is found; then these, beside the time to stop."""
 _ESCAPES_COMPARED = 2
+_TURNING_AWAY = 0.7
+"""The seconds for which an agent that was halted goes on with its dodge."""
 
 
 @kernel
@@ -36,12 +38,19 @@ def _full_horizon(scene: Scene) -> float:
 
 @kernel
 def _is_hindered(scene: Scene) -> bool:
-    """Whether the rows hold the proposal up in a way that sliding along them will not end."""
-    work, n = scene.work, scene.case.robot.dimension
+    """Whether the rows hold the proposal up in a way that sliding along them will not end.
+
+    A dodge that has begun goes on while its cause may last.
+    """
+    work, course, robot, steps = scene.work, scene.course, scene.case.robot, scene.case.ledger.steps
     foresee(scene, work.filtered, work.point)
-    lost = squared_distance(work.point, work.wish, n)
-    halted = scene.tuning.turns_to_pass and lost > dot(work.wish, work.wish, n) / 4
-    return work.hindered or halted or scene.course.dodging
+    lost = squared_distance(work.point, work.wish, robot.dimension)
+    halted = scene.tuning.turns_to_pass and lost > dot(work.wish, work.wish, robot.dimension) / 4
+    course.halted_at = steps if halted else course.halted_at
+    if work.hindered or halted or not course.dodging:
+        return work.hindered or halted
+    look_out(scene)
+    return scene.outlook.threatened or lost > 0.0 or (steps - course.halted_at) * robot.dt < _TURNING_AWAY
 
 
 @kernel
@@ -68,7 +77,9 @@ def _seek_escape(scene: Scene, horizon: float) -> bool:
         copy(work.filtered, action, m)
         if _escapes(scene, horizon, 0):
             return True
-        samples &= len(scene.forecasts) > 0 and not scene.forecasts[work.blocker].static
+        samples &= scene.tuning.turns_to_pass or (
+            len(scene.forecasts) > 0 and not scene.forecasts[work.blocker].static
+        )
     if samples:
         look_out(scene)
         sample(scene, work.needs_stop and not (horizon == math.inf and scene.case.robot.keeps_escape))

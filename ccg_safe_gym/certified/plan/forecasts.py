@@ -42,7 +42,12 @@ def _presume(kind: ObstacleKind, estimate: Estimate, origin: Array, forecast: Fo
 
 @unrolled
 def update_forecast(
-    sets: Array, kind: ObstacleKind, estimate: Estimate, origin: Array, forecast: Forecast, trend_seconds: float
+    sets: Array,
+    kind: ObstacleKind,
+    estimate: Estimate,
+    origin: Array,
+    forecast: Forecast,
+    trend_seconds: float,
 ) -> None:
     """Describe a projected estimate, relative to ``origin``."""
     if estimate.is_new:

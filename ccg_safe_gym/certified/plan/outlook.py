@@ -53,7 +53,11 @@ def _berth(scene: Scene, forecast: Forecast) -> tuple[float, float]:
     """The gap that is wanted from an obstacle now, and how fast it grows."""
     weights, robot, front = scene.tuning.weights, scene.case.robot, min(forecast.spread, forecast.surge)
     share = weights.standing + (1.0 - weights.standing) * briskness(forecast, robot.dimension)
-    berth = weights.berth * robot.scale + (weights.stop_wariness if scene.tuning.floor and not (robot.steps_away or scene.tuning.endless) else weights.wariness) * front * _slowness(scene)
+    berth = weights.berth * robot.scale + (
+        weights.stop_wariness
+        if scene.tuning.floor and not (robot.steps_away or scene.tuning.endless)
+        else weights.wariness
+    ) * front * _slowness(scene)
     return share * berth, share * weights.doubt * forecast.spread
 
 
@@ -65,7 +69,7 @@ def look_out(scene: Scene) -> None:
     for stage in range(STAGES):  # The first stages are the shortest.
         span = horizon * (stage + 3) / (STAGES * (STAGES + 5) / 2)
         outlook.times[stage + 1] = outlook.times[stage] + max(span, robot.dt)
-    outlook.count, outlook.threatened = 0, False
+    outlook.count, outlook.has_movers, outlook.threatened = 0, False, False
     for slot in range(len(scene.forecasts) + len(scene.clusters)):
         forecast = forecast_at(scene, slot)
         if not forecast.located or (slot >= len(scene.forecasts) and _is_tracked(scene, forecast)):
@@ -78,6 +82,7 @@ def look_out(scene: Scene) -> None:
             outlook.slots[place], outlook.misses[place] = outlook.slots[place - 1], outlook.misses[place - 1]
             place -= 1
         outlook.slots[place], outlook.misses[place] = slot, miss
+        outlook.has_movers |= not forecast.static
         outlook.count = min(outlook.count + 1, NEARBY)
         (miss, t), (berth, doubt) = _miss(scene, forecast, 1.0), _berth(scene, forecast)
         outlook.threatened |= not forecast.static and miss < scene.tuning.weights.alert * (berth + doubt * t)
@@ -121,7 +126,9 @@ def play_obstacles(scene: Scene, stopping: bool) -> None:
         for stage in range(STAGES + 1):
             t = outlook.times[stage] + robot.delay
             outlook.radii[stage, k] = radius + pursuit * forecast.spread * t
-            outlook.radii[stage, k] += min(max(t - run, 0.0), scene.tuning.weights.rebound) * forecast.sure_spread
+            outlook.radii[stage, k] += (
+                min(max(t - run, 0.0), scene.tuning.weights.rebound) * forecast.sure_spread
+            )
             for i in range(n):
                 travel = (1.0 - pursuit) * min(t, run) * forecast.trend[i]
                 outlook.centres[stage, k, i] = travel - (gap + radius) * normal[i]

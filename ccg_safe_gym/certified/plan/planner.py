@@ -78,10 +78,13 @@ class Planner:
         put(tuning.headings, headings)
         store(tuning.weights, Weights())
         tuning.has_inertia, tuning.has_lidar = agent.dynamics.order == 2, lidar is not None
-        tuning.backs = agent.inputs.lower[0] < 0 and not (lidar and lidar.blind and lidar.speed)
         self.memory.works["qp"]["iterations"] = _QP_ITERATIONS
         if lidar:  # A scan's uncertainty cancels, unless it is remembered.
             tuning.scan_jitter = lidar.error + 2 * (lidar.position_error if lidar.blind else lidar.pad)
+            tuning.is_blind = lidar.blind
+            tuning.shuns_wedge = lidar.blind and lidar.speed > 0.0 and shield.promise == "approach"
+            tuning.wedge = lidar.first + np.pi + lidar.spacing * (scenario.lidar.beams - 1) / 2  # type: ignore[union-attr]
+        tuning.backs = agent.inputs.lower[0] < 0 and not tuning.shuns_wedge
         self._kinds: dict[int, tuple[Bounds, Threat]] = {}
         self._speeds: dict[int, Array] = {}
         self._departed = Threat()

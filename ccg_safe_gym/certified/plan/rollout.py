@@ -90,7 +90,6 @@ def _mind_obstacle(scene: Scene, stage: int, k: int) -> None:
     samples, outlook, robot, n = scene.samples, scene.outlook, scene.case.robot, scene.case.robot.dimension
     front, radius, slowing, dt = outlook.fronts[k], outlook.radii[0, k], 1.0 / scene.tuning.braking, robot.dt
     needed, steps_away = front * (robot.delay + dt - robot.rest_speed * slowing), robot.steps_away
-    needed += scene.tuning.weights.caution * robot.scale * (front > 0.0)
     for s in range(SAMPLES):
         squares, along, speed = 1e-200, 0.0, samples.speed[s]
         for i in range(n):
@@ -150,7 +149,7 @@ def _mind_wall(scene: Scene, stage: int, k: int, span: float) -> None:
 def _slide(scene: Scene, stage: int, span: float) -> None:
     """Bring each velocity nearer the allowed one, and move."""
     samples, n, reach = scene.samples, scene.case.robot.dimension, scene.tuning.braking * span
-    lag = scene.tuning.has_inertia * scene.tuning.response / span
+    lag = scene.tuning.has_inertia * scene.tuning.weights.response / span
     for s in range(SAMPLES):
         squares = 1e-200
         for i in range(n):

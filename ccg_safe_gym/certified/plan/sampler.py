@@ -50,7 +50,7 @@ def _aim_along_proposal(scene: Scene) -> None:
 def _write_action(scene: Scene, s: int, choice: int) -> None:
     """That with which a sample starts."""
     robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.case.plan
-    share = robot.dt / scene.tuning.response if scene.tuning.has_inertia else 1.0
+    share = min(robot.dt / scene.tuning.weights.response, 1.0) if scene.tuning.has_inertia else 1.0
     if scene.samples.loyal[s]:
         copy(work.proposal, trial.action, robot.inputs)
     elif scene.tuning.has_heading:
@@ -103,8 +103,10 @@ def sample(scene: Scene, stopping: bool) -> None:
 @kernel
 def note_course(scene: Scene) -> None:
     """Remember the command that the trial's action stands for."""
-    if scene.tuning.has_heading:
-        copy(scene.case.plan.action, scene.course.velocity, 2)
-    else:
-        foresee(scene, scene.case.plan.action, scene.course.velocity)
-    scene.course.dodging &= scene.course.sampled_at > scene.case.ledger.steps
+    case, tuning, command = scene.case, scene.tuning, scene.course.command
+    foresee(scene, case.plan.action, command)
+    for i in range(case.robot.dimension if tuning.has_inertia else 0):
+        share = max(tuning.weights.response, case.robot.dt) / tuning.response
+        command[i] = share * command[i] + (1.0 - share) * case.motion.velocity[i]
+    copy(case.plan.action, command, 2 * tuning.has_heading)
+    scene.course.dodging &= scene.course.sampled_at > case.ledger.steps

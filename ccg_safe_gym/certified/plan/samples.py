@@ -23,6 +23,7 @@ class Course(Record):
 
     dodging: bool  # The last best sample did not start with the proposal.
     sampled_at: int  # The step after that at which it last sampled.
+    halted_at: int  # The last step at which something static held up an agent that cannot slide past it.
     backs: float  # With `switch`, `first` and `second`, that sample.
     switch: float
     circled: float  # The angle by which the proposal has turned, while only what stands was in its way.
@@ -30,7 +31,7 @@ class Course(Record):
     first: Point
     second: Point
     bearing: Point  # Of the proposal, when `circled` last grew.
-    velocity: Point  # The one that the last action led to.
+    command: Point  # The one that the last action stood for; see `Samples`.
     aim: Point  # Relative to the agent.
     returns: Annotated[Array, (RAYS, 2)]  # The nearest point of the last scan on each bearing, or infinity.
 
@@ -40,6 +41,7 @@ class Outlook(Record):
 
     count: int
     wall_count: int
+    has_movers: bool
     threatened: bool  # Holding the proposal would come near something that can move.
     times: Annotated[Array, (STAGES + 1,)]
     slots: Annotated[Array, (NEARBY + 1,), np.int64]

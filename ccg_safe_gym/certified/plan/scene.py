@@ -36,6 +36,7 @@ class Tuning(Record):
     twisting: float  # The same for the turn rate.
     lever: float  # The speed that the promise counts for each radian a second.
     width: float  # Half the least width of the body.
+    wedge: float
     scan_jitter: float  # How much nearer the next scan may show a thing, beyond the errors of the pose.
     endless: bool  # An endless escape is worth looking for.
     insists: bool  # Failing that, the agent gives up progress for a long one.
@@ -44,7 +45,9 @@ class Tuning(Record):
     has_heading: bool
     has_inertia: bool  # Its input is an acceleration.
     has_lidar: bool
-    backs: bool  # It can reverse, and would not be blind to what moves there.
+    is_blind: bool  # Its lidar leaves out a wedge, whose middle is at the angle `wedge` from the heading.
+    shuns_wedge: bool  # It promises to spare what stands, and something may have come to stand there.
+    backs: bool  # It may reverse.
     turns_to_pass: bool  # It cannot slide along an obstacle, but must turn first.
     weights: Weights
     cruise: Vector  # The top speed of an escape along each axis.

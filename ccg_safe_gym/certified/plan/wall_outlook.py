@@ -11,6 +11,8 @@ from ccg_safe_gym.sets.rays import cast_ray
 
 _STRAIGHT = 0.05
 """Hits within this many scales of a line are one stretch."""
+_BESIDE = 0.1
+"""Within this many scales of the body's reach, the edge of what is remembered of a blind wedge is a wall."""
 
 
 @inlined
@@ -24,25 +26,34 @@ def _squares(z: complex) -> float:
 
 
 @kernel
-def _cast(scene: Scene, reach: float) -> None:
-    """On each bearing, note the nearer of the map and the scan. A return from an obstacle is left out."""
-    outlook, static_map, origin = scene.outlook, scene.case.static_map, scene.case.motion.position
-    way, step = 1 + 0j, complex(math.cos(2 * math.pi / RAYS), math.sin(2 * math.pi / RAYS))
-    for ray in range(RAYS):
-        depth = cast_ray(static_map, origin[0], origin[1], way.real, way.imag, reach)
-        hit, seen = depth * way, _hit(scene.course.returns, ray) - complex(origin[0], origin[1])
-        nearer = (
-            scene.tuning.has_lidar
-            and _squares(seen) < max(depth - 2 * _STRAIGHT * scene.case.robot.scale, 0.0) ** 2
+def _is_obstacle(scene: Scene, hit: complex) -> bool:
+    """Whether a point of the scan is on an obstacle that is played."""
+    found = False
+    for k in range(scene.outlook.count):
+        forecast = forecast_at(scene, scene.outlook.slots[k])
+        found |= (
+            _squares(hit - complex(forecast.centre[0], forecast.centre[1])) < (1.3 * forecast.radius) ** 2
         )
-        for k in range(outlook.count if nearer else 0):
-            forecast = forecast_at(scene, outlook.slots[k])
-            nearer &= (
-                _squares(seen - complex(forecast.centre[0], forecast.centre[1]))
-                > (1.3 * forecast.radius) ** 2
-            )
-        hit, way = seen if nearer else hit if depth < reach else complex(math.inf, 0.0), way * step
-        outlook.hits[ray, 0], outlook.hits[ray, 1] = hit.real, hit.imag
+    return found
+
+
+@kernel
+def _cast(scene: Scene, reach: float) -> None:
+    """On each bearing, note the nearer of the map and the scan. Beside the body, the unseen counts too."""
+    case, x, y = scene.case, scene.case.motion.position[0], scene.case.motion.position[1]
+    way, step = 1 + 0j, complex(math.cos(2 * math.pi / RAYS), math.sin(2 * math.pi / RAYS))
+    beside, same = case.robot.reach + _BESIDE * case.robot.scale, 2 * _STRAIGHT * case.robot.scale
+    for ray in range(RAYS):
+        depth = cast_ray(case.static_map, x, y, way.real, way.imag, reach)
+        hit = depth * way if depth < reach else complex(math.inf, 0.0)
+        if scene.tuning.has_lidar:
+            seen = _hit(scene.course.returns, ray) - complex(x, y)
+            if scene.tuning.is_blind and seen.real == math.inf:
+                free = cast_ray(case.free_space, x, y, way.real, way.imag, beside)
+                seen = free * way if free < beside else seen
+            if _squares(seen) < max(depth - same, 0.0) ** 2 and not _is_obstacle(scene, seen):
+                hit = seen
+        scene.outlook.hits[ray, 0], scene.outlook.hits[ray, 1], way = hit.real, hit.imag, way * step
 
 
 @kernel

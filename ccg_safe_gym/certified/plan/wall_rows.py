@@ -9,13 +9,14 @@ from ccg_safe_gym.certified.check.clearance import place_body
 from ccg_safe_gym.certified.plan.hints.interface import Approach
 from ccg_safe_gym.certified.plan.hints.seam import condition, stopping_time
 from ccg_safe_gym.certified.plan.scene import BEARINGS, STANDOFF, Scene, take_cheapest
+from ccg_safe_gym.models.dynamics import HEADING
 from ccg_safe_gym.sets.pieces import LEAVES, PAD, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import foremost, gap_to, next_leaf, offset_to, piece_at, rearmost
 from ccg_safe_gym.sets.rays import around, distance_to
 
 _ROWS_EACH = 8
-WALL_ROWS = 4 * _ROWS_EACH
-"""For the static map and the scan, and each piece may need two."""
+WALL_ROWS = 4 * _ROWS_EACH + 1
+"""For the static map and the scan, and each piece may need two; and one for a blind wedge."""
 
 _HIDDEN = 0.02
 """A piece that is no more than this many scales before the plane of a nearer one needs no row."""
@@ -106,6 +107,17 @@ def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> Non
 
 
 @kernel
+def _shun_wedge(scene: Scene) -> None:
+    """Append a row against moving towards the lidar's blind wedge."""
+    motion, normal, row = scene.case.motion, scene.work.point, scene.rows[scene.work.row_count]
+    angle = scene.tuning.wedge + (motion.start.state[HEADING] if scene.tuning.has_heading else 0.0)
+    normal[0], normal[1], scene.work.row_count = -math.cos(angle), -math.sin(angle), scene.work.row_count + 1
+    needed = condition(scene, normal, Approach(0.0, 0.0, 0.0, 0.0, 0.0, 1.0 - scene.tuning.decay))[1]
+    multiply_transposed(motion.gain, normal, row, 2, 2)
+    row[1], row[2] = 0.0 if scene.tuning.has_heading else row[1], needed - dot(normal, motion.drift, 2)
+
+
+@kernel
 def write_wall_rows(scene: Scene) -> None:
     """Append the rows of the pieces that the agent could soon reach."""
     case, robot, motion, work = scene.case, scene.case.robot, scene.case.motion, scene.work
@@ -121,3 +133,5 @@ def write_wall_rows(scene: Scene) -> None:
     for index, jitter in ((case.static_map, 0.0), (case.free_space, scene.tuning.scan_jitter)):
         if index[LEAVES]:
             _write_rows(scene, index, robot.reach + motion.pad + comfort + travel, max(comfort + jitter, 0.0))
+    if scene.tuning.shuns_wedge:
+        _shun_wedge(scene)

@@ -20,7 +20,7 @@ class Weights(NamedTuple):
         lead: How many horizons along the proposal the aim lies.
         loyalty: What a sample gains by starting with the proposal, which then comes back unchanged.
         smoothness: The weight of a change of course.
-        caution: How much nearer than likely a front is taken to be.
+        response: The time in which an agent with inertia takes up a new velocity.
         turning: How fast an agent with a heading turns, for each radian that it is off.
         refinement: The spread of the samples around the best, as a share of the top speed.
     """
@@ -30,21 +30,21 @@ class Weights(NamedTuple):
     hit: float = 1.0
     berth: float = 0.2
     wariness: float = 0.1
-    stop_wariness: float = 0.3
-    pinch: float = 0.3
-    rebound: float = 0.6
+    stop_wariness: float = 0.4
+    pinch: float = 0.5
+    rebound: float = 0.8
     alert: float = 1.0
     trend: float = 0.25
     doubt: float = 0.1
     soon: float = 1.0
     standing: float = 0.6
     pursuit: float = 0.3
-    stranger: float = 0.2
+    stranger: float = 0.25
     walls: float = 0.3
     wall_berth: float = 0.15
     lead: float = 1.2
-    loyalty: float = 0.03
+    loyalty: float = 0.02
     smoothness: float = 0.15
-    caution: float = 0.0
+    response: float = 0.2
     turning: float = 3.0
-    refinement: float = 0.15
+    refinement: float = 0.2

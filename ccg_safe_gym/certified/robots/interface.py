@@ -55,6 +55,7 @@ class Robot(Record):
     reach: float  # Of that outline.
     body_radius: float  # How fast a turn can move a point of the body, for each radian a second.
     rest_speed: float  # No touch closes faster during a stop. With `steps_away` it is the approach speed.
+    braking_steps: float  # The most intervals of a stop.
     static_rim: float  # The fields of `rim.Rim`.
     moving_rim: float
     rim_lag: float

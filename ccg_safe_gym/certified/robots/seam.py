@@ -15,6 +15,7 @@ from ccg_safe_gym.certified.bounds.allowance import (
 )
 from ccg_safe_gym.certified.bounds.hull import Hull
 from ccg_safe_gym.certified.bounds.resting import Rest, approach_speed
+from ccg_safe_gym.certified.bounds.standing import braking_steps
 from ccg_safe_gym.certified.robots.differential_drive import DIFFERENTIAL_DRIVE
 from ccg_safe_gym.certified.robots.double_integrator import DOUBLE_INTEGRATOR
 from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, RobotKind, Tube
@@ -98,6 +99,7 @@ def describe(agent: AgentModel, dt: float, promise: str = "escape") -> Records[R
     )
     robot.keeps_stop, robot.rest_speed = rest.least < math.inf, max(rest) if rest.least < math.inf else 0.0
     robot.steps_away, robot.rest_is_gentle = promise == "approach", rest.speed <= approach_speed(agent, dt)
+    robot.braking_steps = min(braking_steps(agent, dt), 1e15)
     store(robot.layout, agent.layout)
     store(robot.hull, Hull.of(agent))
     store(robot.noise, allowance.noise)

@@ -143,7 +143,8 @@ def judge_obstacle(
         return False
     lately = last_motion(rules, scratch.path[:], kind.arcs, first)
     stood = (first - lately if lately else world.step + first - obstacle.moved) * rules.dt
-    allowed = 0.0 if stood >= rules.standing_time else rules.approach_speed
+    always = not (lately or obstacle.moved) and rules.standing_time == math.inf
+    allowed = 0.0 if always or stood >= rules.standing_time else rules.approach_speed
     world.hit_at_fault = kind.static or closing > allowed + _ROUNDING * rules.scale
     world.closing_speed = closing if world.hit_at_fault else max(closing, world.closing_speed)
     return world.hit_at_fault

@@ -50,6 +50,9 @@ def score_clearance(scene: Scene) -> None:
                 samples.costs[s] += (
                     weight
                     * samples.under_way[stage, s]
-                    * (intrusion * (intrusion + pinch * samples.pressed[s]) + hit * min(max(graze - gap, 0.0), 2 * graze))
+                    * (
+                        intrusion * (intrusion + pinch * samples.pressed[s])
+                        + hit * min(max(graze - gap, 0.0), 2 * graze)
+                    )
                 )
                 samples.pressed[s] += intrusion

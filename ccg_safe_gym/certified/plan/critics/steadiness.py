@@ -8,7 +8,7 @@ from ccg_safe_gym.certified.plan.scene import Scene
 @vectorised
 def score_steadiness(scene: Scene) -> None:
     """A change is measured on the command, in shares of its limit."""
-    samples, tuning, robot, last = scene.samples, scene.tuning, scene.case.robot, scene.course.velocity
+    samples, tuning, robot, last = scene.samples, scene.tuning, scene.case.robot, scene.course.command
     for s in range(SAMPLES):
         samples.costs[s] -= tuning.weights.loyalty * samples.loyal[s]
     for i in range(robot.dimension):
