@@ -11,7 +11,7 @@ from benchmarks.pool import in_workers
 from benchmarks.safety_table import (
     CONTENDERS,
     EPISODES,
-    INDOORS,
+    OWN_TABLES,
     POLICIES,
     Counts,
     publish,
@@ -63,7 +63,7 @@ def run(cell: tuple[Scenario, str, list[str], int, int]) -> dict[str, Counts]:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "scenarios", nargs="*", help="default: the built-in ones, but for those of benchmarks.indoors"
+        "scenarios", nargs="*", help="default: the built-in ones, but for those indoors and crowd_crossing"
     )
     parser.add_argument("--episodes", type=int, default=EPISODES)
     parser.add_argument("--seed", type=int, default=0)
@@ -86,7 +86,7 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments, scenarios = parse_arguments(), {}
-    for name in arguments.scenarios or [name for name in builtin_scenarios() if name not in INDOORS]:
+    for name in arguments.scenarios or [name for name in builtin_scenarios() if name not in OWN_TABLES]:
         if name != "crowd":
             scenarios[name] = load_scenario(name)
         elif not arguments.tracks:

@@ -15,7 +15,7 @@ import ccg_safe_gym as csg
 from benchmarks import barrier, cbfpy_filter
 from benchmarks.lidar import lidar
 from benchmarks.static_maps import static_maps
-from benchmarks.timing import compare, filter_times, mean_of, replayed, show_tail, stepping
+from benchmarks.timing import Timed, compare, filter_times, mean_of, replayed, show_tail, stepping
 
 CLUTTER = [(name, policy) for name in ("clutter", "clutter_second_order") for policy in ("goal", "ram")]
 SHIELDED = "CCGSafe/NavigateShielded-v0"
@@ -36,6 +36,18 @@ def filters(rounds: int) -> None:
             name = f"Shield.filter, {scenario}, {policy}, beside cbfpy with {backend}"
             compare(name, mean_of(replayed(scenario, policy, 1500)), theirs, rounds, faster=True)
         show_tail(f"Shield.filter, {scenario}, {policy}", filter_times(scenario, policy, 30_000))
+
+
+def crowds(rounds: int) -> None:
+    def median_of(scenario: str) -> Timed:
+        run = replayed(scenario, "goal", 3000)
+        return lambda: float(np.median(run()))
+
+    for name in ("crowd_crossing", "fast_crowd"):
+        compare(
+            f"Shield.filter's median, {name}, beside clutter", median_of(name), median_of("clutter"), rounds
+        )
+        show_tail(f"Shield.filter, {name}, goal", filter_times(name, "goal", 30_000))
 
 
 def steps(rounds: int) -> None:
@@ -173,6 +185,7 @@ SECTIONS = {
     f.__name__: f
     for f in (
         barriers,
+        crowds,
         steps,
         batches,
         training,

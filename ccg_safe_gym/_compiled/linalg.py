@@ -7,6 +7,12 @@ from ccg_safe_gym._compiled.jit import inlined
 
 
 @inlined
+def clip(value: float, low: float, high: float) -> float:
+    """The nearest number between two."""
+    return low if value < low else high if value > high else value
+
+
+@inlined
 def dot(a: Array, b: Array, n: int) -> float:
     """The inner product of the first ``n`` entries."""
     total = 0.0

@@ -19,7 +19,7 @@ from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET
 
 _OPEN_HORIZON, _REACTION = 2.0, 0.3
-"""The seconds of escape that are sought where no endless one is found; then these, beside the time to stop."""
+"""The seconds of escape that are sought where no endless one is found; then these and the time to stop."""
 _ESCAPES_COMPARED = 2
 _TURNING_AWAY = 0.7
 """The seconds for which an agent that was halted goes on with its dodge."""
@@ -68,7 +68,7 @@ def _escapes(scene: Scene, horizon: float, nearest: int) -> bool:
 
 @kernel
 def _seek_escape(scene: Scene, horizon: float) -> bool:
-    """Try the QP's action. If that is hindered or has no escape, the best sample takes the proposal's place."""
+    """Try the QP's action. If it is hindered or has no escape, the best sample is projected instead."""
     work, action, m = scene.work, scene.case.plan.action, scene.case.robot.inputs
     if work.probing:
         return _escapes(scene, horizon, 1)
@@ -77,9 +77,8 @@ def _seek_escape(scene: Scene, horizon: float) -> bool:
         copy(work.filtered, action, m)
         if _escapes(scene, horizon, 0):
             return True
-        samples &= scene.tuning.turns_to_pass or (
-            len(scene.forecasts) > 0 and not scene.forecasts[work.blocker].static
-        )
+        by_mover = len(scene.forecasts) > 0 and not scene.forecasts[work.blocker].static
+        samples &= by_mover or scene.tuning.turns_to_pass
     if samples:
         look_out(scene)
         sample(scene, work.needs_stop and not (horizon == math.inf and scene.case.robot.keeps_escape))
@@ -97,9 +96,8 @@ def _seek_stop(scene: Scene) -> bool:
     """Try the QP's action if nothing threatens it, and else the best samples. The very best may be slowed."""
     work, action, m = scene.work, scene.case.plan.action, scene.case.robot.inputs
     look_out(scene)
-    for attempt in range(
-        2 if not scene.tuning.detour else not (scene.outlook.threatened or _is_hindered(scene))
-    ):
+    calm = not (scene.tuning.detour and (scene.outlook.threatened or _is_hindered(scene)))
+    for attempt in range(calm + (not scene.tuning.detour)):
         copy(work.proposal if attempt else work.filtered, action, m)
         if has_stop(scene):
             return True
@@ -166,15 +164,12 @@ def choose(scene: Scene) -> int:
     if (lost or (horizon < math.inf and is_endless(kept.plan))) and not kept.plan.passive and follow(case):
         return KEPT_PLAN
     # A stop that began while an obstacle is lost would hold the agent until that is found.
-    work.needs_stop, work.sampled = (
-        scene.tuning.floor and not work.probing and (stop_holds(case) or not lost),
-        False,
-    )
+    work.needs_stop = scene.tuning.floor and not work.probing and (stop_holds(case) or not lost)
+    work.sampled = False
     while True:
         # Among walls, or obstacles that can outrun it, an agent that insists on a long escape gets nowhere.
-        if (not work.needs_stop or scene.tuning.insists or horizon == math.inf) and _seek_escape(
-            scene, horizon
-        ):
+        wanted = not work.needs_stop or scene.tuning.insists or horizon == math.inf
+        if wanted and _seek_escape(scene, horizon):
             return NEW_PLAN
         if is_endless(kept.plan) and follow(case):
             return KEPT_PLAN
@@ -188,9 +183,8 @@ def choose(scene: Scene) -> int:
             work.needs_stop = False
         if horizon <= case.robot.dt:
             break
-        horizon = (
-            _OPEN_HORIZON if horizon > _OPEN_HORIZON else min(horizon / 2, _REACTION + stopping_time(scene))
-        )
+        shorter = min(horizon / 2, _REACTION + stopping_time(scene))
+        horizon = _OPEN_HORIZON if horizon > _OPEN_HORIZON else shorter
     if not kept.plan.passive and follow(case):
         return KEPT_PLAN
     if not work.probing:

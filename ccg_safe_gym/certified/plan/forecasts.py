@@ -42,12 +42,7 @@ def _presume(kind: ObstacleKind, estimate: Estimate, origin: Array, forecast: Fo
 
 @unrolled
 def update_forecast(
-    sets: Array,
-    kind: ObstacleKind,
-    estimate: Estimate,
-    origin: Array,
-    forecast: Forecast,
-    trend_seconds: float,
+    sets: Array, kind: ObstacleKind, estimate: Estimate, origin: Array, forecast: Forecast
 ) -> None:
     """Describe a projected estimate, relative to ``origin``."""
     if estimate.is_new:
@@ -58,7 +53,7 @@ def update_forecast(
     else:
         forecast.located = True
     speeds = kind.push if kind.velocity == NO_SET else kind.velocity
-    blend = max(1.0 / max(estimate.age, 1), min(kind.dt / trend_seconds, 1.0))
+    blend = max(1.0 / max(estimate.age, 1), min(kind.dt / _TREND_SECONDS, 1.0))
     widest, fastest = 0.0, 0.0
     for i in range(kind.dimension):
         forecast.centre[i] = position.middle[i] + sets[kind.body + CENTRE + i]

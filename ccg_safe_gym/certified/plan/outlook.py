@@ -58,7 +58,7 @@ def _berth(scene: Scene, forecast: Forecast) -> tuple[float, float]:
         if scene.tuning.floor and not (robot.steps_away or scene.tuning.endless)
         else weights.wariness
     ) * front * _slowness(scene)
-    return share * berth, share * weights.doubt * forecast.spread
+    return share * berth, share * (weights.doubt + weights.slow_doubt * _slowness(scene)) * forecast.spread
 
 
 @kernel
@@ -85,7 +85,7 @@ def look_out(scene: Scene) -> None:
         outlook.has_movers |= not forecast.static
         outlook.count = min(outlook.count + 1, NEARBY)
         (miss, t), (berth, doubt) = _miss(scene, forecast, 1.0), _berth(scene, forecast)
-        outlook.threatened |= not forecast.static and miss < scene.tuning.weights.alert * (berth + doubt * t)
+        outlook.threatened |= not forecast.static and miss < berth + doubt * t
 
 
 @kernel

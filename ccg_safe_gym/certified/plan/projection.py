@@ -56,9 +56,7 @@ def _ask_for_cut(scene: Scene, slot: int, windows: Windows, offer: Offer) -> Non
     copy(normal, offer.cut_directions[cut], case.robot.dimension)
     tighten_along(window, case.motion.position, normal, case.scratch.witness)
     if estimate.restarted and not was_restarted:
-        update_forecast(
-            window.sets, kind, estimate, case.motion.position, forecast, scene.tuning.weights.trend
-        )
+        update_forecast(window.sets, kind, estimate, case.motion.position, forecast)
     bound_row_front(scene, slot, forecast.nearest)
     write_row(scene, slot, scene.rows[forecast.row])
 

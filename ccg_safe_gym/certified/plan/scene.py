@@ -67,8 +67,8 @@ class Forecast(Record):
     surge: float  # How fast it can be in the next moments, if it has inertia.
     hunting: float  # The share of `spread` at which it has lately closed on the agent.
     radius: float
-    own_radius: float  # Of a cluster, with how often it has been seen, and the scans since it last was.
-    sightings: int
+    sightings: int  # A measured velocity counts as one more.
+    own_radius: float  # Of a cluster, with the scans since it was last seen.
     unseen: int
     centre: Point
     flow: Point

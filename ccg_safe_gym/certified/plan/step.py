@@ -96,14 +96,7 @@ def _take_brief(scene: Scene) -> None:
         if estimate.id == ABSENT:
             scene.forecasts[slot].located = False
         else:
-            update_forecast(
-                sets,
-                kinds[estimate.kind],
-                estimate,
-                case.motion.position,
-                scene.forecasts[slot],
-                scene.tuning.weights.trend,
-            )
+            update_forecast(sets, kinds[estimate.kind], estimate, case.motion.position, scene.forecasts[slot])
     copy(case.ledger.proposal, work.proposal, case.robot.inputs)
     foresee(scene, work.proposal, work.wish)
     place_clusters(scene)

@@ -7,9 +7,9 @@ from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym.certified.plan.escapes import bisect
 from ccg_safe_gym.certified.plan.hints.seam import foresee, set_out
-from ccg_safe_gym.certified.plan.rollout import CREEPING
 from ccg_safe_gym.certified.plan.scene import Scene
 from ccg_safe_gym.certified.plan.separation import find_normals, spares_the_standing
+from ccg_safe_gym.certified.plan.slowing import CREEPING
 from ccg_safe_gym.certified.robots.inputs import finalise
 
 

@@ -20,9 +20,16 @@ def score_progress(scene: Scene) -> None:
         weight, due = unit * (times[stage + 1] - times[stage]), distance - pace * times[stage + 1]
         due = 0.0 if arrival else due
         for s in range(SAMPLES):
-            squares = 0.0
+            apart, along, squares = 0.0, 0.0, 1e-200
             for i in range(n):
-                squares += (samples.path[stage + 1, i, s] - aim[i]) ** 2
-            left = math.sqrt(squares)
-            samples.costs[s] += weight * samples.under_way[stage, s] * (left if left > due else due)
-            samples.under_way[stage + 1, s] = samples.under_way[stage, s] if left >= arrival else 0.0
+                offset, back = (
+                    samples.path[stage + 1, i, s] - aim[i],
+                    samples.path[stage, i, s] - samples.path[stage + 1, i, s],
+                )
+                apart, along, squares = apart + offset**2, along + offset * back, squares + back**2
+            share = min(max(-along / squares, 0.0), 1.0)
+            goes_on = samples.under_way[stage, s] * (
+                abs(apart + share * (2 * along + share * squares)) >= arrival**2
+            )
+            samples.costs[s] += weight * goes_on * max(math.sqrt(apart), due)
+            samples.under_way[stage + 1, s] = goes_on
