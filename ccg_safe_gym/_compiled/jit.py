@@ -99,7 +99,7 @@ def unrolled(function: _Function) -> _Function:
 
 
 def vectorised(function: _Function) -> _Function:
-    """Mark a kernel whose inner loop is to run as SIMD. Copied into a caller, it would be kept small instead."""
+    """Mark a kernel whose inner loop is to run as SIMD. Within a caller it would be kept small instead."""
     if numba.config.DISABLE_JIT:
         return function
     return cast(_Function, _Kernel(function, forceinline=False, traits=("noinline",)))

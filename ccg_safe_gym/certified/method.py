@@ -236,7 +236,7 @@ class CertifiedMethod(Method):
         return ESCAPE if level == STEP and horizons[0] == np.inf else level
 
     def replace_last(self, rows: Array, inputs: Array) -> None:
-        """For the ``plan`` policy: these inputs were sent in the place of the last actions. That ends all claims."""
+        """For the ``plan`` policy: these inputs were sent for the last actions, which ends all claims."""
         if self.robot.delay:
             self.known.queues["action"][rows, -2, : inputs.shape[1]] = inputs
         ledgers, self.known.predictions["age"][rows] = self.known.agents["ledger"], 0

@@ -41,28 +41,17 @@ def _note(
     cluster = clusters[match if match >= 0 else free]
     if match < 0:
         cluster.located, cluster.sightings, cluster.trend[0], cluster.trend[1] = True, 0, 0.0, 0.0
-    cluster.own_radius += max(1.0 / (cluster.sightings + 1), min(lidar.dt / _SIZE_SECONDS, 1.0)) * (
-        radius - cluster.own_radius
-    )
+    blend = max(1.0 / (cluster.sightings + 1), min(lidar.dt / _SIZE_SECONDS, 1.0))
+    cluster.own_radius += blend * (radius - cluster.own_radius)
     centre, trend = sensor + near + cluster.own_radius * way, complex(cluster.trend[0], cluster.trend[1])
     if cluster.sightings:
-        surprise = (centre - complex(cluster.last_place[0], cluster.last_place[1])) / (
-            cluster.unseen * lidar.dt
-        )
-        trend += max(1.0 / cluster.sightings, min(lidar.dt / _TREND_SECONDS, 1.0)) * surprise
+        surprise = centre - complex(cluster.last_place[0], cluster.last_place[1])
+        blend = max(1.0 / cluster.sightings, min(lidar.dt / _TREND_SECONDS, 1.0))
+        trend += blend * surprise / (cluster.unseen * lidar.dt)
         trend *= min(lidar.speed / (abs(trend) + 1e-300), 1.0)
-    cluster.last_place[0], cluster.last_place[1], cluster.trend[0], cluster.trend[1] = (
-        centre.real,
-        centre.imag,
-        trend.real,
-        trend.imag,
-    )
-    cluster.sightings, cluster.unseen, cluster.spread, cluster.surge = (
-        cluster.sightings + 1,
-        0,
-        lidar.speed,
-        math.inf,
-    )
+    cluster.last_place[0], cluster.last_place[1] = centre.real, centre.imag
+    cluster.trend[0], cluster.trend[1], cluster.unseen = trend.real, trend.imag, 0
+    cluster.sightings, cluster.spread, cluster.surge = cluster.sightings + 1, lidar.speed, math.inf
 
 
 @kernel

@@ -7,20 +7,16 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
-from ccg_safe_gym._compiled.linalg import copy, dot, multiply_transposed, squared_distance
-from ccg_safe_gym.certified.check.lead import body_lead
-from ccg_safe_gym.certified.plan.hints.seam import aim, lay_out, lever, set_out
-from ccg_safe_gym.certified.plan.qp import SOLVED, solve, write_box
+from ccg_safe_gym._compiled.linalg import copy, squared_distance
+from ccg_safe_gym.certified.plan.hints.seam import aim, set_out
 from ccg_safe_gym.certified.plan.scene import Scene, take_cheapest
-from ccg_safe_gym.certified.plan.separation import MARGIN, find_normals
+from ccg_safe_gym.certified.plan.separation import find_normals
 from ccg_safe_gym.certified.robots.inputs import finalise
 from ccg_safe_gym.certified.robots.tube import copy_plan
 from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.sets.compiled import NO_SET
 from ccg_safe_gym.sets.rays import cast_ray
 
-EXTRA_ROWS = 48
-"""Room for the rows that moving an action towards the wish collects."""
 _BISECTIONS = 4
 _SURE, _SURE_WITH_INERTIA = 0.9, 0.5
 """The share of its top speed at which an obstacle is sure to be able to cut an escape off."""
@@ -82,13 +78,8 @@ def _is_cut_off(scene: Scene) -> bool:
 
     The agent is taken to run at its target at once, from where the change of velocity will have put it.
     """
-    robot, motion, target, (_, kinds, estimates) = (
-        scene.case.robot,
-        scene.case.motion,
-        scene.case.plan.target,
-        scene.case.obstacles,
-    )
-    n = robot.dimension
+    motion, target, n = scene.case.motion, scene.case.plan.target, scene.case.robot.dimension
+    _, kinds, estimates = scene.case.obstacles
     lag = math.sqrt(squared_distance(motion.velocity, target, n)) / (2 * scene.tuning.braking)
     for slot in range(len(scene.forecasts) if scene.case.plan.horizon == math.inf else 0):
         forecast, kind = scene.forecasts[slot], kinds[estimates[slot].kind]
@@ -96,10 +87,8 @@ def _is_cut_off(scene: Scene) -> bool:
             continue
         squares, along, apart = 0.0, 0.0, 0.0
         for i in range(n):
-            offset, velocity = (
-                forecast.centre[i] - lag * (motion.velocity[i] - target[i]),
-                target[i] - forecast.flow[i],
-            )
+            offset = forecast.centre[i] - lag * (motion.velocity[i] - target[i])
+            velocity = target[i] - forecast.flow[i]
             squares, along, apart = squares + velocity**2, along + offset * velocity, apart + offset**2
         spread = forecast.sure_spread * (_SURE_WITH_INERTIA if kind.inertial else _SURE)
         if along > 0.0 and along**2 > apart * (squares - spread**2):
@@ -128,61 +117,10 @@ def find_escape(scene: Scene) -> bool:
 
 
 @kernel
-def _breaches(scene: Scene, rows: Array, count: int) -> int:
-    """Append a row, linear in the action, for each front that the trial breaks. Return the new count."""
-    case, robot, trial = scene.case, scene.case.robot, scene.case.plan
-    n, m, margin = robot.dimension, robot.inputs, MARGIN * robot.scale
-    lay_out(scene)
-    for index in range(trial.segments):
-        segment = scene.case.tube[index]
-        for slot in range(len(scene.forecasts) if segment.length > 0.0 else 0):
-            if not scene.forecasts[slot].located:
-                continue
-            front = scene.fronts[slot][index]
-            lead, s = body_lead(
-                case.obstacles.sets, robot, front, segment, margin, scene.case.scratch.witness
-            )
-            if lead >= margin:
-                continue
-            row, t = rows[min(count, len(rows) - 1)], segment.start - robot.delay + s
-            multiply_transposed(case.motion.gain, front.normal, row, n, m)
-            row[m] = dot(row, trial.action, m) + (3 * margin - lead) / lever(scene, trial, t)
-            count += 1
-    return count
-
-
-@kernel
-def _approach(scene: Scene) -> None:
-    """Move the action of the trial, which has normals, as near ``work.filtered`` as they allow."""
-    robot, motion, work = scene.case.robot, scene.case.motion, scene.work
-    m, action, safe, unsafe = robot.inputs, scene.case.plan.action, work.safe_action, work.unsafe_action
-    rows = scene.rows[len(scene.rows) - EXTRA_ROWS :]
-    copy(action, safe, m)
-    copy(work.filtered, action, m)
-    count = write_box(rows, motion.lower, motion.upper, m)
-    for _ in range(4):
-        finalise(robot, motion, action)
-        before, count = count, _breaches(scene, rows, count)
-        if count == before:
-            return
-        if count > len(rows) or solve(rows, count, m, work.filtered, 0.0, action, work.qp) != SOLVED:
-            copy(work.filtered, action, m)
-            break
-    # The number of steps to the escape jumps with the action, which rows cannot show; so bisect.
-    copy(action, unsafe, m)
-    for _ in range(5):
-        for j in range(m):
-            action[j] = (safe[j] + unsafe[j]) / 2
-        finalise(robot, motion, action)
-        copy(action, unsafe if _breaches(scene, rows, len(rows)) > len(rows) else safe, m)
-    copy(safe, action, m)
-
-
-@kernel
 def bisect(scene: Scene) -> None:
-    """The same for a tube that does not move in proportion to the action, with new normals for each trial.
+    """Move the action of the trial, which has normals, as near ``work.wanted`` as it keeps them.
 
-    An input that the escape does not hinge on then gets its wish back, so that a blocked robot still turns.
+    An input that the plan does not hinge on then gets its wish back, so that a blocked robot still turns.
     """
     robot, work = scene.case.robot, scene.work
     m, action, safe, unsafe = robot.inputs, scene.case.plan.action, work.safe_action, work.unsafe_action
@@ -198,8 +136,7 @@ def bisect(scene: Scene) -> None:
         action[j] = work.wanted[j]
         finalise(robot, scene.case.motion, action)
         if find_normals(scene):
-            copy(action, safe, m)
-            break
+            return
     copy(safe, action, m)
 
 
@@ -210,12 +147,10 @@ def nearest_with_escape(scene: Scene, wanted: int) -> bool:
     Escapes are tried from now, nearest ``work.wish`` first. The first ``wanted`` that hold are each moved
     towards the filtered action, and the nearest result wins.
     """
-    robot, work = scene.case.robot, scene.work
-    m, trial, best, count = robot.inputs, scene.case.plan, work.best, _rank_escapes(scene, work.wish)
-    least, found, current = math.inf, 0, False
-    linear = not robot.has_surroundings  # Only the obstacles' fronts give rows.
-    rigid = linear and robot.is_ideal and trial.horizon == math.inf  # The normals hold wherever those allow.
-    for _ in range(count):
+    robot, work, trial, least = scene.case.robot, scene.work, scene.case.plan, math.inf
+    count = _rank_escapes(scene, work.wish)
+    copy(work.filtered, work.wanted, robot.inputs)
+    while wanted:
         index = take_cheapest(work.escape_costs, count)
         if index < 0:
             break
@@ -223,32 +158,15 @@ def nearest_with_escape(scene: Scene, wanted: int) -> bool:
         if _is_cut_off(scene):
             continue
         set_out(scene, trial, work.velocity)
-        current = False
         if not find_normals(scene):
             continue
-        copy(trial.action, work.trial_start, m)
-        if linear and lever(scene, trial, robot.dt) > 0.0:
-            _approach(scene)
-        else:
-            copy(work.filtered, work.wanted, m)
-            bisect(scene)
-        if not rigid and not find_normals(scene):
-            copy(work.trial_start, trial.action, m)
-            find_normals(scene)
-        distance = squared_distance(trial.action, work.filtered, m)
+        if work.probing:
+            return True
+        bisect(scene)
+        distance, wanted = squared_distance(trial.action, work.filtered, robot.inputs), wanted - 1
         if distance < least:
-            least, current = distance, True
-            copy_plan(robot, trial, best)
-            copy(work.trial_start, work.best_start, m)
-        found += 1
-        if found == wanted:
-            break
-    if found and not current:  # Later trials overwrote the winner's normals; its start gives them again.
-        copy_plan(robot, best, trial)
-        if rigid:
-            copy(work.best_start, trial.action, m)
-        find_normals(scene)
-        copy_plan(robot, best, trial)
-    if found and rigid:  # The action has moved since the steps of its escape were counted.
-        lay_out(scene)
-    return found > 0
+            least = distance
+            copy_plan(robot, trial, work.best)
+    if least < math.inf:
+        copy_plan(robot, work.best, trial)
+    return least < math.inf and find_normals(scene)

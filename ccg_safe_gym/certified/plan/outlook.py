@@ -3,7 +3,7 @@
 import math
 
 from ccg_safe_gym._compiled.jit import inlined, kernel
-from ccg_safe_gym._compiled.linalg import dot, squared_distance
+from ccg_safe_gym._compiled.linalg import clip, dot, squared_distance
 from ccg_safe_gym.certified.plan.samples import NEARBY, STAGES
 from ccg_safe_gym.certified.plan.scene import Forecast, Scene, forecast_at
 from ccg_safe_gym.sets.pieces import LEAVES
@@ -53,11 +53,9 @@ def _berth(scene: Scene, forecast: Forecast) -> tuple[float, float]:
     """The gap that is wanted from an obstacle now, and how fast it grows."""
     weights, robot, front = scene.tuning.weights, scene.case.robot, min(forecast.spread, forecast.surge)
     share = weights.standing + (1.0 - weights.standing) * briskness(forecast, robot.dimension)
-    berth = weights.berth * robot.scale + (
-        weights.stop_wariness
-        if scene.tuning.floor and not (robot.steps_away or scene.tuning.endless)
-        else weights.wariness
-    ) * front * _slowness(scene)
+    rests = scene.tuning.floor and not (robot.steps_away or scene.tuning.endless)
+    wariness = weights.stop_wariness if rests else weights.wariness
+    berth = weights.berth * robot.scale + wariness * front * _slowness(scene)
     return share * berth, share * (weights.doubt + weights.slow_doubt * _slowness(scene)) * forecast.spread
 
 
@@ -107,7 +105,12 @@ def play_obstacles(scene: Scene, stopping: bool) -> None:
 
     The disc touches the obstacle's nearest plane, so it also serves one that is long.
     """
-    outlook, robot, n = scene.outlook, scene.case.robot, scene.case.robot.dimension
+    outlook, robot, n, weights = (
+        scene.outlook,
+        scene.case.robot,
+        scene.case.robot.dimension,
+        scene.tuning.weights,
+    )
     for k in range(outlook.count):
         forecast = forecast_at(scene, outlook.slots[k])
         normal, gap = forecast.nearest.normal, -forecast.nearest.reach
@@ -116,19 +119,15 @@ def play_obstacles(scene: Scene, stopping: bool) -> None:
         outlook.berths[k], outlook.doubts[k] = _berth(scene, forecast)
         outlook.fronts[k] = min(forecast.spread, forecast.surge) if stopping and not forecast.static else 0.0
         hunting = min(max((forecast.hunting - _HUNTS_FROM) / 0.2, 0.0), 1.0)
-        pursuit = scene.tuning.weights.pursuit * hunting * (forecast.spread < scene.tuning.cruise[0])
-        pursuit = max(
-            pursuit, scene.tuning.weights.stranger * (forecast.sightings == 1 and not forecast.static)
-        )
+        pursuit = weights.pursuit * hunting * (forecast.spread < scene.tuning.cruise[0])
+        pursuit = max(pursuit, weights.stranger * (forecast.sightings == 1))
         run = _free_run(scene, forecast)
         for i in range(n):
             outlook.lags[k, i] = robot.delay * forecast.trend[i]
         for stage in range(STAGES + 1):
             t = outlook.times[stage] + robot.delay
-            outlook.radii[stage, k] = radius + pursuit * forecast.spread * t
-            outlook.radii[stage, k] += (
-                min(max(t - run, 0.0), scene.tuning.weights.rebound) * forecast.sure_spread
-            )
+            rebound = clip(t - run, 0.0, weights.rebound) * forecast.sure_spread
+            outlook.radii[stage, k] = radius + pursuit * forecast.spread * t + rebound
             for i in range(n):
                 travel = (1.0 - pursuit) * min(t, run) * forecast.trend[i]
                 outlook.centres[stage, k, i] = travel - (gap + radius) * normal[i]

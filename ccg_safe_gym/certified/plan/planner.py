@@ -18,7 +18,7 @@ from ccg_safe_gym.certified.estimate import records
 from ccg_safe_gym.certified.known import LONGEST, Brief, Offers, Scratch, Views
 from ccg_safe_gym.certified.plan.clusters import CLUSTERS, follow_scans
 from ccg_safe_gym.certified.plan.draws import noise_table
-from ccg_safe_gym.certified.plan.escapes import EXTRA_ROWS, escape_headings
+from ccg_safe_gym.certified.plan.escapes import escape_headings
 from ccg_safe_gym.certified.plan.hints.seam import HINTS
 from ccg_safe_gym.certified.plan.samples import Course, Outlook, Samples
 from ccg_safe_gym.certified.plan.scene import Forecast, Tuning, Work
@@ -65,16 +65,9 @@ class Planner:
             allocate(records.Scratch, count),
         )
         tuning, shield, headings = self.tuning, scenario.shield, escape_headings(agent.dimension)
-        tuning.decay, tuning.lookahead, tuning.detour = (
-            shield.decay,
-            min(shield.lookahead, LONGEST * scenario.dt) if shield.lookahead else np.inf,
-            shield.detour,
-        )
-        tuning.braking, tuning.has_heading, tuning.heading_count = (
-            agent.braking,
-            agent.has_heading,
-            len(headings),
-        )
+        tuning.decay, tuning.detour, tuning.heading_count = shield.decay, shield.detour, len(headings)
+        tuning.lookahead = min(shield.lookahead, LONGEST * scenario.dt) if shield.lookahead else np.inf
+        tuning.braking, tuning.has_heading = agent.braking, agent.has_heading
         put(tuning.headings, headings)
         store(tuning.weights, Weights())
         tuning.has_inertia, tuning.has_lidar = agent.dynamics.order == 2, lidar is not None
@@ -113,13 +106,8 @@ class Planner:
 
     def tune(self, robots: Records[Robot], rim: Rim, in_use: Iterable[int]) -> None:
         """Decide what to search for, among these kinds of obstacle."""
-        scenario, lidar, tuning, robot, self._robots = (
-            self._scenario,
-            self._lidar,
-            self.tuning,
-            robots[0],
-            robots,
-        )
+        scenario, lidar, tuning = self._scenario, self._lidar, self.tuning
+        robot, self._robots = robots[0], robots
         threats = {kind: self._kinds[kind][1] for kind in in_use}
         threat = worst([self._departed, *threats.values()])
         HINTS[robot.kind].tune(tuning, robot, self._agent, threat.speed)
@@ -160,14 +148,11 @@ class Planner:
 
     def connect(self, views: Views, brief: Brief, offers: Offers) -> None:
         """Take the arrays that it reads and answers in, and make room for their slots."""
-        (count, slots, window, width), old, inputs = (
-            views.histories.shape,
-            self.memory,
-            len(self._agent.input_limit),
-        )
+        count, slots, window, width = views.histories.shape
+        old, inputs = self.memory, len(self._agent.input_limit)
         self.memory = old._replace(
             forecasts=grown(old.forecasts, (count, slots)),
-            rows=grown(old.rows, (count, 2 * inputs + slots + 1 + WALL_ROWS + EXTRA_ROWS, inputs + 1)),
+            rows=grown(old.rows, (count, 2 * inputs + slots + 1 + WALL_ROWS, inputs + 1)),
             histories=grown(old.histories, (count, window, width)),
             stages=grown(old.stages, (count, window)),
         )

@@ -38,11 +38,8 @@ def _ask_for_cut(scene: Scene, slot: int, windows: Windows, offer: Offer) -> Non
     That tightens the planner's copy of the estimate. The offer asks the proof to do the same with its own.
     """
     case, forecast, cut = scene.case, scene.forecasts[slot], offer.cut_count
-    estimate, normal, source = (
-        case.obstacles.estimates[slot],
-        forecast.nearest.normal,
-        windows.histories[slot],
-    )
+    estimate, normal = case.obstacles.estimates[slot], forecast.nearest.normal
+    source = windows.histories[slot]
     kind, multipliers = case.obstacles.kinds[estimate.kind], windows.multipliers[cut]
     window = Window(
         case.obstacles.sets, kind, estimate, windows.history, multipliers, windows.stages, windows.scratch

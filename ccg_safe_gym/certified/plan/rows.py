@@ -33,11 +33,8 @@ _JITTER = 1.5
 @inlined
 def bound_row_front(scene: Scene, slot: int, front: Front) -> None:
     """Fill in a front for a row. A footprint that turns is added to it as it stands."""
-    robot, witness, (sets, kinds, estimates) = (
-        scene.case.robot,
-        scene.case.scratch.witness,
-        scene.case.obstacles,
-    )
+    robot, witness = scene.case.robot, scene.case.scratch.witness
+    sets, kinds, estimates = scene.case.obstacles
     kind, until = kinds[estimates[slot].kind], robot.delay + robot.dt
     bound_front(sets, kind, estimates[slot], until, front, witness, robot.dimension)
     if robot.footprint_radius > 0.0:
@@ -83,10 +80,12 @@ def _temper(scene: Scene, rate: Output, front: Front) -> None:
 def write_row(scene: Scene, slot: int, row: Array) -> bool:
     """Write the barrier and the row for the slot's nearest front. Return whether some input breaks it."""
     robot, motion, forecast = scene.case.robot, scene.case.motion, scene.forecasts[slot]
-    n = robot.dimension
-    m = robot.inputs
-    front = forecast.nearest
-    estimate = scene.case.obstacles.estimates[slot]
+    n, m, front, estimate = (
+        robot.dimension,
+        robot.inputs,
+        forecast.nearest,
+        scene.case.obstacles.estimates[slot],
+    )
     if not scene.case.obstacles.kinds[estimate.kind].bounded:
         _temper(scene, estimate.rate, front)
     dt, deviation = robot.dt, motion.deviation if motion.deviation > 0.0 else 0.0

@@ -103,8 +103,7 @@ class Work(Record):
     wanted: Vector  # The action that a bisection or a creep comes as near as it can.
     safe_action: Vector  # The ends of a bisection.
     unsafe_action: Vector
-    trial_start: Vector  # The first move of an escape, from which its action was moved.
-    best_start: Vector
+    led_to: Vector  # The velocity of an action that is slowed to a creep.
     best: Plan
     sweep: Sweep  # The headings that a footprint may have when the action takes effect.
     simplex: Simplex
@@ -124,7 +123,7 @@ class Scene(NamedTuple):
         fronts: For each obstacle slot and each segment of the tube, the last that was tried.
         forecasts: One for each obstacle slot.
         clusters: One for each small thing in the scans.
-        rows: The QP's constraints ``row[:-1] @ u >= row[-1]``, with spare ones at the end.
+        rows: The QP's constraints ``row[:-1] @ u >= row[-1]``.
         noise: The table that samples are drawn from.
     """
 

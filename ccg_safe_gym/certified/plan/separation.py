@@ -84,13 +84,8 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int, standing: b
                 point[i] -= segment.spread * front.normal[i]
                 continue
             t = min(segment.start + s, switch)
-            pad = (
-                sets[kind.body + BALL]
-                + margin
-                + segment.pad
-                + segment.spread * s
-                + segment.deviation * s * s / 2
-            )
+            pad = sets[kind.body + BALL] + margin + segment.pad
+            pad += s * (segment.spread + segment.deviation * s / 2)
             point[i] = segment.position[i] + s * (segment.velocity[i] + s / 2 * segment.acceleration[i])
             if capped:
                 point[i] -= witness.cap[i] + pad * front.normal[i]
@@ -117,12 +112,11 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int, standing: b
 def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: float, statics: bool) -> bool:
     """Find fronts for these segments, the last first, since it fails most often.
 
-    One front often serves the segment before too. Where the action will be moved along the fronts, it is
-    taken only if it leaves ample room. Without ``statics``, only the obstacles that can move are looked at.
+    One front often serves the segment before too. Without ``statics``, only what can move is looked at.
     """
     case, work, count, robot, later = scene.case, scene.work, len(scene.forecasts), scene.case.robot, -1
     sets, kinds, estimates = case.obstacles
-    ample = (MARGIN + (robot.interval_room == 1)) * robot.scale
+    margin = MARGIN * robot.scale
     for index in range(last - 1, first - 1, -1):
         segment = tube[index]
         if segment.length <= 0.0:
@@ -144,14 +138,14 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: fl
                 and not kinds[estimates[slot].kind].bend
             ):
                 front = scene.fronts[slot][later]
-                if body_lead(sets, robot, front, segment, ample, scene.case.scratch.witness)[0] >= ample:
+                if body_lead(sets, robot, front, segment, margin, case.scratch.witness)[0] >= margin:
                     copy_front(front, scene.fronts[slot][index], robot.dimension)
                     continue
             if not _separate(scene, slot, segment, index, standing):
                 work.blocker = slot
                 return False
         later = index
-    return not statics or clears_surroundings(case, tube, first, last, rest_from, MARGIN * robot.scale)
+    return not statics or clears_surroundings(case, tube, first, last, rest_from, margin)
 
 
 @kernel

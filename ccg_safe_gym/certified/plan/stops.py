@@ -85,7 +85,7 @@ def creep(scene: Scene) -> bool:
     proved to leave an estimate while it turns, so it also tries straight on.
     """
     robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.case.plan
-    n, wanted, velocity = robot.dimension, work.wanted, work.trial_start
+    n, wanted, velocity = robot.dimension, work.wanted, work.led_to
     copy(trial.action, wanted, robot.inputs)
     speed = _speed_of(scene, wanted)
     copy(work.point, velocity, n)

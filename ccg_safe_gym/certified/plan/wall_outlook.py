@@ -31,9 +31,8 @@ def _is_obstacle(scene: Scene, hit: complex) -> bool:
     found = False
     for k in range(scene.outlook.count):
         forecast = forecast_at(scene, scene.outlook.slots[k])
-        found |= (
-            _squares(hit - complex(forecast.centre[0], forecast.centre[1])) < (1.3 * forecast.radius) ** 2
-        )
+        apart = _squares(hit - complex(forecast.centre[0], forecast.centre[1]))
+        found |= apart < (1.3 * forecast.radius) ** 2
     return found
 
 
@@ -66,12 +65,8 @@ def _add(scene: Scene, start: complex, end: complex) -> None:
         for j in range(5):
             walls[place, j] = walls[place - 1, j]
         place -= 1
-    walls[place, 0], walls[place, 1], walls[place, 2], walls[place, 3] = (
-        start.real,
-        start.imag,
-        way.real,
-        way.imag,
-    )
+    walls[place, 0], walls[place, 1] = start.real, start.imag
+    walls[place, 2], walls[place, 3] = way.real, way.imag
     walls[place, 4], scene.outlook.wall_count = distance, min(scene.outlook.wall_count + 1, WALLS)
 
 
@@ -89,9 +84,8 @@ def find_walls(scene: Scene) -> None:
         while last < RAYS and _squares(_hit(hits, last + 1) - _hit(hits, last)) < widest:
             way, straight = _hit(hits, last + 1) - start, True
             for between in ((ray + last + 1) // 2, last):
-                straight &= (
-                    (_hit(hits, between) - start) * way.conjugate()
-                ).imag ** 2 <= tolerance**2 * _squares(way)
+                aside = ((_hit(hits, between) - start) * way.conjugate()).imag
+                straight &= aside**2 <= tolerance**2 * _squares(way)
             if not straight:
                 break
             last += 1

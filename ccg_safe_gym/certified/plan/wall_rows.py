@@ -94,11 +94,8 @@ def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> Non
             x, y = swept.normal[0], swept.normal[1]
             near_x, near_y = rearmost(swept, x, y)
             tolerance = min(_HIDDEN * robot.scale, (gap - standoff) / 4)
-            planes[count, 0], planes[count, 1], planes[count, 2] = (
-                x,
-                y,
-                x * near_x + y * near_y - gap + tolerance,
-            )
+            planes[count, 0], planes[count, 1] = x, y
+            planes[count, 2] = x * near_x + y * near_y - gap + tolerance
             _write_row(scene, index, piece, gap - standoff, comfort, scene.rows[work.row_count])
             count, work.row_count = count + 1, work.row_count + 1
             if gap < radius and scene.tuning.has_heading and not scene.tuning.turns_to_pass:

@@ -126,7 +126,7 @@ def configure_ramps(robot: Robot, agent: AgentModel, chord: float, phases: int) 
     """Write the ramps, and make room for the segments that ``advance`` cuts with this span, in an escape of
     this many commands.
 
-    It makes one for each ramp that ends or turns slow, at most ``_CHORDS`` of full length, and one for the rest.
+    It makes one for each ramp that ends or turns slow, at most ``_CHORDS`` of full length, and one more.
     """
     assert isinstance(agent.dynamics, VelocityCommanded)
     put(robot.acceleration_limit, agent.dynamics.acceleration_limit)

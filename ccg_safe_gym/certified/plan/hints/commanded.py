@@ -7,10 +7,7 @@ from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym.certified.plan.hints.first_order import FIRST_ORDER
 from ccg_safe_gym.certified.plan.hints.integrators import escape_as_planned, tune_direct
-from ccg_safe_gym.certified.plan.hints.interface import (
-    Approach,
-    note_drift,
-)
+from ccg_safe_gym.certified.plan.hints.interface import Approach, note_drift
 from ccg_safe_gym.certified.plan.scene import Scene, Tuning
 from ccg_safe_gym.certified.robots.commanded import ramp
 from ccg_safe_gym.certified.robots.differential_drive import MOST_STEPS
@@ -47,11 +44,6 @@ def _condition(scene: Scene, normal: Array, approach: Approach) -> tuple[float, 
             needed, approach.next_speed - math.sqrt(2.0 * sigma * max(approach.gap - closing * dt, 0.0))
         )
     return approach.gap - closing**2 / (2.0 * sigma), needed
-
-
-@kernel
-def _lever(scene: Scene, plan: Plan, t: float) -> float:
-    return 0.0
 
 
 @kernel
@@ -154,7 +146,7 @@ def _set_out(scene: Scene, plan: Plan, scratch: Array) -> None:
         plan.action[j] = plan.turn[j] if plan.steps else plan.run[j]
 
 
-_COMMANDED = FIRST_ORDER._replace(condition=_condition, lever=_lever)
+_COMMANDED = FIRST_ORDER._replace(condition=_condition)
 OMNIDIRECTIONAL = _COMMANDED._replace(tune=tune_direct, prepare=_prepare_sliding, escape=_escape_sliding)
 DIFFERENTIAL_DRIVE = _COMMANDED._replace(
     tune=_tune, prepare=_prepare, escape=_escape, aim=_aim, set_out=_set_out

@@ -19,11 +19,8 @@ from ccg_safe_gym.models.agent import AgentModel
 
 
 def _tune(tuning: Tuning, robot: Robot, agent: AgentModel, obstacle_speed: float) -> None:
-    tuning.response, tuning.cruise[: agent.dimension], tuning.cruise_radius = (
-        1.0,
-        agent.input_limit[0],
-        math.inf,
-    )
+    tuning.response, tuning.cruise_radius = 1.0, math.inf
+    tuning.cruise[: agent.dimension] = agent.input_limit[0]
 
 
 @kernel
@@ -62,10 +59,4 @@ def _condition(scene: Scene, normal: Array, approach: Approach) -> tuple[float, 
     return approach.gap, (approach.retained * approach.gap - approach.next_gap) / robot.dt
 
 
-@kernel
-def _lever(scene: Scene, plan: Plan, t: float) -> float:
-    robot = scene.case.robot
-    return max(min(t, robot.dt), 1e-9)
-
-
-FIRST_ORDER = Hints(_tune, note_drift, _escape, _aim, _set_out, _foresee, _condition, _lever)
+FIRST_ORDER = Hints(_tune, note_drift, _escape, _aim, _set_out, _foresee, _condition)

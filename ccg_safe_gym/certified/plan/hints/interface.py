@@ -43,8 +43,6 @@ class Hints(NamedTuple):
         foresee: Write the velocity that holding an action for a while leads to.
         condition: The barrier, and the least ``normal @ (drift + gain @ u)`` that keeps it from falling
             too fast.
-        lever: How far the tube moves, some seconds after the action's start, for each unit of ``gain @ u``.
-            Zero if it does not move in proportion.
     """
 
     tune: Callable[[Tuning, Robot, AgentModel, float], None]
@@ -54,7 +52,6 @@ class Hints(NamedTuple):
     set_out: Callable[[Scene, Plan, Array], None]
     foresee: Callable[[Scene, Array, Array], None]
     condition: Callable[[Scene, Array, Approach], tuple[float, float]]
-    lever: Callable[[Scene, Plan, float], float]
 
 
 @kernel
@@ -104,10 +101,8 @@ def guess_escape(scene: Scene, velocity: Array) -> None:
     held, turn, cruise, duration = tube[0], tube[1], tube[plan.segments - 1], plan.steps * dt
     for i in range(robot.dimension):
         turn.position[i] = dt * (held.velocity[i] + dt / 2 * held.acceleration[i])
-        turn.velocity[i], turn.acceleration[i] = (
-            velocity[i],
-            (plan.target[i] - velocity[i]) / max(duration, dt),
-        )
+        turn.velocity[i] = velocity[i]
+        turn.acceleration[i] = (plan.target[i] - velocity[i]) / max(duration, dt)
         cruise.position[i] = turn.position[i] + duration * (velocity[i] + plan.target[i]) / 2
         cruise.velocity[i], cruise.acceleration[i] = plan.target[i], 0.0
     turn.start, turn.length, cruise.start, cruise.length = dt, duration, dt + duration, math.inf

@@ -29,7 +29,6 @@ aim = switch([hints.aim for hints in HINTS])
 set_out = switch([hints.set_out for hints in HINTS])
 foresee = switch([hints.foresee for hints in HINTS])
 condition = switch([hints.condition for hints in HINTS])
-lever = switch([hints.lever for hints in HINTS])
 _escape = switch([hints.escape for hints in HINTS])
 
 

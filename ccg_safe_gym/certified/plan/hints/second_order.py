@@ -92,12 +92,4 @@ def _condition(scene: Scene, normal: Array, approach: Approach) -> tuple[float, 
     return barrier, (approach.next_speed - velocity - closing) / dt
 
 
-@kernel
-def _lever(scene: Scene, plan: Plan, t: float) -> float:
-    robot = scene.case.robot
-    dt, turn = robot.dt, plan.steps * robot.dt
-    s = min(t - dt, turn)
-    return max(t * t / 2, 1e-9) if t <= dt else dt * (dt / 2 + s - s * s / (2 * turn))
-
-
-SECOND_ORDER = Hints(_tune, note_drift, _escape, _aim, _set_out, _foresee, _condition, _lever)
+SECOND_ORDER = Hints(_tune, note_drift, _escape, _aim, _set_out, _foresee, _condition)
