@@ -110,7 +110,7 @@ def _describe_limit(method: CertifiedMethod) -> list[str]:
             "may nudge what comes that near, however long that then stands."
         )
     if lidar and not lidar.proves("stop"):
-        lines.append("  Where the lidar is blind, a thing must have stood since its place was last seen.")
+        lines.append("  Where the lidar is blind, a thing must have stood since the episode began.")
     return lines
 
 

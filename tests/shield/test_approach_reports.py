@@ -67,7 +67,7 @@ def test_a_blind_wedge_has_the_claim_under_approach_alone_and_no_step():
     with warnings.catch_warnings(action="error"):
         text = report(ROBOTS["drive"], lidar=WEDGE)
     assert "Strongest guarantee: none" in text and "20 none; 0 stop in time, 20 limit their approach" in text
-    assert "since its place was last seen" in text
+    assert "since the episode began" in text
     text = report(ROBOTS["drive"], "stop", lidar=WEDGE)
     assert "Limits its approach" not in text and "shield.promise: approach can still" in text
 

@@ -69,7 +69,9 @@ def test_each_bound_has_teeth(bound, robot, obstacle, keys):
         section.pop(bound, None)
 
     def episodes(declared):
-        shield = csg.Shield(declared)
+        shield = csg.Shield(
+            declared, detour=float(obstacle is POST)
+        )  # Or a pursuer would get a berth anyway.
         if declared is ignorant:  # Or else it would notice, and stop.
             shield._method.known.robots["tolerance"] = (np.inf,) * 4
         for seed in range(10):

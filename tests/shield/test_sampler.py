@@ -56,8 +56,8 @@ def test_someone_who_stands_at_the_wall_of_a_corridor_is_passed(name, speed, pol
     person = RUNNER | {
         "body": {"ball": 0.25},
         "input": {"ball": speed},
-        "start": [0, 0.75],
-        "route": [[0, 0.75]],
+        "start": [0, 0.74],
+        "route": [[0, 0.74]] * 2,
         "behaviour": "patrol",
     }
     walls = [[[-5, y], [5, y]] for y in (-1, 1)]

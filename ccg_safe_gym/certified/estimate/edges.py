@@ -1,12 +1,10 @@
-"""A precaution beyond the lidar's assumptions: a thin wall may go on towards the sensor between two beams.
-
-It only shortens ranges, so no proof rests on it.
-"""
+"""Precautions beyond the lidar's assumptions. They only shrink the free space, so no proof rests on them."""
 
 import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym.certified.bounds.lidar import SECTORS, Lidar
 
 _COARSEST = 0.04
 """Beams further apart than this many radians would take every corner for such a wall."""
@@ -25,3 +23,29 @@ def extend_edges(ranges: Array, spacing: float, jump: float, reach: float) -> No
         if 0.0 < here < surface < min(_SAME_SURFACE * here, reach) and beyond > surface + jump:
             ranges[beam] = min(here, 1.0 / (2.0 * math.cos(spacing) / here - 1.0 / surface))
         before = here
+
+
+@kernel
+def cut_back(
+    corners: Array, pose: Array, lidar: Lidar, ranges: Array, sensor: complex, axis: complex
+) -> None:
+    """Pull the corners of a free space that was seen from ``pose`` back to the returns of a later scan.
+
+    Otherwise someone who was seen to come and stand would be forgotten once the lidar is blind to them.
+    """
+    then, step = complex(pose[0], pose[1]), complex(math.cos(lidar.spacing), math.sin(lidar.spacing))
+    for beam in range(len(ranges)):
+        reading = ranges[len(ranges) - 1 - beam if lidar.reversed else beam]
+        offset, axis = sensor + reading * axis - then, axis * step
+        if not 0.0 < reading < lidar.range - lidar.error:
+            continue
+        depth, angle = (
+            math.sqrt(offset.real**2 + offset.imag**2),
+            math.atan2(offset.imag, offset.real) - pose[2],
+        )
+        half, per = min(lidar.spacing * reading / (depth + 1e-300), math.pi / 4), SECTORS / (2 * math.pi)
+        for k in range(math.floor((angle - half) * per), math.ceil((angle + half) * per) + 1):
+            x, y = corners[k % SECTORS, 0] - pose[0], corners[k % SECTORS, 1] - pose[1]
+            if x * x + y * y > depth**2:
+                share = depth / math.sqrt(x * x + y * y)
+                corners[k % SECTORS, 0], corners[k % SECTORS, 1] = pose[0] + share * x, pose[1] + share * y

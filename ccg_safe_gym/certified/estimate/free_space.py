@@ -17,7 +17,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, inlined, kernel
 from ccg_safe_gym._compiled.records import Record, Records
 from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, NEIGHBOURS, SECTORS, Lidar
-from ccg_safe_gym.certified.estimate.edges import extend_edges
+from ccg_safe_gym.certified.estimate.edges import cut_back, extend_edges
 from ccg_safe_gym.models.layout import heading_in
 from ccg_safe_gym.sets.outlines import MAX_CORNERS
 from ccg_safe_gym.sets.pieces import (
@@ -52,6 +52,7 @@ class ScanMemory(Record):
     keyframes: int
     counts: Annotated[Array, (_FRAMES,), np.int64]
     made_at: Annotated[Array, (_FRAMES,), np.int64]
+    poses: Annotated[Array, (_FRAMES, 3)]  # The sensor's place, and the angle of its first beam.
     places: Annotated[Array, (_FRAMES, 2)]
     corners: Annotated[Array, (_FRAMES, SECTORS, 2)]
     seen: PerSector  # The depth between neighbouring beams, or infinity.
@@ -219,7 +220,11 @@ def _note(memory: ScanMemory, frame: int, count: int, place: complex) -> None:
 
 
 @kernel
-def _store(memory: ScanMemory, frame: int, place: complex, free_space: Array) -> None:
+def _store(
+    memory: ScanMemory, frame: int, place: complex, sensor: complex, axis: complex, free_space: Array
+) -> None:
+    memory.poses[frame, 0], memory.poses[frame, 1] = sensor.real, sensor.imag
+    memory.poses[frame, 2] = math.atan2(axis.imag, axis.real)
     _note(memory, frame, SECTORS, place)
     for k in range(SECTORS):
         for i in range(2):
@@ -274,7 +279,7 @@ def _start(lidar: Lidar, memory: ScanMemory, ranges: Array, place: complex, ahea
         memory.corners[0, k, 0], memory.corners[0, k, 1] = corner.real, corner.imag
     for frame in range(_FRAMES):
         _note(memory, frame, 0 if frame else MAX_CORNERS if is_clear else SECTORS, place)
-    memory.keyframes = 0
+    memory.keyframes, memory.poses[0, 2] = 0, math.nan
 
 
 @entry
@@ -301,6 +306,9 @@ def take_scans(
             for sector in range(SECTORS):
                 memory.unseen[sector] = max(memory.unseen[sector], lidar.inner[sector])
             _draw(lidar, memory, place, sensor, axis, free_spaces[row, 1], True)
+            for frame in range(_FRAMES):
+                if memory.counts[frame] and not math.isnan(memory.poses[frame, 2]):
+                    cut_back(memory.corners[frame], memory.poses[frame], lidar, ranges[row], sensor, axis)
         incomplete = False
         for sector in range(SECTORS):
             incomplete |= memory.unseen[sector] < math.inf
@@ -314,6 +322,6 @@ def take_scans(
         newest = memory.places[memory.keyframes % KEYFRAMES]
         if memory.scans == 0 or abs(place - complex(newest[0], newest[1])) > lidar.stride:
             memory.keyframes += 1
-            _store(memory, memory.keyframes % KEYFRAMES, place, free_spaces[row, 0])
-        _store(memory, KEYFRAMES, place, free_spaces[row, 0])
+            _store(memory, memory.keyframes % KEYFRAMES, place, sensor, axis, free_spaces[row, 0])
+        _store(memory, KEYFRAMES, place, sensor, axis, free_spaces[row, 0])
         memory.scans += 1

@@ -46,11 +46,11 @@ def _is_hindered(scene: Scene) -> bool:
     foresee(scene, work.filtered, work.point)
     lost = squared_distance(work.point, work.wish, robot.dimension)
     halted = scene.tuning.turns_to_pass and lost > dot(work.wish, work.wish, robot.dimension) / 4
-    course.halted_at = steps if halted else course.halted_at
+    course.turning_until = steps + _TURNING_AWAY / robot.dt if halted else course.turning_until
     if work.hindered or halted or not course.dodging:
         return work.hindered or halted
     look_out(scene)
-    return scene.outlook.threatened or lost > 0.0 or (steps - course.halted_at) * robot.dt < _TURNING_AWAY
+    return scene.outlook.threatened or lost > 0.0 or steps < course.turning_until
 
 
 @kernel

@@ -7,7 +7,7 @@ import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
-from ccg_safe_gym._compiled.linalg import normalise
+from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.certified.estimate.free_space import Lidar, place_sensor
 from ccg_safe_gym.certified.plan.samples import RAYS, Course
@@ -51,6 +51,7 @@ def _note(
         trend *= min(lidar.speed / (abs(trend) + 1e-300), 1.0)
     cluster.last_place[0], cluster.last_place[1] = centre.real, centre.imag
     cluster.trend[0], cluster.trend[1], cluster.unseen = trend.real, trend.imag, 0
+    cluster.jitter = min(blur / lidar.dt, 0.2 * lidar.speed)
     cluster.sightings, cluster.spread, cluster.surge = cluster.sightings + 1, lidar.speed, math.inf
 
 
@@ -148,7 +149,6 @@ def place_clusters(scene: Scene) -> None:
     for cluster in scene.clusters:
         for i in range(2):
             cluster.centre[i] = cluster.last_place[i] - motion.position[i]
-            cluster.nearest.normal[i] = -cluster.centre[i]
         cluster.radius = cluster.own_radius + robot.reach - robot.footprint_radius
-        distance = normalise(cluster.nearest.normal, 2)
+        distance = math.sqrt(dot(cluster.centre, cluster.centre, 2))
         cluster.nearest.reach = cluster.own_radius + (robot.reach + scene.tuning.width) / 2 - distance

@@ -78,6 +78,9 @@ def update_forecast(
     forecast.sightings = estimate.age + 1 + (rate.measured and kind.inertial)
     forecast.radius = sets[kind.body + RADIUS] + widest
     forecast.spread = sets[speeds + RADIUS] + (fastest if kind.velocity == NO_SET else 0.0)
+    forecast.jitter = min(
+        fastest if rate.measured and kind.inertial else 0.5 * widest / kind.dt, 0.2 * forecast.spread
+    )
     forecast.sure_spread = sets[speeds + BALL]
     if not kind.static:
         n, forecast.surge = kind.dimension, math.inf

@@ -52,10 +52,11 @@ def _miss(scene: Scene, forecast: Forecast, share: float) -> tuple[float, float]
 def _berth(scene: Scene, forecast: Forecast) -> tuple[float, float]:
     """The gap that is wanted from an obstacle now, and how fast it grows."""
     weights, robot, front = scene.tuning.weights, scene.case.robot, min(forecast.spread, forecast.surge)
-    share = weights.standing + (1.0 - weights.standing) * briskness(forecast, robot.dimension)
+    share = 1.0 - weights.impatience * scene.course.stall * (1.0 - briskness(forecast, robot.dimension))
     rests = scene.tuning.floor and not (robot.steps_away or scene.tuning.endless)
     wariness = weights.stop_wariness if rests else weights.wariness
     berth = weights.berth * robot.scale + wariness * front * _slowness(scene)
+    share *= weights.escaping if scene.tuning.endless else 1.0
     return share * berth, share * (weights.doubt + weights.slow_doubt * _slowness(scene)) * forecast.spread
 
 
@@ -67,10 +68,11 @@ def look_out(scene: Scene) -> None:
     for stage in range(STAGES):  # The first stages are the shortest.
         span = horizon * (stage + 3) / (STAGES * (STAGES + 5) / 2)
         outlook.times[stage + 1] = outlook.times[stage] + max(span, robot.dt)
-    outlook.count, outlook.has_movers, outlook.threatened = 0, False, False
+    outlook.count, outlook.threatened = 0, False
     for slot in range(len(scene.forecasts) + len(scene.clusters)):
         forecast = forecast_at(scene, slot)
-        if not forecast.located or (slot >= len(scene.forecasts) and _is_tracked(scene, forecast)):
+        is_wall = forecast.static and robot.dimension == 2
+        if not forecast.located or is_wall or (slot >= len(scene.forecasts) and _is_tracked(scene, forecast)):
             continue
         miss, t = _miss(scene, forecast, 0.5)
         if miss > 0.6 * top * horizon + robot.scale:
@@ -80,17 +82,15 @@ def look_out(scene: Scene) -> None:
             outlook.slots[place], outlook.misses[place] = outlook.slots[place - 1], outlook.misses[place - 1]
             place -= 1
         outlook.slots[place], outlook.misses[place] = slot, miss
-        outlook.has_movers |= not forecast.static
         outlook.count = min(outlook.count + 1, NEARBY)
         (miss, t), (berth, doubt) = _miss(scene, forecast, 1.0), _berth(scene, forecast)
         outlook.threatened |= not forecast.static and miss < berth + doubt * t
 
 
 @kernel
-def _free_run(scene: Scene, forecast: Forecast) -> float:
+def _free_run(scene: Scene, forecast: Forecast, speed: float) -> float:
     """The seconds until an obstacle's likely motion meets a wall."""
     static_map, origin = scene.case.static_map, scene.case.motion.position
-    speed = math.sqrt(dot(forecast.trend, forecast.trend, 2))
     if not (static_map[LEAVES] and speed > 0.0):
         return math.inf
     x, y = origin[0] + forecast.centre[0], origin[1] + forecast.centre[1]
@@ -103,7 +103,7 @@ def _free_run(scene: Scene, forecast: Forecast) -> float:
 def play_obstacles(scene: Scene, stopping: bool) -> None:
     """Write the disc of each picked obstacle at each stage. While ``stopping``, its front slows the agent.
 
-    The disc touches the obstacle's nearest plane, so it also serves one that is long.
+    The disc is no nearer than the obstacle itself, so it also leads round one that is long.
     """
     outlook, robot, n, weights = (
         scene.outlook,
@@ -113,23 +113,24 @@ def play_obstacles(scene: Scene, stopping: bool) -> None:
     )
     for k in range(outlook.count):
         forecast = forecast_at(scene, outlook.slots[k])
-        normal, gap = forecast.nearest.normal, -forecast.nearest.reach
-        widest = forecast.radius + robot.footprint_radius
-        radius = min(max(-dot(normal, forecast.centre, n) - gap, widest / 2), widest)
+        distance = math.sqrt(dot(forecast.centre, forecast.centre, n))
+        radius = min(distance + forecast.nearest.reach, forecast.radius + robot.footprint_radius)
         outlook.berths[k], outlook.doubts[k] = _berth(scene, forecast)
         outlook.fronts[k] = min(forecast.spread, forecast.surge) if stopping and not forecast.static else 0.0
         hunting = min(max((forecast.hunting - _HUNTS_FROM) / 0.2, 0.0), 1.0)
         pursuit = weights.pursuit * hunting * (forecast.spread < scene.tuning.cruise[0])
         pursuit = max(pursuit, weights.stranger * (forecast.sightings == 1))
-        run = _free_run(scene, forecast)
+        speed = math.sqrt(dot(forecast.trend, forecast.trend, n))
+        run = _free_run(scene, forecast, speed)
+        real = speed**4 / (speed**4 + forecast.jitter**4 + 1e-300)  # The share of that which is believed.
         for i in range(n):
             outlook.lags[k, i] = robot.delay * forecast.trend[i]
         for stage in range(STAGES + 1):
             t = outlook.times[stage] + robot.delay
-            rebound = clip(t - run, 0.0, weights.rebound) * forecast.sure_spread
+            rebound = clip(t - run, 0.0, weights.rebound) * real * speed
             outlook.radii[stage, k] = radius + pursuit * forecast.spread * t + rebound
             for i in range(n):
-                travel = (1.0 - pursuit) * min(t, run) * forecast.trend[i]
-                outlook.centres[stage, k, i] = travel - (gap + radius) * normal[i]
+                travel = real * (1.0 - pursuit) * min(t, run) * forecast.trend[i]
+                outlook.centres[stage, k, i] = forecast.centre[i] + travel
             centre = outlook.centres[stage, k]
             outlook.gaps[stage, k] = math.sqrt(dot(centre, centre, n)) - outlook.radii[stage, k]

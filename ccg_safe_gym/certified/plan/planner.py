@@ -9,7 +9,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.aside import Job, finish
-from ccg_safe_gym._compiled.jit import run_rows
+from ccg_safe_gym._compiled.jit import SMALLEST_PART, run_rows
 from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown, read_only, store
 from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
@@ -37,8 +37,12 @@ _NOISE = read_only(noise_table())
 
 def _tune_body(tuning: Tuning, robot: Robot) -> None:
     """Write what the roll-out takes the body for."""
-    corners, ways = robot.corners[: robot.corner_count], escape_headings(2)
-    tuning.width = robot.corner_radius + (np.ptp(corners @ ways.T, axis=0).min() / 2 if len(corners) else 0.0)
+    hull: Any = robot.hull
+    corners, ways = hull["corners"][: hull["corner_count"]], escape_headings(2)
+    least = hull["radius"] + np.ptp(corners @ ways.T, axis=0).min() / 2 if len(corners) else 0.0
+    tuning.width = (
+        least if robot.footprint_radius or not hull["turns"] else hull["radius"] - hull["extra_ball"]
+    )
     tuning.twisting = robot.acceleration_limit[1] or np.inf
     tuning.lever = robot.hull.lever if robot.steps_away else robot.body_radius
 
@@ -57,8 +61,8 @@ class Planner:
             allocate(Forecast, count, CLUSTERS if lidar and lidar.speed else 0),
             np.zeros((count, 0, 0)),
             allocate(Work, count),
-            allocate(Outlook, count),
-            allocate(Samples, count),
+            allocate(Outlook, count // SMALLEST_PART + 1),
+            allocate(Samples, count // SMALLEST_PART + 1),
             allocate(Scratch, count),
             np.zeros((count, 0, 0)),
             allocate(records.Stage, count, 0),

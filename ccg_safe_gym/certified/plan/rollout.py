@@ -78,7 +78,7 @@ def _drive(scene: Scene, stage: int, span: float) -> None:
     """The same along an arc. The body turns slowly where it has little room to."""
     samples, robot, tuning = scene.samples, scene.case.robot, scene.tuning
     reach, twist, fastest = tuning.braking * span, tuning.twisting * span, robot.input_limit[1]
-    swing = robot.reach - tuning.width + 1e-9
+    swing = max(robot.footprint_radius - tuning.width, 1e-9 * robot.scale)
     for s in range(SAMPLES):
         cos, sin, allowed = samples.facing[0, s], samples.facing[1, s], samples.allowed[s]
         most = fastest * clip(samples.wall_gaps[stage, s] / swing, 0.2, 1.0)

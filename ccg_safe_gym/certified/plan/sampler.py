@@ -3,7 +3,7 @@
 import math
 
 from ccg_safe_gym._compiled.jit import kernel
-from ccg_safe_gym._compiled.linalg import copy, dot, normalise
+from ccg_safe_gym._compiled.linalg import clip, copy, dot, normalise
 from ccg_safe_gym.certified.plan.critics.clearance import score_clearance
 from ccg_safe_gym.certified.plan.critics.progress import score_progress
 from ccg_safe_gym.certified.plan.critics.steadiness import score_steadiness
@@ -102,9 +102,12 @@ def sample(scene: Scene, stopping: bool) -> None:
 
 @kernel
 def note_course(scene: Scene) -> None:
-    """Remember the command that the trial's action stands for."""
+    """Remember the command that the trial's action stands for, and how much of the wish it denies."""
     case, tuning, command = scene.case, scene.tuning, scene.course.command
     foresee(scene, case.plan.action, command)
+    wish, n, blend = scene.work.wish, case.robot.dimension, min(case.robot.dt / tuning.weights.patience, 1.0)
+    denied = 1.0 - (dot(command, wish, n) + 1e-200) / (dot(wish, wish, n) + 1e-200)
+    scene.course.stall = clip(scene.course.stall + blend * (min(denied, 1.5) - scene.course.stall), 0.0, 0.9)
     for i in range(case.robot.dimension if tuning.has_inertia else 0):
         share = max(tuning.weights.response, case.robot.dt) / tuning.response
         command[i] = share * command[i] + (1.0 - share) * case.motion.velocity[i]

@@ -23,10 +23,11 @@ class Course(Record):
 
     dodging: bool  # The last best sample did not start with the proposal.
     sampled_at: int  # The step after that at which it last sampled.
-    halted_at: int  # The last step at which something static held up an agent that cannot slide past it.
+    turning_until: float  # The step up to which it turns away from something static that has halted it.
     backs: float  # With `switch`, `first` and `second`, that sample.
     switch: float
     circled: float  # The angle by which the proposal has turned, while only what stands was in its way.
+    stall: float  # The share of the wish that has lately been denied.
     arrival: float  # The radius around `aim` in which a roll-out ends. It is zero but for the `plan` policy.
     first: Point
     second: Point
@@ -41,7 +42,6 @@ class Outlook(Record):
 
     count: int
     wall_count: int
-    has_movers: bool
     threatened: bool  # Holding the proposal would come near something that can move.
     times: Annotated[Array, (STAGES + 1,)]
     slots: Annotated[Array, (NEARBY + 1,), np.int64]
@@ -54,7 +54,7 @@ class Outlook(Record):
     lags: Annotated[Array, (NEARBY, MAX_DIMENSION)]  # How far each goes during the agent's delay.
     centres: Annotated[Array, (STAGES + 1, NEARBY, MAX_DIMENSION)]
     hits: Annotated[Array, (RAYS, 2)]
-    walls: Annotated[Array, (WALLS + 1, 5)]  # A start, the way to the end, and the distance from the agent.
+    walls: Annotated[Array, (WALLS + 1, 6)]  # A start, the way to the end, the gap to the agent, a radius.
 
 
 class Samples(Record):

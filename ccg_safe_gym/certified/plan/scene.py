@@ -65,6 +65,7 @@ class Forecast(Record):
     spread: float
     sure_spread: float  # It can grow this fast in every direction.
     surge: float  # How fast it can be in the next moments, if it has inertia.
+    jitter: float  # A trend that is slower than this may be mere noise.
     hunting: float  # The share of `spread` at which it has lately closed on the agent.
     radius: float
     sightings: int  # A measured velocity counts as one more.

@@ -73,7 +73,7 @@ def _mind_wall(scene: Scene, stage: int, k: int, span: float) -> None:
     """Allow about the speed that leaves a stop before a stretch of wall, and note the gap to it."""
     samples, wall, slowing = scene.samples, scene.outlook.walls[k], 0.5 / scene.tuning.braking
     start_x, start_y, way_x, way_y = wall[0], wall[1], wall[2], wall[3]
-    inverse, width = 1.0 / (way_x**2 + way_y**2 + 1e-200), scene.tuning.width + scene.case.motion.pad
+    inverse, width = 1.0 / (way_x**2 + way_y**2 + 1e-200), wall[5] + scene.case.motion.pad
     for s in range(SAMPLES):
         x, y = start_x - samples.path[stage, 0, s], start_y - samples.path[stage, 1, s]
         share = clip(-(x * way_x + y * way_y) * inverse, 0.0, 1.0)

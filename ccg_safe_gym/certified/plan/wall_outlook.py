@@ -1,11 +1,13 @@
-"""The walls that the samples are played against: what rays meet, joined into a few straight stretches."""
+"""The walls that samples are played against: static obstacles and what rays meet, as straight stretches."""
 
 import math
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym.certified.estimate.fronts import bound_front
 from ccg_safe_gym.certified.plan.samples import RAYS, STAGES, WALLS
 from ccg_safe_gym.certified.plan.scene import Scene, forecast_at
+from ccg_safe_gym.sets.compiled import BALL
 from ccg_safe_gym.sets.pieces import LEAVES
 from ccg_safe_gym.sets.rays import cast_ray
 
@@ -56,18 +58,36 @@ def _cast(scene: Scene, reach: float) -> None:
 
 
 @kernel
-def _add(scene: Scene, start: complex, end: complex) -> None:
-    """Add a stretch, if it is among the nearest."""
+def _add(scene: Scene, start: complex, end: complex, radius: float) -> None:
+    """Add a stretch, from which the steered point keeps ``radius``, if it is among the nearest."""
     walls, place, way = scene.outlook.walls, scene.outlook.wall_count, end - start
     share = min(max(-(start * way.conjugate()).real / (_squares(way) + 1e-300), 0.0), 1.0)
-    distance = math.sqrt(_squares(start + share * way))
+    distance = math.sqrt(_squares(start + share * way)) - radius
     while place and walls[place - 1, 4] > distance:
-        for j in range(5):
+        for j in range(6):
             walls[place, j] = walls[place - 1, j]
         place -= 1
     walls[place, 0], walls[place, 1] = start.real, start.imag
-    walls[place, 2], walls[place, 3] = way.real, way.imag
+    walls[place, 2], walls[place, 3], walls[place, 5] = way.real, way.imag, radius
     walls[place, 4], scene.outlook.wall_count = distance, min(scene.outlook.wall_count + 1, WALLS)
+
+
+@kernel
+def _add_obstacle(scene: Scene, slot: int) -> None:
+    """Add the near side of a static obstacle: the stretches between three of its extreme points."""
+    (sets, kinds, estimates), scratch = scene.case.obstacles, scene.case.scratch
+    kind, normal, last = kinds[estimates[slot].kind], scene.forecasts[slot].nearest.normal, 0j
+    radius = sets[kind.body + BALL] + scene.tuning.width * (scene.case.robot.footprint_radius > 0.0)
+    for side in range(3):
+        way = (
+            complex(normal[0], normal[1]) * complex(1.0, 2.0 * (side - 1)) / math.hypot(1.0, 2.0 * (side - 1))
+        )
+        scratch.front.normal[0], scratch.front.normal[1] = way.real, way.imag
+        bound_front(sets, kind, estimates[slot], 0.0, scratch.front, scratch.witness, 2)
+        point = complex(scratch.witness.reach[0], scratch.witness.reach[1])
+        if side == 1 or (side and point != last):
+            _add(scene, last, point, radius)
+        last = point
 
 
 @kernel
@@ -75,6 +95,9 @@ def find_walls(scene: Scene) -> None:
     """Write the stretches. Two hits are joined only if the agent could hardly pass between them."""
     outlook, robot, ray = scene.outlook, scene.case.robot, 0
     outlook.wall_count, tolerance = 0, _STRAIGHT * robot.scale
+    for slot in range(len(scene.forecasts) if robot.dimension == 2 else 0):
+        if scene.forecasts[slot].located and scene.forecasts[slot].static:
+            _add_obstacle(scene, slot)
     if not (scene.case.static_map[LEAVES] or scene.tuning.has_lidar):
         return
     _cast(scene, 0.7 * scene.tuning.cruise[0] * outlook.times[STAGES] + robot.reach)
@@ -90,5 +113,5 @@ def find_walls(scene: Scene) -> None:
                 break
             last += 1
         if start.real < math.inf and (last > ray or not joined):
-            _add(scene, start, _hit(hits, last))
+            _add(scene, start, _hit(hits, last), scene.tuning.width)
         ray, joined = max(last, ray + 1), last > ray

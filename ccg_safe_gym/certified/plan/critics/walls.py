@@ -10,7 +10,7 @@ def score_walls(scene: Scene) -> None:
     """The roll-out has already kept each sample from passing through one."""
     samples, times, weights = scene.samples, scene.outlook.times, scene.tuning.weights
     inverse = 1.0 / (weights.wall_berth * scene.case.robot.scale)
-    for stage in range(1, STAGES if scene.outlook.wall_count and scene.outlook.has_movers else 0):
+    for stage in range(1, STAGES if scene.outlook.wall_count and scene.outlook.count else 0):
         weight = weights.walls * (times[stage + 1] - times[stage]) / (weights.soon + times[stage])
         for s in range(SAMPLES):
             intrusion = 1.0 - samples.wall_gaps[stage, s] * inverse
