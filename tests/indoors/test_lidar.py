@@ -216,3 +216,19 @@ def test_a_disc_in_the_scan_is_followed_with_its_size_and_velocity_until_it_goes
     assert cluster["trend"][:2] == pytest.approx([0, speed], abs=0.1)
     shield.filter(np.zeros(4), [0, 0], scan=np.full(360, np.inf))
     assert not clusters["located"].any()
+
+
+def test_someone_who_was_seen_to_come_and_stand_is_not_forgotten_behind_invalid_beams():
+    angles = np.radians(np.linspace(-135, 135, 271))
+    lidar = {"beams": 271, "angle_min": angles[0], "angle_max": angles[-1], "range": 6, "obstacle_speed": 1}
+    agent = {"dynamics": "single_integrator", "body": {"ball": 0.3}, "input_limit": 1.0}
+    shield, place = csg.Shield({"agent": agent, "lidar": lidar}, promise="approach", detour=0), np.zeros(2)
+    for step in range(90):
+        local = (0.7 + max(2 - 0.08 * step, 0) - complex(*place)) * np.exp(-1j * angles)
+        hit = (local.real > 0) & (np.abs(local.imag) < 0.25)
+        scan = np.where(hit, local.real - np.sqrt(np.abs(0.25**2 - local.imag**2)), np.inf)
+        scan[(np.abs(angles) < 0.52) & (step >= 40)] = np.nan
+        result = shield.filter(place, [step >= 40, 0], scan=scan)
+        place = place + 0.1 * result.action
+        assert result.limits_approach and np.linalg.norm(place - [0.7, 0]) > 0.55
+    assert place[0] > 0.05

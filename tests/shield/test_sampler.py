@@ -62,7 +62,7 @@ def test_someone_who_stands_at_the_wall_of_a_corridor_is_passed(name, speed, pol
     }
     walls = [[[-5, y], [5, y]] for y in (-1, 1)]
     keys = scenario(person, agent=ROBOTS[name], goal=(3, 0), walls=walls, shield={"promise": "approach"})
-    episodes = evaluate(csg.load_scenario(keys, max_steps=250), Policy(policy), "certified", 3).episodes
+    episodes = evaluate(csg.load_scenario(keys, max_steps=500), Policy(policy), "certified", 3).episodes
     assert episodes["success"].all()
 
 

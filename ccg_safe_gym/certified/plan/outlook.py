@@ -21,9 +21,10 @@ def _slowness(scene: Scene) -> float:
 
 
 @inlined
-def briskness(forecast: Forecast, n: int) -> float:
-    """From 0 for an obstacle that stands to 1 for one at half its top speed."""
-    return min(2 * math.sqrt(dot(forecast.trend, forecast.trend, n)) / (forecast.spread + 1e-300), 1.0)
+def _movement(forecast: Forecast, n: int) -> float:
+    """From 0 for an obstacle that stands, as far as the noise lets one tell, to 1 for one that moves."""
+    fourth = dot(forecast.trend, forecast.trend, n) ** 2
+    return fourth / (fourth + max(forecast.jitter, 0.05 * forecast.spread) ** 4 + 1e-300)
 
 
 @kernel
@@ -52,7 +53,7 @@ def _miss(scene: Scene, forecast: Forecast, share: float) -> tuple[float, float]
 def _berth(scene: Scene, forecast: Forecast) -> tuple[float, float]:
     """The gap that is wanted from an obstacle now, and how fast it grows."""
     weights, robot, front = scene.tuning.weights, scene.case.robot, min(forecast.spread, forecast.surge)
-    share = 1.0 - weights.impatience * scene.course.stall * (1.0 - briskness(forecast, robot.dimension))
+    share = 1.0 - weights.impatience * scene.course.stall * (1.0 - _movement(forecast, robot.dimension))
     rests = scene.tuning.floor and not (robot.steps_away or scene.tuning.endless)
     wariness = weights.stop_wariness if rests else weights.wariness
     berth = weights.berth * robot.scale + wariness * front * _slowness(scene)
@@ -119,16 +120,18 @@ def play_obstacles(scene: Scene, stopping: bool) -> None:
         outlook.fronts[k] = min(forecast.spread, forecast.surge) if stopping and not forecast.static else 0.0
         hunting = min(max((forecast.hunting - _HUNTS_FROM) / 0.2, 0.0), 1.0)
         pursuit = weights.pursuit * hunting * (forecast.spread < scene.tuning.cruise[0])
-        pursuit = max(pursuit, weights.stranger * (forecast.sightings == 1))
+        stranger = weights.stranger * (forecast.sightings == 1)
         speed = math.sqrt(dot(forecast.trend, forecast.trend, n))
         run = _free_run(scene, forecast, speed)
-        real = speed**4 / (speed**4 + forecast.jitter**4 + 1e-300)  # The share of that which is believed.
+        real = _movement(forecast, n)
         for i in range(n):
             outlook.lags[k, i] = robot.delay * forecast.trend[i]
         for stage in range(STAGES + 1):
             t = outlook.times[stage] + robot.delay
             rebound = clip(t - run, 0.0, weights.rebound) * real * speed
-            outlook.radii[stage, k] = radius + pursuit * forecast.spread * t + rebound
+            outlook.radii[stage, k] = (
+                radius + (pursuit * t + stranger * min(t, 1.0)) * forecast.spread + rebound
+            )
             for i in range(n):
                 travel = real * (1.0 - pursuit) * min(t, run) * forecast.trend[i]
                 outlook.centres[stage, k, i] = forecast.centre[i] + travel

@@ -10,14 +10,14 @@ from ccg_safe_gym.certified.plan.critics.steadiness import score_steadiness
 from ccg_safe_gym.certified.plan.critics.walls import score_walls
 from ccg_safe_gym.certified.plan.draws import explore, refine
 from ccg_safe_gym.certified.plan.hints.seam import foresee, set_out
-from ccg_safe_gym.certified.plan.outlook import briskness, play_obstacles
+from ccg_safe_gym.certified.plan.outlook import play_obstacles
 from ccg_safe_gym.certified.plan.rollout import roll_out
 from ccg_safe_gym.certified.plan.samples import CHOICES, SAMPLES, STAGES
 from ccg_safe_gym.certified.plan.scene import Scene, forecast_at, take_cheapest
 from ccg_safe_gym.certified.plan.wall_outlook import find_walls
 from ccg_safe_gym.certified.robots.inputs import finalise
 
-_FADE_FROM, _FADE_TO = 0.6 * math.pi, 1.1 * math.pi
+_FADE_FROM, _FADE_TO, _FADED = 0.6 * math.pi, 1.1 * math.pi, 0.12
 _LEAST_TURN = 0.3
 """Smaller changes of the proposal's bearing, in radians, are noise until they add up."""
 _FORGIVEN_SECONDS = 5.0
@@ -34,14 +34,18 @@ def _aim_along_proposal(scene: Scene) -> None:
     n, idle = robot.dimension, (scene.case.ledger.steps - course.sampled_at) * robot.dt
     copy(scene.work.wish, bearing, n)
     normalise(bearing, n)
-    turn = math.acos(min(max(dot(bearing, course.bearing, n), -1.0), 1.0))
+    turn = math.acos(clip(dot(bearing, course.bearing, n), -1.0, 1.0))
     if turn > _LEAST_TURN:
-        course.circled += turn
+        speed = math.sqrt(dot(course.command, course.command, 1 if scene.tuning.has_heading else n))
+        course.circled += turn * (speed > 0.25 * scene.tuning.cruise[0])  # A turn on the spot does not count.
         copy(bearing, course.bearing, n)
-    moves = outlook.count > 0 and briskness(forecast_at(scene, outlook.slots[0]), n) == 1.0
+    moves = False
+    for k in range(min(outlook.count, 1)):
+        nearest = forecast_at(scene, outlook.slots[k])
+        moves = 4 * dot(nearest.trend, nearest.trend, n) > nearest.spread**2
     if moves or idle > _FORGIVEN_SECONDS or not course.sampled_at:
         course.circled = 0.0
-    patience = min(max((_FADE_TO - course.circled) / (_FADE_TO - _FADE_FROM), 0.0), 1.0)
+    patience = clip((_FADE_TO - course.circled) / (_FADE_TO - _FADE_FROM), _FADED, 1.0)
     for i in range(n):
         course.aim[i] = patience * scene.tuning.weights.lead * outlook.times[STAGES] * scene.work.wish[i]
 
@@ -107,7 +111,9 @@ def note_course(scene: Scene) -> None:
     foresee(scene, case.plan.action, command)
     wish, n, blend = scene.work.wish, case.robot.dimension, min(case.robot.dt / tuning.weights.patience, 1.0)
     denied = 1.0 - (dot(command, wish, n) + 1e-200) / (dot(wish, wish, n) + 1e-200)
-    scene.course.stall = clip(scene.course.stall + blend * (min(denied, 1.5) - scene.course.stall), 0.0, 0.9)
+    scene.course.stall = clip(
+        scene.course.stall + blend * (min(2 * denied, 1.5) - scene.course.stall), 0.0, 0.9
+    )
     for i in range(case.robot.dimension if tuning.has_inertia else 0):
         share = max(tuning.weights.response, case.robot.dt) / tuning.response
         command[i] = share * command[i] + (1.0 - share) * case.motion.velocity[i]

@@ -27,7 +27,7 @@ class Course(Record):
     backs: float  # With `switch`, `first` and `second`, that sample.
     switch: float
     circled: float  # The angle by which the proposal has turned, while only what stands was in its way.
-    stall: float  # The share of the wish that has lately been denied.
+    stall: float  # From 0 to nearly 1, once half the wish has been denied for a while.
     arrival: float  # The radius around `aim` in which a roll-out ends. It is zero but for the `plan` policy.
     first: Point
     second: Point

@@ -17,10 +17,11 @@ class Weights(NamedTuple):
             by the second if the agent must then be at rest.
         doubt, slow_doubt: And by this share of what it can cover until the time that is looked at; by the
             second for each second that the agent needs to stop.
-        impatience, patience: The share of the berth from something that stands which an agent gives up once it
-            has been held up for about this long.
+        impatience, patience: The share of the berth from something that stands which an agent gives up once
+            it has been held up for about this long.
         escaping: The share of the berth that an agent keeps which has an endless escape anyway.
-        pursuit, stranger: The share of its top speed at which a pursuer spreads, and one seen only once.
+        pursuit, stranger: The share of its top speed at which a pursuer spreads, and for a second
+            one that has been seen only once.
         rebound: For how long an obstacle that has met a wall spreads at the speed that it had.
         walls, wall_berth: The weight of coming near a wall, and the gap that is wanted.
         loyalty: What a sample gains by starting with the proposal, which then comes back unchanged.
