@@ -33,7 +33,7 @@ def collision_cause(worlds: Worlds, row: int, method: str, claims: Claims, misma
     void, allowed = broke >= 0 or mismatched or excused, not world.hit_at_fault
     if world.hit_at_rest and (void or (not certified and (allowed or not limits))):
         return "hit_at_rest"
-    if limits and allowed and (void or not (certified or stops)):
+    if limits and allowed and not stops and (void or not certified):
         return "hit_by_other"
     if broke >= 0 and (any(claims) or step - broke <= scenario.shield.horizon):
         return "broken_bound"
