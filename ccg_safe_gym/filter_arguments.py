@@ -85,6 +85,11 @@ class FilterArguments:
             pass
         self._take_each(state, action, measurements, pass_over)
 
+    def rename(self, old: Any, new: Any, number: int) -> None:
+        """Give an obstacle's slot to another of its kind, which the kernels know by ``number``."""
+        self._places[new], self._names = self._places.pop(old), None
+        self.readings.ids[0, self._places[new][0]] = number
+
     def _expect(self, names: list[Any]) -> None:
         """Prepare for measurements of these obstacles, in this order."""
         places, self._names = [self._places[name] for name in names], None

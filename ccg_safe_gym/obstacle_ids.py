@@ -31,6 +31,7 @@ class ObstacleIds:
     Attributes:
         fixed: The place of each obstacle that is part of the static map.
         arguments: Takes their measurements.
+        walkers: For each listed person whom newcomers replace, the id of the latest.
         changed: Whether the obstacles may differ from the scenario's.
     """
 
@@ -40,6 +41,8 @@ class ObstacleIds:
         self._slots: dict[Id, int] = {number: slot for slot, number in enumerate(tracked)}
         self._numbers: dict[Id, int] = {number: number for number in tracked}
         self._next_number = first_ids(method.scenario)[-1]
+        self._listed, specs = self._next_number, method.scenario.obstacles
+        self.walkers = {number: number for number, kind in tracked.items() if specs[kind].is_replaced}
         method.drop_unseen()
         self._lay_out(np.array([*tracked.values(), *method.slot_kinds[len(tracked) :]], dtype=np.int64))
         self.changed = False
@@ -76,6 +79,17 @@ class ObstacleIds:
             kinds[self._slots[name]] = kind
         self._lay_out(kinds)
         return names
+
+    def welcome(self, measurements: Any) -> None:
+        """Give each newcomer among these the slot of the person whose place they take."""
+        for name in measurements.keys() - self._slots.keys() if hasattr(measurements, "keys") else ():
+            old = self.walkers.get(name % self._listed) if isinstance(name, int | np.integer) else None
+            if old is not None and old < name and old in self._slots:
+                del self._numbers[old]
+                self._slots[name], self._numbers[name] = self._slots.pop(old), self._next_number
+                self.arguments.rename(old, name, self._next_number)
+                self.walkers[name % self._listed], self.changed = name, True
+                self._next_number += 1
 
     def remove(self, name: Id) -> None:
         """Drop an obstacle."""

@@ -168,6 +168,8 @@ class Shield:
         if self._owned:
             self._check_free()
         method, arguments = self._method, self._obstacles.arguments
+        if self._obstacles.walkers:
+            self._obstacles.welcome(measurements)
         arguments.take(state, action, measurements, self._obstacles.pass_over)
         if scan is not None or self._scans:
             method.look(self._rows, arguments.states, self._ranges(scan)[None])

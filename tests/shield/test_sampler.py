@@ -93,3 +93,16 @@ def test_a_crowd_is_crossed(policy, shield):
     episodes = evaluate(csg.load_scenario("crowd_crossing"), Policy(policy), shield, 60).episodes
     assert episodes["success"].mean() > 0.9 and episodes["steps"][episodes["success"]].mean() < 76
     assert shield == "none" or not episodes["at_fault_collision"].any()
+
+
+def test_a_shield_of_its_own_takes_the_newcomers_of_a_circle():
+    env = gym.make(PLAIN, scenario="crowd_crossing").unwrapped
+    shield, ids = csg.Shield(env.scenario), set()
+    verifier = csg.Verifier(shield.scenario)
+    env.reset(seed=0)
+    for _ in range(120):
+        result = shield.filter(env.agent_state, [0, 0], env.measurements)
+        assert result.limits_approach and verifier.check(result.certificate) == result.guarantee
+        ids |= env.measurements.keys()
+        env.step(result.action)
+    assert max(ids) >= 20
