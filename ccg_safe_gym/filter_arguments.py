@@ -42,7 +42,7 @@ class FilterArguments:
         self, sizes: tuple[int, int], ids: Array, places: Mapping[Any, tuple[int, int]], unknown: float
     ) -> None:
         self._made_from = sizes, ids, places, unknown
-        self._places, self._unknown, self._own = places, unknown, sum(sizes)
+        self._places, self._unknown, self._own = dict(places), unknown, sum(sizes)
         self._width = max((size for _, size in places.values()), default=0)
         self._all = np.zeros(self._own + ids.size * self._width)
         states, proposals, measurements = np.split(self._all, [sizes[0], self._own])

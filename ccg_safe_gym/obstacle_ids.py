@@ -83,12 +83,12 @@ class ObstacleIds:
     def welcome(self, measurements: Any) -> None:
         """Give each newcomer among these the slot of the person whose place they take."""
         for name in measurements.keys() - self._slots.keys() if hasattr(measurements, "keys") else ():
-            old = self.walkers.get(name % self._listed) if isinstance(name, int | np.integer) else None
+            old = self.walkers.get(int(name) % self._listed) if isinstance(name, int | np.integer) else None
             if old is not None and old < name and old in self._slots:
                 del self._numbers[old]
                 self._slots[name], self._numbers[name] = self._slots.pop(old), self._next_number
                 self.arguments.rename(old, name, self._next_number)
-                self.walkers[name % self._listed], self.changed = name, True
+                self.walkers[old % self._listed], self.changed = int(name), True
                 self._next_number += 1
 
     def remove(self, name: Id) -> None:
