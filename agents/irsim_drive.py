@@ -52,14 +52,16 @@ def layout(env: Any, observation: Any) -> dict[str, Any]:
     return {"walls": walls, "obstacles": pillars | {o.id: PERSON for o in discs if not o.static}}
 
 
-def shielded(env: gym.Env, lidar: bool = False, agent: dict[str, Any] = ROBOT) -> csg.SafetyShield:
+def shielded(
+    env: gym.Env, lidar: bool = False, agent: dict[str, Any] = ROBOT, promise: str = "stop"
+) -> csg.SafetyShield:
     def sense(env: Any, observation: Any) -> tuple[Any, ...]:
         sim, pose = env.unwrapped.sim, 3 if agent["dynamics"] == "differential_drive" else 2
         state = np.vstack([sim.robot.state[:pose], sim.robot.velocity])
         people = {o.id: o.state[:2] for o in sim.obstacle_list if not o.static}
         return (state, {}, sim.get_lidar_scan()["ranges"]) if lidar else (state, people)
 
-    scenario = {"dt": 0.1, "agent": agent, "lidar": LIDAR if lidar else None, "shield": {"promise": "stop"}}
+    scenario = {"dt": 0.1, "agent": agent, "lidar": LIDAR if lidar else None, "shield": {"promise": promise}}
     return csg.SafetyShield(env, scenario=scenario, sense=sense, layout=None if lidar else layout)
 
 
@@ -69,8 +71,8 @@ def head_for(bearing: Any) -> Any:
 
 if __name__ == "__main__":
     for lidar in (False, True):
-        env = shielded(gym.wrappers.TimeLimit(IrSim(), 600), lidar)
+        env = shielded(gym.wrappers.TimeLimit(IrSim(), 600), lidar, promise="approach")
         (bearing, _), ends = env.reset(seed=0), []
         while not any(ends):
             bearing, _, *ends, info = env.step(head_for(bearing))
-        print({key: info[key] for key in ("is_success", "collision", "stops_in_time")})
+        print({key: info[key] for key in ("is_success", "collision", "limits_approach")})

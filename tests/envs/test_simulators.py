@@ -23,7 +23,9 @@ def run_example(name, monkeypatch, *arguments):
 
 def test_the_irsim_example_arrives_tracked_and_by_lidar(monkeypatch, capsys):
     run_example("irsim_drive.py", monkeypatch)
-    assert capsys.readouterr().out.count("'is_success': True, 'collision': False, 'stops_in_time': True") == 2
+    assert (
+        capsys.readouterr().out.count("'is_success': True, 'collision': False, 'limits_approach': True") == 2
+    )
 
 
 def test_the_mpe2_example_trains_and_logs(monkeypatch, capsys, tmp_path):

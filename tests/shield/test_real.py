@@ -74,7 +74,7 @@ def test_each_bound_has_teeth(bound, robot, obstacle, keys):
         )  # Or a pursuer would get a berth anyway.
         if declared is ignorant:  # Or else it would notice, and stop.
             shield._method.known.robots["tolerance"] = (np.inf,) * 4
-        for seed in range(10):
+        for seed in range(40):
             shield.reset()
             yield list(run(true, shield, seed, 80, ("ram", "mixed")[seed % 2]))
 
