@@ -26,8 +26,6 @@ from ccg_safe_gym._compiled.linking import LINKING, SMALL, Traits, compiler_opti
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROWS_PER_THREAD = 48
 _PARTS_PER_THREAD = 4
-SMALLEST_PART = _ROWS_PER_THREAD // _PARTS_PER_THREAD
-"""The first rows of two parts that run at once are at least this far apart."""
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _loaded: dict[tuple[Any, bytes], Any] = {}
 

@@ -55,7 +55,7 @@ def bytes_for_each(scenario: Scenario, shield: str) -> dict[str, int]:
     if proves(shield):
         pieces = 4 if isinstance(agent.dynamics, VelocityCommanded) else 1
         segments = pieces * agent.imperfections.delay_steps(scenario.dt)[0]
-        parts["what every env needs"] += 30_000
+        parts["what every env needs"] += 120_000
         parts["the obstacles"] += 1500 * slots
         parts["the obstacles times agent.delay"] = (490 + 120 * slots) * segments
     return parts

@@ -9,7 +9,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.aside import Job, finish
-from ccg_safe_gym._compiled.jit import SMALLEST_PART, run_rows
+from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown, read_only, store
 from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
@@ -61,8 +61,8 @@ class Planner:
             allocate(Forecast, count, CLUSTERS if lidar and lidar.speed else 0),
             np.zeros((count, 0, 0)),
             allocate(Work, count),
-            allocate(Outlook, count // SMALLEST_PART + 1),
-            allocate(Samples, count // SMALLEST_PART + 1),
+            allocate(Outlook, count),
+            allocate(Samples, count),
             allocate(Scratch, count),
             np.zeros((count, 0, 0)),
             allocate(records.Stage, count, 0),

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import SMALLEST_PART, entry, kernel, spliced
+from ccg_safe_gym._compiled.jit import entry, kernel, spliced
 from ccg_safe_gym._compiled.linalg import copy, normalise, squared_distance
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym._compiled.references import by_reference
@@ -33,8 +33,7 @@ _MOST_PROPOSALS = 6
 class Memory(NamedTuple):
     """The planner's own arrays. Each after the second has a row for each agent.
 
-    From ``rows`` on they are working space, and a thread uses that of its first agent. Several agents
-    share a row of the sampler's, which is large.
+    From ``rows`` on they are working space, and a thread uses that of its first agent.
     """
 
     tunings: Records[Tuning]
@@ -79,8 +78,8 @@ def _scene_of(views: Views, brief: Brief, offers: Offers, own: Memory, row: int,
         own.clusters[row],
         own.rows[worker],
         own.works[worker],
-        own.outlooks[worker // SMALLEST_PART],
-        own.samples[worker // SMALLEST_PART],
+        own.outlooks[worker],
+        own.samples[worker],
         own.noise,
     )
     return by_reference(scene)
