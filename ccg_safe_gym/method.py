@@ -41,7 +41,10 @@ class Method(ABC):
     def __init__(self, scenario: Scenario, count: int) -> None:
         self.scenario = scenario = scenario.as_shielded()
         self.agent = build_agent(scenario)
-        self.estimator, self.static_map = Estimator(count, planar=self.agent.is_planar), StaticMap(scenario)
+        # An agent that passes near people gains most from knowing how fast each of them is now.
+        narrows = scenario.shield.promise == "approach"
+        self.estimator = Estimator(count, planar=self.agent.is_planar, narrows=narrows)
+        self.static_map = StaticMap(scenario)
         self.walls: list[Array] = [NO_WALLS] * count
         self.removed: list[tuple[int, ...]] = [()] * count
         self.scale = self.agent.scale(scenario.dt)

@@ -11,7 +11,6 @@ from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.method_table import NO_SHIELD, proves
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.readers.recording import crowd_recording
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sim.maps.world_maps import WorldMaps
 from ccg_safe_gym.sim.obstacles.crowd import Crowd
@@ -36,7 +35,7 @@ def bytes_for_each(scenario: Scenario, shield: str) -> dict[str, int]:
     """A low estimate of what each env of a batch takes under the shield of this name, by its cause."""
     agent, slots = build_agent(scenario), sum(spec.tracked for spec in scenario.obstacles)
     if scenario.crowd:
-        slots += len(Crowd(crowd_recording(scenario), scenario.dt, 0).bounds) - 1
+        slots += len(Crowd(scenario).bounds) - 1
     latency = max((spec.sensor.latency for spec in scenario.obstacles if spec.sensor), default=0.0)
     beams = scenario.lidar.beams if scenario.lidar else 0
     parts = {"what every env needs": 50_000, "the obstacles": 800 * slots, "lidar.beams": 12 * beams}

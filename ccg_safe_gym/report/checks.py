@@ -27,7 +27,7 @@ from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.indoor_schema import MapSpec
 from ccg_safe_gym.scenario.readers.maps import blocked_cells
-from ccg_safe_gym.scenario.readers.recording import Recording, crowd_recording
+from ccg_safe_gym.scenario.readers.recording import Recording, breaches, crowd_recording
 from ccg_safe_gym.scenario.schema import CrowdSpec, Scenario
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sets.outlines import turned
@@ -217,7 +217,7 @@ def _describe_recording(recording: Recording, crowd: CrowdSpec) -> list[str]:
     velocities, samples = recording.velocities(), np.vstack(recording.tracks)
     if not len(velocities):
         return ["Recording: it holds no motion."]
-    speeds, broken = np.linalg.norm(velocities, axis=1), recording.breaches(crowd)
+    speeds, broken = np.linalg.norm(velocities, axis=1), breaches(velocities, crowd.velocity)
     median, high, highest = np.percentile(speeds, [50, 99.9, 100])
     return [
         f"Recording: {recording.people} people, {len(samples)} samples, {np.ptp(samples[:, 0]):.1f} s, "
@@ -227,4 +227,16 @@ def _describe_recording(recording: Recording, crowd: CrowdSpec) -> list[str]:
         f"({broken.mean():.3%}).",
         f"Suggested crowd.velocity: {{ball: {math.ceil(10 * high) / 10:g}}} covers 99.9% of the moves, "
         f"and {{ball: {math.ceil(10 * highest) / 10:g}}} all of them.",
+        *_describe_accelerations(recording.accelerations(), crowd),
     ]
+
+
+def _describe_accelerations(accelerations: Array, crowd: CrowdSpec) -> list[str]:
+    if not len(accelerations):
+        return []
+    high = math.ceil(10 * np.percentile(np.hypot(*accelerations.T), 99.9)) / 10
+    lines = [f"Suggested crowd.acceleration: {{ball: {max(high, 0.1):g}}} covers 99.9% of the corners."]
+    if crowd.acceleration:
+        broken = breaches(accelerations, crowd.acceleration)
+        lines.append(f"The declared acceleration bound is broken in {broken.sum()} of {len(broken)} corners.")
+    return lines

@@ -97,7 +97,10 @@ def build_obstacles(specs: list[ObstacleSpec], dimension: int) -> list[ObstacleM
 def person_spec(crowd: CrowdSpec) -> ObstacleSpec:
     """What the shield assumes of each recorded person."""
     sensor = SensorSpec(noise=crowd.noise, range=crowd.range)
-    return ObstacleSpec(count=0, body=crowd.body, model="velocity", input=crowd.velocity, sensor=sensor)
+    motion: dict[str, Any] = {"model": "velocity", "input": crowd.velocity}
+    if crowd.acceleration:
+        motion = {"model": "acceleration", "input": crowd.acceleration, "velocity": crowd.velocity}
+    return ObstacleSpec(count=0, body=crowd.body, sensor=sensor, **motion)
 
 
 def build_obstacle(spec: ObstacleSpec, dimension: int, field: Field = ()) -> ObstacleModel:

@@ -51,7 +51,7 @@ def check_scenario(scenario: Scenario) -> None:
         for key in ("start", "goal"):
             if getattr(scenario.agent, key) is not None:
                 raise ScenarioError("comes from the recording in a crowd; leave it out", ("agent", key))
-        for key in ("body", "velocity", "noise"):
+        for key in ("body", "velocity", "acceleration", "noise"):
             _check_set(build_set(getattr(scenario.crowd, key), 2, ("crowd", key)), ("crowd", key))
         check_obstacle(person_spec(scenario.crowd), scenario.dt, 2, ("crowd",))
 

@@ -215,6 +215,8 @@ class CrowdSpec(Section):
     body: SetSpec = SetSpec(ball=0.25)
     velocity: SetSpec = SetSpec(ball=2.5)
     """The declared bound on a person's velocity. A recording may break it."""
+    acceleration: SetSpec | None = None
+    """The same for their acceleration; none by default. With one, the corners of the tracks are rounded."""
     noise: SetSpec = SetSpec(ball=0.05)
     """The bound on the noise of a measured position."""
     range: Positive | None = None

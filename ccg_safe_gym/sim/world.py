@@ -9,8 +9,7 @@ from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacles, first_ids, obstacle_specs, tracked_obstacles, twins
-from ccg_safe_gym.scenario.readers.recording import crowd_recording
+from ccg_safe_gym.scenario.build import build_obstacles, obstacle_specs, tracked_obstacles, twins
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.compiled import SetTable
 from ccg_safe_gym.sim.collisions.walls import spare_room
@@ -56,10 +55,8 @@ class Worlds:
         self.models = build_obstacles(specs, n)
         self.twins = twins(specs, n)
         counts = [spec.tracked for spec in specs]
-        self.crowd = (
-            Crowd(crowd_recording(scenario), scenario.dt, first_ids(scenario)[-1]) if scenario.crowd else None
-        )
-        samples, bounds = np.zeros((0, 4)), np.zeros(sum(counts) + 1, dtype=np.int64)
+        self.crowd = Crowd(scenario) if scenario.crowd else None
+        samples, bounds = np.zeros((0, 7)), np.zeros(sum(counts) + 1, dtype=np.int64)
         if self.crowd:
             samples, bounds = self.crowd.samples, np.append(bounds[1:], self.crowd.bounds)
             counts[-1] = len(self.crowd.bounds) - 1

@@ -23,12 +23,16 @@ from ccg_safe_gym.sets.compiled import SetTable
 class Estimator:
     """One window for each obstacle slot of each of ``count`` agents.
 
+    Args:
+        narrows: Bound each hidden velocity from the window at every sample, which costs four cuts.
+
     Attributes:
         bounds: The constants of each kind of obstacle.
         archive: The arrays, which :meth:`set_slots` may replace.
     """
 
-    def __init__(self, count: int, *, planar: bool) -> None:
+    def __init__(self, count: int, *, planar: bool, narrows: bool = False) -> None:
+        self._narrows = narrows
         self.bounds: list[Bounds] = []
         self._table = SetTable()
         self._rooms: list[slice] = []  # The part of the table that each kind has for its sets.
@@ -73,7 +77,7 @@ class Estimator:
         kinds: Any = self.archive.kinds
         if twin is None:
             record, table = np.zeros(1, kinds.dtype), SetTable()
-            write_kind(record[0], bounds, table)
+            write_kind(record[0], bounds, table, narrows=self._narrows)
             sets, offset = table.numbers, 0
         else:
             record, room = kinds[twin : twin + 1].copy(), self._rooms[twin]

@@ -71,8 +71,11 @@ class ObstacleKind(Record):
     HC_inverse: Annotated[Array, (2, MAX_STATE, MAX_STATE)]
 
 
-def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable) -> None:
-    """Write one kind of obstacle but for its start into a blank record, and its sets into ``table``."""
+def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable, *, narrows: bool) -> None:
+    """Write one kind of obstacle but for its start into a blank record, and its sets into ``table``.
+
+    Cuts narrow the box of a hidden velocity at every sample if it has no bound, or if ``narrows`` says so.
+    """
     model = bounds.model
     kind.dimension, kind.states, kind.outputs = len(model.E), len(model.F), len(model.C)
     for name in ("window", "dt", "bend", "forcing", "bounded", "unknown", "slack", "reading_rounding"):
@@ -87,7 +90,7 @@ def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable) -> None:
     kind.static, kind.measures_state = model.is_static, model.measures_state
     kind.inertial = bounds.H[RATE].any()
     kind.agreement = 2 * table.numbers[kind.V + BALL] / np.linalg.norm(model.C, 2)
-    put(kind.refreshed, bounds.unmeasured.any(axis=1) & (model.velocity is None))
+    put(kind.refreshed, bounds.unmeasured.any(axis=1) & (narrows or model.velocity is None))
     for name in ("prior_box", "D_box", "error_box", "Phi", "C_inverse", "unmeasured", "H"):
         put(getattr(kind, name), getattr(bounds, name))
     kind.D_size = np.abs(bounds.D_box).max()

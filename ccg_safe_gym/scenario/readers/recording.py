@@ -13,6 +13,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import InputError, ScenarioError
+from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.readers import tables
 from ccg_safe_gym.scenario.readers.track_columns import Options
 from ccg_safe_gym.scenario.readers.track_formats import Row, Table, class_warnings, parse_tracks
@@ -41,16 +42,31 @@ class Recording:
         steps = np.vstack([np.diff(track, axis=0) for track in self.tracks])
         return steps[:, 1:] / steps[:, :1]
 
-    def breaches(self, crowd: CrowdSpec) -> Array:
-        """Whether each of those is outside the declared bound."""
-        velocities, bound = self.velocities(), crowd.velocity.build(2)
-        if (radius := crowd.velocity.ball) and not crowd.velocity.center:
-            return np.hypot(*velocities.T) > radius + 1e-9
-        broken = np.zeros(len(velocities), dtype=bool)
-        for angle in np.arange(720) * np.pi / 360:
-            direction = np.array([np.cos(angle), np.sin(angle)])
-            broken |= velocities @ direction > bound.support(direction) + 1e-9
-        return broken
+    def accelerations(self) -> Array:
+        """That in each rounded corner."""
+        return np.vstack([corners(track)[1:-1, 1:] for track in self.tracks])
+
+
+def corners(track: Array) -> Array:
+    """How to round a track by parabolas, which meet its straight moves at most halfway along them.
+
+    Each sample gets a row: the seconds that its parabola lasts to either side, and the acceleration in it.
+    """
+    steps, rows = np.diff(track, axis=0), np.zeros((len(track), 3))
+    spans = np.minimum(steps[:-1, :1], steps[1:, :1])
+    rows[1:-1] = np.hstack([spans / 2, np.diff(steps[:, 1:] / steps[:, :1], axis=0) / spans])
+    return rows
+
+
+def breaches(vectors: Array, spec: SetSpec) -> Array:
+    """Whether each velocity or acceleration is outside its declared bound."""
+    if spec.ball and not spec.center:
+        return np.hypot(*vectors.T) > spec.ball + 1e-9
+    bound, broken = spec.build(2), np.zeros(len(vectors), dtype=bool)
+    for angle in np.arange(720) * np.pi / 360:
+        direction = np.array([np.cos(angle), np.sin(angle)])
+        broken |= vectors @ direction > bound.support(direction) + 1e-9
+    return broken
 
 
 def crowd_recording(scenario: Scenario) -> Recording:
@@ -157,11 +173,13 @@ def _pace_warnings(tracks: list[Array], path: str) -> list[str]:
 
 
 def _bound_warnings(recording: Recording, crowd: CrowdSpec) -> list[str]:
-    share = float(recording.breaches(crowd).sum()) / max(len(recording.velocities()), 1)
-    reason = (
-        "of its moves break crowd.velocity, and void the shield's claims; `ccg-gym check` suggests a bound"
-    )
-    return [f"{crowd.tracks}: {share:.1%} {reason}"] * (share > _OFTEN)
+    messages, advice = [], "and void the shield's claims; `ccg-gym check` suggests a bound"
+    for key, vectors in (("velocity", recording.velocities), ("acceleration", recording.accelerations)):
+        if spec := getattr(crowd, key):
+            broken = breaches(vectors(), spec)
+            if (share := broken.sum() / max(len(broken), 1)) > _OFTEN:
+                messages.append(f"{crowd.tracks}: {share:.1%} of its moves break crowd.{key}, {advice}")
+    return messages
 
 
 def _rate(table: Table, spacing: float, fps: float | None, path: str) -> float:
