@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.certified.attainable import (
     attainable_guarantee,
     method_for,

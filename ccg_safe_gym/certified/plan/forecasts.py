@@ -12,7 +12,7 @@ from ccg_safe_gym.certified.plan.scene import Forecast
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, NO_SET, RADIUS
 
 _TREND_SECONDS, _HUNT_SECONDS, _SURGE_SECONDS = 0.25, 1.0, 0.3
-_STRIDE = 0.7
+_STRIDE = 0.25
 """A place is half trusted if it is as wide as this share of what the obstacle can cover in an interval."""
 
 

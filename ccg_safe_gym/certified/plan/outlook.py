@@ -11,6 +11,8 @@ from ccg_safe_gym.sets.rays import cast_ray
 
 _HUNTS_FROM = 0.7
 """A slower obstacle that has lately closed at this share of its top speed is taken for a pursuer."""
+_COASTING = 0.5
+"""The share of the time of a stop from top speed for which a front usually matters."""
 
 
 @inlined
@@ -53,12 +55,14 @@ def _miss(scene: Scene, forecast: Forecast, share: float) -> tuple[float, float]
 def _berth(scene: Scene, forecast: Forecast) -> tuple[float, float]:
     """The gap that is wanted from an obstacle now, and how fast it grows."""
     weights, robot, front = scene.tuning.weights, scene.case.robot, min(forecast.spread, forecast.surge)
-    share = 1.0 - weights.impatience * scene.course.stall * (1.0 - _movement(forecast, robot.dimension))
+    movement, slowness = _movement(forecast, robot.dimension), _slowness(scene)
+    share = 1.0 - weights.impatience * scene.course.stall * (1.0 - movement)
+    share *= weights.escaping if scene.tuning.endless else 1.0
     rests = scene.tuning.floor and not (robot.steps_away or scene.tuning.endless)
     wariness = weights.stop_wariness if rests else weights.wariness
-    berth = weights.berth * robot.scale + wariness * front * _slowness(scene)
-    share *= weights.escaping if scene.tuning.endless else 1.0
-    return share * berth, share * (weights.doubt + weights.slow_doubt * _slowness(scene)) * forecast.spread
+    doubt = (weights.doubt + rests * weights.stop_doubt * slowness) * forecast.spread
+    doubt += weights.veering * movement * math.sqrt(dot(forecast.trend, forecast.trend, robot.dimension))
+    return share * (weights.berth * robot.scale + wariness * front * slowness), share * doubt
 
 
 @kernel
@@ -124,8 +128,11 @@ def play_obstacles(scene: Scene, stopping: bool) -> None:
         speed = math.sqrt(dot(forecast.trend, forecast.trend, n))
         run = _free_run(scene, forecast, speed)
         real = _movement(forecast, n)
+        # The front of an obstacle with inertia is narrower, about a place that its velocity carries it to.
+        coasts = forecast.surge - speed < forecast.spread and outlook.fronts[k] > 0.0
+        outlook.fronts[k] = forecast.surge - speed if coasts else outlook.fronts[k]
         for i in range(n):
-            outlook.lags[k, i] = robot.delay * forecast.trend[i]
+            outlook.lags[k, i] = (robot.delay - coasts * _COASTING * _slowness(scene)) * forecast.trend[i]
         for stage in range(STAGES + 1):
             t = outlook.times[stage] + robot.delay
             rebound = clip(t - run, 0.0, weights.rebound) * real * speed

@@ -3,21 +3,33 @@
 import math
 
 from ccg_safe_gym._compiled.jit import kernel, vectorised
-from ccg_safe_gym._compiled.linalg import clip
+from ccg_safe_gym._compiled.linalg import clip, dot
 from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES
 from ccg_safe_gym.certified.plan.scene import Scene
 from ccg_safe_gym.certified.plan.slowing import slow_samples
+
+_SETTLING = 0.25
+"""A sample slows down when it is about this many seconds from the aim."""
 
 
 @vectorised
 def _aim(scene: Scene, stage: int, span: float) -> None:
     """Write each sample's velocity for this stage into ``way``. A loyal one starts with the wish."""
     samples, t, opening = scene.samples, scene.outlook.times[stage], 1.0 * (stage == 0)
-    for i in range(scene.case.robot.dimension):
-        wish = scene.work.wish[i]
+    aim, n, leg = scene.course.aim, scene.case.robot.dimension, scene.tuning.weights.leg
+    pace = math.sqrt(dot(scene.work.wish, scene.work.wish, n))
+    for s in range(SAMPLES):
+        squares = (_SETTLING * pace) ** 2 + 1e-200
+        for i in range(n):
+            squares += (aim[i] - samples.path[stage, i, s]) ** 2
+        samples.speed[s] = pace / math.sqrt(squares)
+    for i in range(n):
+        wish, end = scene.work.wish[i], aim[i]
         for s in range(SAMPLES):
-            share = clip((samples.switch[s] - t) * (1.0 / span), opening, 1.0)
-            velocity = samples.second[i, s] + share * (samples.first[i, s] - samples.second[i, s])
+            left = (samples.switch[s] - t) * (1.0 / span)
+            velocity = samples.speed[s] * (end - samples.path[stage, i, s])
+            velocity += clip(left + leg * (1.0 / span), 0.0, 1.0) * (samples.second[i, s] - velocity)
+            velocity += clip(left, opening, 1.0) * (samples.first[i, s] - velocity)
             samples.way[i, s] = velocity + opening * samples.loyal[s] * (wish - velocity)
 
 
@@ -35,7 +47,7 @@ def _ask_sliding(scene: Scene) -> None:
 
 
 @vectorised
-def _ask_wheeled(scene: Scene, span: float) -> None:
+def _ask_wheeled(scene: Scene, stage: int, span: float) -> None:
     """The same for an agent with a heading, which turns towards the velocity and drives its part ahead."""
     samples, robot = scene.samples, scene.case.robot
     gain, slow = min(scene.tuning.weights.turning, 1.0 / span), 0.05 * robot.input_limit[0]
@@ -49,7 +61,13 @@ def _ask_wheeled(scene: Scene, span: float) -> None:
         angle, top = ahead if along >= 0.0 else behind, forwards if sign > 0.0 else backwards  # About atan2.
         samples.speed[s] = samples.allowed[s] = clip(along / inverse, 0.0, top)
         samples.way[0, s], samples.way[1, s] = sign * cos, sign * sin
-        samples.turn[s] = clip(gain * angle, right, left)
+        samples.turn[s] = clip(gain * angle, samples.curl[s] * right, samples.curl[s] * left)
+    speed, turn = scene.work.proposal[0], scene.work.proposal[1]
+    for s in range(0 if stage else SAMPLES):
+        if samples.loyal[s]:
+            samples.speed[s], samples.allowed[s], samples.turn[s] = abs(speed), abs(speed), turn
+            for i in range(2):
+                samples.way[i, s] = math.copysign(1.0, speed) * samples.facing[i, s]
 
 
 @vectorised
@@ -122,7 +140,7 @@ def roll_out(scene: Scene) -> None:
         span = times[stage + 1] - times[stage]
         _aim(scene, stage, span)
         if wheeled:
-            _ask_wheeled(scene, span)
+            _ask_wheeled(scene, stage, span)
             slow_samples(scene, stage, span)
             _drive(scene, stage, span)
         else:

@@ -46,8 +46,15 @@ def _aim_along_proposal(scene: Scene) -> None:
     if moves or idle > _FORGIVEN_SECONDS or not course.sampled_at:
         course.circled = 0.0
     patience = clip((_FADE_TO - course.circled) / (_FADE_TO - _FADE_FROM), _FADED, 1.0)
+    reach, back = patience * scene.tuning.weights.lead * outlook.times[STAGES], 0.0
+    if scene.tuning.has_heading:  # To turn hard on the spot is to want something behind.
+        speed, turn = (
+            abs(scene.work.proposal[0]) / robot.input_limit[0],
+            scene.work.proposal[1] / robot.input_limit[1],
+        )
+        back = turn**2 * max(1.0 - 10 * speed, 0.0) * math.sqrt(dot(scene.work.wish, scene.work.wish, n))
     for i in range(n):
-        course.aim[i] = patience * scene.tuning.weights.lead * outlook.times[STAGES] * scene.work.wish[i]
+        course.aim[i] = reach * (scene.work.wish[i] - back * scene.case.motion.gain[i, 0])
 
 
 @kernel
@@ -78,6 +85,7 @@ def _play(scene: Scene) -> int:
     score_walls(scene)
     score_steadiness(scene)
     best = max(take_cheapest(samples.costs, SAMPLES), 0)
+    course.curl = samples.curl[best]
     course.switch, course.backs, course.dodging = (
         samples.switch[best],
         samples.backs[best],
@@ -97,11 +105,11 @@ def sample(scene: Scene, stopping: bool) -> None:
     find_walls(scene)
     explore(scene)
     _play(scene)
+    scene.course.sampled_at = scene.case.ledger.steps + 1
     for choice in range(1, CHOICES):
         _write_action(scene, max(take_cheapest(scene.samples.costs, SAMPLES), 0), choice)
     refine(scene)
     _write_action(scene, _play(scene), 0)
-    scene.course.sampled_at = scene.case.ledger.steps + 1
 
 
 @kernel

@@ -8,8 +8,10 @@ from ccg_safe_gym._arrays import MAX_DIMENSION, Array
 from ccg_safe_gym._compiled.records import Point, Record
 
 SAMPLES, STAGES = 64, 10
-NEARBY, WALLS, RAYS = 12, 14, 64
+NEARBY, WALLS, RAYS = 16, 14, 64
 """The most obstacles and stretches of wall that are played, and the rays that find those walls."""
+WISH = 2
+"""In the first round, this sample holds the proposal."""
 CHOICES = 6
 """How many of the best samples are tried on the proof."""
 
@@ -24,10 +26,12 @@ class Course(Record):
     dodging: bool  # The last best sample did not start with the proposal.
     sampled_at: int  # The step after that at which it last sampled.
     turning_until: float  # The step up to which it turns away from something static that has halted it.
-    backs: float  # With `switch`, `first` and `second`, that sample.
+    backs: float  # With `switch`, `curl`, `first` and `second`, that sample.
     switch: float
+    curl: float
     circled: float  # The angle by which the proposal has turned, while only what stands was in its way.
     stall: float  # From 0 to nearly 1, once half the wish has been denied for a while.
+    credit: float  # From -1 to 1, once the policy has slowed down of itself where the promise needs that.
     arrival: float  # The radius around `aim` in which a roll-out ends. It is zero but for the `plan` policy.
     first: Point
     second: Point
@@ -58,12 +62,13 @@ class Outlook(Record):
 
 
 class Samples(Record):
-    """Each holds the velocity ``first`` until the time ``switch``, and ``second`` from then on."""
+    """Each holds the velocity ``first`` until the time ``switch``, then ``second``, then seeks the aim."""
 
     first: Velocities
     second: Velocities
     switch: PerSample
     backs: PerSample  # 1 if an agent with a heading reverses to what is behind it, and 0 if it turns.
+    curl: PerSample  # The share of its top turn rate that it uses at most.
     loyal: PerSample  # 1 if it holds the proposal for a stage before that.
     pressed: PerSample  # How far it intrudes on the obstacles that have been scored at this stage.
     costs: PerSample

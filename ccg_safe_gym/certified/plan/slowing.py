@@ -7,11 +7,16 @@ import math
 
 from ccg_safe_gym._compiled.jit import inlined, kernel, vectorised
 from ccg_safe_gym._compiled.linalg import clip
-from ccg_safe_gym.certified.plan.samples import SAMPLES
+from ccg_safe_gym.certified.plan.samples import SAMPLES, WISH
 from ccg_safe_gym.certified.plan.scene import Scene
 
 CREEPING = 0.9
 """The share of the rest speed at which an agent goes where it may go no faster."""
+_BLOCKED = -1.0
+"""In the place of a brisk speed: not even a creep is allowed."""
+_HEEDLESS, _NEAR = 0.1, 0.7
+"""Shares: of the top speed, by which a heedless proposal is cut; and of a limit, from which it is near."""
+_EARNING_SECONDS = 0.4
 
 
 @vectorised
@@ -32,26 +37,33 @@ def _affordable(speed: float, price: float, room: float) -> float:
 def _mind_obstacle(scene: Scene, stage: int, k: int) -> None:
     """Allow about the speed that leaves a stop before a front, and none into what is upon the agent.
 
-    An agent that may step away can instead stay ahead of the front with the edge of its cone.
+    An agent that may step away minds a front only with its nose, or stays ahead of it with its cone's edge.
     """
     samples, outlook, robot, n = scene.samples, scene.outlook, scene.case.robot, scene.case.robot.dimension
     front, radius, slowing, dt = outlook.fronts[k], outlook.radii[0, k], 1.0 / scene.tuning.braking, robot.dt
-    needed, steps_away = front * (robot.delay + dt - robot.rest_speed * slowing), robot.steps_away
+    needed, steps_away = (
+        front * (robot.delay + dt - robot.rest_speed * slowing),
+        robot.steps_away and front > 0.0,
+    )
+    nose, boldness = scene.tuning.lever * steps_away, scene.tuning.weights.boldness if steps_away else 1.0
+    # With a store to each of the two, LLVM would not run this loop as SIMD.
+    limits = samples.brisk[:] if front else samples.allowed[:]
     for s in range(SAMPLES):
         squares, along, speed = 1e-200, 0.0, samples.speed[s]
         for i in range(n):
             offset = outlook.centres[stage, k, i] - outlook.lags[k, i] - samples.path[stage, i, s]
             squares, along = squares + offset * offset, along + offset * samples.way[i, s]
-        distance, lever = math.sqrt(squares), dt + speed * slowing / 2
-        allowed = _affordable(
-            speed, front * slowing * distance + along * lever, (distance - radius - needed) * distance
-        )
+        distance, lever = math.sqrt(abs(squares - nose * (2 * along - nose))), dt + speed * slowing / 2
+        price = front * slowing * distance + (along - nose) * lever
+        allowed = _affordable(speed, price, boldness * (distance + nose - radius - needed) * distance)
         cos, sin, aside = samples.cone[0, s], samples.cone[1, s], math.sqrt(abs(squares - along * along))
         ahead = _affordable(speed, front * slowing - sin * lever, aside * cos - along * sin - needed)
-        either = max(allowed, ahead if steps_away and cos >= 0.0 else 0.0)
-        samples.brisk[s] = min(samples.brisk[s], either if front else math.inf)
-        blocked = along > 0.0 and (distance < radius or not front)
-        samples.allowed[s] = min(samples.allowed[s], max(allowed, 0.0) if blocked else math.inf)
+        allowed = max(max(allowed, 0.0), ahead if steps_away and cos >= 0.0 else 0.0)
+        if front:
+            allowed = _BLOCKED if along > 0.0 and squares < radius * radius else allowed
+        else:
+            allowed = allowed if along > 0.0 else math.inf
+        limits[s] = min(limits[s], allowed)
 
 
 @vectorised
@@ -63,7 +75,7 @@ def _cut(scene: Scene) -> None:
         gain += min(lever * tuning.twisting / tuning.braking, 1.0)
     for s in range(SAMPLES):
         spare = max(samples.brisk[s] - least, 0.0)
-        speed = min(samples.allowed[s], least + spare)
+        speed = min(samples.allowed[s], least + spare) * (samples.brisk[s] != _BLOCKED)
         share = min((least + gain * spare + 1e-200) / (speed + lever * abs(samples.turn[s])), 1.0)
         samples.allowed[s], samples.turn[s] = share * speed, share * samples.turn[s]
 
@@ -85,6 +97,22 @@ def _mind_wall(scene: Scene, stage: int, k: int, span: float) -> None:
         samples.wall_gaps[stage, s] = min(samples.wall_gaps[stage, s], gap)
 
 
+@inlined
+def _effort(scene: Scene, speed: float) -> float:
+    return speed + scene.tuning.lever * abs(scene.samples.turn[WISH])
+
+
+@kernel
+def _note_heed(scene: Scene, asked: float) -> None:
+    """A proposal earns credit if it is about as fast as near fronts allow, and loses all if it is faster."""
+    samples, course, robot, top = scene.samples, scene.course, scene.case.robot, scene.tuning.cruise[0]
+    limit = max(samples.brisk[WISH], robot.rest_speed)
+    if asked - _effort(scene, samples.allowed[WISH]) > _HEEDLESS * top:
+        course.credit = -1.0
+    elif _NEAR * limit < asked and limit < _NEAR * top:
+        course.credit = min(course.credit + robot.dt / _EARNING_SECONDS, 1.0)
+
+
 @kernel
 def slow_samples(scene: Scene, stage: int, span: float) -> None:
     """Turn what a stage asks for into what it is allowed. What no sample can be near yet is passed over."""
@@ -98,4 +126,7 @@ def slow_samples(scene: Scene, stage: int, span: float) -> None:
     for k in range(outlook.wall_count):
         if outlook.walls[k, 4] < top * (t + stop) + robot.reach:
             _mind_wall(scene, stage, k, span)
+    asked = _effort(scene, scene.samples.speed[WISH])
     _cut(scene)
+    if not stage and scene.course.sampled_at <= scene.case.ledger.steps:
+        _note_heed(scene, asked)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.records import store
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.certified.plan.step import PILOTING
+from ccg_safe_gym.certified.plan.weights import PILOT
 from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.learning.policies.path_following import PathFinder
 from ccg_safe_gym.scenario.schema import Scenario
@@ -29,6 +31,7 @@ class PlanningPolicy:
             CertifiedMethod(shielded or episodes.scenario, len(episodes.rows)),
         )
         self._method.set_slots(episodes.slots_for(self._method))
+        store(self._method.planner.tuning.weights, PILOT)
         self._method.planner.tuning.floor &= shielded is not None
         self._finder = PathFinder(episodes) if PathFinder.is_needed(episodes) else None
         self._resets, self._steps = np.zeros((2, len(episodes.rows)), np.int64)

@@ -50,7 +50,9 @@ class Crowd:
             else:
                 slot = len(slots)
                 slots.append([])
-            slots[slot].append(np.column_stack([track, np.full(len(track), number), rounded * corners(track)]))
+            slots[slot].append(
+                np.column_stack([track, np.full(len(track), number), rounded * corners(track)])
+            )
             heapq.heappush(free, (track[-1, 0] + 2 * dt, slot))
         if len(slots) > MAX_OBSTACLES:
             raise ScenarioError(f"{len(slots)} people at once; the limit is {MAX_OBSTACLES}", ("crowd",))

@@ -19,6 +19,7 @@ def score_progress(scene: Scene) -> None:
     for stage in range(STAGES):
         weight, due = unit * (times[stage + 1] - times[stage]), distance - pace * times[stage + 1]
         due = 0.0 if arrival else due
+        weight += unit * times[STAGES] * scene.tuning.weights.remainder * (stage == STAGES - 1)
         for s in range(SAMPLES):
             apart, along, squares = 0.0, 0.0, 1e-200
             for i in range(n):

@@ -9,12 +9,11 @@ from ccg_safe_gym.certified.plan.scene import Scene
 def score_steadiness(scene: Scene) -> None:
     """A change is measured on the command, in shares of its limit."""
     samples, tuning, robot, last = scene.samples, scene.tuning, scene.case.robot, scene.course.command
+    loyalty = tuning.weights.loyalty + tuning.weights.trust * max(scene.course.credit, 0.0) ** 2
     for s in range(SAMPLES):
-        samples.costs[s] -= tuning.weights.loyalty * samples.loyal[s]
+        samples.costs[s] -= loyalty * samples.loyal[s]
     for i in range(robot.dimension):
-        weight = (
-            tuning.weights.smoothness
-            / (robot.input_limit[i] if tuning.has_heading else tuning.cruise[i]) ** 2
-        )
+        limit = robot.input_limit[i] if tuning.has_heading else tuning.cruise[i]
+        weight = tuning.weights.smoothness / limit**2
         for s in range(SAMPLES):
             samples.costs[s] += weight * (samples.command[i, s] - last[i]) ** 2
