@@ -28,6 +28,9 @@ def worlds(arguments: argparse.Namespace) -> Iterator[tuple[str, Scenario, int]]
         crowd = {"tracks": path, "fps": arguments.fps, "range": 6.0}
         jackal = load_scenario("crowd", crowd=crowd, agent=IN_CROWDS["Jackal"])
         yield f"`{scene_name(path)}`, Jackal", jackal, episodes
+        if arguments.acceleration and path == arguments.tracks[-1]:
+            inert = load_scenario(jackal, crowd={"acceleration": {"ball": arguments.acceleration}})
+            yield f"`{scene_name(path)}`, Jackal, {arguments.acceleration:g} m/s^2", inert, episodes
     for name in ("office", "corridor", "fast_crowd"):
         yield f"`{name}`", load_scenario(name), episodes
     for name, view in (("a full turn", {}), ("270 degrees", THREE_QUARTERS)):
@@ -59,6 +62,7 @@ def main() -> None:
     parser.add_argument("--map", action="append", default=[], help="a map_server file; may be repeated")
     parser.add_argument("--tracks", action="append", default=[], help="a recorded crowd; may be repeated")
     parser.add_argument("--fps", type=float)
+    parser.add_argument("--acceleration", type=float, help="also bound this in the last recording")
     parser.add_argument("--only", default="", help="run only the worlds whose name holds this")
     parser.add_argument("--policies", default="plan,path", help="default: %(default)s")
     parser.add_argument("--promises", default="none,approach,stop", help="default: %(default)s")
