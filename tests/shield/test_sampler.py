@@ -106,3 +106,19 @@ def test_a_shield_of_its_own_takes_the_newcomers_of_a_circle():
         ids |= env.measurements.keys()
         env.step(result.action)
     assert max(ids) >= 20
+
+
+@pytest.mark.parametrize(("policy", "trusted"), [("plan", True), ("goal", False)])
+def test_only_a_policy_that_heeds_people_earns_the_shields_trust(policy, trusted):
+    """A robot that brakes slowly passes close by people who could run, but stand."""
+    people = [
+        RUNNER | {"start": place, "route": [place] * 2, "behaviour": "patrol"}
+        for place in ([x, y] for x in (-1, 1) for y in (-1.2, 1.2, -2.4, 2.4, -3.6, 3.6))
+    ]
+    keys = scenario(
+        *people, agent=ROBOTS["square"], start=(-4, 0), goal=(4, 0), shield={"promise": "approach"}
+    )
+    env = gym.make(SHIELDED, scenario=keys)
+    courses = env.get_wrapper_attr("shield").method.planner.memory.courses
+    credits = [courses["credit"][0] for _ in play(env, policy)]
+    assert (np.mean(np.greater(credits, 0.5)) > 0.3) == trusted and (min(credits) < 0) != trusted

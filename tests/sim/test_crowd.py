@@ -1,3 +1,5 @@
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,7 +9,8 @@ from ccg_safe_gym.envs.log.reader import read_log
 from ccg_safe_gym.learning.evaluation import Files, evaluate
 from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.scenario.readers.recording import load_tracks
-from tests.support import PLAIN, write_tracks
+from ccg_safe_gym.verification.certificate_file import verify_file
+from tests.support import PLAIN, SHIELDED, write_tracks
 
 
 def crowd(path, **keys):
@@ -53,3 +56,54 @@ def test_every_collision_is_attributed(tmp_path):
 def test_a_crowd_needs_a_recording():
     with pytest.raises(csg.ScenarioError, match="--tracks"):
         gym.make(PLAIN, scenario="crowd")
+
+
+def zigzag(path, swerve):
+    """People who walk along x at 1 m/s, and every 0.4 s change their sideways velocity by ``2 swerve``."""
+    rows = [
+        (10 * k, person, 0.4 * k - 10 + person, 3.0 * person + 0.4 * swerve * (k % 2))
+        for person in range(3)
+        for k in range(60)
+    ]
+    np.savetxt(path, rows)
+    return path
+
+
+@pytest.mark.filterwarnings("ignore:.*break crowd.acceleration")
+@pytest.mark.parametrize(("bound", "broken"), [(2.1, False), (1.9, True)])
+def test_rounded_tracks_have_the_acceleration_of_their_corners(tmp_path, bound, broken):
+    """That is 0.8 m/s in 0.4 s, and rounding moves a corner by an eighth of their product."""
+    path, places = zigzag(tmp_path / "zigzag.txt", 0.4), []
+    for keys in ({"acceleration": {"ball": bound}}, {}):
+        env = gym.make(PLAIN, scenario=csg.load_scenario(crowd(path, **keys), dt=0.02)).unwrapped
+        env.reset(seed=1, options={"start": [0, 50], "goal": [0, 60]})
+        places.append([env.step(np.zeros(2)) and env.true_obstacle_states[1][:2] for _ in range(100)])
+        assert (env.episodes.worlds.obstacles["broke_bound"] >= 0).any() == (broken and bool(keys))
+    rounded, straight = np.array(places)
+    assert np.abs(np.diff(rounded, 2, axis=0)).max() / 0.02**2 == pytest.approx(2.0, rel=1e-6)
+    assert np.abs(rounded - straight).max() == pytest.approx(0.04, abs=0.005)
+
+
+def test_check_and_a_warning_say_how_often_the_acceleration_is_broken(tmp_path, cli):
+    scenario = crowd(zigzag(tmp_path / "zigzag.txt", 0.4), acceleration={"ball": 1.0})
+    (tmp_path / "s.json").write_text(json.dumps(scenario.to_dict()))
+    with pytest.warns(UserWarning, match="100.0% of its moves break crowd.acceleration"):
+        gym.make(PLAIN, scenario=scenario)
+    output = cli("check", "s.json")[1]
+    assert "crowd.acceleration: {ball: 2" in output and "broken in 174 of 174 corners" in output
+
+
+def test_a_bound_on_the_acceleration_narrows_the_velocities_and_is_verified(tracks, tmp_path):
+    scenario = csg.load_scenario(crowd(tracks, acceleration={"ball": 2.5}), shield={"promise": "approach"})
+    env = gym.make(SHIELDED, scenario=scenario)
+    env.reset(seed=0)
+    for _ in range(8):
+        env.step(np.zeros(2))
+    estimates = env.get_wrapper_attr("shield").method.estimator.archive.estimates[0]
+    old = estimates[(estimates["id"] >= 0) & (estimates["age"] > 5)]
+    assert len(old) and old["rate"]["half"][:, :2].max() < 1.2
+    files = Files(certificates=tmp_path / "proofs.jsonl")
+    episodes = evaluate(
+        csg.load_scenario(scenario, max_steps=25), Policy("goal"), "certified", 2, files=files
+    ).episodes
+    assert verify_file(files.certificates).limiting == episodes["limits_approach"].sum() > 25
