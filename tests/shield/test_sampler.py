@@ -1,6 +1,9 @@
 """What the sampler must do, whatever its weights are."""
 
+import copy
+
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 
@@ -122,3 +125,11 @@ def test_only_a_policy_that_heeds_people_earns_the_shields_trust(policy, trusted
     courses = env.get_wrapper_attr("shield").method.planner.memory.courses
     credits = [courses["credit"][0] for _ in play(env, policy)]
     assert (np.mean(np.greater(credits, 0.5)) > 0.3) == trusted and (min(credits) < 0) != trusted
+
+
+def test_a_copy_of_a_shield_needs_no_other_planner():
+    shield = csg.Shield(scenario(RUNNER))
+    shield.filter([0, 0], [0, 0])
+    copied = copy.deepcopy(shield)
+    copied.filter([0, 0], [0, 0])
+    assert numba.typeof(copied.method.planner.arrays) == numba.typeof(shield.method.planner.arrays)

@@ -155,6 +155,7 @@ class Planner:
         count, slots, window, width = views.histories.shape
         old, inputs = self.memory, len(self._agent.input_limit)
         self.memory = old._replace(
+            noise=_NOISE,  # That of a copy could be written, and would need the planner compiled again.
             forecasts=grown(old.forecasts, (count, slots)),
             rows=grown(old.rows, (count, 2 * inputs + slots + 1 + WALL_ROWS, inputs + 1)),
             histories=grown(old.histories, (count, window, width)),
