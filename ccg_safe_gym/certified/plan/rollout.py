@@ -10,13 +10,16 @@ from ccg_safe_gym.certified.plan.slowing import slow_samples
 
 _SETTLING = 0.25
 """A sample slows down when it is about this many seconds from the aim."""
+WAITS_FROM = 1.1 * math.pi
+"""Once ``course.circled`` is this much, the agent waits. A sample that came back to the aim would fidget."""
 
 
 @vectorised
 def _aim(scene: Scene, stage: int, span: float) -> None:
     """Write each sample's velocity for this stage into ``way``. A loyal one starts with the wish."""
     samples, t, opening = scene.samples, scene.outlook.times[stage], 1.0 * (stage == 0)
-    aim, n, leg = scene.course.aim, scene.case.robot.dimension, scene.tuning.weights.leg
+    aim, n = scene.course.aim, scene.case.robot.dimension
+    leg = scene.tuning.weights.leg if scene.course.circled < WAITS_FROM else math.inf
     pace = math.sqrt(dot(scene.work.wish, scene.work.wish, n))
     for s in range(SAMPLES):
         squares = (_SETTLING * pace) ** 2 + 1e-200

@@ -11,13 +11,13 @@ from ccg_safe_gym.certified.plan.critics.walls import score_walls
 from ccg_safe_gym.certified.plan.draws import explore, refine
 from ccg_safe_gym.certified.plan.hints.seam import foresee, set_out
 from ccg_safe_gym.certified.plan.outlook import play_obstacles
-from ccg_safe_gym.certified.plan.rollout import roll_out
+from ccg_safe_gym.certified.plan.rollout import WAITS_FROM, roll_out
 from ccg_safe_gym.certified.plan.samples import CHOICES, SAMPLES, STAGES
 from ccg_safe_gym.certified.plan.scene import Scene, forecast_at, take_cheapest
 from ccg_safe_gym.certified.plan.wall_outlook import find_walls
 from ccg_safe_gym.certified.robots.inputs import finalise
 
-_FADE_FROM, _FADE_TO, _FADED = 0.6 * math.pi, 1.1 * math.pi, 0.12
+_FADE_FROM, _FADED = 0.6 * math.pi, 0.12
 _LEAST_TURN = 0.3
 """Smaller changes of the proposal's bearing, in radians, are noise until they add up."""
 _FORGIVEN_SECONDS = 5.0
@@ -45,7 +45,7 @@ def _aim_along_proposal(scene: Scene) -> None:
         moves = 4 * dot(nearest.trend, nearest.trend, n) > nearest.spread**2
     if moves or idle > _FORGIVEN_SECONDS or not course.sampled_at:
         course.circled = 0.0
-    patience = clip((_FADE_TO - course.circled) / (_FADE_TO - _FADE_FROM), _FADED, 1.0)
+    patience = clip((WAITS_FROM - course.circled) / (WAITS_FROM - _FADE_FROM), _FADED, 1.0)
     reach, back = patience * scene.tuning.weights.lead * outlook.times[STAGES], 0.0
     if scene.tuning.has_heading:  # To turn hard on the spot is to want something behind.
         speed, turn = (
