@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
+from ccg_safe_gym._resources import builtin_scenarios as _builtin_scenarios
 from ccg_safe_gym.errors import CCGSafeError, CertificateError, InputError, ScenarioError, SetError
 
 __version__ = "1.0.0"
@@ -28,6 +29,8 @@ _HOMES = {
     "SafetyShield": "envs.shielded",
     "ViolationLog": "envs.violation_log",
     "scripted_policy": "learning.policies.scripted",
+    "evaluate": "report.comparison",
+    "Filter": "own_filters",
 }
 
 if TYPE_CHECKING:
@@ -36,7 +39,9 @@ if TYPE_CHECKING:
     from ccg_safe_gym.envs.violation_log import ViolationLog
     from ccg_safe_gym.learning.policies.scripted import scripted_policy
     from ccg_safe_gym.models.dynamics import FirstOrderDynamics, SecondOrderDynamics
+    from ccg_safe_gym.own_filters import Filter
     from ccg_safe_gym.paper.barriers.barrier import ccg_barrier
+    from ccg_safe_gym.report.comparison import evaluate
     from ccg_safe_gym.scenario.load import load_scenario
     from ccg_safe_gym.scenario.schema import Scenario
     from ccg_safe_gym.sets.ccg import CCG
@@ -50,6 +55,7 @@ __all__ = [
     "CCGSafeError",
     "Certificate",
     "CertificateError",
+    "Filter",
     "FirstOrderDynamics",
     "Generator",
     "InputError",
@@ -63,6 +69,7 @@ __all__ = [
     "Verifier",
     "ViolationLog",
     "ccg_barrier",
+    "evaluate",
     "load_scenario",
     "scripted_policy",
 ]
@@ -81,13 +88,21 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *_HOMES, "paper"})
 
 
-gymnasium.register(
-    "CCGSafe/Navigate-v0",
-    entry_point="ccg_safe_gym.envs.navigate:NavigateEnv",
-    vector_entry_point="ccg_safe_gym.envs.vector:NavigateVectorEnv",
-)
-gymnasium.register(
-    "CCGSafe/NavigateShielded-v0",
-    entry_point="ccg_safe_gym.envs.shielded:make_shielded",
-    vector_entry_point="ccg_safe_gym.envs.vector:ShieldedVectorEnv",
-)
+def _register(name: str, **kwargs: Any) -> None:
+    gymnasium.register(
+        f"CCGSafe/{name}-v0",
+        entry_point="ccg_safe_gym.envs.navigate:NavigateEnv",
+        vector_entry_point="ccg_safe_gym.envs.vector:NavigateVectorEnv",
+        kwargs=kwargs,
+    )
+    gymnasium.register(
+        f"CCGSafe/{name}Shielded-v0",
+        entry_point="ccg_safe_gym.envs.shielded:make_shielded",
+        vector_entry_point="ccg_safe_gym.envs.vector:ShieldedVectorEnv",
+        kwargs=kwargs,
+    )
+
+
+_register("Navigate")
+for _scenario in _builtin_scenarios():
+    _register("".join(map(str.capitalize, _scenario.split("_"))), scenario=_scenario)

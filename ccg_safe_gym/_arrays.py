@@ -46,6 +46,17 @@ def finite_vector(value: Any, name: str, size: int) -> Array:
     return finite_array(flattened(value, size), name, (size,))
 
 
+def finite_rows(value: Any, name: str, size: int) -> Array:
+    """``finite_array`` for one or more rows. A plain vector is one row."""
+    try:
+        is_vector = np.shape(value) == (size,)
+    except ValueError:  # It is ragged.
+        is_vector = False
+    if not len(rows := finite_array([value] if is_vector else value, name, (None, size))):
+        raise InputError(f"{name} must have at least one row")
+    return rows
+
+
 def flattened(value: Any, size: int) -> Any:
     """A column or a row of this size as a vector, and anything else as it is."""
     try:

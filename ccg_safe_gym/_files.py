@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ccg_safe_gym.errors import InputError
+
 
 @contextmanager
 def naming(path: str | os.PathLike[str]) -> Iterator[None]:
@@ -59,3 +61,10 @@ def append_lines(path: Path, data: bytes, header: bytes = b"") -> None:
 def json_bytes(data: Any) -> bytes:
     """Readable JSON."""
     return (json.dumps(data, indent=1, allow_nan=False) + "\n").encode()
+
+
+def check_unused(path: Path, *, is_folder: bool) -> Path:
+    """Return a path at which nothing would be overwritten. A folder may exist, if it is empty."""
+    if path.exists() and not (is_folder and path.is_dir() and not any(path.iterdir())):
+        raise InputError(f"{path} exists already and is never overwritten; choose another path")
+    return path

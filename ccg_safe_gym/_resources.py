@@ -8,3 +8,8 @@ def data_folder(name: str) -> Path:
     package = Path(__file__).resolve().parent
     packaged = package / "_data" / name
     return packaged if packaged.is_dir() else package.parent / name
+
+
+def builtin_scenarios() -> list[str]:
+    """The names of the scenarios that ship with the package."""
+    return sorted(path.stem for path in data_folder("configs").glob("*.yaml"))

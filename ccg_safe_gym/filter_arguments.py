@@ -41,8 +41,7 @@ class FilterArguments:
     def __init__(
         self, sizes: tuple[int, int], ids: Array, places: Mapping[Any, tuple[int, int]], unknown: float
     ) -> None:
-        self._made_from = sizes, ids, places, unknown
-        self._places, self._unknown, self._own = dict(places), unknown, sum(sizes)
+        self._sizes, self._places, self._unknown, self._own = sizes, dict(places), unknown, sum(sizes)
         self._width = max((size for _, size in places.values()), default=0)
         self._all = np.zeros(self._own + ids.size * self._width)
         states, proposals, measurements = np.split(self._all, [sizes[0], self._own])
@@ -58,7 +57,11 @@ class FilterArguments:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a view is no view, so they are made again."""
-        return FilterArguments, self._made_from
+        return FilterArguments, (self._sizes, self.readings.ids, self._places, self._unknown)
+
+    def twin(self) -> "FilterArguments":
+        """Another for the same obstacles, which shares no array with this."""
+        return FilterArguments(self._sizes, self.readings.ids.copy(), self._places, self._unknown)
 
     def take(
         self,

@@ -1,6 +1,7 @@
 """What the shield methods have in common: a batch of agents, each with slots for obstacles."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.catalogue import Catalogue
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
 from ccg_safe_gym.certified.estimate.estimator import Estimator
+from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.outcome import Outcome
@@ -18,6 +20,30 @@ from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.static_map import NO_WALLS, StaticMap
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.verification.certificate import Certificate
+
+
+class Preview(NamedTuple):
+    """What a shield would do with each of a batch of proposals.
+
+    Attributes:
+        actions, intervened: For each proposal, the action that would be applied, and whether it is another.
+        A, b: The QP's rows ``A @ u <= b``: the box of the input limits, and then the barrier conditions.
+    """
+
+    actions: Array
+    intervened: Array
+    A: Array
+    b: Array
+
+
+class Sample(NamedTuple):
+    """The arguments of :meth:`Method.filter`, and those scans that :meth:`Method.look` gets, if it does."""
+
+    rows: Array
+    states: Array
+    proposals: Array
+    readings: Readings
+    scans: Array | None
 
 
 class Method(ABC):
@@ -130,6 +156,12 @@ class Method(ABC):
     @abstractmethod
     def supports(self, row: int, slot: int, directions: Array) -> Array:
         """The support of the state estimate along each row of ``directions``, for drawing."""
+
+    def preview(self, sample: Sample, actions: Array) -> Preview:
+        """What one agent's ``filter`` would do with each of these proposals. It writes only ``sample``."""
+        raise InputError(
+            f"preview needs the certified method, but this shield runs {self.scenario.shield.method}"
+        )
 
     def certificate(self, row: int, state: Array) -> Certificate | None:
         """The proof of an agent's last step from ``state``, which is copied, if the method makes one."""

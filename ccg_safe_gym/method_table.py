@@ -53,5 +53,5 @@ def make_method(scenario: Scenario, count: int) -> Method:
 
 
 def proves(shield: str) -> bool:
-    """Whether the shield of this name proves claims."""
-    return shield != NO_SHIELD and METHODS[shield].proves
+    """Whether the shield of this name proves claims. A filter of the user's is not known to."""
+    return shield in METHODS and METHODS[shield].proves

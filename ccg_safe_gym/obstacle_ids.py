@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from copy import copy
 from itertools import count
 from typing import Any
 
@@ -13,7 +14,7 @@ from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.filter_arguments import FilterArguments
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT
-from ccg_safe_gym.scenario.build import first_ids, fixed_obstacles, tracked_obstacles
+from ccg_safe_gym.scenario.build import absent_ids, first_ids, fixed_obstacles, tracked_obstacles
 from ccg_safe_gym.scenario.schema import MAX_OBSTACLES, ObstacleSpec
 from ccg_safe_gym.scenario.sizes import check_added
 
@@ -32,6 +33,7 @@ class ObstacleIds:
         fixed: The place of each obstacle that is part of the static map.
         arguments: Takes their measurements.
         walkers: For each listed person whom newcomers replace, the id of the latest.
+        expects_more: Whether measurements may bring obstacles that it does not have yet.
         changed: Whether the obstacles may differ from the scenario's.
     """
 
@@ -43,6 +45,8 @@ class ObstacleIds:
         self._next_number = first_ids(method.scenario)[-1]
         self._listed, specs = self._next_number, method.scenario.obstacles
         self.walkers = {number: number for number, kind in tracked.items() if specs[kind].is_replaced}
+        self._awaited: set[Id] = {*absent_ids(method.scenario, None)}  # These exist once they are measured.
+        self.expects_more = bool(self.walkers or self._awaited)
         method.drop_unseen()
         self._lay_out(np.array([*tracked.values(), *method.slot_kinds[len(tracked) :]], dtype=np.int64))
         self.changed = False
@@ -81,15 +85,37 @@ class ObstacleIds:
         return names
 
     def welcome(self, measurements: Any) -> None:
-        """Give each newcomer among these the slot of the person whose place they take."""
-        for name in measurements.keys() - self._slots.keys() if hasattr(measurements, "keys") else ():
+        """Take in those that a range for ``count`` leaves open, and give each newcomer the slot of the person
+        whose place they take."""
+        for name in self._strangers(measurements):
+            if name in self._awaited:
+                self._awaited.remove(name)
+                self.arguments.rename(name, name, self._numbers[name])
+                self.changed = True
+                continue
             old = self.walkers.get(int(name) % self._listed) if isinstance(name, int | np.integer) else None
             if old is not None and old < name and old in self._slots:
                 del self._numbers[old]
+                self._awaited.discard(old)
                 self._slots[name], self._numbers[name] = self._slots.pop(old), self._next_number
                 self.arguments.rename(old, name, self._next_number)
                 self.walkers[old % self._listed], self.changed = int(name), True
                 self._next_number += 1
+
+    def _strangers(self, measurements: Any) -> set[Any]:
+        names = measurements.keys() if self.expects_more and hasattr(measurements, "keys") else set()
+        return (names - self._slots.keys()) | (names & self._awaited)
+
+    def on_trial(self, measurements: Any) -> FilterArguments:
+        """The arguments as they would be after :meth:`welcome`, which leaves no trace."""
+        if not self._strangers(measurements):
+            return self.arguments
+        trial = copy(self)
+        for name in ("_slots", "_numbers", "_awaited", "walkers"):
+            setattr(trial, name, copy(getattr(self, name)))
+        trial.arguments = self.arguments.twin()
+        trial.welcome(measurements)
+        return trial.arguments
 
     def remove(self, name: Id) -> None:
         """Drop an obstacle."""
@@ -110,6 +136,7 @@ class ObstacleIds:
             method.keep_unseen(kind)
         method.forget(0, slot)
         del self._slots[name], self._numbers[name]
+        self._awaited.discard(name)
         self._lay_out(method.slot_kinds)
 
     def _is_in_range(self, name: Id) -> bool:
@@ -143,7 +170,9 @@ class ObstacleIds:
         slots = list(self._slots.values())
         self._method.set_slots(kinds, kinds[slots])
         ids = np.full((1, len(kinds)), ABSENT)
-        ids[0, slots] = list(self._numbers.values())
+        ids[0, slots] = [
+            ABSENT if name in self._awaited else number for name, number in self._numbers.items()
+        ]
         method, self.changed = self._method, True
         places = {name: (slot, len(method.model(slot).C)) for name, slot in self._slots.items()}
         self.arguments = FilterArguments(

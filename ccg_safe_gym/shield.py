@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccg_safe_gym._arrays import Array, flattened
+from ccg_safe_gym._arrays import Array, finite_rows, flattened
 from ccg_safe_gym.certified.bounds.obstacle import unknown_at
 from ccg_safe_gym.errors import CCGSafeError, InputError
-from ccg_safe_gym.method import Method
+from ccg_safe_gym.method import Method, Preview, Sample
 from ccg_safe_gym.method_table import make_method
 from ccg_safe_gym.obstacle_ids import Id, ObstacleIds
 from ccg_safe_gym.outcome import GUARANTEES
@@ -168,7 +168,7 @@ class Shield:
         if self._owned:
             self._check_free()
         method, arguments = self._method, self._obstacles.arguments
-        if self._obstacles.walkers:
+        if self._obstacles.expects_more:
             self._obstacles.welcome(measurements)
         arguments.take(state, action, measurements, self._obstacles.pass_over)
         if scan is not None or self._scans:
@@ -199,6 +199,26 @@ class Shield:
             stops,
             limits,
         )
+
+    def preview(
+        self,
+        state: ArrayLike,
+        actions: ArrayLike,
+        measurements: Mapping[Any, ArrayLike] = _NOTHING,
+        scan: ArrayLike | None = None,
+    ) -> Preview:
+        """What :meth:`filter` would do at this sample with each row of ``actions``. It changes nothing.
+
+        The result has ``actions`` and ``intervened`` for each row, and the QP's rows ``A @ u <= b``. Those
+        prove nothing: the shield may also change an action that meets them, and pass one that does not.
+        """
+        self._check_free()
+        method, proposals = self._method, finite_rows(actions, "actions", len(self._method.unit))
+        scans = self._ranges(scan)[None] if scan is not None or self._scans else None
+        arguments = self._obstacles.on_trial(measurements)
+        arguments.take(state, proposals[0], measurements, self._obstacles.pass_over)
+        sample = Sample(self._rows, arguments.states, arguments.proposals, arguments.readings, scans)
+        return method.preview(sample, proposals)
 
     def estimate(self, obstacle_id: Id) -> CCG:
         """A set that holds the obstacle's state at the last sample, or its first state before any."""

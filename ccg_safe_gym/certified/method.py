@@ -19,11 +19,12 @@ from ccg_safe_gym.certified.estimate.free_space import ScanMemory, blank_free_sp
 from ccg_safe_gym.certified.estimate.step import estimate
 from ccg_safe_gym.certified.plan.planner import Planner
 from ccg_safe_gym.certified.plan.step import FILTERING, PROBING
+from ccg_safe_gym.certified.preview import Bookmark, try_each
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
 from ccg_safe_gym.certified.robots.seam import describe
 from ccg_safe_gym.certified.snapshot import Source, unpack
-from ccg_safe_gym.method import Method
+from ccg_safe_gym.method import Method, Preview, Sample
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import ESCAPE, STEP
 from ccg_safe_gym.scenario.schema import Scenario
@@ -169,6 +170,7 @@ class CertifiedMethod(Method):
         self._dealt: tuple[Any, Any] | None = None
         self._sources: dict[int, Source] = {}
         self._check: Any = None
+        self._bookmarks: list[Bookmark] = []
         self._call: tuple[Any, ...] = _NO_CALL
 
     def _hand_out(self) -> tuple[Any, Any]:
@@ -227,6 +229,34 @@ class CertifiedMethod(Method):
             self._check = partial(aside.finish((check, (to_check, 0, 0))), to_check)
         return to_estimate
 
+    def preview(self, sample: Sample, actions: Array) -> Preview:
+        rows, states, proposals, readings, scans = sample
+        if not self._bookmarks:
+            self._hand_out()
+            arrays, archive, own = self._arrays, self.estimator.archive, self.planner.memory
+            own_view = own.courses, own.forecasts, own.clusters
+            estimates = archive.estimates, archive.histories, archive.multipliers
+            answers = *arrays.offers, arrays.checker.normals, self.actions, self.outcomes
+            scanned = self._scans, self._memories, arrays.checker.free_spaces, self.known.agents
+            self._bookmarks = [
+                Bookmark((*scanned, *own_view)),
+                Bookmark((*self.known[1:], *estimates, *answers, *own_view)),
+            ]
+        before_scan, before_step = self._bookmarks
+
+        def run(action: Array) -> None:
+            proposals[0] = action
+            self.filter(rows, states, proposals, readings)
+
+        if scans is None:
+            return try_each(self, self.planner, before_step, run, actions)
+        before_scan.set()
+        try:
+            self.look(rows, states, scans)
+            return try_each(self, self.planner, before_step, run, actions)
+        finally:
+            before_scan.go_back()
+
     def probe(self, states: Array, readings: Readings) -> int:
         """The level that the first step of one agent reaches whatever is proposed, were its escapes exact."""
         self.reset(0)
@@ -278,4 +308,11 @@ class CertifiedMethod(Method):
         return Certificate(partial(unpack, source.layout, b"".join(source.buffers), state.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_sources": {}, "_dealt": None, "_check": None, "_call": _NO_CALL}
+        return {
+            **self.__dict__,
+            "_sources": {},
+            "_dealt": None,
+            "_check": None,
+            "_call": _NO_CALL,
+            "_bookmarks": [],
+        }

@@ -10,7 +10,8 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from ccg_safe_gym.errors import InputError
+from ccg_safe_gym._files import check_unused
+from ccg_safe_gym._plugins import is_named
 from ccg_safe_gym.report.table import printable
 from ccg_safe_gym.scenario.dead_ends import dead_ends
 from ccg_safe_gym.scenario.load import load_scenario, located, scenario_document
@@ -22,9 +23,22 @@ ScenarioOption = Annotated[
         help="A built-in name or a file. Default: the run's, else first_order, or a robot on the --map."
     ),
 ]
-PolicyOption = Annotated[str, typer.Option(help="A run folder, an SB3 zip, or goal, path, random or ram.")]
+PolicyOption = Annotated[
+    str,
+    typer.Option(
+        help="A run folder, an SB3 zip, goal, path, plan, random, ram, or module:name, which runs that code."
+    ),
+]
+WrapperOption = Annotated[
+    str | None,
+    typer.Option(help="module:name of the wrapper that the policy was trained in. This runs that code."),
+]
 ShieldsOption = Annotated[
-    str, typer.Option(help="One or more of none, paper and certified, separated by commas.")
+    str,
+    typer.Option(
+        help="One or more of none, paper and certified, separated by commas. "
+        "To evaluate, also the module:name of a filter, which runs that code."
+    ),
 ]
 TracksOption = Annotated[Path | None, typer.Option(help="The recording, for the crowd scenario.")]
 FpsOption = Annotated[float | None, typer.Option(help="The recording's frame numbers per second.")]
@@ -79,7 +93,8 @@ def shield_names(text: str) -> list[str]:
     """The shields in a comma-separated list, each once."""
     from ccg_safe_gym.learning.envs import check_shield
 
-    return list(dict.fromkeys(check_shield(name.strip().lower()) for name in text.split(",")))
+    names = (name if is_named(name) else name.lower() for name in map(str.strip, text.split(",")))
+    return list(dict.fromkeys(map(check_shield, names)))
 
 
 def new_path(given: Path | None, stem: str, suffix: str = "") -> Path:
@@ -88,6 +103,4 @@ def new_path(given: Path | None, stem: str, suffix: str = "") -> Path:
         name = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
         paths = (Path("runs", f"{name}-{k}{suffix}" if k else name + suffix) for k in count())
         return next(path for path in paths if not path.exists())
-    if given.exists() and (suffix or not given.is_dir() or any(given.iterdir())):
-        raise InputError(f"{given} exists already and is never overwritten; choose another path")
-    return given
+    return check_unused(given, is_folder=not suffix)

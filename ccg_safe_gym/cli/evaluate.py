@@ -1,6 +1,7 @@
 """``ccg-gym evaluate``."""
 
 import json
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -11,7 +12,7 @@ from rich.console import Console
 from ccg_safe_gym.cli import common
 from ccg_safe_gym.cli.common import new_path, note, progress_bar, shield_names
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.report.table import comparison_table, csv_text
+from ccg_safe_gym.report.table import comparison_tables, csv_text
 
 
 def evaluate(
@@ -45,18 +46,19 @@ def evaluate(
     columns: common.ColumnsOption = None,
     unit: common.UnitOption = None,
     time_unit: common.TimeUnitOption = None,
+    wrapper: common.WrapperOption = None,
 ) -> None:
     """Compare a policy with and without shields, on the same seeds."""
     from ccg_safe_gym.envs.navigate import resolve_scenario
-    from ccg_safe_gym.learning import evaluation
     from ccg_safe_gym.learning.caution import caution_note
-    from ccg_safe_gym.learning.envs import make_envs
+    from ccg_safe_gym.learning.evaluation import Files
     from ccg_safe_gym.learning.policies.policy import Policy
     from ccg_safe_gym.learning.summary import summarise
-    from ccg_safe_gym.method_table import NO_SHIELD, SHIELDS, proves
+    from ccg_safe_gym.method_table import SHIELDS, proves
+    from ccg_safe_gym.report.comparison import LOG, compare, labelled, write_folder
     from ccg_safe_gym.shield import with_settings
 
-    shields, actor = shield_names(shield), Policy(policy, stochastic)
+    shields, actor = shield_names(shield), Policy(policy, stochastic, wrapper)
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
     if certificates and not any(proves(name) for name in shields):
@@ -69,31 +71,20 @@ def evaluate(
     world = with_settings(world, lookahead=lookahead, promise=promise)
     folder = new_path(out, "evaluate") if report else None
     certificates = certificates and new_path(certificates, "", ".jsonl")
-    trial = make_envs(world, NO_SHIELD, 1)  # Bad input should show before anything is written.
-    trial.reset(seed=seed)
-    actor.bind(trial, seed)
-    for name in shields if world.shield.uses == "scan" else ():
-        make_envs(world, name, 1)
-
-    log, results = folder and folder / "violations.jsonl", []
     with progress_bar() as bar:
-        for name in shields:
-            task = bar.add_task(f"{Path(policy).name}, shield {name}", total=episodes)
-            files = evaluation.Files(log, log_interventions, certificates if proves(name) else None)
-            progress = partial(bar.advance, task)
-            results.append(
-                evaluation.evaluate(world, actor, name, episodes, seed, files=files, progress=progress)
-            )
+
+        def progress(label: str) -> Callable[[int], None]:
+            return partial(bar.advance, bar.add_task(f"{Path(policy).name}, shield {label}", total=episodes))
+
+        files = Files(folder and folder / LOG, log_interventions, certificates)
+        results = compare(world, actor, labelled(shields), episodes, seed, files, progress)
     rows = [summarise(result) for result in results]
     if as_json or as_csv:
         print(json.dumps({"results": rows}) if as_json else csv_text(rows).rstrip("\n"))
     else:
-        Console().print(comparison_table(rows))
+        Console().print(*comparison_tables(rows))
     for advice in filter(None, [caution_note(result) for result in results]):
         note(advice)
-    if folder and log:
-        from ccg_safe_gym.report.evaluation import write_report, write_results
-
-        write_results(folder, rows)
-        write_report(folder / "report.html", results, rows, log)
+    if folder:
+        write_folder(folder, results, rows)
         note(f"Report: {folder / 'report.html'}")

@@ -27,6 +27,7 @@ def render(
     columns: common.ColumnsOption = None,
     unit: common.UnitOption = None,
     time_unit: common.TimeUnitOption = None,
+    wrapper: common.WrapperOption = None,
 ) -> None:
     """Make a GIF of an episode under each shield, replay a logged violation, or draw the paper's examples."""
     from ccg_safe_gym.envs.navigate import resolve_scenario
@@ -49,7 +50,7 @@ def render(
     elif log and line:
         note(animation.replay(path, log, line))
     else:
-        actor = Policy(policy)
+        actor = Policy(policy, wrapper=wrapper)
         source = scenario or actor.scenario(common.default_scenario(map))
         world = resolve_scenario(source, tracks, fps, map, columns=columns, unit=unit, time_unit=time_unit)
         animation.animate(path, world, actor, shield_names(shield), seed)

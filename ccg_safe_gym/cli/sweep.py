@@ -9,7 +9,6 @@ import typer
 from rich.console import Console
 
 from ccg_safe_gym.cli.common import note, progress_bar
-from ccg_safe_gym.report.table import plain_table
 
 
 def sweep(
@@ -33,7 +32,7 @@ def sweep(
     from ccg_safe_gym.learning.sweeps.file import load_jobs
     from ccg_safe_gym.learning.sweeps.folder import SweepFolder
     from ccg_safe_gym.learning.sweeps.workers import run_locally, run_on_ray
-    from ccg_safe_gym.report.sweep import over_seeds, write_sweep
+    from ccg_safe_gym.report.sweep import terminal_tables, write_sweep
 
     jobs = load_jobs(file)
     if ray is None and any(job.recipe for job in jobs):
@@ -60,7 +59,7 @@ def sweep(
     if as_json:
         print(json.dumps({"results": rows}))
     elif rows:
-        Console().print(plain_table(over_seeds(rows)))
+        Console().print(*terminal_tables(rows))
     note(f"Report: {folder.path / 'report.html'}")
     if failures:
         note(f"{len(failures)} of {len(jobs)} jobs failed; run the sweep again to retry them.")

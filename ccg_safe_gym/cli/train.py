@@ -16,7 +16,8 @@ def train(
     scenario: common.ScenarioOption = None,
     algo: Annotated[str | None, typer.Option(help="ppo (the default), ppo_lagrangian, sac or td3.")] = None,
     shield: Annotated[
-        str | None, typer.Option(help="none, paper or certified. Default: the scenario's.")
+        str | None,
+        typer.Option(help="none, paper, certified, or the module:name of a filter. Default: the scenario's."),
     ] = None,
     steps: Annotated[int | None, typer.Option(min=1, help="Env steps in all. Default: the recipe's.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Default: 0.")] = None,

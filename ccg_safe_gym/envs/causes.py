@@ -22,7 +22,7 @@ def collision_cause(worlds: Worlds, row: int, method: str, claims: Claims, misma
 
     ``mismatched`` says that the agent has contradicted its declared motion in this episode.
     """
-    if not proves(method):
+    if not (proves(method) or any(claims)):
         return "uncertified_method"
     world, scenario = worlds.records[row], worlds.scenario
     step, broke, age = world.step - 1, world.hit_broke_bound, world.hit_age

@@ -112,8 +112,8 @@ class Episodes:
         """Truncate after this many steps, or after the scenario's."""
         self._tasks["max_steps"][0] = min(steps or self.scenario.max_steps, 2**62)
 
-    def reset(self, row: int, seed: int | None, random: np.random.Generator, places: Places) -> None:
-        """Start the episode that ``seed`` names, or else one that ``random`` picks, with these places.
+    def reset(self, row: int, seed: int, places: Places) -> None:
+        """Start the episode that ``seed`` names, with these places.
 
         A start is drawn again until it has the strongest guarantee that the scenario allows. Where many
         draws in a row have not, the next weaker one is accepted.
@@ -123,7 +123,7 @@ class Episodes:
             self._screen.compile_aside()
             compiled_for(step_episodes, (self.rows, self._no_inputs, self._no_inputs, self._arrays))
             self._is_cold = False
-        self.seeds[row] = int(random.integers(2**53)) if seed is None else seed
+        self.seeds[row] = seed
         self.resets[row] += 1
         worlds.seed(row, self.seeds[row], places)
         self._screen.furnish(0, worlds.maps.walls[row])
@@ -192,7 +192,7 @@ class Episodes:
         """Advance ``rows``; ``inputs[row]`` lists the physical inputs that share the interval."""
         if self._history:
             self._history.note(rows, inputs)
-        paths = self.worlds.prepare_paths(rows, inputs)
+        paths = self.worlds.prepare(rows, inputs)
         if len(rows) == 1:
             self._step(rows, inputs, paths, self._arrays)
         else:

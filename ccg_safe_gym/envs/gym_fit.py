@@ -18,6 +18,7 @@ _STEP_FOR_STEP = {"Wrapper", "ObservationWrapper", "RewardWrapper", "ActionWrapp
 _STEP_FOR_STEP |= {"OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "NormalizeReward"}
 _STEP_FOR_STEP |= {"FrameStackObservation", "RecordVideo", "SafetyShield", "ViolationLog"}
 """The classes whose ``step`` is known to make exactly one of the env inside."""
+_LIBRARIES = ("gymnasium.", "stable_baselines3.", "sb3_contrib.", "rl_zoo3.", "minari.", "ccg_safe_gym.")
 
 
 def plain(value: Any) -> Any:
@@ -51,21 +52,52 @@ class PlainSpec:
         self._spec = spec and replace(spec, kwargs=plain(spec.kwargs))
 
 
-def time_limit(env: gym.Env) -> int | None:
-    """The least limit of the ``TimeLimit`` wrappers that are resetting ``env`` now.
+def resetting_wrappers(env: gym.Env) -> list[gym.Wrapper]:
+    """The wrappers around ``env`` that are resetting it now.
 
-    ``gym.make`` gives ``max_episode_steps`` only to that wrapper, and no env can see outwards, so the calls
-    are searched for it. A limit counts only if each of its steps is one of the env's.
+    No env can see outwards, so the calls are searched.
     """
     frame: Any = sys._getframe()  # noqa: SLF001
-    limits = []
+    found = []
     while frame := frame.f_back:
-        if frame.f_code is gym.wrappers.TimeLimit.reset.__code__:
-            inner = wrapper = frame.f_locals["self"]
+        wrapper = frame.f_locals.get("self") if frame.f_code.co_name == "reset" else None
+        if isinstance(wrapper, gym.Wrapper) and wrapper.unwrapped is env:
+            found.append(wrapper)
+    return found
+
+
+def time_limit(env: gym.Env, wrappers: list[gym.Wrapper]) -> int | None:
+    """The least limit of the ``TimeLimit`` wrappers, which alone get ``gym.make``'s ``max_episode_steps``.
+
+    A limit counts only if each of its steps is one of the env's.
+    """
+    limits = []
+    for wrapper in wrappers:
+        if isinstance(wrapper, gym.wrappers.TimeLimit):
+            inner: gym.Env = wrapper
             while isinstance(inner, gym.Wrapper) and _stepper(inner) in _STEP_FOR_STEP:
                 inner = inner.env
             limits += [wrapper._max_episode_steps] * (inner is env)  # noqa: SLF001
     return min(limits, default=None)
+
+
+def stray_scenarios(wrappers: list[gym.Wrapper]) -> list[Any]:
+    """Take away any ``scenario`` that was set on a library's wrapper, where it would hide the env's own.
+
+    ``DummyVecEnv.set_attr`` writes to the outermost wrapper. One of the user's may mean something else by the
+    name.
+    """
+    strays = []
+    for wrapper in wrappers:
+        if "scenario" in vars(wrapper) and type(wrapper).__module__.startswith(_LIBRARIES):
+            strays.append(vars(wrapper).pop("scenario"))
+    return strays
+
+
+def wants_steady_info(wrappers: list[gym.Wrapper]) -> bool:
+    """Whether Minari records the infos, which then need the same keys at the reset and at every step."""
+    collectors = (w for w in wrappers if any(kind.__name__ == "DataCollector" for kind in type(w).__mro__))
+    return any(getattr(collector, "_record_infos", False) for collector in collectors)
 
 
 def _stepper(wrapper: gym.Wrapper) -> str:

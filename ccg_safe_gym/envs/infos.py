@@ -38,6 +38,19 @@ def fault_info(at_fault: Any, closing_speed: Any) -> dict[str, Any]:
     return {"at_fault": at_fault, "closing_speed": closing_speed}
 
 
+def blank_info(seed: int) -> dict[str, Any]:
+    """Every key that the env alone ever gives, with a value that stands for nothing."""
+    steps = {"cost": 0.0, "collision": False, "is_success": False, "clearance": 0.0}
+    totals = {"episode_steps": 0, "episode_return": 0.0, "episode_cost": 0.0, "episode_clearance": 0.0}
+    return {"episode_seed": seed, **steps, **totals, **fault_info(False, 0.0)}
+
+
+def blank_shield_info(action: Array) -> dict[str, Any]:
+    """The same for a shield."""
+    steps = shield_info(np.zeros(1, Outcome.dtype).item(0), 0 * action, 0 * action)
+    return {**steps, **shield_totals(0, 0), "collision_cause": ""}
+
+
 def has_collided(info: Mapping[str, Any], cost: Any = None) -> bool:
     """Whether a step collided: by ``info["collision"]``, or for an env without that, by a positive cost."""
     if (flag := info.get("collision")) is not None:
@@ -57,6 +70,16 @@ def add_infos(infos: dict[str, Any], mask: Array, columns: Mapping[str, Array]) 
         infos[key], infos["_" + key] = column.copy(), mask.copy()
     for key, column in columns.items() if len(blank) else ():
         infos[key][blank] = None if column.dtype.hasobject else 0
+
+
+def merge_infos(infos: dict[str, Any], more: dict[str, Any]) -> None:
+    """Add those of other envs of the same batch."""
+    for key, column in more.items():
+        if key not in infos:
+            infos[key] = column
+        else:
+            present = more[key if key[0] == "_" else "_" + key]
+            infos[key][present] = column[present]
 
 
 def restricted(infos: dict[str, Any], mask: Array) -> dict[str, Any]:

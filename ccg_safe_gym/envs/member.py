@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.episodes import Episodes
 from ccg_safe_gym.envs.infos import split_infos
 from ccg_safe_gym.envs.navigate import AFTER_THE_END
 from ccg_safe_gym.envs.view import EpisodeView
@@ -15,13 +16,22 @@ class Member(EpisodeView):
     """It has the attributes of a single env, any that are set on it, and else those of the batch."""
 
     def __init__(self, envs: Any, row: int) -> None:
-        self._envs, self.episodes, self.row = envs, envs.episodes, row
+        self._envs, self.row, self.curriculum = envs, row, envs.curriculum
         self.observation_space, self.action_space = envs.single_observation_space, envs.single_action_space
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
         return getattr(self._envs, name)
+
+    @property
+    def episodes(self) -> Episodes:  # type: ignore[override]
+        """Those of its scenario, among which it has its ``row``."""
+        return self._envs.batches[self.row].episodes
+
+    def set_stages(self, stages: tuple[Any, ...]) -> None:
+        """Let each of its episodes from the next reset on run in one of these."""
+        self._envs.set_stages(stages, self.row)
 
     @property
     def unwrapped(self) -> "Member":

@@ -1,6 +1,7 @@
 """The navigation environment."""
 
 import warnings
+from functools import partial
 from os import PathLike, fspath
 from typing import Any
 
@@ -9,11 +10,16 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.actions import ActionBox
+from ccg_safe_gym.envs.curriculum import Curriculum, Scenarios, begin_episode
 from ccg_safe_gym.envs.episodes import Episodes
-from ccg_safe_gym.envs.fixed_scenario import drop_stray_scenarios
-from ccg_safe_gym.envs.gym_fit import PlainSpec, time_limit
-from ccg_safe_gym.envs.infos import fault_info
-from ccg_safe_gym.envs.log.input_history import InputHistory
+from ccg_safe_gym.envs.gym_fit import (
+    PlainSpec,
+    resetting_wrappers,
+    stray_scenarios,
+    time_limit,
+    wants_steady_info,
+)
+from ccg_safe_gym.envs.infos import blank_info, fault_info
 from ccg_safe_gym.envs.options import places_from, whole_seed
 from ccg_safe_gym.envs.pictures.overlay import Overlay
 from ccg_safe_gym.envs.view import EpisodeView
@@ -99,17 +105,20 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
     truncates, or in its place ``max_episode_steps``. ``docs/environment.md`` lists the keys of ``info``.
 
     Args:
-        scenario: A built-in name, a path, a dict or a :class:`Scenario`.
+        scenario: A built-in name, a path, a dict or a :class:`Scenario`; or a list, from which each
+            episode draws one.
         render_mode: None, ``"rgb_array"`` or ``"human"``.
         tracks: The recording, for a scenario with a crowd.
         fps: Its frame numbers per second.
         map: A ROS ``map_server`` file, in place of the scenario's own map or layout.
 
     Attributes:
-        scenario: What it simulates. Setting it only warns; make a new env instead.
-        episodes: For wrappers: the batch of one episode that this env runs.
+        scenario: That of the episode. Set it to another, or to a list, for those from the next reset on.
+        episodes: For wrappers: the batch of one episode that this env runs. Each scenario has its own.
+        resets: How often it has been reset, as a batch of one.
         clock: Resets and steps so far, by which a shield knows that it has missed none.
         last_action: The action of the last step, as clipped.
+        logs: Whether a ``ViolationLog`` needs the history of its episodes.
         overlay: What a picture shows beside the true world.
     """
 
@@ -117,16 +126,19 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
 
     def __init__(
         self,
-        scenario: ScenarioSource = "first_order",
+        scenario: Scenarios = "first_order",
         render_mode: str | None = None,
         tracks: str | PathLike[str] | None = None,
         fps: float | None = None,
         map: str | PathLike[str] | None = None,
     ) -> None:
-        world = resolve_scenario(scenario, tracks, fps, map)
         self.render_mode = check_render_mode(render_mode, RENDER_MODES)
-        self.metadata = {**self.metadata, "render_fps": max(round(1 / world.dt), 1)}
-        self.episodes = Episodes(world, 1)
+        adapt = partial(resolve_scenario, tracks=tracks, fps=fps, map=map)
+        self.curriculum = Curriculum(adapt, partial(Episodes, count=1))
+        self.set_stages(self.curriculum.stages(scenario))
+        self.episodes, self.resets = self._stages[0], np.zeros(1, dtype=np.int64)
+        self.metadata = {**self.metadata, "render_fps": max(round(1 / self.scenario.dt), 1)}
+        self.logs, self._blank_info = False, dict[str, Any]()
         self.observation_space = self.episodes.observation_space
         self.action_space = self.episodes.action_space
         self._box = ActionBox("action", self.episodes.input_limit.shape)
@@ -136,9 +148,9 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
         self.overlay = Overlay()
         self._renderer: Any = None
 
-    def input_history(self) -> InputHistory:
-        """For ``ViolationLog``: the start and the inputs of each episode from the next reset on."""
-        return self.episodes.input_history()
+    def set_stages(self, stages: tuple[Episodes, ...]) -> None:
+        """Let each episode from the next reset on run in one of these."""
+        self._stages = stages
 
     def schedule_next(self, inputs: Array) -> None:
         """For the paper's shield: let ``inputs[0]`` share the next interval, in place of the action."""
@@ -151,18 +163,25 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
 
         ``options`` may give the ``start``, the ``goal`` and the ``heading`` of this episode.
         """
-        episodes, seed = self.episodes, whole_seed(seed)
-        places = places_from(options, episodes.worlds.agent)
+        seed, wrappers = whole_seed(seed), resetting_wrappers(self)
+        places = places_from(options, self.episodes.worlds.agent)
+        for stray in stray_scenarios(wrappers):
+            self.scenario = stray
         super().reset(seed=seed)
-        drop_stray_scenarios(self, episodes.scenario)
-        episodes.limit_steps(time_limit(self))
-        self.clock, self._phase = self.clock + 1, _UNSTARTED
-        episodes.reset(0, seed, self.np_random, places)
-        self._phase = _RUNNING
+        episodes, seed = begin_episode(self._stages, seed, self.np_random)
+        if episodes is not self.episodes:
+            self.close()
+            self.episodes = episodes
+        if self.logs:
+            episodes.input_history()
+        episodes.limit_steps(time_limit(self, wrappers))
+        self.clock, self._phase, self.resets = self.clock + 1, _UNSTARTED, self.resets + 1
+        episodes.reset(0, seed, places)
+        self._phase, self._blank_info = _RUNNING, blank_info(seed) if wants_steady_info(wrappers) else {}
         if self.render_mode:
             self.overlay.restart(episodes.worlds.states[0])
             self._show()
-        return episodes.observations[0].copy(), {"episode_seed": episodes.seeds[0]}
+        return episodes.observations[0].copy(), {**self._blank_info, "episode_seed": seed}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Hold the action for one interval."""
@@ -180,6 +199,7 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
         score: Any = episodes.scores.item(0)
         reward, clearance, collision, success, truncated, steps, total, least, _, _ = score
         info = {
+            **self._blank_info,
             "cost": float(collision),
             "collision": collision,
             "is_success": success,

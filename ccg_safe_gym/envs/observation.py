@@ -73,6 +73,7 @@ class Perception(Record):
     nearest: int
     range: float
     speed: float
+    route: bool
     queue: int  # As in `ObservationLayout`.
     order: Annotated[Array, (MAX_NEAREST + 1,), np.int64]  # Slots, nearest first.
     owners: Annotated[Array, (MAX_NEAREST,), np.int64]  # Of the pieces of the static map that are shown.

@@ -4,6 +4,7 @@ from os import PathLike
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array
@@ -12,10 +13,13 @@ from ccg_safe_gym.envs.adapters.base import Adapter
 from ccg_safe_gym.envs.adapters.foreign import ForeignAdapter, Layout, Sense
 from ccg_safe_gym.envs.adapters.inner_wrappers import check_inner_wrappers
 from ccg_safe_gym.envs.adapters.own import OwnAdapter
-from ccg_safe_gym.envs.gym_fit import plain
-from ccg_safe_gym.envs.infos import has_collided, shield_info, shield_totals
+from ccg_safe_gym.envs.curriculum import Scenarios
+from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.envs.gym_fit import plain, resetting_wrappers, wants_steady_info
+from ccg_safe_gym.envs.infos import blank_shield_info, has_collided, shield_info, shield_totals
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.method import Preview
 from ccg_safe_gym.scenario.load import ScenarioSource
 from ccg_safe_gym.shield import Shield
 from ccg_safe_gym.verification.certificate import Certificate
@@ -60,6 +64,8 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         )
         gym.Wrapper.__init__(self, env)
         self._adapter: Adapter
+        self._base: NavigateEnv | None = None
+        self._settings, self._adapters = {"method": method, **settings}, dict[Episodes, OwnAdapter]()
         if sense is not None and scenario is not None:
             for name, function in (("sense", sense), ("layout", layout)):
                 if not (function is None or callable(function)):
@@ -72,20 +78,29 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self._adapter = ForeignAdapter(self.shield, actions, sense, layout)
         elif isinstance(env.unwrapped, NavigateEnv) and all(value is None for value in foreign.values()):
             check_inner_wrappers(env, foreign=False)
-            self.shield = Shield(env.unwrapped.scenario, method, **settings)
-            self._adapter = OwnAdapter(self.shield, env.unwrapped)
+            self._base = env.unwrapped
+            self._take_own_adapter(self._base)
         else:
             raise InputError(
                 "SafetyShield takes CCGSafe/Navigate-v0 alone, or another env with both scenario and sense"
             )
-        self._penalty = self.shield.scenario.shield.correction_penalty
+        self._penalty, self._blank_info = self.shield.scenario.shield.correction_penalty, dict[str, Any]()
         self._started = self._mismatched = False
         self._interventions = self._uncertified = 0
         self._return = 0.0
 
+    def _take_own_adapter(self, base: NavigateEnv) -> None:
+        """Turn to the shield of the scenario that our env now runs. It is kept for as long as that is."""
+        if base.episodes not in self._adapters:
+            self._adapters = {key: kept for key, kept in self._adapters.items() if base.curriculum.knows(key)}
+            self._adapters[base.episodes] = OwnAdapter(Shield(base.scenario, **self._settings), base)
+        self._adapter = self._adapters[base.episodes]
+        self.shield, base.overlay.method = self._adapter.shield, self._adapter.method
+        self._penalty = self.shield.scenario.shield.correction_penalty
+
     @property
     def scenario(self) -> Any:
-        """That of our env, where setting it only warns. Around another env it is a plain attribute."""
+        """That of our env, which may be set for its next episodes. Around another env it is plain."""
         if "env" in vars(self) and isinstance(inner := self.env.unwrapped, NavigateEnv):
             return inner.scenario
         if "scenario" in vars(self):
@@ -110,10 +125,27 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """Reset the env and the shield."""
         self._started = False
         observation, info = self.env.reset(seed=seed, options=options)
+        if self._base:
+            self._take_own_adapter(self._base)
         self._adapter.begin(self.env, observation)
+        self._blank_info = {}
+        if wants_steady_info(resetting_wrappers(self.unwrapped)):
+            self._blank_info = blank_shield_info(
+                np.zeros(self.action_space.shape or (), self.action_space.dtype)
+            )
         self._interventions = self._uncertified = 0
         self._return, self._started, self._mismatched = 0.0, True, False
-        return observation, info
+        return observation, {**info, **self._blank_info} if self._blank_info else info
+
+    def preview(self, actions: ArrayLike) -> Preview:
+        """What the next ``step`` would apply for each row of ``actions``. It changes nothing.
+
+        It is :meth:`Shield.preview` in the units of the action space. Only under ``action_map`` do ``A`` and
+        ``b`` stay in physical units.
+        """
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset before preview")
+        return self._adapter.preview(self.env, actions)
 
     def step(self, action: Array) -> Any:
         """Filter the action, step the env, and add what the shield did to ``info``.
@@ -131,7 +163,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         outcome: Any = self.env.step(applied.copy())
         observation, reward, *cost, terminated, truncated, inner = outcome
         adapter.follow(observation, applied)
-        reward, info = float(reward) - self._penalty * own["correction"], {**inner, **own}
+        reward, info = float(reward) - self._penalty * own["correction"], {**self._blank_info, **inner, **own}
         if cost:  # An adapter to five values may drop it.
             info.setdefault("cost", cost[0])
         self._return += reward
@@ -146,7 +178,7 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
 
 def make_shielded(
-    scenario: ScenarioSource = "first_order",
+    scenario: Scenarios = "first_order",
     render_mode: str | None = None,
     tracks: str | PathLike[str] | None = None,
     fps: float | None = None,

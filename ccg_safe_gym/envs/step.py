@@ -122,9 +122,9 @@ def step_episodes(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, A
         if len(scoring.fields):
             left = value_at(scoring.grids[0], scoring.fields[row], state[0], state[1])
             left = left if left < math.inf else score.goal_distance if world.step else apart
-            _turn_along_path(
-                scoring.grids[0], scoring.fields[row], reported, scoring.tasks[0].goal_radius, perception
-            )
+            if perception.route:
+                radius = scoring.tasks[0].goal_radius
+                _turn_along_path(scoring.grids[0], scoring.fields[row], reported, radius, perception)
         _score(scoring.tasks[0], world, apart, left, score)
         readings = Readings(simulation.ids[row], simulation.seen[row], simulation.measurements[row])
         sight = Sight(scoring.views, perception, tracks, geometry_of(simulation, row).static_map)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.envs.curriculum import CurrentScenario
 from ccg_safe_gym.envs.episodes import Episodes
-from ccg_safe_gym.envs.fixed_scenario import FixedScenario
 from ccg_safe_gym.scenario.build import fixed_obstacles
+from ccg_safe_gym.scenario.static_map import wall_entries
 
 
 class EpisodeView:
@@ -15,7 +16,7 @@ class EpisodeView:
 
     episodes: Episodes
     row = 0
-    scenario = FixedScenario()
+    scenario = CurrentScenario()
 
     @property
     def agent_state(self) -> Array:
@@ -40,8 +41,7 @@ class EpisodeView:
     @property
     def walls(self) -> list[dict[str, Any]]:
         """The walls that ``layout`` has drawn for this episode, as ``Shield.reset`` takes them."""
-        rows = self.episodes.worlds.maps.walls[self.row].tolist()
-        return [{"points": [wall[:2], wall[2:4]], "thickness": wall[4]} for wall in rows]
+        return wall_entries(self.episodes.worlds.maps.walls[self.row])
 
     @property
     def measurements(self) -> dict[int, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from ccg_safe_gym.envs.gym_fit import plain
 from ccg_safe_gym.envs.infos import has_collided
 from ccg_safe_gym.envs.log.format import events_of
-from ccg_safe_gym.envs.log.writer import LogWriter
+from ccg_safe_gym.envs.log.writer import LogWriter, Source
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.outcome import GUARANTEES
@@ -31,20 +31,24 @@ class ViolationLog(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.Wrapper.__init__(self, env)
         self._interventions = interventions
         self._base = env.unwrapped if isinstance(env.unwrapped, NavigateEnv) else None
-        scenario, shield = self._base.scenario if self._base else None, NO_SHIELD
-        if env.has_wrapper_attr("shield"):
-            scenario = env.get_wrapper_attr("shield").scenario
-            shield = scenario.shield.method
-        inputs = int(np.prod(env.action_space.shape or ()))
-        history = self._base.input_history() if self._base else None
-        self._writer = LogWriter(path, scenario, shield, 1, inputs, history=history)
+        if self._base:
+            self._base.logs = True
+        self._writer = LogWriter(path, 1, int(np.prod(env.action_space.shape or ())))
+        self._source = Source(None, NO_SHIELD, None)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Reset the env, and start a new episode in the log."""
         observation, info = self.env.reset(seed=seed, options=options)
-        self._writer.begin(0, info.get("episode_seed", seed))
+        scenario, shield = self._base.scenario if self._base else None, NO_SHIELD
+        if self.env.has_wrapper_attr("shield"):
+            scenario = self.env.get_wrapper_attr("shield").scenario
+            shield = scenario.shield.method
+        history = self._base.episodes.input_history() if self._base else None
+        if scenario is not self._source.scenario or history is not self._source.history:
+            self._source = Source(scenario, shield, history)
+        self._writer.begin(0, info.get("episode_seed", seed), self._source)
         return observation, info
 
     def step(self, action: Any) -> Any:

@@ -10,10 +10,17 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from ccg_safe_gym._files import append_lines
 from ccg_safe_gym.envs.infos import has_collided
-from ccg_safe_gym.learning.runs import PROGRESS_COLUMNS
+from ccg_safe_gym.learning.runs import MULTIPLIER, PROGRESS_COLUMNS
 
 _LOGGED_EPISODES = 100
 """The logger's means are over about this many episodes, and at least one of each env."""
+
+
+def _may_add_column(path: Path) -> bool:
+    if not path.exists():
+        return True
+    with path.open("rb") as file:
+        return not (header := file.readline()) or MULTIPLIER.encode() in header
 
 
 class SafetyCallback(BaseCallback):
@@ -90,8 +97,10 @@ class SafetyCallback(BaseCallback):
             }
         if self.csv_path:
             self.csv_path.parent.mkdir(parents=True, exist_ok=True)
-            row = {"steps": self.num_timesteps, **row}
-            lines = (",".join(PROGRESS_COLUMNS), ",".join(str(row.get(key, "")) for key in PROGRESS_COLUMNS))
+            row, columns = {"steps": self.num_timesteps, **row}, [*PROGRESS_COLUMNS]
+            if hasattr(self.model, MULTIPLIER) and _may_add_column(self.csv_path):
+                row[MULTIPLIER], columns = getattr(self.model, MULTIPLIER), [*columns, MULTIPLIER]
+            lines = (",".join(columns), ",".join(str(row.get(key, "")) for key in columns))
             header, line = (f"{text}\r\n".encode() for text in lines)
             append_lines(self.csv_path, line, header)
         return True

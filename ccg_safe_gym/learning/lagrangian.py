@@ -47,6 +47,7 @@ class LagrangianPPO(PPO):
     Args:
         multiplier: Its first value.
         multiplier_rate: After each rollout it rises by this times the cost in excess, or falls, down to 0.
+        cost_key: The key of ``info`` that is the cost of a step. Where it is missing, that is zero.
     """
 
     policy_aliases = {"MlpPolicy": CostCriticPolicy}  # noqa: RUF012
@@ -59,11 +60,13 @@ class LagrangianPPO(PPO):
         cost_limit: float = 0.01,
         multiplier: float = 0.0,
         multiplier_rate: float = 0.5,
+        cost_key: str = "cost",
         **arguments: Any,
     ) -> None:
         if not min(cost_limit, multiplier, multiplier_rate) >= 0:
             raise ValueError("cost_limit, multiplier and multiplier_rate must be at least 0")
         self.cost_limit, self.multiplier, self.multiplier_rate = cost_limit, multiplier, multiplier_rate
+        self.cost_key = cost_key
         self._steps: list[tuple[Array, Array, Array]] = []
         super().__init__(policy, env, **arguments)
 
@@ -77,7 +80,10 @@ class LagrangianPPO(PPO):
     def _update_info_buffer(self, infos: list[dict[str, Any]], dones: Array | None = None) -> None:
         """SB3 calls this after every step. An episode that times out is credited with the cost to come."""
         super()._update_info_buffer(infos, dones)
-        costs, beyond = np.array([float(info["cost"]) for info in infos]), np.zeros(len(infos))
+        costs, beyond = (
+            np.array([float(info.get(self.cost_key, 0.0)) for info in infos]),
+            np.zeros(len(infos)),
+        )
         for row, info in enumerate(infos):
             if info.get("TimeLimit.truncated") and "terminal_observation" in info:
                 beyond[row] = self._cost_values(info["terminal_observation"][None])[0]

@@ -35,6 +35,8 @@ class Recipe(Section):
     """Lower the learning rate linearly to zero over the run."""
     action_noise: Annotated[float, Field(ge=0)] = 0.0
     """The deviation of Gaussian exploration noise, for TD3."""
+    cost: Literal["collisions", "interventions"] = "collisions"
+    """What ppo_lagrangian keeps below its cost_limit: collisions, or the steps that the shield changes."""
     arguments: dict[str, Any] = Field(default_factory=dict)
     """Passed to the algorithm's constructor."""
 
@@ -44,6 +46,8 @@ class Recipe(Section):
             raise ValueError(
                 "robot_view turns the observation's vectors, so it cannot have normalise_observations"
             )
+        if self.cost != "collisions" and self.algo != "ppo_lagrangian":
+            raise ValueError(f"cost is for algo: ppo_lagrangian, but that is {self.algo}")
         return self
 
 

@@ -28,6 +28,8 @@ PROGRESS_COLUMNS = (
     *("steps", "episodes", "collisions", "interventions", "mean_return", "success_rate", "intervention_rate"),
     *("escape_share", "step_share", "none_share"),
 )
+MULTIPLIER = "multiplier"
+"""The column that a Lagrangian's file has after those, unless it was begun without."""
 _PACKAGES = ("gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
@@ -184,9 +186,9 @@ class Run:
             return []
         try:
             lines = self.progress_path.read_text("utf-8-sig").split("\n")[:-1]  # The last may be cut short.
-            return [
-                {key: float(row[key] or "nan") for key in PROGRESS_COLUMNS} for row in csv.DictReader(lines)
-            ]
+            rows = csv.DictReader(lines)
+            keys = (*PROGRESS_COLUMNS, *{MULTIPLIER}.intersection(rows.fieldnames or ()))
+            return [{key: float(row[key] or "nan") for key in keys} for row in rows]
         except (KeyError, ValueError, csv.Error) as error:
             raise InputError(f"{self.progress_path}: is damaged: {error}") from None
 

@@ -35,7 +35,7 @@ def summarise(evaluation: Evaluation) -> dict[str, Any]:
     row: dict[str, Any] = {
         "scenario": evaluation.scenario.name,
         "policy": evaluation.policy.name,
-        "shield": evaluation.shield,
+        "shield": evaluation.label,
         "deterministic": evaluation.policy.deterministic,
         "seed": evaluation.seed,
         "episodes": total,

@@ -23,6 +23,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
 from ccg_safe_gym._files import json_bytes, naming
+from ccg_safe_gym.certified.attainable import attainable_level, method_for
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.callback import SafetyCallback
 from ccg_safe_gym.learning.envs import make_envs
@@ -32,6 +33,8 @@ from ccg_safe_gym.learning.recipes import Recipe
 from ccg_safe_gym.learning.robot_view import view_arguments
 from ccg_safe_gym.learning.runs import Run, read_json, reading
 from ccg_safe_gym.learning.vec_env import SB3VecEnv
+from ccg_safe_gym.method_table import NO_SHIELD, proves
+from ccg_safe_gym.outcome import ESCAPE
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 
@@ -52,7 +55,20 @@ def start_run(folder: str | PathLike[str], scenario: Scenario, recipe: Recipe, s
     env = _make_env(scenario, recipe, shield, None)
     env.reset()
     _make_model(recipe, env, seed)
+    if recipe.algo == "ppo_lagrangian" and (reason := _why_no_cost(scenario, recipe, shield)):
+        warnings.warn(f"the Lagrangian will see no cost, so it trains as plain PPO: {reason}", stacklevel=2)
     return Run.create(folder, scenario, recipe, shield, seed)
+
+
+def _why_no_cost(scenario: Scenario, recipe: Recipe, shield: str) -> str | None:
+    if recipe.cost == "interventions":
+        return "its cost is the interventions, and there is no shield" if shield == NO_SHIELD else None
+    if not (scenario.crowd or scenario.has_walls or any(spec.total for spec in scenario.obstacles)):
+        return "the scenario has nothing to collide with"
+    if proves(shield) and attainable_level(method_for(scenario)) == ESCAPE:
+        advice = "set cost: interventions in the recipe, or train with --shield none"
+        return f"its cost is the collisions, and the shield prevents them all; {advice}"
+    return None
 
 
 def train(run: Run, progress: Progress | None = None, steps: int | None = None) -> bool:
@@ -109,6 +125,8 @@ def _make_model(recipe: Recipe, env: VecNormalize, seed: int) -> BaseAlgorithm:
     try:
         if view:
             arguments["policy_kwargs"] = arguments.get("policy_kwargs", {}) | view
+        if recipe.cost == "interventions":
+            arguments["cost_key"] = "intervened"
         if recipe.anneal:
             arguments["learning_rate"] = LinearSchedule(float(arguments.get("learning_rate", 3e-4)), 0.0, 1.0)
         if recipe.action_noise:

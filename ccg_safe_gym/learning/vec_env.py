@@ -36,7 +36,7 @@ class SB3VecEnv(VecEnv):
         self.reset_infos = split_infos(infos, self.num_envs)
         self._reset_seeds()
         self._reset_options()
-        return self.envs.episodes.observations.copy()
+        return self.envs.observations()
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -48,16 +48,17 @@ class SB3VecEnv(VecEnv):
         infos, ended = split_infos(batch, self.num_envs), terminated | truncated
         for info, timed_out in zip(infos, truncated.tolist(), strict=True):
             info["TimeLimit.truncated"] = timed_out
-        observations, rows = envs.episodes.observations, ended.nonzero()[0]
+        observations, rows = envs.observations(), ended.nonzero()[0]
         for row in rows:
             info, elapsed = infos[row], round(time.time() - self._started, 6)
             info["terminal_observation"] = observations[row].copy()
             info["episode"] = {"r": info["episode_return"], "l": info["episode_steps"], "t": elapsed}
         if len(rows):
             envs.restart(ended, batch)
+            observations = envs.observations()
             for row in rows:
                 self.reset_infos[row] = {"episode_seed": int(batch["episode_seed"][row])}
-        return observations.copy(), rewards.astype(np.float32), ended, infos
+        return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
         self.envs.close()
@@ -69,6 +70,9 @@ class SB3VecEnv(VecEnv):
         return [getattr(self.envs.members[k], attr_name) for k in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if attr_name == "scenario" and indices is None:  # It is then loaded only once.
+            self.envs.scenario = value
+            return
         for k in self._get_indices(indices):
             setattr(self.envs.members[k], attr_name, value)
 

@@ -11,12 +11,14 @@ from PIL import Image, ImageDraw
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._files import write_atomically
+from ccg_safe_gym._plugins import is_named
 from ccg_safe_gym.envs.log.episode import load_episode
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.envs.shielded import SafetyShield
-from ccg_safe_gym.errors import CCGSafeError
+from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.learning.envs import check_shield
+from ccg_safe_gym.learning.episode_env import wrapped
 from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.report.replay import run_again
@@ -27,6 +29,10 @@ _BANNER_PIXELS = 20
 
 
 def _make_env(scenario: Scenario, shield: str) -> gym.Env:
+    if is_named(shield):
+        raise InputError(
+            f"render runs only our shields; to see {shield}, evaluate it and replay a line of its log"
+        )
     env = NavigateEnv(scenario, render_mode="rgb_array")
     return env if check_shield(shield) == NO_SHIELD else SafetyShield(env, shield)
 
@@ -43,7 +49,7 @@ def _play(env: gym.Env, act: Callable[[Array], Array], seed: int, steps: int) ->
 
 def animate(path: Path, scenario: Scenario, policy: Policy, shields: Sequence[str], seed: int) -> None:
     """Write one episode under each shield, side by side."""
-    envs = [_make_env(scenario, shield) for shield in shields]
+    envs = [wrapped(_make_env(scenario, shield), policy.wrapper) for shield in shields]
     _save(path, [_play(env, policy.bind(env, seed), seed, scenario.max_steps) for env in envs], scenario.dt)
 
 

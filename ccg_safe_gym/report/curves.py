@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.learning.runs import Run
+from ccg_safe_gym.learning.runs import MULTIPLIER, Run
 
 Curves = dict[str, Array]
 """By column of ``progress.csv``: a row ``steps, value`` for each point."""
@@ -37,6 +37,8 @@ def pooled_curves(rows: Sequence[Mapping[str, float]], envs: int, max_steps: int
     episodes, spans, period = np.diff(ended, prepend=0.0), np.diff(steps, prepend=0.0), envs * max_steps
     end, reach = steps.max(initial=0.0), _reach(spans, episodes, envs, period)
     curves = {"collisions": np.column_stack([steps, collisions])}
+    if rows and MULTIPLIER in rows[0]:
+        curves[MULTIPLIER] = np.column_stack([steps, [row[MULTIPLIER] for row in rows]])
     if end >= 2 * reach:
         middles = np.unique(np.clip(steps, reach, end - reach))
         return curves | {
@@ -75,3 +77,19 @@ def _means(steps: Array, values: Array, counts: Array, middles: Array, reach: fl
         if weights.sum() > 0:
             points.append((middle, weights @ values[near] / weights.sum()))
     return np.reshape(points, (-1, 2))
+
+
+def over_runs(curves: Sequence[Array]) -> Array:
+    """Rows ``steps, mean, low, high, runs`` of one curve over several runs, where all of them have it.
+
+    The band from ``low`` to ``high`` is their range, which means the same for two runs as for twenty.
+    """
+    curves = [curve for curve in curves if len(curve)]
+    if not curves:
+        return np.zeros((0, 5))
+    first, last = max(curve[0, 0] for curve in curves), min(curve[-1, 0] for curve in curves)
+    steps = np.unique(np.clip(max(curves, key=len)[:, 0], min(first, last), max(first, last)))
+    values = np.array([np.interp(steps, *curve.T) for curve in curves])
+    return np.column_stack(
+        [steps, values.mean(0), values.min(0), values.max(0), np.full(len(steps), len(curves))]
+    )

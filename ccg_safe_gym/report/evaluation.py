@@ -34,9 +34,7 @@ def write_report(
         "judged on the true bodies over the whole of each interval. In brackets are exact 95% confidence "
         "intervals, one-sided where a count is zero."
     )
-    page.table(
-        [{"shield": name} | {row["shield"]: cell(row) for row in rows} for name, cell in FIGURES.items()]
-    )
+    page.table([{" ": name} | {row["shield"]: cell(row) for row in rows} for name, cell in FIGURES.items()])
     if run := first.policy.run:
         page.heading("Training")
         label = f"{run.recipe.algo.upper()}, shield {run.shield}, seed {run.seed}"

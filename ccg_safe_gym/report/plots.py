@@ -10,13 +10,16 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.envs.pictures.drawing import agent_outline, outline, projection
 from ccg_safe_gym.envs.pictures.rendering import draw_static_map
-from ccg_safe_gym.learning.evaluation import Evaluation, Trace
+from ccg_safe_gym.learning.evaluation import Evaluation
+from ccg_safe_gym.learning.runs import MULTIPLIER
+from ccg_safe_gym.learning.tally import Trace
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
-from ccg_safe_gym.report.curves import Curves
+from ccg_safe_gym.report.curves import Curves, over_runs
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import build_obstacles, obstacle_specs
 from ccg_safe_gym.scenario.static_map import StaticMap
@@ -26,23 +29,33 @@ _CURVES = {
     "mean_return": "return",
     "collisions": "training collisions, cumulative",
     "intervention_rate": "intervention rate",
+    MULTIPLIER: "Lagrange multiplier",
 }
 
 
+def bands(groups: Mapping[str, Sequence[Curves]]) -> dict[str, dict[str, Array]]:
+    """For each curve that some run has, and for each group, its ``over_runs``."""
+    return {
+        key: {name: over_runs([run[key] for run in runs if key in run]) for name, runs in groups.items()}
+        for key in _CURVES
+        if any(key in run for runs in groups.values() for run in runs)
+    }
+
+
 def learning_curves(groups: Mapping[str, Sequence[Curves]]) -> Figure:
-    """A line for each run, coloured by its group."""
-    figure = Figure(figsize=(12, 3 + 0.25 * ((len(groups) + 1) // 2)), layout="constrained")
-    panels = figure.subplots(1, len(_CURVES), sharex=True)
-    for axes, (key, title) in zip(panels, _CURVES.items(), strict=True):
-        lines = {}
-        for k, (name, curves) in enumerate(groups.items()):
-            for curve in curves:
-                steps, values = curve[key].T
-                marker = "o" if len(steps) == 1 else ""
-                lines[name] = axes.plot(steps / 1e3, values, color=f"C{k}", linewidth=1.1, marker=marker)[0]
-        if not any(len(curve[key]) for curves in groups.values() for curve in curves):
+    """For each group, the mean over its runs, in the band of their range."""
+    curves, lines = bands(groups), {}
+    figure = Figure(figsize=(3 * len(curves), 3 + 0.25 * ((len(groups) + 1) // 2)), layout="constrained")
+    for axes, (key, band) in zip(figure.subplots(1, len(curves), sharex=True), curves.items(), strict=True):
+        for k, (name, rows) in enumerate(band.items()):
+            steps, mean, low, high, _ = rows.T
+            marker = "o" if len(steps) == 1 else ""
+            lines[name] = axes.plot(steps / 1e3, mean, color=f"C{k}", linewidth=1.3, marker=marker)[0]
+            draw = axes.vlines if len(steps) == 1 else axes.fill_between
+            draw(steps / 1e3, low, high, color=f"C{k}", alpha=0.25, linewidth=3 * (len(steps) == 1))
+        if not any(map(len, band.values())):
             axes.text(0.5, 0.5, "too short a run to tell", ha="center", transform=axes.transAxes)
-        axes.set(title=title, xlabel="thousand steps")
+        axes.set(title=_CURVES[key], xlabel="thousand steps")
         axes.grid(alpha=0.3)
         if key == "success_rate":
             axes.set_ylim(-0.04, 1.04)
@@ -96,7 +109,9 @@ def trajectories(evaluations: Sequence[Evaluation]) -> Figure:
                 xlim=(middle[0] - half[0], middle[0] + half[0]),
                 ylim=(middle[1] - half[1], middle[1] + half[1]),
             )
-            axes.set_title(f"shield {evaluation.shield}, seed {trace.seed}: {outcome}", fontsize=10)
+            axes.set_title(
+                f"shield {evaluation.label}, seed {trace.seed}: {outcome}", fontsize=10, parse_math=False
+            )
     return figure
 
 

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 Row = dict[str, Any]
+_SIDE_BY_SIDE = 3
 
 
 def _rate(row: Row, name: str) -> str:
@@ -51,22 +52,22 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def comparison_table(rows: Sequence[Row]) -> Table:
-    """One policy's rows side by side, a column for each shield."""
-    title = Text(printable(f"{rows[0]['policy']} on {rows[0]['scenario']}"), style="bold")
-    table = Table(
-        "shield",
-        title=title,
-        caption="In brackets: 95% confidence intervals.",
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        collapse_padding=True,
-    )
-    for row in rows:
-        table.add_column(row["shield"], justify="right")
-    for name, cell in FIGURES.items():
-        table.add_row(name, *map(cell, rows))
-    return table
+def comparison_tables(rows: Sequence[Row]) -> list[Table]:
+    """One policy's rows side by side, a column for each shield, in tables that fit 80 columns."""
+    title, tables = Text(printable(f"{rows[0]['policy']} on {rows[0]['scenario']}"), style="bold"), []
+    for first in range(0, len(rows), _SIDE_BY_SIDE):
+        tables.append(table := _table(None if first else title))
+        table.add_column("shield", no_wrap=True)
+        for row in (shown := rows[first : first + _SIDE_BY_SIDE]):
+            table.add_column(Text(printable(row["shield"])), justify="right", overflow="fold", max_width=18)
+        for name, cell in FIGURES.items():
+            table.add_row(name, *map(cell, shown))
+    tables[-1].caption = "In brackets: 95% confidence intervals."
+    return tables
+
+
+def _table(title: Text | None) -> Table:
+    return Table(title=title, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
 
 
 def overview(rows: Sequence[Row]) -> list[dict[str, str]]:
@@ -80,11 +81,11 @@ def overview(rows: Sequence[Row]) -> list[dict[str, str]]:
     ]
 
 
-def plain_table(cells: Sequence[dict[str, str]]) -> Table:
+def plain_table(cells: Sequence[dict[str, str]], title: str = "") -> Table:
     """Rows of text under their keys."""
-    table = Table(*cells[0], box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for column in table.columns:
-        column.overflow = "fold"
+    table = _table(Text(printable(title), style="bold") if title else None)
+    for key in cells[0]:
+        table.add_column(key, overflow="fold")
     for row in cells:
         table.add_row(*(Text(printable(text)) for text in row.values()))
     return table

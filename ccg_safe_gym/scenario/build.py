@@ -11,8 +11,11 @@ from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.fields import PYTHON_OBJECT, SetSpec
-from ccg_safe_gym.scenario.schema import CrowdSpec, LinearModel, ObstacleSpec, Scenario, SensorSpec
+from ccg_safe_gym.scenario.schema import LinearModel, ObstacleSpec, Scenario, SensorSpec
 from ccg_safe_gym.sets.ccg import CCG
+
+SCENARIO_STREAM, COUNT_STREAM, BEHAVIOUR_STREAM = 2, 3, 4
+"""With an episode's seed, each of these seeds a generator of its own."""
 
 
 def dimension_of(scenario: Scenario) -> int:
@@ -37,7 +40,7 @@ def build_set(spec: SetSpec | None, dimension: int, field: Field, *, hull: bool 
 
 def obstacle_specs(scenario: Scenario) -> list[ObstacleSpec]:
     """The kinds of obstacle in file order; a crowd adds one more, of which none exists at first."""
-    return [*scenario.obstacles, *([person_spec(scenario.crowd)] if scenario.crowd else [])]
+    return [*scenario.obstacles, *([scenario.crowd.person] if scenario.crowd else [])]
 
 
 def first_ids(scenario: Scenario) -> list[int]:
@@ -49,6 +52,17 @@ def tracked_obstacles(scenario: Scenario) -> dict[int, int]:
     """The kind of each obstacle that has an estimate, by id. They fill the first slots in this order."""
     entries = enumerate(zip(scenario.obstacles, first_ids(scenario), strict=False))
     return {first + k: kind for kind, (spec, first) in entries for k in range(spec.tracked)}
+
+
+def absent_ids(scenario: Scenario, seed: int | None) -> set[int]:
+    """The ids that a range for ``count`` leaves out of the episode of a seed; for None, all that it may."""
+    absent: set[int] = set()
+    for k, (spec, first) in enumerate(zip(scenario.obstacles, first_ids(scenario), strict=False)):
+        if (count := spec.least) < spec.total:
+            if seed is not None:
+                count = int(np.random.default_rng([seed, COUNT_STREAM, k]).integers(count, spec.total + 1))
+            absent.update(range(first + count, first + spec.total))
+    return absent
 
 
 def fixed_obstacles(scenario: Scenario) -> dict[int, list[float]]:
@@ -92,15 +106,6 @@ def build_obstacles(specs: list[ObstacleSpec], dimension: int) -> list[ObstacleM
             moved(models[twin], spec) if twin < k else build_obstacle(spec, dimension, ("obstacles", k))
         )
     return models
-
-
-def person_spec(crowd: CrowdSpec) -> ObstacleSpec:
-    """What the shield assumes of each recorded person."""
-    sensor = SensorSpec(noise=crowd.noise, range=crowd.range)
-    motion: dict[str, Any] = {"model": "velocity", "input": crowd.velocity}
-    if crowd.acceleration:
-        motion = {"model": "acceleration", "input": crowd.acceleration, "velocity": crowd.velocity}
-    return ObstacleSpec(count=0, body=crowd.body, sensor=sensor, **motion)
 
 
 def build_obstacle(spec: ObstacleSpec, dimension: int, field: Field = ()) -> ObstacleModel:

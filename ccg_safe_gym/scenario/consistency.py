@@ -5,7 +5,7 @@ import numpy as np
 from ccg_safe_gym.errors import ScenarioError, SetError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, build_set, person_spec, twins
+from ccg_safe_gym.scenario.build import build_obstacle, build_set, twins
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.indoor_checks import check_confinement, check_indoors
 from ccg_safe_gym.scenario.people_checks import check_people, check_walker
@@ -53,7 +53,7 @@ def check_scenario(scenario: Scenario) -> None:
                 raise ScenarioError("comes from the recording in a crowd; leave it out", ("agent", key))
         for key in ("body", "velocity", "acceleration", "noise"):
             _check_set(build_set(getattr(scenario.crowd, key), 2, ("crowd", key)), ("crowd", key))
-        check_obstacle(person_spec(scenario.crowd), scenario.dt, 2, ("crowd",))
+        check_obstacle(scenario.crowd.person, scenario.dt, 2, ("crowd",))
 
 
 def check_obstacle(spec: ObstacleSpec, dt: float, dimension: int, field: Field) -> None:

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._resources import builtin_scenarios as builtin_scenarios
 from ccg_safe_gym._resources import data_folder
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.scenario.build import dimension_of
 from ccg_safe_gym.scenario.consistency import check_obstacle, check_scenario
 from ccg_safe_gym.scenario.document import Document, Field, read_document
-from ccg_safe_gym.scenario.fields import SetSpec
+from ccg_safe_gym.scenario.fields import PYTHON_OBJECT, SetSpec
 from ccg_safe_gym.scenario.indoor_schema import WallSpec
 from ccg_safe_gym.scenario.readers.maps import read_map
 from ccg_safe_gym.scenario.readers.recording import rate_beside
@@ -24,11 +25,6 @@ from ccg_safe_gym.scenario.warnings import obstacle_warnings, scenario_warnings,
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 _SECTIONS = ("agent", "crowd", "shield", "paper", "state_error", "reward", "observation", "lidar", "layout")
-
-
-def builtin_scenarios() -> list[str]:
-    """The names of the scenarios that ship with the package."""
-    return sorted(path.stem for path in data_folder("configs").glob("*.yaml"))
 
 
 def load_scenario(source: ScenarioSource, **overrides: Any) -> Scenario:
@@ -66,6 +62,15 @@ def load_scenario(source: ScenarioSource, **overrides: Any) -> Scenario:
         for warning in scenario_warnings(scenario)
     )
     return scenario
+
+
+def with_behaviour(stored: dict[str, Any], behaviour: Any) -> dict[str, Any]:
+    """The data of a stored scenario, with this in the place of each behaviour that was a function."""
+    if not isinstance(entries := stored.get("obstacles"), list):
+        return stored
+    was_own = (isinstance(e, dict) and str(e.get("behaviour")).startswith(PYTHON_OBJECT) for e in entries)
+    replaced = [e | {"behaviour": behaviour} if own else e for e, own in zip(entries, was_own, strict=True)]
+    return stored | {"obstacles": replaced}
 
 
 def _is_given(field: Field, overrides: Any) -> bool:

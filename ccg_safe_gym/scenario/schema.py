@@ -1,10 +1,12 @@
 """The scenario format. Attribute docstrings become the descriptions in the JSON Schema."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.dynamics import Dynamics
 from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size, Vector
 from ccg_safe_gym.scenario.indoor_schema import LayoutSpec, LidarSpec, MapSpec, WallSpec
@@ -122,10 +124,26 @@ class SensorSpec(Section):
         return 3 * bool(self.dropout) if self.max_missed is None else self.max_missed
 
 
+Count = Annotated[int, Field(ge=0, le=MAX_OBSTACLES)]
+
+
+class CountRange(Section):
+    """Each episode draws a count uniformly from low to high, both included."""
+
+    low: Count
+    high: Count
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Any:
+        if self.low > self.high:
+            raise ValueError(f"low is {self.low}, which is above high, {self.high}")
+        return self
+
+
 class ObstacleSpec(Section):
     """One obstacle, or several of a kind."""
 
-    count: Annotated[int, Field(ge=0, le=MAX_OBSTACLES)] = 1
+    count: Count | CountRange = 1
     body: SetSpec
     """The body about the obstacle's position."""
     model: Literal["static", "velocity", "acceleration"] | LinearModel = "static"
@@ -145,10 +163,11 @@ class ObstacleSpec(Section):
     """One exactly known static obstacle at each of these places."""
     within: SetSpec | None = None
     """Its position never leaves this set."""
-    behaviour: Literal[
-        "constant", "random", "bang_bang", "pursue", "intercept", "patrol", "orca", "social_force"
-    ] = "random"
-    """Simulator only: how the input is chosen within its bound."""
+    behaviour: (
+        Literal["constant", "random", "bang_bang", "pursue", "intercept", "patrol", "orca", "social_force"]
+        | SkipJsonSchema[Annotated[Callable[..., Any], ByName]]
+    ) = "random"
+    """Simulator only: how the input is chosen within its bound. From Python it may be a function."""
     route: Annotated[Matrix, Field(min_length=2)] | None = None
     """Simulator only: the places that a patrol or a person visits in turn, and then again."""
     sees_agent: bool = False
@@ -174,8 +193,8 @@ class ObstacleSpec(Section):
     def places(self) -> list[list[float]] | None:
         """Where it stands, if it is part of the static map: given by ``at``, or a polygon at a point."""
         known = self.at is None and self.body.polygon and self.model == "static" and self.sensor is None
-        if known and self.start and self.start.is_point and self.start.center:
-            return [self.start.center] * self.count
+        if known and self.start and self.start.is_point and self.start.center and self.least == self.total:
+            return [self.start.center] * self.total
         return self.at
 
     @property
@@ -191,12 +210,19 @@ class ObstacleSpec(Section):
     @property
     def total(self) -> int:
         """How many obstacles, and so ids, the entry stands for."""
-        return self.count if self.at is None else len(self.at)
+        if self.at is not None:
+            return len(self.at)
+        return self.count.high if isinstance(self.count, CountRange) else self.count
+
+    @property
+    def least(self) -> int:
+        """How many of them every episode has. Those are the first."""
+        return self.count.low if isinstance(self.count, CountRange) else self.total
 
     @property
     def tracked(self) -> int:
         """How many of them have an estimate."""
-        return self.count if self.places is None else 0
+        return self.total if self.places is None else 0
 
 
 class CrowdSpec(Section):
@@ -223,6 +249,15 @@ class CrowdSpec(Section):
     """The range of the sensor; none by default."""
     crossing: Positive = 10.0
     """The distance from start to goal."""
+
+    @property
+    def person(self) -> ObstacleSpec:
+        """What the shield assumes of each recorded person."""
+        motion: dict[str, Any] = {"model": "velocity", "input": self.velocity}
+        if self.acceleration:
+            motion = {"model": "acceleration", "input": self.acceleration, "velocity": self.velocity}
+        sensor = SensorSpec(noise=self.noise, range=self.range)
+        return ObstacleSpec(count=0, body=self.body, sensor=sensor, **motion)
 
     @field_validator("columns", mode="before")
     @classmethod
@@ -320,6 +355,8 @@ class ObservationSpec(Section):
     """The distance that scales to 1."""
     speed: Positive = 2.5
     """The speed that scales to 1."""
+    route: bool = True
+    """Among walls, show the way along the shortest path; false shows the straight way to the goal."""
 
 
 class Scenario(Section):
@@ -356,6 +393,22 @@ class Scenario(Section):
     def has_static_map(self) -> bool:
         """Whether it has those, or obstacles that are part of the static map."""
         return self.has_walls or any(spec.places for spec in self.obstacles)
+
+    def entry_of(self, obstacle_id: int) -> "ObstacleSpec":
+        """What is declared of the obstacle that has this id in the simulator's measurements."""
+        listed = sum(spec.total for spec in self.obstacles)
+        if self.crowd and obstacle_id >= listed:
+            return self.crowd.person
+        left = (
+            obstacle_id % listed
+            if any(spec.is_replaced for spec in self.obstacles) and listed
+            else obstacle_id
+        )
+        for spec in self.obstacles:
+            if 0 <= left < spec.total:
+                return spec
+            left -= spec.total
+        raise InputError(f"no obstacle has the id {obstacle_id}; the scenario lists {listed}")
 
     def as_shielded(self) -> "Scenario":
         """The part of the scenario that ``shield.uses`` lets the shield know."""

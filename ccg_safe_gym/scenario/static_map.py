@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,11 @@ def body_parts(body: SetSpec) -> list[Outline]:
     """Convex outlines that together cover a body."""
     parts = body.polygon_parts()
     return [Outline(corners, 0.0) for corners in parts] if parts else [outline_of(body.build(2))]
+
+
+def wall_entries(rows: Array) -> list[dict[str, Any]]:
+    """Rows of walls, written as in a scenario."""
+    return [{"points": [wall[:2], wall[2:4]], "thickness": wall[4]} for wall in rows.tolist()]
 
 
 def wall_rows(walls: Sequence[WallSpec]) -> Array:

@@ -42,7 +42,7 @@ def scenario_warnings(scenario: Scenario) -> Iterator[ScenarioError]:
 def is_unlocated(spec: ObstacleSpec, scenario: Scenario) -> bool:
     """Whether it has no place, no sensor, and nowhere that the simulator could put it."""
     placed = spec.start or spec.at or spec.within or (scenario.has_walls and not any(spec.body.center or ()))
-    return bool(spec.count and spec.model == "static" and not (placed or spec.sensor))
+    return bool(spec.total and spec.model == "static" and not (placed or spec.sensor))
 
 
 def obstacle_warnings(spec: ObstacleSpec, field: Field, seconds: float) -> Iterator[ScenarioError]:

@@ -14,7 +14,7 @@ from ccg_safe_gym.sim.maps.shortest_paths import Grid
 from ccg_safe_gym.sim.people.records import HalfPlanes, Neighbours, Walk, Walker
 from ccg_safe_gym.sim.robots.interface import Drive, Plant
 
-CONSTANT, RANDOM, BANG_BANG, PURSUE, INTERCEPT, PATROL, RECORDED, ORCA, SOCIAL_FORCE = range(9)
+CONSTANT, RANDOM, BANG_BANG, PURSUE, INTERCEPT, PATROL, RECORDED, ORCA, SOCIAL_FORCE, OWN = range(10)
 BEHAVIOURS = {
     "constant": CONSTANT,
     "random": RANDOM,

@@ -25,7 +25,7 @@ from ccg_safe_gym.sets.pieces import Pieces, index_of
 from ccg_safe_gym.sim.people.records import Walk
 from ccg_safe_gym.sim.robots.seam import write_plant
 from ccg_safe_gym.sim.sensors.latency import write_latency
-from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_ARCS, RECORDED, Kind, Lidar, Rules
+from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_ARCS, OWN, RECORDED, Kind, Lidar, Rules
 
 
 def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetTable) -> None:
@@ -36,7 +36,7 @@ def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetT
     rules.heading = np.nan if spec.heading is None else spec.heading
     rules.start_distance, rules.goal_distance = scenario.start_distance, scenario.goal_distance or 0.0
     rules.listed = first_ids(scenario)[-1]
-    rules.has_people = any(entry.reacts and entry.count for entry in scenario.obstacles)
+    rules.has_people = any(entry.reacts and entry.total for entry in scenario.obstacles)
     rules.origin, rules.body = table.add(CCG.point(np.zeros(agent.dimension))), table.add(agent.body)
     if agent.has_heading:
         round_body = table.numbers[rules.body + BALL] == radius_bound(agent.body)
@@ -74,7 +74,8 @@ def write_kind(
         raise ScenarioError("is needed to simulate the scenario", ("obstacles", index, "start"))
     kind.states, kind.inputs, kind.outputs = len(model.F), model.B.shape[1], len(model.C)
     kind.held, kind.static = model.held_input, model.is_static
-    kind.behaviour = RECORDED if recorded else BEHAVIOURS["constant" if model.is_static else spec.behaviour]
+    behaviour = "constant" if model.is_static else spec.behaviour
+    kind.behaviour = RECORDED if recorded else OWN if callable(behaviour) else BEHAVIOURS[behaviour]
     if spec.sensor:
         kind.dropout, kind.on_boundary = spec.sensor.dropout, spec.sensor.distribution == "boundary"
     kind.sensor_range = model.sensor_range
@@ -186,7 +187,7 @@ def with_start(spec: ObstacleSpec, scenario: Scenario, extent: Callable[[], Arra
         return spec
     start = spec.within
     if spec.route:
-        start = SetSpec(center=spec.route[0]) if spec.count == 1 else SetSpec(polytope=spec.route)
+        start = SetSpec(center=spec.route[0]) if spec.total == 1 else SetSpec(polytope=spec.route)
     elif spec.walk and spec.walk.circle:  # Only the rest of the first state is drawn from this.
         start = SetSpec(ball=spec.walk.circle)
     elif start is None and scenario.has_walls:

@@ -7,15 +7,16 @@ from ccg_safe_gym._compiled.constants import fixed
 from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.errors import InputError, ScenarioError
-from ccg_safe_gym.models.readings import Readings
+from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacles, obstacle_specs, tracked_obstacles, twins
+from ccg_safe_gym.scenario.build import absent_ids, build_obstacles, obstacle_specs, tracked_obstacles, twins
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.compiled import SetTable
 from ccg_safe_gym.sim.collisions.walls import spare_room
 from ccg_safe_gym.sim.interval import advance_worlds
 from ccg_safe_gym.sim.maps.world_maps import WorldMaps
 from ccg_safe_gym.sim.obstacles.crowd import Crowd
+from ccg_safe_gym.sim.obstacles.own_behaviours import OwnBehaviours
 from ccg_safe_gym.sim.people.ways import Ways
 from ccg_safe_gym.sim.python_plant import PythonPlant
 from ccg_safe_gym.sim.robots.arcs import count_arcs
@@ -40,6 +41,7 @@ class Worlds:
         measurements: The latest measurement of each slot, padded with zeros.
         scans: The latest ranges of the lidar.
         maps: The static map.
+        behaviours: Those that are functions of the user's, if there are any.
         twins: For each of ``models``, the first that differs from it only in its start.
         slot_kinds: The index into ``models`` of each slot.
         simulation: All the arrays, as the kernels take them.
@@ -93,7 +95,10 @@ class Worlds:
         self.states = np.zeros((count, self.agent.state_size))
         self.reported = self.states.copy() if self.agent.imperfections.has_errors else self.states
         self.ids = np.tile(np.arange(slots), (count, 1))
-        listed = list(tracked_obstacles(scenario))
+        self._listed = listed = list(tracked_obstacles(scenario))
+        self._draws_counts = bool(absent_ids(scenario, None))
+        steered = any(callable(spec.behaviour) and spec.model != "static" for spec in specs)
+        self.behaviours = OwnBehaviours(specs, self.slot_kinds, count) if steered else None
         self.ids[:, : len(listed)] = listed
         self.seen = np.zeros((count, slots), dtype=bool)
         self.measurements = np.zeros((count, slots, max((len(m.C) for m in self.models), default=0)))
@@ -140,6 +145,11 @@ class Worlds:
         self.records["random"][row] = (seed * 0xD1342543DE82EF95 + (seed >> 64)) % 2**64
         self.maps.seed(row, seed)
         self._ways.seed(row, seed)
+        if self._draws_counts:
+            absent = absent_ids(self.scenario, seed)
+            self.ids[row, : len(self._listed)] = [ABSENT if k in absent else k for k in self._listed]
+        if self.behaviours:
+            self.behaviours.seed(row, seed)
 
     def draw(self, row: int) -> None:
         """Draw the next start from the stream of one world, with no body touching the agent."""
@@ -206,10 +216,13 @@ class Worlds:
 
     def advance(self, rows: Array, inputs: Array) -> None:
         """Advance ``rows`` by one interval. ``inputs[row]`` lists inputs that share it equally."""
-        run_rows(advance_worlds, rows, inputs, self.prepare_paths(rows, inputs), self.simulation)
+        run_rows(advance_worlds, rows, inputs, self.prepare(rows, inputs), self.simulation)
 
-    def prepare_paths(self, rows: Array, inputs: Array) -> Array:
-        """The agent's paths for ``advance_world``: blank, or traced already if its dynamics are Python's."""
+    def prepare(self, rows: Array, inputs: Array) -> Array:
+        """Do Python's part of an interval. Return the agent's paths: blank, unless Python traces them."""
+        if self.behaviours:
+            for row in rows.tolist():
+                self.behaviours.steer(self.simulation, row)
         held = inputs.shape[1]
         if held not in self._paths:
             self._paths[held] = self._blank_paths(held)

@@ -11,8 +11,15 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._files import naming
 from ccg_safe_gym.errors import CertificateError, InputError, ScenarioError
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.build import build_obstacle, first_ids, obstacle_specs, tracked_obstacles
+from ccg_safe_gym.scenario.build import (
+    absent_ids,
+    build_obstacle,
+    first_ids,
+    obstacle_specs,
+    tracked_obstacles,
+)
 from ccg_safe_gym.scenario.layouts import draw_layout
+from ccg_safe_gym.scenario.load import with_behaviour
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.validation import validate
 from ccg_safe_gym.sets.parts import Part
@@ -31,7 +38,8 @@ class CertificateWriter:
             self._file = open(path, "x", encoding="utf-8")  # noqa: SIM115
         except OSError as error:
             raise InputError(f"cannot write certificates to {path}: {error.strerror}") from None
-        self._write({"format": FORMAT, "version": FORMAT_VERSION, "scenario": scenario.to_dict()})
+        stored = with_behaviour(scenario.to_dict(), "random")  # No proof depends on a behaviour.
+        self._write({"format": FORMAT, "version": FORMAT_VERSION, "scenario": stored})
         self._episodes = self._steps = 0
         # The support of an intersection needs a multiplier. A dry run shows which the check will ask for.
         self._witnesses: list[list[float]] = []
@@ -124,7 +132,7 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
 
     verifier, counts = Verifier(scenario, witness, continuous=True), Counter[str]()
     belief = scenario.as_shielded()
-    kinds, people = tracked_obstacles(belief), {len(belief.obstacles)} if belief.crowd else set()
+    tracked, people = tracked_obstacles(belief), {len(belief.obstacles)} if belief.crowd else set()
     last: dict[str, Any] = {"episode": -1, "step": -1}
     restarts = stopping = limiting = 0
     for number, record in records:
@@ -139,6 +147,8 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
                 verifier.reset()
                 drawn = draw_layout(belief.layout, record["seed"]).tolist() if belief.layout else []
                 require(record.get("walls", []) == drawn, "the walls are not those of the episode's seed")
+                absent = absent_ids(belief, record["seed"])
+                kinds = {number: kind for number, kind in tracked.items() if number not in absent}
             elif (record["episode"], record["step"]) != (last["episode"], last["step"] + 1):
                 raise CertificateError("a step before this one is missing")
             listed = {listed_id(belief, entry): entry["kind"] for entry in record["obstacles"]}

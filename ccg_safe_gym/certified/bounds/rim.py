@@ -12,7 +12,7 @@ from ccg_safe_gym.scenario.schema import ObstacleSpec
 
 def unproved_samples(specs: Iterable[ObstacleSpec]) -> int:
     """At how many first samples an obstacle that is not listed may be within range, and merely missed."""
-    sensors = (spec.sensor for spec in specs if not spec.total and spec.sensor)
+    sensors = (spec.sensor for spec in specs if (not spec.total or spec.least < spec.total) and spec.sensor)
     return max((sensor.misses for sensor in sensors if sensor.range), default=0)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium as gym
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.method import Preview
 from ccg_safe_gym.shield import Shield
 from ccg_safe_gym.verification.certificate import Certificate
 
@@ -24,6 +25,10 @@ class Adapter(ABC):
     @abstractmethod
     def filter(self, env: gym.Env, action: Any) -> Array:
         """Run the shield on an action, and return that action as the env would take it."""
+
+    @abstractmethod
+    def preview(self, env: gym.Env, actions: Any) -> Preview:
+        """What :meth:`filter` would make of each of these actions now, in their units."""
 
     @abstractmethod
     def intervene(self) -> Array:

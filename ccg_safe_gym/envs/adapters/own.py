@@ -6,12 +6,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._arrays import Array, finite_rows
 from ccg_safe_gym.envs.actions import ActionBox
 from ccg_safe_gym.envs.adapters.base import Adapter
 from ccg_safe_gym.envs.causes import Claims, collision_cause
 from ccg_safe_gym.envs.navigate import NavigateEnv
 from ccg_safe_gym.errors import CCGSafeError
+from ccg_safe_gym.method import Preview, Sample
 from ccg_safe_gym.shield import Shield
 from ccg_safe_gym.verification.certificate import Certificate
 
@@ -29,7 +30,6 @@ class OwnAdapter(Adapter):
         self.unit, self.box = base.episodes.input_limit, ActionBox("action", base.episodes.input_limit.shape)
         shield.hand_over(base.episodes.slots_for(self.method))
         self.method.connect(self.unit, plant_cuts=True)
-        base.overlay.method = self.method
         self._base, self._clock = base, 0
         self._proposals = np.zeros((1, len(self.unit)))
         self._states: Array | None = None
@@ -49,6 +49,17 @@ class OwnAdapter(Adapter):
             base.overlay.proposal = self._proposals[0].copy()
         episodes.filter(self.method, episodes.rows, self._proposals)
         return proposed
+
+    def preview(self, env: gym.Env, actions: Any) -> Preview:
+        if self._base.clock != self._clock:
+            raise CCGSafeError(_BYPASSED)
+        episodes, worlds, unit = self._base.episodes, self._base.episodes.worlds, self.unit
+        proposed = finite_rows(actions, "actions", len(unit)).clip(-1.0, 1.0)
+        scans = worlds.scans if self.method.scenario.lidar else None
+        sample = Sample(episodes.rows, worlds.reported, self._proposals, worlds.readings, scans)
+        seen = self.method.preview(sample, proposed * unit)
+        applied = np.where(seen.intervened[:, None], (seen.actions / unit).astype(np.float32), proposed)
+        return seen._replace(actions=applied, A=seen.A * unit)
 
     def intervene(self) -> Array:
         """The paper's feedback acts within the interval, and the action then shows its mean."""

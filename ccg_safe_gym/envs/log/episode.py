@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym._plugins import is_named
 from ccg_safe_gym.envs.log.format import EVENTS, GUARANTEE_LETTERS
 from ccg_safe_gym.envs.log.reader import episode_records
 from ccg_safe_gym.envs.options import places_from
@@ -14,8 +15,9 @@ from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.method_table import NO_SHIELD, SHIELDS
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.load import load_scenario
+from ccg_safe_gym.scenario.load import load_scenario, with_behaviour
 from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.sim.obstacles.own_behaviours import Situation
 from ccg_safe_gym.sim.starts.placement import Places
 
 _GUARANTEES = {letter: name for name, letter in GUARANTEE_LETTERS.items()}
@@ -52,13 +54,31 @@ class LoggedEpisode:
     course: Course | None
 
 
+class _LoggedBehaviour:
+    """Stands for each behaviour that was a function, and chooses what the log says that it chose."""
+
+    def __init__(self) -> None:
+        self._steps: list[Any] = []
+
+    def extend(self, steps: Any) -> None:
+        if not (isinstance(steps, list) and all(isinstance(step, dict) for step in steps)):
+            raise InputError(f"behaviours must be a list of inputs by id, got {steps!r:.80}")
+        self._steps += steps
+
+    def __call__(self, situation: Situation) -> Any:
+        try:
+            return self._steps[situation.step][str(situation.id)]
+        except LookupError:
+            raise InputError(f"behaviours lacks obstacle {situation.id} at step {situation.step}") from None
+
+
 def load_episode(path: Path, line: int) -> LoggedEpisode:
     """The episode of the record on ``line``. An :class:`InputError` names the line and key at fault."""
     records = episode_records(path, line)
     opening, record, actions = next(iter(records)), records[line], []
-    number, course = opening, None
+    number, course, behaviour = opening, None, _LoggedBehaviour()
     try:
-        scenario = _scenario(records[opening]["setup"], path.parent)
+        scenario = _scenario(records[opening]["setup"], path.parent, behaviour)
         agent = build_agent(scenario)
         if record["version"] > 1:
             course = Course(0, [], [], {})
@@ -68,6 +88,7 @@ def load_episode(path: Path, line: int) -> LoggedEpisode:
             actions += proposed
             if course:
                 _extend(course, part, proposed, agent)
+                behaviour.extend(part.get("behaviours", []))
             if course and number == opening:
                 course.draw = _whole(part, "draw", _MAX_DRAW)
                 course.places = places_from(part.get("options"), agent)
@@ -77,10 +98,10 @@ def load_episode(path: Path, line: int) -> LoggedEpisode:
     return LoggedEpisode(record, scenario, np.array(actions), course)
 
 
-def _scenario(setup: Any, folder: Path) -> Scenario:
+def _scenario(setup: Any, folder: Path, behaviour: _LoggedBehaviour) -> Scenario:
     if not isinstance(setup, dict):
         raise InputError(f"setup must be a mapping, got {setup!r:.80}")
-    scenario = load_scenario(setup)
+    scenario = load_scenario(with_behaviour(setup, behaviour))
     if scenario.crowd and scenario.crowd.tracks and not Path(scenario.crowd.tracks).exists():
         # A run folder that was moved has its recording inside.
         return load_scenario(scenario, crowd={"tracks": str(folder / Path(scenario.crowd.tracks).name)})
@@ -89,7 +110,8 @@ def _scenario(setup: Any, folder: Path) -> Scenario:
 
 def _check_heading(record: dict[str, Any]) -> None:
     for key, choices in (("event", EVENTS), ("shield", SHIELDS)):
-        if record.get(key) not in choices:
+        own = key == "shield" and record["version"] > 1 and is_named(record.get(key))
+        if not own and record.get(key) not in choices:
             raise InputError(f"{key} must be one of {', '.join(choices)}, got {record.get(key)!r:.80}")
     _whole(record, "seed", np.inf)
 

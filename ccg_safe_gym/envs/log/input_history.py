@@ -68,4 +68,5 @@ class InputHistory:
             sent = (self._held[row, step] if schedule is None else schedule).tolist()
             inputs.append(None if sent == [proposal] else sent)
         opening = {"draw": start[1]} | ({"options": given} if (given := worlds.places[row].given()) else {})
-        return {"inputs": inputs, **landmarks(worlds, row), **({} if first else opening)}
+        steered = {"behaviours": worlds.behaviours.chosen[row][first:]} if worlds.behaviours else {}
+        return {"inputs": inputs, **steered, **landmarks(worlds, row), **({} if first else opening)}

@@ -1,6 +1,7 @@
 """Scripted policies: baselines, and adversaries for the shield."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ HEADING_GAIN = 2.0
 _AIM, _PREVIEW = 0.35, 0.3
 """``path`` aims this many scales ahead, and this many seconds further."""
 
+_KEPT = 256
+"""For this many scenarios of an env a policy is kept."""
 _BRAKING, _ARRIVAL = 1.0, 0.5
 _LINED_UP = 0.9
 """With a larger error of its heading, in radians, a differential drive turns on the spot."""
@@ -158,12 +161,12 @@ def _shortened(vectors: Array) -> Array:
     return vectors / np.maximum(np.abs(vectors).max(axis=1, keepdims=True), 1.0)
 
 
-def _shielded_scenario(env: Any) -> Scenario | None:
+def _shielded_scenario(env: Any, episodes: Episodes) -> Scenario | None:
     """That of the shield which is part of an env or wraps it, if that makes promises."""
     while not isinstance(env, SafetyShield | ShieldedVectorEnv):
         if (env := getattr(env, "env", None)) is None:
             return None
-    scenario = env.shield.scenario if isinstance(env, SafetyShield) else env.scenario
+    scenario = env.shield.scenario if isinstance(env, SafetyShield) else episodes.scenario
     return scenario if proves(scenario.shield.method) else None
 
 
@@ -171,10 +174,22 @@ def scripted_policy(name: str, env: Any) -> Callable[[Any], Array]:
     """Return ``policy(observation) -> action`` for ``goal``, ``random``, ``ram``, ``path`` or ``plan``.
 
     ``env`` is a navigation env or vector env, wrapped or not. The policy reads the reported state from it,
-    so it works under observation wrappers too.
+    so it works under observation wrappers too, and follows a change of scenario.
     """
     base = getattr(env, "unwrapped", env)
     if not isinstance(getattr(base, "episodes", None), Episodes):
         raise InputError(f"scripted policies need a CCGSafe env, got {type(base).__name__}")
-    policy = ScriptedPolicy(name, base.episodes, _shielded_scenario(env))
-    return policy if hasattr(base, "num_envs") else lambda observation: policy()[0]
+
+    @lru_cache(_KEPT)
+    def policy_in(episodes: Episodes) -> ScriptedPolicy:
+        return ScriptedPolicy(name, episodes, _shielded_scenario(env, episodes))
+
+    def for_all(observation: Any = None) -> Array:
+        actions = policy_in(base.episodes)()
+        for batch, mask in base.rows_by_batch().items():
+            if batch.episodes is not base.episodes:
+                actions[mask] = policy_in(batch.episodes)()[mask]
+        return actions
+
+    policy_in(base.episodes)
+    return for_all if hasattr(base, "num_envs") else lambda observation: policy_in(base.episodes)()[0]

@@ -18,6 +18,7 @@ _BY_POLICY = {
     "TQCPolicy": "sb3_contrib.TQC",
     "CrossQPolicy": "sb3_contrib.CrossQ",
     "ARSPolicy": "sb3_contrib.ARS",
+    "DQNPolicy": "stable_baselines3.DQN",
     "SACPolicy": "stable_baselines3.SAC",
     "TD3Policy": "stable_baselines3.TD3",
     "ActorCriticPolicy": "stable_baselines3.PPO",
@@ -48,7 +49,7 @@ def load_model(path: Path) -> BaseAlgorithm:
         )
         if name is None:
             raise InputError(
-                f"{path}: its policy, {policy.__name__}, is not one for continuous actions of "
+                f"{path}: its policy, {policy.__name__}, is not one of "
                 f"Stable-Baselines3 or sb3-contrib, nor a subclass of one: {', '.join(_BY_POLICY)}"
             )
         if name == _BY_POLICY["ActorCriticPolicy"]:

@@ -8,15 +8,16 @@ from functools import cached_property
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from ccg_safe_gym._plugins import is_named, load_named, source_digest
 from ccg_safe_gym._resources import data_folder
 from ccg_safe_gym.errors import InputError, ScenarioError
+from ccg_safe_gym.learning.envs import check_shield
 from ccg_safe_gym.learning.policies.scripted import SCRIPTED
 from ccg_safe_gym.learning.recipes import RECIPES, Recipe, load_recipe
-from ccg_safe_gym.method_table import SHIELDS
 from ccg_safe_gym.scenario.document import read_document
 from ccg_safe_gym.scenario.fields import Positive, Section, Size
 from ccg_safe_gym.scenario.load import builtin_scenarios, load_scenario, located
@@ -25,7 +26,13 @@ from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.validation import validate
 
 MAX_JOBS = 10_000
-ShieldName: TypeAlias = Literal[SHIELDS]  # type: ignore[valid-type]
+
+
+def _shield_name(text: str) -> str:
+    return check_shield(text if is_named(text) else text.lower())
+
+
+ShieldName = Annotated[str, AfterValidator(_shield_name)]
 
 
 class ShieldSetting(Section):
@@ -46,7 +53,7 @@ class Grid(Section):
     scenario: Annotated[list[str], Field(min_length=1)]
     """Built-in names, or files relative to the sweep file."""
     algo: Annotated[list[str], Field(min_length=1)]
-    """Recipes that ship, recipe files, or scripted policies, which are only evaluated."""
+    """Recipes that ship, recipe files, or policies that are only evaluated: scripted, or module:name."""
     shield: Annotated[list[ShieldName | ShieldSetting], Field(min_length=1)]
     seed: Annotated[list[Annotated[int, Field(ge=0, lt=2**32)]], Field(min_length=1)]
 
@@ -64,6 +71,8 @@ class EvaluationSpec(Section):
     shields: Annotated[list[ShieldName], Field(min_length=1)] = Field(default=["none", "certified"])
     episodes: Annotated[int, Field(ge=1)] = 200
     seed: Annotated[int, Field(ge=0)] = 0
+    wrapper: str | None = None
+    """The module:name of a wrapper, for the policies that are named module:name."""
 
 
 class Sweep(Section):
@@ -122,6 +131,10 @@ def load_jobs(source: str | PathLike[str]) -> list[Job]:
         raise InputError(f"{path}: has {count} jobs; the limit is {MAX_JOBS}")
     if unknown := {pairing.algo for pairing in sweep.without} - set(grid.algo):
         raise InputError(f"{path}: without names {min(unknown)!r}, which grid.algo does not have")
+    if sweep.evaluate.wrapper and not any(map(is_named, grid.algo)):
+        raise InputError(
+            f"{path}: evaluate.wrapper is for policies that are named module:name, and algo has none"
+        )
     recipes = {algo: _recipe(algo, path.parent, sweep.steps) for algo in grid.algo}
     jobs = {}
     for name, shield in product(grid.scenario, grid.shield):
@@ -144,19 +157,29 @@ def load_jobs(source: str | PathLike[str]) -> list[Job]:
             job = Job(
                 data,
                 tracks,
-                Path(algo).stem,
+                algo if is_named(algo) else Path(algo).stem,
                 recipes[algo],
                 setting.method,
                 label,
                 seed,
-                sweep.evaluate.model_dump(),
+                _evaluation(sweep.evaluate, algo, setting.method),
             )
             jobs[job.name] = job
     return list(jobs.values())
 
 
+def _evaluation(spec: EvaluationSpec, algo: str, shield: str) -> dict[str, Any]:
+    """A job's, with a hash of each module of the user's that it runs, so that an edit makes a new job."""
+    plan, wrapper = spec.model_dump(exclude={"wrapper"}), spec.wrapper if is_named(algo) else None
+    for name, role in ((algo, "policy"), (wrapper, "wrapper")) if is_named(algo) else ():
+        if name:
+            load_named(name, role)
+    code = [source_digest(name) for name in (algo, shield, wrapper or "", *spec.shields) if is_named(name)]
+    return plan | ({"wrapper": wrapper, "code": code} if code else {})
+
+
 def _recipe(algo: str, folder: Path, steps: int | None) -> dict[str, Any] | None:
-    if algo in SCRIPTED:
+    if algo in SCRIPTED or is_named(algo):
         return None
     if algo not in RECIPES and not (folder / algo).is_file():
         raise InputError(f"algo {algo!r} is not a recipe file, nor one of {', '.join(RECIPES + SCRIPTED)}")

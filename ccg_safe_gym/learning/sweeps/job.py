@@ -36,7 +36,7 @@ def run_job(job: Job, version: str) -> bytes:
         labels |= {"training_steps": 0, "training_collisions": 0, "training_hits_at_rest": 0}
         if job.recipe is None:
             folder.mkdir()
-            policy = Policy(job.algo)
+            policy = Policy(job.algo, wrapper=job.evaluate.get("wrapper"))
         else:
             from ccg_safe_gym.learning.training import start_run, train
 

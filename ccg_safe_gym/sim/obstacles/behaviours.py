@@ -15,6 +15,7 @@ from ccg_safe_gym.sim.state import (
     CONSTANT,
     DECISIONS,
     INTERCEPT,
+    OWN,
     PATROL,
     PURSUE,
     RANDOM,
@@ -88,6 +89,8 @@ def choose_input(
         _chase(rules, sets, kind, obstacle, agent, scratch)
     elif kind.behaviour == PATROL:
         _patrol(rules, sets, kind, obstacle, scratch)
+    elif kind.behaviour == OWN:  # Python has written what it wants.
+        pull_inside(rules, sets, kind.input_set, obstacle.input, True, scratch.probe)
 
 
 @inlined

@@ -2,6 +2,7 @@
 
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy
+from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sim.collisions.distances import reach_of
 from ccg_safe_gym.sim.obstacles.confinement import can_stay
 from ccg_safe_gym.sim.people.goals import has_arrived, on_circle, set_out
@@ -31,7 +32,7 @@ def has_room(simulation: Simulation, row: int, slot: int, place: complex, others
         apart = length(point(other.position[:]) - place)
         if kind.walk.circle:
             apart = min(apart, length(point(other.walker.goal[:]) - place))
-        if k != slot and apart < own + kind.radius:
+        if k != slot and simulation.ids[row, k] != ABSENT and apart < own + kind.radius:
             return False
     agent, goal = point(simulation.states[row]), point(simulation.worlds[row].goal[:])
     needed = own + reach_of(simulation.sets, simulation.rules[0].body)
@@ -70,5 +71,6 @@ def replace_arrivals(simulation: Simulation, row: int, scratch: Scratch) -> None
     """Replace each who has crossed. The new id is the old one plus the number of listed obstacles."""
     for slot, person in enumerate(simulation.obstacles[row]):
         kind = simulation.kinds[person.kind]
-        if kind.walk.circle and has_arrived(simulation, row, kind, person):
+        present = simulation.ids[row, slot] != ABSENT
+        if kind.walk.circle and present and has_arrived(simulation, row, kind, person):
             _replace(simulation, row, slot, scratch)

@@ -1,6 +1,7 @@
 """The input with which each person begins an interval. All choose at once, from what they see then."""
 
 from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET
 from ccg_safe_gym.sim.collisions.distances import pull_inside
 from ccg_safe_gym.sim.people.goals import preferred_velocity, review_goal
@@ -33,7 +34,7 @@ def steer_people(simulation: Simulation, row: int, scratch: Scratch) -> None:
     rules, sets = simulation.rules[0], simulation.sets
     for slot, person in enumerate(simulation.obstacles[row]):
         kind, u = simulation.kinds[person.kind], person.input[:]
-        if kind.walk.reacts:
+        if kind.walk.reacts and simulation.ids[row, slot] != ABSENT:
             set_point(u, _choose_velocity(simulation, row, slot, scratch))
             if kind.velocity != NO_SET:  # The input is an acceleration.
                 pull_inside(rules, sets, kind.velocity, u, False, scratch.probe)

@@ -38,7 +38,7 @@ class Ways:
         self.groups, self.grids = [STRAIGHT] * len(specs), allocate(Grid, 1)
         areas: list[SetSpec | None] = []
         for k, spec in enumerate(specs):
-            if scenario.has_walls and spec.reacts and spec.count and not spec.route:
+            if scenario.has_walls and spec.reacts and spec.total and not spec.route:
                 if spec.within not in areas:
                     areas.append(spec.within)
                     self._members.append([])

@@ -96,7 +96,8 @@ def _touches_earlier(simulation: Simulation, row: int, slot: int, table: Array, 
             earlier = table[0, bucket_of(table, cell, position, rules.dimension, k) if k < 9 else last]
         while earlier != END:
             other = _Pose(kinds[obstacles[earlier].kind].body, obstacles[earlier].position[:], 0.0)
-            if _touches(rules, sets, body, position, other, simulation.scratches[row].probe):
+            present = simulation.ids[row, earlier] != ABSENT
+            if present and _touches(rules, sets, body, position, other, simulation.scratches[row].probe):
                 return True
             earlier = table[1, earlier] if small else earlier - 1
     return False
@@ -183,6 +184,8 @@ def draw_start(row: int, arrays: tuple[Any, ...], table: Array, cell: float) -> 
             person = locate(simulation.samples[bounds[slot] : bounds[slot + 1]], world.clock, position)
             if person != ABSENT and _touches(rules, sets, kind.body, position, agent, scratch.probe):
                 return BLOCKED, slot
+        elif simulation.ids[row, slot] == ABSENT:  # This episode has drawn a lower count.
+            continue
         elif not _place_obstacle(simulation, row, slot, agent, table, cell):
             return CROWDED if kind.drawn else BLOCKED, slot
         elif kind.lag:

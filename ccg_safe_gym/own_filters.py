@@ -1,0 +1,103 @@
+"""A researcher's own safety filter: what it must have, and a batch of them as a shield method."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from ccg_safe_gym._arrays import Array, finite_vector
+from ccg_safe_gym._plugins import name_of
+from ccg_safe_gym.errors import CCGSafeError, InputError
+from ccg_safe_gym.method import Method
+from ccg_safe_gym.models.readings import Readings
+from ccg_safe_gym.outcome import FAR, GUARANTEES, NONE
+from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.scenario.static_map import wall_entries
+from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.shield import ShieldResult
+
+_ROUNDING = 1e-6
+"""A smaller correction is what a solver or float32 leaves, and no intervention."""
+_FLAGS = "infeasible", "solver_failed", "empty_estimate", "model_mismatch", "stops_in_time", "limits_approach"
+
+
+@runtime_checkable
+class Filter(Protocol):
+    """What ``evaluate`` needs of a safety filter, which it makes as ``MyFilter(scenario)``.
+
+    :class:`Shield` is one. A filter need not inherit from this class.
+    """
+
+    def reset(self) -> None:
+        """Start an episode. If this has a parameter ``walls``, it gets those that a layout has drawn."""
+
+    def filter(self, state: Array, action: Array, measurements: Mapping[int, Array], scan: Any = None) -> Any:
+        """Return the action to apply, or a ``ShieldResult``. The arguments are those of ``Shield.filter``."""
+
+
+FilterFactory = Callable[[Scenario], Filter]
+
+
+class OwnFilters(Method):
+    """One filter for each agent. It sees what a shield would, and any claim that it makes is taken down."""
+
+    def __init__(self, factory: FilterFactory, scenario: Scenario, count: int) -> None:
+        super().__init__(scenario, count)
+        self._name, self._filters = name_of(factory), [factory(scenario) for _ in range(count)]
+        if not isinstance(self._filters[0], Filter):
+            raise InputError(
+                f"the filter {self._name} must make an object with the methods reset and filter, "
+                f"got {self._filters[0]!r:.80}"
+            )
+        if len(set(map(id, self._filters))) < count:
+            raise InputError(f"the filter {self._name} must make a new object at each call, for each env")
+        self._takes_walls = "walls" in inspect.signature(self._filters[0].reset).parameters
+        self._scans: Array | None = None
+
+    def reset(self, row: int) -> None:
+        self._filters[row].reset(**({"walls": wall_entries(self.walls[row])} if self._takes_walls else {}))
+
+    def look(self, rows: Array, states: Array, scans: Array) -> None:
+        self._scans = scans
+
+    def filter(self, rows: Array, states: Array, proposals: Array, readings: Readings) -> None:
+        sizes, agent = [len(self.model(slot).C) for slot in range(len(self.slot_kinds))], self.agent
+        for row in rows.tolist():
+            ids, seen, values = (part[row] for part in readings)
+            measurements = {int(ids[k]): values[k, :size].copy() for k, size in enumerate(sizes) if seen[k]}
+            scan, asked = None if self._scans is None else self._scans[row].copy(), proposals[row]
+            result = self._filters[row].filter(states[row].copy(), asked.copy(), measurements, scan=scan)
+            told = result if isinstance(result, ShieldResult) else None
+            action = finite_vector(told.action if told else result, f"what {self._name} returns", len(asked))
+            self.actions[row] = action = agent.inputs.cut(action)
+            ends = np.clip([action, agent.inputs.cut(asked)], *agent.input_box(states[row], self.scenario.dt))
+            correction = float(np.linalg.norm((ends[0] - ends[1]) / agent.input_limit))
+            self._report(row, correction if correction > _ROUNDING else 0.0, told)
+
+    def _report(self, row: int, correction: float, told: ShieldResult | None) -> None:
+        self.outcomes[row] = NONE, FAR, correction, correction > 0.0, *[False] * len(_FLAGS)
+        if told:
+            if told.guarantee not in GUARANTEES:
+                raise InputError(
+                    f"{self._name} returns the guarantee {told.guarantee!r:.80}, not one of {GUARANTEES}"
+                )
+            outcome = self.outcomes[row]
+            outcome.guarantee, outcome.barrier = GUARANTEES.index(told.guarantee), min(told.barrier, FAR)
+            for key in _FLAGS:
+                setattr(outcome, key, getattr(told, key))
+
+    def _admit(self, kind: int) -> None:
+        """It has only the scenario's kinds."""
+
+    def keep_unseen(self, kind: int) -> None:
+        """That is the filter's own business."""
+
+    def drop_unseen(self) -> None:
+        """That is the filter's own business."""
+
+    def estimate(self, row: int, slot: int) -> CCG:
+        raise CCGSafeError(f"{self._name} shows no estimates")
+
+    def supports(self, row: int, slot: int, directions: Array) -> Array:
+        raise CCGSafeError(f"{self._name} shows no estimates")
