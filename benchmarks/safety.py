@@ -7,6 +7,7 @@ import argparse
 from collections import Counter
 from itertools import product
 
+from benchmarks.baseline_tuning import FILTERS, tuned_filter
 from benchmarks.pool import in_workers
 from benchmarks.safety_table import (
     CONTENDERS,
@@ -20,14 +21,17 @@ from benchmarks.safety_table import (
     scene_name,
 )
 from benchmarks.tuning import tuned_gains
+from ccg_safe_gym.learning.envs import ShieldSource
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.scenario.load import builtin_scenarios, load_scenario
 from ccg_safe_gym.scenario.schema import Scenario
 
 
-def entered(contender: str, scenario: Scenario) -> tuple[Scenario, str]:
-    """The scenario with a contender's settings, and the name of its shield."""
+def entered(contender: str, scenario: Scenario) -> tuple[Scenario, ShieldSource]:
+    """The scenario with a contender's settings, and its shield."""
+    if contender in FILTERS:
+        return scenario, tuned_filter(contender, scenario.name)
     if contender == "tuned":
         return load_scenario(scenario, shield={"paper": tuned_gains(scenario.name)}), "paper"
     if contender == "no_detour":
@@ -35,7 +39,7 @@ def entered(contender: str, scenario: Scenario) -> tuple[Scenario, str]:
     return scenario, contender
 
 
-def count(scenario: Scenario, shield: str, policy: str, episodes: int, seed: int) -> Counts:
+def count(scenario: Scenario, shield: ShieldSource, policy: str, episodes: int, seed: int) -> Counts:
     """What the table needs of one run."""
     results = evaluate(scenario, Policy(policy), shield, episodes, seed).episodes
     counts: Counts = {"collisions": int(results["collision"].sum())}

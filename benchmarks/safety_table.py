@@ -16,6 +16,8 @@ CONTENDERS = {
     "none": "none",
     "paper": "paper's gains",
     "tuned": "paper tuned",
+    "cbf_qp": "plain CBF-QP, tuned",
+    "orca": "ORCA, tuned",
     "no_detour": "certified, `detour: 0`",
     "certified": "certified",
 }

@@ -15,7 +15,7 @@ import ccg_safe_gym as csg
 from benchmarks import barrier, cbfpy_filter
 from benchmarks.lidar import lidar
 from benchmarks.static_maps import static_maps
-from benchmarks.timing import Timed, compare, filter_times, mean_of, replayed, show_tail, stepping
+from benchmarks.timing import Timed, compare, filter_times, mean_of, previewed, replayed, show_tail, stepping
 
 CLUTTER = [(name, policy) for name in ("clutter", "clutter_second_order") for policy in ("goal", "ram")]
 SHIELDED = "CCGSafe/NavigateShielded-v0"
@@ -48,6 +48,31 @@ def crowds(rounds: int) -> None:
             f"Shield.filter's median, {name}, beside clutter", median_of(name), median_of("clutter"), rounds
         )
         show_tail(f"Shield.filter, {name}, goal", filter_times(name, "goal", 30_000))
+
+
+def toolbox(rounds: int) -> None:
+    """A preview beside the calls that it stands for, and a reset into another scenario beside a plain one."""
+    for name in ("clutter_second_order", "office"):
+        for size in (1, 16):
+            previews, calls = previewed(name, "goal", 300, size)
+            compare(f"Shield.preview of {size}, {name}, beside {size} calls", previews, calls, rounds)
+
+    def resets(switching: bool) -> Timed:
+        names = ("first_order", "clutter")
+        envs = [gym.make(SHIELDED, scenario=name) for name in (names[:1] * 2 if switching else names)]
+
+        def timed() -> float:
+            start = time.perf_counter()
+            for seed in range(200):
+                env = envs[0] if switching else envs[seed % 2]
+                if switching:
+                    env.unwrapped.scenario = names[seed % 2]
+                env.reset(seed=seed)
+            return (time.perf_counter() - start) / 200
+
+        return timed
+
+    compare("a reset with a switch of scenario, beside one without", resets(True), resets(False), rounds)
 
 
 def steps(rounds: int) -> None:
@@ -186,6 +211,7 @@ SECTIONS = {
     for f in (
         barriers,
         crowds,
+        toolbox,
         steps,
         batches,
         training,

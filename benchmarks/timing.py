@@ -94,6 +94,26 @@ def replayed(scenario: Any, policy: str, steps: int) -> Callable[[], np.ndarray]
     return run
 
 
+def previewed(scenario: Any, policy: str, steps: int, size: int) -> tuple[Timed, Timed]:
+    """Along a closed loop: a preview of ``size`` copies of each proposal, and that many times its call."""
+    shield, calls, _ = _closed_loop(scenario, policy, steps)
+
+    def run(previews: bool) -> float:
+        total = 0.0
+        for walls, (state, action, *sensed) in calls:
+            if walls is not None:
+                shield.reset(walls=walls)
+            actions, start = np.tile(action, (size, 1)), time.perf_counter()
+            if previews:
+                shield.preview(state, actions, *sensed)
+            middle = time.perf_counter()
+            shield.filter(state, action, *sensed)
+            total += middle - start if previews else size * (time.perf_counter() - middle)
+        return total / steps
+
+    return lambda: run(True), lambda: run(False)
+
+
 def mean_of(run: Callable[[], np.ndarray]) -> Timed:
     return lambda: float(run().mean())
 

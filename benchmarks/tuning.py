@@ -82,21 +82,41 @@ class Score(NamedTuple):
 
 
 class Trials:
-    """Runs settings on one scenario, and counts the steps spent."""
+    """Runs settings of the paper's method on one scenario, and counts the steps spent."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.steps, self.episodes = scenario, 0, 0
+        self.second_order = scenario.agent.dynamics in ("double_integrator", "satellite")
+        self.defaults = PaperSpec().model_dump(include=set(LADDERS))
         self._results: dict[tuple[Any, ...], np.ndarray] = {}
         self._kinds: dict[tuple[Any, ...], BarrierKind] = {}
+
+    def ladders(self, rounds: int) -> dict[str, tuple[Any, ...]]:
+        """The values that each gain may take, after this many rounds."""
+        return WIDER_LADDERS if rounds else LADDERS
+
+    def effective(self, gains: Gains) -> Gains:
+        """Only the keys that differ from the defaults and that have an effect."""
+        idle = set() if self.second_order else {"sigma", "alpha_1", "varsigma"}
+        idle |= set() if gains.get("qp") == "optimal_decay" else {"decay_weight"}
+        return {
+            key: gains[key]
+            for key in LADDERS
+            if key in gains.keys() - idle and gains[key] != self.defaults[key]
+        }
+
+    def episodes_of(self, scenario: Scenario, gains: Gains, policy: str, seeds: range) -> np.ndarray:
+        """Run one setting."""
+        scenario = load_scenario(scenario, shield={"paper": gains})
+        with patch("ccg_safe_gym.paper.method.BarrierKind", self._kind):
+            return evaluate(scenario, Policy(policy), "paper", len(seeds), seeds.start).episodes
 
     def run(self, gains: Gains, policy: str, seeds: range) -> np.ndarray:
         """The episodes of these seeds."""
         key = json.dumps(gains, sort_keys=True), policy, seeds
         if key not in self._results:
             length = RAM_STEPS if policy == "ram" else self.scenario.max_steps
-            scenario = load_scenario(self.scenario, max_steps=length, shield={"paper": gains})
-            with patch("ccg_safe_gym.paper.method.BarrierKind", self._kind):
-                episodes = evaluate(scenario, Policy(policy), "paper", len(seeds), seeds.start).episodes
+            episodes = self.episodes_of(load_scenario(self.scenario, max_steps=length), gains, policy, seeds)
             self._results[key] = episodes
             self.steps, self.episodes = self.steps + int(episodes["steps"].sum()), self.episodes + len(seeds)
         return self._results[key]
@@ -116,21 +136,17 @@ class Trials:
         return self._kinds.setdefault(key, BarrierKind(estimator, body, gamma, reject_updates))
 
 
-def effective(gains: Gains, second_order: bool) -> Gains:
-    """Only the keys that differ from the paper's and that have an effect."""
-    idle = set() if second_order else {"sigma", "alpha_1", "varsigma"}
-    idle |= set() if gains.get("qp") == "optimal_decay" else {"decay_weight"}
-    own = PaperSpec().model_dump()
-    return {key: gains[key] for key in LADDERS if key in gains.keys() - idle and gains[key] != own[key]}
-
-
-def challengers(starts: list[Gains], leaders: list[Gains], rounds: int) -> Iterator[Gains]:
+def challengers(trials: Trials, starts: list[Gains], leaders: list[Gains], rounds: int) -> Iterator[Gains]:
     """The starts, then moves of a few gains from the leader; every eighth is drawn from the whole space."""
     yield from starts
-    rng, ladders = np.random.default_rng(rounds), WIDER_LADDERS if rounds else LADDERS
+    rng, ladders = np.random.default_rng(rounds), trials.ladders(rounds)
     for count in range(1, 5000):
-        gains = PaperSpec().model_dump(include=set(LADDERS)) | leaders[-1]
-        moved = rng.choice(list(LADDERS), rng.integers(2, 5), replace=False) if count % 8 else LADDERS
+        gains = trials.defaults | leaders[-1]
+        moved = (
+            rng.choice(list(ladders), min(rng.integers(2, 5), len(ladders)), replace=False)
+            if count % 8
+            else ladders
+        )
         for key in map(str, moved):
             ladder = ladders[key]
             rung = ladder.index(gains[key]) + rng.choice([-2, -1, -1, 1, 1, 2])
@@ -151,20 +167,19 @@ def overtakes(trials: Trials, gains: Gains, leader: Gains, blocks: list[range]) 
 
 
 def tune(
-    scenario: Scenario, steps: int, seeds: int, starts: list[Gains], before: dict[str, Any]
+    trials: Trials, steps: int, seeds: int, starts: list[Gains], before: dict[str, Any]
 ) -> dict[str, Any]:
-    """Search one scenario, from ``starts`` and from the result ``before``, or else the paper's gains."""
-    trials, second_order = Trials(scenario), scenario.agent.dynamics in ("double_integrator", "satellite")
+    """Search one scenario, from ``starts`` and from the result ``before``, or else the defaults."""
     edges = sorted({0, max(seeds // 8, 2), max(seeds // 4, 2), seeds // 2, seeds})
     rounds = before.get("rounds", 1) if before else 0
     race, final = RACE_SEED + 1000 * rounds, FINAL_SEED + 1000 * rounds
     blocks = [range(race + edges[k - 1], race + edges[k]) for k in range(1, len(edges))]
     leaders: list[Gains] = [before.get("gains", {})]
     tried = [leaders[0]]
-    for proposal in challengers(starts, leaders, rounds):
+    for proposal in challengers(trials, starts, leaders, rounds):
         if trials.steps >= steps:
             break
-        if (gains := effective(proposal, second_order)) not in tried:
+        if (gains := trials.effective(proposal)) not in tried:
             tried.append(gains)
             if overtakes(trials, gains, leaders[-1], blocks):
                 leaders.append(gains)
@@ -216,7 +231,11 @@ def main() -> None:
         before = stored().get(name, {}) if arguments.again else {}
         starts += [{}] if before else STARTS
         result = tune(
-            scenario, int(steps * arguments.effort), int(seeds * arguments.effort**0.5), starts, before
+            Trials(scenario),
+            int(steps * arguments.effort),
+            int(seeds * arguments.effort**0.5),
+            starts,
+            before,
         )
         winners.append(result["gains"])
         lines = [f' "{key}": {json.dumps(value)}' for key, value in (stored() | {name: result}).items()]
