@@ -45,10 +45,15 @@ def scene_name(path: str) -> str:
     return Path(path).stem.removesuffix("_obsmat").removesuffix("_4col")
 
 
-def line(key: str, row: dict[str, Counts]) -> str:
+def entered(rows: Rows) -> list[str]:
+    """The contenders that were run on some row."""
+    return [name for name in CONTENDERS if any(name in row for row in rows.values())]
+
+
+def line(key: str, row: dict[str, Counts], contenders: list[str]) -> str:
     """One row of the table, with a dash for each contender that was not run."""
     collisions, goals = (
-        " / ".join(str(row.get(name, {}).get(figure, "-")) for name in CONTENDERS)
+        " / ".join(str(row.get(name, {}).get(figure, "-")) for name in contenders)
         if any(figure in counts for counts in row.values())
         else ""
         for figure in ("collisions", "goals")
@@ -97,7 +102,7 @@ def summary(rows: Rows) -> list[str]:
                 str(sum(row[contender].get(figure, 0) for row in group))
                 if all(contender in row for row in group)
                 else "-"
-                for contender in CONTENDERS
+                for contender in entered(rows)
             )
             for figure in ("collisions", "goals")
         )
@@ -108,7 +113,7 @@ def summary(rows: Rows) -> list[str]:
 def report(rows: Rows) -> str:
     """The short table, the totals, and folded behind them the long table, in Markdown."""
     lines = [
-        f"Counts are for: {' / '.join(CONTENDERS.values())}.\n",
+        f"Counts are for: {' / '.join(CONTENDERS[name] for name in entered(rows))}.\n",
         *summary(rows),
         "",
         *totals(rows, "certified"),
@@ -116,7 +121,7 @@ def report(rows: Rows) -> str:
         "\n<details><summary>Every row</summary>\n",
         "| Scenario | Policy | Collisions | Goals | Time beside tuned | escape / step / none, % |",
         "|---" * 6 + "|",
-        *(line(key, row) for key, row in rows.items()),
+        *(line(key, row, entered(rows)) for key, row in rows.items()),
         "\n</details>",
     ]
     return "\n".join(lines)

@@ -73,8 +73,11 @@ def test_a_class_of_the_users_is_found_or_named(cli, tmp_path, monkeypatch):
 
 def test_a_missing_package_or_an_unfit_policy_is_named(tmp_path, monkeypatch):
     stable_baselines3.DQN("MlpPolicy", "CartPole-v1", buffer_size=9).save(tmp_path / "dqn.zip")
-    with pytest.raises(csg.InputError, match="DQNPolicy, is not one for continuous"):
-        load_policy(tmp_path / "dqn.zip")
+    with pytest.raises(csg.InputError, match="its action space is Discrete"):
+        load_policy(tmp_path / "dqn.zip", gym.make(PLAIN))
+    sb3_contrib.MaskablePPO("MlpPolicy", "CartPole-v1").save(tmp_path / "masked.zip")
+    with pytest.raises(csg.InputError, match="MaskableActorCriticPolicy, is not one of"):
+        load_policy(tmp_path / "masked.zip")
     sb3_contrib.TRPO("MlpPolicy", gym.make(PLAIN)).save(tmp_path / "p.zip")
     monkeypatch.setitem(sys.modules, "sb3_contrib", None)
     with pytest.raises(csg.InputError, match="pip install sb3-contrib"):

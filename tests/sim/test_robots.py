@@ -26,7 +26,7 @@ def test_a_compiled_robot_moves_shows_and_steers_as_its_python_dynamics_do(agent
     def run():
         episodes, random, rows = Episodes(world, 2), np.random.default_rng(0), []
         for row in range(2):
-            episodes.reset(row, row, random, Places())
+            episodes.reset(row, row, Places())
         policy = ScriptedPolicy("goal", episodes)
         for _ in range(12):
             episodes.step(episodes.rows, random.uniform(-4, 6, (2, held, 2)))
