@@ -39,12 +39,23 @@ class Filter(Protocol):
 FilterFactory = Callable[[Scenario], Filter]
 
 
+def _check_call(function: Callable[..., Any], usage: str, *arguments: Any, **keywords: Any) -> None:
+    try:
+        inspect.signature(function).bind(*arguments, **keywords)
+    except TypeError as error:
+        raise InputError(f"{usage}, but does not take that: {error}") from None
+    except ValueError:  # It is compiled, and shows no signature.
+        pass
+
+
 class OwnFilters(Method):
     """One filter for each agent. It sees what a shield would, and any claim that it makes is taken down."""
 
     def __init__(self, factory: FilterFactory, scenario: Scenario, count: int) -> None:
         super().__init__(scenario, count)
-        self._name, self._filters = name_of(factory), [factory(scenario) for _ in range(count)]
+        self._name = name_of(factory)
+        _check_call(factory, f"the filter {self._name} is made as MyFilter(scenario)", scenario)
+        self._filters = [factory(scenario) for _ in range(count)]
         if not isinstance(self._filters[0], Filter):
             raise InputError(
                 f"the filter {self._name} must make an object with the methods reset and filter, "
@@ -52,6 +63,8 @@ class OwnFilters(Method):
             )
         if len(set(map(id, self._filters))) < count:
             raise InputError(f"the filter {self._name} must make a new object at each call, for each env")
+        usage = f"{self._name} is called as filter(state, action, measurements, scan=scan)"
+        _check_call(self._filters[0].filter, usage, None, None, None, scan=None)
         self._takes_walls = "walls" in inspect.signature(self._filters[0].reset).parameters
         self._scans: Array | None = None
 
@@ -68,6 +81,8 @@ class OwnFilters(Method):
             measurements = {int(ids[k]): values[k, :size].copy() for k, size in enumerate(sizes) if seen[k]}
             scan, asked = None if self._scans is None else self._scans[row].copy(), proposals[row]
             result = self._filters[row].filter(states[row].copy(), asked.copy(), measurements, scan=scan)
+            if result is None:
+                raise InputError(f"what {self._name} returns must have the action to apply, but is None")
             told = result if isinstance(result, ShieldResult) else None
             action = finite_vector(told.action if told else result, f"what {self._name} returns", len(asked))
             self.actions[row] = action = agent.inputs.cut(action)

@@ -15,7 +15,7 @@ from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.method import Method, Preview, Sample
 from ccg_safe_gym.method_table import make_method
 from ccg_safe_gym.obstacle_ids import Id, ObstacleIds
-from ccg_safe_gym.outcome import GUARANTEES
+from ccg_safe_gym.outcome import FAR, GUARANTEES
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario, load_walls
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
@@ -49,14 +49,14 @@ class ShieldResult:
     """
 
     action: Array
-    intervened: bool
-    barrier: float
-    guarantee: str
-    certificate: Certificate | None
-    infeasible: bool
-    solver_failed: bool
-    empty_estimate: bool
-    schedule: Array | None
+    intervened: bool = False
+    barrier: float = FAR
+    guarantee: str = "none"
+    certificate: Certificate | None = None
+    infeasible: bool = False
+    solver_failed: bool = False
+    empty_estimate: bool = False
+    schedule: Array | None = None
     model_mismatch: bool = False
     stops_in_time: bool = False
     limits_approach: bool = False

@@ -270,7 +270,8 @@ class NavigateVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             return
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(values) != self.num_envs:
-            raise InputError(f"got {len(values)} values for {self.num_envs} envs")
+            advice = "; to draw from a list, write envs.scenario = [...]" * (name == "scenario")
+            raise InputError(f"got {len(values)} values for {self.num_envs} envs{advice}")
         for member, value in zip(self.members, values, strict=True):
             setattr(member, name, value)
 

@@ -86,7 +86,7 @@ def test_own_filters_meet_the_same_episodes_and_sensors_as_ours(name):
 def test_a_false_claim_of_an_own_filter_is_counted_and_its_log_replays(tmp_path):
     class Boastful(Unchanged):
         def filter(self, state, action, measurements, scan=None):
-            return csg.ShieldResult(action, False, 1.0, "escape", None, False, False, False, None)
+            return csg.ShieldResult(action, guarantee="escape")
 
     label = "<b>[/red]$\\x$"
     (row,) = csg.evaluate("pursuit", "ram", {label: Boastful}, episodes=3, out=tmp_path / "out")
@@ -151,6 +151,8 @@ def test_wrappers_may_repeat_actions_reset_and_end_episodes():
             {"shields": [type("Mute", (Unchanged,), {"filter": lambda *_, **__: None})]},
             "Mute returns must have",
         ),
+        ({"shields": [lambda state, action, measurements: action]}, r"is made as MyFilter\(scenario\)"),
+        ({"shields": [type("Blind", (Unchanged,), {"filter": lambda *_: 0})]}, "is called as filter.*scan"),
         ({"shields": {}}, "shields is empty"),
         ({"shields": ["nowhere:Filter"]}, "nowhere cannot be imported"),
         ({"shields": ["json:Filter"]}, "json has no Filter"),

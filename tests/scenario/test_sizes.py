@@ -106,7 +106,7 @@ def allocated(thing, seen):
 )
 def test_the_estimate_of_memory_is_low_but_near(source, shield):
     world = csg.load_scenario(source)
-    two, three = (allocated(make_envs(world, shield, count), {}) for count in (2, 3))
+    two, three = (allocated(make_envs(world, shield, count).batches[0], {}) for count in (2, 3))
     assert 0.5 < sum(memory.bytes_for_each(world, shield).values()) / (three - two) <= 1
 
 
