@@ -24,6 +24,8 @@ _HOMES = {
     "ccg_barrier": "paper.barriers.barrier",
     "Shield": "shield",
     "ShieldResult": "shield",
+    "Scan": "stamped",
+    "Stamped": "stamped",
     "Certificate": "verification.certificate",
     "Verifier": "verification.verifier",
     "SafetyShield": "envs.shielded",
@@ -47,6 +49,7 @@ if TYPE_CHECKING:
     from ccg_safe_gym.sets.ccg import CCG
     from ccg_safe_gym.sets.generators import Generator
     from ccg_safe_gym.shield import Shield, ShieldResult
+    from ccg_safe_gym.stamped import Scan, Stamped
     from ccg_safe_gym.verification.certificate import Certificate
     from ccg_safe_gym.verification.verifier import Verifier
 
@@ -60,12 +63,14 @@ __all__ = [
     "Generator",
     "InputError",
     "SafetyShield",
+    "Scan",
     "Scenario",
     "ScenarioError",
     "SecondOrderDynamics",
     "SetError",
     "Shield",
     "ShieldResult",
+    "Stamped",
     "Verifier",
     "ViolationLog",
     "ccg_barrier",

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.records import allocate
+from ccg_safe_gym._compiled.records import Records, allocate
 from ccg_safe_gym.catalogue import Catalogue
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
 from ccg_safe_gym.certified.estimate.estimator import Estimator
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.models.readings import ABSENT, Readings
+from ccg_safe_gym.models.stamps import Beams, Stamps
 from ccg_safe_gym.outcome import Outcome
 from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.scenario.beams import declared_beams
 from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.static_map import NO_WALLS, StaticMap
@@ -62,6 +64,7 @@ class Method(ABC):
         actions: The last filtered action of each agent.
         schedules: The inputs that share each agent's interval equally, if the action is not simply held.
         outcomes: What happened in each agent's last step.
+        stamps, beams, timed: What :meth:`stamp` was last given, and whether it has been.
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
@@ -82,6 +85,7 @@ class Method(ABC):
         self.actions = np.zeros((count, len(self.agent.input_limit)))
         self.schedules: Array | None = None
         self.outcomes = allocate(Outcome, count)
+        self.stamps, self.beams, self.timed = allocate(Stamps, count), declared_beams(scenario, count), False
         self.plant_cuts = False
         self.unit = np.zeros(len(self.agent.input_limit))
 
@@ -141,9 +145,21 @@ class Method(ABC):
         """Change one agent's static map. Walls may be added only before the first sample of an episode."""
         self.walls[row], self.removed[row] = walls, removed
 
+    def stamp(self, stamps: Records[Stamps], beams: Records[Records[Beams]] | None = None) -> None:
+        """Say when the data of each agent's next sample were taken. Once begun, do so at every sample.
+
+        Without this, samples are ``dt`` apart, and all but a late measurement is of their instant.
+        """
+        self.stamps[:], self.timed = stamps, True
+        if beams is not None and self.scenario.lidar:
+            self.beams[:] = beams
+
     @abstractmethod
     def look(self, rows: Array, states: Array, scans: Array) -> None:
-        """Take in the scans of this sample. Call it before :meth:`filter`, if the scenario has a lidar."""
+        """Take in the scans of this sample. Call it before :meth:`filter`, if the scenario has a lidar.
+
+        An agent's row has the ranges of all its lidars, where ``beams`` says.
+        """
 
     @abstractmethod
     def filter(self, rows: Array, states: Array, proposals: Array, readings: Readings) -> None:

@@ -14,10 +14,11 @@ from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.imperfections import INTEGRATIONS
 from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.scenario.agent_schema import StateErrorSpec
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.readers.drives import DriveLog, at_period, load_drive
-from ccg_safe_gym.scenario.schema import Scenario, StateErrorSpec
+from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.measures import radius_bound
 
 _LONGEST_DELAY, _MOST_HISTORY = 1.0, 50

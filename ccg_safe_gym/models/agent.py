@@ -18,7 +18,7 @@ from ccg_safe_gym.models.dynamics import (
     Unicycle,
     VelocityCommanded,
 )
-from ccg_safe_gym.models.imperfections import EXACT, SEMI_IMPLICIT_EULER, Imperfections
+from ccg_safe_gym.models.imperfections import EXACT, SEMI_IMPLICIT_EULER, Imperfections, Response
 from ccg_safe_gym.models.layout import StateLayout
 from ccg_safe_gym.models.limits import is_uncut, velocity_cut
 from ccg_safe_gym.sets.ccg import CCG
@@ -97,6 +97,11 @@ class AgentModel:
         return len(self.input_limit if isinstance(self.dynamics, VelocityCommanded) else self.velocity_limit)
 
     @property
+    def response(self) -> Response | None:
+        """The bounds on its base, if it has no exact model."""
+        return self.imperfections.response
+
+    @property
     def limits_velocity(self) -> bool:
         """Whether the plant cuts an input at a velocity limit."""
         return bool(np.isfinite(self.velocity_limit).any())
@@ -171,7 +176,8 @@ class AgentModel:
     def braking(self) -> float:
         """About the deceleration that it has in every direction; infinite if it stops at once."""
         if isinstance(self.dynamics, VelocityCommanded):
-            return float(self.dynamics.acceleration_limit[: self.layout.velocity.width].min())
+            rates = self.response.braking if self.response else self.dynamics.acceleration_limit
+            return float(rates[: self.layout.velocity.width].min())
         return np.inf if self.dynamics.order == 1 else float(self.input_limit.min())
 
     def scale(self, dt: float) -> float:

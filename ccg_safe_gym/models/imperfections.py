@@ -11,6 +11,21 @@ INTEGRATIONS = ("exact", "euler", "semi_implicit_euler")
 
 
 @dataclass(frozen=True, eq=False)
+class Response:
+    """Bounds on a base that takes velocity commands; ``docs/guarantee.md`` says what they promise.
+
+    Attributes:
+        acceleration, braking: One for each velocity. The first may be infinite.
+        max_dt: For how long a command may be held.
+    """
+
+    delay: float
+    acceleration: Array
+    braking: Array
+    max_dt: float
+
+
+@dataclass(frozen=True, eq=False)
 class Imperfections:
     """A set that is None is not declared, and stands for zero.
 
@@ -20,6 +35,7 @@ class Imperfections:
         disturbance: Added to a double integrator's acceleration, and to the rate of any other's position.
         position_error, velocity_error: Hold the reported value less the true one.
         heading_error: Bounds that difference for the heading.
+        response: Takes the place of ``delay`` and of exact ramps.
     """
 
     delay: float = 0.0
@@ -28,6 +44,7 @@ class Imperfections:
     position_error: CCG | None = None
     velocity_error: CCG | None = None
     heading_error: float = 0.0
+    response: Response | None = None
 
     @property
     def has_errors(self) -> bool:

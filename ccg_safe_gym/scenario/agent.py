@@ -16,13 +16,15 @@ from ccg_safe_gym.models.dynamics import (
     Unicycle,
     VelocityCommanded,
 )
-from ccg_safe_gym.models.imperfections import EXACT, INTEGRATIONS, Imperfections
+from ccg_safe_gym.models.imperfections import EXACT, INTEGRATIONS, Imperfections, Response
+from ccg_safe_gym.scenario.agent_schema import AgentSpec, InputSpec, StateErrorSpec
 from ccg_safe_gym.scenario.build import build_set, checked_matrix, dimension_of
 from ccg_safe_gym.scenario.fields import SetSpec
-from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, AgentSpec, InputSpec, Scenario, StateErrorSpec
+from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, Scenario
 from ccg_safe_gym.sets.ccg import CCG
 
 _DYNAMICS = ("agent", "dynamics")
+_COMMANDED = ("differential_drive", "omnidirectional")
 
 
 def build_agent(scenario: Scenario) -> AgentModel:
@@ -54,9 +56,11 @@ def _dynamics(spec: AgentSpec, dimension: int) -> Dynamics:
     dynamics: Dynamics
     if isinstance(spec.dynamics, Dynamics):
         dynamics = spec.dynamics
-    elif spec.dynamics in ("differential_drive", "omnidirectional"):
-        turns = spec.dynamics == "differential_drive"
-        rates = _each(spec.acceleration_limit or np.inf, 2 if turns else dimension, "acceleration_limit")
+    elif spec.dynamics in _COMMANDED:
+        turns, response = spec.dynamics == "differential_drive", spec.response
+        limit = response.acceleration if response else spec.acceleration_limit
+        keys = ("response", "acceleration") if response else ("acceleration_limit",)
+        rates = _each(limit or np.inf, 2 if turns else dimension, *keys)
         dynamics = DifferentialDrive(spec.offset, rates) if turns else Omnidirectional(rates)
     else:
         dynamics = {
@@ -70,7 +74,7 @@ def _dynamics(spec: AgentSpec, dimension: int) -> Dynamics:
     if spec.drag and spec.dynamics != "double_integrator":
         reason = "only a double_integrator has it; your own dynamics state it in velocity_drift"
         raise ScenarioError(reason, ("agent", "drag"))
-    if spec.acceleration_limit and spec.dynamics not in ("differential_drive", "omnidirectional"):
+    if spec.acceleration_limit and spec.dynamics not in _COMMANDED:
         reason = "only a differential_drive or an omnidirectional agent has one; use one of them"
         hint = ", or input_limit" if dynamics.order == 2 else ""
         raise ScenarioError(reason + hint, ("agent", "acceleration_limit"))
@@ -142,7 +146,33 @@ def _imperfections(scenario: Scenario, dynamics: Dynamics, velocities: int) -> I
         _error_set(error.position, dimension, "state_error", "position"),
         _error_set(error.velocity, velocities, "state_error", "velocity"),
         error.heading,
+        _response(scenario, dynamics),
     )
+
+
+def _response(scenario: Scenario, dynamics: Dynamics) -> Response | None:
+    spec, dt, max_dt = scenario.agent, scenario.dt, scenario.max_dt or scenario.dt
+    if not (spec.response or scenario.max_dt):
+        return None
+    field = ("agent", "response") if spec.response else ("max_dt",)
+    if spec.dynamics not in _COMMANDED or not isinstance(dynamics, VelocityCommanded):
+        reason = "needs an agent that takes velocity commands: a differential_drive or an omnidirectional one"
+        raise ScenarioError(reason, field)
+    if spec.integration != "exact":
+        raise ScenarioError("does not go with Euler steps of dt; leave integration out", field)
+    if not dt <= max_dt <= MAX_DELAY_STEPS * dt:
+        raise ScenarioError(f"must be from dt to {MAX_DELAY_STEPS} times dt; it is in seconds", ("max_dt",))
+    if not spec.response:
+        return None
+    for key in ("acceleration_limit", "delay"):
+        if getattr(spec, key):
+            raise ScenarioError("does not go with response, which takes its place", ("agent", key))
+    if spec.response.delay > MAX_DELAY_STEPS * dt:
+        reason = f"is over the limit of {MAX_DELAY_STEPS} times dt; it is in seconds"
+        raise ScenarioError(reason, (*field, "delay"))
+    rates = dynamics.acceleration_limit
+    braking = _each(spec.response.braking, len(rates), "response", "braking")
+    return Response(spec.response.delay, rates, braking, max_dt)
 
 
 def _error_set(spec: SetSpec | None, dimension: int, *keys: str) -> CCG | None:
@@ -155,9 +185,9 @@ def _error_set(spec: SetSpec | None, dimension: int, *keys: str) -> CCG | None:
     return shape if shape.G.any() or shape.c.any() else None
 
 
-def _each(value: float | list[float], size: int, key: str) -> Array:
+def _each(value: float | list[float], size: int, *keys: str) -> Array:
     if isinstance(value, list) and len(value) != size:
         raise ScenarioError(
-            f"has dimension {len(value)}, but dimension {size} is needed here", ("agent", key)
+            f"has dimension {len(value)}, but dimension {size} is needed here", ("agent", *keys)
         )
     return np.broadcast_to(value, size).astype(float)

@@ -35,8 +35,10 @@ def check_indoors(scenario: Scenario, agent: AgentModel) -> None:
             raise ScenarioError(reason, ("obstacles", k, "sensor", "range"))
     if scenario.shield.uses == "scan" and not scenario.lidar:
         raise ScenarioError("scan needs a lidar section", ("shield", "uses"))
-    if scenario.lidar and scenario.lidar.range <= rough_size(agent.body):
-        raise ScenarioError("does not reach beyond the agent's body", ("lidar", "range"))
+    for k, lidar in enumerate(scenario.lidars):
+        if lidar.range <= rough_size(agent.body):
+            field = ("lidar", k, "range") if isinstance(scenario.lidar, list) else ("lidar", "range")
+            raise ScenarioError("does not reach beyond the agent's body", field)
     if scenario.crowd and scenario.layout:
         raise ScenarioError("cannot be drawn around a recorded crowd; give its walls", ("layout",))
 

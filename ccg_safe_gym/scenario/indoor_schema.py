@@ -74,6 +74,10 @@ class LidarSpec(Section):
     angle_max: Number | None = None
     """Of the last beam."""
     range: Positive
+    range_min: Size = 0.0
+    """It measures nothing nearer. With this or blank, a zero or a value outside the limits is invalid."""
+    blank: Literal["unknown", "free"] | None = None
+    """What a wide run of invalid beams stands for; unknown by default."""
     error: Size = 0.0
     """Bounds the error of a range."""
     obstacle_speed: Size = 0.0
@@ -100,7 +104,14 @@ class LidarSpec(Section):
             raise ValueError("neighbouring beams must be at most 45 degrees apart; add beams")
         if self.error >= self.range:
             raise ValueError("error must be less than range")
+        if self.range_min >= self.range:
+            raise ValueError("range_min must be less than range")
         return self
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether bare ranges are read as those of a ROS ``LaserScan``."""
+        return bool(self.range_min or self.blank)
 
     @property
     def fan(self) -> tuple[float, float]:

@@ -25,6 +25,7 @@ from ccg_safe_gym.scenario.warnings import obstacle_warnings, scenario_warnings,
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 _SECTIONS = ("agent", "crowd", "shield", "paper", "state_error", "reward", "observation", "lidar", "layout")
+_SECTIONS += ("response",)
 
 
 def load_scenario(source: ScenarioSource, **overrides: Any) -> Scenario:

@@ -7,8 +7,8 @@ from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.models.dynamics import Dynamics
-from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size, Vector
+from ccg_safe_gym.scenario.agent_schema import AgentSpec
+from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size
 from ccg_safe_gym.scenario.indoor_schema import LayoutSpec, LidarSpec, MapSpec, WallSpec
 from ccg_safe_gym.scenario.people_schema import REACTING, WalkSpec
 
@@ -16,76 +16,7 @@ MAX_OBSTACLES = 10_000
 MAX_HORIZON = 500
 MAX_NEAREST = 256
 MAX_DELAY_STEPS = 1000
-
-Limit = Positive | Annotated[list[Positive], Field(min_length=1)]
-
-
-class InputSpec(Section):
-    """Input limits that are one-sided, as low and high, or round, as ball."""
-
-    low: Number | Vector | None = None
-    high: Number | Vector | None = None
-    ball: Positive | None = None
-    """The largest length of the input."""
-
-
-class StateErrorSpec(Section):
-    """Bounds on the reported state less the true one."""
-
-    position: SetSpec | None = None
-    velocity: SetSpec | None = None
-    """Of a differential drive, its speed and turn rate."""
-    heading: Size = 0.0
-    """In radians."""
-
-
-class AgentSpec(Section):
-    """The controlled agent."""
-
-    dynamics: (
-        Literal[
-            "single_integrator",
-            "double_integrator",
-            "differential_drive",
-            "omnidirectional",
-            "satellite",
-            "unicycle",
-        ]
-        | SkipJsonSchema[Annotated[Dynamics, ByName]]
-    )
-    body: SetSpec
-    """The body about the agent's position; that of an agent with a heading points along x."""
-    input_limit: Limit | InputSpec
-    """Largest magnitude of each input; speed and turn rate for an agent with a heading."""
-    velocity_limit: Limit | None = None
-    """Largest magnitude of each velocity, second order only. Input that would exceed it is cut."""
-    acceleration_limit: Limit | None = None
-    """The rate at which each commanded velocity is approached; at once by default."""
-    drag: Size = 0.0
-    """Of a double integrator: dv/dt = u - drag v."""
-    integration: Literal["exact", "euler", "semi_implicit_euler"] = "exact"
-    """How the plant takes one step of dt."""
-    delay: Size = 0.0
-    """Seconds from the call of filter to the action's effect. The input is zero before the first."""
-    disturbance: SetSpec | None = None
-    """Added to a double integrator's acceleration, and to any other agent's velocity."""
-    state_error: StateErrorSpec | None = None
-    rest_speed: Positive | None = None
-    """Slower than this, at every point of the body, counts as at rest. `check` prints the default."""
-    approach_speed: Positive | None = None
-    """How fast a touched point of the body may move towards what touches it. By default 0.3 scales/s."""
-    distribution: Literal["uniform", "boundary"] = "uniform"
-    """Simulator only: where in their bounds the disturbance and the state error are drawn."""
-    start: SetSpec | None = None
-    """A point, or a set to draw from. It gives the dimension."""
-    goal: SetSpec | None = None
-    """A point, or a set to draw from."""
-    goal_radius: Positive = 0.3
-    """The goal is reached when the agent's position is this near at a sample."""
-    offset: Positive = 0.15
-    """How far ahead of a unicycle's axle the steered point lies."""
-    heading: Number | None = None
-    """The first heading in radians; random by default."""
+MAX_LIDARS = 8
 
 
 class LinearModel(Section):
@@ -367,6 +298,8 @@ class Scenario(Section):
     """Shown in logs and reports; the file's name by default."""
     dt: Positive = 0.1
     """The sampling period in seconds."""
+    max_dt: Positive | None = None
+    """The longest time between two calls of filter, if they do not come exactly every dt."""
     max_steps: Annotated[int, Field(ge=1, le=10**9)] = 300
     agent: AgentSpec
     obstacles: list[ObstacleSpec] = Field(default_factory=list)
@@ -374,7 +307,7 @@ class Scenario(Section):
     map: MapSpec | str | None = None
     """A ROS map_server file, relative to the scenario file."""
     layout: LayoutSpec | None = None
-    lidar: LidarSpec | None = None
+    lidar: LidarSpec | Annotated[list[LidarSpec], Field(min_length=1, max_length=MAX_LIDARS)] | None = None
     start_distance: Size = 0.0
     """The least distance from the agent's start to the position of an obstacle that is drawn from a set."""
     goal_distance: Positive | None = None
@@ -383,6 +316,11 @@ class Scenario(Section):
     shield: ShieldSpec = ShieldSpec()
     reward: RewardSpec = RewardSpec()
     observation: ObservationSpec = ObservationSpec()
+
+    @property
+    def lidars(self) -> list[LidarSpec]:
+        """``lidar`` as a list, which may be empty."""
+        return [self.lidar] if isinstance(self.lidar, LidarSpec) else self.lidar or []
 
     @property
     def has_walls(self) -> bool:
@@ -411,17 +349,16 @@ class Scenario(Section):
         raise InputError(f"no obstacle has the id {obstacle_id}; the scenario lists {listed}")
 
     def as_shielded(self) -> "Scenario":
-        """The part of the scenario that ``shield.uses`` lets the shield know."""
+        """The part of the scenario that ``shield.uses`` lets the shield know.
+
+        Uneven calls leave no exact model of the agent, so with ``max_dt`` it has a ``response``.
+        """
+        changes: dict[str, Any] = {"lidar": None} if self.shield.uses == "known" else {}
         if self.shield.uses == "scan":
-            unknown: dict[str, Any] = {
-                "obstacles": [],
-                "walls": [],
-                "map": None,
-                "layout": None,
-                "crowd": None,
-            }
-            return self.model_copy(update=unknown)
-        return self.model_copy(update={"lidar": None}) if self.shield.uses == "known" else self
+            changes = {"obstacles": [], "walls": [], "map": None, "layout": None, "crowd": None}
+        if self.max_dt and not self.agent.response:
+            changes["agent"] = self.agent.as_bounded()
+        return self.model_copy(update=changes) if changes else self
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data with every default filled in, which ``load_scenario`` reads back."""

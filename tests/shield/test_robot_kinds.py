@@ -9,7 +9,7 @@ import pytest
 import ccg_safe_gym as csg
 from ccg_safe_gym.certified.robots import seam as shield_seam
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.schema import AgentSpec
+from ccg_safe_gym.scenario.agent_schema import AgentSpec
 from ccg_safe_gym.sim.robots import seam as simulator_seam
 from ccg_safe_gym.verification.history import History
 from tests.support import SHIELDED, WALKER, scenario
