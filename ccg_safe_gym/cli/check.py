@@ -23,6 +23,9 @@ def check(
         Path | None,
         typer.Option(help="A log of your robot's times, states and commands, to fit its bounds to."),
     ] = None,
+    write: Annotated[
+        Path | None, typer.Option(help="With --drive: a new file for the whole scenario, with the fit in it.")
+    ] = None,
     schema: Annotated[
         bool, typer.Option("--schema", help="Print the JSON Schema of scenario files.")
     ] = False,
@@ -44,15 +47,24 @@ def check(
         return
     if scenario is None and tracks is None and map is None:
         raise InputError("give a scenario, --tracks or --map")
+    if write is not None and (drive is None or scenario is None):
+        raise InputError("--write saves a fit, so it needs --drive and a scenario")
     source = scenario or ("crowd" if tracks else common.default_scenario(map))
     loaded = resolve_scenario(source, tracks, fps, map, columns=columns, unit=unit, time_unit=time_unit)
     if drive is not None:
         from ccg_safe_gym.calibration.report import describe_drive
+        from ccg_safe_gym.calibration.writing import check_new, write_fitted
 
+        if write is not None:
+            check_new(write)
         report, keys = describe_drive(loaded, drive)
         for text in report:
             print(printable(textwrap.fill(text, 102, initial_indent="# ", subsequent_indent="#   ")))
         print(keys, end="")
+        if write is not None and scenario is not None:
+            crowd = {"tracks": tracks, "fps": fps, "columns": columns, "unit": unit, "time_unit": time_unit}
+            write_fitted(write, scenario_document(scenario), keys, map, crowd)
+            print(printable(f"# Wrote {write}"))
         return
     common.refuse_dead_ends(loaded, None if resolved else scenario)
     try:

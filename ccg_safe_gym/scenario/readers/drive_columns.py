@@ -1,5 +1,7 @@
 """What the columns of a drive's log may be called, and their units."""
 
+from itertools import product
+
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.readers.tables import bare, split_unit
@@ -9,6 +11,8 @@ _COMMAND = "cmd command commanded u action act input in control ctrl desired set
 _SPEED = "v speed vel velocity linear lin linearx linx linvel linearvel linearvelocity vlin velx vx"
 _TURN = "omega w ω wz angular ang angularz angz angvel angularvel angularvelocity vang vtheta vyaw yawrate"
 _TURN += " turnrate"
+STATE_TIME = "state_time"
+"""The optional column with the stamp of the state."""
 
 
 def _per_second(units: dict[str, float], order: int) -> dict[str, float]:
@@ -23,7 +27,7 @@ class DriveColumns:
     """The time, each entry of one agent's state, and each of its inputs, in that order.
 
     Attributes:
-        names: The usual name of each.
+        names: The usual name of each, without ``STATE_TIME``.
     """
 
     def __init__(self, agent: AgentModel) -> None:
@@ -52,13 +56,16 @@ class DriveColumns:
             columns.append(
                 ([f"cmd_{names[0]}", *marked, *(f"cmdvel{stem}" for stem in stems), *plain], units)
             )
-        self.names, self._units = [names[0] for names, _ in columns], [units for _, units in columns]
+        self.names = [names[0] for names, _ in columns]
+        stamps = product(("state", "odom", "odometry", "pose"), ("time", "t", "stamp", "timestamp"))
+        columns.append(([STATE_TIME, *(name for a, b in stamps for name in (a + b, b + a))], TIMES))
+        self._usual, self._units = [names[0] for names, _ in columns], [units for _, units in columns]
         self._roles = {bare(name): k for k, (names, _) in enumerate(columns) for name in names}
 
     def role(self, cell: str) -> str | None:
         """The usual name of the column with this heading, if it is a known one."""
         index = self._roles.get(bare(split_unit(cell, _UNITS)[0]), self._roles.get(bare(cell)))
-        return None if index is None else self.names[index]
+        return None if index is None else self._usual[index]
 
     def rank(self, cell: str) -> int:
         """Of several headings for one column, the usual one wins, and then one marked as a command."""

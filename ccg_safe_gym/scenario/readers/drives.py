@@ -9,14 +9,19 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.scenario.readers import tables
-from ccg_safe_gym.scenario.readers.drive_columns import DriveColumns
+from ccg_safe_gym.scenario.readers.drive_columns import STATE_TIME, DriveColumns
 from ccg_safe_gym.scenario.text import read_text
 from ccg_safe_gym.scenario.units import epoch_unit
 
 MAX_BYTES = 64 * 2**20
 _GAP = 0.5
 """A spacing that is off by this share of the usual one ends a run."""
+_PAUSE, _PAUSE_PERIODS = 0.5, 5
+"""A gap of more than these seconds and these periods is no late call, but a pause between two drives."""
+_OLDEST = 1.0
+"""Stamps that are typically more seconds than this from their rows are taken to be on another clock."""
 
 
 class DriveLog(NamedTuple):
@@ -25,6 +30,7 @@ class DriveLog(NamedTuple):
     Attributes:
         ages: How many samples of its run come before each.
         lines: Where each is in the file.
+        times, stamps: When each command was sent, and when each state was taken.
         jitter: The most by which a spacing within a run differs from the period.
         headings: Those that were read, in words, unless each is the usual one.
     """
@@ -34,8 +40,21 @@ class DriveLog(NamedTuple):
     commands: Array
     ages: Array
     lines: Array
+    times: Array
+    stamps: Array
     jitter: float
     headings: str = ""
+
+    @property
+    def resumes(self) -> Array:
+        """Whether each sample is the first of a drive. Unlike a run, that goes on through late calls."""
+        gaps = np.diff(self.times, prepend=np.inf)
+        return (gaps < 0) | (gaps > max(_PAUSE, _PAUSE_PERIODS * self.period))
+
+    @property
+    def gaps(self) -> Array:
+        """The seconds from each call to the next of its drive."""
+        return np.diff(self.times)[~self.resumes[1:]]
 
 
 def load_drive(path: str | os.PathLike[str], agent: AgentModel) -> DriveLog:
@@ -43,13 +62,14 @@ def load_drive(path: str | os.PathLike[str], agent: AgentModel) -> DriveLog:
     columns, name = DriveColumns(agent), os.fspath(path)
     lines = tables.content_lines(read_text(path, MAX_BYTES), columns.role)
     start, layout, factors = _find_layout(lines, columns, name)
+    roles = [*columns.names, STATE_TIME][: len(layout.needed)]
     table = np.array(
         [
             [
                 line,
                 *(
                     tables.number(cells[k], role, f"{name}, line {line}", 1e20)
-                    for role, k in zip(columns.names, layout.needed, strict=True)
+                    for role, k in zip(roles, layout.needed, strict=True)
                 ),
             ]
             for line, cells in tables.rows(lines[start:], layout, name)
@@ -58,16 +78,20 @@ def load_drive(path: str | os.PathLike[str], agent: AgentModel) -> DriveLog:
     if len(table) < 3:
         raise InputError(f"{name}: holds {len(table)} samples, which show no motion")
     factors[0] = factors[0] or epoch_unit(table[0, 1])
-    table[:, 1] -= table[0, 1]
+    if STATE_TIME not in roles:
+        table, factors = np.column_stack([table, table[:, 1]]), [*factors, None]
+    factors[-1] = factors[-1] or factors[0]
+    table[:, [1, -1]] -= table[0, 1] * np.array([1.0, (factors[0] or 1.0) / (factors[-1] or 1.0)])
     table[:, 1:] *= [factor or 1.0 for factor in factors]
-    log = _in_runs(table, agent.state_size, name)
+    log = _in_runs(table, agent, name)
+    _check_stamps(log, name)
     heading = agent.layout.heading
     turns = np.abs(np.diff(heading.of(log.states), axis=0))
     if heading.width and not factors[1 + heading.start] and np.median(turns) > np.pi / 2:
         raise InputError(
             f"{name}: the heading jumps by radians at each sample; for degrees, call it 'heading (deg)'"
         )
-    pairs = [(layout.first[k], role) for k, role in zip(layout.needed, columns.names, strict=True)]
+    pairs = [(layout.first[k], role) for k, role in zip(layout.needed, roles, strict=True)]
     read = [f"{heading!r} is {role}" for heading, role in pairs if layout.named and heading != role]
     return log._replace(headings=", ".join(read))
 
@@ -81,8 +105,18 @@ def at_period(log: DriveLog, dt: float) -> DriveLog:
     if len(phases := set((log.ages[changes] % every).tolist())) > 1:
         return log
     kept = log.ages % every == next(iter(phases), 0)
-    states, commands, ages, lines = (column[kept] for column in log[1:5])
-    return log._replace(period=dt, states=states, commands=commands, ages=ages // every, lines=lines)
+    states, commands, ages, lines, times, stamps = (column[kept] for column in log[1:7])
+    return DriveLog(dt, states, commands, ages // every, lines, times, stamps, log.jitter, log.headings)
+
+
+def _check_stamps(log: DriveLog, path: str) -> None:
+    ages = log.times - log.stamps
+    if np.median(ages) > max(_OLDEST, 2 * log.period) or ages.min() < -0.05 * log.period:
+        k = np.abs(ages).argmax() if ages.min() >= 0 else ages.argmin()
+        raise InputError(
+            f"{path}, line {log.lines[k]}: {STATE_TIME} is {abs(ages[k]):.3g} s "
+            f"{'before' if ages[k] > 0 else 'after'} time; the two need one clock and one unit"
+        )
 
 
 def _find_layout(
@@ -97,7 +131,7 @@ def _find_layout(
             if len(set(roles) - {None}) < 3:
                 continue
             needed = []
-            for role in columns.names:
+            for role in columns.names + [STATE_TIME] * (STATE_TIME in roles):
                 found = [k for k, other in enumerate(roles) if other == role]
                 found = [
                     k for k in found if columns.rank(cells[k]) == max(columns.rank(cells[j]) for j in found)
@@ -122,7 +156,7 @@ def _find_layout(
     raise InputError(f"{path}: holds no samples; expected {wanted}")
 
 
-def _in_runs(table: Array, state_size: int, path: str) -> DriveLog:
+def _in_runs(table: Array, agent: AgentModel, path: str) -> DriveLog:
     """Rows that are merely out of order are sorted. Where times recur, each fall starts a new run."""
     table = table[np.append(True, np.diff(table[:, 1:], axis=0).any(axis=1))]
     ordered = np.diff(np.sort(table[:, 1]))
@@ -131,12 +165,14 @@ def _in_runs(table: Array, state_size: int, path: str) -> DriveLog:
     spacings = np.diff(table[:, 1])
     usual = np.median(spacings) if len(spacings) else 0.0
     regular = np.abs(spacings - usual) < _GAP * usual
-    if not usual > 0 or regular.mean() < 0.5:
+    if not usual > 0 or regular.mean() < (1e-9 if isinstance(agent.dynamics, VelocityCommanded) else 0.5):
         raise InputError(
             f"{path}: the times do not rise in even steps; log one row at each call of the shield"
         )
     period, rows = float(spacings[regular].mean()), np.arange(len(table))
     ages = rows - np.maximum.accumulate(np.where(np.append(False, regular), 0, rows))
-    states, commands = (np.ascontiguousarray(part) for part in np.split(table[:, 2:], [state_size], axis=1))
+    states, commands = map(np.ascontiguousarray, np.split(table[:, 2:-1], [agent.state_size], axis=1))
     jitter = float(np.abs(spacings[regular] - period).max())
-    return DriveLog(period, states, commands, ages, table[:, 0].astype(int), jitter)
+    return DriveLog(
+        period, states, commands, ages, table[:, 0].astype(int), table[:, 1], table[:, -1], jitter
+    )
