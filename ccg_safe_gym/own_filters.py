@@ -12,10 +12,12 @@ from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import FAR, GUARANTEES, NONE
+from ccg_safe_gym.scenario.beams import scans_in
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.static_map import wall_entries
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.shield import ShieldResult
+from ccg_safe_gym.stamped import Stamped
 
 _ROUNDING = 1e-6
 """A smaller correction is what a solver or float32 leaves, and no intervention."""
@@ -33,7 +35,11 @@ class Filter(Protocol):
         """Start an episode. If this has a parameter ``walls``, it gets those that a layout has drawn."""
 
     def filter(self, state: Array, action: Array, measurements: Mapping[int, Array], scan: Any = None) -> Any:
-        """Return the action to apply, or a ``ShieldResult``. The arguments are those of ``Shield.filter``."""
+        """Return the action to apply, or a ``ShieldResult``. The arguments are those of ``Shield.filter``.
+
+        They are plain arrays. Only if this has a parameter ``time``, and the scenario has uneven calls or a
+        sensor with its own clock, does it get that time, ``Stamped`` data and a list of ``Scan``.
+        """
 
 
 FilterFactory = Callable[[Scenario], Filter]
@@ -46,6 +52,13 @@ def _check_call(function: Callable[..., Any], usage: str, *arguments: Any, **key
         raise InputError(f"{usage}, but does not take that: {error}") from None
     except ValueError:  # It is compiled, and shows no signature.
         pass
+
+
+def _has_parameter(function: Callable[..., Any], name: str) -> bool:
+    try:
+        return name in inspect.signature(function).parameters
+    except ValueError:  # It is compiled, and shows no signature.
+        return False
 
 
 class OwnFilters(Method):
@@ -65,7 +78,8 @@ class OwnFilters(Method):
             raise InputError(f"the filter {self._name} must make a new object at each call, for each env")
         usage = f"{self._name} is called as filter(state, action, measurements, scan=scan)"
         _check_call(self._filters[0].filter, usage, None, None, None, scan=None)
-        self._takes_walls = "walls" in inspect.signature(self._filters[0].reset).parameters
+        self._takes_walls = _has_parameter(self._filters[0].reset, "walls")
+        self._takes_time = _has_parameter(self._filters[0].filter, "time")
         self._scans: Array | None = None
 
     def reset(self, row: int) -> None:
@@ -79,8 +93,8 @@ class OwnFilters(Method):
         for row in rows.tolist():
             ids, seen, values = (part[row] for part in readings)
             measurements = {int(ids[k]): values[k, :size].copy() for k, size in enumerate(sizes) if seen[k]}
-            scan, asked = None if self._scans is None else self._scans[row].copy(), proposals[row]
-            result = self._filters[row].filter(states[row].copy(), asked.copy(), measurements, scan=scan)
+            asked = proposals[row]
+            result = self._call(row, states[row].copy(), asked.copy(), measurements)
             if result is None:
                 raise InputError(f"what {self._name} returns must have the action to apply, but is None")
             told = result if isinstance(result, ShieldResult) else None
@@ -89,6 +103,19 @@ class OwnFilters(Method):
             ends = np.clip([action, agent.inputs.cut(asked)], *agent.input_box(states[row], self.scenario.dt))
             correction = float(np.linalg.norm((ends[0] - ends[1]) / agent.input_limit))
             self._report(row, correction if correction > _ROUNDING else 0.0, told)
+
+    def _call(self, row: int, state: Array, action: Array, measurements: dict[int, Array]) -> Any:
+        own: Any = self._filters[row]
+        scan, stamps = None if self._scans is None else self._scans[row].copy(), self.stamps[row]
+        if not (self.timed and self._takes_time):
+            return own.filter(state, action, measurements, scan=scan)
+        return own.filter(
+            Stamped(state, float(stamps.state)),
+            action,
+            Stamped(measurements, float(stamps.tracks)),
+            scan=None if scan is None else scans_in(scan, self.beams[row]),
+            time=float(stamps.now),
+        )
 
     def _report(self, row: int, correction: float, told: ShieldResult | None) -> None:
         self.outcomes[row] = NONE, FAR, correction, correction > 0.0, *[False] * len(_FLAGS)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
+from ccg_safe_gym.errors import InputError
 
 _FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -21,6 +22,8 @@ class ActionBox:
         usual = type(action) is np.ndarray and action.shape == self._shape and action.dtype in _FLOATS
         if usual and self._is_inside(action):
             return action.copy()
+        if action is None:
+            raise InputError(f"{self._name} must have shape {self._shape}, but the policy returned None")
         inside = np.minimum(np.maximum(finite_array(action, self._name, self._shape), self._low), self._high)
         return inside.astype(np.float32) if getattr(action, "dtype", None) == np.float32 else inside
 

@@ -72,7 +72,8 @@ class Curriculum(Generic[Stage]):
             raise InputError(
                 f"the scenarios of one env need equal spaces, but {scenario.name!r} has observations and "
                 f"actions of sizes {sizes}, and {name!r} of {needed}. The spaces depend on the agent's "
-                "dynamics and delay, the dimension, observation.nearest and the lidar's beams"
+                "dynamics and delay, the dimension, observation.nearest, the lidar's beams, and the sensors "
+                "that have a clock of their own"
             )
 
 

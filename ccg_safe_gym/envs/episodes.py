@@ -1,5 +1,6 @@
 """A batch of navigation episodes: the one implementation behind the single and the vector env."""
 
+import math
 import warnings
 
 import numpy as np
@@ -19,23 +20,42 @@ from ccg_safe_gym.envs.observation import (
     Perception,
     Track,
     View,
+    aged_streams,
+    queued_inputs,
     write_view,
 )
+from ccg_safe_gym.envs.stamping import Stamper
 from ccg_safe_gym.envs.step import Score, Scoring, Task, step_episodes
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.method import Method
+from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import ESCAPE, NONE
+from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import fixed_obstacles
 from ccg_safe_gym.scenario.dead_ends import dead_ends, why_unreachable
 from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.scenario.timing import TRACKER, timings
 from ccg_safe_gym.scenario.warnings import warn
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sim.maps.shortest_paths import Grid
 from ccg_safe_gym.sim.starts.placement import Places
+from ccg_safe_gym.sim.state import Rules
 from ccg_safe_gym.sim.world import Worlds
 
 _DRAWS_FOR_EACH_LEVEL = 50
+
+
+def _write_judge(rules: Rules, agent: AgentModel, dt: float) -> None:
+    """Write the speeds and times by which a collision is at fault, which are those that a shield promises."""
+    rules.rest_speed, rules.approach_speed = Rest.of(agent, dt).speed, approach_speed(agent, dt)
+    rules.standing_time = standing_time(agent, dt)
+    if (response := agent.response) and rules.worst_base.tail:
+        # The standing time ends at least one time constant into the tail.
+        linear, turning = np.split(response.braking * response.delay, [agent.layout.velocity.width])
+        push = radius_bound(flaw) if (flaw := agent.imperfections.disturbance) else 0.0
+        rules.tail_speed = (np.linalg.norm(linear) + rules.lever * turning.sum() + push) / math.e
+        rules.tail_time = response.delay
 
 
 class Episodes:
@@ -43,6 +63,7 @@ class Episodes:
 
     Attributes:
         worlds: The true state.
+        stamper: The times of what its sensors show.
         observations: The latest observation of each episode.
         scores: The latest reward and flags of each episode, and its totals.
         seeds: For each episode, the seed with which a reset draws it again.
@@ -52,6 +73,7 @@ class Episodes:
     def __init__(self, scenario: Scenario, count: int) -> None:
         self.scenario = scenario
         self.worlds = worlds = Worlds(scenario, count)
+        self.stamper = Stamper(worlds)
         warn(dead_ends(scenario))
         self.input_limit = worlds.agent.input_limit
         self.layout = ObservationLayout.of(worlds.agent, scenario)
@@ -64,13 +86,14 @@ class Episodes:
         self._history: InputHistory | None = None
 
         tasks, views, reward = allocate(Task, 1), allocate(View, len(worlds.models)), scenario.reward
-        terms = reward.progress, reward.time * scenario.dt, reward.goal, reward.collision
+        terms = reward.progress, reward.time, reward.goal, reward.collision
+        renewal = max(timings(scenario)[TRACKER].period, scenario.dt)
         tasks[0] = scenario.max_steps, scenario.agent.goal_radius, *terms
         for k, twin in enumerate(worlds.twins):
             if twin < k:
                 views[k] = views[twin]
             else:
-                write_view(views[k], worlds.models[k], worlds.kinds[k].body, scenario.dt)
+                write_view(views[k], worlds.models[k], worlds.kinds[k].body, renewal)
         fixed = min(len(fixed_obstacles(scenario)) + scenario.has_walls, scenario.observation.nearest)
         perceptions, tracks = (
             allocate(Perception, count),
@@ -78,12 +101,18 @@ class Episodes:
         )
         for name, value in scenario.observation:
             perceptions[name] = value
-        perceptions["queue"] = self.layout.queue
+        perceptions["queue"], perceptions["queued"] = (
+            self.layout.queue,
+            queued_inputs(worlds.agent, scenario.dt),
+        )
+        perceptions["ages"], perceptions["aged"][:, : self.layout.ages] = (
+            self.layout.ages,
+            aged_streams(scenario),
+        )
         perceptions["spare"] = worlds.simulation.scratches["spare"]
         tracks["kind"][:, : len(worlds.slot_kinds)] = worlds.slot_kinds
-        worlds.simulation.rules["rest_speed"][0] = Rest.of(worlds.agent, scenario.dt).speed
-        worlds.simulation.rules["approach_speed"][0] = approach_speed(worlds.agent, scenario.dt)
-        worlds.simulation.rules["standing_time"][0] = standing_time(worlds.agent, scenario.dt)
+        promised = build_agent(scenario.as_shielded()) if scenario.max_dt else worlds.agent
+        _write_judge(worlds.simulation.rules[0], promised, scenario.dt)
         grids, self._fields = allocate(Grid, 1), np.zeros((0, 0, 0), np.float32)
         if scenario.has_walls:
             raster = worlds.maps.raster
@@ -154,17 +183,15 @@ class Episodes:
         """The kind of each slot that a shield of these episodes has."""
         if method.scenario.shield.uses != "scan":
             return self.worlds.slot_kinds
-        assert self.scenario.lidar is not None
+        lidars, several = self.scenario.lidars, isinstance(self.scenario.lidar, list)
+        slowest = min(range(len(lidars)), key=lambda k: lidars[k].obstacle_speed)
         for kind in np.unique(self.worlds.slot_kinds).tolist():
             velocities = self.worlds.models[kind].velocities
-            if (
-                velocities is None
-                or radius_bound(velocities) > (1 + 1e-9) * self.scenario.lidar.obstacle_speed
-            ):
+            if velocities is None or radius_bound(velocities) > (1 + 1e-9) * lidars[slowest].obstacle_speed:
                 name = f"obstacles[{kind}]" if kind < len(self.scenario.obstacles) else "the crowd"
                 reason = f"does not bound the speed of {name}, which the shield sees only by the lidar"
-                raise ScenarioError(reason, ("lidar", "obstacle_speed"))
-        thinnest = Lidar.of(self.scenario.lidar, self.worlds.agent, self.scenario.dt).thinnest
+                raise ScenarioError(reason, ("lidar", *[slowest] * several, "obstacle_speed"))
+        thinnest = max(Lidar.of(lidar, method.agent, self.scenario.dt).thinnest for lidar in lidars)
         for k, wall in enumerate(self.scenario.walls):
             if wall.thickness < thinnest and wall.points[0] != wall.points[-1]:
                 warnings.warn(
@@ -181,9 +208,16 @@ class Episodes:
             method.furnish(row, self.worlds.maps.walls[row])
         method.reset(row)
 
+    def stamp(self, method: Method) -> None:
+        """Tell a shield when the present samples were taken, if they are not simply ``dt`` apart."""
+        if self.stamper.is_needed:
+            method.stamp(*self.stamper.read())
+
     def filter(self, method: Method, rows: Array, proposals: Array) -> None:
         """Give a shield what the sensors show, and these physical inputs."""
         worlds = self.worlds
+        if self.stamper.is_needed:  # This saves most scenarios a call.
+            self.stamp(method)
         if method.scenario.lidar:
             method.look(rows, worlds.reported, worlds.scans)
         method.filter(rows, worlds.reported, proposals, worlds.readings)

@@ -12,6 +12,7 @@ from ccg_safe_gym.method_table import NO_SHIELD, proves
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.scenario.timing import FIRST_LIDAR, TRACKER, is_timed, timings
 from ccg_safe_gym.sim.maps.world_maps import WorldMaps
 from ccg_safe_gym.sim.obstacles.crowd import Crowd
 from ccg_safe_gym.sim.people.ways import Ways
@@ -37,9 +38,17 @@ def bytes_for_each(scenario: Scenario, shield: str) -> dict[str, int]:
     if scenario.crowd:
         slots += len(Crowd(scenario).bounds) - 1
     latency = max((spec.sensor.latency for spec in scenario.obstacles if spec.sensor), default=0.0)
-    beams = scenario.lidar.beams if scenario.lidar else 0
+    beams = sum(lidar.beams for lidar in scenario.lidars)
     parts = {"what every env needs": 50_000, "the obstacles": 800 * slots, "lidar.beams": 12 * beams}
-    parts["the obstacles times sensor.latency"] = 8 * agent.dimension * slots * int(latency / scenario.dt)
+    if is_timed(scenario):
+        depths = [timing.depth for timing in timings(scenario)]
+        waiting = zip(scenario.lidars, depths[FIRST_LIDAR:], strict=True)
+        parts["lidar.beams times its latency"] = 8 * sum(lidar.beams * depth for lidar, depth in waiting)
+        parts["the obstacles times the tracker's latency"] = (
+            8 * (agent.dimension + 2) * slots * depths[TRACKER]
+        )
+    else:
+        parts["the obstacles times sensor.latency"] = 8 * agent.dimension * slots * int(latency / scenario.dt)
     if scenario.has_walls:
         with warnings.catch_warnings():  # The env itself gives these.
             warnings.simplefilter("ignore")

@@ -65,7 +65,7 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
     ## Action
 
     ``Box(-1, 1)``, times the largest magnitude of each input, cut to the input limits and held for ``dt``
-    once the agent's ``delay`` has passed. A larger action is clipped.
+    once the agent's ``delay`` has passed. A larger action is clipped. Under ``max_dt`` the steps are uneven.
 
     ## Observation
 
@@ -80,6 +80,7 @@ class NavigateEnv(PlainSpec, EpisodeView, gym.Env[Array, Array]):
     | 0, n or 2   | velocity, or a differential drive's ``v`` and ``omega``            | ``speed``   |
     |             | (``omega`` is scaled by its limit)                                 |             |
     | m for each  | under ``delay``, up to 8 actions on their way, oldest first        | 1           |
+    | 1 for each  | sensor with a clock of its own: the age of its data                | 1 s         |
     | *then, for each of the ``nearest`` obstacles, nearest first:*                                  |
     | 1           | mask: 1, or 0 with zeros after it                                  |             |
     | 1           | gap between the bodies, as measured                                | ``range``   |

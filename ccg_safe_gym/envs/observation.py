@@ -14,6 +14,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.models.readings import ABSENT, Readings
 from ccg_safe_gym.scenario.schema import MAX_NEAREST, Scenario
+from ccg_safe_gym.scenario.timing import MAX_STREAMS, timings
 from ccg_safe_gym.sets.measures import bounding_box
 from ccg_safe_gym.sets.pieces import NOBODY, OWNER, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import foremost, offset_to
@@ -23,12 +24,14 @@ from ccg_safe_gym.sim.collisions.walls import compile_piece
 from ccg_safe_gym.sim.robots.features import write_scaled
 from ccg_safe_gym.sim.robots.interface import Plant, heading_of
 from ccg_safe_gym.sim.robots.seam import kind_of, show
-from ccg_safe_gym.sim.state import Probe, Rules
+from ccg_safe_gym.sim.state import Lidar, Probe, Rules, World
 
 GOAL_RANGE = 2.0
 """The goal's offset is scaled by this many observation ranges."""
 MAX_QUEUE = 8
 """Most inputs on their way that an observation shows. Of more, it shows this many means."""
+OLDEST = 1.0
+"""The age of a sensor's data is scaled by this many seconds."""
 _SMOOTHING_SECONDS = 0.3
 
 
@@ -74,7 +77,11 @@ class Perception(Record):
     range: float
     speed: float
     route: bool
-    queue: int  # As in `ObservationLayout`.
+    queue: int  # This and the next are as in `ObservationLayout`.
+    ages: int
+    queued: int  # How many inputs the queue stands for.
+    aged: Annotated[Array, (MAX_STREAMS,), np.int64]  # The streams whose ages are shown.
+    renewal: float  # Seconds from the tracker's last sample to this one; zero if it has no new one.
     order: Annotated[Array, (MAX_NEAREST + 1,), np.int64]  # Slots, nearest first.
     owners: Annotated[Array, (MAX_NEAREST,), np.int64]  # Of the pieces of the static map that are shown.
     spare: int  # As in the simulator's `Scratch`.
@@ -100,7 +107,8 @@ class ObservationLayout(NamedTuple):
     Attributes:
         own: The number of entries that show the agent's state.
         queue, inputs: How many inputs on their way follow those, and the entries of each.
-        beams: How many ranges of a lidar end the observation.
+        beams: How many ranges of the lidars end the observation.
+        ages: How many sensors have a clock of their own. The ages of their data follow the queue.
     """
 
     dimension: int
@@ -109,30 +117,43 @@ class ObservationLayout(NamedTuple):
     inputs: int
     nearest: int
     beams: int = 0
+    ages: int = 0
 
     @classmethod
     def of(cls, agent: AgentModel, scenario: Scenario) -> "ObservationLayout":
         """The layout for this agent."""
-        whole, rest = agent.imperfections.delay_steps(scenario.dt)
-        own, queue = kind_of(agent).features(agent), min(whole + (rest > 0), MAX_QUEUE)
+        own, queue = kind_of(agent).features(agent), min(queued_inputs(agent, scenario.dt), MAX_QUEUE)
         return cls(
             agent.dimension,
             own,
             queue,
             len(agent.input_limit),
             scenario.observation.nearest,
-            scenario.lidar.beams if scenario.lidar else 0,
+            sum(lidar.beams for lidar in scenario.lidars),
+            len(aged_streams(scenario)),
         )
 
     @property
     def first_obstacle(self) -> int:
         """The index of the nearest obstacle's mask, which its gap and its offset follow."""
-        return 2 * self.dimension + self.own + self.queue * self.inputs
+        return 2 * self.dimension + self.own + self.queue * self.inputs + self.ages
 
     def space(self) -> Box:
         """The observation space."""
         size = self.first_obstacle + self.nearest * (2 + 3 * self.dimension) + self.beams
         return Box(-1.0, 1.0, (size,), np.float32)
+
+
+def queued_inputs(agent: AgentModel, dt: float) -> int:
+    """How many of the latest inputs may have yet to act in full, at calls that are ``dt`` apart."""
+    if agent.response:
+        return math.ceil(agent.response.delay / dt - 1e-9)
+    return len(agent.imperfections.queue_durations(dt))
+
+
+def aged_streams(scenario: Scenario) -> list[int]:
+    """The streams whose data may be old."""
+    return [k for k, timing in enumerate(timings(scenario)) if timing.period]
 
 
 def write_view(view: View, model: ObstacleModel, body: int, dt: float) -> None:
@@ -191,9 +212,9 @@ def _follow(
 
 
 @kernel
-def show_queue(plant: Plant, shown: int, sent: Array, step: int, out: Array) -> None:
-    """Write the inputs that have yet to act in full, oldest first, as the means of ``shown`` groups."""
-    queued, at = plant.delay_steps + (plant.delay_rest > 0.0), 2 * plant.dimension + plant.features
+def show_queue(plant: Plant, perception: Perception, sent: Array, step: int, out: Array) -> None:
+    """Write the inputs that have yet to act in full, oldest first, as the means of a few groups."""
+    shown, queued, at = perception.queue, perception.queued, 2 * plant.dimension + plant.features
     for group in range(shown):
         first, last = group * queued // shown, (group + 1) * queued // shown
         for j in range(plant.inputs):
@@ -204,10 +225,20 @@ def show_queue(plant: Plant, shown: int, sent: Array, step: int, out: Array) -> 
 
 
 @kernel
-def show_scan(scan: Array, reach: float, out: Array) -> None:
-    """End the observation with the ranges as shares of the lidar's: 1 for no return, -1 if invalid."""
-    for beam in range(len(scan)):
-        out[len(out) - len(scan) + beam] = -1.0 if math.isnan(scan[beam]) else min(scan[beam] / reach, 1.0)
+def show_ages(plant: Plant, perception: Perception, world: World, out: Array) -> None:
+    """Write how long ago each sensor with a clock of its own began the sample that it shows."""
+    at = 2 * plant.dimension + plant.features + perception.queue * plant.inputs
+    for k in range(perception.ages):
+        out[at + k] = min((world.time - world.stamps[perception.aged[k]]) / OLDEST, 1.0)
+
+
+@kernel
+def show_scan(lidar: Lidar, scans: Array, out: Array) -> None:
+    """End the observation with the ranges as shares of their lidar's: 1 for no return, -1 if invalid."""
+    at, reach, zeros = len(out) - len(scans), lidar.range, lidar.zeros
+    for beam in range(lidar.start, lidar.start + lidar.beams):
+        invalid = math.isnan(scans[beam]) or (zeros and scans[beam] == 0.0)
+        out[at + beam] = -1.0 if invalid else min(scans[beam] / reach, 1.0)
 
 
 @kernel
@@ -259,7 +290,7 @@ def _look_at_map(rules: Rules, sets: Array, sight: Sight, state: Array, first: i
 
 @kernel
 def observe(rules: Rules, sets: Array, sight: Sight, state: Array, readings: Readings, out: Array) -> None:
-    """Take in one agent's readings and reported state, and write all but the queue and the scan.
+    """Take in one agent's readings and reported state, and write all but the queue, the ages and the scans.
 
     No truth is passed in.
     """
@@ -271,11 +302,13 @@ def observe(rules: Rules, sets: Array, sight: Sight, state: Array, readings: Rea
         track, view = tracks[k], views[tracks[k].kind]
         if track.id != ids[k]:
             track.id, track.age, track.missed = ids[k], 0, view.patience
-        track.missed = 0 if seen[k] else track.missed + 1
+        if perception.renewal:
+            track.missed = 0 if seen[k] else track.missed + 1
         if track.id == ABSENT or track.missed > view.patience:
             track.age = 0
             continue
-        _follow(view, track, seen[k], measurements[k], n, rules.dt, perception)
+        if perception.renewal:
+            _follow(view, track, seen[k], measurements[k], n, perception.renewal, perception)
         track.gap = math.sqrt(squared_distance(state, track.position, n))
         track.gap -= reach_of(sets, view.body) + reach_of(sets, rules.body)
         if shown == perception.nearest and track.gap >= tracks[order[shown - 1]].gap:
@@ -289,7 +322,7 @@ def observe(rules: Rules, sets: Array, sight: Sight, state: Array, readings: Rea
         perception.way, n, max(math.sqrt(dot(perception.way, perception.way, n)), 1e-9), out, at
     )
     show(rules.plant, state, perception.speed, out[at:])
-    at += rules.plant.features + perception.queue * rules.plant.inputs
+    at += rules.plant.features + perception.queue * rules.plant.inputs + perception.ages
     for place in range(shown):
         track = tracks[order[place]]
         out[at], out[at + 1] = 1.0, min(track.gap / perception.range, 1.0)

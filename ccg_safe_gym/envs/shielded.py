@@ -33,7 +33,8 @@ class SafetyShield(gym.Wrapper, gym.utils.RecordConstructorArgs):
         method: ``"certified"`` or ``"paper"``; by default the scenario's.
         scenario: For another env: the agent and the obstacles.
         sense: For another env: ``sense(env, observation)`` returns the agent's state, the measurements and
-            any scan, as ``Shield.filter`` takes them. It is called once before each step.
+            any scan, as ``Shield.filter`` takes them, stamped or not. A fourth value is its ``time``. It is
+            called once before each step.
         action_scale: For another env: the physical input that an action of 1 stands for. It may be left
             out when the action box equals the input limits.
         action_map: In its place, two functions: from an action to the physical input, and back.

@@ -17,10 +17,12 @@ from ccg_safe_gym.envs.observation import (
     Track,
     View,
     observe,
+    show_ages,
     show_queue,
     show_scan,
 )
 from ccg_safe_gym.models.readings import ABSENT, Readings
+from ccg_safe_gym.scenario.timing import TRACKER
 from ccg_safe_gym.sim.interval import advance_world
 from ccg_safe_gym.sim.maps.shortest_paths import Grid, step_down, value_at
 from ccg_safe_gym.sim.state import FAR, Simulation, World, geometry_of
@@ -49,7 +51,7 @@ class Task(Record):
     max_steps: int
     goal_radius: float
     progress: float
-    time: float  # For one interval.
+    time: float  # For each second.
     goal: float
     collision: float
 
@@ -74,7 +76,7 @@ def _score(task: Task, world: World, apart: float, left: float, score: Score) ->
     score.success = world.step > 0 and apart <= task.goal_radius and not score.collision
     score.truncated = world.step >= task.max_steps and not (score.collision or score.success)
     if world.step:
-        score.reward = task.progress * (score.goal_distance - left) - task.time
+        score.reward = task.progress * (score.goal_distance - left) - task.time * world.span
         if not score.settled:
             score.reward += task.goal * score.success - task.collision * score.collision
         score.clearance, score.total_reward = world.clearance, score.total_reward + score.reward
@@ -126,10 +128,13 @@ def step_episodes(rows: Array, inputs: Array, paths: Array, arrays: tuple[Any, A
                 radius = scoring.tasks[0].goal_radius
                 _turn_along_path(scoring.grids[0], scoring.fields[row], reported, radius, perception)
         _score(scoring.tasks[0], world, apart, left, score)
-        readings = Readings(simulation.ids[row], simulation.seen[row], simulation.measurements[row])
+        readings = Readings(simulation.tracked[row], simulation.seen[row], simulation.measurements[row])
         sight = Sight(scoring.views, perception, tracks, geometry_of(simulation, row).static_map)
-        out = scoring.observations[row]
+        out, perception.renewal = scoring.observations[row], world.renewals[TRACKER]
         observe(rules, simulation.sets, sight, reported, readings, out)
-        show_scan(simulation.scans[row], simulation.lidars[0].range, out)
+        for lidar in simulation.lidars:
+            show_scan(lidar, simulation.scans[row], out)
+        if perception.ages:
+            show_ages(rules.plant, perception, world, out)
         if perception.queue:
-            show_queue(rules.plant, perception.queue, simulation.sent[row], world.step, out)
+            show_queue(rules.plant, perception, simulation.sent[row], world.step, out)

@@ -7,8 +7,17 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.curriculum import CurrentScenario
 from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.scenario.beams import scans_in
 from ccg_safe_gym.scenario.build import fixed_obstacles
 from ccg_safe_gym.scenario.static_map import wall_entries
+from ccg_safe_gym.stamped import Scan, Stamped
+
+
+class _Time:
+    """The seconds from the reset to the last sample. Unlike a property, it yields to a subclass's own."""
+
+    def __get__(self, view: Any, kind: type | None = None) -> Any:
+        return self if view is None else float(view.episodes.worlds.records["time"][view.row])
 
 
 class EpisodeView:
@@ -17,6 +26,7 @@ class EpisodeView:
     episodes: Episodes
     row = 0
     scenario = CurrentScenario()
+    time = _Time()
 
     @property
     def agent_state(self) -> Array:
@@ -35,7 +45,10 @@ class EpisodeView:
 
     @property
     def scan(self) -> Array | None:
-        """The lidar's ranges at the last sample, as ``Shield.filter`` takes them; None without a lidar."""
+        """The lidar's ranges at the last sample, as ``Shield.filter`` takes them; None without a lidar.
+
+        Those of several lidars follow one another.
+        """
         return self.episodes.worlds.scans[self.row].copy() if self.episodes.scenario.lidar else None
 
     @property
@@ -49,9 +62,27 @@ class EpisodeView:
         worlds = self.episodes.worlds
         sizes = worlds.kinds["outputs"][worlds.slot_kinds]
         return {
-            int(worlds.ids[self.row, k]): worlds.measurements[self.row, k, : sizes[k]].copy()
+            int(worlds.readings.ids[self.row, k]): worlds.measurements[self.row, k, : sizes[k]].copy()
             for k in worlds.seen[self.row].nonzero()[0]
         }
+
+    @property
+    def stamped_state(self) -> Stamped:
+        """``agent_state``, with the time at which it was taken."""
+        return Stamped(self.agent_state, float(self.episodes.stamper.read()[0][self.row].state))
+
+    @property
+    def stamped_measurements(self) -> Stamped | dict[int, Array]:
+        """``measurements`` with their time, or without one where each is as old as its sensor's latency."""
+        time = float(self.episodes.stamper.read()[0][self.row].tracks)
+        return self.measurements if np.isnan(time) else Stamped(self.measurements, time)
+
+    @property
+    def stamped_scans(self) -> list[Scan] | None:
+        """The latest scan of each lidar, with its times; None without a lidar."""
+        return (
+            scans_in(self.episodes.worlds.scans[self.row], self.episodes.stamper.read()[1][self.row]) or None
+        )
 
     @property
     def true_obstacle_states(self) -> dict[int, Array]:

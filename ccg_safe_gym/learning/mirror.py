@@ -51,7 +51,8 @@ class Mirror(VecEnvWrapper):
         vector, action = _flip(n, 0), _flip(n, int(turns))
         own = [vector, action] if turns else [vector] * (layout.own // n)
         obstacle = [np.ones(2), vector, vector, np.ones(n)]
-        signs = np.concatenate([vector, vector, *own, *[action] * layout.queue, *obstacle * layout.nearest])
+        own += [*[action] * layout.queue, np.ones(layout.ages)]
+        signs = np.concatenate([vector, vector, *own, *obstacle * layout.nearest])
         self._action_signs: Array = np.where(chosen, action, 1).astype(np.float32)
         self._observation_signs: Array = np.where(chosen, signs, 1).astype(np.float32)
 

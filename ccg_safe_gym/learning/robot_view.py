@@ -33,7 +33,7 @@ def view_arguments(episodes: Episodes, sectors: int) -> dict[str, Any]:
         "sectors": min(sectors, layout.beams),
         "length": scenario.observation.range / scale,
         "speed": scenario.observation.speed / scale,
-        "reach": scenario.lidar.range / scale if scenario.lidar else 0.0,
+        "reach": max((lidar.range for lidar in scenario.lidars), default=0.0) / scale,
     }
     return {"features_extractor_class": RobotView, "features_extractor_kwargs": arguments}
 

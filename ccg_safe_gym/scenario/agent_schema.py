@@ -81,7 +81,7 @@ class AgentSpec(Section):
     approach_speed: Positive | None = None
     """How fast a touched point of the body may move towards what touches it. By default 0.3 scales/s."""
     distribution: Literal["uniform", "boundary"] = "uniform"
-    """Simulator only: where in their bounds the disturbance and the state error are drawn."""
+    """Simulator only: where in their bounds the errors, the base and the times of the calls are drawn."""
     start: SetSpec | None = None
     """A point, or a set to draw from. It gives the dimension."""
     goal: SetSpec | None = None

@@ -11,6 +11,7 @@ from ccg_safe_gym.scenario.indoor_checks import check_confinement, check_indoors
 from ccg_safe_gym.scenario.people_checks import check_people, check_walker
 from ccg_safe_gym.scenario.schema import MAX_DELAY_STEPS, ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.sizes import check_sizes
+from ccg_safe_gym.scenario.timing import check_timing
 from ccg_safe_gym.scenario.warnings import UNLOCATED, is_unlocated
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import radius_bound
@@ -43,6 +44,7 @@ def check_scenario(scenario: Scenario) -> None:
     _check_start(scenario, agent, originals)
     check_indoors(scenario, agent)
     check_people(scenario)
+    check_timing(scenario)
     if scenario.crowd:
         if agent.dimension != 2:
             raise ScenarioError(

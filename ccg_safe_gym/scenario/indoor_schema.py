@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ccg_safe_gym.scenario.fields import Number, Point, Points, Positive, Section, Size, allow_shorthand
+from ccg_safe_gym.scenario.timing_schema import StreamSpec
 
 MAX_BEAMS = 10_000
 MAX_CELLS = 64_000_000
@@ -65,7 +66,7 @@ class LayoutSpec(Section):
         return self
 
 
-class LidarSpec(Section):
+class LidarSpec(StreamSpec):
     """A planar range scanner on the agent."""
 
     beams: Annotated[int, Field(ge=2, le=MAX_BEAMS)] = 360
@@ -92,6 +93,10 @@ class LidarSpec(Section):
     """Simulator only: where in its bound the error is drawn."""
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """Simulator only: the probability that a beam is invalid."""
+    hole: Annotated[Size, Field(le=2 * np.pi)] | None = None
+    """Simulator only: each scan has one run of invalid beams, up to this many radians wide."""
+    sweep: Size | None = None
+    """Simulator only: seconds from the first beam to the last, each taken from the pose of its moment."""
 
     @model_validator(mode="after")
     def _has_a_view(self) -> "LidarSpec":
@@ -112,6 +117,11 @@ class LidarSpec(Section):
     def is_strict(self) -> bool:
         """Whether bare ranges are read as those of a ROS ``LaserScan``."""
         return bool(self.range_min or self.blank)
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether the simulator takes its scans at times of their own, and not at each call."""
+        return bool(self.period or self.latency or self.sweep or self.outage)
 
     @property
     def fan(self) -> tuple[float, float]:

@@ -24,8 +24,8 @@ from ccg_safe_gym.scenario.warnings import obstacle_warnings, scenario_warnings,
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
-_SECTIONS = ("agent", "crowd", "shield", "paper", "state_error", "reward", "observation", "lidar", "layout")
-_SECTIONS += ("response",)
+_SECTIONS = {"agent", "crowd", "shield", "paper", "state_error", "reward", "observation", "lidar", "layout"}
+_SECTIONS |= {"response", "odometry", "tracker", "outage"}
 
 
 def load_scenario(source: ScenarioSource, **overrides: Any) -> Scenario:

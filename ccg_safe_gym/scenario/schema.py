@@ -11,6 +11,7 @@ from ccg_safe_gym.scenario.agent_schema import AgentSpec
 from ccg_safe_gym.scenario.fields import ByName, Matrix, Number, Positive, Section, SetSpec, Size
 from ccg_safe_gym.scenario.indoor_schema import LayoutSpec, LidarSpec, MapSpec, WallSpec
 from ccg_safe_gym.scenario.people_schema import REACTING, WalkSpec
+from ccg_safe_gym.scenario.timing_schema import StreamSpec
 
 MAX_OBSTACLES = 10_000
 MAX_HORIZON = 500
@@ -308,6 +309,10 @@ class Scenario(Section):
     """A ROS map_server file, relative to the scenario file."""
     layout: LayoutSpec | None = None
     lidar: LidarSpec | Annotated[list[LidarSpec], Field(min_length=1, max_length=MAX_LIDARS)] | None = None
+    odometry: StreamSpec | None = None
+    """Simulator only: when the agent's state is sampled, if not at each call."""
+    tracker: StreamSpec | None = None
+    """Simulator only: when the obstacles are measured, if not at each call."""
     start_distance: Size = 0.0
     """The least distance from the agent's start to the position of an obstacle that is drawn from a set."""
     goal_distance: Positive | None = None

@@ -8,6 +8,8 @@ from ccg_safe_gym._arrays import MAX_DIMENSION, MAX_STATE, Array
 from ccg_safe_gym._compiled.jit import spliced
 from ccg_safe_gym._compiled.records import Matrix, Record, Records, Vector
 from ccg_safe_gym.scenario.indoor_schema import MAX_BEAMS
+from ccg_safe_gym.scenario.schema import MAX_LIDARS
+from ccg_safe_gym.scenario.timing import MAX_STREAMS
 from ccg_safe_gym.sets.nearest import Simplex
 from ccg_safe_gym.sets.planar import Swept
 from ccg_safe_gym.sim.maps.shortest_paths import Grid
@@ -33,6 +35,38 @@ FAR = 1e9
 """The clearance when there is no obstacle."""
 ERRORS = 4
 DISTURBANCE, POSITION_ERROR, VELOCITY_ERROR, HEADING_ERROR = range(ERRORS)
+POSE = 3
+"""The entries of a pose in the plane."""
+
+
+class Base(Record):
+    """How a base follows its velocity commands, as ``base.py`` describes."""
+
+    least_delay: float  # Each command's dead time lies between these two.
+    most_delay: float
+    lag: float
+    tail: float  # The lag after a command to stop.
+    wheel_limit: float  # Bounds the sum of the velocities' shares of their limits.
+    dead_band: float  # A smaller share than this moves nothing.
+    acceleration: Vector
+    braking: Vector
+    fading: Vector  # Below these velocities, the disturbance of a stop dies away.
+    waiting: int  # The step of the oldest command that has yet to take effect.
+    last_due: float
+
+
+class Stream(Record):
+    """The ``Timing`` of one sensor, and where its samples wait."""
+
+    index: int  # Its place in a world's arrays of streams.
+    period: float
+    latency: float
+    sweep: float
+    outage_every: float
+    outage_duration: float
+    start: int  # Its ring in `pending` holds `depth` samples of this `length`.
+    depth: int
+    length: int
 
 
 class Rules(Record):
@@ -44,6 +78,7 @@ class Rules(Record):
     start: int
     goal: int
     dt: float
+    max_dt: float
     scale: float  # The unit of the tolerances.
     start_distance: float
     goal_distance: float
@@ -54,16 +89,32 @@ class Rules(Record):
     rest_speed: float
     approach_speed: float
     standing_time: float  # After this long, to close on what stands is a fault at any speed.
+    tail_speed: float  # But for that of a lag's tail, which is at most this then, and fades over `tail_time`.
+    tail_time: float
+    has_base: bool  # It moves by `base.py`.
+    draws_base: bool
+    has_streams: bool  # Some sensor has a clock of its own.
     has_people: bool  # Some obstacles react.
     has_errors: bool
     errors_on_boundary: bool
     errors: Annotated[Array, (ERRORS,), np.int64]  # The set of each of the agent's errors, or NO_SET.
     plant: Plant
+    worst_base: Base  # That its bounds allow.
+    odometry: Stream
+    tracker: Stream
 
 
 class Lidar(Record):
-    """The scenario's ``lidar``."""
+    """One of the scenario's lidars."""
 
+    start: int  # Of its ranges in a row of `scans`.
+    beams: int
+    stream: Stream
+    increment: float  # Seconds from one beam to the next.
+    range_min: float
+    strict: bool  # A reading outside the two limits is invalid.
+    zeros: bool  # It gives zero for an invalid beam, and for no return.
+    hole: float  # In beams.
     range: float
     error: float
     dropout: float
@@ -104,6 +155,7 @@ class Kind(Record):
     shown_decision: int  # The decision in force at the moment of an interval that a late sensor shows.
     dropout: float
     sensor_range: float
+    longest_hold: float  # From one decision to the next.
     braking: float  # The deceleration that it has in every direction, if it is confined and has inertia.
     radius: float  # Of a ball about its position that holds its body.
     confined: bool
@@ -111,7 +163,9 @@ class Kind(Record):
     on_boundary: bool
     drawn: bool
     static: bool
-    Phi: Matrix  # Over half a piece, ``x`` goes to ``Phi x + GammaB u``.
+    F: Matrix
+    B: Matrix
+    Phi: Matrix  # Over half a piece of ``dt``, ``x`` goes to ``Phi x + GammaB u``.
     GammaB: Matrix
     E: Matrix
     EF: Matrix
@@ -131,7 +185,7 @@ class Obstacle(Record):
     broke_bound: int  # The last step in which a recorded track left its velocity bound, or -1.
     waypoint: int
     missed: int  # Measurements in a row, while in range.
-    moved: float  # When it last moved or appeared, in steps.
+    moved: float  # When it last moved or appeared.
     position: Vector
     state: Vector
     input: Vector
@@ -144,6 +198,9 @@ class World(Record):
 
     random: np.uint64
     step: int
+    time: float  # Of this call, and of the one before.
+    last_time: float
+    span: float  # The length of the interval that is under way, or else of the last one.
     hit: int  # The id of the obstacle touched in the last interval, NOBODY for a wall, or ABSENT.
     hit_at_rest: bool  # Only what moves has touched the agent, and only while that was at rest.
     hit_at_fault: bool  # A touch was one that `limits_approach` excludes.
@@ -165,6 +222,13 @@ class World(Record):
     errors: Annotated[Array, (ERRORS, MAX_STATE)]
     error_directions: Annotated[Array, (ERRORS, MAX_STATE)]  # Along which errors on the boundary are extreme.
     spell_ends: Annotated[Array, (ERRORS,), np.int64]  # The steps at which those directions change.
+    own_base: Base
+    phases: Annotated[Array, (MAX_STREAMS,)]  # When each stream's first sample begins.
+    newest: Annotated[Array, (MAX_STREAMS,), np.int64]  # The last sample that has arrived, or been lost.
+    outages: Annotated[Array, (MAX_STREAMS,)]  # When the present or the next one begins.
+    stamps: Annotated[Array, (MAX_STREAMS,)]  # Of what each stream shows.
+    renewals: Annotated[Array, (MAX_STREAMS,)]  # How far this call has moved each stamp on.
+    scan_poses: Annotated[Array, (MAX_LIDARS, 2 * POSE)]  # For pictures: at each scan's first and last beam.
 
 
 class Probe(Record):
@@ -185,6 +249,7 @@ class Scratch(Record):
     """Working space."""
 
     spare: int  # The offset of a compiled set that may be overwritten.
+    span: float  # The world's.
     moving_only: bool  # A distance counts only the times at which the agent is not at rest.
     unseen: float  # A distance leaves out this share of the interval, at its end.
     owners: Annotated[Array, (1,), np.int64]
@@ -222,10 +287,14 @@ class Simulation(NamedTuple):
         samples, bounds: Those of the ``Crowd``, with an empty stretch for each other slot.
         shapes, static_maps: As in ``Geometry``; one static map for all worlds, or one for each.
         way_grids, ways: The ``grids`` and the ``fields`` of the people's ``Ways``.
-        states, reported: The agent's true state, and the one that it reports; one array without errors.
+        states, reported: The agent's true state, and the one that it reports; one array if they agree.
         sent: A ring of the agent's latest inputs, within the input limits, by their step.
-        pasts: For each slot, the ring that a late sensor reads.
-        ids, seen, measurements: As in ``Readings``.
+        pasts: For each slot, the ring that a late sensor reads. With streams it is the slot's trail instead:
+            its position, state and input at each node of the last interval.
+        pending: The rings of the streams.
+        ids: Of the obstacle in each slot.
+        tracked, seen, measurements: As in ``Readings``. Only a late tracker's ids differ from ``ids``.
+        scans: The ranges of all lidars, one after the other.
     """
 
     rules: Records[Rules]
@@ -244,7 +313,9 @@ class Simulation(NamedTuple):
     reported: Array
     sent: Array
     pasts: Array
+    pending: Array
     ids: Array
+    tracked: Array
     seen: Array
     measurements: Array
     scans: Array

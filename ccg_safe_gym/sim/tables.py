@@ -6,26 +6,30 @@ from collections.abc import Callable
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
-from ccg_safe_gym._compiled.records import Records
+from ccg_safe_gym._compiled.records import Records, allocate
 from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.scenario.build import build_set, first_ids
+from ccg_safe_gym.scenario.consistency import MAX_PACE
 from ccg_safe_gym.scenario.document import Field
 from ccg_safe_gym.scenario.fields import SetSpec
-from ccg_safe_gym.scenario.indoor_schema import LidarSpec
 from ccg_safe_gym.scenario.people_schema import SpeedRange, WalkSpec
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.static_map import body_parts
+from ccg_safe_gym.scenario.timing import FIRST_LIDAR, ODOMETRY, TRACKER, is_timed, timings
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.compiled import BALL, NO_SET, RADIUS, SetTable
 from ccg_safe_gym.sets.measures import radius_bound, support_point
 from ccg_safe_gym.sets.outlines import MAX_CORNERS, Outline, outline_of
 from ccg_safe_gym.sets.pieces import Pieces, index_of
+from ccg_safe_gym.sim.base import write_base
 from ccg_safe_gym.sim.people.records import Walk
 from ccg_safe_gym.sim.robots.seam import write_plant
 from ccg_safe_gym.sim.sensors.latency import write_latency
-from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_ARCS, OWN, RECORDED, Kind, Lidar, Rules
+from ccg_safe_gym.sim.sensors.recording import OUTPUTS
+from ccg_safe_gym.sim.sensors.streams import write_stream
+from ccg_safe_gym.sim.state import BEHAVIOURS, DECISIONS, MAX_ARCS, OWN, POSE, RECORDED, Kind, Lidar, Rules
 
 
 def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetTable) -> None:
@@ -33,6 +37,7 @@ def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetT
     spec = scenario.agent
     write_plant(rules.plant, agent, scenario.dt)
     rules.dimension, rules.dt, rules.scale = agent.dimension, scenario.dt, agent.scale(scenario.dt)
+    rules.max_dt = scenario.max_dt or scenario.dt
     rules.heading = np.nan if spec.heading is None else spec.heading
     rules.start_distance, rules.goal_distance = scenario.start_distance, scenario.goal_distance or 0.0
     rules.listed = first_ids(scenario)[-1]
@@ -56,6 +61,8 @@ def write_rules(rules: Rules, scenario: Scenario, agent: AgentModel, table: SetT
     errors = flaws.disturbance, flaws.position_error, flaws.velocity_error, heading
     put(rules.errors, [table.add(error, inner=True) for error in errors])
     rules.has_errors, rules.errors_on_boundary = flaws.has_errors, spec.distribution == "boundary"
+    if spec.response or scenario.max_dt:
+        write_base(rules, agent)
 
 
 def write_kind(
@@ -95,17 +102,24 @@ def write_kind(
         for shape in (model.inputs, model.V, model.X0, model.velocity, _first_input(spec, model))
     )
     # Parabolas are exact where F^2 = 0. Elsewhere each piece is short beside the model's own pace.
-    pace = np.linalg.norm(model.F, 2) * dt / 0.1 if (model.F @ model.F).any() else 1.0
+    longest = scenario.max_dt or dt
+    pace = np.linalg.norm(model.F, 2) * longest / 0.1 if (model.F @ model.F).any() else 1.0
+    if longest > dt and 0.1 * pace > MAX_PACE:
+        raise ScenarioError(f"|F| max_dt is over the limit of {MAX_PACE:g}", ("obstacles", index, "model"))
+    kind.longest_hold = longest if model.held_input else longest / DECISIONS
     kind.arcs = 1 if model.is_static and not recorded else min(DECISIONS * math.ceil(pace), MAX_ARCS)
     Phi, Gamma = model.transition(dt / int(kind.arcs) / 2)
     push = model.E @ model.transition(1.0 / max(1.0, float(np.linalg.norm(model.F, 2))))[1] @ model.B
+    put(kind.F, model.F)
+    put(kind.B, model.B)
     put(kind.Phi, Phi)
     put(kind.GammaB, Gamma @ model.B)
     put(kind.E, model.E)
     put(kind.EF, model.E @ model.F)
     put(kind.C, model.C)
     put(kind.push, push)
-    write_latency(kind, model, dt)
+    if not is_timed(scenario):  # Else the tracker is late for all.
+        write_latency(kind, model, dt)
 
 
 def _write_walk(walk: Walk, spec: ObstacleSpec, model: ObstacleModel) -> None:
@@ -146,14 +160,25 @@ def _braking(spec: ObstacleSpec, model: ObstacleModel, field: Field) -> float:
     raise ScenarioError(f"must allow braking in every direction {why}", (*field, "input"))
 
 
-def write_lidar(lidar: Lidar, spec: LidarSpec) -> None:
-    """Write the scenario's lidar."""
-    lidar.range, lidar.error, lidar.dropout = spec.range, spec.error, spec.dropout
-    lidar.on_boundary = spec.distribution == "boundary"
-    lidar.mount[:] = spec.mount
-    first, lidar.spacing = spec.fan
-    angles = first + lidar.spacing * np.arange(spec.beams)
-    put(lidar.rays, np.column_stack([np.cos(angles), np.sin(angles)]))
+def write_sensors(rules: Rules, scenario: Scenario, slots: int, outputs: int) -> tuple[Records[Lidar], int]:
+    """Write the streams. Return the lidars, and the length of a world's row of ``pending``."""
+    clocks, lidars, start = timings(scenario), allocate(Lidar, len(scenario.lidars)), 0
+    rules.has_streams = any(timing.period for timing in clocks)
+    end = write_stream(rules.odometry, ODOMETRY, clocks[ODOMETRY], 0, rules.plant.state_size)
+    end = write_stream(rules.tracker, TRACKER, clocks[TRACKER], end, slots * (OUTPUTS + outputs))
+    for k, (lidar, spec) in enumerate(zip(lidars, scenario.lidars, strict=True), FIRST_LIDAR):
+        end = write_stream(lidar.stream, k, clocks[k], end, spec.beams + 2 * POSE)
+        lidar.start, lidar.beams, lidar.increment = start, spec.beams, clocks[k].sweep / (spec.beams - 1)
+        lidar.range, lidar.error, lidar.dropout = spec.range, spec.error, spec.dropout
+        lidar.range_min, lidar.strict, lidar.zeros = spec.range_min, spec.is_strict, spec.blank == "free"
+        lidar.on_boundary = spec.distribution == "boundary"
+        lidar.mount[:] = spec.mount
+        first, lidar.spacing = spec.fan
+        lidar.hole = math.floor((spec.hole or 0.0) / abs(lidar.spacing) + 1e-9)
+        angles = first + lidar.spacing * np.arange(spec.beams)
+        put(lidar.rays, np.column_stack([np.cos(angles), np.sin(angles)]))
+        start += spec.beams
+    return lidars, end
 
 
 def write_shapes(

@@ -12,6 +12,7 @@ from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import absent_ids, build_obstacles, obstacle_specs, tracked_obstacles, twins
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.compiled import SetTable
+from ccg_safe_gym.sim.base import most_arcs, ring_size
 from ccg_safe_gym.sim.collisions.walls import spare_room
 from ccg_safe_gym.sim.interval import advance_worlds
 from ccg_safe_gym.sim.maps.world_maps import WorldMaps
@@ -22,8 +23,8 @@ from ccg_safe_gym.sim.python_plant import PythonPlant
 from ccg_safe_gym.sim.robots.arcs import count_arcs
 from ccg_safe_gym.sim.starts.neighbours import blank_table
 from ccg_safe_gym.sim.starts.placement import BLOCKED, CROWDED, PLACED, SHORT, WALLED, Places, draw_start
-from ccg_safe_gym.sim.state import Kind, Lidar, Obstacle, Rules, Scratch, Simulation, World
-from ccg_safe_gym.sim.tables import with_start, write_kind, write_lidar, write_rules, write_shapes
+from ccg_safe_gym.sim.state import Kind, Obstacle, Rules, Scratch, Simulation, World
+from ccg_safe_gym.sim.tables import with_start, write_kind, write_rules, write_sensors, write_shapes
 
 _ATTEMPTS = 400.0
 _COSTS = {CROWDED: 40.0, SHORT: 0.1}
@@ -37,9 +38,10 @@ class Worlds:
         states: The agent's true state in each world.
         reported: The state that it reports, which is all that a policy or a shield may read.
         ids: The id of the obstacle in each slot of each world, or -1 for an empty slot.
+        readings: What the tracker shows, of which the next two are part. Its ids may be older.
         seen: Whether each slot was measured at the last sample.
         measurements: The latest measurement of each slot, padded with zeros.
-        scans: The latest ranges of the lidar.
+        scans: The latest ranges of all lidars, one after the other.
         maps: The static map.
         behaviours: Those that are functions of the user's, if there are any.
         twins: For each of ``models``, the first that differs from it only in its start.
@@ -82,18 +84,18 @@ class Worlds:
         self._ways = ways = Ways(scenario, maps)
         self.kinds["walk"]["group"][: len(ways.groups)] = ways.groups
 
-        slots, scratches, lidars = len(self.slot_kinds), allocate(Scratch, count), allocate(Lidar, 1)
+        slots, scratches = len(self.slot_kinds), allocate(Scratch, count)
         shapes = write_shapes(self.kinds, specs, self.twins, scenario)
         if scenario.has_static_map or self.kinds["parts"].max(initial=0) > 1:
             room = spare_room(max((len(spec.body.polygon or ()) for spec in specs), default=0))
             scratches["spare"][:] = table.add_numbers(np.zeros(count * room)) + room * np.arange(count)
-        if scenario.lidar:
-            write_lidar(lidars[0], scenario.lidar)
-        self.scans = np.zeros((count, scenario.lidar.beams if scenario.lidar else 0))
+        outputs = max((len(model.C) for model in self.models), default=0)
+        lidars, pending = write_sensors(rules[0], scenario, slots, outputs)
+        self.scans = np.zeros((count, lidars["beams"].sum()))
         self.records, self.obstacles = allocate(World, count), allocate(Obstacle, count, slots)
         self.obstacles["kind"] = self.slot_kinds
         self.states = np.zeros((count, self.agent.state_size))
-        self.reported = self.states.copy() if self.agent.imperfections.has_errors else self.states
+        self.reported = self.states.copy() if rules[0].has_errors or scenario.odometry else self.states
         self.ids = np.tile(np.arange(slots), (count, 1))
         self._listed = listed = list(tracked_obstacles(scenario))
         self._draws_counts = bool(absent_ids(scenario, None))
@@ -101,9 +103,9 @@ class Worlds:
         self.behaviours = OwnBehaviours(specs, self.slot_kinds, count) if steered else None
         self.ids[:, : len(listed)] = listed
         self.seen = np.zeros((count, slots), dtype=bool)
-        self.measurements = np.zeros((count, slots, max((len(m.C) for m in self.models), default=0)))
-        self.readings = Readings(self.ids, self.seen, self.measurements)
-        plant, lag = rules[0].plant, self.kinds["lag"].max(initial=0)
+        self.measurements = np.zeros((count, slots, outputs))
+        tracked = self.ids.copy() if rules[0].tracker.period else self.ids
+        self.readings, plant = Readings(tracked, self.seen, self.measurements), rules[0].plant
         self.simulation = Simulation(
             rules,
             table.numbers,
@@ -119,8 +121,9 @@ class Worlds:
             self.obstacles,
             self.states,
             self.reported,
-            np.zeros((count, plant.delay_steps + 1, plant.inputs)),
-            np.zeros((count, slots, lag, self.measurements.shape[2])),
+            *self._blank_rings(rules[0]),
+            np.zeros((count, pending)),
+            self.ids,
             *self.readings,
             self.scans,
             scratches,
@@ -130,6 +133,18 @@ class Worlds:
         self._paths: dict[int, Array] = {}
         self.places, sizes = [Places()] * count, self.kinds["radius"][self.slot_kinds]
         self._cell = 2.001 * float(np.percentile(sizes, 99) if slots else 0.0) + 1e-3 * rules[0].scale
+
+    def _blank_rings(self, rules: Rules) -> tuple[Array, Array]:
+        """The simulation's ``sent`` and ``pasts``."""
+        (count, slots, outputs), kinds, plant = self.measurements.shape, self.kinds, rules.plant
+        sent = (
+            (ring_size(rules), plant.inputs + 1) if rules.has_base else (plant.delay_steps + 1, plant.inputs)
+        )
+        past = kinds["lag"].max(initial=0), outputs
+        if rules.has_streams:
+            width = rules.dimension + (kinds["states"] + kinds["inputs"]).max(initial=0)
+            past = 2 * kinds["arcs"].max(initial=0) + 1, width
+        return np.zeros((count, *sent)), np.zeros((count, slots, *past))
 
     def seed(self, row: int, seed: int, places: Places | None = None) -> None:
         """Restart the random stream of one world, whose draws then keep to these places."""
@@ -237,6 +252,7 @@ class Worlds:
         """Room for ``held`` inputs and a late one, each with a kink for every velocity."""
         if held > 1 and not self.agent.is_ideal:
             raise InputError(f"this agent takes one input in each interval, got {held}")
-        plant = self.simulation.rules[0].plant
-        each = count_arcs(self.scenario.dt / held, plant.arc) + plant.velocities
-        return np.zeros((len(self.states), 2 * (held + 1) * each + 1, plant.state_size + 1))
+        rules = self.simulation.rules[0]
+        each = count_arcs(self.scenario.dt / held, rules.plant.arc) + rules.plant.velocities
+        arcs = most_arcs(rules) if rules.has_base else (held + 1) * each
+        return np.zeros((len(self.states), 2 * arcs + 1, rules.plant.state_size + 1))

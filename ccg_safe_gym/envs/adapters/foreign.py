@@ -17,7 +17,7 @@ from ccg_safe_gym.shield import Shield
 from ccg_safe_gym.verification.certificate import Certificate
 
 Sense = Callable[[gym.Env, Any], tuple[Any, ...]]
-"""Returns the state, the measurements and, with a lidar, the scan."""
+"""Returns the state, the measurements and, with a lidar, the scan. A fourth value is the time."""
 
 Layout = Callable[[gym.Env, Any], Mapping[str, Any]]
 """Returns an episode's ``walls``, and its ``obstacles`` by id."""
@@ -46,14 +46,18 @@ class ForeignAdapter(Adapter):
         self.shield.reset(**layout)
 
     def _sample(self, env: gym.Env) -> Any:
-        """What ``sense`` gives. It is asked once for each step, since it may be noisy."""
+        """What ``sense`` gives: the state, and the further arguments of ``filter`` by name.
+
+        It is asked once for each step, since it may be noisy.
+        """
         if self._sensed is None:
             sensed = self._sense(env, self._observation)
-            if not isinstance(sensed, tuple | list) or len(sensed) not in (2, 3):
+            if not isinstance(sensed, tuple | list) or len(sensed) not in (2, 3, 4):
                 raise InputError(
-                    f"sense must return the state, the measurements and any scan, got {sensed!r:.200}"
+                    "sense must return the state, the measurements and any scan, which a time may follow; "
+                    f"got {sensed!r:.200}"
                 )
-            self._sensed = sensed
+            self._sensed = sensed[0], dict(zip(("measurements", "scan", "time"), sensed[1:], strict=False))
         return self._sensed
 
     def _admitted(self, env: gym.Env, action: Any) -> Array:
@@ -66,8 +70,8 @@ class ForeignAdapter(Adapter):
             if len(shape) == 1
             else finite_array(actions, "actions", (None, *shape))
         )
-        applied, (state, *sensed) = np.array([self._admitted(env, row) for row in rows]), self._sample(env)
-        seen = self.shield.preview(state, [*map(maps.to_input, applied)], *sensed)
+        applied, (state, sensed) = np.array([self._admitted(env, row) for row in rows]), self._sample(env)
+        seen = self.shield.preview(state, [*map(maps.to_input, applied)], **sensed)
         for k in seen.intervened.nonzero()[0]:
             applied[k] = maps.to_action(seen.actions[k])
         return seen._replace(
@@ -76,8 +80,8 @@ class ForeignAdapter(Adapter):
 
     def filter(self, env: gym.Env, action: Any) -> Array:
         proposed = self._admitted(env, action)
-        sensed, self._sensed = self._sample(env), None
-        result = self.shield.filter(sensed[0], self._actions.to_input(proposed), *sensed[1:])
+        (state, sensed), self._sensed = self._sample(env), None
+        result = self.shield.filter(state, self._actions.to_input(proposed), **sensed)
         self._certificate, self._broken = result.certificate, self._broken or result.empty_estimate
         return proposed
 

@@ -57,6 +57,7 @@ class OwnAdapter(Adapter):
         proposed = finite_rows(actions, "actions", len(unit)).clip(-1.0, 1.0)
         scans = worlds.scans if self.method.scenario.lidar else None
         sample = Sample(episodes.rows, worlds.reported, self._proposals, worlds.readings, scans)
+        episodes.stamp(self.method)
         seen = self.method.preview(sample, proposed * unit)
         applied = np.where(seen.intervened[:, None], (seen.actions / unit).astype(np.float32), proposed)
         return seen._replace(actions=applied, A=seen.A * unit)

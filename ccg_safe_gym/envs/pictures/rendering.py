@@ -33,8 +33,8 @@ from ccg_safe_gym.models.layout import heading_in
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.outcome import ESCAPE, GUARANTEES
 from ccg_safe_gym.scenario.build import obstacle_specs
-from ccg_safe_gym.sets.outlines import turned
 from ccg_safe_gym.sets.pieces import Pieces
+from ccg_safe_gym.sim.state import POSE
 from ccg_safe_gym.sim.world import Worlds
 
 _NORMALS = circle(24)
@@ -107,7 +107,7 @@ class Renderer:
         record = worlds.records[row]
         shield = f"{overlay.method.scenario.shield.method} shield" if overlay.method else "no shield"
         status = [f"{logged.shield} shield, as logged" if logged else shield]
-        status.append(f"t = {record.step * worlds.scenario.dt:.1f} s")
+        status.append(f"t = {record.time:.1f} s")
         if method:
             status.append(_claims(method.outcomes[row]))
         elif logged and logged.guarantee:
@@ -163,15 +163,15 @@ class Renderer:
         axes.tick_params(labelsize=8)
 
     def _draw_scan(self, axes: Axes, row: int) -> None:
-        worlds, lidar = self._worlds, self._worlds.scenario.lidar
-        if lidar:
-            layout, state, hit = worlds.agent.layout, worlds.states[row], np.isfinite(worlds.scans[row])
-            angles = (lidar.fan[0] + lidar.fan[1] * np.arange(lidar.beams))[hit]
-            points = lidar.mount + worlds.scans[row, hit, None] * np.column_stack(
-                [np.cos(angles), np.sin(angles)]
-            )
-            points = layout.position.of(state) + turned(points, heading_in(layout, state))
-            axes.plot(*points.T, ".", color=drawing.SCAN, markersize=2.5)
+        """Each return is placed from a pose between those of its scan's first and last beam."""
+        worlds = self._worlds
+        for lidar, poses in zip(worlds.simulation.lidars, worlds.records[row].scan_poses, strict=False):
+            ranges = worlds.scans[row, lidar.start : lidar.start + lidar.beams]
+            hit = np.isfinite(ranges) & ~(lidar.zeros & (ranges == 0.0))
+            x, y, heading = np.linspace(poses[:POSE], poses[POSE:], lidar.beams)[hit].T
+            points = complex(*lidar.mount) + ranges[hit] * (lidar.rays[: lidar.beams][hit] @ [1, 1j])
+            points = x + 1j * y + points * np.exp(1j * heading)
+            axes.plot(points.real, points.imag, ".", color=drawing.SCAN, markersize=2.5)
 
     def _draw_agent(self, axes: Axes, vertical: int, row: int) -> None:
         worlds, agent = self._worlds, self._worlds.agent
@@ -226,7 +226,7 @@ class Renderer:
         worlds = self._worlds
         states = overlay.trail[-2:]
         before, after = (agent_outline(worlds.agent, state, vertical) for state in (states[0], states[-1]))
-        strokes = list(leading_side(before, after, self._approach * worlds.scenario.dt))
+        strokes = list(leading_side(before, after, self._approach * worlds.records[row].span))
         axes.add_collection(LineCollection(strokes, color=drawing.LEADING, linewidth=3, capstyle="round"))
 
     def _draw_actions(self, axes: Axes, vertical: int, row: int, proposal: Array, applied: Array) -> None:

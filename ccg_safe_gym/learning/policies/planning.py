@@ -46,8 +46,9 @@ class PlanningPolicy:
         self._resets[:], self._steps[:] = episodes.resets, steps
         if len(rows):
             sent, moved = worlds.simulation.sent, rows[steps[rows] > 0]
-            method.replace_last(moved, sent[moved, (steps[moved] - 1) % sent.shape[1]])
+            method.replace_last(moved, sent[moved, (steps[moved] - 1) % sent.shape[1], : len(method.unit)])
             self._aim()
+            episodes.stamp(method)
             if method.scenario.lidar:
                 method.look(rows, worlds.reported, worlds.scans)
             method.filter(rows, worlds.reported, np.zeros_like(method.actions), worlds.readings, PILOTING)

@@ -57,7 +57,8 @@ class ScriptedPolicy:
         self._planner = PlanningPolicy(episodes, shielded) if name == "plan" else None
         agent = episodes.worlds.agent
         # Gains fall as the loop gets slower. At second order the delay lies within two loops.
-        self._lag = episodes.scenario.dt + agent.dynamics.order * agent.imperfections.delay
+        delay = agent.response.delay if agent.response else agent.imperfections.delay
+        self._lag = episodes.scenario.dt + agent.dynamics.order * delay
         self._scale = agent.scale(episodes.scenario.dt)
         self._top = agent.steady_speed if agent.top_speed < np.inf else agent.input_limit.min() / 2
         self._horizon = max(

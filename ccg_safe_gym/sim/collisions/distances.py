@@ -85,6 +85,16 @@ def quadratic(start: float, middle: float, end: float, s: float) -> float:
 
 
 @inlined
+def parabola_at(agent: Array, share: float) -> tuple[int, float]:
+    """The first node of the agent's parabola at a share of the interval, and the share of that parabola."""
+    times, node = agent.shape[1] - 1, 0
+    time = share * agent[len(agent) - 1, times]
+    while node + 3 < len(agent) and agent[node + 2, times] <= time:
+        node += 2
+    return node, (time - agent[node, times]) / (agent[node + 2, times] - agent[node, times])
+
+
+@inlined
 def _lowest(start: float, middle: float, end: float, a: float, b: float) -> tuple[float, float]:
     """The least value of that parabola between ``a`` and ``b``, and where it is taken."""
     bend = 2.0 * (start + end) - 4.0 * middle
@@ -231,7 +241,8 @@ def swept_distance(
             stretch = 0.0, 1.0
             if scratch.moving_only:
                 ends = (begin / pieces - since) / (until - since), (tick / pieces - since) / (until - since)
-                stretch = _moving_part(rules, agent[2 * a :], (until - since) / whole * rules.dt, ends, k)
+                seconds = (until - since) / whole * scratch.span
+                stretch = _moving_part(rules, agent[2 * a :], seconds, ends, k)
             elif scratch.unseen:
                 stretch = 0.0, min(((1.0 - scratch.unseen) * whole * pieces - begin) / (tick - begin), 1.0)
             if stretch[0] < stretch[1]:

@@ -1,7 +1,7 @@
 """Whether a collision is the agent's fault, judged on the true motion at first contact.
 
 It is if the thing is static, or the touched point of the agent closes on it faster than the approach speed,
-or closes at all on something that has stood for the standing time.
+or closes at all on something that has stood for the standing time, faster than the tail of a lag.
 """
 
 import math
@@ -11,7 +11,7 @@ from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, squared_distance
 from ccg_safe_gym.sets.planar import next_leaf, piece_at
 from ccg_safe_gym.sets.rays import around
-from ccg_safe_gym.sim.collisions.distances import TOUCH, distance, quadratic, swept_distance
+from ccg_safe_gym.sim.collisions.distances import TOUCH, distance, parabola_at, quadratic, swept_distance
 from ccg_safe_gym.sim.collisions.walls import compile_part, piece_as_obstacle, swept_reach
 from ccg_safe_gym.sim.state import Geometry, Kind, Obstacle, Rules, Scratch, World
 
@@ -38,16 +38,14 @@ def last_motion(rules: Rules, path: Array, arcs: int, share: float) -> float:
 @kernel
 def _stage(rules: Rules, agent: Array, arcs: int, share: float, scratch: Scratch) -> tuple[float, float]:
     """Write the agent's offset from the obstacle, and its velocity. Return its heading and turn rate."""
-    n, path, times, node = rules.dimension, scratch.path, agent.shape[1] - 1, 0
-    whole = agent[len(agent) - 1, times]
-    while node + 3 < len(agent) and agent[node + 2, times] <= share * whole:
-        node += 2
+    n, path, times = rules.dimension, scratch.path, agent.shape[1] - 1
+    whole, (node, s) = agent[len(agent) - 1, times], parabola_at(agent, share)
     span, arc = agent[node + 2, times] - agent[node, times], min(int(share * arcs), arcs - 1)
-    s, heading, turn = (share * whole - agent[node, times]) / span, 0.0, 0.0
+    heading, turn = 0.0, 0.0
     for i in range(rules.plant.layout.heading.stop):
         start, middle, end = agent[node, i], agent[node + 1, i], agent[node + 2, i]
         slope = end - start + (1.0 - 2.0 * s) * (4.0 * (middle - start) - 2.0 * (end - start))
-        value, rate = quadratic(start, middle, end, s), slope * whole / (span * rules.dt)
+        value, rate = quadratic(start, middle, end, s), slope * whole / (span * scratch.span)
         if i < n:
             other = quadratic(
                 path[2 * arc, i], path[2 * arc + 1, i], path[2 * arc + 2, i], share * arcs - arc
@@ -142,9 +140,12 @@ def judge_obstacle(
     if first == math.inf or world.hit_at_fault:
         return False
     lately = last_motion(rules, scratch.path[:], kind.arcs, first)
-    stood = (first - lately if lately else world.step + first - obstacle.moved) * rules.dt
+    stood = (first - lately) * world.span + (0.0 if lately else world.time - obstacle.moved)
     always = not (lately or obstacle.moved) and rules.standing_time == math.inf
     allowed = 0.0 if always or stood >= rules.standing_time else rules.approach_speed
+    if rules.tail_time and stood >= rules.standing_time:
+        tail = rules.tail_speed * math.exp((rules.standing_time - stood) / rules.tail_time)
+        allowed = min(tail, rules.approach_speed)
     world.hit_at_fault = kind.static or closing > allowed + _ROUNDING * rules.scale
     world.closing_speed = closing if world.hit_at_fault else max(closing, world.closing_speed)
     return world.hit_at_fault

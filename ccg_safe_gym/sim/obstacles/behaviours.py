@@ -8,6 +8,7 @@ from ccg_safe_gym._compiled.linalg import copy, multiply, multiply_transposed, n
 from ccg_safe_gym.sets.compiled import NO_SET, support
 from ccg_safe_gym.sim.collisions.distances import pull_inside, reach_of
 from ccg_safe_gym.sim.obstacles.confinement import confine, keep_velocity
+from ccg_safe_gym.sim.obstacles.flow import flow
 from ccg_safe_gym.sim.sampling import draw_extreme, draw_point, uniform
 from ccg_safe_gym.sim.sensors.latency import remember
 from ccg_safe_gym.sim.state import (
@@ -41,7 +42,7 @@ def _chase(rules: Rules, sets: Array, kind: Kind, obstacle: Obstacle, agent: Arr
     lead = 0.0
     if kind.behaviour == INTERCEPT:
         apart = math.sqrt(squared_distance(agent[0], obstacle.position, n))
-        lead = min(_LEAD_SECONDS_PER_METRE * apart, _LONGEST_LEAD) / rules.dt
+        lead = min(_LEAD_SECONDS_PER_METRE * apart, _LONGEST_LEAD) / scratch.span
     for i in range(n):
         aim[i] = agent[0, i] + lead * (agent[len(agent) - 1, i] - agent[0, i]) - obstacle.position[i]
         wanted[i] = aim[i] if kind.velocity == NO_SET else 0.0
@@ -64,14 +65,14 @@ def _patrol(rules: Rules, sets: Array, kind: Kind, obstacle: Obstacle, scratch: 
         obstacle.waypoint = (obstacle.waypoint + 1) % kind.waypoints
     for i in range(n):
         aim[i] = sets[kind.route + n * obstacle.waypoint + i] - x[i]
-    left, most = normalise(aim, n), reach_of(sets, kind.input_set)
-    speed = min(left / (3 * rules.dt), math.sqrt(kind.braking * left)) if kind.braking else left / rules.dt
+    left, most, span = normalise(aim, n), reach_of(sets, kind.input_set), scratch.span
+    speed = min(left / (3 * span), math.sqrt(kind.braking * left)) if kind.braking else left / span
     for i in range(n):
         u[i] = speed * aim[i]
     if kind.velocity != NO_SET:
         pull_inside(rules, sets, kind.velocity, u, False, scratch.probe)
     for i in range(n if kind.braking else 0):
-        u[i] = (u[i] - x[n + i]) / rules.dt
+        u[i] = (u[i] - x[n + i]) / span
     size = normalise(u, n)
     for i in range(n):
         u[i] *= min(size, most)
@@ -103,10 +104,13 @@ def move(
     past: Array,
     scratch: Scratch,
 ) -> None:
-    """Advance one obstacle by ``x <- Phi x + GammaB u``, leaving the nodes in ``scratch.path``."""
+    """Advance one obstacle by ``x <- Phi x + GammaB u``, leaving the nodes in ``scratch.path``.
+
+    With streams, ``past`` is its trail, which gets the state and the input at each node.
+    """
     n, x, applied, after = rules.dimension, obstacle.state, scratch.applied, scratch.after
     decisions = 1 if kind.held or kind.static else DECISIONS
-    sets, span, node = geometry.sets, rules.dt / decisions, 0
+    sets, span, node = geometry.sets, world.span / decisions, 0
     copy(obstacle.position, scratch.path[0], n)
     for decision in range(decisions):
         if kind.behaviour == BANG_BANG and (uniform(world) < _SWITCH_PROBABILITY or world.step + node == 0):
@@ -124,9 +128,15 @@ def move(
             remember(kind, kind.to_shown, x, applied, past[world.step % kind.lag], after)
         multiply(kind.GammaB, applied, scratch.forced, kind.states, kind.inputs)
         for _ in range(2 * kind.arcs // decisions):
-            multiply(kind.Phi, x, after, kind.states, kind.states)
-            for i in range(kind.states):
-                x[i] = after[i] + scratch.forced[i]
+            if rules.has_streams:
+                copy(x, past[node, n:], kind.states)
+                copy(applied, past[node, n + kind.states :], kind.inputs)
+            if rules.max_dt > rules.dt:
+                flow(kind, x[:], applied[:], world.span / (2 * kind.arcs), scratch)
+            else:
+                multiply(kind.Phi, x, after, kind.states, kind.states)
+                for i in range(kind.states):
+                    x[i] = after[i] + scratch.forced[i]
             node += 1
             multiply(kind.E, x, scratch.path[node], n, kind.states)
     copy(scratch.path[node], obstacle.position, n)

@@ -71,7 +71,7 @@ def _allows(rules: Rules, geometry: Geometry, kind: Kind, x: Array, span: float,
         after[n + i] = x[n + i] + span * u[i]
     if not _is_free(rules, geometry, kind, stops, scratch):
         return False
-    return not kind.braking or can_stay(rules, geometry, kind, after[:], span, scratch)
+    return not kind.braking or can_stay(rules, geometry, kind, after[:], kind.longest_hold, scratch)
 
 
 @kernel

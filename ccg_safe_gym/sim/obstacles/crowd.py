@@ -53,7 +53,7 @@ class Crowd:
             slots[slot].append(
                 np.column_stack([track, np.full(len(track), number), rounded * corners(track)])
             )
-            heapq.heappush(free, (track[-1, 0] + 2 * dt, slot))
+            heapq.heappush(free, (track[-1, 0] + 2 * (scenario.max_dt or dt), slot))
         if len(slots) > MAX_OBSTACLES:
             raise ScenarioError(f"{len(slots)} people at once; the limit is {MAX_OBSTACLES}", ("crowd",))
         self.samples = np.vstack([track for slot in slots for track in slot])
@@ -108,7 +108,7 @@ def replay(
     rules: Rules, sets: Array, kind: Kind, world: World, person: Obstacle, samples: Array, scratch: Scratch
 ) -> None:
     """Leave a person's path over this interval in ``scratch.path``, and note a broken bound."""
-    path, span, now = scratch.path, rules.dt / kind.arcs, world.clock + world.step * rules.dt
+    path, span, now = scratch.path, world.span / kind.arcs, world.clock + world.time
     rounded = kind.velocity != NO_SET
     copy(person.position, path[0], rules.dimension)
     for k in range(kind.arcs):
@@ -122,7 +122,7 @@ def replay(
         if pull_inside(rules, sets, bound, scratch.velocity, True, scratch.probe):
             person.broke_bound = world.step
     for corner in samples[max(_last_sample(samples, now), 0) : len(samples) * rounded]:
-        if corner[0] - corner[4] >= now + rules.dt:
+        if corner[0] - corner[4] >= now + world.span:
             break
         copy(corner[5:], scratch.velocity, 2)
         under_way = corner[4] > 0.0 and corner[0] + corner[4] > now

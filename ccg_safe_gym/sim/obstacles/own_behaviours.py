@@ -8,6 +8,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_vector
 from ccg_safe_gym._plugins import name_of
+from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.scenario.build import BEHAVIOUR_STREAM
 from ccg_safe_gym.scenario.schema import ObstacleSpec
@@ -75,7 +76,7 @@ class OwnBehaviours:
             situation = Situation(
                 number,
                 step,
-                step * float(rules.dt),
+                float(simulation.worlds["time"][row]),
                 obstacles["position"][slot, :n].copy(),
                 states[number].copy(),
                 simulation.states[row].copy(),
@@ -84,8 +85,8 @@ class OwnBehaviours:
                 self._memories[row][slot],
             )
             size = int(kinds["inputs"][obstacles["kind"][slot]])
-            wanted = finite_vector(
-                behaviour(situation), f"what the behaviour {name_of(behaviour)} returns", size
-            )
+            if (returned := behaviour(situation)) is None:
+                raise InputError(f"the behaviour {name_of(behaviour)} returned None, not its {size} inputs")
+            wanted = finite_vector(returned, f"what the behaviour {name_of(behaviour)} returns", size)
             obstacles["input"][slot, :size], chosen[number] = wanted, wanted.tolist()
         self.chosen[row].append(chosen)

@@ -52,14 +52,14 @@ def _replace(simulation: Simulation, row: int, slot: int, scratch: Scratch) -> N
         if (
             length(place - point(simulation.states[row])) > (1.0 + 1e-9) * kind.sensor_range
             and has_room(simulation, row, slot, place, simulation.ids.shape[1])
-            and can_stay(rules, geometry, kind, state, rules.dt, scratch)
+            and can_stay(rules, geometry, kind, state, rules.max_dt, scratch)
         ):
             copy(state, person.state, kind.states)
             set_point(person.position[:], place)
             set_point(person.velocity[:], 0j)
             set_point(person.input[:], 0j)
             simulation.ids[row, slot] += rules.listed
-            person.appeared, person.missed, person.moved = world.step, 0, world.step
+            person.appeared, person.moved = world.step, world.time
             set_out(simulation, row, kind, person, scratch)
             if kind.lag:
                 invent_past(kind, person, simulation.pasts[row, slot], scratch)

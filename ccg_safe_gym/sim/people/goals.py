@@ -83,7 +83,7 @@ def _choose_goal(simulation: Simulation, row: int, kind: Kind, person: Obstacle,
         draw_point(world, sets, area, scratch.drawn, scratch.direction)
         set_point(walker.goal[:], point(scratch.drawn[:]))
     walker.left = _left(simulation, row, kind, person)
-    walker.review = world.step * simulation.rules[0].dt + _REVIEW
+    walker.review = world.time + _REVIEW
 
 
 @kernel
@@ -94,7 +94,7 @@ def set_out(simulation: Simulation, row: int, kind: Kind, person: Obstacle, scra
     walker.sight = _LEAST_SIGHT + uniform(world) * (_MOST_SIGHT - _LEAST_SIGHT)
     if walk.circle:  # All who cross it think about their goals at the same times.
         walker.way = STRAIGHT
-        walker.review = _REVIEW * (math.floor(world.step * simulation.rules[0].dt / _REVIEW + 1e-9) + 1)
+        walker.review = _REVIEW * (math.floor(world.time / _REVIEW + 1e-9) + 1)
         set_point(walker.goal[:], -point(person.position[:]))
     else:
         _choose_goal(simulation, row, kind, person, scratch)
@@ -104,7 +104,7 @@ def set_out(simulation: Simulation, row: int, kind: Kind, person: Obstacle, scra
 def review_goal(simulation: Simulation, row: int, kind: Kind, person: Obstacle, scratch: Scratch) -> None:
     """Take a new goal if it is time to."""
     world, walker, dt = simulation.worlds[row], person.walker, simulation.rules[0].dt
-    due = (world.step + 1e-6) * dt >= walker.review
+    due = world.time + 1e-6 * dt >= walker.review
     walker.review += _REVIEW * due
     if kind.walk.circle:
         if due and uniform(world) < _CHANGE_PROBABILITY:
@@ -126,7 +126,7 @@ def preferred_velocity(simulation: Simulation, row: int, kind: Kind, person: Obs
     if walker.way != STRAIGHT:
         grid, field = simulation.way_grids[0], _field(simulation, row, kind, walker.way)
         ahead = step_down(grid, field, step_down(grid, field, here, grid.cell), grid.cell)
-    speed = min(kind.walk.preferred_speed, left / max(_SLOWING, simulation.rules[0].dt))
+    speed = min(kind.walk.preferred_speed, left / max(_SLOWING, simulation.rules[0].max_dt))
     course = unit(ahead - here) if ahead != here else 0j
     if kind.walk.circle:
         return speed * course

@@ -15,7 +15,7 @@ from ccg_safe_gym.sim.state import ORCA, Scratch, Simulation, geometry_of
 
 @kernel
 def _choose_velocity(simulation: Simulation, row: int, slot: int, scratch: Scratch) -> complex:
-    person, dt = simulation.obstacles[row][slot], simulation.rules[0].dt
+    person, dt = simulation.obstacles[row][slot], scratch.span
     kind, near, planes = simulation.kinds[person.kind], scratch.neighbours, scratch.half_planes
     review_goal(simulation, row, kind, person, scratch)
     wanted, velocity = preferred_velocity(simulation, row, kind, person), point(person.velocity[:])
@@ -38,5 +38,5 @@ def steer_people(simulation: Simulation, row: int, scratch: Scratch) -> None:
             set_point(u, _choose_velocity(simulation, row, slot, scratch))
             if kind.velocity != NO_SET:  # The input is an acceleration.
                 pull_inside(rules, sets, kind.velocity, u, False, scratch.probe)
-                set_point(u, (point(u) - point(person.state[2:])) * (1.0 / rules.dt))
+                set_point(u, (point(u) - point(person.state[2:])) * (1.0 / scratch.span))
             pull_inside(rules, sets, kind.input_set, u, False, scratch.probe)

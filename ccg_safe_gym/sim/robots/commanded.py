@@ -1,12 +1,11 @@
 """What velocity-commanded robots share: each velocity moves straight to its command, and arrives exactly."""
 
 import math
-from collections.abc import Callable
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.models.imperfections import SEMI_IMPLICIT_EULER
-from ccg_safe_gym.sim.robots.interface import Drive, Hold, Plant, Step
+from ccg_safe_gym.sim.robots.interface import Drive, Glide, Hold, Plant, Step
 
 
 @inlined
@@ -16,7 +15,7 @@ def _ramp(plant: Plant, drive: Drive, j: int, velocity: float, t: float) -> floa
     return drive.input[j] if abs(change) <= reach else velocity + math.copysign(reach, change)
 
 
-def ramped(glide: Callable[[Plant, Drive, Array, int, float, float], int]) -> Hold:
+def ramped(glide: Glide) -> Hold:
     """A ``hold`` that splits its span where a velocity arrives.
 
     Args:

@@ -10,7 +10,7 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.sim.robots.arcs import MOST_ARCS, PARABOLA_ERROR, arcs_in
 from ccg_safe_gym.sim.robots.commanded import ramped, ramped_euler
-from ccg_safe_gym.sim.robots.interface import Drive, Plant, PlantKind
+from ccg_safe_gym.sim.robots.interface import HARDEST_BRAKING, Drive, Plant, PlantKind
 from ccg_safe_gym.sim.robots.limits import no_cut
 
 _PATH_ERROR = 5e-6
@@ -48,9 +48,11 @@ def _arc(agent: AgentModel, dt: float) -> float:
     """The jerk is at most ``v omega^2 + 2 omega dv/dt + v domega/dt``. A steep ramp is soon over."""
     assert isinstance(agent.dynamics, VelocityCommanded)
     (speed, turn), tolerance = agent.input_limit, _PATH_ERROR * agent.scale(dt)
+    rates = agent.dynamics.acceleration_limit
+    rates = np.maximum(rates, HARDEST_BRAKING * agent.response.braking) if agent.response else rates
     for arcs in range(1, MOST_ARCS + 1):
         h = dt / arcs
-        linear, angular = np.minimum(agent.dynamics.acceleration_limit, 2 * agent.input_limit / h)
+        linear, angular = np.minimum(rates, 2 * agent.input_limit / h)
         jerk = speed * turn**2 + 2 * turn * linear + speed * angular
         if PARABOLA_ERROR * jerk * h**3 <= tolerance and turn * h <= _LONGEST_TURN:
             break
@@ -81,4 +83,5 @@ DIFFERENTIAL_DRIVE = PlantKind(
     features=lambda agent: 4,
     steer=steer_by_heading,
     velocities=None,
+    glide=_glide,
 )

@@ -15,6 +15,8 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.layout import StateLayout, heading_in
 
 heading_of = inlined(heading_in)
+HARDEST_BRAKING = 2.0
+"""A base under ``response`` brakes up to this many times harder than it has promised."""
 
 
 class Plant(Record):
@@ -55,12 +57,18 @@ class Drive(Record):
 
 Hold = Callable[[Plant, Drive, Array, int, float], int]
 Step = Callable[[Plant, Drive, Array, Array], None]
+Glide = Callable[[Plant, Drive, Array, int, float, float], int]
+
+
+@inlined
+def _no_glide(plant: Plant, drive: Drive, path: Array, node: int, span: float, pushed: float) -> int:
+    return node
 
 
 class PlantKind(NamedTuple):
     """The functions of one kind of robot. Those that take a ``Plant`` are kernels.
 
-    The last two serve the scripted policies, and take a row for each world.
+    ``steer`` and ``velocities`` serve the scripted policies, and take a row for each world.
 
     Attributes:
         cut: ``cut(plant, state, span, u)`` changes ``u`` to keep the velocity limit over ``span``.
@@ -73,6 +81,7 @@ class PlantKind(NamedTuple):
         steer: From states, the inputs that give the wanted velocities, or accelerations at second order.
             The last argument is the gain, per second, of any feedback that it needs of its own.
         velocities: From states, the velocities at second order. None if the input sets the velocity.
+        glide: Only for an agent that takes velocity commands, as ``commanded.ramped`` describes it.
     """
 
     cut: Callable[[Plant, Array, float, Array], None]
@@ -83,3 +92,4 @@ class PlantKind(NamedTuple):
     features: Callable[[AgentModel], int]
     steer: Callable[[AgentModel, Array, Array, float], Array]
     velocities: Callable[[AgentModel, Array], Array] | None
+    glide: Glide = _no_glide

@@ -25,4 +25,4 @@ def _rate(plant: Plant, drive: Drive, state: Array, slope: Array) -> None:
     copy(drive.velocity, slope, plant.dimension)
 
 
-OMNIDIRECTIONAL = SINGLE_INTEGRATOR._replace(hold=ramped(_glide), euler=ramped_euler(_rate))
+OMNIDIRECTIONAL = SINGLE_INTEGRATOR._replace(hold=ramped(_glide), euler=ramped_euler(_rate), glide=_glide)

@@ -33,6 +33,7 @@ KINDS = [*COMPILED.values(), OWN_FIRST_ORDER, OWN_SECOND_ORDER, OWN_UNICYCLE, OW
 cut = switch([kind.cut for kind in KINDS])
 hold = switch([kind.hold for kind in KINDS])
 euler = switch([kind.euler for kind in KINDS])
+glide = switch([kind.glide for kind in KINDS])
 show = switch([kind.show for kind in KINDS])
 
 

@@ -28,7 +28,7 @@ def _hold_extreme(sets: Array, at: int, world: World, k: int) -> None:
 
 
 @kernel
-def report(rules: Rules, sets: Array, world: World, state: Array, reported: Array) -> None:
+def draw_errors(rules: Rules, sets: Array, world: World) -> None:
     """Draw the errors of this sample. No draw depends on the state, so a shield changes none."""
     for k in range(ERRORS):
         if rules.errors[k] == NO_SET:
@@ -37,6 +37,11 @@ def report(rules: Rules, sets: Array, world: World, state: Array, reported: Arra
             _hold_extreme(sets, rules.errors[k], world, k)
         else:
             draw_point(world, sets, rules.errors[k], world.errors[k], world.error_directions[k])
+
+
+@kernel
+def report(rules: Rules, world: World, state: Array, reported: Array) -> None:
+    """Add those errors to a true state."""
     layout = rules.plant.layout
     for i in range(rules.dimension):
         reported[i] = state[i] + world.errors[POSITION_ERROR, i]

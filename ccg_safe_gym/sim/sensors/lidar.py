@@ -3,14 +3,16 @@
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.pieces import HEADER, LEAVES
 from ccg_safe_gym.sets.planar import next_leaf, piece_at
 from ccg_safe_gym.sets.rays import around, cast_ray, ray_to
 from ccg_safe_gym.sim.robots.interface import heading_of
 from ccg_safe_gym.sim.sampling import uniform
-from ccg_safe_gym.sim.state import Lidar, Simulation
+from ccg_safe_gym.sim.sensors.streams import NOTHING, PRESENT, take
+from ccg_safe_gym.sim.state import POSE, Lidar, Simulation, World, geometry_of
 
 
 @kernel
@@ -60,24 +62,51 @@ def _scan_map(lidar: Lidar, static_map: Array, sensor: complex, axis: complex, o
         leaf = next_leaf(static_map, leaf, view)
 
 
-@kernel
-def scan(simulation: Simulation, row: int, static_map: Array) -> None:
-    """Write one world's ranges: infinite for no return, and NaN for an invalid beam."""
-    rules, lidar, out = simulation.rules[0], simulation.lidars[0], simulation.scans[row]
-    world, state, shapes = simulation.worlds[row], simulation.states[row], simulation.shapes
-    heading = heading_of(rules.plant.layout, state)
+@inlined
+def _scan_now(simulation: Simulation, row: int, lidar: Lidar, out: Array, poses: Array) -> None:
+    state, shapes = simulation.states[row], simulation.shapes
+    heading = heading_of(simulation.rules[0].plant.layout, state)
+    for at in (0, POSE):
+        poses[at], poses[at + 1], poses[at + 2] = state[0], state[1], heading
     axis = complex(math.cos(heading), math.sin(heading))
     sensor = complex(state[0], state[1]) + axis * complex(lidar.mount[0], lidar.mount[1])
-    _scan_map(lidar, static_map, sensor, axis, out)
+    _scan_map(lidar, geometry_of(simulation, row).static_map, sensor, axis, out)
     for slot, obstacle in enumerate(simulation.obstacles[row]):
         if simulation.ids[row, slot] != ABSENT:
             kind, place = simulation.kinds[obstacle.kind], complex(obstacle.position[0], obstacle.position[1])
             first = int(shapes[LEAVES]) + kind.outline + (kind.parts > 1)
             for leaf in range(first, first + kind.parts):
                 _shadow(lidar, shapes, leaf, sensor - place, axis, out)
-    for beam in range(len(out)):  # No draw depends on the state, so a shield changes none.
+
+
+@inlined
+def _spoil(lidar: Lidar, world: World, out: Array) -> None:
+    """Turn true ranges into readings. No draw depends on the state, so a shield changes none."""
+    for beam in range(len(out)):
         error = 2.0 * uniform(world) - 1.0 if lidar.error else 0.0
         error = lidar.error * (math.copysign(1.0, error) if lidar.on_boundary else error)
         out[beam] = max(out[beam] + error, 0.0) if out[beam] < lidar.range else math.inf
         if lidar.dropout and uniform(world) < lidar.dropout:
             out[beam] = math.nan
+    if lidar.hole:
+        first, width = int(uniform(world) * len(out)), int(uniform(world) * (lidar.hole + 1.0))
+        for beam in range(first, min(first + width, len(out))):
+            out[beam] = math.nan
+    for beam in range(len(out) if lidar.strict else 0):
+        if not (out[beam] > 0.0 and lidar.range_min <= out[beam] <= lidar.range):
+            out[beam] = 0.0 if lidar.zeros else math.inf if out[beam] == math.inf else math.nan
+
+
+@kernel
+def scan(simulation: Simulation, row: int, k: int) -> None:
+    """Write a lidar's ranges: infinite for no return and NaN for an invalid beam, or zero for both."""
+    lidar, world = simulation.lidars[k], simulation.worlds[row]
+    at, out = take(lidar.stream, world), simulation.scans[row, lidar.start : lidar.start + lidar.beams]
+    if at == NOTHING:
+        return
+    if at == PRESENT:
+        _scan_now(simulation, row, lidar, out, world.scan_poses[k])
+    else:
+        copy(simulation.pending[row, at:], out, lidar.beams)
+        copy(simulation.pending[row, at + lidar.beams :], world.scan_poses[k], 2 * POSE)
+    _spoil(lidar, world, out)

@@ -11,6 +11,7 @@ from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET, RADIUS
 from ccg_safe_gym.sets.pieces import LEAVES
 from ccg_safe_gym.sets.planar import is_inside_border
+from ccg_safe_gym.sim.base import draw_base
 from ccg_safe_gym.sim.collisions.distances import distance, reach_of
 from ccg_safe_gym.sim.collisions.walls import map_distance
 from ccg_safe_gym.sim.obstacles.confinement import can_stay
@@ -23,7 +24,7 @@ from ccg_safe_gym.sim.sampling import draw_point, uniform
 from ccg_safe_gym.sim.sensors.latency import invent_past
 from ccg_safe_gym.sim.sensors.sensing import sense
 from ccg_safe_gym.sim.starts.neighbours import END, bucket_of, enter
-from ccg_safe_gym.sim.state import DECISIONS, RECORDED, Probe, Rules, Scratch, Simulation, World, geometry_of
+from ccg_safe_gym.sim.state import RECORDED, Probe, Rules, Scratch, Simulation, World, geometry_of
 
 PLACED, BLOCKED, CROWDED, WALLED, SHORT = range(5)
 _DRAWS = 300
@@ -113,7 +114,7 @@ def _place_obstacle(
     n, obstacle, probe = rules.dimension, obstacles[slot], scratch.probe
     kind, position, goal = kinds[obstacle.kind], obstacle.position[:], _Pose(rules.body, world.goal[:], 0.0)
     obstacle.appeared, obstacle.broke_bound, obstacle.waypoint, obstacle.missed = 0, -1, 0, 0
-    geometry, span = geometry_of(simulation, row), rules.dt if kind.held else rules.dt / DECISIONS
+    geometry, span = geometry_of(simulation, row), kind.longest_hold
     draw_point(world, sets, kind.first_input, obstacle.input, scratch.direction)
     # A goal that the scenario fixes may lie anywhere; one that is drawn must be free.
     goal_drawn = rules.goal != NO_SET and sets[rules.goal + RADIUS] > 0 and not world.fixes_goal
@@ -166,6 +167,9 @@ def draw_start(row: int, arrays: tuple[Any, ...], table: Array, cell: float) -> 
     rules, sets, bounds = simulation.rules[0], simulation.sets, simulation.bounds
     world, obstacles, scratch = simulation.worlds[row], simulation.obstacles[row], simulation.scratches[row]
     world.step, world.hit, world.hit_at_rest, state = 0, ABSENT, False, simulation.states[row]
+    world.time, world.last_time, world.span = 0.0, 0.0, rules.dt
+    if rules.has_base:
+        draw_base(rules, world)
     for j in range(rules.plant.inputs):
         world.held[j] = 0.0
         for age in range(simulation.sent.shape[1]):
