@@ -1,6 +1,7 @@
 """Curves of episodes whose true success rate is known, in envs that time out together."""
 
 import csv
+import shutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -74,3 +75,11 @@ def test_stored_runs_are_drawn_without_swings():
     assert rates[0] == 0 and rates[-1] > 0.95 and np.diff(rates).min() > -0.05
     old = Run(ROOT / "tests/fixtures/v1/run")
     assert curves_of(old)["collisions"][-1, 0] == old.progress()[-1]["steps"]
+
+
+@pytest.mark.slow
+def test_a_stored_run_shows_its_multiplier_and_goes_on_with_it(cli, tmp_path):
+    run = Run(shutil.copytree(ROOT / "tests/fixtures/v1/run_lagrangian", tmp_path / "run"))
+    assert curves_of(run)["multiplier"].tolist() == [[steps, 0.5] for steps in range(4, 65, 4)]
+    assert cli("train", "--resume", "--out", "run", "--steps", 128)[0] == 0
+    assert run.progress()[-1]["steps"] == 128 and 0.45 < run.progress()[16]["multiplier"] < 0.5

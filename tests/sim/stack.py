@@ -24,7 +24,7 @@ def commands(rng, steps, limit):
 
 
 class Run:
-    """One world under given inputs. It keeps the time and the true state at every node of the agent's path."""
+    """One world under given inputs. It keeps the time and the true state at each node of its path."""
 
     def __init__(self, *obstacles, seed=0, **keys):
         self.worlds = started(*obstacles, seed=seed, **keys)

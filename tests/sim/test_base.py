@@ -113,7 +113,7 @@ def test_episodes_differ_in_dead_time_lag_wheel_limit_and_dead_band():
 def test_calls_come_up_to_max_dt_apart_with_a_mean_of_dt(max_dt, distribution):
     run, _ = driven({**BASE, "distribution": distribution}, 0, 4000, dt=0.05, max_dt=max_dt)
     spans = np.diff(run.calls)
-    assert 0.025 - 1e-9 <= spans.min() and 0.9 * max_dt <= spans.max() <= max_dt + 1e-9
+    assert spans.min() >= 0.025 - 1e-9 and 0.9 * max_dt <= spans.max() <= max_dt + 1e-9
     assert spans.mean() == pytest.approx(0.05, rel=0.1) and (spans.min() < 0.049 or max_dt == 0.05)
 
 

@@ -11,7 +11,7 @@ from ccg_safe_gym.learning.evaluation import Files, evaluate
 from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.report.replay import run_again
 from ccg_safe_gym.verification.certificate_file import verify_file
-from tests.support import PLAIN, WALKER, scenario
+from tests.support import PLAIN, ROOT, WALKER, scenario
 
 PERSON = WALKER | {"start": {"box": [1, 2], "center": [2, 0]}, "count": 2}
 MASS = {"model": "acceleration", "input": {"box": [1.0, 0.5]}, "velocity": {"ball": 0.5}}
@@ -71,8 +71,21 @@ def test_its_episodes_are_shielded_verified_and_replayed(tmp_path):
 def test_a_bad_answer_names_the_behaviour(answer):
     env = gym.make(PLAIN, scenario=scenario(PERSON | {"behaviour": lambda seen: answer})).unwrapped
     env.reset(seed=0)
-    with pytest.raises(csg.InputError, match=r"what the behaviour .*lambda returns must"):
+    with pytest.raises(csg.InputError, match=r"what the behaviour .*lambda returns must") as error:
         env.step(np.zeros(2))
+    assert ("it returned None" in str(error.value)) == (answer is None)
+
+
+def test_a_policy_that_returns_nothing_is_told_so():
+    with pytest.raises(csg.InputError, match="the policy returned None"):
+        csg.evaluate(scenario(), lambda observation: None, ["none"], episodes=1)
+
+
+def test_a_stored_log_with_behaviours_replays():
+    episode = load_episode(ROOT / "tests/fixtures/v2/violations_behaviours.jsonl", 1)
+    assert (
+        len(episode.record["behaviours"]) == len(episode.actions) and run_again(episode, draw=False).recurred
+    )
 
 
 def test_a_file_never_imports_one():

@@ -47,8 +47,8 @@ def true_ranges(spec, poses, disc):
 @pytest.mark.parametrize("keys", [{"agent": BASE, **UNEVEN}, {"agent": SECOND}])
 def test_each_beam_is_taken_from_the_pose_of_its_moment(keys):
     front = {"beams": 90, "angle_min": 2.3, "angle_max": -2.3, "range": 6, "mount": [0.2, 0.05]}
-    lidars = [{**front, "period": 0.17, "sweep": 0.15, "latency": 0.21}, {"beams": 50, "range": 4}]
-    lidars.append({"beams": 70, "range": 7, "period": 0.013, "latency": 0.02})
+    lidars = [{**front, "period": 0.17, "sweep": 0.15, "latency": 0.21}, {"beams": 45, "range": 4}]
+    lidars.append({"beams": 71, "range": 7, "period": 0.013, "latency": 0.02})
     run, hits, ages = Run(PASSER, walls=ROOM, lidar=lidars, goal=(5, 0), **keys), 0, []
     while run.calls[-1] < 5:
         run.step([0.9, 2.0] if "max_dt" in keys else [np.cos(run.calls[-1] * 3), -0.05])
@@ -57,7 +57,7 @@ def test_each_beam_is_taken_from_the_pose_of_its_moment(keys):
         for scan, spec in zip(scans, run.worlds.scenario.lidars, strict=True):
             times = scan.time + scan.time_increment * np.arange(spec.beams)
             poses = run.state_at(times)[:, :3] * [1, 1, "max_dt" in keys]
-            expected, meets = true_ranges(spec, poses, [0, -2] + np.outer(times, [0.3, 0.8]))
+            expected, meets = true_ranges(spec, poses, np.outer(times, [0.3, 0.8]) - [0, 2])
             assert scan.ranges == pytest.approx(expected, abs=0.01)
             assert np.median(np.abs(scan.ranges[expected < 9] - expected[expected < 9])) < 5e-4
             hits += meets.sum() * (scan.time_increment > 0)

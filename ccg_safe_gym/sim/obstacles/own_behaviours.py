@@ -85,8 +85,9 @@ class OwnBehaviours:
                 self._memories[row][slot],
             )
             size = int(kinds["inputs"][obstacles["kind"][slot]])
-            if (returned := behaviour(situation)) is None:
-                raise InputError(f"the behaviour {name_of(behaviour)} returned None, not its {size} inputs")
-            wanted = finite_vector(returned, f"what the behaviour {name_of(behaviour)} returns", size)
+            name, returned = f"what the behaviour {name_of(behaviour)} returns", behaviour(situation)
+            if returned is None:
+                raise InputError(f"{name} must have shape ({size},), but it returned None")
+            wanted = finite_vector(returned, name, size)
             obstacles["input"][slot, :size], chosen[number] = wanted, wanted.tolist()
         self.chosen[row].append(chosen)
