@@ -52,6 +52,13 @@ def layout(env: Any, observation: Any) -> dict[str, Any]:
     return {"walls": walls, "obstacles": pillars | {o.id: PERSON for o in discs if not o.static}}
 
 
+def read_scan(sim: Any) -> Any:
+    """ir-sim clips each range to its limits, so `range_min` stands for too close, and for no free space."""
+    scan = sim.get_lidar_scan()
+    ranges = np.where(scan["ranges"] < scan["range_max"], scan["ranges"], np.inf)
+    return np.where(ranges > scan["range_min"], ranges, -np.inf)
+
+
 def shielded(
     env: gym.Env, lidar: bool = False, agent: dict[str, Any] = ROBOT, promise: str = "stop"
 ) -> csg.SafetyShield:
@@ -59,9 +66,10 @@ def shielded(
         sim, pose = env.unwrapped.sim, 3 if agent["dynamics"] == "differential_drive" else 2
         state = np.vstack([sim.robot.state[:pose], sim.robot.velocity])
         people = {o.id: o.state[:2] for o in sim.obstacle_list if not o.static}
-        return (state, {}, sim.get_lidar_scan()["ranges"]) if lidar else (state, people)
+        return (state, {}, read_scan(sim)) if lidar else (state, people)
 
-    scenario = {"dt": 0.1, "agent": agent, "lidar": LIDAR if lidar else None, "shield": {"promise": promise}}
+    scanner = LIDAR | {"range_min": env.unwrapped.sim.robot.lidar.range_min} if lidar else None
+    scenario = {"dt": 0.1, "agent": agent, "lidar": scanner, "shield": {"promise": promise}}
     return csg.SafetyShield(env, scenario=scenario, sense=sense, layout=None if lidar else layout)
 
 
