@@ -64,6 +64,7 @@ class Method(ABC):
         actions: The last filtered action of each agent.
         schedules: The inputs that share each agent's interval equally, if the action is not simply held.
         outcomes: What happened in each agent's last step.
+        names: The caller's own id of each obstacle that has one. It is replaced, never changed.
         stamps, beams, timed: What :meth:`stamp` was last given, and whether it has been.
     """
 
@@ -86,6 +87,8 @@ class Method(ABC):
         self.schedules: Array | None = None
         self.outcomes = allocate(Outcome, count)
         self.stamps, self.beams, self.timed = allocate(Stamps, count), declared_beams(scenario, count), False
+        self.stamps.view(np.float64)[:] = np.nan
+        self.names: dict[int, int | str] = {}
         self.plant_cuts = False
         self.unit = np.zeros(len(self.agent.input_limit))
 

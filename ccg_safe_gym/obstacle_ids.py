@@ -174,6 +174,7 @@ class ObstacleIds:
             ABSENT if name in self._awaited else number for name, number in self._numbers.items()
         ]
         method, self.changed = self._method, True
+        method.names = {number: name for name, number in self._numbers.items() if name != number}
         places = {name: (slot, len(method.model(slot).C)) for name, slot in self._slots.items()}
         self.arguments = FilterArguments(
             (method.agent.state_size, len(method.unit)), ids, places, self._unknown

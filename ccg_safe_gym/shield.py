@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ccg_safe_gym._arrays import Array, finite_rows, flattened
+from ccg_safe_gym._arrays import Array, finite_rows
 from ccg_safe_gym.certified.bounds.obstacle import unknown_at
+from ccg_safe_gym.certified.reasons import reason_for
 from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.method import Method, Preview, Sample
 from ccg_safe_gym.method_table import make_method
@@ -20,7 +21,9 @@ from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario, load_walls
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
 from ccg_safe_gym.scenario.static_map import NO_WALLS
+from ccg_safe_gym.sensor_arguments import Scans, SensorArguments
 from ccg_safe_gym.sets.ccg import CCG
+from ccg_safe_gym.stamped import Stamped
 from ccg_safe_gym.verification.certificate import Certificate
 
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
@@ -38,10 +41,11 @@ class ShieldResult:
         certificate: The proof of the guarantee; None under the paper's method, which makes none.
         infeasible: No input within the limits met every barrier condition.
         solver_failed: A solver stopped at its iteration cap.
-        empty_estimate: A measurement proved a declared bound wrong, so that estimate was restarted.
+        empty_estimate: A measurement proved a declared bound wrong, so that estimate was restarted; or a
+            surface keeps appearing where the lidar had proved free space.
         schedule: Under the paper's method, its feedback at each substep, starting with ``action``.
-        model_mismatch: The state contradicts the agent's declared motion. Nothing is then claimed, and the
-            action stops the agent.
+        model_mismatch: The state contradicts the agent's declared motion, or the times contradict the
+            declared timing. Nothing is then claimed, and the action stops the agent.
         stops_in_time: From now on the agent never touches anything static, never plans a way into an obstacle
             that stands still, and is at rest whenever something moving touches it.
         limits_approach: From now on the agent touches nothing that stands still, and when something moving
@@ -66,6 +70,11 @@ class ShieldResult:
         """Whether anything is guaranteed."""
         return self.guarantee != "none"
 
+    @property
+    def reason(self) -> str:
+        """What limited the action, or why there is no claim; empty otherwise. It is worked out when read."""
+        return reason_for(self.certificate)
+
 
 def with_settings(scenario: ScenarioSource, **settings: Any) -> Scenario:
     """Load a scenario and override those of its shield settings that are not None."""
@@ -88,7 +97,10 @@ class Shield:
         self._unknown = unknown_at(self._method.scale)
         self._rows = np.zeros(1, dtype=np.int64)
         self._owned, self._scans = False, self._method.scenario.lidar is not None
-        self._obstacles = ObstacleIds(self._method, self._unknown)
+        self._obstacles, self._sensors = (
+            ObstacleIds(self._method, self._unknown),
+            SensorArguments(self._method),
+        )
         self.reset()
 
     @property
@@ -137,15 +149,17 @@ class Shield:
         if self._obstacles.changed:
             self._obstacles = ObstacleIds(method, self._unknown)
         method.reset(0)
+        self._sensors.reset()
         if entries:
             self._obstacles.add([*entries.items()])
 
     def filter(
         self,
-        state: ArrayLike,
+        state: ArrayLike | Stamped,
         action: ArrayLike,
-        measurements: Mapping[Any, ArrayLike] = _NOTHING,
-        scan: ArrayLike | None = None,
+        measurements: Mapping[Any, ArrayLike] | Stamped = _NOTHING,
+        scan: Scans = None,
+        time: float | None = None,
     ) -> ShieldResult:
         """Return a safe action in the place of ``action``. Call it once in every sampling period.
 
@@ -157,22 +171,29 @@ class Shield:
             state: The position, then any heading, then any velocities, as the robot reports them.
             action: The proposed input, in physical units.
             measurements: The measurement of each obstacle seen at this sample, by id.
-            scan: The lidar's ranges at this sample: ``inf`` for no return, NaN for an invalid beam, and
-                ``-inf`` for one that is too close. None counts as all invalid.
+            scan: A :class:`Scan`, a list of them, or the lidar's bare ranges: ``inf`` for no return, NaN for an
+                invalid beam, and ``-inf`` for one that is too close. None is no new scan if there are times,
+                and otherwise all invalid.
+            time: That of this call, on the clock of the stamps; by default that of a stamped state.
 
-        Any vector may come as a column.
+        The state and the measurements may be :class:`Stamped`. Any vector may come as a column.
 
         Raises:
             InputError: An argument is misshapen or not finite. The shield is then unchanged.
         """
         if self._owned:
             self._check_free()
-        method, arguments = self._method, self._obstacles.arguments
+        method, arguments, ranges = self._method, self._obstacles.arguments, None
+        is_stamped = type(state) is Stamped or type(measurements) is Stamped or time is not None
+        if is_stamped or scan is not None or self._scans or method.timed:
+            state, measurements, ranges = self._sensors.read(state, measurements, scan, time)
         if self._obstacles.expects_more:
             self._obstacles.welcome(measurements)
         arguments.take(state, action, measurements, self._obstacles.pass_over)
-        if scan is not None or self._scans:
-            method.look(self._rows, arguments.states, self._ranges(scan)[None])
+        if is_stamped or ranges is not None or method.timed:
+            self._sensors.hand_on()
+        if ranges is not None:
+            method.look(self._rows, arguments.states, ranges)
         if self._lacks_walls:
             self._lacks_walls = False
             warnings.warn(
@@ -202,10 +223,11 @@ class Shield:
 
     def preview(
         self,
-        state: ArrayLike,
+        state: ArrayLike | Stamped,
         actions: ArrayLike,
-        measurements: Mapping[Any, ArrayLike] = _NOTHING,
-        scan: ArrayLike | None = None,
+        measurements: Mapping[Any, ArrayLike] | Stamped = _NOTHING,
+        scan: Scans = None,
+        time: float | None = None,
     ) -> Preview:
         """What :meth:`filter` would do at this sample with each row of ``actions``. It changes nothing.
 
@@ -214,11 +236,16 @@ class Shield:
         """
         self._check_free()
         method, proposals = self._method, finite_rows(actions, "actions", len(self._method.unit))
-        scans = self._ranges(scan)[None] if scan is not None or self._scans else None
+        state, measurements, scans = self._sensors.read(state, measurements, scan, time)
         arguments = self._obstacles.on_trial(measurements)
         arguments.take(state, proposals[0], measurements, self._obstacles.pass_over)
         sample = Sample(self._rows, arguments.states, arguments.proposals, arguments.readings, scans)
-        return method.preview(sample, proposals)
+        timed = method.timed
+        self._sensors.hand_on()
+        try:
+            return method.preview(sample, proposals)
+        finally:
+            method.timed = timed
 
     def estimate(self, obstacle_id: Id) -> CCG:
         """A set that holds the obstacle's state at the last sample, or its first state before any."""
@@ -265,22 +292,3 @@ class Shield:
                 "this shield is driven by its SafetyShield, and its obstacles are the simulator's; "
                 "make a Shield of your own to call this"
             )
-
-    def _ranges(self, scan: ArrayLike | None) -> Array:
-        if (lidar := self._scenario.lidar) is None:
-            raise InputError(
-                "a scan needs the scenario's lidar section, which gives its angles and its range"
-            )
-        try:
-            ranges = (
-                np.full(lidar.beams, np.nan)
-                if scan is None
-                else np.asarray(flattened(scan, lidar.beams), dtype=np.float64)
-            )
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(f"scan must be an array of ranges, got {scan!r:.200}") from None
-        if ranges.shape != (lidar.beams,):
-            raise InputError(
-                f"scan must have shape ({lidar.beams},), a range for each beam, got {ranges.shape}"
-            )
-        return ranges

@@ -8,7 +8,7 @@
 and in Python alike. Python reads a field of the whole array as ``fronts["reach"]``, which is also quicker.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args, get_origin, get_type_hints, overload
 
 import numpy as np
@@ -104,10 +104,11 @@ def allocate(record: type[Record], *shape: int) -> Any:
     return np.zeros(shape, record.dtype)
 
 
-def as_records(values: _Array) -> Records[_Array]:
-    """An array of one record, which holds a named tuple."""
-    records: Any = np.zeros(1, _dtype(type(values)))
-    store(records[0], values)
+def as_records(declaration: type[_Array], values: Sequence[_Array]) -> Records[_Array]:
+    """An array of records, which hold these named tuples."""
+    records: Any = np.zeros(len(values), _dtype(declaration))
+    for record, each in zip(records, values, strict=True):
+        store(record, each)
     return records
 
 

@@ -33,6 +33,30 @@ CUTS = 3
 """For how many obstacles it may ask for a tighter estimate."""
 
 
+UNEXPLAINED, OBSTACLE, STATIC_MAP, FREE_SPACE, MOVER_SPACE, RIM, WEDGE = range(7)
+
+
+class Cause(Record):
+    """What stood in the way of the proposal. It is only reported."""
+
+    source: int
+    slot: int  # Of an obstacle.
+    place: Annotated[Array, (2,)]  # Of a piece.
+
+
+class Times(Record):
+    """Those of this sample, counted from the first."""
+
+    runs: bool  # The samples of this episode have times. Otherwise only `now` may be written.
+    is_uneven: bool  # Since some sample, they have not all been `dt` apart and of their own instant.
+    hears: bool  # The measurements are neither older than the last, nor from the future.
+    has_news: bool  # They are a new sample of the tracker.
+    now: float
+    last_call: float
+    state: float
+    tracks: float  # NaN without a stamp.
+
+
 class Ledger(Record):
     """What the proof remembers of one agent."""
 
@@ -40,16 +64,24 @@ class Ledger(Record):
     unsighted: bool  # Something may be where the shield cannot know of it. The owner declares that too.
     restless: bool  # And that the agent cannot be held below its declared rest speed.
     due: bool  # A sample has been taken in, and not yet answered.
-    touching: bool  # The scan leaves no free space on some side of the sensor.
+    touching: bool  # The scan leaves no free space on some side of the sensor, or has returns from the body.
+    intruded: bool  # A surface keeps appearing in space that earlier scans proved free.
+    strays: bool  # This state has left the bounds of the agent's `response`.
     certified: bool  # The last step was.
     stopping: bool  # The last step was proved to stop in time, or to limit its approach.
     following: bool  # The last step followed the kept plan.
     off_course: bool  # The last step ended an escape.
-    mismatch: bool  # This state contradicts the agent's declared motion.
+    mismatch: bool  # This state contradicts the agent's declared motion, or there is an alarm.
     unsure_of_queue: bool  # The plant may cut an input on its way, which was chosen for another state.
     reproved_queue: bool  # The last step proved the inputs on their way, which no step before it had.
     steps: int  # Of this episode so far.
-    first_proof: int  # Before this step, a sensor's range says nothing of what is not listed.
+    reports: int  # The tracker's samples so far, this one included.
+    first_proof: int  # Up to this many, a sensor's range says nothing of what is not listed.
+    alarm: int  # Of this sample, by its place in `timing.ALARMS`.
+    last_alarm: int  # The same, once the sample is answered.
+    rim_loss: float  # By how much the age of the tracks has drawn the rim in.
+    times: Times
+    cause: Cause
     slow_from: int  # The step after the last at which the agent was above its top speed; zero if none was.
     queue_segments: int
     proposal: Point  # Cut to the limits.
@@ -119,6 +151,7 @@ class Offer(Record):
     solver_failed: bool
     cut_slots: Annotated[Array, (CUTS,), np.int64]
     cut_directions: Annotated[Array, (CUTS, MAX_DIMENSION)]
+    cause: Cause
     plan: Plan
 
 
@@ -143,6 +176,7 @@ class Scratch(Record):
     witness: Witness
     belief: Belief
     swept: Swept
+    cause: Cause  # What the last tube that failed has met.
 
 
 class Case(NamedTuple):

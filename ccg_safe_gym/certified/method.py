@@ -7,15 +7,17 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled import aside
-from ccg_safe_gym._compiled.jit import compiled_for, run_rows
-from ccg_safe_gym._compiled.records import allocate, as_records, copied
+from ccg_safe_gym._compiled.jit import Repeater, compiled_for, run_rows
+from ccg_safe_gym._compiled.records import allocate, copied
 from ccg_safe_gym.certified.arrays import Arrays
 from ccg_safe_gym.certified.bounds.allowance import cover_for
-from ccg_safe_gym.certified.bounds.lidar import Lidar
+from ccg_safe_gym.certified.bounds.lidar import lidars_of, scanned_outline
 from ccg_safe_gym.certified.bounds.resting import Rest
 from ccg_safe_gym.certified.bounds.rim import Rim, unproved_samples
 from ccg_safe_gym.certified.check.step import check
-from ccg_safe_gym.certified.estimate.free_space import ScanMemory, blank_free_space, take_scans
+from ccg_safe_gym.certified.estimate.border import blank_free_space
+from ccg_safe_gym.certified.estimate.clock import Timeline, keep_time
+from ccg_safe_gym.certified.estimate.scans import Scanners, take_scans
 from ccg_safe_gym.certified.estimate.step import estimate
 from ccg_safe_gym.certified.plan.planner import Planner
 from ccg_safe_gym.certified.plan.step import FILTERING, PROBING
@@ -23,18 +25,18 @@ from ccg_safe_gym.certified.preview import Bookmark, try_each
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.certified.robots.own_dynamics import OwnDynamics
 from ccg_safe_gym.certified.robots.seam import describe
-from ccg_safe_gym.certified.snapshot import Source, unpack
+from ccg_safe_gym.certified.snapshot import Snapshot, Source
 from ccg_safe_gym.method import Method, Preview, Sample
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import ESCAPE, STEP
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.static_map import NO_WALLS
 from ccg_safe_gym.sets.ccg import CCG
-from ccg_safe_gym.sets.outlines import outline_of
 from ccg_safe_gym.sets.pieces import BORDER, BORDER_CORNERS, HEADER, Pieces, index_of, with_row
 from ccg_safe_gym.verification.certificate import Certificate
 
 _FIRST = np.zeros(1, np.int64)
+_TIMELINE_HEAD = Timeline.dtype.fields["agreeing"][1]  # type: ignore[index]
 _NO_CALL = (None,)
 """Else a single agent's last arguments, and its first step bound to them, which is quick to call again."""
 
@@ -45,21 +47,23 @@ class CertifiedMethod(Method):
     Attributes:
         known: What is known of the agents.
         planner: It is handed only copies, and views that it cannot write.
-        rest, rim, lidar: What the proof takes for rest, for the unseen and for the lidar.
+        rest, rim, lidar: What the proof takes for rest, for the unseen and for the first lidar.
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
         super().__init__(scenario, count)
         scenario, agent, dt = self.scenario, self.agent, scenario.dt
-        lidar = self.lidar = Lidar.of(scenario.lidar, agent, dt) if scenario.lidar else None
+        self.lidars = lidars_of(scenario, agent)
+        lidar = self.lidar = self.lidars[0] if self.lidars else None
         promise = scenario.shield.promise
         free_space = blank_free_space(lidar) if lidar else index_of(Pieces.joined([]))
         if lidar and not lidar.proves("stop") and lidar.proves(promise):
             free_space = np.stack([free_space, free_space])
         self._arrays = Arrays.of(self, describe(agent, dt, promise), free_space)
         self.known, self.rest = self._arrays.known, Rest.of(agent, dt, promise)
-        self._lidars, self._memories = lidar and as_records(lidar), allocate(ScanMemory, count * bool(lidar))
-        self._scans = np.zeros((count, scenario.lidar.beams if scenario.lidar else 0))
+        self._timelines, self._is_bounded = allocate(Timeline, count), bool(agent.response)
+        self._keep_time, self._take_scans = Repeater(keep_time), Repeater(take_scans)
+        self.scanners = Scanners.of(self.lidars, self.beams, self._timelines)
         if self.robot.footprint_radius:
             self.robot.footprint = self.estimator.add_set(agent.body)
         ledgers = self.known.agents["ledger"]
@@ -113,15 +117,20 @@ class CertifiedMethod(Method):
     def _note_surroundings(self) -> None:
         """Write the rim of the kinds in use, and the body's outline once there are pieces to clear."""
         robot, self.rim = self.robot, self._unseen.joined(*map(self._rims.__getitem__, self.in_use))
-        robot.static_rim, robot.moving_rim, robot.rim_speed, robot.rim_lag = self.rim
+        robot.static_rim, robot.moving_rim, robot.rim_speed, robot.rim_lag = self.rim[:4]
+        robot.rim_least_lag, robot.rim_misses = self.rim[4:]
         has_pieces = len(self._arrays.checker.static_maps[0]) > HEADER
         planar = bool(self.scenario.has_static_map or self.lidar or has_pieces)
         robot.has_surroundings = planar or self.rim != Rim()
         if planar and not robot.corner_count:
-            body = self.agent.body if robot.footprint_radius else self.cover()
-            corners, robot.corner_radius = outline_of(body)
+            corners, robot.corner_radius = scanned_outline(self.agent, self.scenario.lidars)
             robot.corner_count, robot.reach = len(corners), np.hypot(*corners.T).max() + robot.corner_radius
+            robot.overhang = max(robot.reach - robot.footprint_radius, 0.0) * any(
+                lidar.range_min for lidar in self.lidars
+            )
             put(robot.corners, corners)
+        elsewhere = self.scenario.has_static_map or has_pieces or self.in_use or self.rim != Rim()
+        robot.uses_pose = bool(elsewhere or not self._is_bounded)
         self.planner.tune(copied(self.known.robots), self.rim, [*self.in_use])
         self._take_back()
 
@@ -145,7 +154,7 @@ class CertifiedMethod(Method):
             if maps is not checker.static_maps:
                 self._arrays = self._arrays._replace(checker=checker._replace(static_maps=maps))
                 self._take_back()
-            if not self.robot.corner_count and maps.shape[1] > HEADER:
+            if not (self.robot.corner_count and self.robot.uses_pose) and maps.shape[1] > HEADER:
                 self._note_surroundings()
         self._note_sight(row, self.walls[row])
 
@@ -154,8 +163,10 @@ class CertifiedMethod(Method):
         self.known.agents[row : row + 1].view(np.uint8)[:] = self._blank_agent
         self.known.queues.view(np.uint8)[row], self.known.predictions["age"][row] = self._blank_queue, 0
         self.planner.reset(row)
+        self._timelines[row : row + 1].view(np.uint8)[:_TIMELINE_HEAD] = 0
         if self.lidar:
-            self._memories["scans"][row] = 0
+            self.scanners.memories["scans"][row] = 0
+            self.scanners.shots[row : row + 1].view(np.uint8)[:] = 0
         if self.scenario.layout:
             self._note_sight(row, self.walls[row])
 
@@ -171,7 +182,9 @@ class CertifiedMethod(Method):
         self._sources: dict[int, Source] = {}
         self._check: Any = None
         self._bookmarks: list[Bookmark] = []
+        self._marked_time = False  # They hold the timeline.
         self._call: tuple[Any, ...] = _NO_CALL
+        self._scanning: tuple[Any, ...] = ()
 
     def _hand_out(self) -> tuple[Any, Any]:
         """Give the planner its arrays, and return those of the first step and of the last."""
@@ -182,15 +195,36 @@ class CertifiedMethod(Method):
         return self._dealt
 
     def look(self, rows: Array, states: Array, scans: Array) -> None:
-        if self.lidar:
-            self._scans[:] = scans
-            outputs = self._arrays.checker.free_spaces, self.known.agents["ledger"]["touching"]
-            run_rows(take_scans, rows, states, self._scans, self._lidars, self._memories, *outputs)
-            self.planner.look(rows.copy(), states.copy(), self._scans.copy())
+        if not self.lidar:
+            return
+        if self.timed or self._is_bounded:
+            self._tick(rows, states)
+        self._hold(scans)
+        if len(rows) == 1:
+            self._take_scans(rows, states, self._scanning)
+        else:
+            run_rows(take_scans, rows, states, self._scanning)
+        self.planner.look(rows.copy(), self.scanners.ranges[:, 0].copy(), copied(self.scanners.shots))
+
+    def _hold(self, scans: Array) -> None:
+        """Copy the ranges to where they are read. A longer scan than any so far gets room."""
+        if scans.shape[1] > self.scanners.given.shape[1]:
+            self.scanners = self.scanners.with_room(scans.shape[1])
+            self._take_back()
+        if not self._scanning:
+            self._scanning = self.scanners.beside(
+                self.known, self.estimator.archive, self._arrays.checker.free_spaces
+            )
+        self.scanners.given[:, : scans.shape[1]] = scans
+
+    def _tick(self, rows: Array, states: Array) -> None:
+        self._keep_time(rows, states, self.stamps, self.known.robots, self.known.agents, self._timelines)
 
     def filter(
         self, rows: Array, states: Array, proposals: Array, readings: Readings, task: int = FILTERING
     ) -> None:
+        if self.timed or self._is_bounded:
+            self._tick(rows, states)
         if self._own_dynamics:
             for row in rows:
                 agent, tube = self.known.agents[row], self.known.tubes[row][self.robot.plan_room :]
@@ -231,16 +265,20 @@ class CertifiedMethod(Method):
 
     def preview(self, sample: Sample, actions: Array) -> Preview:
         rows, states, proposals, readings, scans = sample
-        if not self._bookmarks:
+        if scans is not None:
+            self._hold(scans)
+        if not self._bookmarks or self._marked_time != self.timed:
+            self._marked_time = self.timed
             self._hand_out()
             arrays, archive, own = self._arrays, self.estimator.archive, self.planner.memory
             own_view = own.courses, own.forecasts, own.clusters
             estimates = archive.estimates, archive.histories, archive.multipliers
             answers = *arrays.offers, arrays.checker.normals, self.actions, self.outcomes
-            scanned = self._scans, self._memories, arrays.checker.free_spaces, self.known.agents
+            scanned = *self.scanners[3:], arrays.checker.free_spaces, self.known.agents
+            timelines = [self._timelines] * (self.timed or self._is_bounded)
             self._bookmarks = [
                 Bookmark((*scanned, *own_view)),
-                Bookmark((*self.known[1:], *estimates, *answers, *own_view)),
+                Bookmark((*self.known[1:], *timelines, *estimates, *answers, *own_view)),
             ]
         before_scan, before_step = self._bookmarks
 
@@ -270,6 +308,7 @@ class CertifiedMethod(Method):
         if self.robot.delay:
             self.known.queues["action"][rows, -2, : inputs.shape[1]] = inputs
         ledgers, self.known.predictions["age"][rows] = self.known.agents["ledger"], 0
+        ledgers["plan"]["action"][rows, : inputs.shape[1]] = inputs
         ledgers["certified"][rows] = ledgers["stopping"][rows] = ledgers["kept"]["valid"][rows] = False
 
     def obstacle_speed(self, kind: int) -> float:
@@ -303,9 +342,9 @@ class CertifiedMethod(Method):
     def certificate(self, row: int, state: Array) -> Certificate:
         if not (source := self._sources.get(row)):
             source = self._sources[row] = Source.of(
-                self, self.known, self._arrays.checker.normals, row, self._scans[row]
+                self, self.known, self._arrays.checker.normals, row, self.scanners
             )
-        return Certificate(partial(unpack, source.layout, b"".join(source.buffers), state.tobytes()))
+        return Certificate(Snapshot(source.layout, b"".join(source.buffers), state.tobytes(), self.names))
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -315,4 +354,5 @@ class CertifiedMethod(Method):
             "_check": None,
             "_call": _NO_CALL,
             "_bookmarks": [],
+            "_scanning": (),
         }

@@ -8,11 +8,15 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.catalogue import Kind
+from ccg_safe_gym.certified.bounds.timing import ALARMS
+from ccg_safe_gym.certified.estimate.beams import Shot
 from ccg_safe_gym.certified.estimate.records import BOX_CUTS, NO_CUT
+from ccg_safe_gym.certified.estimate.scans import Scanners
 from ccg_safe_gym.certified.known import Knowledge, Ledger
 from ccg_safe_gym.certified.robots.interface import Plan, Robot
 from ccg_safe_gym.method import Method
 from ccg_safe_gym.models.readings import ABSENT
+from ccg_safe_gym.models.stamps import Beams
 from ccg_safe_gym.outcome import GUARANTEES, NONE
 from ccg_safe_gym.verification.added_kinds import spell_out
 from ccg_safe_gym.verification.certificate import FORMAT_VERSION
@@ -41,10 +45,11 @@ class Source(NamedTuple):
     buffers: list[memoryview]
 
     @classmethod
-    def of(cls, method: Method, known: Knowledge, normals: Array, row: int, scan: Array) -> "Source":
+    def of(cls, method: Method, known: Knowledge, normals: Array, row: int, scanners: Scanners) -> "Source":
         """It holds until one of the method's arrays is replaced."""
         archive, one = method.estimator.archive, slice(row, row + 1)
-        parts: dict[str, Any] = {"outcome": method.outcomes[one], "scan": scan, "tube": known.tubes[row]}
+        parts: dict[str, Any] = {"outcome": method.outcomes[one], "tube": known.tubes[row]}
+        parts |= {"ranges": scanners.ranges[row], "beams": scanners.beams[row], "shots": scanners.shots[row]}
         parts["ledger"] = known.agents["ledger"][one].view(Ledger.dtype)
         parts |= {"estimates": archive.estimates[row], "normals": normals[row]}
         parts |= {"histories": archive.histories[row], "multipliers": archive.multipliers[row]}
@@ -54,26 +59,42 @@ class Source(NamedTuple):
         return cls(layout, [part.reshape(-1).view(np.uint8).data for part in parts.values() if part.size])
 
 
-def unpack(layout: Layout, records: bytes, state: bytes) -> dict[str, Any]:
-    """The certificate's data, from the records of one agent after one step, and its state."""
-    parts, offset = dict[str, Any](), 0
-    for name, dtype, shape in layout.parts:
-        parts[name] = np.ndarray(shape, dtype, records, offset)
-        offset += parts[name].nbytes
-    return _Reader(*layout[:5], np.frombuffer(state), **parts).proof()
+class Snapshot(NamedTuple):
+    """The records of one agent after one step, and its state. Called, it gives the certificate's data."""
+
+    layout: Layout
+    records: bytes
+    state: bytes
+    names: dict[int, int | str]
+
+    def __call__(self) -> dict[str, Any]:
+        return self.step().proof()
+
+    def step(self) -> "Step":
+        """The records by name."""
+        parts, offset = dict[str, Any](), 0
+        for name, dtype, shape in self.layout.parts:
+            parts[name] = np.ndarray(shape, dtype, self.records, offset)
+            offset += parts[name].nbytes
+        return Step(*self.layout[:5], self.names, np.frombuffer(self.state), **parts)
 
 
 @dataclass(slots=True)
-class _Reader:
+class Step:
+    """What one agent's records held after one step."""
+
     method: Method
     robots: Records[Robot]
     walls: Array
     removed: tuple[int, ...]
     kinds: list[Kind]
+    names: dict[int, int | str]
     state: Array
     outcome: Array
     ledger: Records[Ledger]
-    scan: Array
+    ranges: Array
+    beams: Records[Beams]
+    shots: Records[Shot]
     estimates: Array
     normals: Array
     histories: Array
@@ -81,6 +102,7 @@ class _Reader:
     tube: Array
 
     def proof(self) -> dict[str, Any]:
+        """The certificate's data."""
         ledger = self.ledger[0]
         plan, inputs = ledger.plan, len(self.method.unit)
         level, stops = int(self.outcome["guarantee"][0]), bool(self.outcome["stops_in_time"][0])
@@ -104,9 +126,7 @@ class _Reader:
             proof["walls"] = self.walls.tolist()
         if self.removed:
             proof["removed"] = list(self.removed)
-        if len(self.scan):  # JSON has neither infinity nor NaN.
-            ranges = np.clip(self.scan, 0.0, self.method.scenario.lidar.range)  # type: ignore[union-attr]
-            proof["scan"] = np.where(np.isnan(ranges), None, ranges).tolist()  # type: ignore[call-overload]
+        proof |= self._times(ledger) | self._scans(ledger)
         if planned and ledger.kept.valid:
             proof["escape"] = self._escape(robot, plan)
         queue = list(range(robot.plan_room, robot.plan_room + ledger.queue_segments))
@@ -124,6 +144,42 @@ class _Reader:
         ]
         return proof
 
+    def _times(self, ledger: Ledger) -> dict[str, Any]:
+        times, entries = ledger.times, dict[str, Any]()
+        if times.runs:
+            entries["times"] = {"call": float(times.now), "state": float(times.state)}
+            entries["times"] |= {} if np.isnan(times.tracks) else {"tracks": float(times.tracks)}
+        return entries | ({"alarm": ALARMS[ledger.last_alarm]} if ledger.last_alarm else {})
+
+    def _scans(self, ledger: Ledger) -> dict[str, Any]:
+        """One scan that lies as declared and is of the sample's instant is given by its ranges alone."""
+        scans, specs = list[dict[str, Any]](), self.method.scenario.lidars
+        for k, (spec, beams, shot) in enumerate(zip(specs, self.beams, self.shots, strict=True)):
+            if not shot.is_new:
+                continue
+            ranges = np.clip(self.ranges[k, : shot.count], 0.0, shot.reach)
+            given = {
+                "angle_min": beams.first,
+                "angle_increment": beams.spacing,
+                "time_increment": beams.increment,
+            }
+            given |= {"range_min": beams.range_min, "range_max": beams.range_max, "time": shot.time}
+            declared = *spec.fan, 0.0, spec.range_min, spec.range, ledger.times.now
+            scan = {
+                key: float(given[key])
+                for key, usual in zip(given, declared, strict=True)
+                if given[key] != usual
+            }
+            # JSON has neither infinity nor NaN.
+            scans.append({"lidar": k, **scan, "ranges": np.where(np.isnan(ranges), None, ranges).tolist()})  # type: ignore[call-overload]
+        entries: dict[str, Any] = {"scans": scans} if specs else {}
+        if len(specs) == len(scans) == 1 and len(scans[0]) == 2 and len(scans[0]["ranges"]) == specs[0].beams:
+            entries = {"scan": scans[0]["ranges"]}
+        for k, shot in enumerate(self.shots if ledger.intruded else ()):
+            if shot.intruder:
+                entries["intruder"] = {"lidar": k, "beam": int(shot.intruder - 1)}
+        return entries
+
     def _escape(self, robot: Robot, plan: Plan) -> dict[str, Any]:
         velocity, m = plan.target[: robot.dimension], robot.inputs
         seconds = float(plan.horizon) if plan.horizon < np.inf else None
@@ -138,19 +194,23 @@ class _Reader:
         return claim
 
     def _obstacle(self, index: int, estimate: Any, normals: Array) -> dict[str, Any]:
-        kind, age = self.kinds[index], int(estimate["age"])
+        kind, age = self.kinds[index], 0 if estimate["is_late"] else int(estimate["age"])
         bounds = kind.bounds
         (dimension, n), m = bounds.model.E.shape, len(bounds.model.C)
         newest = self.histories[index, age % bounds.window]
         samples = estimate["discarded"] if estimate["restarted"] else min(age + 1, bounds.window)
-        multipliers = self.multipliers[index, :, :samples, :m]
+        multipliers, seen = self.multipliers[index, :, :samples, :m], newest[0]
+        if estimate["is_late"]:  # The window keeps the last measurement, however old.
+            seen = self.ledger[0].times.hears and not estimate["missed"] and seen
         entry: dict[str, Any] = {
             "id": int(estimate["id"]),
             "kind": kind.number,
-            "measurement": newest[1 + 2 * n : 1 + 2 * n + m].tolist() if newest[0] else None,
+            "measurement": newest[1 + 2 * n : 1 + 2 * n + m].tolist() if seen else None,
             "normals": normals.tolist(),
         }
-        if age == 0 and kind.number >= self.method.catalogue.declared:
+        if (
+            estimate["is_new"] or (age == 0 and not estimate["is_late"])
+        ) and kind.number >= self.method.catalogue.declared:
             entry["spec"] = spell_out(kind.spec)
         if estimate["restarted"]:
             entry["restarted"] = True

@@ -48,6 +48,12 @@ def outline_of(shape: CCG, most: int = MAX_CORNERS) -> Outline:
     return Outline(corners, radius)
 
 
+def outline_around(*outlines: Outline) -> Outline:
+    """A polygon around several outlines."""
+    supports = [(corners @ _NORMALS.T).max(axis=0) + radius for corners, radius in outlines]
+    return Outline(_hull(_within(np.max(supports, axis=0)).round(12)), 1e-12)
+
+
 def _corners_of(part: Part) -> Array:
     if part.vertices is not None:
         return part.vertices

@@ -13,8 +13,9 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.sets.outlines import Outline
 
-LEAVES, PAD, FASTEST, BORDER, BORDER_CORNERS, HEADER = range(6)
-"""The header. ``PAD`` is added to every radius. All is unknown outside the polygon at ``BORDER``, if any."""
+LEAVES, PAD, FASTEST, AGE, BORDER, BORDER_CORNERS, HEADER = range(7)
+"""The header. ``PAD`` is added to every radius, and pieces that move have done so for ``AGE`` seconds already.
+All is unknown outside the polygon at ``BORDER``, if any."""
 
 FIRST, CORNERS, ROUNDING_RADIUS, OWNER, SPEED, PIECE = range(6)
 """A piece: where its corners start, how many they are, and so on."""
@@ -79,7 +80,7 @@ def index_of(pieces: Pieces, border: Array | None = None, *, in_order: bool = Fa
     first, table = HEADER + (8 + PIECE) * leaves, np.zeros((leaves, PIECE))
     columns = first + 2 * pieces.starts(), pieces.counts, pieces.radii, pieces.owners
     table[:count, :SPEED] = np.column_stack(columns)[order]
-    header = [leaves, 0.0, 0.0, first + pieces.corners.size, len(rim)]
+    header = [leaves, 0.0, 0.0, 0.0, first + pieces.corners.size, len(rim)]
     return np.concatenate([header, tree.ravel(), table.ravel(), pieces.corners.ravel(), rim.ravel()])
 
 

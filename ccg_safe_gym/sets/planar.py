@@ -31,7 +31,7 @@ class Swept(Record):
     corner_count: int
     stop_count: int
     corners: Annotated[Array, (2 * MAX_CORNERS, 2)]
-    stops: Annotated[Array, (3, 2)]
+    stops: Annotated[Array, (8, 2)]
     normal: Annotated[Array, (2,)]  # From the piece towards the hull.
     point: Vector
     simplex: Simplex

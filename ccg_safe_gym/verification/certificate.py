@@ -28,6 +28,11 @@ class Certificate:
         """The proof as JSON-ready data; ``docs/guarantee.md`` lists the keys."""
         return self._unpack()
 
+    @property
+    def source(self) -> Callable[[], dict[str, Any]]:
+        """What it is unpacked from."""
+        return self._unpack
+
     @cached_property
     def guarantee(self) -> str:
         """The claim: ``"escape"``, ``"step"`` or ``"none"``."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.bounds.allowance import ErrorBounds
 from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, NEIGHBOURS, SECTORS, Lidar
 from ccg_safe_gym.verification.certificate import OldAssumption
 
@@ -32,8 +33,8 @@ def _depths_in(corners: Array, rays: Array) -> Array:
 class FreeSpaces:
     """Follows the scans of one episode."""
 
-    def __init__(self, lidar: Lidar, dt: float) -> None:
-        self._lidar, self._dt, self._scans = lidar, dt, 0
+    def __init__(self, lidar: Lidar, dt: float, noise: ErrorBounds) -> None:
+        self._lidar, self._dt, self._noise, self._scans = lidar, dt, noise, 0
         self._keyframes: list[_Frame] = []
         self._last: list[_Frame] = []
 
@@ -45,7 +46,6 @@ class FreeSpaces:
         """
         lidar, ahead = self._lidar, np.exp(1j * heading)
         sensor, axis = place + ahead * complex(*lidar.mount), ahead * np.exp(1j * lidar.first)
-        ranges = ranges[::-1] if lidar.reversed else ranges
         if not self._scans:
             self._keyframes = [_Frame(place + ahead * self._start(ranges, version), place, 0)]
         seen, unseen = self._depths(ranges)
@@ -121,8 +121,8 @@ class FreeSpaces:
     ) -> Array:
         """How deep each sector is inside an earlier free space, less both poses' errors and any motion."""
         lidar, a = self._lidar, (frame.corners - sensor) / axis
-        pads = lidar.heading_error * (np.abs(frame.corners - frame.place) + np.abs(frame.corners - place))
-        pads = np.maximum(pads, np.roll(pads, -1)) + 2 * lidar.position_error
+        pads = self._noise.heading * (np.abs(frame.corners - frame.place) + np.abs(frame.corners - place))
+        pads = np.maximum(pads, np.roll(pads, -1)) + 2 * self._noise.position
         pads += 0.0 if lidar.blind else lidar.speed * self._dt * (self._scans - frame.number)
         edge = np.roll(a, -1) - a
         share = -(a * edge.conj()).real / (np.abs(edge) ** 2 + 1e-300)

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, finite_array
-from ccg_safe_gym.certified.bounds.allowance import cover_for, footprint_radius
-from ccg_safe_gym.certified.bounds.lidar import Lidar
+from ccg_safe_gym.certified.bounds.allowance import Allowance, footprint_radius
+from ccg_safe_gym.certified.bounds.lidar import Lidar, lidars_of, scanned_outline
 from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
+from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.scenario.static_map import NO_WALLS, StaticMap
-from ccg_safe_gym.sets.outlines import outline_of, turned
+from ccg_safe_gym.sets.outlines import turned
 from ccg_safe_gym.sets.pieces import Pieces
 from ccg_safe_gym.verification.certificate import Terms, lets_creep
 from ccg_safe_gym.verification.closing import Closing
@@ -76,7 +77,8 @@ class Surroundings:
     def __init__(self, scenario: Scenario, agent: AgentModel, closing: Closing) -> None:
         self._closing = closing
         self._scenario, self._agent, self._static_map = scenario, agent, StaticMap(scenario)
-        self._lidar = Lidar.of(scenario.lidar, agent, scenario.dt) if scenario.lidar else None
+        self._lidar = lidars_of(scenario, agent)[0] if scenario.lidar else None
+        self._noise = Allowance.of(agent).noise
         self._footprint, self._scale = footprint_radius(agent), agent.scale(scenario.dt)
         self._body: Any = None
         self._furnished: tuple[bytes, list[int]] | None = None
@@ -85,7 +87,7 @@ class Surroundings:
     def reset(self) -> None:
         """Start an episode."""
         self._walls, self._begun, self.blindness = NO_WALLS, False, ""
-        self._free_spaces = FreeSpaces(self._lidar, self._scenario.dt) if self._lidar else None
+        self._free_spaces = FreeSpaces(self._lidar, self._scenario.dt, self._noise) if self._lidar else None
         self._removed: list[int] = []
         self._fields: list[tuple[_Field, _Field]] = []  # Each for what stands, and for what moves.
 
@@ -109,7 +111,8 @@ class Surroundings:
             )
         self._fields = [(self._static, self._static)] * bool(len(self._static.boxes))
         if lidar and self._free_spaces and self._scenario.lidar:
-            ranges = np.array(proof["scan"], dtype=float).reshape(self._scenario.lidar.beams)
+            ranges = np.array(proof["scan"], dtype=float).reshape(self._scenario.lidars[0].beams)
+            ranges = ranges[::-1] if self._scenario.lidars[0].fan[1] < 0 else ranges
             outlines = self._free_spaces.take(
                 complex(*self._here), state[2] if self._agent.has_heading else 0.0, ranges, version
             )
@@ -123,9 +126,11 @@ class Surroundings:
     def _outside(self, outline: Array, lidar: Lidar) -> _Field:
         corners = np.column_stack([outline.real, outline.imag])
         edges = np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
-        radii = lidar.lever * np.linalg.norm(edges - self._here, axis=2).max(axis=1)
+        relative = isinstance(self._agent.dynamics, VelocityCommanded)
+        pad, lever = (-self._noise.position, 0.0) if relative else (self._noise.position, self._noise.heading)
+        radii = lever * np.linalg.norm(edges - self._here, axis=2).max(axis=1)
         name = "what the scans do not show free"
-        return _Field(name, Pieces.alike(edges, radii), corners, lidar.pad, lidar.speed)
+        return _Field(name, Pieces.alike(edges, radii), corners, pad, lidar.speed)
 
     def check(self, path: list[Segment], rim: Rim, terms: Terms) -> None:
         """Require each piece of a path to keep the gap.
@@ -163,7 +168,7 @@ class Surroundings:
 
     def _outline(self, segment: Segment) -> tuple[Array, float]:
         """Points about the steered point, and how far from their hull the body may be."""
-        self._body = self._body or outline_of(self._agent.body if self._footprint else cover_for(self._agent))
+        self._body = self._body or scanned_outline(self._agent, self._scenario.lidars)
         corners, radius = self._body
         if self._footprint:
             corners = np.vstack([turned(corners, heading) for heading in segment.headings])

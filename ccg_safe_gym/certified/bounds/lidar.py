@@ -1,19 +1,20 @@
 """The constants on which the proof from a scan rests. The verifier derives them too."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ccg_safe_gym._arrays import MAX_STATE, Array
-from ccg_safe_gym.certified.bounds.allowance import Allowance, cover_for, outer_radius
+from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.certified.bounds.allowance import Allowance, cover_for, footprint_radius, outer_radius
 from ccg_safe_gym.certified.bounds.feedback import choose_laws
 from ccg_safe_gym.certified.bounds.hull import Hull
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import DifferentialDrive, Omnidirectional
-from ccg_safe_gym.models.layout import StateLayout
 from ccg_safe_gym.scenario.indoor_schema import LidarSpec
-from ccg_safe_gym.sets.outlines import MAX_CORNERS, outline_of
+from ccg_safe_gym.scenario.schema import Scenario
+from ccg_safe_gym.sets.outlines import MAX_CORNERS, Outline, outline_around, outline_of
 
 SECTORS = 360
 """The free space around the sensor is a star-shaped polygon, with a depth in each of this many sectors."""
@@ -24,7 +25,9 @@ KEYFRAMES = 3
 NEIGHBOURS = 1.5
 """Two beams further apart than this many spacings have unseen space between them."""
 
-_THINNEST = 0.05
+_SEAM = math.radians(2.0) + 1e-6
+"""A gap of up to this angle between the last beam and the first is no blind wedge."""
+_THINNEST, _HOLE = 0.05, 0.3
 _RESAMPLING = 0.075
 """The share of its radius that a remembered outline may lose to the sectors, and a little room to move."""
 
@@ -34,35 +37,36 @@ class Lidar(NamedTuple):
 
     Attributes:
         first, spacing: The least angle of a beam, and the positive step to the next.
-        reversed: The scan lists the beams from the greatest angle down.
-        blind: The beams leave out a wedge.
-        position_doubt, heading_doubt: Of the pose at which a scan is placed.
-        pad, lever: A corner of the free space at the distance ``r`` is widened by ``pad + lever r``.
+        blind: The beams leave out a wedge, in which nothing that moves can be ruled out.
+        has_company: The agent has other lidars.
+        kept_clear: How far the outline that stays in the free space reaches from the sensor, at the least.
+        hole: Under ``blank: free``, a run of invalid beams that is narrower than this is a hole in a surface.
+        radius: How far the body reaches from the sensor.
+        watched: A surface that appears within this distance is flagged.
         stride: How far the agent goes between keyframes.
         start: A polygon about the agent at heading zero in which the first scan leaves nothing unseen.
         tight_start: The same with no more than the default clearance.
-        layout, bias: Of the agent's reported state.
         rays: The sectors' edges, from the first beam on.
-        inner: How deep the body itself fills each sector.
+        inner: How deep the body itself fills each sector. ``deepest`` is the most of that.
     """
 
     first: float
     spacing: float
-    reversed: bool
     blind: bool
+    has_company: bool
+    blank_is_free: bool
     range: float
+    range_min: float
+    kept_clear: float
+    hole: float
     error: float
     speed: float
     thinnest: float
     start_clearance: float
-    position_error: float
-    heading_error: float
-    pad: float
-    lever: float
+    radius: float
+    watched: float
     stride: float
-    dt: float
-    layout: StateLayout
-    bias: Annotated[Array, (MAX_STATE,)]
+    deepest: float
     mount: Annotated[Array, (2,)]
     start: Annotated[Array, (MAX_CORNERS, 2)]
     tight_start: Annotated[Array, (MAX_CORNERS, 2)]
@@ -74,61 +78,111 @@ class Lidar(NamedTuple):
         return promise == "approach" or not (self.blind and self.speed)
 
     @classmethod
-    def of(cls, spec: LidarSpec, agent: AgentModel, dt: float) -> "Lidar":
-        """Work out the constants, and the defaults of the two assumptions."""
-        (first, spacing), (bias, noise, _, push), mount = spec.fan, Allowance.of(agent), np.array(spec.mount)
-        body, half = outline_of(agent.body if agent.has_heading else cover_for(agent)), abs(spacing) / 2
+    def of(cls, spec: LidarSpec, agent: AgentModel, dt: float, specs: Sequence[LidarSpec] = ()) -> "Lidar":
+        """Work out the constants, and the defaults of the two assumptions. ``specs`` lists all its lidars."""
+        (first, spacing), (_, noise, _, push), mount = spec.fan, Allowance.of(agent), np.array(spec.mount)
+        specs, half = specs or [spec], abs(spacing) / 2
+        body, speed = scanned_outline(agent, specs), max(other.obstacle_speed for other in specs)
         if agent.has_heading and type(agent.dynamics) is not DifferentialDrive:  # Its cover is a disc ahead.
-            offset, cover = (
-                agent.local_motion(np.zeros(agent.state_size)).position,
-                outer_radius(cover_for(agent)),
-            )
-            body = body._replace(corners=offset[None], radius=cover)
+            body = Outline(_steered(agent)[None], max(outer_radius(cover_for(agent)), body.radius))
         radius = float(np.linalg.norm(body.corners - mount, axis=1).max()) + body.radius
         # Fixed commands move the robot relative to where it truly is, like the scan. So its error cancels.
         relative = type(agent.dynamics) in (DifferentialDrive, Omnidirectional)
         clearance = _RESAMPLING * radius + 2 * (noise.position + noise.heading * radius)
-        clearance += (push + noise.velocity) * (agent.imperfections.delay + 2 * dt) + 0.004 * agent.scale(dt)
+        late = agent.imperfections.delay + 2 * dt
+        if agent.response:
+            late += agent.response.max_dt + 2 * agent.response.delay
+            clearance += noise.turn * radius * late
+        clearance += (push + noise.velocity) * late + 0.004 * agent.scale(dt)
         if not relative:
             laws = choose_laws(agent, dt) if agent.is_integrator else None
             clearance += 2 * noise.position + (laws[1].pad if laws and laws[1].pad < math.inf else 0.0)
         declared = clearance if spec.start_clearance is None else spec.start_clearance
-        needed = min(radius + _stopping_reach(agent, spec.obstacle_speed, dt), spec.range)
+        needed = min(radius + _stopping_reach(agent, speed, late), spec.range)
         gap = 2 * needed * math.sin(half) / (math.cos(half) - math.sin(half))
         edges = 2 * math.pi / SECTORS * np.arange(SECTORS + 1)
         least = min(first, first + (spec.beams - 1) * spacing)
+        inner = _inner_depths(agent, mount, least + edges)
         return cls(
             least,
             abs(spacing),
-            spacing < 0,
-            2 * math.pi - (spec.beams - 1) * abs(spacing) > NEIGHBOURS * abs(spacing),
+            leaves_wedge([spec]),
+            len(specs) > 1,
+            spec.blank == "free",
             spec.range,
+            spec.range_min,
+            _depth_about(body, mount),
+            _HOLE * agent.scale(dt),
             spec.error,
-            spec.obstacle_speed,
+            speed,
             spec.thinnest or max(_THINNEST * agent.scale(dt), gap),
             declared,
-            noise.position,
-            noise.heading,
-            -noise.position if relative else noise.position,
-            0.0 if relative else noise.heading,
+            radius,
+            needed + agent.scale(dt),
             0.6 * radius,
-            dt,
-            agent.layout,
-            bias,
+            float(inner.max()),
             mount,
             _inside(body.corners, body.radius, mount, declared),
             _inside(body.corners, body.radius, mount, min(declared, clearance)),
             np.column_stack([np.cos(edges), np.sin(edges)]),
-            _inner_depths(agent, mount, least + edges),
+            inner,
         )
 
 
-def _stopping_reach(agent: AgentModel, obstacle_speed: float, dt: float) -> float:
+def lidars_of(scenario: Scenario, agent: AgentModel) -> list[Lidar]:
+    """All that a scenario has. Where together they see all round, only ``approach`` minds their wedges."""
+    specs = scenario.lidars
+    minds = scenario.shield.promise == "approach" or leaves_wedge(specs)
+    lidars = (Lidar.of(spec, agent, scenario.dt, specs) for spec in specs)
+    return [lidar._replace(blind=lidar.blind and minds) for lidar in lidars]
+
+
+def leaves_wedge(specs: Sequence[LidarSpec]) -> bool:
+    """Whether there are directions in which none of these lidars looks."""
+    spans = np.array([(spec.beams - 1) * spec.fan[1] for spec in specs])
+    firsts = np.array([spec.fan[0] for spec in specs]) + np.minimum(spans, 0.0)
+    seam = max([_SEAM, *(NEIGHBOURS * abs(spec.fan[1]) for spec in specs)])
+    past_each_end = (firsts + np.abs(spans) + seam)[:, None] - firsts
+    return (
+        not ((past_each_end % (2 * math.pi) <= np.abs(spans)) | (np.abs(spans) + seam >= 2 * math.pi))
+        .any(axis=1)
+        .all()
+    )
+
+
+def scanned_outline(agent: AgentModel, specs: Sequence[LidarSpec]) -> Outline:
+    """What is kept clear of walls and scans: the body, and the disc within each lidar's ``range_min``."""
+    turns = footprint_radius(agent) > 0.0
+    body = outline_of(agent.body if turns else cover_for(agent))
+    for spec in (spec for spec in specs if spec.range_min):
+        centre, radius = np.array(spec.mount), spec.range_min + spec.error
+        if agent.has_heading and not turns:  # The outline is a disc, since it does not turn.
+            centre = centre if type(agent.dynamics) is DifferentialDrive else centre - _steered(agent)
+            body = body._replace(radius=max(body.radius, float(np.hypot(*centre)) + radius))
+        elif _depth_about(body, centre) < radius:
+            body = outline_around(body, Outline(centre[None], radius))
+    return body
+
+
+def _steered(agent: AgentModel) -> Array:
+    return agent.local_motion(np.zeros(agent.state_size)).position
+
+
+def _depth_about(body: Outline, point: Array) -> float:
+    """About the radius of the largest disc around a point within an outline, and no more."""
+    if len(body.corners) < 3:
+        return body.radius - float(np.linalg.norm(body.corners - point, axis=1).min())
+    inward = 1j * ((body.corners - np.roll(body.corners, 1, axis=0)) @ [1, 1j])
+    depth = float((((point - body.corners) @ [1, 1j]) * inward.conj() / np.abs(inward)).real.min())
+    return depth + body.radius * (depth >= 0.0)
+
+
+def _stopping_reach(agent: AgentModel, obstacle_speed: float, late: float) -> float:
     """About how far ahead must be free for the agent to stop from its top speed."""
     braking, speed = agent.braking, agent.steady_speed
     if speed == math.inf:
         return math.inf
-    late, slowing = agent.imperfections.delay + 2 * dt, speed / braking
+    slowing = speed / braking
     return float(speed * (late + slowing / 2) + obstacle_speed * (late + slowing))
 
 

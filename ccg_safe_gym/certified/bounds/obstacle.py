@@ -5,10 +5,12 @@ They follow from the model by arithmetic and support functions alone, so the ver
 
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array, cleaned
+from ccg_safe_gym.certified.bounds.allowance import plain_support
 from ccg_safe_gym.models.obstacle import ObstacleModel
 from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.measures import Support, bounding_box, radius_bound
@@ -91,6 +93,22 @@ class Bounds:
                 _box_around(since, support),
             )
         self.first_box = self._first_box(self.model.X0, support)
+
+    @cached_property
+    def rate_boxes(self) -> tuple[Array, Array]:
+        """Those around ``W`` and ``F W``, by which an estimate is carried over an uneven time."""
+        W = self.model.W
+        support = plain_support if all(part.has_norm_blocks for part in W.parts) else CCG.support
+        return _box_around(W, support), _box_around(self.model.F @ W, support)
+
+    @property
+    def coasts(self) -> bool:
+        """Whether the state is a position and its velocity, on which alone the input acts."""
+        n, F = len(self.model.E), self.model.F
+        plain = (
+            len(F) == 2 * n and (np.eye(2 * n, k=n) == F).all() and (np.eye(n, 2 * n) == self.model.E).all()
+        )
+        return bool(plain and not self.model.B[:n].any())
 
     def _first_box(self, first: CCG | None, support: Support) -> Array:
         if first is None:

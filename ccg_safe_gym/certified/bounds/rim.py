@@ -20,18 +20,21 @@ class Rim(NamedTuple):
     """How far from the reported position the agent's point may go without touching anything unseen.
 
     That is ``static`` for what cannot move, and ``moving - speed t`` at the time ``t`` for the rest. It
-    holds if the agent has kept to its top speed for the last ``lag`` seconds.
+    holds if the agent has kept to its top speed for the last ``lag`` seconds. ``least_lag`` is the
+    shortest that any kind allows for, and ``misses`` the most measurements that any may miss.
     """
 
     static: float = math.inf
     moving: float = math.inf
     speed: float = 0.0
     lag: float = 0.0
+    least_lag: float = math.inf
+    misses: int = 0
 
     @classmethod
     def of(cls, models: Iterable[ObstacleModel], agent: AgentModel, dt: float) -> "Rim":
         """The one rim that serves all these kinds of obstacle."""
-        static, moving, fastest, longest = cls()
+        static, moving, fastest, longest, shortest, misses = cls()
         for model in models:
             if model.sensor_range == math.inf:
                 continue
@@ -41,17 +44,17 @@ class Rim(NamedTuple):
             radius = model.sensor_range - (lag * (speed + agent.top_speed) if lag else 0.0)
             radius -= outer_radius(model.body) + outer_radius(cover_for(agent)) + footprint_radius(agent)
             radius -= Allowance.of(agent).noise.position
-            longest = max(longest, lag)
+            longest, shortest, misses = max(longest, lag), min(shortest, lag), max(misses, model.max_missed)
             if speed:
                 moving, fastest = min(moving, radius), max(fastest, speed)
             else:
                 static = min(static, radius)
-        return cls(static, moving, fastest, longest)
+        return cls(static, moving, fastest, longest, shortest, misses)
 
     def joined(self, *others: "Rim") -> "Rim":
         """The one rim that serves the kinds of all these."""
-        static, moving, speed, lag = zip(self, *others, strict=True)
-        return Rim(min(static), min(moving), max(speed), max(lag))
+        static, moving, speed, lag, least_lag, misses = zip(self, *others, strict=True)
+        return Rim(min(static), min(moving), max(speed), max(lag), min(least_lag), max(misses))
 
     def expects(self, own: "Rim") -> bool:
         """Whether a new obstacle whose kind has that rim was beyond this one, and so voids no proof."""

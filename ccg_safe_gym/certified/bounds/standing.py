@@ -6,6 +6,7 @@ import numpy as np
 
 from ccg_safe_gym.certified.bounds.allowance import Allowance
 from ccg_safe_gym.certified.bounds.feedback import choose_laws
+from ccg_safe_gym.certified.bounds.timing import STILL
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.models.imperfections import EXACT
@@ -33,6 +34,9 @@ def standing_time(agent: AgentModel, dt: float) -> float:
 
     An integrator with errors trembles about its stop for ever, so for it no time is long enough.
     """
+    if response := agent.response:
+        braking, tail = float(np.max(agent.input_limit / response.braking)), -math.log(STILL) * response.delay
+        return response.max_dt + response.delay + braking + tail
     whole, rest = agent.imperfections.delay_steps(dt)
     if isinstance(agent.dynamics, VelocityCommanded):
         braking = float(np.max(agent.input_limit / agent.dynamics.acceleration_limit))

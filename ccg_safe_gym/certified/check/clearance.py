@@ -10,11 +10,20 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.check.approach import closes, is_brisk, place_brisk_part
-from ccg_safe_gym.certified.known import Case
+from ccg_safe_gym.certified.known import FREE_SPACE, MOVER_SPACE, RIM, STATIC_MAP, Case
+from ccg_safe_gym.certified.robots.fan import fan_corner
 from ccg_safe_gym.certified.robots.footprint import sweep_end
-from ccg_safe_gym.certified.robots.interface import Robot, Segment, Sweep, Tube
-from ccg_safe_gym.sets.pieces import FASTEST, HEADER, LEAVES, PAD, SPEED
-from ccg_safe_gym.sets.planar import Swept, box_around, gap_to, is_inside_border, next_leaf, piece_at
+from ccg_safe_gym.certified.robots.interface import FAN_SIDES, Robot, Segment, Sweep, Tube
+from ccg_safe_gym.sets.pieces import AGE, FASTEST, HEADER, LEAVES, PAD, SPEED
+from ccg_safe_gym.sets.planar import (
+    Swept,
+    box_around,
+    gap_to,
+    is_inside_border,
+    next_leaf,
+    offset_to,
+    piece_at,
+)
 
 _MOST_STRETCHES = 1024
 
@@ -30,7 +39,7 @@ def place_body(robot: Robot, sweep: Sweep, swept: Swept) -> float:
             swept.corners[end * count + k, 0] = cos * x - sin * y if turns else x
             swept.corners[end * count + k, 1] = sin * x + cos * y if turns else y
     swept.corner_count = count * (1 + turns)
-    return robot.corner_radius + (sweep.bulge if turns else 0.0)
+    return robot.corner_radius + (sweep.bulge + robot.overhang * sweep.swing**2 / 2 if turns else 0.0)
 
 
 @inlined
@@ -72,6 +81,7 @@ def _clears_pieces(case: Case, index: Array, segment: Segment, moving: bool, gap
     robot, origin, swept, length = case.robot, case.motion.position, case.scratch.swept, segment.length
     gap += index[PAD]
     x, y = origin[0] + segment.position[0], origin[1] + segment.position[1]
+    case.scratch.cause.place[0], case.scratch.cause.place[1] = x, y
     if opens and not is_inside_border(index, x + swept.corners[0, 0], y + swept.corners[0, 1]):
         return False
     if length == math.inf:
@@ -88,13 +98,18 @@ def _clears_pieces(case: Case, index: Array, segment: Segment, moving: bool, gap
         for k in range(3):
             for i in range(2):
                 swept.stops[k, i] = origin[i] + _control_point(segment, i, begin, end, k)
-        needed, time = gap + _pad_at(segment, end), segment.start + end if moving else 0.0
+        for k in range(FAN_SIDES if segment.has_fan else 0):  # Such a segment does not travel.
+            corner, swept.stop_count = fan_corner(segment.fan, k), FAN_SIDES
+            swept.stops[k, 0], swept.stops[k, 1] = x + corner.real, y + corner.imag
+        needed, time = gap + _pad_at(segment, end), index[AGE] + segment.start + end if moving else 0.0
         box = box_around(swept, needed + time * index[FASTEST])
         leaf = next_leaf(index, 0, box)
         while leaf:
             piece = piece_at(index, leaf)
             enough = needed + time * index[piece + SPEED]
             if not gap_to(index, piece, swept, enough) >= enough:
+                to_x, to_y = offset_to(index, piece, x, y)
+                case.scratch.cause.place[0], case.scratch.cause.place[1] = x + to_x, y + to_y
                 return False
             leaf = next_leaf(index, leaf, box)
     return True
@@ -109,8 +124,12 @@ def _stays_within_rim(case: Case, segment: Segment, moving: bool, gap: float) ->
         radius = min(radius, robot.moving_rim - closed_in)
     if radius == math.inf:
         return True
+    for k in range(FAN_SIDES if segment.has_fan else 0):
+        furthest = max(furthest, abs(fan_corner(segment.fan, k)))
+    gap += furthest + case.ledger.rim_loss
     if length == math.inf and _stands(segment, robot.dimension):
         length = 0.0
+    furthest = 0.0
     for k in range(3):
         squares = 0.0
         for i in range(robot.dimension):
@@ -125,27 +144,29 @@ def clears_surroundings(case: Case, tube: Tube, first: int, last: int, rest_from
 
     From ``rest_from`` on it is taken to stand still, but for the part of the body that is brisk.
     """
-    robot, swept, opens, was_moving = case.robot, case.scratch.swept, True, False
+    robot, swept, cause, opens, was_moving = case.robot, case.scratch.swept, case.scratch.cause, True, False
     for position in range(first, last if case.robot.has_surroundings else 0):
         segment = tube[position]
         if segment.length <= 0.0:
             continue
         moving = segment.start < rest_from
         brisk = not moving and is_brisk(robot, segment)
+        cause.source = RIM
         if not _stays_within_rim(case, segment, moving or brisk, gap):
             return False
         if not (case.static_map[LEAVES] or case.free_space[LEAVES]):
             continue
-        needed = gap + place_body(robot, segment.sweep, swept)
+        needed, cause.source = gap + place_body(robot, segment.sweep, swept), STATIC_MAP
         if case.static_map[LEAVES] and not _clears_pieces(
             case, case.static_map, segment, moving, needed, opens
         ):
             return False
         space, opens = case.mover_space if moving else case.free_space, opens or moving != was_moving
+        cause.source = MOVER_SPACE if moving and space[FASTEST] else FREE_SPACE
         if space[LEAVES] and not _clears_pieces(case, space, segment, moving, needed, opens):
             return False
         if brisk and case.mover_space[FASTEST] > 0.0:
-            needed = gap + place_brisk_part(robot, segment, swept)
+            needed, cause.source = gap + place_brisk_part(robot, segment, swept), MOVER_SPACE
             if not (
                 needed < math.inf and _clears_pieces(case, case.mover_space, segment, True, needed, True)
             ):

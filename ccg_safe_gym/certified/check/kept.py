@@ -22,7 +22,7 @@ def keep(case: Case) -> None:
     """Keep the plan that has just been proved."""
     kept = case.ledger.kept
     copy_plan(case.robot, case.plan, kept.plan)
-    kept.followed = 0
+    kept.followed, kept.since = 0, case.ledger.times.now
     for i in range(case.robot.dimension):
         case.ledger.origin[i] = case.motion.position[i]
         kept.plan.position[i] += case.motion.position[i]
@@ -38,7 +38,7 @@ def _is_unshaken(case: Case) -> bool:
     for estimate in case.obstacles.estimates:
         if estimate.id != ABSENT and (estimate.is_new or estimate.restarted):
             kind = case.obstacles.kinds[estimate.kind]
-            holds &= kind.expected and case.ledger.steps > kind.max_missed and not estimate.restarted
+            holds &= kind.expected and case.ledger.reports > kind.max_missed + 1 and not estimate.restarted
     return holds
 
 
@@ -63,10 +63,13 @@ def follow(case: Case) -> bool:
     """
     robot, kept, plan = case.robot, case.ledger.kept, case.plan
     drivable = past_holds(case) or stop_holds(case) or (kept.plan.passive and not case.ledger.mismatch)
-    if not (kept.valid and drivable and (kept.followed + 2) * robot.dt <= kept.plan.horizon):
+    elapsed, needed = (kept.followed + 1) * robot.dt, (kept.followed + 2) * robot.dt
+    if robot.is_bounded:
+        elapsed = case.ledger.times.now - kept.since
+        needed = elapsed + robot.hold
+    if not (kept.valid and drivable and needed <= kept.plan.horizon):
         return False
     copy_plan(robot, kept.plan, plan)
-    plan.horizon -= (kept.followed + 1) * robot.dt
-    plan.rest_from -= (kept.followed + 1) * robot.dt
+    plan.horizon, plan.rest_from = plan.horizon - elapsed, plan.rest_from - elapsed
     margin = min(TUBE * robot.scale, RESTING_TUBE * robot.rest_speed * robot.dt if plan.passive else math.inf)
     return track(robot, case.motion, kept, plan.action) <= 0.9 * margin

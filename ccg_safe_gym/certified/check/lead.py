@@ -6,6 +6,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, unrolled
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.estimate.fronts import Front, Witness, arrival, front_motion, saturation
+from ccg_safe_gym.certified.robots.fan import furthest_corner
 from ccg_safe_gym.certified.robots.footprint import footprint_reach
 from ccg_safe_gym.certified.robots.interface import Robot, Segment
 
@@ -18,6 +19,10 @@ def point_lead(front: Front, segment: Segment, n: int) -> tuple[float, float]:
     reached its cap. On an endless segment the last one must not fall.
     """
     position = dot(front.normal, segment.position, n) - segment.pad
+    if segment.has_fan:
+        x, y = front.normal[0], front.normal[1]
+        corner = furthest_corner(segment.fan, -x, -y)
+        position += x * corner.real + y * corner.imag
     velocity = dot(front.normal, segment.velocity, n) - segment.spread
     acceleration = dot(front.normal, segment.acceleration, n) - segment.deviation
     capped = segment.length

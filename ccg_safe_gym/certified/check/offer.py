@@ -67,7 +67,9 @@ def _within(value: float, bound: float) -> float:
 def take_plan(case: Case, offered: Plan) -> bool:
     """Make ``case.plan`` a finite copy, within the limits. Return whether the plant will get its action."""
     robot, plan, horizon = case.robot, case.plan, offered.horizon
-    plan.horizon = horizon if robot.dt <= horizon <= LONGEST * robot.dt or horizon == math.inf else robot.dt
+    plan.horizon = (
+        horizon if robot.hold <= horizon <= LONGEST * robot.dt or horizon == math.inf else robot.hold
+    )
     plan.passive, plan.rest_from = offered.passive and robot.keeps_stop, offered.rest_from
     runs = not plan.passive  # A stop must be one, and a prompt one.
     plan.steps = offered.steps if runs else min(offered.steps, int(robot.braking_steps))

@@ -8,6 +8,7 @@ from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.linalg import differ
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym._compiled.references import by_reference
+from ccg_safe_gym.certified.bounds.timing import NO_ALARM
 from ccg_safe_gym.certified.check.offer import take_cuts
 from ccg_safe_gym.certified.check.verdict import judge
 from ccg_safe_gym.certified.estimate.prediction import enqueue, predict
@@ -44,7 +45,8 @@ def _report(case: Case, offer: Offer, action: Array, outcome: Outcome) -> None:
         offer.infeasible,
         offer.solver_failed,
     )
-    outcome.empty_estimate, outcome.model_mismatch = False, case.ledger.mismatch
+    outcome.empty_estimate, outcome.model_mismatch = case.ledger.intruded, case.ledger.mismatch
+    case.ledger.cause = offer.cause
     for estimate in case.obstacles.estimates:
         outcome.empty_estimate |= estimate.id != ABSENT and estimate.restarted
     for j in range(robot.inputs):
@@ -90,6 +92,8 @@ def check(arrays: tuple[Any, Any, Any, Any], first: int, last: int) -> None:
         take_cuts(case, archive, row, worker, offer, offers.multipliers[row])
         judge(case, offer, offers.fronts[row], own.normals[row], outcome)
         enqueue(robot, case.plan.action, known.queues[row])
-        predict(robot, agent, case.plan.action, known.predictions[row], own.spare_tubes[worker])
+        if not robot.is_bounded:
+            predict(robot, agent, case.plan.action, known.predictions[row], own.spare_tubes[worker])
         agent.ledger.steps, agent.ledger.due = agent.ledger.steps + 1, False
+        agent.ledger.last_alarm, agent.ledger.alarm = agent.ledger.alarm, NO_ALARM
         _report(case, offer, own.actions[row], outcome)

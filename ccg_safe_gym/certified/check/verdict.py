@@ -34,7 +34,7 @@ def _is_provable(case: Case) -> bool:
     bounded = case.motion.deviation >= 0.0 and not (ledger.mismatch or ledger.unsure_of_queue)
     slow_for = (ledger.steps - ledger.slow_from) * robot.dt
     slow = robot.rim_lag == 0.0 or ledger.slow_from == 0 or slow_for >= robot.rim_lag
-    return bounded and slow and ledger.steps >= ledger.first_proof
+    return bounded and slow and ledger.reports > ledger.first_proof
 
 
 @unrolled
@@ -153,7 +153,8 @@ def judge(
     else:
         copy_plan(robot, ledger.plan, plan)
         keep(case)
-    clear &= plan.rest_from >= (1.0 - 1e-9) * (robot.delay + robot.dt)
+    clear &= plan.rest_from >= (1.0 - 1e-9) * (robot.delay + robot.hold)
+    clear, stops = clear and not ledger.intruded, stops and not ledger.intruded
     ledger.certified, ledger.stopping, kept.valid = clear, stops, lasts
     ledger.off_course = lapsing and not ledger.following
     clear, stops = clear and not ledger.unsighted, stops and not ledger.unsighted

@@ -23,7 +23,7 @@ from ccg_safe_gym.sets.compiled import support
 @inlined
 def stage_count(kind: ObstacleKind, estimate: Estimate) -> int:
     """How many samples the window holds."""
-    return min(estimate.age + 1, kind.window)
+    return 1 if estimate.is_late else min(estimate.age + 1, kind.window)
 
 
 @inlined

@@ -5,6 +5,7 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym.certified.bounds.lidar import SECTORS, Lidar
+from ccg_safe_gym.certified.estimate.beams import Shot, listed
 
 _COARSEST = 0.04
 """Beams further apart than this many radians would take every corner for such a wall."""
@@ -27,23 +28,30 @@ def extend_edges(ranges: Array, spacing: float, jump: float, reach: float) -> No
 
 @kernel
 def cut_back(
-    corners: Array, pose: Array, lidar: Lidar, ranges: Array, sensor: complex, axis: complex
+    corners: Array, pose: Array, lidar: Lidar, shot: Shot, ranges: Array, seen_from: tuple[complex, complex]
 ) -> None:
     """Pull the corners of a free space that was seen from ``pose`` back to the returns of a later scan.
 
     Otherwise someone who was seen to come and stand would be forgotten once the lidar is blind to them.
+    A return that stands alone may be dust, and is not remembered.
     """
-    then, step = complex(pose[0], pose[1]), complex(math.cos(lidar.spacing), math.sin(lidar.spacing))
-    for beam in range(len(ranges)):
-        reading = ranges[len(ranges) - 1 - beam if lidar.reversed else beam]
+    then, step = complex(pose[0], pose[1]), complex(math.cos(shot.spacing), math.sin(shot.spacing))
+    sensor, axis = seen_from
+    for beam in range(shot.count):
+        reading = ranges[listed(shot, beam)]
+        before, after = (
+            ranges[listed(shot, max(beam - 1, 0))],
+            ranges[listed(shot, min(beam + 1, shot.count - 1))],
+        )
+        alone = min(before, after) > _SAME_SURFACE * reading and 3 * reading * shot.spacing < lidar.thinnest
         offset, axis = sensor + reading * axis - then, axis * step
-        if not 0.0 < reading < lidar.range - lidar.error:
+        if alone or not 0.0 < reading < shot.reach - lidar.error:
             continue
         depth, angle = (
             math.sqrt(offset.real**2 + offset.imag**2),
             math.atan2(offset.imag, offset.real) - pose[2],
         )
-        half, per = min(lidar.spacing * reading / (depth + 1e-300), math.pi / 4), SECTORS / (2 * math.pi)
+        half, per = min(shot.spacing * reading / (depth + 1e-300), math.pi / 4), SECTORS / (2 * math.pi)
         for k in range(math.floor((angle - half) * per), math.ceil((angle + half) * per) + 1):
             x, y = corners[k % SECTORS, 0] - pose[0], corners[k % SECTORS, 1] - pose[1]
             if x * x + y * y > depth**2:

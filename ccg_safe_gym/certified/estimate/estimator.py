@@ -1,5 +1,6 @@
 """The estimators of a batch of agents: the owner of their arrays, and their face towards Python."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -123,17 +124,29 @@ class Estimator:
         """Upper bounds on the support of the estimate, one for each row of ``directions``."""
         archive, n, out = self.archive, directions.shape[1], np.zeros(len(directions))
         added = np.zeros(len(directions))
-        if since := self.bounds[archive.estimates["kind"][row, slot]].since:
+        if since := self._since(archive.estimates[row][slot]):
             directions, added = directions @ since[0], np.array([since[1].support(d) for d in directions])
         _supports(archive, row, slot, directions, np.zeros_like(archive.multipliers[row, slot, 0]), out)
         newest = archive.histories[row, slot, archive.estimates["head"][row, slot]]
         box = np.maximum(directions * newest[1 : 1 + n], directions * newest[1 + n : 1 + 2 * n])
         return np.minimum(out, box.sum(axis=1)) + added
 
+    def _since(self, record: Estimate) -> tuple[Array, CCG] | None:
+        """``Phi`` and ``D`` from the time of an estimate to that of the sample, if those differ."""
+        bounds = self.bounds[record.kind]
+        if not record.is_late:
+            return bounds.since
+        model = replace(bounds.model, held_input=False)
+        return (
+            (model.transition(record.lateness)[0], model.disturbance(record.lateness))
+            if record.lateness
+            else None
+        )
+
     def as_ccg(self, row: int, slot: int) -> CCG:
         """The estimate as a CCG: the oldest box, carried through the window, within the newest box."""
         record = self.archive.estimates[row][slot]
-        bounds, age = self.bounds[record.kind], record.age
+        bounds, age, since = self.bounds[record.kind], record.age * (not record.is_late), self._since(record)
         model = bounds.model
         n, m = len(model.F), len(model.C)
         noise = model.V + CCG.box(np.full(m, bounds.slack))
@@ -153,7 +166,7 @@ class Estimator:
             estimate = estimate.intersect(model.velocity, bounds.H[RATE])
         if first < len(samples) - 1:
             estimate = estimate.intersect(boxes[1])
-        return bounds.since[0] @ estimate + bounds.since[1] if bounds.since else estimate
+        return since[0] @ estimate + since[1] if since else estimate
 
 
 @entry

@@ -105,7 +105,7 @@ def bound_front(
         front.rate = output_support(sets, kind.error[RATE], estimate.rate, d, n, witness.rate, witness)
         front.acceleration = max(support(sets, kind.thrust, d, witness.acceleration, 1.0, n), 0.0)
     if kind.bend:
-        until += kind.latency
+        until += estimate.lateness
         exponent = kind.growth_rate * until
         growth = math.exp(exponent) if exponent < 700.0 else math.inf
         drift = growth * (estimate.drift_bound + until * kind.forcing)
@@ -117,13 +117,13 @@ def bound_front(
     else:  # The acceleration model, whose input does not act on the position directly.
         front.top = support(sets, kind.velocity, d, witness.top, 1.0, n)
         front.rate = min(front.rate, front.top)
-    if kind.latency > 0.0:
-        early = min(kind.latency, saturation(front))
+    if estimate.lateness > 0.0:
+        early = min(estimate.lateness, saturation(front))
         for i in range(n):
             witness.reach[i] += early * (witness.rate[i] + early / 2 * witness.acceleration[i])
-            witness.reach[i] += (kind.latency - early) * witness.top[i]
+            witness.reach[i] += (estimate.lateness - early) * witness.top[i]
             witness.rate[i] += early * witness.acceleration[i]
-        front.reach, speed = front_motion(front, kind.latency)
+        front.reach, speed = front_motion(front, estimate.lateness)
         front.rate = min(speed, front.top)
 
 

@@ -48,12 +48,16 @@ class ObstacleKind(Record):
     inertial: bool  # The state holds a velocity.
     bounded: bool
     measures_state: bool
+    is_polynomial: bool  # F^2 = 0
+    coasts: bool
     ranged: bool  # Its sensor has a range.
     expected: bool  # A new one comes through the rim that every proof has allowed for.
     refreshed: Annotated[Array, (MAX_STATE,), np.uint8]  # The entries of the box that cuts narrow.
     first_box: Box
     prior_box: Box
     D_box: Box
+    W_box: Box
+    FW_box: Box
     error_box: Box
     start_box: Box  # Around the first position.
     mean_noise: Vector
@@ -93,6 +97,9 @@ def write_kind(kind: ObstacleKind, bounds: Bounds, table: SetTable, *, narrows: 
     put(kind.refreshed, bounds.unmeasured.any(axis=1) & (narrows or model.velocity is None))
     for name in ("prior_box", "D_box", "error_box", "Phi", "C_inverse", "unmeasured", "H"):
         put(getattr(kind, name), getattr(bounds, name))
+    kind.is_polynomial, kind.coasts = not (model.F @ model.F).any(), bounds.coasts
+    put(kind.W_box, bounds.rate_boxes[0])
+    put(kind.FW_box, bounds.rate_boxes[1])
     kind.D_size = np.abs(bounds.D_box).max()
     kind.V_size = np.abs(table.centre(kind.V)).max() + table.numbers[kind.V + RADIUS]
     put(kind.H_size, np.abs(bounds.H).sum(axis=(1, 2)))

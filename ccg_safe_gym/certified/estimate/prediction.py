@@ -7,6 +7,7 @@ from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON, ErrorBounds
+from ccg_safe_gym.certified.bounds.timing import NO_ALARM
 from ccg_safe_gym.certified.known import Agent, Ledger, Prediction
 from ccg_safe_gym.certified.robots.interface import Belief, Motion, Queued, Robot, Tube
 from ccg_safe_gym.certified.robots.seam import advance, freeze
@@ -64,17 +65,28 @@ def _escapes_cut(robot: Robot, motion: Motion, action: Array) -> bool:
     return fits
 
 
+@inlined
+def reported_speed(robot: Robot, reported: Array) -> float:
+    """Zero for a state that holds no velocity."""
+    squares = 0.0
+    for i in range(robot.layout.velocity.start, robot.layout.velocity.stop):
+        squares += (reported[i] - robot.bias[i]) ** 2
+    return math.sqrt(squares)
+
+
+@kernel
+def is_too_fast(robot: Robot, reported: Array) -> bool:
+    """Whether the agent is surely above its top speed."""
+    return reported_speed(robot, reported) - robot.noise.velocity > (1.0 + CUT_SLACK) * robot.top_speed
+
+
 @kernel
 def _note_speed(robot: Robot, ledger: Ledger, reported: Array) -> None:
     """Put the rim off if the agent is faster than its limits. A claim that rested on that rim falls."""
-    squares = 0.0
-    for i in range(
-        robot.layout.velocity.start, robot.layout.velocity.stop if robot.top_speed < math.inf else 0
-    ):
-        squares += (reported[i] - robot.bias[i]) ** 2
-    if math.sqrt(squares) - robot.noise.velocity > (1.0 + CUT_SLACK) * robot.top_speed:
-        ledger.slow_from = ledger.steps + 1
-        ledger.mismatch |= robot.rim_lag > 0.0 and (ledger.certified or ledger.stopping)
+    if is_too_fast(robot, reported):
+        ledger.slow_from, has_rim = ledger.steps + 1, robot.rim_least_lag < math.inf
+        lags = robot.rim_lag > 0.0 or (has_rim and ledger.times.is_uneven)
+        ledger.mismatch |= lags and (ledger.certified or ledger.stopping)
 
 
 @kernel
@@ -117,6 +129,7 @@ def look_ahead(
     ledger.mismatch = expected.age > 0 and _contradict(robot, start, expected.short)
     if expected.age > 1 and not ledger.mismatch:
         ledger.mismatch = _contradict(robot, start, expected.long)
+    ledger.mismatch |= ledger.strays or ledger.alarm != NO_ALARM
     _note_speed(robot, ledger, reported)
     distrusted = (ledger.unsure_of_queue or ledger.mismatch) and not motion.queue_fits
     ledger.unsure_of_queue = distrusted or not motion.deviation >= 0.0

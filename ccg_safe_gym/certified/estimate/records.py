@@ -1,8 +1,8 @@
 """The records of the estimator, and the groups in which its arrays travel."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._arrays import MAX_DIMENSION, Array
 from ccg_safe_gym._compiled.jit import spliced
 from ccg_safe_gym._compiled.records import Matrix, Point, Record, Records, Vector
 from ccg_safe_gym.certified.estimate.kind import ObstacleKind
@@ -35,6 +35,12 @@ class Estimate(Record):
     head: int  # The newest row of the history: age % window.
     missed: int  # Samples in a row without a measurement.
     drift_bound: float  # On |F x|.
+    lateness: float  # The seconds by which it is older than the sample.
+    elapsed: float  # By how much it is newer than at the last sample.
+    is_late: bool  # Its measurements come at uneven times, so its window has one row. That is of `time`.
+    time: float
+    anchored: float  # The time of `anchor`, a box around an earlier position.
+    anchor: Annotated[Array, (2, MAX_DIMENSION)]
     is_new: bool  # This is the obstacle's first sample.
     vague: bool  # It bounds no place or no speed, so it proves nothing.
     beyond: bool  # It is out of its sensor's range, so the rim stands for it.

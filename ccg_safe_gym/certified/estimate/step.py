@@ -7,6 +7,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.linalg import copy, differ, dot
 from ccg_safe_gym._compiled.references import by_reference
+from ccg_safe_gym.certified.estimate.late import update_late
 from ccg_safe_gym.certified.estimate.prediction import look_ahead
 from ccg_safe_gym.certified.estimate.records import Archive, window_of
 from ccg_safe_gym.certified.estimate.window import project, update
@@ -59,7 +60,8 @@ def estimate(
     archive, known, brief = by_reference(Archive(*arrays[0])), Knowledge(*arrays[1]), Brief(*arrays[2])
     robot, worker = known.robots[0], rows[0]
     for row in rows:
-        agent, tube = known.agents[row], known.tubes[row]
+        agent, tube, times = known.agents[row], known.tubes[row], known.agents[row].ledger.times
+        agent.ledger.reports += not times.runs
         look_ahead(robot, agent, known.predictions[row], states[row], known.queues[row], tube)
         _take_proposal(robot, agent, proposals[row])
         agent.ledger.due = True
@@ -68,7 +70,10 @@ def estimate(
             brief.tubes[row][index] = tube[index]
         for slot in range(len(brief.estimates[row])):
             window = window_of(archive, row, slot, worker)
-            update(window, ids[row, slot], seen[row, slot], measurements[row, slot])
+            if times.is_uneven:
+                update_late(window, ids[row, slot], seen[row, slot], measurements[row, slot], times)
+            else:
+                update(window, ids[row, slot], seen[row, slot], measurements[row, slot])
             if window.estimate.id != ABSENT:
                 project(window, agent.motion.position)
             brief.estimates[row][slot] = window.estimate

@@ -18,7 +18,7 @@ VAGUE = 1e-3
 
 
 @inlined
-def _interval(weights: Array, row: Array, n: int) -> tuple[float, float]:
+def interval(weights: Array, row: Array, n: int) -> tuple[float, float]:
     """The range of ``weights @ x`` over the box in a row of the history."""
     low, high, magnitude = 0.0, 0.0, 0.0
     for j in range(n):
@@ -39,11 +39,11 @@ def _reading_error(kind: ObstacleKind, row: Array) -> float:
 
 
 @unrolled
-def _absorb(kind: ObstacleKind, row: Array, scratch: Scratch) -> bool:
+def absorb(kind: ObstacleKind, row: Array, scratch: Scratch) -> bool:
     """Narrow the row's box by its measurement, using ``x = C_inverse (y - v) + unmeasured x``."""
     n, low, high, pad = kind.states, scratch.first, scratch.second, _reading_error(kind, row)
     for i in range(n if row[0] else 0):
-        low[i], high[i] = (0.0, 0.0) if kind.measures_state else _interval(kind.unmeasured[i], row, n)
+        low[i], high[i] = (0.0, 0.0) if kind.measures_state else interval(kind.unmeasured[i], row, n)
         reading = dot(kind.C_inverse[i], row[1 + 2 * n :], kind.outputs)
         low[i], high[i] = low[i] + reading - pad, high[i] + reading + pad
     consistent = True
@@ -60,7 +60,7 @@ def _predict(kind: ObstacleKind, before: Array, row: Array, scratch: Scratch) ->
     """Write ``Phi box + D``, cut by the velocity bound, into ``row``, which may be the row ``before``."""
     n, low, high, dimension = kind.states, scratch.first, scratch.second, kind.dimension
     for i in range(n):
-        a, b = _interval(kind.Phi[i], before, n)
+        a, b = interval(kind.Phi[i], before, n)
         low[i] = max(a + kind.D_box[0, i], kind.prior_box[0, i])
         high[i] = min(b + kind.D_box[1, i], kind.prior_box[1, i])
         if kind.velocity != NO_SET and i < dimension:
@@ -116,7 +116,7 @@ def _span(row: Array, n: int) -> None:
 
 
 @kernel
-def _restart(window: Window) -> None:
+def restart(window: Window) -> None:
     """Forget everything but the window's newest measurement, which is carried forward to now."""
     _, kind, estimate, history, _, _, scratch = window
     n, row, count, lag = kind.states, history[0], stage_count(kind, estimate), 0
@@ -126,7 +126,7 @@ def _restart(window: Window) -> None:
     estimate.age, estimate.head, estimate.restarted, estimate.discarded = 0, 0, True, count
     for i in range(n):
         row[1 + i], row[1 + n + i] = kind.prior_box[0, i], kind.prior_box[1, i]
-    _absorb(kind, row, scratch)
+    absorb(kind, row, scratch)
     _span(row, n)
     for _ in range(lag):
         row[0] = 0.0
@@ -142,6 +142,7 @@ def update(window: Window, number: int, seen: bool, y: Array) -> None:
     if number == ABSENT:
         return
     n, estimate.age = kind.states, 0 if estimate.is_new else estimate.age + 1
+    estimate.is_late, estimate.lateness, estimate.elapsed = False, kind.latency, kind.dt
     estimate.missed = 0 if seen else 1 if estimate.is_new else estimate.missed + 1
     estimate.beyond = kind.ranged and estimate.missed > kind.max_missed
     before, estimate.head = estimate.head, estimate.age % kind.window
@@ -154,7 +155,7 @@ def update(window: Window, number: int, seen: bool, y: Array) -> None:
     row[0] = seen
     for j in range(kind.outputs):
         row[1 + 2 * n + j] = y[j] if seen else 0.0
-    consistent = _absorb(kind, row, scratch)
+    consistent = absorb(kind, row, scratch)
     if kind.measures_state:
         for lag in range(1, count, max(count - 2, 1)):  # The last sample and the oldest.
             if consistent and _contradicts(window, lag):
@@ -175,7 +176,7 @@ def update(window: Window, number: int, seen: bool, y: Array) -> None:
             estimate.refreshed = True
             consistent &= row[1 + i] <= row[1 + n + i]
     if not consistent:
-        _restart(window)
+        restart(window)
 
 
 @unrolled
@@ -194,14 +195,14 @@ def project(window: Window, origin: Array) -> None:
         output.rounding, output.reading_error = 0.0, kind.H_size[index] * reading_error
         for i in range(kind.dimension):
             shift = origin[i] if index == POSITION else 0.0
-            low, high = _interval(kind.H[index, i], row, n)
+            low, high = interval(kind.H[index, i], row, n)
             output.middle[i], output.half[i] = (low + high) / 2 - shift, (high - low) / 2
             output.reading[i] = dot(kind.HC_inverse[index, i], row[1 + 2 * n :], kind.outputs) - shift
             widest = max(widest, output.half[i])
             output.rounding += ROUNDING * (abs(shift) + max(-low, high))
     squares = 0.0
     for i in range(n if kind.bend else 0):
-        low, high = _interval(kind.F[i], row, n)
+        low, high = interval(kind.F[i], row, n)
         squares += max(low * low, high * high)
     estimate.drift_bound = math.sqrt(squares)
     estimate.vague = max(widest, estimate.drift_bound) >= VAGUE * kind.unknown
@@ -235,7 +236,7 @@ def tighten_along(window: Window, origin: Array, d: Array, witness: Witness) -> 
         if output.cut + output.rounding + behind < 0.0:
             estimate.refuting_cut = index
             copy(scratch.goal, estimate.refuting_direction, kind.states)
-            _restart(window)
+            restart(window)
             project(window, origin)
             return
         output.has_cut = output.cut < math.inf

@@ -60,7 +60,7 @@ def _escapes(scene: Scene, horizon: float, nearest: int) -> bool:
     With ``nearest``, the action is instead the nearest that this many escapes lead to.
     """
     robot, trial = scene.case.robot, scene.case.plan
-    trial.horizon, trial.passive = max(horizon, robot.dt), False
+    trial.horizon, trial.passive = max(horizon, robot.hold), False
     found = nearest_with_escape(scene, nearest) if nearest else find_escape(scene)
     suffices = not scene.work.needs_stop or (horizon == math.inf and robot.keeps_escape)
     return found and (suffices or has_stop(scene))
@@ -138,7 +138,7 @@ def _least_dangerous(scene: Scene) -> None:
 def _must_brake(case: Case) -> bool:
     """Whether the agent has contradicted its model, or has only to wait until a plan can be proved."""
     ledger = case.ledger
-    waits = ledger.steps < ledger.first_proof or (ledger.unsure_of_queue and case.motion.deviation >= 0.0)
+    waits = ledger.reports <= ledger.first_proof or (ledger.unsure_of_queue and case.motion.deviation >= 0.0)
     return ledger.mismatch or waits
 
 
@@ -181,7 +181,7 @@ def choose(scene: Scene) -> int:
             if (stop_holds(case) or not surprised) and follow(case):
                 return KEPT_PLAN
             work.needs_stop = False
-        if horizon <= case.robot.dt:
+        if horizon <= case.robot.hold:
             break
         shorter = min(horizon / 2, _REACTION + stopping_time(scene))
         horizon = _OPEN_HORIZON if horizon > _OPEN_HORIZON else shorter

@@ -9,7 +9,9 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym._compiled.records import Records
-from ccg_safe_gym.certified.estimate.free_space import Lidar, place_sensor
+from ccg_safe_gym.certified.bounds.lidar import Lidar
+from ccg_safe_gym.certified.estimate.beams import Shot, listed
+from ccg_safe_gym.certified.estimate.trail import place_of
 from ccg_safe_gym.certified.plan.samples import RAYS, Course
 from ccg_safe_gym.certified.plan.scene import Forecast, Scene
 
@@ -24,12 +26,12 @@ _TREND_SECONDS, _SIZE_SECONDS, _MEMORY_SECONDS = 0.3, 0.5, 3.0
 
 @kernel
 def _note(
-    clusters: Records[Forecast], lidar: Lidar, scale: float, sensor: complex, near: complex, radius: float
+    clusters: Records[Forecast], lidar: Lidar, shot: Shot, scale: float, near: complex, radius: float
 ) -> None:
     """Take in a disc whose nearest point is ``near`` from the sensor."""
-    way = near / (abs(near) + 1e-300)
+    way, sensor = near / (abs(near) + 1e-300), place_of(shot.sensor)
     centre, match, free, least = sensor + near + radius * way, -1, -1, _GATE * scale
-    blur = lidar.spacing * abs(near) / 2 + lidar.error
+    blur = shot.spacing * abs(near) / 2 + lidar.error
     for k, cluster in enumerate(clusters):
         apart = abs(complex(cluster.last_place[0], cluster.last_place[1]) - centre)
         if not cluster.located:
@@ -41,51 +43,48 @@ def _note(
     cluster = clusters[match if match >= 0 else free]
     if match < 0:
         cluster.located, cluster.sightings, cluster.trend[0], cluster.trend[1] = True, 0, 0.0, 0.0
-    blend = max(1.0 / (cluster.sightings + 1), min(lidar.dt / _SIZE_SECONDS, 1.0))
+    blend = max(1.0 / (cluster.sightings + 1), min(shot.elapsed / _SIZE_SECONDS, 1.0))
     cluster.own_radius += blend * (radius - cluster.own_radius)
     centre, trend = sensor + near + cluster.own_radius * way, complex(cluster.trend[0], cluster.trend[1])
     if cluster.sightings:
         surprise = centre - complex(cluster.last_place[0], cluster.last_place[1])
-        blend = max(1.0 / cluster.sightings, min(lidar.dt / _TREND_SECONDS, 1.0))
-        trend += blend * surprise / (cluster.unseen * lidar.dt)
+        blend = max(1.0 / cluster.sightings, min(shot.elapsed / _TREND_SECONDS, 1.0))
+        trend += blend * surprise / (cluster.unseen * shot.elapsed)
         trend *= min(lidar.speed / (abs(trend) + 1e-300), 1.0)
     cluster.last_place[0], cluster.last_place[1] = centre.real, centre.imag
     cluster.trend[0], cluster.trend[1], cluster.unseen = trend.real, trend.imag, 0
-    cluster.jitter = min(blur / lidar.dt, 0.2 * lidar.speed)
+    cluster.jitter = min(blur / shot.elapsed, 0.2 * lidar.speed)
     cluster.sightings, cluster.spread, cluster.surge = cluster.sightings + 1, lidar.speed, math.inf
 
 
 @kernel
-def _range_at(lidar: Lidar, ranges: Array, beam: int) -> float:
+def _range_at(shot: Shot, ranges: Array, beam: int) -> float:
     """That of a beam by rising angle, also past the last; an invalid one takes its neighbour's."""
-    count = len(ranges)
     for k in range(beam, beam - 3, -1):
-        reading = ranges[count - 1 - k % count if lidar.reversed else k % count]
+        reading = ranges[listed(shot, k % shot.count)]
         if not math.isnan(reading):
-            return min(reading, lidar.range)
+            return min(reading, shot.reach)
     return 0.0
 
 
 @kernel
-def _find(
-    clusters: Records[Forecast], lidar: Lidar, scale: float, ranges: Array, sensor: complex, axis: complex
-) -> None:
+def _find(clusters: Records[Forecast], lidar: Lidar, shot: Shot, scale: float, ranges: Array) -> None:
     """A cluster is a run of returns with something further off on both sides."""
-    count, first, nearest, before = len(ranges), -1, 0.0, _range_at(lidar, ranges, 0)
+    count, first, nearest, before = shot.count, -1, 0.0, _range_at(shot, ranges, 0)
     for beam in range(1, count if lidar.blind else 2 * count):
-        here = _range_at(lidar, ranges, beam)
-        jump = _JOINED * scale + 2 * lidar.error + 2 * lidar.spacing * min(here, before)
+        here = _range_at(shot, ranges, beam)
+        jump = _JOINED * scale + 2 * lidar.error + 2 * shot.spacing * min(here, before)
         if here < before - jump:
             first, nearest = beam, here
         elif here > before + jump and first >= 0:
-            half, middle = (beam - first) * lidar.spacing / 2, (first + beam - 1) * lidar.spacing / 2
+            half, middle = (beam - first) * shot.spacing / 2, (first + beam - 1) * shot.spacing / 2
             radius = nearest * math.sin(half) / (1.0 - math.sin(half)) if half < 1.4 else math.inf
             if 0.0 < radius < _LARGEST * scale:
                 middle -= (
-                    (count * lidar.spacing - 2 * math.pi) * (beam > count) * (beam - count) / (beam - first)
+                    (count * shot.spacing - 2 * math.pi) * (beam > count) * (beam - count) / (beam - first)
                 )
-                way = axis * complex(math.cos(middle), math.sin(middle))
-                _note(clusters, lidar, scale, sensor, nearest * way, radius)
+                way = place_of(shot.axis) * complex(math.cos(middle), math.sin(middle))
+                _note(clusters, lidar, shot, scale, nearest * way, radius)
             first = -1
         if beam >= count and not 0 <= first <= count:
             break
@@ -93,24 +92,25 @@ def _find(
 
 
 @kernel
-def _is_gone(cluster: Forecast, lidar: Lidar, ranges: Array, sensor: complex, axis: complex) -> bool:
+def _is_gone(cluster: Forecast, lidar: Lidar, shot: Shot, ranges: Array) -> bool:
     """Whether the beam towards a cluster's centre passes it. One that is hidden may well be there."""
-    local = (complex(cluster.last_place[0], cluster.last_place[1]) - sensor) * axis.conjugate()
-    beam = round(math.atan2(local.imag, local.real) % (2 * math.pi) / lidar.spacing)
-    return (beam < len(ranges) or not lidar.blind) and _range_at(lidar, ranges, beam) > abs(local)
+    local = (place_of(cluster.last_place) - place_of(shot.sensor)) * place_of(shot.axis).conjugate()
+    beam = round(math.atan2(local.imag, local.real) % (2 * math.pi) / shot.spacing)
+    return (beam < shot.count or not lidar.blind) and _range_at(shot, ranges, beam) > abs(local)
 
 
 @kernel
-def _note_returns(lidar: Lidar, ranges: Array, sensor: complex, axis: complex, returns: Array) -> None:
+def _note_returns(lidar: Lidar, shot: Shot, ranges: Array, returns: Array) -> None:
     """Keep the nearest return on each bearing from the sensor."""
-    step, first = complex(math.cos(lidar.spacing), math.sin(lidar.spacing)), math.atan2(axis.imag, axis.real)
+    sensor, axis = place_of(shot.sensor), place_of(shot.axis)
+    step, first = complex(math.cos(shot.spacing), math.sin(shot.spacing)), math.atan2(axis.imag, axis.real)
     for ray in range(RAYS):
         returns[ray, 0], returns[ray, 1] = math.inf, 0.0
-    for beam in range(len(ranges)):
-        reading = ranges[len(ranges) - 1 - beam if lidar.reversed else beam]
-        ray = int((first + beam * lidar.spacing) * (RAYS / (2 * math.pi)) + RAYS + 0.5) % RAYS
+    for beam in range(shot.count):
+        reading = ranges[listed(shot, beam)]
+        ray = int((first + beam * shot.spacing) * (RAYS / (2 * math.pi)) + RAYS + 0.5) % RAYS
         known = (returns[ray, 0] - sensor.real) ** 2 + (returns[ray, 1] - sensor.imag) ** 2
-        if 0.0 < reading < lidar.range - lidar.error and reading**2 < known:
+        if 0.0 < reading < shot.reach - lidar.error and reading**2 < known:
             returns[ray, 0], returns[ray, 1] = (sensor + reading * axis).real, (sensor + reading * axis).imag
         axis *= step
 
@@ -118,28 +118,30 @@ def _note_returns(lidar: Lidar, ranges: Array, sensor: complex, axis: complex, r
 @entry
 def follow_scans(
     rows: Array,
-    states: Array,
     ranges: Array,
+    shots: Records[Records[Shot]],
     lidars: Records[Lidar],
     scale: float,
     clusters: Records[Records[Forecast]],
     courses: Records[Course],
 ) -> None:
-    """Note the returns of the agents in ``rows``. Move their clusters on, and correct them by the scans."""
+    """Note the returns of the agents in ``rows``. Move their clusters on, and correct them by the first lidar."""
     lidar = lidars[0]
     for row in rows:
-        _, _, sensor, axis = place_sensor(lidar, states[row])
-        _note_returns(lidar, ranges[row], sensor, axis, courses[row].returns)
+        shot = shots[row][0]
+        if not shot.is_new:
+            continue
+        _note_returns(lidar, shot, ranges[row], courses[row].returns)
         if not lidar.speed:
             continue
         for cluster in clusters[row]:
             cluster.unseen += 1
-            cluster.located &= cluster.unseen * lidar.dt <= _MEMORY_SECONDS
+            cluster.located &= cluster.unseen * shot.elapsed <= _MEMORY_SECONDS
             for i in range(2):
-                cluster.last_place[i] += lidar.dt * cluster.trend[i]
-        _find(clusters[row], lidar, scale, ranges[row], sensor, axis)
+                cluster.last_place[i] += shot.elapsed * cluster.trend[i]
+        _find(clusters[row], lidar, shot, scale, ranges[row])
         for cluster in clusters[row]:
-            cluster.located &= not (cluster.unseen and _is_gone(cluster, lidar, ranges[row], sensor, axis))
+            cluster.located &= not (cluster.unseen and _is_gone(cluster, lidar, shot, ranges[row]))
 
 
 @kernel

@@ -104,7 +104,9 @@ def find_escape(scene: Scene) -> bool:
     if find_normals(scene):
         return True
     count = (
-        _rank_escapes(scene, scene.case.ledger.plan.target) - 1 if trial.horizon > scene.case.robot.dt else 0
+        _rank_escapes(scene, scene.case.ledger.plan.target) - 1
+        if trial.horizon > scene.case.robot.hold
+        else 0
     )
     for _ in range(count):
         index = take_cheapest(scene.work.escape_costs, count)

@@ -53,7 +53,7 @@ def update_forecast(
     else:
         forecast.located = True
     speeds = kind.push if kind.velocity == NO_SET else kind.velocity
-    blend = max(1.0 / max(estimate.age, 1), min(kind.dt / _TREND_SECONDS, 1.0))
+    blend = max(1.0 / max(estimate.age, 1), min(estimate.elapsed / _TREND_SECONDS, 1.0))
     widest, fastest = 0.0, 0.0
     for i in range(kind.dimension):
         forecast.centre[i] = position.middle[i] + sets[kind.body + CENTRE + i]
@@ -66,14 +66,16 @@ def update_forecast(
             forecast.trend[i] = rate.middle[i]
         elif estimate.age == 0 or not known:
             forecast.trend[i] = forecast.trend[i] if estimate.restarted and known else 0.0
+        elif not estimate.elapsed:
+            lag = forecast.lag[i]
         else:  # An alpha-beta filter, which trusts a place the less, the wider it is beside a stride.
-            surprise = place - forecast.last_place[i] - forecast.lag[i] - kind.dt * forecast.trend[i]
-            stride = _STRIDE * kind.dt * sets[speeds + RADIUS] + 1e-300
+            surprise = place - forecast.last_place[i] - forecast.lag[i] - estimate.elapsed * forecast.trend[i]
+            stride = _STRIDE * estimate.elapsed * sets[speeds + RADIUS] + 1e-300
             trust = max(stride / (stride + position.half[i]), min(2.0 / estimate.age, 1.0))
-            forecast.trend[i] += blend * trust * surprise / kind.dt
+            forecast.trend[i] += blend * trust * surprise / estimate.elapsed
             lag = (trust - 1.0) * surprise
         forecast.last_place[i], forecast.last_half[i], forecast.lag[i] = place, position.half[i], lag
-        forecast.centre[i] += kind.latency * forecast.trend[i]
+        forecast.centre[i] += estimate.lateness * forecast.trend[i]
     forecast.located &= not estimate.beyond
     forecast.sightings = estimate.age + 1 + (rate.measured and kind.inertial)
     forecast.radius = sets[kind.body + RADIUS] + widest

@@ -19,7 +19,7 @@ _COASTING = 0.5
 def _slowness(scene: Scene) -> float:
     """About how long the agent takes to get going, or to stop."""
     robot = scene.case.robot
-    return robot.delay + robot.dt + scene.tuning.cruise[0] / scene.tuning.braking
+    return robot.delay + robot.dt + scene.tuning.lag + scene.tuning.cruise[0] / scene.tuning.braking
 
 
 @inlined

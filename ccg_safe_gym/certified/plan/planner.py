@@ -11,20 +11,20 @@ from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.aside import Job, finish
 from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown, read_only, store
-from ccg_safe_gym.certified.bounds.lidar import Lidar
+from ccg_safe_gym.certified.bounds.lidar import Lidar, leaves_wedge
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
 from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.certified.estimate import records
+from ccg_safe_gym.certified.estimate.beams import Shot
 from ccg_safe_gym.certified.known import LONGEST, Brief, Offers, Scratch, Views
 from ccg_safe_gym.certified.plan.clusters import CLUSTERS, follow_scans
 from ccg_safe_gym.certified.plan.draws import noise_table
 from ccg_safe_gym.certified.plan.escapes import escape_headings
 from ccg_safe_gym.certified.plan.hints.seam import HINTS
 from ccg_safe_gym.certified.plan.samples import Course, Outlook, Samples
-from ccg_safe_gym.certified.plan.scene import Forecast, Tuning, Work
+from ccg_safe_gym.certified.plan.scene import WALL_ROWS, Forecast, Tuning, Work
 from ccg_safe_gym.certified.plan.step import FILTERING, Memory, plan
 from ccg_safe_gym.certified.plan.threats import Threat, speeds_along_headings, worst
-from ccg_safe_gym.certified.plan.wall_rows import WALL_ROWS
 from ccg_safe_gym.certified.plan.weights import Weights
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.models.agent import AgentModel
@@ -32,6 +32,8 @@ from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.scenario.schema import Scenario
 
 _QP_ITERATIONS = 100
+_LAG = 1.3
+"""The share of a ``response``'s delay that the search allows for, with its tail and the age of a state."""
 _NOISE = read_only(noise_table())
 
 
@@ -43,7 +45,7 @@ def _tune_body(tuning: Tuning, robot: Robot) -> None:
     tuning.width = (
         least if robot.footprint_radius or not hull["turns"] else hull["radius"] - hull["extra_ball"]
     )
-    tuning.twisting = robot.acceleration_limit[1] or np.inf
+    tuning.twisting = robot.braking[1] or np.inf
     tuning.lever = robot.hull.lever if robot.steps_away else robot.body_radius
 
 
@@ -52,7 +54,7 @@ class Planner:
 
     def __init__(self, scenario: Scenario, agent: AgentModel, lidar: Lidar | None, count: int) -> None:
         self._scenario, self._agent, self._lidar = scenario, agent, lidar
-        self._lidars, self._scale = lidar and as_records(lidar), agent.scale(scenario.dt)
+        self._lidars, self._scale = as_records(Lidar, [lidar] if lidar else []), agent.scale(scenario.dt)
         self.memory = Memory(
             allocate(Tuning, 1),
             _NOISE,
@@ -76,11 +78,14 @@ class Planner:
         store(tuning.weights, Weights())
         tuning.has_inertia, tuning.has_lidar = agent.dynamics.order == 2, lidar is not None
         self.memory.works["qp"]["iterations"] = _QP_ITERATIONS
-        if lidar:  # A scan's uncertainty cancels, unless it is remembered.
-            tuning.scan_jitter = lidar.error + 2 * (lidar.position_error if lidar.blind else lidar.pad)
+        if response := agent.response:
+            tuning.lag = response.max_dt - scenario.dt + _LAG * response.delay
+            tuning.heading_count = 0
+        if lidar:
             tuning.is_blind = lidar.blind
             tuning.shuns_wedge = lidar.blind and lidar.speed > 0.0 and shield.promise == "approach"
-            tuning.wedge = lidar.first + np.pi + lidar.spacing * (scenario.lidar.beams - 1) / 2  # type: ignore[union-attr]
+            tuning.shuns_wedge &= leaves_wedge(scenario.lidars)
+            tuning.wedge = lidar.first + np.pi + lidar.spacing * (scenario.lidars[0].beams - 1) / 2
         tuning.backs = agent.inputs.lower[0] < 0 and not tuning.shuns_wedge
         self._kinds: dict[int, tuple[Bounds, Threat]] = {}
         self._speeds: dict[int, Array] = {}
@@ -116,7 +121,12 @@ class Planner:
         threat = worst([self._departed, *threats.values()])
         HINTS[robot.kind].tune(tuning, robot, self._agent, threat.speed)
         _tune_body(tuning, robot)
-        tuning.enclosed = bool(lidar or scenario.map or scenario.layout or rim != Rim())
+        tuning.enclosed = bool(lidar or scenario.map or scenario.layout or rim != Rim() or robot.is_bounded)
+        if lidar:  # The error of a pose cancels in a scan, unless that is remembered.
+            cancels = robot.takes_velocities and (robot.is_bounded or not lidar.blind)
+            tuning.scan_jitter = lidar.error + 2 * robot.noise.position * robot.uses_pose * (
+                -1 if cancels else 1
+            )
         # Speed decides only in the open. A kind that has departed has a rim, so none is missed here.
         faster = [] if tuning.enclosed else self._outpacing([kind for kind in threats if threats[kind].moves])
         wanted, unseen = scenario.shield.promise == "escape", bool(rim.speed or (lidar and lidar.speed))
@@ -175,10 +185,10 @@ class Planner:
         if self._lidar:
             self.memory.clusters["located"][row] = False
 
-    def look(self, rows: Array, states: Array, scans: Array) -> None:
+    def look(self, rows: Array, ranges: Array, shots: Records[Records[Shot]]) -> None:
         """Take in the scans of this sample."""
         own = self.memory.clusters, self.memory.courses
-        run_rows(follow_scans, rows, states, scans, self._lidars, self._scale, *own)
+        run_rows(follow_scans, rows, ranges, shots, self._lidars, self._scale, *own)
 
     @cached_property
     def plan(self) -> Callable[[int, int, int], None]:

@@ -1,7 +1,7 @@
 """The records of the search, the group in which they travel, and what all its parts use."""
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ccg_safe_gym._arrays import MAX_STATE, Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.records import Point, Record, Records, Vector
 from ccg_safe_gym.certified.estimate.fronts import Front
-from ccg_safe_gym.certified.known import Case
+from ccg_safe_gym.certified.known import Case, Cause
 from ccg_safe_gym.certified.plan.qp import QP
 from ccg_safe_gym.certified.plan.samples import CHOICES, Course, Outlook, Samples
 from ccg_safe_gym.certified.plan.weights import Weights
@@ -17,7 +17,9 @@ from ccg_safe_gym.certified.robots.interface import Plan, Sweep
 from ccg_safe_gym.sets.nearest import Simplex
 
 MAX_HEADINGS = 128
-BEARINGS = 16
+BEARINGS, ROWS_EACH = 16, 8
+WALL_ROWS = 4 * ROWS_EACH + 1
+"""For the static map and the scan, and each piece may need two; and one for a blind wedge."""
 
 STANDOFF = 0.005
 """A barrier is zero this many scales from an obstacle, which leaves room for the proof's margins."""
@@ -32,6 +34,7 @@ class Tuning(Record):
     detour: float
     response: float  # The velocity that one unit of input is taken to be worth.
     cruise_radius: float  # The top speed of an escape in any direction.
+    lag: float  # For how long a base without an exact model may go on as before, beyond one interval.
     braking: float  # As in `AgentModel`.
     twisting: float  # The same for the turn rate.
     lever: float  # The speed that the promise counts for each radian a second.
@@ -106,6 +109,8 @@ class Work(Record):
     unsafe_action: Vector
     led_to: Vector  # The velocity of an action that is slowed to a creep.
     best: Plan
+    cause: Cause  # Of the first plan that failed.
+    wall_causes: Annotated[Any, (WALL_ROWS,), Cause.dtype]
     sweep: Sweep  # The headings that a footprint may have when the action takes effect.
     simplex: Simplex
     qp: QP

@@ -10,8 +10,10 @@ from ccg_safe_gym.certified.check.approach import closes, closing_lead
 from ccg_safe_gym.certified.check.clearance import clears_surroundings
 from ccg_safe_gym.certified.check.lead import body_lead
 from ccg_safe_gym.certified.estimate.fronts import Front, arrival, bound_front, copy_front, saturation
+from ccg_safe_gym.certified.known import OBSTACLE
 from ccg_safe_gym.certified.plan.hints.seam import lay_out
 from ccg_safe_gym.certified.plan.scene import Forecast, Scene
+from ccg_safe_gym.certified.robots.fan import furthest_corner
 from ccg_safe_gym.certified.robots.interface import Segment, Tube
 from ccg_safe_gym.certified.robots.seam import can_keep
 from ccg_safe_gym.models.limits import REST_SHARE
@@ -95,6 +97,9 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int, standing: b
                 )
                 point[i] -= t * (witness.rate[i] + t / 2 * witness.acceleration[i])
             point[i] += witness.body[i]
+        if segment.has_fan and s < math.inf:
+            corner = furthest_corner(segment.fan, -front.normal[0], -front.normal[1])
+            point[0], point[1] = point[0] + corner.real, point[1] + corner.imag
         normalise(point, n)
         if not add_point(simplex, point[:], n):
             break
@@ -143,6 +148,7 @@ def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: fl
                     continue
             if not _separate(scene, slot, segment, index, standing):
                 work.blocker = slot
+                case.scratch.cause.source, case.scratch.cause.slot = OBSTACLE, slot
                 return False
         later = index
     return not statics or clears_surroundings(case, tube, first, last, rest_from, margin)
@@ -154,7 +160,7 @@ def _resting_time(scene: Scene) -> float:
     robot, time = scene.case.robot, math.inf
     if robot.steps_away and scene.work.creeping:
         return 0.0
-    earliest = 0.0 if scene.work.creeping else (1.0 - 1e-9) * (robot.delay + robot.dt)
+    earliest = 0.0 if scene.work.creeping else (1.0 - 1e-9) * (robot.delay + robot.hold)
     for index in range(scene.case.plan.segments - 1, -1, -1):
         segment = scene.case.tube[index]
         if segment.length > 0.0:
@@ -176,12 +182,15 @@ def find_normals(scene: Scene) -> bool:
     if (
         not robot.is_ideal
         and robot.keeps_escape
-        and plan.horizon > robot.dt
+        and plan.horizon > robot.hold
         and not can_keep(robot, motion, plan)
     ):
         return False
     plan.rest_from = _resting_time(scene) if plan.passive else math.inf
-    return _separate_all(scene, scene.case.tube, 0, plan.segments, plan.rest_from, True)
+    found = _separate_all(scene, scene.case.tube, 0, plan.segments, plan.rest_from, True)
+    if not (found or scene.work.cause.source):
+        scene.work.cause = scene.case.scratch.cause
+    return found
 
 
 @kernel

@@ -40,7 +40,12 @@ def _mind_obstacle(scene: Scene, stage: int, k: int) -> None:
     An agent that may step away minds a front only with its nose, or stays ahead of it with its cone's edge.
     """
     samples, outlook, robot, n = scene.samples, scene.outlook, scene.case.robot, scene.case.robot.dimension
-    front, radius, slowing, dt = outlook.fronts[k], outlook.radii[0, k], 1.0 / scene.tuning.braking, robot.dt
+    front, radius, slowing, dt = (
+        outlook.fronts[k],
+        outlook.radii[0, k],
+        1.0 / scene.tuning.braking,
+        robot.dt + scene.tuning.lag,
+    )
     needed, steps_away = (
         front * (robot.delay + dt - robot.rest_speed * slowing),
         robot.steps_away and front > 0.0,
@@ -92,7 +97,9 @@ def _mind_wall(scene: Scene, stage: int, k: int, span: float) -> None:
         x, y = x + share * way_x, y + share * way_y
         distance = math.sqrt(x * x + y * y)
         gap = distance - width if distance > width else 0.0
-        price = (x * samples.way[0, s] + y * samples.way[1, s]) * (span + samples.speed[s] * slowing)
+        price = (x * samples.way[0, s] + y * samples.way[1, s]) * (
+            max(span, scene.tuning.lag) + samples.speed[s] * slowing
+        )
         samples.allowed[s] = min(samples.allowed[s], gap * distance / price if price > 0.0 else math.inf)
         samples.wall_gaps[stage, s] = min(samples.wall_gaps[stage, s], gap)
 
@@ -117,7 +124,7 @@ def _note_heed(scene: Scene, asked: float) -> None:
 def slow_samples(scene: Scene, stage: int, span: float) -> None:
     """Turn what a stage asks for into what it is allowed. What no sample can be near yet is passed over."""
     outlook, robot, top = scene.outlook, scene.case.robot, 1.2 * scene.tuning.cruise[0]
-    t, stop = outlook.times[stage], robot.delay + span + top / scene.tuning.braking
+    t, stop = outlook.times[stage], robot.delay + scene.tuning.lag + span + top / scene.tuning.braking
     _open_cones(scene)
     for k in range(outlook.count):
         if outlook.gaps[stage, k] < top * t + (top / 2 + outlook.fronts[k]) * stop:

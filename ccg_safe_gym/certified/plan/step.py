@@ -8,7 +8,8 @@ from ccg_safe_gym._compiled.linalg import copy, normalise, squared_distance
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.certified.estimate import records
-from ccg_safe_gym.certified.known import Brief, Case, Offer, Offers, Scratch, Views
+from ccg_safe_gym.certified.known import UNEXPLAINED, Brief, Case, Offer, Offers, Scratch, Views
+from ccg_safe_gym.certified.plan.blame import blame
 from ccg_safe_gym.certified.plan.choice import choose
 from ccg_safe_gym.certified.plan.clusters import place_clusters
 from ccg_safe_gym.certified.plan.forecasts import update_forecast
@@ -89,7 +90,7 @@ def _scene_of(views: Views, brief: Brief, offers: Offers, own: Memory, row: int,
 def _take_brief(scene: Scene) -> None:
     """Forecast the obstacles, and work out what the proposal wishes for."""
     case, work, (sets, kinds, estimates) = scene.case, scene.work, scene.case.obstacles
-    work.blocker, work.too_fast = 0, False
+    work.blocker, work.too_fast, work.cause.source = 0, False, UNEXPLAINED
     prepare(scene)
     for slot in range(len(estimates)):
         estimate = estimates[slot]
@@ -115,7 +116,8 @@ def _make_offer(scene: Scene, offer: Offer) -> None:
         if squared_distance(trial.action, work.proposal, m) == 0.0:
             break
     copy_plan(scene.case.robot, trial, offer.plan)
-    offer.barrier = work.wall_barrier
+    blame(scene)
+    offer.barrier, offer.cause = work.wall_barrier, work.cause
     for forecast in scene.forecasts:
         if forecast.located:
             offer.barrier = min(offer.barrier, forecast.barrier)

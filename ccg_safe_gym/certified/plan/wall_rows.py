@@ -6,17 +6,14 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot, multiply_transposed
 from ccg_safe_gym.certified.check.clearance import place_body
+from ccg_safe_gym.certified.known import FREE_SPACE, STATIC_MAP, WEDGE
 from ccg_safe_gym.certified.plan.hints.interface import Approach
 from ccg_safe_gym.certified.plan.hints.seam import condition, stopping_time
-from ccg_safe_gym.certified.plan.scene import BEARINGS, STANDOFF, Scene, take_cheapest
+from ccg_safe_gym.certified.plan.scene import BEARINGS, ROWS_EACH, STANDOFF, Scene, take_cheapest
 from ccg_safe_gym.models.dynamics import HEADING
 from ccg_safe_gym.sets.pieces import LEAVES, PAD, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import foremost, gap_to, next_leaf, offset_to, piece_at, rearmost
 from ccg_safe_gym.sets.rays import around, distance_to
-
-_ROWS_EACH = 8
-WALL_ROWS = 4 * _ROWS_EACH + 1
-"""For the static map and the scan, and each piece may need two; and one for a blind wedge."""
 
 _HIDDEN = 0.02
 """A piece that is no more than this many scales before the plane of a nearer one needs no row."""
@@ -68,23 +65,33 @@ def _write_row(scene: Scene, index: Array, piece: int, gap: float, comfort: floa
 
 
 @kernel
+def _note_cause(scene: Scene, source: int, x: float, y: float) -> None:
+    """Say what the next row stands for."""
+    cause = scene.work.wall_causes[scene.work.row_count - scene.work.first_wall_row]
+    cause.source, cause.place[0], cause.place[1] = source, x, y
+
+
+@kernel
 def _forbid_swinging(scene: Scene) -> None:
     """Make two rows of the last, for a unicycle whose disc is in a piece: no point of its body may close."""
     row, twin = scene.rows[scene.work.row_count - 1], scene.rows[scene.work.row_count]
     row[1], row[2] = scene.case.robot.body_radius, 0.0
     twin[0], twin[1], twin[2] = row[0], -row[1], 0.0
+    last = scene.work.wall_causes[scene.work.row_count - 1 - scene.work.first_wall_row]
+    _note_cause(scene, last.source, last.place[0], last.place[1])
     scene.work.row_count += 1
 
 
 @kernel
-def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> None:
+def _write_rows(scene: Scene, source: int, reach: float, comfort: float) -> None:
+    index = scene.case.static_map if source == STATIC_MAP else scene.case.free_space
     robot, motion, work, swept = scene.case.robot, scene.case.motion, scene.work, scene.case.scratch.swept
     _gather(scene, index, reach)
     radius = place_body(robot, scene.work.sweep, swept)
     standoff = radius + motion.pad + index[PAD] + STANDOFF * robot.scale
     swept.stop_count, swept.stops[0, 0], swept.stops[0, 1] = 1, motion.position[0], motion.position[1]
     planes, count, k = work.planes, 0, take_cheapest(work.piece_distances, BEARINGS)
-    while k >= 0 and count < _ROWS_EACH:
+    while k >= 0 and count < ROWS_EACH:
         piece, hidden = work.pieces[k], False
         for plane in planes[:count]:
             x, y = foremost(index, piece, plane[0], plane[1])
@@ -97,6 +104,12 @@ def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> Non
             planes[count, 0], planes[count, 1] = x, y
             planes[count, 2] = x * near_x + y * near_y - gap + tolerance
             _write_row(scene, index, piece, gap - standoff, comfort, scene.rows[work.row_count])
+            _note_cause(
+                scene,
+                source,
+                near_x - (gap + index[piece + ROUNDING_RADIUS]) * x,
+                near_y - (gap + index[piece + ROUNDING_RADIUS]) * y,
+            )
             count, work.row_count = count + 1, work.row_count + 1
             if gap < radius and scene.tuning.has_heading and not scene.tuning.turns_to_pass:
                 _forbid_swinging(scene)
@@ -107,6 +120,7 @@ def _write_rows(scene: Scene, index: Array, reach: float, comfort: float) -> Non
 def _shun_wedge(scene: Scene) -> None:
     """Append a row against moving towards the lidar's blind wedge."""
     motion, normal, row = scene.case.motion, scene.work.point, scene.rows[scene.work.row_count]
+    _note_cause(scene, WEDGE, 0.0, 0.0)
     angle = scene.tuning.wedge + (motion.start.state[HEADING] if scene.tuning.has_heading else 0.0)
     normal[0], normal[1], scene.work.row_count = -math.cos(angle), -math.sin(angle), scene.work.row_count + 1
     needed = condition(scene, normal, Approach(0.0, 0.0, 0.0, 0.0, 0.0, 1.0 - scene.tuning.decay))[1]
@@ -122,13 +136,18 @@ def write_wall_rows(scene: Scene) -> None:
     if not (case.static_map[LEAVES] or case.free_space[LEAVES]):
         return
     speed, deviation = math.sqrt(dot(motion.velocity, motion.velocity, 2)), max(0.0, motion.deviation)
-    travel = 3 * robot.dt * max(speed, scene.tuning.cruise[0]) + speed * stopping_time(scene)
+    travel = (3 * robot.dt + scene.tuning.lag) * max(speed, scene.tuning.cruise[0]) + speed * stopping_time(
+        scene
+    )
     # The next report and the stop's own pad should leave the stop provable.
-    comfort = 2 * robot.noise.position + 2 * robot.dt * motion.spread + deviation * robot.dt**2
+    comfort = 2 * robot.noise.position * robot.uses_pose + 2 * (robot.dt + scene.tuning.lag) * motion.spread
+    comfort += deviation * robot.dt**2
     comfort += max(robot.standing.pad - motion.pad, 0.0) if robot.standing.pad < math.inf else 0.0
     work.wall_barrier = travel
-    for index, jitter in ((case.static_map, 0.0), (case.free_space, scene.tuning.scan_jitter)):
-        if index[LEAVES]:
-            _write_rows(scene, index, robot.reach + motion.pad + comfort + travel, max(comfort + jitter, 0.0))
+    for source, jitter in ((STATIC_MAP, 0.0), (FREE_SPACE, scene.tuning.scan_jitter)):
+        if (case.static_map if source == STATIC_MAP else case.free_space)[LEAVES]:
+            _write_rows(
+                scene, source, robot.reach + motion.pad + comfort + travel, max(comfort + jitter, 0.0)
+            )
     if scene.tuning.shuns_wedge:
         _shun_wedge(scene)

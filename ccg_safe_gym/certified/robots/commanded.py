@@ -31,7 +31,7 @@ CHORD_PAD = 0.008
 """The pad, in scales, that sets that span."""
 _CHORDS = 6
 """A long phase is cut into this many."""
-_SLOW = 0.97
+SLOW = 0.97
 """The share of the approach speed from which a stop is surely not brisk."""
 _INSTANT = 1e-7
 """A ramp that takes less than this share of an interval is a jump."""
@@ -76,7 +76,7 @@ def driver(
         first = robot.layout.velocity.start
         left = duration
         instant = _INSTANT * robot.dt
-        slow = _SLOW * robot.rest_speed - robot.push - belief.uncertainty.velocity
+        slow = SLOW * robot.rest_speed - robot.push - belief.uncertainty.velocity
         while left > 0.0:
             length, curved = left, False
             for j in range(robot.inputs):
@@ -130,6 +130,7 @@ def configure_ramps(robot: Robot, agent: AgentModel, chord: float, phases: int) 
     """
     assert isinstance(agent.dynamics, VelocityCommanded)
     put(robot.acceleration_limit, agent.dynamics.acceleration_limit)
+    put(robot.braking, agent.dynamics.acceleration_limit)
     robot.keeps_escape, robot.parameters[CHORD] = True, chord
     ends = robot.inputs * (1 + robot.steps_away)
     robot.interval_room = ends + 2 + int(min(robot.dt / chord, _CHORDS))

@@ -17,6 +17,10 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.layout import StateLayout
 from ccg_safe_gym.sets.outlines import MAX_CORNERS
 
+FAN_SIDES = 8
+Sides = Annotated[Array, (2, MAX_DIMENSION)]
+"""For each velocity, a bound above zero and one below."""
+
 
 class Belief(Record):
     """At ``time``, the true state is within ``uncertainty`` of ``state``."""
@@ -47,23 +51,32 @@ class Robot(Record):
     footprint: int  # The offset of the body in the table of sets, if `footprint_radius` is not zero.
     corner_count: int  # With `corners` and `corner_radius`, the outline of the footprint or the cover.
     dt: float
+    hold: float  # The longest time between two calls.
     delay: float
+    response_delay: float
+    oldest_state: float
     scale: float
     input_radius: float
     footprint_radius: float
     corner_radius: float
     reach: float  # Of that outline.
+    overhang: float  # By how much that reaches beyond the footprint, where a lidar is blind up close.
     body_radius: float  # How fast a turn can move a point of the body, for each radian a second.
     rest_speed: float  # No touch closes faster during a stop. With `steps_away` it is the approach speed.
     braking_steps: float  # The most intervals of a stop.
     static_rim: float  # The fields of `rim.Rim`.
     moving_rim: float
     rim_lag: float
+    rim_least_lag: float
+    rim_misses: int
     top_speed: float
     rim_speed: float
     push: float  # The disturbance is within this of `wind`.
     has_errors: bool
     is_ideal: bool
+    takes_velocities: bool  # It is a differential drive or an omnidirectional robot.
+    is_bounded: bool  # It has a `response` in the place of an exact model.
+    uses_pose: bool  # Its tube allows for the errors of its pose.
     in_python: bool  # Its dynamics are Python, and are frozen before the kernel runs.
     keeps_escape: bool  # Its whole tube is proved, not only the first segment.
     keeps_stop: bool  # It can be held at rest. It writes each segment's `speed`.
@@ -85,6 +98,7 @@ class Robot(Record):
     input_limit: Vector
     velocity_limit: Vector
     acceleration_limit: Vector
+    braking: Vector
     bias: Vector
     wind: Vector
     parameters: Vector  # The kind's own.
@@ -120,6 +134,9 @@ class Motion(Record):
     upper: Point
     gain: Annotated[Array, (MAX_DIMENSION, MAX_DIMENSION)]
     inverse_gain: Annotated[Array, (MAX_DIMENSION, MAX_DIMENSION)]  # For the planner alone.
+    age: float  # Of the state of a robot with a `response`.
+    speeds: Sides  # The most that its velocities were then, and that the commands so far can make of them.
+    peaks: Sides
 
 
 class Plan(Record):
@@ -142,6 +159,13 @@ class Plan(Record):
     velocity: Point
 
 
+class Fan(Record):
+    """A convex polygon about zero, by its reach along directions at even angles from ``axis``."""
+
+    axis: Annotated[Array, (2,)]
+    reach: Annotated[Array, (FAN_SIDES,)]
+
+
 class Segment(Record):
     """At the time ``start + s``, for ``s`` up to ``length``, the steered point is near a parabola.
 
@@ -149,7 +173,8 @@ class Segment(Record):
     where positions are relative to ``Motion.position``. Its heading is within ``sweep``, and no point
     of the body is faster than ``speed``. No point of its surface moves outwards by more than ``slip``
     faster than a velocity between ``first`` and ``last`` would move it. Those two are in the frame of a body
-    that turns. Where they are not known, ``slip`` is infinite.
+    that turns. Where they are not known, ``slip`` is infinite. With ``has_fan``, any point of ``fan`` may be
+    added to its position.
     """
 
     start: float
@@ -159,6 +184,8 @@ class Segment(Record):
     deviation: float
     speed: float
     slip: float
+    has_fan: bool
+    fan: Fan
     sweep: Sweep
     position: Point
     velocity: Point
@@ -172,6 +199,7 @@ class KeptPlan(Record):
 
     valid: bool
     followed: int  # Intervals of its escape that have been driven.
+    since: float  # The time of its sample, if the samples have times.
     plan: Plan
 
 

@@ -16,6 +16,8 @@ from ccg_safe_gym.certified.bounds.allowance import (
 from ccg_safe_gym.certified.bounds.hull import Hull
 from ccg_safe_gym.certified.bounds.resting import Rest, approach_speed
 from ccg_safe_gym.certified.bounds.standing import braking_steps
+from ccg_safe_gym.certified.bounds.timing import oldest_state
+from ccg_safe_gym.certified.robots.bounded import BOUNDED
 from ccg_safe_gym.certified.robots.differential_drive import DIFFERENTIAL_DRIVE
 from ccg_safe_gym.certified.robots.double_integrator import DOUBLE_INTEGRATOR
 from ccg_safe_gym.certified.robots.interface import Belief, Motion, Plan, Robot, RobotKind, Tube
@@ -37,7 +39,8 @@ COMPILED: dict[type[dynamics.Dynamics], RobotKind] = {
     dynamics.Satellite: SATELLITE,
 }
 """By the exact class of the dynamics: a subclass may move otherwise, and runs as a user's own."""
-KINDS = [*COMPILED.values(), OWN_FIRST_ORDER, OWN_SECOND_ORDER]
+KINDS = [*COMPILED.values(), OWN_FIRST_ORDER, OWN_SECOND_ORDER, BOUNDED, BOUNDED]
+"""The last two are a robot with a ``response`` that slides, and one that turns. Only their hints differ."""
 
 freeze = switch([kind.freeze for kind in KINDS])
 advance = switch([kind.advance for kind in KINDS])
@@ -70,7 +73,7 @@ def end_at_horizon(robot: Robot, plan: Plan, tube: Tube) -> None:
 def kind_of(agent: AgentModel) -> RobotKind:
     """The kind that serves this agent."""
     own = OWN_FIRST_ORDER if agent.dynamics.order == 1 else OWN_SECOND_ORDER
-    return COMPILED.get(type(agent.dynamics), own)
+    return BOUNDED if agent.response else COMPILED.get(type(agent.dynamics), own)
 
 
 def describe(agent: AgentModel, dt: float, promise: str = "escape") -> Records[Robot]:
@@ -82,7 +85,10 @@ def describe(agent: AgentModel, dt: float, promise: str = "escape") -> Records[R
     robot = robots[0]
     kind, flaws, allowance = kind_of(agent), agent.imperfections, Allowance.of(agent)
     robot.kind, robot.in_python = KINDS.index(kind), type(agent.dynamics) not in COMPILED
-    robot.dimension = agent.dimension
+    robot.takes_velocities = type(agent.dynamics) in (dynamics.DifferentialDrive, dynamics.Omnidirectional)
+    robot.is_bounded, robot.uses_pose, robot.hold = kind is BOUNDED, True, dt
+    robot.kind += robot.is_bounded and agent.has_heading
+    robot.dimension, robot.oldest_state = agent.dimension, oldest_state(agent)
     robot.inputs = len(agent.input_limit)
     robot.dt, robot.scale, robot.integration = dt, agent.scale(dt), flaws.integration
     whole, part = flaws.delay_steps(dt)

@@ -27,11 +27,11 @@ _LINED_UP = 0.02
 def _condition(scene: Scene, normal: Array, approach: Approach) -> tuple[float, float]:
     """As at first order, but never closing faster than the ramps can stop in what is left of the gap."""
     robot, motion = scene.case.robot, scene.case.motion
-    n, dt, authority = robot.dimension, robot.dt, robot.acceleration_limit[0]
+    n, dt, authority = robot.dimension, robot.dt, robot.braking[0]
     if not scene.tuning.turns_to_pass:
         authority = math.inf
         for i in range(n):
-            authority = min(authority, robot.acceleration_limit[i] / max(abs(normal[i]), 1e-9))
+            authority = min(authority, robot.braking[i] / max(abs(normal[i]), 1e-9))
     sigma = (
         max(_BRAKING_SHARE * authority - approach.acceleration, 0.2 * authority)
         if authority < math.inf
@@ -40,9 +40,11 @@ def _condition(scene: Scene, normal: Array, approach: Approach) -> tuple[float, 
     closing = max(approach.speed - dot(normal, motion.velocity, n), 0.0)
     needed = (approach.retained * approach.gap - approach.next_gap) / dt
     if approach.gap > 0.0:
-        needed = max(
-            needed, approach.next_speed - math.sqrt(2.0 * sigma * max(approach.gap - closing * dt, 0.0))
-        )
+        lag, left = scene.tuning.lag, max(approach.gap - closing * dt, 0.0)
+        allowed = math.sqrt(2.0 * sigma * left)
+        if lag and left:  # The speed that leaves a stop after it has gone on for that long.
+            allowed = 2.0 * left / (lag + math.sqrt(lag**2 + 2.0 * left / sigma))
+        needed = max(needed, approach.next_speed - allowed)
     return approach.gap - closing**2 / (2.0 * sigma), needed
 
 

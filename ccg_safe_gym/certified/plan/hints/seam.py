@@ -22,6 +22,7 @@ _OWN: dict[type, Hints] = {
 }
 _BY_ORDER = FIRST_ORDER, SECOND_ORDER
 HINTS = [*(_OWN.get(model, _BY_ORDER[model.order - 1]) for model in COMPILED), *_BY_ORDER]
+HINTS += [OMNIDIRECTIONAL, DIFFERENTIAL_DRIVE]
 """In the order of ``robots.seam.KINDS``. A robot that has none of its own gets those of its order."""
 
 prepare = switch([hints.prepare for hints in HINTS])
@@ -45,6 +46,6 @@ def lay_out(scene: Scene) -> None:
 def stopping_time(scene: Scene) -> float:
     """About how long the agent takes to brake."""
     robot, velocity = scene.case.robot, scene.case.motion.velocity
-    if robot.acceleration_limit[0] > 0.0:
-        return math.sqrt(dot(velocity, velocity, robot.dimension)) / robot.acceleration_limit[0]
+    if robot.braking[0] > 0.0:
+        return math.sqrt(dot(velocity, velocity, robot.dimension)) / robot.braking[0] + scene.tuning.lag
     return effort(scene, velocity)
