@@ -98,7 +98,7 @@ class SensorArguments:
     def read(
         self, state: Any, measurements: Any, scan: Scans, time: float | None
     ) -> tuple[Any, Any, Array | None]:
-        """The state and the measurements without their stamps, and a row of all ranges if there is a lidar."""
+        """The state and the measurements without their stamps, and a row of all ranges, if any."""
         stated = heard = math.nan
         if type(state) is Stamped:
             state, stated = state.value, _number(state.time, "the state's time", math.nan)
@@ -147,7 +147,7 @@ class SensorArguments:
         counts, size = [spec.beams for spec in self._specs], len(given) if hasattr(given, "__len__") else 0
         if size not in (len(counts), sum(counts)):
             raise InputError(
-                f"the scenario has {len(counts)} lidars, so scan is a list of a Scan or of the ranges for each"
+                f"the scenario has {len(counts)} lidars, so scan lists a Scan or the ranges of each"
             )
         parts = given if size == len(counts) else np.split(np.asarray(given), np.cumsum(counts)[:-1])
         return [Scan(part, lidar=k) for k, part in enumerate(parts) if part is not None]

@@ -171,9 +171,9 @@ class Shield:
             state: The position, then any heading, then any velocities, as the robot reports them.
             action: The proposed input, in physical units.
             measurements: The measurement of each obstacle seen at this sample, by id.
-            scan: A :class:`Scan`, a list of them, or the lidar's bare ranges: ``inf`` for no return, NaN for an
-                invalid beam, and ``-inf`` for one that is too close. None is no new scan if there are times,
-                and otherwise all invalid.
+            scan: A :class:`Scan`, a list of them, or the lidar's bare ranges: ``inf`` for no return, NaN for
+                an invalid beam, and ``-inf`` for one that is too close. None is no new scan if there are
+                times, and otherwise all invalid.
             time: That of this call, on the clock of the stamps; by default that of a stamped state.
 
         The state and the measurements may be :class:`Stamped`. Any vector may come as a column.

@@ -53,6 +53,7 @@ class Times(Record):
     has_news: bool  # They are a new sample of the tracker.
     now: float
     last_call: float
+    settles: float  # Until then, inputs are on their way that were not sent `dt` apart.
     state: float
     tracks: float  # NaN without a stamp.
 

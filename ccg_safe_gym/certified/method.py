@@ -61,7 +61,9 @@ class CertifiedMethod(Method):
             free_space = np.stack([free_space, free_space])
         self._arrays = Arrays.of(self, describe(agent, dt, promise), free_space)
         self.known, self.rest = self._arrays.known, Rest.of(agent, dt, promise)
-        self._timelines, self._is_bounded = allocate(Timeline, count), bool(agent.response)
+        self._timelines = allocate(Timeline, count)
+        # What has left a lidar's view is placed far better by dead reckoning than by two reported poses.
+        self._needs_time = bool(agent.response or (lidar and lidar.blind and self.robot.takes_velocities))
         self._keep_time, self._take_scans = Repeater(keep_time), Repeater(take_scans)
         self.scanners = Scanners.of(self.lidars, self.beams, self._timelines)
         if self.robot.footprint_radius:
@@ -130,7 +132,7 @@ class CertifiedMethod(Method):
             )
             put(robot.corners, corners)
         elsewhere = self.scenario.has_static_map or has_pieces or self.in_use or self.rim != Rim()
-        robot.uses_pose = bool(elsewhere or not self._is_bounded)
+        robot.uses_pose = bool(elsewhere or not robot.is_bounded)
         self.planner.tune(copied(self.known.robots), self.rim, [*self.in_use])
         self._take_back()
 
@@ -197,7 +199,7 @@ class CertifiedMethod(Method):
     def look(self, rows: Array, states: Array, scans: Array) -> None:
         if not self.lidar:
             return
-        if self.timed or self._is_bounded:
+        if self.timed or self._needs_time:
             self._tick(rows, states)
         self._hold(scans)
         if len(rows) == 1:
@@ -223,7 +225,7 @@ class CertifiedMethod(Method):
     def filter(
         self, rows: Array, states: Array, proposals: Array, readings: Readings, task: int = FILTERING
     ) -> None:
-        if self.timed or self._is_bounded:
+        if self.timed or self._needs_time:
             self._tick(rows, states)
         if self._own_dynamics:
             for row in rows:
@@ -275,7 +277,7 @@ class CertifiedMethod(Method):
             estimates = archive.estimates, archive.histories, archive.multipliers
             answers = *arrays.offers, arrays.checker.normals, self.actions, self.outcomes
             scanned = *self.scanners[3:], arrays.checker.free_spaces, self.known.agents
-            timelines = [self._timelines] * (self.timed or self._is_bounded)
+            timelines = [self._timelines] * (self.timed or self._needs_time)
             self._bookmarks = [
                 Bookmark((*scanned, *own_view)),
                 Bookmark((*self.known[1:], *timelines, *estimates, *answers, *own_view)),

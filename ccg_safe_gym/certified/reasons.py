@@ -26,7 +26,7 @@ def reason_for(certificate: Certificate | None) -> str:
     lapse = "" if claims else _lapse(step, ledger)
     if not claims and not ledger.touching:
         blocker = _blocker(step, ledger)
-        return f"no claim: {lapse or (f'no stop is proved clear of {blocker}' if blocker else 'no stop is proved')}"
+        return "no claim: " + (lapse or "no plan is proved" + f" clear of {blocker}" * bool(blocker))
     if ledger.touching:
         return "no claim: " * (not claims) + (lapse or _blindness(step))
     if not outcome["intervened"]:
@@ -46,7 +46,7 @@ def _lapse(step: Step, ledger: Ledger) -> str:
     for k, shot in enumerate(step.shots if ledger.intruded else ()):
         if shot.intruder:
             beam = f"beam {shot.intruder - 1}{_of_lidar(step, k)}"
-            return f"a surface keeps appearing in space that was proved free, at {beam}; raise lidar.obstacle_speed"
+            return f"a surface keeps appearing in space that was free, at {beam}; raise lidar.obstacle_speed"
     for estimate in step.estimates[step.estimates["id"] != ABSENT]:
         if estimate["restarted"]:
             return f"{_name(step, estimate)} has broken its declared bounds"
@@ -63,12 +63,13 @@ def _lapse(step: Step, ledger: Ledger) -> str:
 def _alarm(step: Step, ledger: Ledger) -> str:
     times, robot, bounded = ledger.times, step.robots[0], step.method.agent.response
     gap, hint = times.now - times.last_call, "" if bounded else "; uneven times need max_dt in the scenario"
+    age = times.now - times.state
     return {
         timing.LATE_CALL: f"the call is late: {gap:.3g} s after the last, over {robot.hold:g} s{hint}",
         timing.EARLY_CALL: f"the call is early: {gap:.3g} s after the last, and not {robot.dt:g} s{hint}",
         timing.CLOCK_RAN_BACK: "the clock has run backwards",
         timing.FUTURE_STAMP: "a stamp, or the end of a scan's sweep, is later than the time of the call",
-        timing.OLD_STATE: f"the state is too old: {times.now - times.state:.3g} s, over {robot.oldest_state:g} s{hint}",
+        timing.OLD_STATE: f"the state is too old: {age:.3g} s, over {robot.oldest_state:g} s{hint}",
         timing.REPEATED_SCAN: "the scan repeats exactly while the robot moves; pass a Scan with its time",
     }[ledger.last_alarm]
 
@@ -109,7 +110,7 @@ def _blocker(step: Step, ledger: Ledger) -> str:
     if cause.source == known.STATIC_MAP:
         return f"the wall at ({cause.place[0]:.2f}, {cause.place[1]:.2f})"
     if cause.source in (known.FREE_SPACE, known.MOVER_SPACE) and len(step.shots):
-        moving = "what may come from " * (cause.source == known.MOVER_SPACE)
+        moving = "what may come from " if cause.source == known.MOVER_SPACE else ""
         return (
             moving
             + _scanned(step, complex(*cause.place))
@@ -117,7 +118,7 @@ def _blocker(step: Step, ledger: Ledger) -> str:
         )
     if cause.source == known.RIM:
         return "what may be beyond the tracker's range" + silence
-    return "the lidar's blind wedge" * (cause.source == known.WEDGE)
+    return "the lidar's blind wedge" if cause.source == known.WEDGE else ""
 
 
 def _scanned(step: Step, place: complex) -> str:

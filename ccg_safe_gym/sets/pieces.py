@@ -14,7 +14,7 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.sets.outlines import Outline
 
 LEAVES, PAD, FASTEST, AGE, BORDER, BORDER_CORNERS, HEADER = range(7)
-"""The header. ``PAD`` is added to every radius, and pieces that move have done so for ``AGE`` seconds already.
+"""The header. ``PAD`` is added to every radius, and pieces that move have done so for ``AGE`` seconds.
 All is unknown outside the polygon at ``BORDER``, if any."""
 
 FIRST, CORNERS, ROUNDING_RADIUS, OWNER, SPEED, PIECE = range(6)

@@ -19,7 +19,7 @@ from ccg_safe_gym.sets.outlines import MAX_CORNERS, Outline, outline_around, out
 SECTORS = 360
 """The free space around the sensor is a star-shaped polygon, with a depth in each of this many sectors."""
 
-KEYFRAMES = 3
+KEYFRAMES = 5
 """Free spaces from earlier places that are remembered, beside the last one."""
 
 NEIGHBOURS = 1.5
@@ -94,6 +94,7 @@ class Lidar(NamedTuple):
             late += agent.response.max_dt + 2 * agent.response.delay
             clearance += noise.turn * radius * late
         clearance += (push + noise.velocity) * late + 0.004 * agent.scale(dt)
+        clearance += 2 * noise.position * leaves_wedge([spec])  # A remembered place jumps with each report.
         if not relative:
             laws = choose_laws(agent, dt) if agent.is_integrator else None
             clearance += 2 * noise.position + (laws[1].pad if laws and laws[1].pad < math.inf else 0.0)

@@ -61,10 +61,10 @@ def _drop_strays(lidar: Lidar, shot: Shot, ranges: Array, strict: bool) -> None:
     run = shot.inside = 0
     for beam in range(shot.count + 1):
         reading = ranges[listed(shot, beam)] if beam < shot.count else math.inf
-        if reading < lidar.deepest and (strict or reading > 0.0):
-            if reading + lidar.error < _body_depth(lidar, shot, beam):
-                run += 1
-                continue
+        is_near = reading < lidar.deepest and (strict or reading > 0.0)
+        if is_near and reading + lidar.error < _body_depth(lidar, shot, beam):
+            run += 1
+            continue
         if run > 1 and run * shot.spacing > _STRAY:
             shot.inside += run
         else:

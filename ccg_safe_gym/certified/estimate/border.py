@@ -56,7 +56,7 @@ def shift_to_now(robot: Robot, lidar: Lidar, then: Mark, now: Mark) -> Shift:
 def draw(
     lidar: Lidar, frame: Frame, shift: Shift, now: Mark, age: float, unseen: Array, index: Array
 ) -> None:
-    """Write a frame's corners, and the boxes of its edges. Those beside the ``unseen`` sectors stand still."""
+    """Write a frame's corners, and the boxes of its edges. Those beside ``unseen`` sectors stand still."""
     leaves, first = int(index[LEAVES]), int(index[BORDER])
     then, place, before = place_of(frame.mark.pose), place_of(now.pose), 0.0
     index[PAD], index[AGE] = shift.error + lidar.speed * max(age - SCAN_GRACE, 0.0), min(age, SCAN_GRACE)

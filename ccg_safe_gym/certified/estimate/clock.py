@@ -51,6 +51,9 @@ def _take_call(robot: Robot, ledger: Ledger, timeline: Timeline, given: float) -
         ledger.alarm = ledger.alarm or timing.LATE_CALL
     elif gap < robot.dt - CLOCK_SLACK and not robot.is_bounded:
         ledger.alarm = timing.EARLY_CALL
+    if ledger.alarm and robot.delay:
+        known_gap = 0.0 if ledger.alarm == timing.CLOCK_RAN_BACK else min(gap, robot.dt)
+        times.settles = times.now + robot.delay - known_gap
 
 
 @kernel
@@ -111,9 +114,11 @@ def _take_tracks(robot: Robot, ledger: Ledger, timeline: Timeline, given: float)
     if times.has_news:
         timeline.heard[ledger.reports % REPORTS], ledger.reports = time, ledger.reports + 1
         timeline.first_heard = min(timeline.first_heard, time)
-    oldest = ledger.reports - 1 - robot.rim_misses
-    is_kept = oldest >= 0 and robot.rim_misses < REPORTS
-    since = min(timeline.heard[oldest % REPORTS] if is_kept else timeline.first_heard, times.state)
+    since, is_kept = times.state, robot.rim_misses < min(ledger.reports, REPORTS)
+    for back in range(robot.rim_misses + 1 if is_kept else 1):
+        since = min(
+            since, timeline.heard[(ledger.reports - 1 - back) % REPORTS] if is_kept else timeline.first_heard
+        )
     extra = times.now - since - robot.rim_least_lag
     ledger.rim_loss = extra * (robot.rim_speed + robot.top_speed) if extra > 0.0 and times.is_uneven else 0.0
     if times.is_uneven and timeline.too_fast >= since:

@@ -22,6 +22,9 @@ from ccg_safe_gym.sets.outlines import MAX_CORNERS
 LAST, OF_MOVERS, FRAMES = range(KEYFRAMES, KEYFRAMES + 3)
 """After the ring of keyframes come the last free space, and that of things that move if it is another."""
 
+_TAPER, _LEAST_STEP, _TAPER_SECTORS = 1.5, 0.05, 20
+"""A corner is at most so many times as deep as the next, plus that many radii; for up to so many sectors."""
+
 PerSector = Annotated[Array, (SECTORS,)]
 
 
@@ -117,30 +120,48 @@ def _shade(
 
 
 @kernel
-def recall(lidar: Lidar, memory: ScanMemory, frame: Frame, moved: float) -> None:
+def where_unseen(lidar: Lidar, memory: ScanMemory) -> tuple[bool, complex]:
+    """Whether any sector is, and a direction within a right angle of them all; zero if none is found."""
+    count, total = 0, 0j
+    for sector in range(SECTORS):
+        if memory.unseen[sector] < math.inf:
+            count, total = count + 1, total + complex(lidar.rays[sector, 0], lidar.rays[sector, 1])
+    way = total / (length_of(total) + 1e-300)
+    for sector in range(SECTORS if count else 0):
+        along = way.real * lidar.rays[sector, 0] + way.imag * lidar.rays[sector, 1]
+        way = 0j if memory.unseen[sector] < math.inf and along <= SECTOR else way
+    return count > 0, way
+
+
+@kernel
+def recall(lidar: Lidar, memory: ScanMemory, frame: Frame, way: complex, moved: float) -> None:
     """Deepen the unseen sectors to what another free space shows, if that surely holds the sensor.
 
-    Things may have come in by ``moved`` since.
+    They all lie towards ``way``, so edges on the other side are passed over. Things may have come in by
+    ``moved`` since.
     """
-    corners, count, winding = frame.corners, frame.count, 0.0
+    corners, count, is_inside = frame.corners, frame.count, False
     shift, (sensor, axis) = relate(frame.mark, memory.mark, lidar.radius), place_sensor(lidar, memory.mark)
     then, place = place_of(frame.mark.pose), place_of(memory.mark.pose)
     for sector in range(SECTORS):
         memory.recalled[sector] = lidar.range
-    before, before_angle, before_pad = 0j, 0.0, 0.0
+    before, before_angle, before_pad = 0j, math.nan, 0.0
     for k in range(count + 1):
         stored = complex(corners[k % count, 0], corners[k % count, 1])
-        corner, pad = shift.turn * stored + shift.move, shift.error + moved
+        corner, pad, angle = shift.turn * stored + shift.move, shift.error + moved, math.nan
         local = (corner - sensor) * axis.conjugate()
         if shift.then or shift.now:
             pad += shift.then * length_of(stored - then) + shift.now * length_of(corner - place)
-        angle = math.atan2(local.imag, local.real)
-        if k:
+        nearest = max((local * way.conjugate()).real + pad, (before * way.conjugate()).real + before_pad)
+        if k and (local.imag > 0.0) != (before.imag > 0.0):
+            is_inside ^= ((before.conjugate() * local).imag > 0.0) == (local.imag > 0.0)
+        if k and nearest >= 0.0:
+            angle = math.atan2(local.imag, local.real)
+            before_angle = math.atan2(before.imag, before.real) if math.isnan(before_angle) else before_angle
             if not _shade(lidar, memory, before, local, (before_angle, angle), max(pad, before_pad)):
                 return
-            winding += (angle - before_angle < -math.pi) - (angle - before_angle > math.pi)
         before, before_angle, before_pad = local, angle, pad
-    for sector in range(SECTORS if winding else 0):
+    for sector in range(SECTORS if is_inside else 0):
         memory.unseen[sector] = max(memory.unseen[sector], memory.recalled[sector])
 
 
@@ -154,12 +175,21 @@ def _begin_frame(lidar: Lidar, memory: ScanMemory, time: float, frame: Frame) ->
 
 
 @kernel
-def outline(lidar: Lidar, memory: ScanMemory, time: float, frame: Frame) -> None:
-    """Write the free space's corners, each as deep as both its sectors."""
+def outline(lidar: Lidar, memory: ScanMemory, time: float, tapers: bool, frame: Frame) -> None:
+    """Write the free space's corners, each as deep as both its sectors.
+
+    An edge is padded for an error of the heading as its far end needs. With ``tapers``, none is long.
+    """
     (sensor, axis), seen, unseen = _begin_frame(lidar, memory, time, frame), memory.seen, memory.unseen
+    depths, step = memory.recalled, _LEAST_STEP * lidar.radius
     for k in range(SECTORS):
-        depth = min(seen[k], unseen[k], seen[k - 1], unseen[k - 1])
-        corner = sensor + depth * axis * complex(lidar.rays[k, 0], lidar.rays[k, 1])
+        depths[k] = min(seen[k], unseen[k], seen[k - 1], unseen[k - 1])
+    for turn in range(SECTORS + _TAPER_SECTORS if tapers else 0):
+        k = turn % SECTORS
+        depths[k] = min(depths[k], _TAPER * depths[k - 1] + step)
+        depths[-k - 1] = min(depths[-k - 1], _TAPER * depths[-k] + step)
+    for k in range(SECTORS):
+        corner = sensor + depths[k] * axis * complex(lidar.rays[k, 0], lidar.rays[k, 1])
         frame.corners[k, 0], frame.corners[k, 1] = corner.real, corner.imag
 
 

@@ -66,7 +66,7 @@ def _measure(window: Window, y: Array, time: float) -> None:
 
 @kernel
 def update_late(window: Window, number: int, seen: bool, y: Array, times: Times) -> None:
-    """Take in what one call brings of the obstacle ``number``. A measurement that it has had is passed over."""
+    """Take in what one call brings of the obstacle ``number``. An old measurement is passed over."""
     kind, estimate, row = window.kind, window.estimate, window.history[0]
     estimate.is_new, estimate.id = number != estimate.id, number
     if number == ABSENT:

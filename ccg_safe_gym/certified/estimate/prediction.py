@@ -132,7 +132,9 @@ def look_ahead(
     ledger.mismatch |= ledger.strays or ledger.alarm != NO_ALARM
     _note_speed(robot, ledger, reported)
     distrusted = (ledger.unsure_of_queue or ledger.mismatch) and not motion.queue_fits
-    ledger.unsure_of_queue = distrusted or not motion.deviation >= 0.0
+    ledger.unsure_of_queue = (
+        distrusted or not motion.deviation >= 0.0 or ledger.times.now < ledger.times.settles
+    )
 
 
 @kernel

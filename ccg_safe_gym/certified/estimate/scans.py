@@ -25,6 +25,7 @@ from ccg_safe_gym.certified.estimate.free_space import (
     read,
     recall,
     start,
+    where_unseen,
 )
 from ccg_safe_gym.certified.estimate.kind import ObstacleKind
 from ccg_safe_gym.certified.estimate.records import Archive, Estimate, Obstacles
@@ -127,7 +128,7 @@ def _locate(own: _Arrays, row: int, k: int) -> bool:
     elif time + span > now + CLOCK_SLACK:
         ledger.alarm = ledger.alarm or FUTURE_STAMP
         return False
-    elif covers(timeline.trail, time):
+    elif covers(timeline.trail, time, time + span, own.robots[0].is_bounded):
         find_mark(timeline.trail, time + span / 2, mark)
     else:
         return False
@@ -144,10 +145,8 @@ def _locate(own: _Arrays, row: int, k: int) -> bool:
 def _remember(own: _Arrays, row: int, k: int, of_movers: bool) -> None:
     """Deepen a lidar's unseen sectors by its earlier free spaces, and by the last of each other lidar."""
     lidar, memories, memory = own.lidars[k], own.memories[row], own.memories[row][k]
-    speed, time = lidar.speed * (of_movers or not lidar.blind), own.shots[row][k].time
-    incomplete = False
-    for sector in range(SECTORS):
-        incomplete |= memory.unseen[sector] < math.inf
+    speed, time = lidar.speed * (of_movers or not own.lidars[0].blind), own.shots[row][k].time
+    incomplete, way = where_unseen(lidar, memory)
     for other in range(len(memories) if incomplete else 0):
         if other == k:
             first, last = 0, -1 if of_movers else LAST
@@ -156,7 +155,7 @@ def _remember(own: _Arrays, row: int, k: int, of_movers: bool) -> None:
         for index in range(first, last + 1 if other == k or memories[other].scans else 0):
             frame = memories[other].frames[index]
             if frame.count:
-                recall(lidar, memory, frame, speed * max(time - frame.time, 0.0))
+                recall(lidar, memory, frame, way, speed * max(time - frame.time, 0.0))
 
 
 @kernel
@@ -200,15 +199,15 @@ def _take_scan(own: _Arrays, row: int, k: int) -> None:
         memory.unseen[sector] = max(memory.unseen[sector], lidar.inner[sector])
     if has_two:  # What moves may be anywhere that the last scans do not show, but in the body.
         _remember(own, row, k, True)
-        outline(lidar, memory, shot.time, memory.frames[OF_MOVERS])
+        outline(lidar, memory, shot.time, ledger.times.runs, memory.frames[OF_MOVERS])
     if has_two or lidar.has_company:
         _forget_the_occupied(own, row, k)
     _remember(own, row, k, False)
     newest = memory.frames[memory.keyframes % KEYFRAMES].mark
     if not memory.scans or length_of(place_of(memory.mark.pose) - place_of(newest.pose)) > lidar.stride:
         memory.keyframes += 1
-        outline(lidar, memory, shot.time, memory.frames[memory.keyframes % KEYFRAMES])
-    outline(lidar, memory, shot.time, memory.frames[LAST])
+        outline(lidar, memory, shot.time, ledger.times.runs, memory.frames[memory.keyframes % KEYFRAMES])
+    outline(lidar, memory, shot.time, ledger.times.runs, memory.frames[LAST])
     memory.scans += 1
 
 
@@ -226,7 +225,7 @@ def _place(own: _Arrays, row: int) -> None:
         copy_mark(now, memory.mark)
         memory.seen[:], shots[0].time = 0.0, ledger.times.now
         for index in (LAST, OF_MOVERS):
-            outline(lidar, memory, ledger.times.now, memory.frames[index])
+            outline(lidar, memory, ledger.times.now, False, memory.frames[index])
     shift, age = shift_to_now(robot, lidar, frame.mark, now), ledger.times.now - frame.time
     draw(lidar, frame, shift, now, age, memory.unseen[: SECTORS * lidar.blind], spaces[0])
     if len(spaces) > 1:

@@ -42,6 +42,7 @@ class Mark(Record):
     drift: float  # With the next two, sums from the start: the errors of the reckoning, and its length.
     veer: float
     way: float
+    aside: float  # How far it is from the mark that those sums are of.
     blur: float  # With the next, the errors of what was seen from it, beyond its own.
     smear: float
     pace: Pace  # Since the mark before. That of the first holds before it, if the episode starts there.
@@ -99,7 +100,7 @@ def copy_mark(source: Mark, target: Mark) -> None:
     """Copy all but its pace."""
     target.time, target.drift, target.veer, target.way = source.time, source.drift, source.veer, source.way
     target.position_error, target.heading_error = source.position_error, source.heading_error
-    target.blur, target.smear = source.blur, source.smear
+    target.blur, target.smear, target.aside = source.blur, source.smear, source.aside
     for i in range(3):
         target.pose[i], target.reckoned[i] = source.pose[i], source.reckoned[i]
 
@@ -112,7 +113,7 @@ def report(robot: Robot, state: Array, time: float, mark: Mark) -> None:
         state[1] - robot.bias[1] if robot.dimension > 1 else 0.0,
     )
     mark.pose[2], mark.time, mark.blur, mark.smear = _heading_in(robot.layout, state), time, 0.0, 0.0
-    mark.position_error, mark.heading_error = robot.noise.position, robot.noise.heading
+    mark.position_error, mark.heading_error, mark.aside = robot.noise.position, robot.noise.heading, 0.0
 
 
 @kernel
@@ -129,7 +130,7 @@ def _straying(pace: Pace, seconds: float) -> float:
 
 @kernel
 def extend(robot: Robot, trail: Trail, state: Array, time: float) -> None:
-    """Add a mark, which the agent has reached at the pace ``trail.ahead``. One of the same time is replaced."""
+    """Add a mark, which was reached at the pace ``trail.ahead``. One of the same time is replaced."""
     before = last_mark(trail, 0)
     seconds, heading = time - before.time if trail.count else 0.0, before.pose[2]
     if seconds > 0.0 or not trail.count:
@@ -178,7 +179,7 @@ def _beyond(anchor: Mark, pace: Pace, time: float, mark: Mark) -> None:
     mark.smear = seconds * pace.turn_spread
     mark.blur = seconds * (_straying(pace, seconds) + speed * mark.smear)
     mark.position_error += seconds * speed * mark.heading_error
-    mark.way += (time - anchor.time) * speed
+    mark.aside = seconds * speed
 
 
 @kernel
@@ -200,11 +201,12 @@ def find_mark(trail: Trail, time: float, mark: Mark) -> None:
 
 
 @kernel
-def covers(trail: Trail, time: float) -> bool:
-    """Whether the agent's pose is known from this time on."""
-    if trail.count <= MARKS and trail.from_start:
-        return trail.count > 0
-    return trail.count > 0 and time >= last_mark(trail, min(trail.count, MARKS) - 1).time - CLOCK_SLACK
+def covers(trail: Trail, begin: float, end: float, looks_ahead: bool) -> bool:
+    """Whether the agent's pose is known in this time. With ``looks_ahead``, it is past the last mark too."""
+    if not trail.count or not (looks_ahead or end <= last_mark(trail, 0).time + CLOCK_SLACK):
+        return False
+    oldest = last_mark(trail, min(trail.count, MARKS) - 1)
+    return (trail.count <= MARKS and trail.from_start) or begin >= oldest.time - CLOCK_SLACK
 
 
 @kernel
@@ -227,7 +229,7 @@ def reckon(then: Mark, now: Mark) -> Shift:
     into = facing(now.pose[2] - now.reckoned[2])
     turn, veer = into * facing(then.reckoned[2] - then.pose[2]), abs(now.veer - then.veer)
     place = place_of(now.pose) + into * (place_of(then.reckoned) - place_of(now.reckoned))
-    way = max(abs(now.way - then.way), abs(place - place_of(now.pose)))
+    way = abs(now.way - then.way) + then.aside + now.aside
     error = abs(now.drift - then.drift) + veer * way + then.blur
     return Shift(turn, place - turn * place_of(then.pose), error, veer + then.smear, 0.0)
 

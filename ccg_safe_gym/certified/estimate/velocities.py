@@ -94,7 +94,7 @@ def follow_ramps(robot: Robot, velocities: Velocities, state: Array, seconds: fl
         side, j = i % 2, i // 2
         value, error = _reported(robot, state, side, j)
         before, velocities.known[side, j] = velocities.known[side, j], value + error
-        ramped = min(before, value + error) + robot.acceleration_limit[j] * seconds if seconds else before
+        ramped = (before + value + error + robot.acceleration_limit[j] * seconds) / 2 if seconds else before
         velocities.lately[side, j] = min(ramped, max(robot.input_limit[j], before))
 
 
@@ -111,11 +111,8 @@ def follow_envelope(robot: Robot, velocities: Velocities, state: Array, then: fl
         most = speed_at(curve_of(robot, j, allowed[side, j], peak, min(brakes, seconds)), seconds)
         allowed[side, j] = most if most > STILL * robot.scale or brakes > seconds else 0.0
         value, error = _reported(robot, state, side, j)
-        tolerance = (
-            robot.tolerance.turn
-            if j >= robot.layout.velocity.stop - robot.layout.velocity.start
-            else robot.tolerance.velocity
-        )
+        turns = robot.layout.velocity.start + j >= robot.layout.velocity.stop
+        tolerance = robot.tolerance.turn if turns else robot.tolerance.velocity
         is_within &= value - error <= allowed[side, j]
         holds &= value - error <= allowed[side, j] + error + tolerance
     anchors = not is_within or time + robot.response_delay <= velocities.brakes

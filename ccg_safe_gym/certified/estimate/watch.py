@@ -107,7 +107,7 @@ def sees_intruder(
     watch: Watch,
     obstacles: Obstacles,
 ) -> bool:
-    """Whether a surface keeps appearing in space that an earlier scan proved free. ``memory`` has this one."""
+    """Whether a surface keeps appearing in space that an earlier scan proved free."""
     if memory.scans and shot.time - watch.looked < _LOOK_SECONDS:
         return watch.sightings >= _LOOKS
     found = memory.scans > 0 and _find_intruder(robot, lidar, memory.mark, shot, ranges, watch, obstacles)

@@ -18,9 +18,15 @@ def _breach(scene: Scene, row: int) -> float:
 
 
 @kernel
-def blame(scene: Scene) -> None:
-    """Settle ``work.cause``: the row that the proposal breaks most, what has failed a plan, or a threat."""
+def blame(scene: Scene, failed: bool) -> None:
+    """Settle ``work.cause``: the row that the proposal breaks most, what has failed a plan, or a threat.
+
+    If all new plans have ``failed``, it is what stood in the way of the last.
+    """
     work, cause, worst = scene.work, scene.work.cause, 0.0
+    if failed and cause.source:
+        work.cause = scene.case.scratch.cause
+        return
     if not differ(scene.case.plan.action, scene.case.ledger.proposal, scene.case.robot.inputs):
         return
     for slot, forecast in enumerate(scene.forecasts):

@@ -125,7 +125,7 @@ def follow_scans(
     clusters: Records[Records[Forecast]],
     courses: Records[Course],
 ) -> None:
-    """Note the returns of the agents in ``rows``. Move their clusters on, and correct them by the first lidar."""
+    """Note the first lidar's returns, and follow the clusters in them, for the agents in ``rows``."""
     lidar = lidars[0]
     for row in rows:
         shot = shots[row][0]

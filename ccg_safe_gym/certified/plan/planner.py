@@ -11,11 +11,12 @@ from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.aside import Job, finish
 from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown, read_only, store
-from ccg_safe_gym.certified.bounds.lidar import Lidar, leaves_wedge
+from ccg_safe_gym.certified.bounds.allowance import Allowance
+from ccg_safe_gym.certified.bounds.lidar import SECTORS, Lidar, leaves_wedge
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
 from ccg_safe_gym.certified.bounds.rim import Rim
 from ccg_safe_gym.certified.estimate import records
-from ccg_safe_gym.certified.estimate.beams import Shot
+from ccg_safe_gym.certified.estimate.beams import SECTOR, Shot
 from ccg_safe_gym.certified.known import LONGEST, Brief, Offers, Scratch, Views
 from ccg_safe_gym.certified.plan.clusters import CLUSTERS, follow_scans
 from ccg_safe_gym.certified.plan.draws import noise_table
@@ -32,6 +33,7 @@ from ccg_safe_gym.models.limits import HEADROOM
 from ccg_safe_gym.scenario.schema import Scenario
 
 _QP_ITERATIONS = 100
+_CURVING = 0.15
 _LAG = 1.3
 """The share of a ``response``'s delay that the search allows for, with its tail and the age of a state."""
 _NOISE = read_only(noise_table())
@@ -83,6 +85,10 @@ class Planner:
             tuning.heading_count = 0
         if lidar:
             tuning.is_blind = lidar.blind
+            spec, noise = scenario.lidars[0], Allowance.of(agent).noise
+            tuning.wedge_from = (spec.beams - 1) * lidar.spacing / SECTOR - 1 if lidar.blind else SECTORS
+            tuning.wedge_room = 2 * (noise.position + noise.heading * lidar.radius) * bool(agent.response)
+            tuning.curving = _CURVING * (shield.detour > 0.0)
             tuning.shuns_wedge = lidar.blind and lidar.speed > 0.0 and shield.promise == "approach"
             tuning.shuns_wedge &= leaves_wedge(scenario.lidars)
             tuning.wedge = lidar.first + np.pi + lidar.spacing * (scenario.lidars[0].beams - 1) / 2

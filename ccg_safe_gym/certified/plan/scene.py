@@ -40,6 +40,9 @@ class Tuning(Record):
     lever: float  # The speed that the promise counts for each radian a second.
     width: float  # Half the least width of the body.
     wedge: float
+    wedge_from: int  # The first edge of the free space that lies in the wedge.
+    wedge_room: float  # What is kept from those beside the usual, for the errors that memory will gain.
+    curving: float  # The share of its speed at which a corner may swing towards one, as in a wide curve.
     scan_jitter: float  # How much nearer the next scan may show a thing, beyond the errors of the pose.
     endless: bool  # An endless escape is worth looking for.
     insists: bool  # Failing that, the agent gives up progress for a long one.

@@ -8,7 +8,7 @@ from ccg_safe_gym._compiled.linalg import copy, normalise, squared_distance
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.certified.estimate import records
-from ccg_safe_gym.certified.known import UNEXPLAINED, Brief, Case, Offer, Offers, Scratch, Views
+from ccg_safe_gym.certified.known import NEW_PLAN, UNEXPLAINED, Brief, Case, Offer, Offers, Scratch, Views
 from ccg_safe_gym.certified.plan.blame import blame
 from ccg_safe_gym.certified.plan.choice import choose
 from ccg_safe_gym.certified.plan.clusters import place_clusters
@@ -116,7 +116,7 @@ def _make_offer(scene: Scene, offer: Offer) -> None:
         if squared_distance(trial.action, work.proposal, m) == 0.0:
             break
     copy_plan(scene.case.robot, trial, offer.plan)
-    blame(scene)
+    blame(scene, offer.request != NEW_PLAN)
     offer.barrier, offer.cause = work.wall_barrier, work.cause
     for forecast in scene.forecasts:
         if forecast.located:

@@ -11,7 +11,7 @@ from ccg_safe_gym.certified.plan.hints.interface import Approach
 from ccg_safe_gym.certified.plan.hints.seam import condition, stopping_time
 from ccg_safe_gym.certified.plan.scene import BEARINGS, ROWS_EACH, STANDOFF, Scene, take_cheapest
 from ccg_safe_gym.models.dynamics import HEADING
-from ccg_safe_gym.sets.pieces import LEAVES, PAD, ROUNDING_RADIUS
+from ccg_safe_gym.sets.pieces import LEAVES, PAD, PIECE, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import foremost, gap_to, next_leaf, offset_to, piece_at, rearmost
 from ccg_safe_gym.sets.rays import around, distance_to
 
@@ -103,7 +103,11 @@ def _write_rows(scene: Scene, source: int, reach: float, comfort: float) -> None
             tolerance = min(_HIDDEN * robot.scale, (gap - standoff) / 4)
             planes[count, 0], planes[count, 1] = x, y
             planes[count, 2] = x * near_x + y * near_y - gap + tolerance
-            _write_row(scene, index, piece, gap - standoff, comfort, scene.rows[work.row_count])
+            edge, row = (piece - piece_at(index, int(index[LEAVES]))) // PIECE, scene.rows[work.row_count]
+            recalled = source == FREE_SPACE and edge >= scene.tuning.wedge_from
+            _write_row(scene, index, piece, gap - standoff, comfort + recalled * scene.tuning.wedge_room, row)
+            if recalled and scene.tuning.turns_to_pass:
+                row[0] += scene.tuning.curving
             _note_cause(
                 scene,
                 source,

@@ -23,7 +23,7 @@ def fan_corner(fan: Fan, side: int) -> complex:
 
 @kernel
 def furthest_corner(fan: Fan, x: float, y: float) -> complex:
-    """The corner between the two sides whose normals enclose a direction. Nothing reaches further along it."""
+    """The corner between the sides whose normals enclose a direction. Nothing reaches further along it."""
     way = complex(x, y) * complex(fan.axis[0], -fan.axis[1])
     steep = abs(way.imag) > abs(way.real)
     side = int(steep) if way.real >= 0.0 else 3 - int(steep)
