@@ -6,8 +6,9 @@ import sys
 
 import numpy as np
 import pytest
+import yaml
 
-from agents import irsim_drive, irsim_fleet, mpe2_tag
+from agents import irsim_drive, irsim_fleet, mpe2_tag, mujoco_drive
 from benchmarks.simulators import count, irsim_trial, mpe2_trial
 from tests.calibration.drives import commands, fitted, ideal, saved
 from tests.support import ROOT
@@ -83,3 +84,28 @@ def test_and_one_from_a_log_of_mpe2(tmp_path):
     assert (keys["drag"], keys["integration"], keys["delay"]) == (2.5, "euler", 0)
     counts = count(mpe2_trial(True, guess | keys), "ram", range(10))
     assert not any(counts[fault] for fault in FAULTS) and counts["stops"] > 0.9 * counts["steps"]
+
+
+def test_what_is_nearer_than_the_lidar_of_irsim_measures_is_not_driven_into(tmp_path):
+    world = yaml.safe_load(irsim_drive.ROOM.read_text())
+    world["robot"]["sensors"][0]["range_min"] = 1.5
+    world["robot"]["state"], world["obstacle"] = [11, 5, 0], world["obstacle"][:1]
+    (tmp_path / "room.yaml").write_text(yaml.safe_dump(world))
+    env = irsim_drive.shielded(irsim_drive.IrSim(tmp_path / "room.yaml"), lidar=True)
+    env.reset(seed=0)
+    assert not any(env.step(np.array([[1.0], [0.0]]))[-1]["collision"] for _ in range(40))
+
+
+def test_the_mujoco_robot_is_fitted_and_shielded_with_no_bound_set_by_hand(tmp_path):
+    fitted = mujoco_drive.fit(tmp_path, seconds=90)
+    assert sum(mujoco_drive.run(None, seed)["driven into"] for seed in range(3))
+    assert mujoco_drive.run(None, 0, silent="scan")["walls"]
+    tracked, scanned = (mujoco_drive.make_shield(fitted, tracker) for tracker in (True, False))
+    for shield in (tracked, scanned):
+        counts = mujoco_drive.run(shield, 0)
+        assert counts["goals"] and not (counts["walls"] or counts["driven into"] or counts["mismatches"])
+        assert counts["claims"] >= 0.97 * counts["steps"]
+    for sensor in ("odometry", "scan", "tracker"):
+        counts = mujoco_drive.run(tracked, 0, silent=sensor)
+        assert not (counts["walls"] or counts["driven into"])
+        assert bool(counts["mismatches"]) == (sensor == "odometry")
