@@ -9,11 +9,12 @@ import yaml
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.calibration.bounds import LENGTH, breaches
-from ccg_safe_gym.calibration.envelope import LONGEST_DELAY, Envelope
+from ccg_safe_gym.calibration.envelope import LONGEST_DELAY
 from ccg_safe_gym.calibration.exact import ExactFit
+from ccg_safe_gym.calibration.monitor import mismatches
 from ccg_safe_gym.calibration.price import Price
 from ccg_safe_gym.calibration.replay import windows
-from ccg_safe_gym.calibration.response import describe_unevenness, fit_response
+from ccg_safe_gym.calibration.response import ResponseFit, describe_unevenness
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
@@ -86,13 +87,13 @@ def describe_drive(scenario: Scenario, path: str | os.PathLike[str]) -> tuple[li
     if (count := len(log.ages) - runs * LENGTH if uneven else len(windows(log, history, LENGTH))) < _FEWEST:
         return [*lines, f"The log is too tame to tell more: record at least {_ENOUGH} samples in a row."], ""
     exact, bounded = None if uneven else ExactFit(scenario, log, history), None
-    if commanded and (bounded := fit_response(scenario, whole)):
-        exact, reason = _choose(scenario, exact, *bounded) if exact else (None, uneven)
+    if commanded and (bounded := ResponseFit.of(scenario, whole)):
+        exact, reason = _choose(scenario, exact, bounded) if exact else (None, uneven)
         lines.append(f"Chosen: {'an exact model' if exact else 'response'}, since {reason}.")
     if exact:
         fit = _describe_exact(scenario, exact, log, history)
     elif bounded:
-        fit = _describe_response(scenario, whole, *bounded)
+        fit = _describe_response(scenario, bounded)
     else:
         return [*lines, f"It needs a response, since {uneven}.", *_describe_untold(["response"])], ""
     lines += fit.lines + _describe_untold(fit.untold)
@@ -108,11 +109,10 @@ def _price(scenario: Scenario, keys: dict[str, Any]) -> Price:
     return Price.of(build_agent(fitted), fitted.dt)
 
 
-def _choose(
-    scenario: Scenario, exact: ExactFit, keys: dict[str, Any], seen: Envelope
-) -> tuple[ExactFit | None, str]:
+def _choose(scenario: Scenario, exact: ExactFit, bounded: ResponseFit) -> tuple[ExactFit | None, str]:
     """The exact fit unless the response is the better one, and why."""
-    ours, theirs = _price(exact.scenario, {"agent": next(exact.ever_wider())}), _price(scenario, keys)
+    ours = _price(exact.scenario, {"agent": next(exact.ever_wider())})
+    theirs, seen = _price(scenario, bounded.keys()), bounded.seen
     if not seen.follows or (theirs.flaws and exact.motion.unexplained > _UNEXPLAINED):
         return exact, "a response does not fit either"
     if ours.total <= theirs.total:
@@ -137,8 +137,10 @@ def _describe_exact(scenario: Scenario, exact: ExactFit, log: DriveLog, history:
     )
 
 
-def _describe_response(scenario: Scenario, log: DriveLog, keys: dict[str, Any], seen: Envelope) -> _Fit:
-    lines = _describe_price(_price(scenario, keys)) if seen.follows else [_ABSURD]
+def _describe_response(scenario: Scenario, bounded: ResponseFit) -> _Fit:
+    (keys, found), seen = bounded.covering(), bounded.seen
+    lines = [f"With the keys below it is {_describe_breaches(found.lines, found.compared)}"]
+    lines += _describe_price(_price(scenario, keys)) if seen.follows else [_ABSURD]
     lines += [_TOO_LATE] * (seen.delay >= LONGEST_DELAY)
     return _Fit(lines, keys, [] if seen.has_stops else ["response"])
 
@@ -153,9 +155,13 @@ def _describe_untold(untold: list[str]) -> list[str]:
 
 
 def _describe_declared(scenario: Scenario, log: DriveLog, *, is_even: bool) -> list[str]:
-    if not is_even or scenario.agent.response:
-        return []
-    return [f"The declared model is {_describe_breaches(*breaches(build_agent(scenario), log))}"]
+    if scenario.agent.response or scenario.max_dt:
+        broken, compared, _ = mismatches(scenario, log)
+    elif is_even:
+        broken, compared = breaches(build_agent(scenario), log)
+    else:
+        return ["The declared model is exact, so it does not hold at these times."]
+    return [f"The declared model is {_describe_breaches(broken, compared)}"]
 
 
 def _describe_commands(agent: AgentModel, log: DriveLog, *, is_even: bool) -> list[str]:

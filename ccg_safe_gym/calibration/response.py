@@ -4,17 +4,23 @@ from typing import Any
 
 import numpy as np
 
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.calibration.envelope import Envelope, fit_envelope
 from ccg_safe_gym.calibration.keys import MARGIN, NEGLIGIBLE, error_keys, rounded_up
+from ccg_safe_gym.calibration.monitor import Mismatches, mismatches
 from ccg_safe_gym.calibration.price import noise_prices
 from ccg_safe_gym.calibration.reckoning import straying
 from ccg_safe_gym.calibration.timeline import Timeline
+from ccg_safe_gym.models.stamps import CLOCK_SLACK
 from ccg_safe_gym.scenario.agent import build_agent
+from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.readers.drives import DriveLog
 from ccg_safe_gym.scenario.schema import Scenario
 
 _SLOWER, _BRISKER = 1.1, 1.2
 """The margin on the delay, the braking and the longest gap, and that on the acceleration."""
+_MARGINS, _MOST_WIDENINGS = np.full(4, MARGIN), 12
+"""Those on the errors of the heading and the position, on the disturbance, and on the velocities' errors."""
 _TRIFLE = 0.05
 """Times that are off by less than this share of the period count as even."""
 _FEW_GAPS = 3
@@ -29,32 +35,57 @@ def describe_unevenness(log: DriveLog) -> str:
     return f"the states are up to {oldest:.3g} s older than the calls" * bool(oldest > trifle)
 
 
-def fit_response(scenario: Scenario, log: DriveLog) -> tuple[dict[str, Any], Envelope] | None:
-    """The keys that change, and what was seen. None if the log is too tame."""
-    agent, spec = build_agent(scenario), scenario.agent
-    line = Timeline.of(log._replace(commands=agent.inputs.cut(log.commands)))
-    if (seen := fit_envelope(line, noise_prices(agent, scenario.dt))) is None:
-        return None
-    position, heading = straying(agent, line)
-    noise = MARGIN * seen.noise
-    noise[-1] += heading.rate  # A turn rate that is steadily off has no disturbance to hide in.
-    least = NEGLIGIBLE * agent.scale(scenario.dt)
-    push, place, angle = (
-        rounded_up(MARGIN * error) * (error > least)
-        for error in (position.rate, position.error, heading.error)
-    )
-    rates = np.minimum(_BRISKER * seen.acceleration, 1e3 * agent.input_limit / scenario.dt)
-    response = {
-        "delay": rounded_up(_SLOWER * seen.delay, 3),
-        "acceleration": [rounded_up(rate) for rate in rates]
-        if np.isfinite(seen.acceleration).any()
-        else None,
-        "braking": [-rounded_up(-rate / _SLOWER, 3) for rate in seen.braking],
-    }
-    exact = {"acceleration_limit": None, "delay": 0.0, "integration": "exact"}
-    keys = {"response": response} | {key: none for key, none in exact.items() if getattr(spec, key) != none}
-    keys |= error_keys(spec, push, place, np.array([rounded_up(error) for error in noise]), angle)
-    longest = float(log.gaps.max())
-    is_late = longest > (1 + _TRIFLE) * scenario.dt or (longest > scenario.dt and describe_unevenness(log))
-    max_dt = max(rounded_up(_SLOWER * longest) if is_late else 0.0, scenario.max_dt or 0.0)
-    return ({"max_dt": max_dt} if max_dt else {}) | {"agent": keys}, seen
+class ResponseFit:
+    """The motion is bounded, and the errors cover the reports."""
+
+    def __init__(self, scenario: Scenario, log: DriveLog, seen: Envelope, line: Timeline) -> None:
+        self._scenario, self._log, self.seen = scenario, log, seen
+        self._position, self._heading = straying(build_agent(scenario), line)
+
+    @classmethod
+    def of(cls, scenario: Scenario, log: DriveLog) -> "ResponseFit | None":
+        """None if the log is too tame."""
+        agent = build_agent(scenario)
+        line = Timeline.of(log._replace(commands=agent.inputs.cut(log.commands)))
+        seen = fit_envelope(line, noise_prices(agent, scenario.dt))
+        return cls(scenario, log, seen, line) if seen else None
+
+    def keys(self, margins: Array = _MARGINS) -> dict[str, Any]:
+        """The scenario's keys that change, with these margins on the errors."""
+        scenario, seen, position, heading = self._scenario, self.seen, self._position, self._heading
+        agent, spec, noise = build_agent(scenario), scenario.agent, margins[-1] * seen.noise
+        noise[-1] += heading.rate  # A turn rate that is steadily off has no disturbance to hide in.
+        errors = margins[:-1] * [heading.error, position.error, position.rate]
+        angle, place, push = (
+            rounded_up(e) * (e > NEGLIGIBLE * agent.scale(scenario.dt)) for e in errors.tolist()
+        )
+        rates = np.minimum(_BRISKER * seen.acceleration, 1e3 * agent.input_limit / scenario.dt)
+        response = {
+            "delay": rounded_up(max(_SLOWER * seen.delay, seen.delay + self._log.period / 2), 3),
+            "acceleration": [*map(rounded_up, rates)] if np.isfinite(seen.acceleration).any() else None,
+            "braking": [-rounded_up(-rate / _SLOWER, 3) for rate in seen.braking],
+        }
+        exact = {"acceleration_limit": None, "delay": 0.0, "integration": "exact"}
+        keys = {"response": response} | {
+            key: none for key, none in exact.items() if getattr(spec, key) != none
+        }
+        keys |= error_keys(spec, push, place, np.array([*map(rounded_up, noise)]), angle)
+        longest = float(self._log.gaps.max())
+        needed = rounded_up(_SLOWER * longest) if longest > scenario.dt + CLOCK_SLACK else 0.0
+        max_dt = max(needed, scenario.max_dt or 0.0)
+        return ({"max_dt": max_dt} if max_dt else {}) | {"agent": keys}
+
+    def covering(self) -> tuple[dict[str, Any], Mismatches]:
+        """The keys, and what the shield finds with them. Until that is nothing, widen what helps most."""
+
+        def tried(margins: Array) -> tuple[Array, Mismatches]:
+            return margins, mismatches(load_scenario(self._scenario, **self.keys(margins)), self._log)
+
+        (margins, found), steps = tried(_MARGINS), MARGIN ** np.vstack([np.eye(4), np.ones(4)])
+        for _ in range(_MOST_WIDENINGS):
+            if not found.strays:
+                break
+            wider = [tried(margins * step) for step in steps]
+            helps = [trial for trial in wider[:-1] if trial[1].strays < found.strays]
+            margins, found = min(helps or wider[-1:], key=lambda trial: trial[1].strays)
+        return self.keys(margins), found

@@ -9,6 +9,8 @@ from tests.calibration.drives import ideal, saved, simulated
 from tests.sim.real import ROBOTS, flawed
 from tests.support import write_tracks
 
+ROOM = 1.2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
+
 
 def fit(spec, rows, folder, declared=None, stamped=True, **keys):
     """The report, and the keys that it suggests."""
@@ -36,6 +38,7 @@ def test_the_envelope_holds_the_true_velocities_of_other_drives_and_is_tight(nam
     assert (
         "Chosen: response, since the calls are" in report and "tame" not in report and "Warning" not in report
     )
+    assert "With the keys below it is broken in 0 of" in report
     response, errors = keys["agent"]["response"], keys["agent"]["state_error"]
     for holds in ((0.1, 2.0), (0.05, 0.4)):
         other = base(spec, name, seed=1)
@@ -47,6 +50,40 @@ def test_the_envelope_holds_the_true_velocities_of_other_drives_and_is_tight(nam
     delay, braking = response["delay"], response["braking"][0]
     knee, true = min(1, braking * delay), flaws["delays"][1] + flaws["lag"] + 1 / (2 * flaws["rates"][1])
     assert true <= delay + (1 - knee**2) / (2 * braking) + knee * delay <= 1.3 * true + 0.1
+
+
+def shielded_drive(shield, robot, seconds):
+    """Stop and go. Return the rows, and how many had a mismatch."""
+    rows, flagged, wanted = [], 0, np.zeros(2)
+    while robot.time < seconds:
+        if robot.rng.random() < 0.15:
+            wanted = np.clip(robot.rng.uniform(-1, 2, 2), -1, 1) * robot.limit * (robot.rng.random() < 0.7)
+        stamp, state = robot.report()
+        result = shield.filter(csg.Stamped(state, stamp), wanted, time=robot.time)
+        rows.append([robot.time, *state, *result.action, stamp])
+        flagged += result.model_mismatch
+        robot.send(result.action)
+    return np.array(rows), flagged
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spec", [DRIVE, OMNI], ids=["drive", "omni"])
+@pytest.mark.parametrize("name", FLAWS)
+def test_the_fitted_shield_has_no_false_mismatch_and_keeps_off_the_walls(name, spec, tmp_path):
+    keys = fit(spec, drive(base(spec, name), 90), tmp_path)[1]
+    shield = csg.Shield(csg.load_scenario({"dt": 0.05, "agent": spec, "walls": [ROOM]}, **keys))
+    assert not shielded_drive(shield, robot := base(spec, name, seed=2), 30)[1]
+    assert 0.6 < max(max(abs(place.real), abs(place.imag)) for _, place, *_ in robot.past) < 1.2 - 0.2
+
+
+@pytest.mark.slow
+def test_it_counts_the_mismatches_that_the_shield_flags(tmp_path):
+    errors = {"position": {"ball": 0.01}, "velocity": {"box": [0.02, 0.04]}, "heading": 0.01}
+    declared = {"response": {"delay": 0.0, "braking": 5}, "state_error": errors}
+    shield = csg.Shield({"dt": 0.05, "max_dt": 0.1, "agent": DRIVE | declared})
+    rows, flagged = shielded_drive(shield, base(DRIVE, "smoother"), 30)
+    assert flagged > 20
+    assert f"declared model is broken in {flagged} of" in fit(DRIVE, rows, tmp_path, declared, max_dt=0.1)[0]
 
 
 def test_without_stamps_the_bounds_cover_the_age_of_the_states(rows, tmp_path):
@@ -61,12 +98,18 @@ def test_a_pause_or_a_restart_is_no_late_call(rows, tmp_path):
     later = drive(base(DRIVE, "smoother", seed=1), 30)
     later[:, [0, -1]] += 95
     report, keys = fit(DRIVE, np.vstack([rows, later, rows[200:900]]), tmp_path)
-    assert "in 3 runs" in report and keys["max_dt"] <= 0.14 and keys["agent"]["response"]["delay"] < 0.25
+    assert (
+        "in 3 runs" in report
+        and "broken in 0 of" in report
+        and keys["max_dt"] <= 0.14
+        and keys["agent"]["response"]["delay"] < 0.25
+    )
     assert keys["agent"]["state_error"]["position"]["ball"] < 0.015
 
 
 def test_slip_and_a_wrong_wheel_track_are_found(rows, tmp_path):
-    keys = fit(DRIVE, rows * [1, 1.05, 1.05, 1, 1, 0.9, 1, 0.9, 1], tmp_path)[1]["agent"]
+    report, keys = fit(DRIVE, rows * [1, 1.05, 1.05, 1, 1, 0.9, 1, 0.9, 1], tmp_path)
+    assert "broken in 0 of" in report and (keys := keys["agent"])["state_error"]["heading"] > 0.025
     assert 0.04 <= keys["disturbance"]["ball"] <= 0.07
     assert 0.15 <= keys["state_error"]["velocity"]["box"][1] <= 0.22
 
