@@ -35,7 +35,11 @@ def costs_of(method: CertifiedMethod) -> Costs:
     lags = {}
     for kind, bounds in enumerate(method.estimator.bounds):
         speed = method.obstacle_speed(kind) if bounds.bounded else math.inf
-        if (lag := float(robot.delay + bounds.model.latency)) and speed and method.specs[kind].count:
+        if (
+            (lag := float(robot.delay + robot.response_delay + bounds.model.latency))
+            and speed
+            and method.specs[kind].count
+        ):
             lags[kind] = lag, lag * speed
     escapes = bool(robot.keeps_escape)
     return Costs(
@@ -54,6 +58,11 @@ def _standing_pad(method: CertifiedMethod) -> float:
         return 0.0
     history, state = History(agent, scenario.dt), resting_state(scenario, agent)
     known = history.look_ahead(state + history.paths.allowance.bias, [])[1]
-    uncertainty = history.paths.drive(known, np.zeros(robot.inputs), scenario.dt, [])[1].uncertainty
-    pad = uncertainty.position + robot.footprint_radius * uncertainty.heading
+    known = history.paths.drive(known, np.zeros(robot.inputs), scenario.dt, [])[1]
+    if agent.response:  # All that a velocity within its error can still do.
+        last = history.paths.escape(known, {"commands": np.zeros((2, robot.inputs))}, []).segments[-1]
+        assert last.fan is not None
+        swing = (last.headings[1] - last.headings[0]) / 2
+        return float(last.pad + np.linalg.norm(last.fan, axis=1).max() + robot.footprint_radius * swing)
+    pad = known.uncertainty.position + robot.footprint_radius * known.uncertainty.heading
     return float(max(pad, robot.standing.pad) if robot.standing.pad < math.inf else pad)

@@ -8,7 +8,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.catalogue import Kind
-from ccg_safe_gym.certified.bounds.timing import ALARMS
+from ccg_safe_gym.certified.bounds.timing import ALARMS, FUTURE_STAMP
 from ccg_safe_gym.certified.estimate.beams import Shot
 from ccg_safe_gym.certified.estimate.records import BOX_CUTS, NO_CUT
 from ccg_safe_gym.certified.estimate.scans import Scanners
@@ -50,13 +50,17 @@ class Source(NamedTuple):
         archive, one = method.estimator.archive, slice(row, row + 1)
         parts: dict[str, Any] = {"outcome": method.outcomes[one], "tube": known.tubes[row]}
         parts |= {"ranges": scanners.ranges[row], "beams": scanners.beams[row], "shots": scanners.shots[row]}
+        parts["epoch"] = scanners.timelines["epoch"][one][: len(scanners.lidars)]
         parts["ledger"] = known.agents["ledger"][one].view(Ledger.dtype)
         parts |= {"estimates": archive.estimates[row], "normals": normals[row]}
         parts |= {"histories": archive.histories[row], "multipliers": archive.multipliers[row]}
         described = [(name, part.dtype, part.shape) for name, part in parts.items()]
+        keyframes = scanners.memories["keyframes"][row]
+        described.append(("keyframes", keyframes.dtype, keyframes.shape))
         kinds = [method.catalogue.kinds[kind] for kind in method.slot_kinds.tolist()]
         layout = Layout(method, known.robots, method.walls[row], method.removed[row], kinds, described)
-        return cls(layout, [part.reshape(-1).view(np.uint8).data for part in parts.values() if part.size])
+        pieces = [*parts.values(), *keyframes[:, None]]  # The last lie apart, and are joined by the copy.
+        return cls(layout, [part.reshape(-1).view(np.uint8).data for part in pieces if part.size])
 
 
 class Snapshot(NamedTuple):
@@ -95,6 +99,8 @@ class Step:
     ranges: Array
     beams: Records[Beams]
     shots: Records[Shot]
+    epoch: Array
+    keyframes: Array
     estimates: Array
     normals: Array
     histories: Array
@@ -149,6 +155,10 @@ class Step:
         if times.runs:
             entries["times"] = {"call": float(times.now), "state": float(times.state)}
             entries["times"] |= {} if np.isnan(times.tracks) else {"tracks": float(times.tracks)}
+        if ledger.last_alarm == FUTURE_STAMP and len(self.beams):  # Such a scan is not listed.
+            ends = self.beams["time"] - self.epoch + (self.beams["count"] - 1) * self.beams["increment"]
+            if len(ends := ends[(self.beams["count"] > 0) & (ends > times.now)]):
+                entries["times"]["scan"] = float(ends.max())
         return entries | ({"alarm": ALARMS[ledger.last_alarm]} if ledger.last_alarm else {})
 
     def _scans(self, ledger: Ledger) -> dict[str, Any]:
@@ -175,6 +185,8 @@ class Step:
         entries: dict[str, Any] = {"scans": scans} if specs else {}
         if len(specs) == len(scans) == 1 and len(scans[0]) == 2 and len(scans[0]["ranges"]) == specs[0].beams:
             entries = {"scan": scans[0]["ranges"]}
+        if scans and ledger.times.runs:
+            entries["keyframes"] = self.keyframes.tolist()
         for k, shot in enumerate(self.shots if ledger.intruded else ()):
             if shot.intruder:
                 entries["intruder"] = {"lidar": k, "beam": int(shot.intruder - 1)}

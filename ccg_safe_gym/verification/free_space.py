@@ -1,142 +1,121 @@
 """The verifier's own account of the free space that a run of scans shows, in plain NumPy."""
 
 import warnings
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.bounds.allowance import ErrorBounds
-from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, NEIGHBOURS, SECTORS, Lidar
+from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, SECTORS, Lidar
 from ccg_safe_gym.verification.certificate import OldAssumption
+from ccg_safe_gym.verification.sectors import (
+    RAYS,
+    SECTOR,
+    depths_in,
+    recalled_depths,
+    scanned_depths,
+    sensor_at,
+    shifted,
+)
+from ccg_safe_gym.verification.shots import Shot
+from ccg_safe_gym.verification.trail import Mark, shifts
 
-_SECTOR = 2 * np.pi / SECTORS
-_RAYS = np.exp(1j * _SECTOR * np.arange(SECTORS + 1))
+_OLD_KEYFRAMES = 3
 
 
-class _Frame(NamedTuple):
-    """A polygon that was free at the scan ``number``, which was taken at ``place``. Points are complex."""
+class Frame(NamedTuple):
+    """A polygon that was free at ``time``, placed by the pose of its mark. Points are complex."""
 
     corners: Array
-    place: complex
-    number: int
-
-
-def _depths_in(corners: Array, rays: Array) -> Array:
-    """How far each ray runs from the origin in a convex polygon, whose corners go anticlockwise."""
-    outward = (-1j * (corners - np.roll(corners, 1))).conj()
-    facing, heights = (rays[:, None] * outward).real, np.maximum((corners * outward).real, 0.0)
-    depths = np.where(facing > 1e-12, heights / np.maximum(facing, 1e-12), np.inf).min(axis=1)
-    return np.where(depths < np.inf, depths, 0.0)
+    mark: Mark
+    time: float
 
 
 class FreeSpaces:
-    """Follows the scans of one episode."""
+    """Follows the scans of one episode. That of the first lidar counts; the others fill in where it is blind.
 
-    def __init__(self, lidar: Lidar, dt: float, noise: ErrorBounds) -> None:
-        self._lidar, self._dt, self._noise, self._scans = lidar, dt, noise, 0
-        self._keyframes: list[_Frame] = []
-        self._last: list[_Frame] = []
+    Attributes:
+        standing, moving: For each lidar that has scanned, the last space that is free of what stands, and of
+            what moves. They differ if something may move in a blind wedge, where no earlier scan of that
+            lidar rules it out, but only the body itself.
+    """
 
-    def take(self, place: complex, heading: float, ranges: Array, version: int) -> list[Array]:
-        """The corners of the space that the next scan shows free of what stands, and of what moves.
+    def __init__(self, lidars: list[Lidar]) -> None:
+        self._lidars = lidars
+        self._keyframes: dict[int, list[Frame]] = defaultdict(list)
+        self.standing: dict[int, Frame] = {}
+        self.moving: dict[int, Frame] = {}
+        self._taken = [0] * len(lidars)  # Keyframes so far.
 
-        The second is left out where it is the same. It differs if something may move in a blind wedge, where
-        no earlier scan rules that out, but only the body itself.
+    def take(self, k: int, shot: Shot, version: int, count: int | None) -> Array:
+        """Take in a scan of the lidar ``k``. Return how deep it shows each sector by itself.
+
+        Any scan may be remembered. It is if the stated ``count`` of keyframes rose, or else after a stride.
         """
-        lidar, ahead = self._lidar, np.exp(1j * heading)
-        sensor, axis = place + ahead * complex(*lidar.mount), ahead * np.exp(1j * lidar.first)
-        if not self._scans:
-            self._keyframes = [_Frame(place + ahead * self._start(ranges, version), place, 0)]
-        seen, unseen = self._depths(ranges)
-
-        def outline() -> Array:
-            depths = np.minimum(seen, unseen)
-            return sensor + axis * _RAYS[:-1] * np.minimum(depths, np.roll(depths, 1))
-
-        of_movers = []
-        if lidar.blind and lidar.speed:
+        lidar, is_first, keyframes = self._lidars[k], k not in self.standing, self._keyframes[k]
+        if is_first:
+            start = shot.mark.place + np.exp(1j * shot.mark.heading) * _start(lidar, shot, version)
+            keyframes.append(Frame(start, shot.mark, shot.time))
+        seen, unseen = depths = scanned_depths(lidar, shot)
+        alone, has_two = depths.min(axis=0), bool(self._lidars[0].blind and lidar.speed)
+        if has_two or lidar.has_company:
             unseen = np.maximum(unseen, lidar.inner)
-            of_movers = [outline()]
-        sectors = np.flatnonzero(unseen < np.inf)
-        for frame in self._keyframes + self._last if len(sectors) else ():
-            unseen[sectors] = np.maximum(unseen[sectors], self._recalled(frame, place, sensor, axis, sectors))
-        corners = outline()
-        self._last = [_Frame(corners, place, self._scans)]
-        if not self._scans or abs(place - self._keyframes[-1].place) > lidar.stride:
-            self._keyframes = (self._keyframes + self._last)[-KEYFRAMES:]
-        self._scans += 1
-        return [corners, *of_movers]
+        if has_two:
+            others = [frame for other, frame in self.moving.items() if other != k]
+            unseen = _deepened(lidar, shot, unseen, others, lidar.speed)
+            self.moving[k] = _outline(lidar, shot, np.minimum(seen, unseen))
+        earlier = [*keyframes, *self.standing.values()]
+        unseen = _deepened(lidar, shot, unseen, earlier, 0.0 if has_two else lidar.speed)
+        self.standing[k] = _outline(lidar, shot, np.minimum(seen, unseen))
+        if not has_two:
+            self.moving[k] = self.standing[k]
+        is_due = is_first or abs(shot.mark.place - keyframes[-1].mark.place) > lidar.stride
+        if is_due if count is None else count > self._taken[k]:
+            self._taken[k] += 1
+            keyframes[:] = [*keyframes, self.standing[k]][-(KEYFRAMES if version >= 3 else _OLD_KEYFRAMES) :]
+        return alone
 
-    def _start(self, ranges: Array, version: int) -> Array:
-        """The start's clearance; or if the first scan shows something within it, the tight one up to that."""
-        lidar, beams = self._lidar, np.flatnonzero(ranges < self._lidar.range)
-        mount, rays, half = (
-            complex(*lidar.mount),
-            np.exp(1j * lidar.first) * _RAYS[:-1],
-            lidar.spacing / 2,
+
+def _outline(lidar: Lidar, shot: Shot, depths: Array) -> Frame:
+    sensor, axis = sensor_at(lidar, shot.mark)
+    return Frame(sensor + axis * RAYS[:-1] * np.minimum(depths, np.roll(depths, 1)), shot.mark, shot.time)
+
+
+def _deepened(lidar: Lidar, shot: Shot, unseen: Array, frames: list[Frame], speed: float) -> Array:
+    """The depths where beams are missing, with what other free spaces show, less all errors and motion."""
+    (sensor, axis), sectors, unseen = (
+        sensor_at(lidar, shot.mark),
+        np.flatnonzero(unseen < np.inf),
+        unseen.copy(),
+    )
+    for frame in frames if len(sectors) else ():
+        for shift in shifts(frame.mark, shot.mark):
+            corners, pads = shifted(lidar, frame.corners, shift)
+            pads += shift.error + speed * max(shot.time - frame.time, 0.0)
+            recalled = recalled_depths((corners - sensor) / axis, pads, sectors, float(lidar.range))
+            unseen[sectors] = np.maximum(unseen[sectors], recalled)
+    return unseen
+
+
+def _start(lidar: Lidar, shot: Shot, version: int) -> Array:
+    """The start's clearance; or if any first scan may show something within it, the tight one up to that."""
+    beams, half = np.flatnonzero(shot.ranges < shot.reach), shot.spacing / 2
+    mount, rays = complex(*lidar.mount), np.exp(1j * lidar.first) * RAYS[:-1]
+    low = np.floor((shot.offset + (beams - 1) * shot.spacing) / SECTOR + 1e-9)
+    high = np.ceil((shot.offset + (beams + 1) * shot.spacing) / SECTOR - 1e-9)
+    beside = (np.arange(SECTORS)[:, None] - low) % SECTORS <= high - low
+    depths = max(np.cos(half) - np.sin(half), 0.0) * np.maximum(shot.ranges[beams] - lidar.error, 0.0)
+    cut = np.where(beside, depths, np.inf).min(axis=1, initial=np.inf)
+    whole = lidar.start @ [1, 1j]
+    if (cut >= depths_in(whole - mount, rays)).all() and not lidar.has_company:
+        return whole
+    if version < 3:
+        warnings.warn(
+            f"version {version} certificates assume that the start's clearance is free, "
+            "though the first scan shows something within it",
+            OldAssumption,
+            stacklevel=2,
         )
-        low = np.floor((beams - 1) * lidar.spacing / _SECTOR + 1e-9)
-        high = np.ceil((beams + 1) * lidar.spacing / _SECTOR - 1e-9)
-        beside = (np.arange(SECTORS)[:, None] - low) % SECTORS <= high - low
-        depths = max(np.cos(half) - np.sin(half), 0.0) * np.maximum(ranges[beams] - lidar.error, 0.0)
-        cut = np.where(beside, depths, np.inf).min(axis=1, initial=np.inf)
-        whole = lidar.start @ [1, 1j]
-        if (cut >= _depths_in(whole - mount, rays)).all():
-            return whole
-        if version < 3:
-            warnings.warn(
-                f"version {version} certificates assume that the start's clearance is free, "
-                "though the first scan shows something within it",
-                OldAssumption,
-                stacklevel=2,
-            )
-            return whole
-        return mount + rays * np.minimum(cut, _depths_in(lidar.tight_start @ [1, 1j] - mount, rays))
-
-    def _depths(self, ranges: Array) -> Array:
-        """For each sector, the least depth between neighbouring valid beams, and that between other ones."""
-        lidar, valid = self._lidar, np.flatnonzero(~np.isnan(ranges))
-        if not len(valid):
-            return np.array([np.full(SECTORS, np.inf), np.zeros(SECTORS)])
-        begins, readings = valid * lidar.spacing, np.minimum(ranges[valid], lidar.range)
-        ends, nearest = (
-            np.append(begins[1:], begins[0] + 2 * np.pi),
-            np.minimum(readings, np.roll(readings, -1)),
-        )
-        begins, ends, nearest = (column[ends > begins] for column in (begins, ends, nearest))
-        half = np.minimum((ends - begins) / 2, np.pi / 4)
-        reach = np.clip(nearest - lidar.error, 0.0, lidar.thinnest / (2 * np.sin(half)))
-        depth = np.where(half < np.pi / 4, (np.cos(half) - np.sin(half)) * reach, 0.0)
-        first = np.floor(begins / _SECTOR + 1e-9).astype(int)
-        counts = np.maximum(np.ceil(ends / _SECTOR - 1e-9).astype(int) - first, 0)
-        pairs, depths = np.repeat(np.arange(len(first)), counts), np.full((2, SECTORS), np.inf)
-        sectors = (first - np.cumsum(counts) + counts)[pairs] + np.arange(len(pairs))
-        apart = (ends - begins > NEIGHBOURS * lidar.spacing).astype(int)
-        np.minimum.at(depths, (apart[pairs], sectors % SECTORS), depth[pairs])
-        return depths
-
-    def _recalled(
-        self, frame: _Frame, place: complex, sensor: complex, axis: complex, sectors: Array
-    ) -> Array:
-        """How deep each sector is inside an earlier free space, less both poses' errors and any motion."""
-        lidar, a = self._lidar, (frame.corners - sensor) / axis
-        pads = self._noise.heading * (np.abs(frame.corners - frame.place) + np.abs(frame.corners - place))
-        pads = np.maximum(pads, np.roll(pads, -1)) + 2 * self._noise.position
-        pads += 0.0 if lidar.blind else lidar.speed * self._dt * (self._scans - frame.number)
-        edge = np.roll(a, -1) - a
-        share = -(a * edge.conj()).real / (np.abs(edge) ** 2 + 1e-300)
-        foot, distance = a + share * edge, np.abs(a + np.clip(share, 0.0, 1.0) * edge)
-        turn = np.angle(np.roll(a, -1) * a.conj())
-        if not (distance > pads).all() or abs(turn.sum()) < np.pi:
-            return np.zeros(len(sectors))
-        half_width = np.abs(turn) / 2 + np.arcsin(pads / distance) + _SECTOR / 2
-        middles = _RAYS[sectors, None] * np.exp(0.5j * _SECTOR)
-        meets = np.abs(np.angle(middles / (a * np.exp(0.5j * turn)))) <= half_width
-        height = np.abs(foot)
-        facing = np.maximum(*((_RAYS[sectors + k, None] * foot.conj()).real for k in (0, 1)))
-        with np.errstate(over="ignore"):
-            to_line = (
-                np.maximum(height - pads, 0.0) * height * np.cos(_SECTOR / 2) / np.maximum(facing, 1e-300)
-            )
-        return np.where(meets, np.maximum(distance - pads, to_line), np.inf).min(axis=1, initial=lidar.range)
+        return whole
+    return mount + rays * np.minimum(cut, depths_in(lidar.tight_start @ [1, 1j] - mount, rays))

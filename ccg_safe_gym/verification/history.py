@@ -11,6 +11,7 @@ from ccg_safe_gym.models import dynamics
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.imperfections import EXACT
 from ccg_safe_gym.verification.paths.base import Belief, Paths, Segment
+from ccg_safe_gym.verification.paths.bounded import BoundedPaths
 from ccg_safe_gym.verification.paths.commanded import CommandedPaths
 from ccg_safe_gym.verification.paths.frozen import FrozenPaths, SatellitePaths, UnicyclePaths
 from ccg_safe_gym.verification.paths.integrators import IntegratorPaths
@@ -35,7 +36,8 @@ class History:
     """
 
     def __init__(self, agent: AgentModel, dt: float) -> None:
-        self.paths = _FAMILIES.get(type(agent.dynamics), FrozenPaths)(agent, dt)
+        family = BoundedPaths if agent.response else _FAMILIES.get(type(agent.dynamics), FrozenPaths)
+        self.paths = family(agent, dt)
         exact = not isinstance(self.paths, FrozenPaths)
         rounding = (1e-8 if exact else 1e-4) * self.paths.scale
         self._rounding = ErrorBounds(rounding, 1e-6, rounding, 1e-6)
@@ -76,7 +78,8 @@ class History:
             inside = ((lower - room <= action) & (action <= upper + room)).all()
             self.unsure_of_queue |= not (inside and self.paths.is_bounded(belief))
         self._sent = np.vstack([action, self._sent[:-1]])
-        self._past.append((belief, action))
+        if not agent.response:  # It has no model to predict by.
+            self._past.append((belief, action))
 
     def departs(self, belief: Belief, intervals: int = 1, tolerances: int = 2) -> tuple[bool, bool]:
         """Whether the state of that many intervals ago rules this one out: at all, and grossly."""

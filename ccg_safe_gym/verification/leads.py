@@ -34,6 +34,7 @@ def _least_between(segment: Segment, d: Array, front: Front, begin: float, end: 
         float(d @ segment.position) - segment.pad,
         float(d @ segment.velocity) - segment.spread,
     )
+    position += 0.0 if segment.fan is None else float((segment.fan @ d).min())
     acceleration = float(d @ segment.acceleration) - segment.deviation
     if end == np.inf:
         final = front.top if front.acceleration > 0 else front.rate

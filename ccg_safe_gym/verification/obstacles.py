@@ -18,6 +18,7 @@ from ccg_safe_gym.sets.ccg import CCG
 from ccg_safe_gym.sets.parts import Part
 from ccg_safe_gym.verification.added_kinds import read_back
 from ccg_safe_gym.verification.certificate import OldAssumption, Terms, lets_creep, require
+from ccg_safe_gym.verification.clock import Clock
 from ccg_safe_gym.verification.closing import Closing
 from ccg_safe_gym.verification.leads import least_gap
 from ccg_safe_gym.verification.paths.base import Segment
@@ -31,6 +32,7 @@ class Obstacles:
 
     Attributes:
         rim: Of all that a sensor of limited range does not show.
+        latency: The longest of such a sensor.
     """
 
     def __init__(self, scenario: Scenario, agent: AgentModel, closing: Closing, witness: Witness) -> None:
@@ -39,6 +41,7 @@ class Obstacles:
         ranged = [spec for spec in self._specs.values() if spec.sensor and spec.sensor.range]
         models = [build_obstacle(spec, agent.dimension) for spec in ranged]
         self._foreseen = Rim.of(models, agent, scenario.dt)
+        self._latency = max((model.latency for model in models), default=0.0)
         self._bounds: dict[tuple[int, int], Bounds] = {}  # By version and kind.
         self.reset()
 
@@ -47,12 +50,12 @@ class Obstacles:
         self._recounts: dict[int, Recount] = {}
         self._known: set[int] = set()
         self._added: dict[int, tuple[Any, Bounds]] = {}
-        self.rim, self._samples, self._version = self._foreseen, 0, 0
+        self.rim, self.latency, self._version = self._foreseen, self._latency, 0
 
-    def observe(self, entries: list[dict[str, Any]], version: int, scale: float) -> bool:
+    def observe(self, entries: list[dict[str, Any]], clock: Clock, version: int, scale: float) -> bool:
         """Take in one step's entries. Return whether one is new, and unforeseen by earlier proofs."""
         recounts, unforeseen, dt = {}, False, self._scenario.dt
-        sample, self._samples, self._version = self._samples, self._samples + 1, version
+        self._version = version
         for entry in entries:
             number = entry["id"]
             require(number not in recounts, f"obstacle {number} is listed twice")
@@ -61,11 +64,15 @@ class Obstacles:
                 self._known.add(number)
                 recount = Recount(self._kind(entry, version, scale), self._support, version)
                 unforeseen |= not self._foreseen.expects(Rim.of([recount.bounds.model], self._agent, dt))
-                unforeseen |= version >= 3 and sample <= recount.bounds.model.max_missed
+                unforeseen |= version >= 3 and clock.reports <= recount.bounds.model.max_missed + 1
             recounts[number] = self._recounts.get(number) or recount
-            recounts[number].update(entry)
+            recounts[number].update(entry, clock)
         self._recounts = recounts
         return unforeseen
+
+    def may_cover(self, point: complex) -> bool:
+        """Whether one of them may be at this point of the plane."""
+        return any(each.may_cover(np.array([point.real, point.imag])) for each in self._recounts.values())
 
     def check(
         self,
@@ -126,7 +133,7 @@ class Obstacles:
         on_front = self._point_lead(segment, d, recount) if lasts else -np.inf
         if on_front - footprint >= terms.gap:
             return on_front - footprint
-        now = Front(min(recount.front(d, 0.0).reach, recount.cap(d)), 0.0, 0.0, np.inf)
+        now = Front(recount.standing_reach(d), 0.0, 0.0, np.inf)
         lead = least_gap(segment, d, now, np.inf)
         lead += max(closing.relief(segment, closing.cones(segment, 0.0), d, body), -footprint)
         if brisk := closing.cones(segment, terms.limit):
@@ -157,7 +164,9 @@ class Obstacles:
                 self._derive(read_back(entry["spec"]), "an added obstacle", version, scale),
             )
             # What has left is still beyond its range, so no kind is dropped.
-            self.rim = self.rim.joined(Rim.of([self._added[kind][1].model], self._agent, self._scenario.dt))
+            model = self._added[kind][1].model
+            self.rim = self.rim.joined(Rim.of([model], self._agent, self._scenario.dt))
+            self.latency = max(self.latency, model.latency * (model.sensor_range < np.inf))
         spec, bounds = self._added[kind]
         require(entry.get("spec", spec) == spec, f"kind {kind} has two definitions in one episode")
         return bounds

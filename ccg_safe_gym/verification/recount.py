@@ -6,9 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
+from ccg_safe_gym.certified.bounds.allowance import outer_radius
 from ccg_safe_gym.certified.bounds.obstacle import MAX_MULTIPLIER, Bounds
+from ccg_safe_gym.certified.bounds.timing import ANCHOR_SECONDS, SCAN_GRACE
 from ccg_safe_gym.errors import CertificateError
+from ccg_safe_gym.models.stamps import CLOCK_SLACK
 from ccg_safe_gym.sets.measures import Support
+from ccg_safe_gym.verification.clock import Clock
 
 _UNDERFLOW = 1e-200
 """Relative margins vanish near the smallest floats, so a contradiction must be larger than this."""
@@ -60,6 +64,8 @@ def _box_support(box: Array, direction: Array) -> float:
 class Recount:
     """The boxes and measurements of one obstacle's window, newest first.
 
+    Once the times are uneven, the window holds only the newest measurement, and the box at its time.
+
     Args:
         version: That of the certificates. In version 1 a restart is not proved, and keeps no measurement
             but its own sample's.
@@ -69,28 +75,43 @@ class Recount:
         self.bounds, self._support, self._version = bounds, support, version
         self._window: deque[tuple[Array, Array | None]] = deque(maxlen=bounds.window)
         self._cuts: list[tuple[Array, float] | None] = [None, None]
-        self._missed = 0
+        self._missed, self._time, self._lateness = 0, 0.0, 0.0  # The last two are of the newest box.
+        self._grace = 0.0
+        self._anchor: tuple[float, Array] | None = None  # An earlier time and box, to bound the velocity by.
+        self._is_anchor = False  # The newest box is to be the next.
 
     @property
     def is_beyond(self) -> bool:
         """Whether it has been missed for longer than its sensor's range allows for."""
         return self.bounds.model.sensor_range < np.inf and self._missed > self.bounds.model.max_missed
 
+    def may_cover(self, point: Array) -> bool:
+        """Whether the body may be at a point, where its newest box has it."""
+        model = self.bounds.model
+        apart = point - np.clip(point, *_image(model.E, self._window[0][0]))
+        return not self.is_beyond and bool(np.linalg.norm(apart) <= outer_radius(model.body))
+
     def cap(self, d: Array) -> float:
         """How far along ``d`` the enlarged obstacle can ever be."""
         within = self.bounds.model.within
         return np.inf if within is None else self._support(within, d) + self._support(self.bounds.body, d)
 
-    def update(self, entry: dict[str, Any]) -> None:
+    def update(self, entry: dict[str, Any], clock: Clock) -> None:
         """Take in the obstacle's entry of one certificate."""
         bounds, model, y = self.bounds, self.bounds.model, entry["measurement"]
-        self._missed = self._missed + 1 if y is None else 0
+        y = y if clock.report else None
+        self._missed = self._missed + clock.has_news if y is None else 0
         if y is not None:
             y = finite_array(y, "the measurement", (len(model.C),), CertificateError)
             if not np.abs(y).max() < bounds.unknown:
                 raise CertificateError(f"a measurement is not smaller than {bounds.unknown:g}")
-        box = self._measured(self._predicted(self._window[0][0]) if self._window else bounds.first_box, y)
-        self._window.appendleft((box, y))
+        if clock.is_uneven:
+            self._take_late(y, clock)
+        else:
+            before = self._predicted(self._window[0][0]) if self._window else bounds.first_box
+            self._window.appendleft((self._measured(before, y), y))
+            self._time, self._lateness = clock.call - model.latency, model.latency
+        box = self._window[0][0]
         for cut in entry.get("box_cuts", ()):
             index, sign = cut["entry"], 1 if cut["sign"] > 0 else -1
             bound = self._dual_bound(sign * np.eye(len(model.F))[index], cut["multipliers"])
@@ -113,6 +134,45 @@ class Recount:
                 if abs(np.linalg.norm(d) - 1) > 1e-9:
                     raise CertificateError("a cut's direction is not of length 1")
                 self._cuts[output] = d, self._dual_bound(bounds.H[output].T @ d, cut["multipliers"])
+
+    def _take_late(self, y: Array | None, clock: Clock) -> None:
+        """Move on to a measurement's own time, unless the newest one is no older."""
+        bounds, latency = self.bounds, self.bounds.model.latency
+        if not self._window:
+            self._window.append((bounds.first_box.copy(), None))
+            self._time = clock.call - latency
+        box, last = self._window[0]
+        time = clock.report.taken(latency) if clock.report else -np.inf
+        if y is not None and (last is None or time > self._time + CLOCK_SLACK):
+            if last is not None and self._is_anchor:
+                self._anchor = self._time, box
+            box = self._paced(self._measured(self._carried(box, time - self._time), y), time)
+            self._is_anchor = not self._anchor or time - self._anchor[0] >= ANCHOR_SECONDS
+            last, self._time = y, time
+        self._window.clear()
+        self._window.append((box, last))
+        self._lateness, self._grace = clock.call - self._time, SCAN_GRACE
+
+    def _carried(self, before: Array, t: float) -> Array:
+        """The box after any time. With ``F^2 = 0``, the input adds the integral of ``(I + s F) w``."""
+        bounds, model, n = self.bounds, self.bounds.model, len(self.bounds.model.E)
+        if abs(t) <= CLOCK_SLACK or model.is_static:
+            return before
+        if t < 0 or (model.F @ model.F).any():
+            return bounds.prior_box
+        inputs, thrusts = bounds.rate_boxes
+        box = _image(np.eye(len(model.F)) + t * model.F, before) + t * inputs + t**2 / 2 * thrusts
+        if model.velocity is not None:
+            box[:, :n] = _meet(box[:, :n], _image(np.eye(n), before[:, :n]) + t * bounds.prior_box[:, n:])
+        return _meet(box, bounds.prior_box)
+
+    def _paced(self, box: Array, time: float) -> Array:
+        """Cut the velocity by the mean one since the anchor, plus what half that time can add to it."""
+        if self._anchor and self.bounds.coasts and (t := time - self._anchor[0]) > 0:
+            n = len(self.bounds.model.E)
+            way = _image(np.hstack([np.eye(n), -np.eye(n)]), np.hstack([box[:, :n], self._anchor[1][:, :n]]))
+            box[:, n:] = _meet(box[:, n:], way / t + t / 2 * self.bounds.rate_boxes[0][:, n:])
+        return box
 
     def _measured(self, box: Array, y: Array | None) -> Array:
         """A copy of ``box``, cut by ``x = C_inverse (y - v) + unmeasured x``."""
@@ -152,6 +212,7 @@ class Recount:
         y = self._window[0][1]
         self._window.clear()
         self._window.append((box, y))
+        self._anchor, self._is_anchor = None, True
 
     def _predicted(self, before: Array) -> Array:
         bounds = self.bounds
@@ -206,8 +267,20 @@ class Recount:
 
     def front(self, d: Array, until: float) -> Front:
         """The front of the enlarged obstacle along ``d``, valid up to the time ``until``."""
+        shown = self._shown(d, until)
+        if not self._lateness:
+            return shown
+        return shown._replace(reach=shown.offset(self._lateness), rate=shown.speed(self._lateness))
+
+    def standing_reach(self, d: Array) -> float:
+        """How far along ``d`` it is if it stands. With uneven times, it must have stood for a grace."""
+        shown, since = self._shown(d, 0.0), max(self._lateness - self._grace, 0.0)
+        return min(shown.offset(since), shown.offset(self._lateness), self.cap(d))
+
+    def _shown(self, d: Array, until: float) -> Front:
+        """The front from the time of the newest box."""
         bounds, model, support = self.bounds, self.bounds.model, self._support
-        acceleration, until = max(support(bounds.thrust, d), 0.0), until + model.latency
+        acceleration, until = max(support(bounds.thrust, d), 0.0), until + self._lateness
         if bounds.bend:
             if until == np.inf and model.within is not None:
                 return Front(np.inf, 0.0, 0.0, np.inf)
@@ -218,7 +291,4 @@ class Recount:
             acceleration += bounds.bend * np.linalg.norm(d) * growth * (drift + until * bounds.forcing)
         top = np.inf if model.velocity is None else support(model.velocity, d)
         rate = min(self._output(1, d) + support(bounds.push, d), top)
-        shown = Front(self._output(0, d) + support(bounds.body, d), rate, acceleration, top)
-        if not model.latency:
-            return shown
-        return Front(shown.offset(model.latency), shown.speed(model.latency), acceleration, top)
+        return Front(self._output(0, d) + support(bounds.body, d), rate, acceleration, top)

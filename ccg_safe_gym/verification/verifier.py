@@ -11,18 +11,16 @@ from ccg_safe_gym.certified.bounds.obstacle import unknown_at
 from ccg_safe_gym.certified.bounds.resting import Rest, approach_speed
 from ccg_safe_gym.certified.bounds.rim import unproved_samples
 from ccg_safe_gym.errors import CertificateError, InputError
-from ccg_safe_gym.models.limits import CUT_SLACK, REST_SHARE
+from ccg_safe_gym.models.limits import REST_SHARE
 from ccg_safe_gym.outcome import GUARANTEES
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.parts import Part
 from ccg_safe_gym.verification.certificate import FORMAT_VERSION, Certificate, OldAssumption, Terms, require
-from ccg_safe_gym.verification.closing import Closing
-from ccg_safe_gym.verification.history import History
-from ccg_safe_gym.verification.obstacles import Obstacles, Witness
+from ccg_safe_gym.verification.evidence import Evidence
+from ccg_safe_gym.verification.obstacles import Witness
 from ccg_safe_gym.verification.paths.base import Belief, Escape, Segment
-from ccg_safe_gym.verification.surroundings import Surroundings
 
 _STOPS, _LIMITS = "stops_in_time", "limits_approach"
 _LASTING = {_STOPS: "stop in time", _LIMITS: "limit its approach"}
@@ -54,15 +52,10 @@ class Verifier:
     def __init__(
         self, scenario: Scenario, witness: Witness = solved_multiplier, *, continuous: bool = False
     ) -> None:
-        self.scenario, self._as_shielded, self._agent = (
-            scenario,
-            scenario.as_shielded(),
-            build_agent(scenario),
-        )
-        self._agent_scale, self._history = self._agent.scale(scenario.dt), History(self._agent, scenario.dt)
-        closing, self._continuous = Closing(self._agent, scenario.dt), continuous
-        self._obstacles = Obstacles(self._as_shielded, self._agent, closing, witness)
-        self._surroundings = Surroundings(self._as_shielded, self._agent, closing)
+        self.scenario, self._as_shielded, self._continuous = scenario, scenario.as_shielded(), continuous
+        self._agent = build_agent(self._as_shielded)
+        self._evidence = Evidence(self._as_shielded, self._agent, witness)
+        self._agent_scale, self._history = self._agent.scale(scenario.dt), self._evidence.history
         self._speeds = {
             _STOPS: Rest.of(self._agent, scenario.dt).speed,
             _LIMITS: approach_speed(self._agent, scenario.dt),
@@ -75,15 +68,15 @@ class Verifier:
         self._kept: Escape | None = None
         self._kept_for = 0.0  # Seconds from the start of the action that it was proved with.
         self._rest_from = np.inf  # Seconds from its sample, after which what moves is let be.
-        self._followed = self._version = self._steps = 0
+        self._kept_since = 0.0  # The time of that sample.
+        self._followed = self._version = 0
         self._covered = False  # The last step was certified, and nothing since has voided its proof.
         self._proved: set[str] = set()  # The same for its other claims.
         self._promised = False  # The last step was `escape`.
         self._claims: set[str] = set()  # Its other claims.
         self._strayed = False  # Some state since the last new plan did not follow from the one before.
-        self._slow_for = np.inf  # Intervals since the sample after the last above the agent's top speed.
-        for part in (self._history, self._obstacles, self._surroundings):
-            part.reset()
+        self._alarmed = False  # The times of the last step were wrong.
+        self._evidence.reset()
 
     @property
     def _scale(self) -> float:
@@ -115,10 +108,9 @@ class Verifier:
         action = finite_array(proof["action"], "the action", agent.input_limit.shape)
         require(np.abs(state).max() < unknown_at(self._scale), "the state is beyond the limit")
         cuts = finite_array(proof.get("starts", []), "the starts", (None,)).tolist()
-        queue, belief = self._history.look_ahead(state, cuts)
+        queue, belief = self._evidence.observe(proof, state, cuts, version, self._scale)
         self._check_limits(proof, belief, action)
-        self._surroundings.observe(proof, self._history.paths.reported(state).state, version)
-        if self._obstacles.observe(proof["obstacles"], version, self._scale):
+        if self._evidence.unforeseen:
             self._void()
             self._promised, self._claims = False, set()
         for claim in _LASTING:
@@ -126,22 +118,20 @@ class Verifier:
         claims = {claim for claim in _LASTING if proof.get(claim)}
         require(version >= 3 or _LIMITS not in claims, f"version {version} cannot claim {_LIMITS}")
         self._check_past(proof, belief, claims)
-        self._history.send(belief, action, certified=guarantee != "none" or bool(claims))
+        self._evidence.send(belief, action, certified=guarantee != "none" or bool(claims))
         if guarantee != "none" or claims:
-            require(
-                not self._surroundings.blindness, f"nothing can be claimed: {self._surroundings.blindness}"
-            )
+            hindrance = self._evidence.hindrance(proof)
+            require(not hindrance, f"nothing can be claimed: {hindrance}")
             self._check_wait()
             self._check_claims(proof, queue, belief, action, cuts)
         else:
             self._kept = None
         self._covered, self._proved = guarantee != "none", claims
-        self._steps += 1
         return str(guarantee)
 
     def _check_wait(self) -> None:
         """A claim must wait until an obstacle that is not listed can no longer have been merely missed."""
-        if self._steps < self._first_proof:
+        if self._evidence.clock.reports <= self._first_proof:
             assumed = f"no unlisted obstacle is within range at the first {self._first_proof} samples"
             require(self._version < 3, f"nothing can be claimed yet: it is not known that {assumed}")
             warnings.warn(
@@ -177,10 +167,7 @@ class Verifier:
             if queue and not (self._covered or (guarantee == "none" and claims <= self._proved)):
                 resting = guarantee == "none" and (self._rests(queue, 0.0) or not stops)
                 self._check_path(proof, queue, cuts, 0.0 if resting else np.inf)
-        lasting, end = (
-            self._kept is not None and self._kept_for == np.inf,
-            belief.time + (self._followed + 1) * dt,
-        )
+        lasting, end = self._kept is not None and self._kept_for == np.inf, belief.time + self._held_until()
         require(
             guarantee == "none" or self._rest_from >= end - 1e-6 * dt, "what moves is let be within the step"
         )
@@ -188,6 +175,13 @@ class Verifier:
         if guarantee == "escape":
             require(lasting and self._rest_from == np.inf, "the escape is not endless")
             require(not self._as_shielded.crowd, "a crowd allows no endless escape")
+
+    def _held_until(self) -> float:
+        """The most seconds from the start of the kept plan's action to the end of this one."""
+        clock = self._evidence.clock
+        if self._agent.response:
+            return clock.call - self._kept_since + clock.hold
+        return (self._followed + 1) * self.scenario.dt
 
     def _check_stop(self) -> None:
         """An agent that may be touched in motion must come to a stand, or it could run into anyone later."""
@@ -207,21 +201,20 @@ class Verifier:
         require(within and np.linalg.norm(action) <= (1 + 1e-9) * radius, "the action is outside its limits")
 
     def _check_past(self, proof: dict[str, Any], belief: Belief, claims: set[str]) -> None:
-        """A promise may end only by a new obstacle, a broken bound, or an agent that left its course."""
+        """A promise may end only by a new obstacle, a broken bound, an alarm, or an agent off its course."""
         restarted = any(entry.get("restarted") for entry in proof["obstacles"])
         require(
             proof["guarantee"] == "none" or not restarted,
             "a step that restarts an estimate cannot be certified",
         )
-        drifted, grossly = self._history.departs(belief)
+        evidence, (drifted, grossly) = self._evidence, self._history.departs(belief)
+        clock, odometry, rim_falls = evidence.clock, evidence.odometry, evidence.rim_falls
+        off_beat = bool(clock.alarms or self._alarmed or clock.misplaces_queue)  # No exact model holds then.
         require(
-            not (drifted and self._continuous),
+            not (self._continuous and (odometry.drifted or (drifted and not off_beat))),
             "the state does not follow from the state and the action before it",
         )
-        self._strayed |= drifted
-        too_fast = self._is_too_fast(proof["state"])
-        self._slow_for = -1 if too_fast else self._slow_for + 1
-        rim_falls = too_fast and self._obstacles.rim.lag > 0
+        self._strayed, self._alarmed = self._strayed or drifted or odometry.contradicted, bool(clock.alarms)
         self._history.distrust_queue(contradicted=grossly)
         require(
             (proof["guarantee"] == "none" and not claims) or not self._history.unsure_of_queue,
@@ -229,7 +222,7 @@ class Verifier:
         )
         escape_ends = self._promised and proof["guarantee"] != "escape"
         dropped = [promise for claim, promise in _LASTING.items() if claim in self._claims - claims]
-        if (escape_ends or dropped) and not restarted:
+        if (escape_ends or dropped) and not (restarted or evidence.bears_out(proof)):
             stated = proof.get("off_course", self._version == 1) or proof.get("model_mismatch")
             lost = self._kept is not None and self._kept.is_out_of_reach(self._followed, belief)
             require(
@@ -242,22 +235,18 @@ class Verifier:
         self._promised, self._claims = proof["guarantee"] == "escape", claims
         # Following checks the state of an ideal integrator by itself.
         lost_track = grossly and not (self._agent.is_ideal and self._agent.is_integrator)
-        if restarted or lost_track or rim_falls:
+        if restarted or lost_track or rim_falls or odometry.grossly:
             self._void()
-
-    def _is_too_fast(self, state: list[float]) -> bool:
-        agent, now = self._agent, self._history.paths.reported(np.array(state, dtype=float))
-        velocity = now.state[3:4] if agent.has_heading else now.state[agent.dimension :]
-        return bool(np.linalg.norm(velocity) - now.uncertainty.velocity > (1 + CUT_SLACK) * agent.top_speed)
 
     def _plan(self, proof: dict[str, Any], belief: Belief, action: Array, cuts: list[float]) -> list[Segment]:
         """The held action, and then the escape for as long as it is claimed to last. Keep that escape."""
         paths, claim, begin = self._history.paths, proof.get("escape"), belief.time
-        held, belief = paths.drive(belief, action, self.scenario.dt, cuts)
+        held, belief = paths.drive(belief, action, self._evidence.clock.hold, cuts)
         require(
             held[0].deviation >= 0, "the agent's dynamics state no deviation_bound or no sensitivity_bound"
         )
         self._followed, self._strayed, self._kept, self._rest_from = 0, False, None, np.inf
+        self._kept_since = self._evidence.clock.call
         if claim is None:
             return held
         escape = paths.escape(belief, claim, [*cuts, float(claim.get("end", 0.0))])
@@ -278,13 +267,7 @@ class Verifier:
     ) -> None:
         """The path must keep clear of everything, or from ``rest_from`` on keep the step's claims."""
         limit = REST_SHARE * self._speeds[_LIMITS] if _LIMITS in self._claims else np.inf
-        terms, lag = Terms(PROVED_GAP * self._scale, rest_from, limit), self._obstacles.rim.lag
-        require(
-            not lag or self._slow_for * self.scenario.dt >= lag,
-            "the agent has been too fast for a late sensor's range to prove anything",
-        )
-        self._obstacles.check(proof["obstacles"], path, cuts, terms)
-        self._surroundings.check(path, self._obstacles.rim, terms)
+        self._evidence.check(proof, path, cuts, Terms(PROVED_GAP * self._scale, rest_from, limit))
 
     def _rests(self, path: list[Segment], rest_from: float) -> bool:
         return all(
@@ -298,9 +281,9 @@ class Verifier:
         dt = self.scenario.dt
         if kept is None:
             raise CertificateError("it follows an escape, but no earlier step has left one")
-        require((self._followed + 2) * dt <= self._kept_for + 1e-12, "the kept escape has run out")
         stray, margin = kept.stray(self._followed, belief, action), TUBE * self._scale
+        self._followed += 1
+        require(self._held_until() <= self._kept_for + 1e-12, "the kept escape has run out")
         for claim in self._claims if self._rest_from < np.inf else ():
             margin = min(margin, RESTING_TUBE * self._speeds[claim] * dt)
         require(stray <= margin, f"the action strays {stray:.4g} m from the kept escape")
-        self._followed += 1

@@ -12,14 +12,19 @@ from ccg_safe_gym.certified.bounds.allowance import Allowance, ErrorBounds, oute
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.imperfections import EXACT
+from ccg_safe_gym.verification.envelope import Envelope
 
 
 class Belief(NamedTuple):
-    """At ``time`` after the sample, the true state is within ``uncertainty`` of ``state``."""
+    """At ``time`` after the sample, the true state is within ``uncertainty`` of ``state``.
+
+    For a robot with a ``response`` it stays the reported one, and ``envelope`` bounds the motion since.
+    """
 
     time: float
     state: Array
     uncertainty: ErrorBounds
+    envelope: Envelope | None = None
 
 
 class Course(NamedTuple):
@@ -38,7 +43,8 @@ class Segment(NamedTuple):
 
     The true point is within ``pad + spread s + deviation s^2 / 2`` of it after ``s``, and a footprint that
     turns has a heading between ``headings``. No point of the body is faster than ``speed``. Without a
-    ``course`` it may move in any direction.
+    ``course`` it may move in any direction. One with a ``fan`` does not travel, but any point in the hull of
+    those corners may be added to its position.
     """
 
     start: float
@@ -52,6 +58,15 @@ class Segment(NamedTuple):
     headings: tuple[float, float] = (0.0, 0.0)
     speed: float = np.inf
     course: Course | None = None
+    fan: Array | None = None
+    unplaced: tuple[float, tuple[float, float], Array] | None = None
+
+    def as_relative(self) -> "Segment":
+        """The same from the true pose, with any ``unplaced`` pad, headings and fan."""
+        if not self.unplaced:
+            return self
+        pad, headings, fan = self.unplaced
+        return self._replace(pad=pad, headings=headings, fan=fan)
 
     def with_error(self, error: float) -> "Segment":
         """The same, for a true velocity that may be off by this much more."""
@@ -109,6 +124,12 @@ class Paths(ABC):
     def escape(self, belief: Belief, claim: dict[str, Any], cuts: Sequence[float]) -> Escape:
         """The escape that a certificate describes, from what is known after its action."""
         raise CertificateError("this kind of agent cannot keep an escape")
+
+    def velocity_errors(self, errors: ErrorBounds) -> Array:
+        """These bounds for each velocity of a robot that takes velocity commands."""
+        if self.agent.has_heading:
+            return np.array([errors.velocity, errors.turn])
+        return np.full(self.agent.velocities, errors.velocity)
 
     def rolling(self, lowest: float, highest: float, spin: float, push: float) -> Course:
         """That of an axle between two speeds. An Euler step keeps its direction while the body turns."""

@@ -25,31 +25,23 @@ class CommandedPaths(Paths):
     def __init__(self, agent: AgentModel, dt: float) -> None:
         super().__init__(agent, dt)
         assert isinstance(agent.dynamics, VelocityCommanded)
-        self._rates, self._integration = agent.dynamics.acceleration_limit, agent.imperfections.integration
+        self.rates, self._integration = agent.dynamics.acceleration_limit, agent.imperfections.integration
 
     def _ramp(self, velocity: Array, command: Array, t: Any) -> Array:
         """The velocities after each of the times ``t``. A ramp without a limit is over even at zero."""
-        reach = np.multiply.outer(np.maximum(t, 1e-300), self._rates)
+        reach = np.multiply.outer(np.maximum(t, 1e-300), self.rates)
         return np.where(
             np.abs(command - velocity) <= (1 + 1e-12) * reach,
             command,
             velocity + np.copysign(reach, command - velocity),
         )
 
-    def _uncertainties(self, belief: Belief) -> Array:
-        uncertainty = belief.uncertainty
-        return np.array(
-            [uncertainty.velocity, uncertainty.turn]
-            if self.agent.has_heading
-            else [uncertainty.velocity] * len(self._rates)
-        )
-
     def settling_times(self, belief: Belief, command: Array) -> Array:
         """After these times each true velocity moves the robot as commanded."""
-        distance = np.abs(command - belief.state[-len(command) :]) + self._uncertainties(belief)
+        distance = np.abs(command - belief.state[-len(command) :]) + self.velocity_errors(belief.uncertainty)
         if self._integration == EXACT:
-            return distance / self._rates
-        return np.maximum(np.ceil(distance / self._rates / self.dt - 1e-12), distance > 0) * self.dt
+            return distance / self.rates
+        return np.maximum(np.ceil(distance / self.rates / self.dt - 1e-12), distance > 0) * self.dt
 
     def drive(
         self, belief: Belief, action: Array, duration: float, cuts: Sequence[float]
@@ -64,13 +56,13 @@ class CommandedPaths(Paths):
         n, turns, state = self.agent.dimension, self.agent.has_heading, belief.state
         first = state[-len(command) :]
         if self._integration == EXACT:  # A ramp of under a ten-millionth of an interval is a jump.
-            first = np.where(np.abs(command - first) / self._rates <= 1e-7 * self.dt, command, first)
+            first = np.where(np.abs(command - first) / self.rates <= 1e-7 * self.dt, command, first)
         last = self._ramp(first, command, length)
         move = self._glide if self._integration == EXACT else self._step
         shift, bend, sag, quadrature = move(state[n] if turns else 0.0, first, command, length)
 
         uncertainties, unsettled = (
-            self._uncertainties(belief),
+            self.velocity_errors(belief.uncertainty),
             np.minimum(self.settling_times(belief, command), length),
         )
         left = np.abs(
@@ -127,7 +119,7 @@ class CommandedPaths(Paths):
 
     def _bends(self, first: Array, command: Array, length: float) -> Array:
         """The velocities at a segment's ends and where a ramp ends. Between them it changes on a line."""
-        arrivals, begin, end = np.abs(command - first) / self._rates, 0.0, length
+        arrivals, begin, end = np.abs(command - first) / self.rates, 0.0, length
         if self._integration != EXACT:  # Each step moves at the velocity of its start, or of its end.
             begin = self.dt * (self._integration != EULER)
             end = begin + length - self.dt
@@ -145,7 +137,7 @@ class CommandedPaths(Paths):
 
         Between the ends of the ramps it takes Simpson's rule, whose error the fourth derivative bounds.
         """
-        arrivals = np.abs(command - first) / self._rates
+        arrivals = np.abs(command - first) / self.rates
         last, within = self._ramp(first, command, length), np.clip(arrivals, 0.0, length)
         if not self.agent.has_heading:
             # A ramp that ends early leaves the parabola of the mean acceleration by at most this much.
