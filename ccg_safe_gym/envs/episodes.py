@@ -1,6 +1,5 @@
 """A batch of navigation episodes: the one implementation behind the single and the vector env."""
 
-import math
 import warnings
 
 import numpy as np
@@ -28,7 +27,6 @@ from ccg_safe_gym.envs.stamping import Stamper
 from ccg_safe_gym.envs.step import Score, Scoring, Task, step_episodes
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.method import Method
-from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.readings import Readings
 from ccg_safe_gym.outcome import ESCAPE, NONE
 from ccg_safe_gym.scenario.agent import build_agent
@@ -40,22 +38,9 @@ from ccg_safe_gym.scenario.warnings import warn
 from ccg_safe_gym.sets.measures import radius_bound
 from ccg_safe_gym.sim.maps.shortest_paths import Grid
 from ccg_safe_gym.sim.starts.placement import Places
-from ccg_safe_gym.sim.state import Rules
 from ccg_safe_gym.sim.world import Worlds
 
 _DRAWS_FOR_EACH_LEVEL = 50
-
-
-def _write_judge(rules: Rules, agent: AgentModel, dt: float) -> None:
-    """Write the speeds and times by which a collision is at fault, which are those that a shield promises."""
-    rules.rest_speed, rules.approach_speed = Rest.of(agent, dt).speed, approach_speed(agent, dt)
-    rules.standing_time = standing_time(agent, dt)
-    if (response := agent.response) and rules.worst_base.tail:
-        # The standing time ends at least one time constant into the tail.
-        linear, turning = np.split(response.braking * response.delay, [agent.layout.velocity.width])
-        push = radius_bound(flaw) if (flaw := agent.imperfections.disturbance) else 0.0
-        rules.tail_speed = (np.linalg.norm(linear) + rules.lever * turning.sum() + push) / math.e
-        rules.tail_time = response.delay
 
 
 class Episodes:
@@ -112,7 +97,9 @@ class Episodes:
         perceptions["spare"] = worlds.simulation.scratches["spare"]
         tracks["kind"][:, : len(worlds.slot_kinds)] = worlds.slot_kinds
         promised = build_agent(scenario.as_shielded()) if scenario.max_dt else worlds.agent
-        _write_judge(worlds.simulation.rules[0], promised, scenario.dt)
+        worlds.simulation.rules["rest_speed"][0] = Rest.of(promised, scenario.dt).speed
+        worlds.simulation.rules["approach_speed"][0] = approach_speed(promised, scenario.dt)
+        worlds.simulation.rules["standing_time"][0] = standing_time(promised, scenario.dt)
         grids, self._fields = allocate(Grid, 1), np.zeros((0, 0, 0), np.float32)
         if scenario.has_walls:
             raster = worlds.maps.raster

@@ -23,8 +23,8 @@ _LAG_STEPS = 4
 """Euler steps of the lag in ``dt``. A lag that is shorter than one is left out."""
 _LAG_SHARE, _SOFTEST, _DEAD_BAND = 0.75, 0.5, 0.04
 """The most of the delay that is lag, the least share of the acceleration, and the widest dead band."""
-_SETTLED = 2e-5
-"""A lag ends within this share of the input limit."""
+_SETTLED = 1e-4
+"""A lag ends within this share of the input limit, so a stop is over by the standing time."""
 _INSTANT = 1e-9
 
 

@@ -89,8 +89,6 @@ class Rules(Record):
     rest_speed: float
     approach_speed: float
     standing_time: float  # After this long, to close on what stands is a fault at any speed.
-    tail_speed: float  # But for that of a lag's tail, which is at most this then, and fades over `tail_time`.
-    tail_time: float
     has_base: bool  # It moves by `base.py`.
     draws_base: bool
     has_streams: bool  # Some sensor has a clock of its own.

@@ -1,7 +1,7 @@
 """Whether a collision is the agent's fault, judged on the true motion at first contact.
 
 It is if the thing is static, or the touched point of the agent closes on it faster than the approach speed,
-or closes at all on something that has stood for the standing time, faster than the tail of a lag.
+or closes at all on something that has stood for the standing time.
 """
 
 import math
@@ -143,9 +143,6 @@ def judge_obstacle(
     stood = (first - lately) * world.span + (0.0 if lately else world.time - obstacle.moved)
     always = not (lately or obstacle.moved) and rules.standing_time == math.inf
     allowed = 0.0 if always or stood >= rules.standing_time else rules.approach_speed
-    if rules.tail_time and stood >= rules.standing_time:
-        tail = rules.tail_speed * math.exp((rules.standing_time - stood) / rules.tail_time)
-        allowed = min(tail, rules.approach_speed)
     world.hit_at_fault = kind.static or closing > allowed + _ROUNDING * rules.scale
     world.closing_speed = closing if world.hit_at_fault else max(closing, world.closing_speed)
     return world.hit_at_fault
