@@ -67,7 +67,7 @@ def run(cell: tuple[Scenario, str, list[str], int, int]) -> dict[str, Counts]:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "scenarios", nargs="*", help="default: the built-in ones, but for those indoors and crowd_crossing"
+        "scenarios", nargs="*", help="default: the built-in ones, but for those with a table of their own"
     )
     parser.add_argument("--episodes", type=int, default=EPISODES)
     parser.add_argument("--seed", type=int, default=0)

@@ -23,7 +23,7 @@ CONTENDERS = {
 }
 POLICIES = ("goal", "random", "ram")
 INDOORS = ("office", "corridor", "maze", "fast_crowd")
-OWN_TABLES = (*INDOORS, "crowd_crossing")
+OWN_TABLES = (*INDOORS, "crowd_crossing", "real_stack")
 """These built-in scenarios have a table of their own, without the paper's method."""
 EPISODES = 130
 STORE = Path(__file__).with_name("safety_counts.json")

@@ -19,6 +19,7 @@ from ccg_safe_gym.envs.pictures.rendering import Renderer
 from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.method_table import NO_SHIELD
 from ccg_safe_gym.models.readings import ABSENT
+from ccg_safe_gym.scenario.timing import is_timed
 from ccg_safe_gym.sim.world import Worlds
 
 _MARKS = {  # How each logged value is named, and how near the replay's must be.
@@ -122,7 +123,8 @@ class _Camera:
             logged.applied = worlds.agent.inputs.cut(self._course.inputs[sample - 1][0])
             logged.guarantee = self._course.guarantees[sample - 1]
         frame = np.asarray(self._renderer.draw(0, overlay))
-        if logged:  # The next frame shows the sets over the interval that starts here.
+        # The next frame shows the sets over the interval that starts here. The window alone knows no stamps.
+        if logged and not is_timed(worlds.scenario):
             self._estimator.update(0, worlds.readings)
         return frame
 

@@ -11,7 +11,7 @@ from ccg_safe_gym.envs.log.episode import load_episode
 from ccg_safe_gym.envs.log.reader import read_log
 from ccg_safe_gym.report.replay import run_again
 from tests.sim.stack import BASE, UNEVEN
-from tests.support import PLAIN, WALKER, play, scenario
+from tests.support import PLAIN, SHIELDED, WALKER, play, scenario
 
 ROOM = [[[-6, -4], [6, -4], [6, 4], [-6, 4], [-6, -4]]]
 PERSON = WALKER | {"start": {"box": [1, 2], "center": [1, 0]}, "count": 2}
@@ -117,3 +117,85 @@ def test_a_subclass_may_have_a_time_of_its_own():
     env = gym.make(PLAIN).unwrapped
     env.time = 3
     assert env.time == 3
+
+
+@pytest.mark.parametrize("distribution", ["uniform", "boundary"])
+def test_the_judge_takes_the_true_speed_and_a_stop_is_over_by_the_standing_time(distribution):
+    agent = BASE | {"distribution": distribution, "heading": 0.0}
+    env = gym.make(PLAIN, scenario=scenario(agent=agent, goal=(5, 3), walls=ROOM, **UNEVEN)).unwrapped
+    for seed in range(5):
+        last = list(play(env, lambda observation: np.array([0.8, 0.0]), seed))[-1]
+        assert last["at_fault"] and last["closing_speed"] == pytest.approx(0.8, abs=1e-6)
+        env.reset(seed=seed)
+        while env.time < 2:
+            env.step(np.ones(2))
+        end = env.time + env.episodes.worlds.simulation.rules["standing_time"][0] - 2 * 0.12
+        while env.time < end:
+            env.step(np.zeros(2))
+        assert not env.true_agent_state[3:].any()
+
+
+@pytest.mark.parametrize("distribution", ["uniform", "boundary"])
+@pytest.mark.parametrize("policy", ["ram", "random", "path"])
+def test_the_shield_raises_no_false_alarm_and_is_never_at_fault(policy, distribution):
+    stack = csg.load_scenario("real_stack", agent={"distribution": distribution})
+    envs, claims = gym.make_vec(SHIELDED, 4, scenario=stack), []
+    envs.reset(seed=0)
+    act = csg.scripted_policy(policy, envs)
+    for _ in range(250):
+        infos = envs.step(act(None))[-1]
+        assert not any(np.any(infos.get(key)) for key in ("model_mismatch", "empty_estimate", "at_fault"))
+        claims += infos["limits_approach"][infos["_limits_approach"]].tolist()
+    assert np.mean(claims) > 0.99
+
+
+def test_a_batch_a_single_env_and_a_shield_of_your_own_agree():
+    envs, env = gym.make_vec(SHIELDED, 3, scenario=STACK), gym.make(SHIELDED, scenario=STACK)
+    sim, shield, limit = gym.make(PLAIN, scenario=STACK).unwrapped, csg.Shield(STACK), np.array([1.0, 2.0])
+    act, changed = csg.scripted_policy("ram", env), 0
+    for each, seed in ((envs, 0), (env, 2), (sim, 2)):
+        each.reset(seed=seed)
+    for _ in range(100):
+        action = act(None)
+        foreseen = env.get_wrapper_attr("preview")(action).actions[0]
+        (observation, reward, *_, info), (observations, rewards, *_) = (
+            env.step(action),
+            envs.step([action] * 3),
+        )
+        assert np.array_equal(observations[2], observation) and rewards[2] == reward
+        assert np.array_equal(foreseen, info["applied_action"])
+        sensed = sim.stamped_measurements, sim.stamped_scans
+        result = shield.filter(sim.stamped_state, action * limit, *sensed, time=sim.time)
+        assert result.action / limit == pytest.approx(info["applied_action"], abs=1e-4)
+        assert result.stops_in_time == info["stops_in_time"]
+        sim.step(info["applied_action"])
+        changed += info["intervened"]
+    assert changed > 10
+
+
+class Foreign(gym.Env):
+    """Hides that it is ours."""
+
+    def __init__(self, keys):
+        self.sim = gym.make(PLAIN, scenario=keys).unwrapped
+        self.observation_space, self.action_space = self.sim.observation_space, self.sim.action_space
+        self.reset, self.step = self.sim.reset, self.sim.step
+
+
+def test_sense_may_return_stamped_data_and_a_time():
+    lidar = {"range": 5, "period": 0.1, "sweep": 0.09, "outage": {"every": 1, "duration": 1.5}}
+    keys = STACK | {"obstacles": [], "lidar": lidar, "shield": {"uses": "scan"}, "max_steps": 600}
+    keys["agent"] = keys["agent"] | {"heading": 3.0, "start": [-2, 0]}
+
+    def sense(env, observation):
+        return env.sim.stamped_state, env.sim.stamped_measurements, env.sim.stamped_scans, env.sim.time
+
+    def ahead(observation):
+        foreseen.append(env.preview([1.0, 0.0]).actions[0])
+        return np.array([1.0, 0.0], np.float32)
+
+    env, foreseen = csg.SafetyShield(Foreign(keys), scenario=keys, sense=sense, action_scale=[1, 2]), []
+    infos = list(play(env, ahead))
+    assert all(info["stops_in_time"] and not info["collision"] for info in infos)
+    assert min(info["clearance"] for info in infos) < 0.5
+    assert np.array_equal(foreseen, [info["applied_action"] for info in infos])
