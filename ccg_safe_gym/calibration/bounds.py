@@ -69,9 +69,12 @@ def seen_errors(agent: AgentModel, log: DriveLog, history: int, drag: float) -> 
     return Errors(push, position, float(_lengths(velocities[:, -1]).max()) if ramps else 0.0, heading)
 
 
-def breaches(agent: AgentModel, log: DriveLog) -> tuple[Array, int]:
-    """The lines whose state earlier ones rule out, as for ``model_mismatch``, and how many could be."""
-    history, broken, compared, back = History(agent, log.period), [], 0, 1
+def breaches(agent: AgentModel, log: DriveLog, most: int | None = None) -> tuple[Array, int]:
+    """The lines whose state earlier ones rule out, as for ``model_mismatch``, and how many could be.
+
+    It stops once ``most`` have been compared and one is ruled out.
+    """
+    history, broken, compared, back = History(agent, log.period), list[int](), 0, 1
     looks_back = agent.imperfections.has_errors and (
         agent.is_integrator or isinstance(agent.dynamics, VelocityCommanded)
     )
@@ -79,6 +82,8 @@ def breaches(agent: AgentModel, log: DriveLog) -> tuple[Array, int]:
     for state, command, age, line in zip(
         log.states, agent.inputs.cut(log.commands), log.ages, log.lines, strict=True
     ):
+        if most and compared >= most and broken:
+            break
         if not age:
             history.reset()
         known = history.look_ahead(state, ())[1]

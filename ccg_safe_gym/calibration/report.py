@@ -81,15 +81,17 @@ def describe_drive(scenario: Scenario, path: str | os.PathLike[str]) -> tuple[li
         f"Drive: {len(log.ages)} samples, {log.period:.4g} s apart, in {runs} run{'s' * (runs != 1)}.",
         *[f"Columns: {log.headings}."] * bool(log.headings),
         *_describe_commands(agent, log, is_even=not uneven),
-        *_describe_declared(scenario, log, is_even=not uneven),
     ]
     history = 1 + min(math.ceil(_LONGEST_DELAY / log.period), _MOST_HISTORY, max(int(log.ages.max()) // 4, 1))
     if (count := len(log.ages) - runs * LENGTH if uneven else len(windows(log, history, LENGTH))) < _FEWEST:
+        lines.append(_describe_declared(scenario, log, is_even=not uneven))
         return [*lines, f"The log is too tame to tell more: record at least {_ENOUGH} samples in a row."], ""
     exact, bounded = None if uneven else ExactFit(scenario, log, history), None
+    choice = []
     if commanded and (bounded := ResponseFit.of(scenario, whole)):
         exact, reason = _choose(scenario, exact, bounded) if exact else (None, uneven)
-        lines.append(f"Chosen: {'an exact model' if exact else 'response'}, since {reason}.")
+        choice = [f"Chosen: {'an exact model' if exact else 'response'}, since {reason}."]
+    lines += [_describe_declared(scenario, log, is_even=not uneven, briefly=not exact), *choice]
     if exact:
         fit = _describe_exact(scenario, exact, log, history)
     elif bounded:
@@ -154,14 +156,15 @@ def _describe_untold(untold: list[str]) -> list[str]:
     return [f"The log is too tame to tell {key}: {_ADVICE[key]}." for key in untold]
 
 
-def _describe_declared(scenario: Scenario, log: DriveLog, *, is_even: bool) -> list[str]:
+def _describe_declared(scenario: Scenario, log: DriveLog, *, is_even: bool, briefly: bool = False) -> str:
+    """An exact model is slow to check, so one that is being dropped is checked ``briefly``."""
     if scenario.agent.response or scenario.max_dt:
         broken, compared, _ = mismatches(scenario, log)
     elif is_even:
-        broken, compared = breaches(build_agent(scenario), log)
+        broken, compared = breaches(build_agent(scenario), log, _ENOUGH if briefly else None)
     else:
-        return ["The declared model is exact, so it does not hold at these times."]
-    return [f"The declared model is {_describe_breaches(broken, compared)}"]
+        return "The declared model is exact, so it does not hold at these times."
+    return f"The declared model is {_describe_breaches(broken, compared)}"
 
 
 def _describe_commands(agent: AgentModel, log: DriveLog, *, is_even: bool) -> list[str]:

@@ -9,6 +9,7 @@ from tests.calibration.drives import ideal, saved, simulated
 from tests.sim.real import ROBOTS, flawed
 from tests.support import write_tracks
 
+pytestmark = pytest.mark.slow
 ROOM = 1.2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]])
 
 
@@ -33,7 +34,7 @@ def rows():
 
 @pytest.mark.parametrize("spec", [DRIVE, OMNI], ids=["drive", "omni"])
 @pytest.mark.parametrize("name", FLAWS)
-def test_the_envelope_holds_the_true_velocities_of_other_drives_and_is_tight(name, spec, tmp_path):
+def test_the_envelope_is_tight_and_holds_on_other_drives_and_under_the_shield(name, spec, tmp_path):
     report, keys = fit(spec, drive(base(spec, name)), tmp_path)
     assert (
         "Chosen: response, since the calls are" in report and "tame" not in report and "Warning" not in report
@@ -50,6 +51,9 @@ def test_the_envelope_holds_the_true_velocities_of_other_drives_and_is_tight(nam
     delay, braking = response["delay"], response["braking"][0]
     knee, true = min(1, braking * delay), flaws["delays"][1] + flaws["lag"] + 1 / (2 * flaws["rates"][1])
     assert true <= delay + (1 - knee**2) / (2 * braking) + knee * delay <= 1.3 * true + 0.1
+    shield = csg.Shield(csg.load_scenario({"dt": 0.05, "agent": spec, "walls": [ROOM]}, **keys))
+    assert not shielded_drive(shield, robot := base(spec, name, seed=2), 30)[1]
+    assert 0.6 < max(max(abs(place.real), abs(place.imag)) for _, place, *_ in robot.past) < 1.2 - 0.2
 
 
 def shielded_drive(shield, robot, seconds):
@@ -66,17 +70,6 @@ def shielded_drive(shield, robot, seconds):
     return np.array(rows), flagged
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("spec", [DRIVE, OMNI], ids=["drive", "omni"])
-@pytest.mark.parametrize("name", FLAWS)
-def test_the_fitted_shield_has_no_false_mismatch_and_keeps_off_the_walls(name, spec, tmp_path):
-    keys = fit(spec, drive(base(spec, name), 90), tmp_path)[1]
-    shield = csg.Shield(csg.load_scenario({"dt": 0.05, "agent": spec, "walls": [ROOM]}, **keys))
-    assert not shielded_drive(shield, robot := base(spec, name, seed=2), 30)[1]
-    assert 0.6 < max(max(abs(place.real), abs(place.imag)) for _, place, *_ in robot.past) < 1.2 - 0.2
-
-
-@pytest.mark.slow
 def test_it_counts_the_mismatches_that_the_shield_flags(tmp_path):
     errors = {"position": {"ball": 0.01}, "velocity": {"box": [0.02, 0.04]}, "heading": 0.01}
     declared = {"response": {"delay": 0.0, "braking": 5}, "state_error": errors}
@@ -147,7 +140,6 @@ def test_stamps_on_another_clock_are_refused(rows, shift, cause, tmp_path):
         fit(DRIVE, rows + shift * (np.arange(9) == 8), tmp_path)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lag", "harder braking", "wheel limit"])
 def test_on_an_even_grid_the_response_is_chosen_where_it_is_tighter(name, tmp_path):
     report, keys = fit(
@@ -156,7 +148,6 @@ def test_on_an_even_grid_the_response_is_chosen_where_it_is_tighter(name, tmp_pa
     assert "Chosen: response, since it is the tighter" in report and "max_dt" not in keys
 
 
-@pytest.mark.slow
 def test_an_exact_robot_loses_a_declared_response(cli, tmp_path):
     spec = flawed(ROBOTS["omni"])
     saved(tmp_path / "log.csv", simulated(spec, 350))
