@@ -36,7 +36,7 @@ def cast(origins, angles, walls, discs=()):
 
 
 def ramps(rates):
-    """A base with exact ramps. A base maps the commands so far and its velocities to those of the next tick."""
+    """One with exact ramps. A base maps the commands so far and its velocities to the next tick's."""
     return lambda sent, v: v + np.clip(sent[-1] - v, -H * np.array(rates), H * np.array(rates))
 
 

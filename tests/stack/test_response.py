@@ -43,7 +43,7 @@ def uneven(rng):
 
 def stamped(rng):
     def sense(robot):
-        then = robot.time - 0.008 * rng.random()
+        then = robot.time - H * rng.integers(2)
         return {"state": csg.Stamped(robot.state(then), then), "time": robot.time}
 
     return sense

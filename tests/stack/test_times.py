@@ -182,7 +182,7 @@ def test_stamped_tracks_hold_the_true_state_at_the_time_of_the_call(model):
         time += rng.uniform(0.01, 0.12)
         if time - heard > 0.15:
             heard, noise = time - rng.uniform(0, 0.1), 0.02 * np.exp(2j * np.pi * rng.random())
-            tracks = csg.Stamped({0: true(heard)[:2] + (noise.real, noise.imag)}, heard)
+            tracks = csg.Stamped({0: true(heard)[:2] + np.array([noise.real, noise.imag])}, heard)
         assert not shield.filter(AT_REST, [0, 0], tracks, time=time).empty_estimate
         estimate = shield.estimate(0)
         ways = np.vstack([np.eye(estimate.dimension), -np.eye(estimate.dimension)])

@@ -13,8 +13,15 @@ from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.bounds.hull import Hull
 from ccg_safe_gym.certified.bounds.margins import UNMOVED
+from ccg_safe_gym.certified.bounds.timing import SCAN_GRACE
 from ccg_safe_gym.certified.check.lead import body_lead, point_lead
-from ccg_safe_gym.certified.estimate.fronts import Front, Witness, bound_front
+from ccg_safe_gym.certified.estimate.fronts import (
+    Front,
+    Witness,
+    bound_early_front,
+    bound_front,
+    move_front_on,
+)
 from ccg_safe_gym.certified.estimate.records import Obstacles
 from ccg_safe_gym.certified.robots.footprint import sweep_end
 from ccg_safe_gym.certified.robots.interface import Robot, Segment
@@ -144,7 +151,11 @@ def closing_lead(
         least += _relief(robot, segment, front.normal, ball, REST_SHARE * robot.rest_speed, witness)
         if not least >= gap:
             return least, when
-    if kind.bend:
+    if estimate.is_late:  # What stands has done so for a while, and so is nearer where it was measured.
+        moved = max(estimate.lateness - SCAN_GRACE, 0.0)
+        bound_early_front(sets, kind, estimate, moved, front, witness, n)
+        move_front_on(front, witness, moved, n)
+    elif kind.bend:
         bound_front(sets, kind, estimate, 0.0, front, witness, n)
     front.reach = min(front.reach, front.cap)
     front.rate, front.acceleration, front.top, front.cap = 0.0, 0.0, math.inf, math.inf

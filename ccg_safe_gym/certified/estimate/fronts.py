@@ -75,15 +75,14 @@ def output_support(
 
 
 @unrolled
-def bound_front(
+def bound_early_front(
     sets: Array, kind: ObstacleKind, estimate: Estimate, until: float, front: Front, witness: Witness, n: int
 ) -> None:
-    """Fill in the front along ``d = front.normal``, valid up to the time ``T = until``.
+    """Fill in the front along ``d = front.normal`` from the estimate's own time, valid for ``T = until``.
 
         reach = s_X(E'd) + s_B(d)           rate = s_X(F'E'd) + s_W(E'd)
         top   = s_velocity(d)               acceleration = max(0, s_W(F'E'd)) + |E F P| Z(T)
 
-    The estimate is of the state that a late measurement shows, so the front starts that much earlier.
     ``witness.reach`` leaves out the ball that rounds the body. ``n`` is the robot's dimension, which unlike
     the kind's is known when this is compiled.
     """
@@ -105,7 +104,6 @@ def bound_front(
         front.rate = output_support(sets, kind.error[RATE], estimate.rate, d, n, witness.rate, witness)
         front.acceleration = max(support(sets, kind.thrust, d, witness.acceleration, 1.0, n), 0.0)
     if kind.bend:
-        until += estimate.lateness
         exponent = kind.growth_rate * until
         growth = math.exp(exponent) if exponent < 700.0 else math.inf
         drift = growth * (estimate.drift_bound + until * kind.forcing)
@@ -117,14 +115,28 @@ def bound_front(
     else:  # The acceleration model, whose input does not act on the position directly.
         front.top = support(sets, kind.velocity, d, witness.top, 1.0, n)
         front.rate = min(front.rate, front.top)
-    if estimate.lateness > 0.0:
-        early = min(estimate.lateness, saturation(front))
-        for i in range(n):
-            witness.reach[i] += early * (witness.rate[i] + early / 2 * witness.acceleration[i])
-            witness.reach[i] += (estimate.lateness - early) * witness.top[i]
-            witness.rate[i] += early * witness.acceleration[i]
-        front.reach, speed = front_motion(front, estimate.lateness)
-        front.rate = min(speed, front.top)
+
+
+@kernel
+def move_front_on(front: Front, witness: Witness, seconds: float, n: int) -> None:
+    """Let a front start this much later."""
+    early = min(seconds, saturation(front))
+    for i in range(n):
+        witness.reach[i] += early * (witness.rate[i] + early / 2 * witness.acceleration[i])
+        witness.reach[i] += (seconds - early) * witness.top[i]
+        witness.rate[i] += early * witness.acceleration[i]
+    front.reach, speed = front_motion(front, seconds)
+    front.rate = min(speed, front.top)
+
+
+@inlined
+def bound_front(
+    sets: Array, kind: ObstacleKind, estimate: Estimate, until: float, front: Front, witness: Witness, n: int
+) -> None:
+    """The front from the time of the sample, which may be later than that of the estimate."""
+    bound_early_front(sets, kind, estimate, until + estimate.lateness, front, witness, n)
+    if estimate.lateness > 0.0 and not kind.static:
+        move_front_on(front, witness, estimate.lateness, n)
 
 
 @inlined

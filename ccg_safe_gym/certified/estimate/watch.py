@@ -138,8 +138,8 @@ def is_repeated(
     way = (place_of(mark.pose) - place_of(watch.since.pose)) * facing(-mark.pose[2])
     way = complex(way.real, 0.0) if robot.layout.heading.stop > robot.layout.heading.start else way
     turn = (mark.pose[2] - watch.since.pose[2] + math.pi) % (2 * math.pi) - math.pi
-    moves = length_of(way) > 2 * robot.noise.position + 1e-4 * robot.scale
-    turns = abs(turn) > 2 * robot.noise.heading + 1e-4
+    moves = length_of(way) > 2 * robot.noise.position + mark.blur + watch.since.blur + 1e-4 * robot.scale
+    turns = abs(turn) > 2 * robot.noise.heading + mark.smear + watch.since.smear + 1e-4
     if not (moves or turns):
         return False
     way = way * _STEP * robot.scale / length_of(way) if moves else 0j

@@ -7,6 +7,7 @@ from ccg_safe_gym._compiled.linalg import copy, differ, dot, squared_distance
 from ccg_safe_gym.certified.check.kept import follow, is_endless, past_holds, stop_holds
 from ccg_safe_gym.certified.known import KEPT_PLAN, NEW_PLAN, NOTHING, Case
 from ccg_safe_gym.certified.plan.escapes import find_escape, nearest_with_escape
+from ccg_safe_gym.certified.plan.governor import govern
 from ccg_safe_gym.certified.plan.hints.seam import foresee, stopping_time
 from ccg_safe_gym.certified.plan.outlook import look_out
 from ccg_safe_gym.certified.plan.projection import project
@@ -97,16 +98,20 @@ def _seek_stop(scene: Scene) -> bool:
     work, action, m = scene.work, scene.case.plan.action, scene.case.robot.inputs
     look_out(scene)
     calm = not (scene.tuning.detour and (scene.outlook.threatened or _is_hindered(scene)))
+    governed = scene.case.robot.is_bounded and scene.tuning.detour > 0.0
     for attempt in range(calm + (not scene.tuning.detour)):
         copy(work.proposal if attempt else work.filtered, action, m)
-        if has_stop(scene):
+        if govern(scene) if governed else has_stop(scene):
             return True
     copy(work.filtered, work.preferred, m)
     if scene.tuning.detour:
         sample(scene, True)
         project(scene, work.choices[0], work.preferred, False)
     copy(work.preferred, action, m)
-    if has_stop(scene) or slow_down(scene):
+    if governed and govern(scene):
+        return True
+    copy(work.preferred, action, m)
+    if (not governed and has_stop(scene)) or slow_down(scene):
         return True
     for choice in range(1, CHOICES if scene.tuning.detour else 0):
         project(scene, work.choices[choice], action, False)

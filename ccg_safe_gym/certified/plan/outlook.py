@@ -131,8 +131,12 @@ def play_obstacles(scene: Scene, stopping: bool) -> None:
         # The front of an obstacle with inertia is narrower, about a place that its velocity carries it to.
         coasts = forecast.surge - speed < forecast.spread and outlook.fronts[k] > 0.0
         outlook.fronts[k] = forecast.surge - speed if coasts else outlook.fronts[k]
+        estimates, slot = scene.case.obstacles.estimates, outlook.slots[k]
+        outlook.ages[k] = estimates[slot].lateness * estimates[slot].is_late if slot < len(estimates) else 0.0
         for i in range(n):
-            outlook.lags[k, i] = (robot.delay - coasts * _COASTING * _slowness(scene)) * forecast.trend[i]
+            outlook.lags[k, i] = (
+                robot.delay + outlook.ages[k] - coasts * _COASTING * _slowness(scene)
+            ) * forecast.trend[i]
         for stage in range(STAGES + 1):
             t = outlook.times[stage] + robot.delay
             rebound = clip(t - run, 0.0, weights.rebound) * real * speed

@@ -51,6 +51,7 @@ class Outlook(Record):
     slots: Annotated[Array, (NEARBY + 1,), np.int64]
     misses: PerObstacle
     fronts: PerObstacle  # How fast the proof takes each to come on.
+    ages: PerObstacle  # And for how long it has done so already, where that is uneven.
     berths: PerObstacle  # The gap that is wanted from it now, and how fast that grows.
     doubts: PerObstacle
     radii: Annotated[Array, (STAGES + 1, NEARBY)]

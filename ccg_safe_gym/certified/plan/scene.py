@@ -13,7 +13,7 @@ from ccg_safe_gym.certified.known import Case, Cause
 from ccg_safe_gym.certified.plan.qp import QP
 from ccg_safe_gym.certified.plan.samples import CHOICES, Course, Outlook, Samples
 from ccg_safe_gym.certified.plan.weights import Weights
-from ccg_safe_gym.certified.robots.interface import Plan, Sweep
+from ccg_safe_gym.certified.robots.interface import Plan, Sides, Sweep
 from ccg_safe_gym.sets.nearest import Simplex
 
 MAX_HEADINGS = 128
@@ -111,6 +111,8 @@ class Work(Record):
     safe_action: Vector  # The ends of a bisection.
     unsafe_action: Vector
     led_to: Vector  # The velocity of an action that is slowed to a creep.
+    speeds: Sides  # The motion's, while they are put aside.
+    peaks: Sides
     best: Plan
     cause: Cause  # Of the first plan that failed.
     wall_causes: Annotated[Any, (WALL_ROWS,), Cause.dtype]

@@ -47,7 +47,7 @@ def _mind_obstacle(scene: Scene, stage: int, k: int) -> None:
         robot.dt + scene.tuning.lag,
     )
     needed, steps_away = (
-        front * (robot.delay + dt - robot.rest_speed * slowing),
+        front * (robot.delay + outlook.ages[k] + dt - robot.rest_speed * slowing),
         robot.steps_away and front > 0.0,
     )
     nose, boldness = scene.tuning.lever * steps_away, scene.tuning.weights.boldness if steps_away else 1.0

@@ -35,8 +35,12 @@ def has_stop(scene: Scene) -> bool:
     A stop whose action nothing can touch is tried first, since it proves the step too.
     """
     _aim_to_stop(scene, False)
-    if find_normals(scene):
-        return True
+    return find_normals(scene) or stops_gently(scene)
+
+
+@kernel
+def stops_gently(scene: Scene) -> bool:
+    """The same, with only the stop that may be touched from its start."""
     _aim_to_stop(scene, True)
     return find_normals(scene)
 
@@ -49,7 +53,7 @@ def stops_short(scene: Scene) -> bool:
 
 
 @kernel
-def _speed_of(scene: Scene, action: Array) -> float:
+def speed_of(scene: Scene, action: Array) -> float:
     """About how fast an action moves the body. The velocity that it leads to is left in ``work.point``."""
     robot, velocity = scene.case.robot, scene.work.point
     foresee(scene, action, velocity)
@@ -68,7 +72,7 @@ def slow_down(scene: Scene) -> bool:
     if not find_normals(scene):
         return False
     bisect(scene)
-    if _speed_of(scene, action) < CREEPING * robot.rest_speed:  # Creeping may be quicker.
+    if speed_of(scene, action) < CREEPING * robot.rest_speed:  # Creeping may be quicker.
         copy(action, work.safe_action, robot.inputs)
         copy(work.wanted, action, robot.inputs)
         if creep(scene):
@@ -87,7 +91,7 @@ def creep(scene: Scene) -> bool:
     robot, motion, work, trial = scene.case.robot, scene.case.motion, scene.work, scene.case.plan
     n, wanted, velocity = robot.dimension, work.wanted, work.led_to
     copy(trial.action, wanted, robot.inputs)
-    speed = _speed_of(scene, wanted)
+    speed = speed_of(scene, wanted)
     copy(work.point, velocity, n)
     for attempt in range(5):
         straight = attempt == 3

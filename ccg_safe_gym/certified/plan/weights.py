@@ -35,6 +35,8 @@ class Weights(NamedTuple):
         turning: How fast an agent with a heading turns, for each radian that it is off.
         gentleness: A sample leaves up to this share of the turn rate unused.
         refinement: The spread of the samples around the best, as a share of the top speed.
+        anticipation: A base with a ``response`` keeps to a speed that it could hold for this much longer.
+        creep: The share of the rest speed or the approach speed that it uses where it may go no faster.
     """
 
     horizon: float = 3.8
@@ -67,6 +69,8 @@ class Weights(NamedTuple):
     turning: float = 2.5
     gentleness: float = 0.5
     refinement: float = 0.2
+    anticipation: float = 0.15
+    creep: float = 0.96
 
 
 PILOT = Weights(smoothness=0.045)

@@ -45,7 +45,7 @@ def _brakes(robot: Robot, motion: Motion, action: Array) -> float:
     """When the brake is sure to have set in. An action that is not all zeros may be held for the longest."""
     held = 0.0
     for j in range(robot.inputs):
-        held = robot.hold if action[j] else held
+        held = motion.hold if action[j] else held
     return motion.age + held + robot.response_delay
 
 
@@ -166,7 +166,7 @@ def _freeze(robot: Robot, motion: Motion) -> None:
     if not robot.uses_pose:
         motion.start.uncertainty.position = motion.start.uncertainty.heading = 0.0
     freeze_direct(robot, motion)
-    motion.deviation = 0.0
+    motion.deviation, motion.hold = 0.0, robot.hold
 
 
 @kernel
@@ -174,13 +174,13 @@ def _advance(
     robot: Robot, motion: Motion, belief: Belief, action: Array, duration: float, tube: Tube, index: int
 ) -> int:
     """Nothing is queued for such a robot, so this is always its action."""
-    _write_segment(robot, motion, action, motion.age, motion.age + robot.hold, tube, 0)
+    _write_segment(robot, motion, action, motion.age, motion.age + motion.hold, tube, 0)
     return 1
 
 
 @kernel
 def _escape(robot: Robot, motion: Motion, plan: Plan, tube: Tube, belief: Belief) -> None:
-    action, begin = plan.action[:], motion.age + robot.hold
+    action, begin = plan.action[:], motion.age + motion.hold
     for j in range(robot.inputs):
         plan.turn[j] = plan.run[j] = plan.target[j] = 0.0
     plan.steps, plan.segments = 0, 2

@@ -135,6 +135,7 @@ class Motion(Record):
     gain: Annotated[Array, (MAX_DIMENSION, MAX_DIMENSION)]
     inverse_gain: Annotated[Array, (MAX_DIMENSION, MAX_DIMENSION)]  # For the planner alone.
     age: float  # Of the state of a robot with a `response`.
+    hold: float  # For how long its action may be held.
     speeds: Sides  # The most that its velocities were then, and that the commands so far can make of them.
     peaks: Sides
 
