@@ -21,6 +21,7 @@ from ccg_safe_gym.certified.robots.interface import (
     Queued,
     Robot,
     Segment,
+    Sweep,
     Tube,
 )
 from ccg_safe_gym.sets.planar import Swept
@@ -177,6 +178,7 @@ class Scratch(Record):
     witness: Witness
     belief: Belief
     swept: Swept
+    sweep: Sweep
     cause: Cause  # What the last tube that failed has met.
 
 

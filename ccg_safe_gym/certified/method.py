@@ -63,7 +63,7 @@ class CertifiedMethod(Method):
         self.known, self.rest = self._arrays.known, Rest.of(agent, dt, promise)
         self._timelines = allocate(Timeline, count)
         # What has left a lidar's view is placed far better by dead reckoning than by two reported poses.
-        self._needs_time = bool(agent.response or (lidar and lidar.blind and self.robot.takes_velocities))
+        self._needs_time = bool(agent.response or any(each.reckons for each in self.lidars))
         self._keep_time, self._take_scans = Repeater(keep_time), Repeater(take_scans)
         self.scanners = Scanners.of(self.lidars, self.beams, self._timelines)
         if self.robot.footprint_radius:

@@ -19,8 +19,8 @@ from ccg_safe_gym.sets.outlines import MAX_CORNERS, Outline, outline_around, out
 SECTORS = 360
 """The free space around the sensor is a star-shaped polygon, with a depth in each of this many sectors."""
 
-KEYFRAMES = 5
-"""Free spaces from earlier places that are remembered, beside the last one."""
+KEYFRAMES, FEW_KEYFRAMES = 16, 3
+"""Free spaces from earlier places that are remembered, beside the last one: for a blind wedge, and otherwise."""
 
 NEIGHBOURS = 1.5
 """Two beams further apart than this many spacings have unseen space between them."""
@@ -43,7 +43,8 @@ class Lidar(NamedTuple):
         hole: Under ``blank: free``, a run of invalid beams that is narrower than this is a hole in a surface.
         radius: How far the body reaches from the sensor.
         watched: A surface that appears within this distance is flagged.
-        stride: How far the agent goes between keyframes.
+        reckons: It has a wedge, and the agent's velocities tell how far that has gone.
+        keyframes, stride: How many are kept, and how far the agent goes between them.
         start: A polygon about the agent at heading zero in which the first scan leaves nothing unseen.
         tight_start: The same with no more than the default clearance.
         rays: The sectors' edges, from the first beam on.
@@ -65,6 +66,8 @@ class Lidar(NamedTuple):
     start_clearance: float
     radius: float
     watched: float
+    reckons: bool
+    keyframes: int
     stride: float
     deepest: float
     mount: Annotated[Array, (2,)]
@@ -103,7 +106,7 @@ class Lidar(NamedTuple):
         gap = 2 * needed * math.sin(half) / (math.cos(half) - math.sin(half))
         edges = 2 * math.pi / SECTORS * np.arange(SECTORS + 1)
         least = min(first, first + (spec.beams - 1) * spacing)
-        inner = _inner_depths(agent, mount, least + edges)
+        inner, reckons = _inner_depths(agent, mount, least + edges), relative and leaves_wedge([spec])
         return cls(
             least,
             abs(spacing),
@@ -120,7 +123,9 @@ class Lidar(NamedTuple):
             declared,
             radius,
             needed + agent.scale(dt),
-            0.6 * radius,
+            reckons,
+            KEYFRAMES if reckons else FEW_KEYFRAMES,
+            (0.2 if reckons else 0.6) * radius,
             float(inner.max()),
             mount,
             _inside(body.corners, body.radius, mount, declared),

@@ -12,7 +12,7 @@ from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.check.approach import closes, is_brisk, place_brisk_part
 from ccg_safe_gym.certified.known import FREE_SPACE, MOVER_SPACE, RIM, STATIC_MAP, Case
 from ccg_safe_gym.certified.robots.fan import fan_corner
-from ccg_safe_gym.certified.robots.footprint import sweep_end
+from ccg_safe_gym.certified.robots.footprint import set_sweep, sweep_end
 from ccg_safe_gym.certified.robots.interface import FAN_SIDES, Robot, Segment, Sweep, Tube
 from ccg_safe_gym.sets.pieces import AGE, FASTEST, HEADER, LEAVES, PAD, SPEED
 from ccg_safe_gym.sets.planar import (
@@ -161,6 +161,10 @@ def clears_surroundings(case: Case, tube: Tube, first: int, last: int, rest_from
             case, case.static_map, segment, moving, needed, opens
         ):
             return False
+        if robot.is_bounded and case.motion.start.uncertainty.heading:  # A scan turns with the true heading.
+            swing = segment.sweep.swing - case.motion.start.uncertainty.heading
+            set_sweep(robot, segment.sweep.heading, swing, case.scratch.sweep)
+            needed = gap + place_body(robot, case.scratch.sweep, swept)
         space, opens = case.mover_space if moving else case.free_space, opens or moving != was_moving
         cause.source = MOVER_SPACE if moving and space[FASTEST] else FREE_SPACE
         if space[LEAVES] and not _clears_pieces(case, space, segment, moving, needed, opens):

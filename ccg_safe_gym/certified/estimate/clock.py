@@ -11,7 +11,7 @@ from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON
 from ccg_safe_gym.certified.bounds.timing import REPORTS
 from ccg_safe_gym.certified.estimate import velocities
 from ccg_safe_gym.certified.estimate.prediction import is_too_fast, reported_speed
-from ccg_safe_gym.certified.estimate.trail import Trail, extend, last_mark, place_of, reckon
+from ccg_safe_gym.certified.estimate.trail import UNRECKONED, Trail, extend, last_mark, place_of, reckon
 from ccg_safe_gym.certified.known import Agent, Ledger
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.models.stamps import CLOCK_SLACK, Stamps
@@ -95,8 +95,13 @@ def _take_state(robot: Robot, ledger: Ledger, timeline: Timeline, state: Array, 
         trail.ahead.spread += robot.push
     extend(robot, trail, state, time)
     timeline.agreeing += 0 < marks < trail.count
-    ledger.strays |= robot.is_bounded and _strays(robot, timeline)
-    timeline.agreeing *= not ledger.strays
+    strays = robot.takes_velocities and _strays(robot, timeline)
+    if (
+        strays and not robot.is_bounded
+    ):  # Its own monitor raises the alarm. The reckoning is not to be trusted.
+        last_mark(trail, 0).drift += UNRECKONED
+    ledger.strays |= strays and robot.is_bounded
+    timeline.agreeing *= not (strays or ledger.strays)
     timeline.too_fast = times.now if is_too_fast(robot, state) else timeline.too_fast
 
 

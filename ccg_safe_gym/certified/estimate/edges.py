@@ -5,13 +5,18 @@ import math
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym.certified.bounds.lidar import SECTORS, Lidar
-from ccg_safe_gym.certified.estimate.beams import Shot, listed
+from ccg_safe_gym.certified.estimate.beams import SECTOR, Shot, listed
+from ccg_safe_gym.certified.estimate.free_space import Frame
+from ccg_safe_gym.certified.estimate.trail import facing, length_of, place_of
 
 _COARSEST = 0.04
 """Beams further apart than this many radians would take every corner for such a wall."""
 
 _SAME_SURFACE = 2.1
 """Neighbouring ranges within this ratio are taken to be of one surface."""
+
+_NEAR, _SPARED_SECONDS = 4.0, 4.0
+"""Within this many radii, a place where something was seen is spared for that long."""
 
 
 @kernel
@@ -28,32 +33,29 @@ def extend_edges(ranges: Array, spacing: float, jump: float, reach: float) -> No
 
 @kernel
 def cut_back(
-    corners: Array, pose: Array, lidar: Lidar, shot: Shot, ranges: Array, seen_from: tuple[complex, complex]
+    frame: Frame, lidar: Lidar, shot: Shot, ranges: Array, seen_from: tuple[complex, complex]
 ) -> None:
-    """Pull the corners of a free space that was seen from ``pose`` back to the returns of a later scan.
+    """For a while, pull the corners of a free space back to the near returns of a later scan.
 
-    Otherwise someone who was seen to come and stand would be forgotten once the lidar is blind to them.
-    A return that stands alone may be dust, and is not remembered.
+    Otherwise someone who was seen to come and stand would be forgotten once the lidar is blind to them. Were
+    it for ever, anyone who had passed by there could hold the agent for good. A lone return may be dust.
     """
-    then, step = complex(pose[0], pose[1]), complex(math.cos(shot.spacing), math.sin(shot.spacing))
-    sensor, axis = seen_from
+    then, step, (sensor, axis) = place_of(frame.pose), facing(shot.spacing), seen_from
     for beam in range(shot.count):
         reading = ranges[listed(shot, beam)]
-        before, after = (
-            ranges[listed(shot, max(beam - 1, 0))],
-            ranges[listed(shot, min(beam + 1, shot.count - 1))],
-        )
-        alone = min(before, after) > _SAME_SURFACE * reading and 3 * reading * shot.spacing < lidar.thinnest
         offset, axis = sensor + reading * axis - then, axis * step
-        if alone or not 0.0 < reading < shot.reach - lidar.error:
+        if not 0.0 < reading < min(shot.reach - lidar.error, _NEAR * lidar.radius):
             continue
-        depth, angle = (
-            math.sqrt(offset.real**2 + offset.imag**2),
-            math.atan2(offset.imag, offset.real) - pose[2],
+        beside = min(
+            ranges[listed(shot, max(beam - 1, 0))], ranges[listed(shot, min(beam + 1, shot.count - 1))]
         )
-        half, per = min(shot.spacing * reading / (depth + 1e-300), math.pi / 4), SECTORS / (2 * math.pi)
-        for k in range(math.floor((angle - half) * per), math.ceil((angle + half) * per) + 1):
-            x, y = corners[k % SECTORS, 0] - pose[0], corners[k % SECTORS, 1] - pose[1]
-            if x * x + y * y > depth**2:
-                share = depth / math.sqrt(x * x + y * y)
-                corners[k % SECTORS, 0], corners[k % SECTORS, 1] = pose[0] + share * x, pose[1] + share * y
+        if beside > _SAME_SURFACE * reading and 3 * reading * shot.spacing < lidar.thinnest:
+            continue
+        depth, angle = length_of(offset), math.atan2(offset.imag, offset.real) - frame.pose[2]
+        half = min(shot.spacing * reading / (depth + 1e-300), math.pi / 4)
+        for sector in range(math.floor((angle - half) / SECTOR), math.ceil((angle + half) / SECTOR) + 1):
+            k = sector % SECTORS
+            share = depth / (length_of(place_of(frame.corners[k]) - then) + 1e-300)
+            if share < (min(1.1 * frame.shares[k], 1.0) if shot.time < frame.until[k] else 1.0):
+                frame.shares[k] = min(share, frame.shares[k]) if shot.time < frame.until[k] else share
+                frame.until[k] = shot.time + _SPARED_SECONDS

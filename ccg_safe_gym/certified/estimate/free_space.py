@@ -36,6 +36,8 @@ class Frame(Record):
     pose: Annotated[Array, (3,)]  # The sensor's place, and the angle of the first sector; NaN if no star.
     mark: Mark
     corners: Annotated[Array, (SECTORS, 2)]
+    shares: PerSector  # Each corner is drawn in to this share of its depth, until that time.
+    until: PerSector
 
 
 class ScanMemory(Record):
@@ -134,20 +136,23 @@ def where_unseen(lidar: Lidar, memory: ScanMemory) -> tuple[bool, complex]:
 
 
 @kernel
-def recall(lidar: Lidar, memory: ScanMemory, frame: Frame, way: complex, moved: float) -> None:
+def recall(lidar: Lidar, memory: ScanMemory, frame: Frame, way: complex, time: float, speed: float) -> float:
     """Deepen the unseen sectors to what another free space shows, if that surely holds the sensor.
 
-    They all lie towards ``way``, so edges on the other side are passed over. Things may have come in by
-    ``moved`` since.
+    They all lie towards ``way``, so edges on the other side are passed over. Things may have come in at
+    ``speed``, up to ``time``. Return the least depth that they then have, or zero.
     """
     corners, count, is_inside = frame.corners, frame.count, False
     shift, (sensor, axis) = relate(frame.mark, memory.mark, lidar.radius), place_sensor(lidar, memory.mark)
     then, place = place_of(frame.mark.pose), place_of(memory.mark.pose)
+    moved, least = speed * max(time - frame.time, 0.0), math.inf
     for sector in range(SECTORS):
         memory.recalled[sector] = lidar.range
     before, before_angle, before_pad = 0j, math.nan, 0.0
     for k in range(count + 1):
         stored = complex(corners[k % count, 0], corners[k % count, 1])
+        if time < frame.until[k % count]:
+            stored += (frame.shares[k % count] - 1.0) * (stored - place_of(frame.pose))
         corner, pad, angle = shift.turn * stored + shift.move, shift.error + moved, math.nan
         local = (corner - sensor) * axis.conjugate()
         if shift.then or shift.now:
@@ -159,16 +164,18 @@ def recall(lidar: Lidar, memory: ScanMemory, frame: Frame, way: complex, moved: 
             angle = math.atan2(local.imag, local.real)
             before_angle = math.atan2(before.imag, before.real) if math.isnan(before_angle) else before_angle
             if not _shade(lidar, memory, before, local, (before_angle, angle), max(pad, before_pad)):
-                return
+                return 0.0
         before, before_angle, before_pad = local, angle, pad
     for sector in range(SECTORS if is_inside else 0):
         memory.unseen[sector] = max(memory.unseen[sector], memory.recalled[sector])
+        least = min(least, memory.unseen[sector])
+    return least if is_inside else 0.0
 
 
 @kernel
 def _begin_frame(lidar: Lidar, memory: ScanMemory, time: float, frame: Frame) -> tuple[complex, complex]:
     sensor, axis = place_sensor(lidar, memory.mark)
-    frame.count, frame.time = SECTORS, time
+    frame.count, frame.time, frame.until[:] = SECTORS, time, -math.inf
     frame.pose[0], frame.pose[1], frame.pose[2] = sensor.real, sensor.imag, math.atan2(axis.imag, axis.real)
     copy_mark(memory.mark, frame.mark)
     return sensor, axis

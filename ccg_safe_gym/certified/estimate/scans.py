@@ -10,7 +10,7 @@ from ccg_safe_gym._compiled.jit import entry, kernel
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown
 from ccg_safe_gym._compiled.references import by_reference
-from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, SECTORS, Lidar
+from ccg_safe_gym.certified.bounds.lidar import SECTORS, Lidar
 from ccg_safe_gym.certified.bounds.timing import FUTURE_STAMP, REPEATED_SCAN
 from ccg_safe_gym.certified.estimate.beams import Shot, aim, clean
 from ccg_safe_gym.certified.estimate.border import draw, shift_to_now
@@ -48,6 +48,11 @@ from ccg_safe_gym.certified.known import Agent, Knowledge, Ledger
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.models.stamps import CLOCK_SLACK, Beams
 from ccg_safe_gym.sets.pieces import PAD
+
+_TURNING = 0.4
+"""A radian counts as this many radii towards the next keyframe, since a turn shows what the wedge hid."""
+_ROOM = 2.5
+"""A wedge that is known free for this many radii has room enough."""
 
 
 class Scanners(NamedTuple):
@@ -143,23 +148,33 @@ def _locate(own: _Arrays, row: int, k: int) -> bool:
 
 @kernel
 def _remember(own: _Arrays, row: int, k: int, of_movers: bool) -> None:
-    """Deepen a lidar's unseen sectors by its earlier free spaces, and by the last of each other lidar."""
+    """Deepen a lidar's unseen sectors by the last free space of each other lidar, and by its own earlier ones.
+
+    The oldest show most of a wedge, and once that has room enough the rest are spared.
+    """
     lidar, memories, memory = own.lidars[k], own.memories[row], own.memories[row][k]
     speed, time = lidar.speed * (of_movers or not own.lidars[0].blind), own.shots[row][k].time
     incomplete, way = where_unseen(lidar, memory)
-    for other in range(len(memories) if incomplete else 0):
-        if other == k:
-            first, last = 0, -1 if of_movers else LAST
-        else:
-            first = last = OF_MOVERS if of_movers else LAST
-        for index in range(first, last + 1 if other == k or memories[other].scans else 0):
-            frame = memories[other].frames[index]
-            if frame.count:
-                recall(lidar, memory, frame, way, speed * max(time - frame.time, 0.0))
+    if not incomplete:
+        return
+    for other in range(len(memories)):
+        if other != k and memories[other].scans:
+            frame = memories[other].frames[OF_MOVERS if of_movers else LAST]
+            recall(lidar, memory, frame, way, time, speed)
+    for age in range(0 if of_movers else lidar.keyframes + 1):
+        frame = memory.frames[
+            (memory.keyframes + 1 + age) % lidar.keyframes if age < lidar.keyframes else LAST
+        ]
+        if (
+            frame.count
+            and recall(lidar, memory, frame, way, time, speed) > _ROOM * lidar.radius
+            and lidar.reckons
+        ):
+            return
 
 
 @kernel
-def _forget_the_occupied(own: _Arrays, row: int, k: int) -> None:
+def _mind_the_occupied(own: _Arrays, row: int, k: int) -> None:
     """Cut every remembered free space back to this scan's returns."""
     lidar, shot, mark = own.lidars[k], own.shots[row][k], own.memories[row][k].mark
     sensor, axis = place_sensor(lidar, mark)
@@ -169,7 +184,17 @@ def _forget_the_occupied(own: _Arrays, row: int, k: int) -> None:
             if frame.count and not math.isnan(frame.pose[2]):
                 shift = relate(mark, frame.mark, lidar.radius)
                 there = shift.turn * sensor + shift.move, shift.turn * axis * facing(shot.offset)
-                cut_back(frame.corners, frame.pose, lidar, shot, own.ranges[row, k], there)
+                cut_back(frame, lidar, shot, own.ranges[row, k], there)
+
+
+@kernel
+def _has_moved_on(lidar: Lidar, memory: ScanMemory) -> bool:
+    """Whether a keyframe is due. A reported pose may jump on the spot, so the reckoning is the better judge."""
+    mark, newest = memory.mark, memory.frames[memory.keyframes % lidar.keyframes].mark
+    if not lidar.reckons:
+        return length_of(place_of(mark.pose) - place_of(newest.pose)) > lidar.stride
+    turn = abs(mark.reckoned[2] - newest.reckoned[2])
+    return mark.way - newest.way + _TURNING * lidar.radius * turn > lidar.stride
 
 
 @kernel
@@ -201,12 +226,13 @@ def _take_scan(own: _Arrays, row: int, k: int) -> None:
         _remember(own, row, k, True)
         outline(lidar, memory, shot.time, ledger.times.runs, memory.frames[OF_MOVERS])
     if has_two or lidar.has_company:
-        _forget_the_occupied(own, row, k)
+        _mind_the_occupied(own, row, k)
     _remember(own, row, k, False)
-    newest = memory.frames[memory.keyframes % KEYFRAMES].mark
-    if not memory.scans or length_of(place_of(memory.mark.pose) - place_of(newest.pose)) > lidar.stride:
+    if not memory.scans or _has_moved_on(lidar, memory):
         memory.keyframes += 1
-        outline(lidar, memory, shot.time, ledger.times.runs, memory.frames[memory.keyframes % KEYFRAMES])
+        outline(
+            lidar, memory, shot.time, ledger.times.runs, memory.frames[memory.keyframes % lidar.keyframes]
+        )
     outline(lidar, memory, shot.time, ledger.times.runs, memory.frames[LAST])
     memory.scans += 1
 

@@ -26,7 +26,7 @@ from ccg_safe_gym.certified.plan.samples import Course, Outlook, Samples
 from ccg_safe_gym.certified.plan.scene import WALL_ROWS, Forecast, Tuning, Work
 from ccg_safe_gym.certified.plan.step import FILTERING, Memory, plan
 from ccg_safe_gym.certified.plan.threats import Threat, speeds_along_headings, worst
-from ccg_safe_gym.certified.plan.weights import Weights
+from ccg_safe_gym.certified.plan.weights import LAGGING, Weights
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.limits import HEADROOM
@@ -77,7 +77,7 @@ class Planner:
         tuning.lookahead = min(shield.lookahead, LONGEST * scenario.dt) if shield.lookahead else np.inf
         tuning.braking, tuning.has_heading = agent.braking, agent.has_heading
         put(tuning.headings, headings)
-        store(tuning.weights, Weights())
+        store(tuning.weights, LAGGING if agent.response else Weights())
         tuning.has_inertia, tuning.has_lidar = agent.dynamics.order == 2, lidar is not None
         self.memory.works["qp"]["iterations"] = _QP_ITERATIONS
         if response := agent.response:
