@@ -8,8 +8,14 @@ from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.calibration.timeline import Timeline
 from ccg_safe_gym.models.agent import AgentModel
 
-_SPAN, _STOP = 3.0, 1.5
-"""Poses are compared over up to so many seconds, and the bound is tightest over that many."""
+_SPAN = 3.0
+"""Poses are compared over up to so many seconds."""
+_STOP, _SKID = 1.5, 0.5
+"""The bounds of the position and of the heading are tightest over these seconds.
+
+A stop that is proved against a scan pays for no error of the heading. So wheels that slip while a turn
+begins or ends must show in the rate.
+"""
 
 
 class Straying(NamedTuple):
@@ -27,19 +33,21 @@ def straying(agent: AgentModel, line: Timeline) -> tuple[Straying, Straying]:
     steps = (velocities[1:] + velocities[:-1]) / 2 * seconds
     unsure = np.abs(np.diff(velocities, axis=0)) / 2 * seconds
     if not agent.has_heading:
-        return _split(line, np.diff(positions, axis=0) - steps, unsure), Straying(0.0, 0.0)
+        return _split(line, np.diff(positions, axis=0) - steps, unsure, _STOP), Straying(0.0, 0.0)
     headings = np.unwrap(layout.heading.of(line.states), axis=0)
     turns, middle = np.diff(headings, axis=0), (headings[1:] + headings[:-1]) / 2
     chords = steps[:, :1] * np.sinc(turns / (2 * np.pi)) * np.hstack([np.cos(middle), np.sin(middle)])
     # Some of the sideways error is the heading's, which is paid for already.
     swing = agent.imperfections.heading_error * np.abs(steps[:, 0])
     return (
-        _split(line, np.diff(positions, axis=0) - chords, unsure[:, :1], swing),
-        _split(line, turns - steps[:, 1:], unsure[:, 1:]),
+        _split(line, np.diff(positions, axis=0) - chords, unsure[:, :1], _STOP, swing),
+        _split(line, turns - steps[:, 1:], unsure[:, 1:], _SKID),
     )
 
 
-def _split(line: Timeline, apart: Array, unsure: Array, allowed: Array | None = None) -> Straying:
+def _split(
+    line: Timeline, apart: Array, unsure: Array, tightest: float, allowed: Array | None = None
+) -> Straying:
     """From each step's residual. Of it, ``unsure`` may be either way, and ``allowed`` may add up."""
     linked = np.diff(line.stamps) <= _SPAN
     steps = (apart.T, (unsure**2).sum(axis=1), np.zeros(len(apart)) if allowed is None else allowed)
@@ -51,8 +59,8 @@ def _split(line: Timeline, apart: Array, unsure: Array, allowed: Array | None = 
         spans.append(seconds[seconds <= _SPAN])
         residuals.append(left[seconds <= _SPAN])
     span, residual = np.concatenate(spans), np.concatenate(residuals)
-    low, high = 0.0, max(float(residual.max()), 0.0) / min(_STOP, float(span.max()) / 2 or _STOP)
-    for _ in range(20):  # The line above all residuals that is lowest at _STOP touches on both sides of it.
+    low, high = 0.0, max(float(residual.max()), 0.0) / min(tightest, float(span.max()) / 2 or tightest)
+    for _ in range(20):  # The line above all residuals that is lowest there touches on both sides of it.
         rate = (low + high) / 2
-        low, high = (rate, high) if span[(residual - rate * span).argmax()] > _STOP else (low, rate)
+        low, high = (rate, high) if span[(residual - rate * span).argmax()] > tightest else (low, rate)
     return Straying(float((residual - low * span).max()) / 2, low)
