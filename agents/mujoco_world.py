@@ -41,25 +41,28 @@ _NO_NORMALS = [None] * ("normal" in mujoco.mj_multiRay.__doc__)  # Older version
 
 
 class Person:
-    """Walks from one random place to the next, at times rests there, and turns back after a bump."""
+    """Walks from one random place to the next, at times rests there, and turns away after a bump."""
 
     def __init__(self, rng: np.random.Generator, robot: complex) -> None:
         self.rng, self.speed, self.place = rng, rng.uniform(0.8, 1.2), robot
         while abs(self.place - robot) < 2:
             self.place = self._somewhere(rng.choice([-1, 1]))
-        self.behind, self.ahead = self.place, []
+        self.behind, self.ahead, self.pushed = self.place, [], 0j  # The last is the normal of a contact.
         self.rests_until, self.moved, self.touched = 0.0, 0.0, -np.inf
 
     def _somewhere(self, side: float) -> complex:
         return complex(side * self.rng.uniform(0.6, 4.5), self.rng.uniform(-3, 2.6))
 
     def walk(self, time: float) -> None:
+        pushed, self.pushed = self.pushed, 0j
         if time < self.rests_until:
             return
         if not self.ahead:
             side, leaves = np.sign(self.place.real), self.rng.random() < 0.25
             door = [0.6 * side, -0.6 * side] * leaves
             self.ahead = [*map(complex, door), self._somewhere(-side if leaves else side)]
+        if pushed and ((self.ahead[0] - self.place) / pushed).real < 0 and not self._turn_away(pushed):
+            return
         way, self.moved = self.ahead[0] - self.place, time
         if abs(way) > self.speed * STEP:
             self.place += way * (self.speed * STEP / abs(way))
@@ -68,9 +71,14 @@ class Person:
         if not self.ahead and self.rng.random() < 0.3:
             self.rests_until = time + 3
 
-    def bump(self, from_robot: complex) -> None:
-        if self.ahead and ((self.ahead[0] - self.place) / from_robot).real < 0:
-            self.ahead = [self.behind]
+    def _turn_away(self, pushed: complex) -> bool:
+        """Go back, or else elsewhere, if that leads out of the contact."""
+        side, in_door = np.sign(self.place.real), abs(self.place.real) < 0.6
+        for place in (self.behind, *((0.6 + 0j, -0.6 + 0j) if in_door else [self._somewhere(side)])):
+            if ((place - self.place) / pushed).real > 0:
+                self.behind, self.ahead = self.behind if place == self.behind else self.place, [place]
+                return True
+        return False
 
 
 class World:
@@ -158,8 +166,7 @@ class World:
                 closing = ((complex(vx, vy) + 1j * omega * (point - self.pose[0])) / normal).real
                 at_fault = closing > APPROACH_SPEED or self.time - person.moved > STANDING
                 self.touches["driven into" if at_fault else "walked into"] += 1
-            person.touched = self.time
-            person.bump(normal)
+            person.touched, person.pushed = self.time, normal
 
     def _sense(self) -> None:
         if self.steps % 4 == 0:
