@@ -40,7 +40,7 @@ SCENARIOS = {
     "two_lidars": {"agent": DRIVE, "lidar": [moving(FRONT), moving(BACK)], **UNEVEN, **APPROACH},
     "ramps": {"agent": {**EXACT, "state_error": ERRORS}, "lidar": FRONT, "obstacles": [NEAR]},
     "single_integrator": {
-        "agent": {"dynamics": "single_integrator", "input_limit": 1, **PLACED},
+        "agent": {"dynamics": "single_integrator", "input_limit": 1, "rest_speed": 0.3, **PLACED},
         "lidar": moving(ROUND),
     },
     "double_integrator": {
@@ -114,10 +114,10 @@ class Stack:
         return self.latest[name]
 
     def _state(self, time):
-        state, declared = self.robot.state(time), self.robot.agent.get("state_error")
+        state, declared = self.robot.state(time), self.robot.agent.get("state_error", {})
         errors = (
             [0.007, 0.007, 0.005, 0.02, 0.04]
-            if declared is ERRORS
+            if "heading" in declared
             else [0.007 * bool(declared)] * 2 + [0] * 2
         )
         return csg.Stamped(state + self.rng.uniform(-1, 1, len(state)) * errors[: len(state)], time)
