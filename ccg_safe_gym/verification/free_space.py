@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.bounds.lidar import KEYFRAMES, SECTORS, Lidar
+from ccg_safe_gym.certified.bounds.lidar import SECTORS, Lidar
 from ccg_safe_gym.verification.certificate import OldAssumption
 from ccg_safe_gym.verification.sectors import (
     RAYS,
@@ -20,8 +20,6 @@ from ccg_safe_gym.verification.sectors import (
 )
 from ccg_safe_gym.verification.shots import Shot
 from ccg_safe_gym.verification.trail import Mark, shifts
-
-_OLD_KEYFRAMES = 3
 
 
 class Frame(NamedTuple):
@@ -73,7 +71,7 @@ class FreeSpaces:
         is_due = is_first or abs(shot.mark.place - keyframes[-1].mark.place) > lidar.stride
         if is_due if count is None else count > self._taken[k]:
             self._taken[k] += 1
-            keyframes[:] = [*keyframes, self.standing[k]][-(KEYFRAMES if version >= 3 else _OLD_KEYFRAMES) :]
+            keyframes[:] = [*keyframes, self.standing[k]][-lidar.keyframes :]
         return alone
 
 
@@ -84,17 +82,13 @@ def _outline(lidar: Lidar, shot: Shot, depths: Array) -> Frame:
 
 def _deepened(lidar: Lidar, shot: Shot, unseen: Array, frames: list[Frame], speed: float) -> Array:
     """The depths where beams are missing, with what other free spaces show, less all errors and motion."""
-    (sensor, axis), sectors, unseen = (
-        sensor_at(lidar, shot.mark),
-        np.flatnonzero(unseen < np.inf),
-        unseen.copy(),
-    )
-    for frame in frames if len(sectors) else ():
+    (sensor, axis), wanted = sensor_at(lidar, shot.mark), unseen < np.inf
+    for frame in frames if wanted.any() else ():
         for shift in shifts(frame.mark, shot.mark):
             corners, pads = shifted(lidar, frame.corners, shift)
             pads += shift.error + speed * max(shot.time - frame.time, 0.0)
-            recalled = recalled_depths((corners - sensor) / axis, pads, sectors, float(lidar.range))
-            unseen[sectors] = np.maximum(unseen[sectors], recalled)
+            recalled = recalled_depths((corners - sensor) / axis, pads, wanted, lidar.range)
+            unseen = np.maximum(unseen, recalled)
     return unseen
 
 

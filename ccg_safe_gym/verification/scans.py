@@ -19,6 +19,8 @@ from ccg_safe_gym.verification.shots import listed_scans, read_shot
 from ccg_safe_gym.verification.signs import Signs
 from ccg_safe_gym.verification.trail import Shift, as_seen, shifts
 
+_OLD_KEYFRAMES, _OLD_STRIDE = 3, 0.6
+
 
 class Scans:
     """Those of all the lidars of a scenario."""
@@ -35,12 +37,14 @@ class Scans:
         self._new: list[int] = []
 
     def _old_lidar(self) -> Lidar:
-        """Before version 3, the default clearance had no room for the position's error in a blind wedge."""
+        """Before version 3, a blind wedge had no more keyframes, and no more clearance at the start."""
         spec, lidar = self._scenario.lidars[0], self._lidars[0]
-        if spec.start_clearance is not None or not leaves_wedge([spec]):
-            return lidar
-        spec = spec.model_copy(update={"start_clearance": lidar.start_clearance - 2 * self._noise.position})
-        return Lidar.of(spec, self._agent, self._scenario.dt)
+        if spec.start_clearance is None and leaves_wedge([spec]):
+            clearance = lidar.start_clearance - 2 * self._noise.position
+            lidar = Lidar.of(
+                spec.model_copy(update={"start_clearance": clearance}), self._agent, self._scenario.dt
+            )
+        return lidar._replace(keyframes=_OLD_KEYFRAMES, stride=_OLD_STRIDE * lidar.radius)
 
     def observe(self, proof: dict[str, Any], odometry: Odometry, call: float, version: int) -> None:
         """Take in a step's scans, that of the first lidar last."""

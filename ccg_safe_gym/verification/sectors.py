@@ -14,6 +14,12 @@ _PAD_STEP, _MOST_PARTS = 0.01, 32
 """An edge is split until its pad changes by no more than this share of the body's radius along a part."""
 
 
+def _runs(first: Array, counts: Array) -> tuple[Array, Array]:
+    """Runs of consecutive numbers, one after the other: the run that each is of, and the numbers."""
+    of = np.repeat(np.arange(len(counts)), counts)
+    return of, (first - np.cumsum(counts) + counts)[of] + np.arange(len(of))
+
+
 def sensor_at(lidar: Lidar, mark: Mark) -> tuple[complex, complex]:
     """Its place, and the direction of the edge of its first sector."""
     ahead = np.exp(1j * mark.heading)
@@ -32,9 +38,8 @@ def scanned_depths(lidar: Lidar, shot: Shot) -> Array:
     reach = np.clip(nearest - lidar.error, 0.0, lidar.thinnest / (2 * np.sin(half)))
     depth = np.where(half < np.pi / 4, (np.cos(half) - np.sin(half)) * reach, 0.0)
     first = np.floor(begins / SECTOR + 1e-9).astype(int)
-    counts = np.maximum(np.ceil(ends / SECTOR - 1e-9).astype(int) - first, 0)
-    pairs, depths = np.repeat(np.arange(len(first)), counts), np.full((2, SECTORS), np.inf)
-    sectors = (first - np.cumsum(counts) + counts)[pairs] + np.arange(len(pairs))
+    pairs, sectors = _runs(first, np.maximum(np.ceil(ends / SECTOR - 1e-9).astype(int) - first, 0))
+    depths = np.full((2, SECTORS), np.inf)
     apart = (ends - begins > NEIGHBOURS * shot.spacing).astype(int)
     np.minimum.at(depths, (apart[pairs], sectors % SECTORS), depth[pairs])
     return depths
@@ -56,26 +61,27 @@ def shifted(lidar: Lidar, corners: Array, shift: Shift) -> tuple[Array, Array]:
     edges, step = np.roll(corners, -1) - corners, _PAD_STEP * lidar.radius
     parts = np.clip(np.abs(edges) * (shift.angle_then + shift.angle_now) / step, 0, _MOST_PARTS - 1) + 1
     counts = parts.astype(int)
-    of = np.repeat(np.arange(len(corners)), counts)
-    shares = (np.arange(len(of)) - (np.cumsum(counts) - counts)[of]) / counts[of]
-    points, pads = shift.carry(corners[of] + shares * edges[of])
+    of, part = _runs(0 * counts, counts)
+    points, pads = shift.carry(corners[of] + part / counts[of] * edges[of])
     return points, np.maximum(pads, np.roll(pads, -1))
 
 
-def recalled_depths(a: Array, pads: Array, sectors: Array, most: float) -> Array:
-    """How deep these sectors are inside a polygon about the sensor, less the pads of its edges."""
+def recalled_depths(a: Array, pads: Array, wanted: Array, most: float) -> Array:
+    """How deep the wanted sectors are inside a polygon about the sensor, less the pads of its edges."""
     edge = np.roll(a, -1) - a
     share = -(a * edge.conj()).real / (np.abs(edge) ** 2 + 1e-300)
     foot, distance = a + share * edge, np.abs(a + np.clip(share, 0.0, 1.0) * edge)
     turn = np.angle(np.roll(a, -1) * a.conj())
     if not (distance > pads).all() or abs(turn.sum()) < np.pi:
-        return np.zeros(len(sectors))
-    half_width = np.abs(turn) / 2 + np.arcsin(pads / distance) + SECTOR / 2
-    apart = (sectors[:, None] + 0.5) * SECTOR - (np.angle(a) + turn / 2)
-    rows, k = np.nonzero(np.abs((apart + np.pi) % (2 * np.pi) - np.pi) <= half_width)
-    height, depths = np.abs(foot[k]), np.full(len(sectors), most)
-    facing = np.maximum(*((RAYS[sectors[rows] + side] * foot[k].conj()).real for side in (0, 1)))
+        return np.zeros(SECTORS)
+    middle, half_width = np.angle(a) + turn / 2, np.abs(turn) / 2 + np.arcsin(pads / distance)
+    first, last = (np.floor((middle + side * half_width) / SECTOR).astype(int) for side in (-1, 1))
+    k, met = _runs(first, last - first + 1)
+    met %= SECTORS
+    k, met = k[wanted[met]], met[wanted[met]]
+    height, depths = np.abs(foot[k]), np.where(wanted, most, 0.0)
+    facing = np.maximum(*((RAYS[met + side] * foot[k].conj()).real for side in (0, 1)))
     with np.errstate(over="ignore"):
         to_line = np.maximum(height - pads[k], 0.0) * height * np.cos(SECTOR / 2) / np.maximum(facing, 1e-300)
-    np.minimum.at(depths, rows, np.maximum((distance - pads)[k], to_line))
+    np.minimum.at(depths, met, np.maximum((distance - pads)[k], to_line))
     return depths

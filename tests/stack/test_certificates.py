@@ -107,13 +107,12 @@ def test_a_repeated_stamp_is_no_further_miss():
         ("swept", lambda scan: {"ranges": [r and 0.8 * r for r in scan["ranges"]]}, "scans"),
         ("swept", lambda scan: {"range_max": 0.8}, "scans"),
         ("swept", lambda scan: {"range_min": 0.6}, "scans"),
-        ("swept", lambda scan: {"angle_min": 0.0}, "scans"),
+        ("swept", lambda scan: {"angle_min": 2.0, "angle_increment": 0.01}, "scans"),
         ("swept", lambda scan: {"time": scan["time"] + 1}, "future"),
         ("swept", lambda scan: {"time_increment": -1e-3}, "impossible"),
         ("swept", lambda scan: {"lidar": 1}, "another lidar"),
         ("sliding", lambda scan: {"time": scan["time"] - 1}, "scans"),
         ("single_integrator", lambda scan: {"time": scan["time"] - 0.3}, "scans"),
-        ("two_lidars", lambda scan: {"ranges": [0.1] * 136} if scan["lidar"] else {}, "scans"),
     ],
 )
 def test_another_scan_is_refused(name, change, why):
@@ -129,6 +128,16 @@ def test_scans_cannot_be_left_out(kept, why):
     for proof in proofs[kept:]:
         proof["scans"] = []
     refuses(scenario, proofs, why)
+
+
+def test_only_the_second_lidar_frees_the_way_back():
+    stack = Stack("two_lidars", seed=3)
+    for _ in range(15):
+        stack.step((-1, 0))
+    check(stack.scenario, stack.proofs)
+    for proof in stack.proofs:
+        proof["scans"] = [scan for scan in proof["scans"] if not scan["lidar"]]
+    refuses(stack.scenario, stack.proofs, "scans")
 
 
 def test_the_disc_within_range_min_is_kept_clear():
