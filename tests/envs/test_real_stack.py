@@ -136,7 +136,7 @@ def test_the_judge_takes_the_true_speed_and_a_stop_is_over_by_the_standing_time(
 
 
 @pytest.mark.parametrize("distribution", ["uniform", "boundary"])
-@pytest.mark.parametrize("policy", ["ram", "random", "path"])
+@pytest.mark.parametrize("policy", ["ram", "random", "path", "plan"])
 def test_the_shield_raises_no_false_alarm_and_is_never_at_fault(policy, distribution):
     stack = csg.load_scenario("real_stack", agent={"distribution": distribution})
     envs, claims = gym.make_vec(SHIELDED, 4, scenario=stack), []
