@@ -64,6 +64,9 @@ def bytes_for_each(scenario: Scenario, shield: str) -> dict[str, int]:
         pieces = 4 if isinstance(agent.dynamics, VelocityCommanded) else 1
         segments = pieces * agent.imperfections.delay_steps(scenario.dt)[0]
         parts["what every env needs"] += 120_000
+        if beams and scenario.shield.uses != "known":
+            parts["what every env needs"] += 80_000
+            parts["lidar.beams"] += 12 * beams
         parts["the obstacles"] += 1500 * slots
         parts["the obstacles times agent.delay"] = (490 + 120 * slots) * segments
     return parts
