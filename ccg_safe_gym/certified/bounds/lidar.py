@@ -20,7 +20,7 @@ SECTORS = 360
 """The free space around the sensor is a star-shaped polygon, with a depth in each of this many sectors."""
 
 KEYFRAMES, FEW_KEYFRAMES = 16, 3
-"""Free spaces from earlier places that are remembered, beside the last one: for a blind wedge, and otherwise."""
+"""Earlier free spaces that are remembered, beside the last one: for a blind wedge, and otherwise."""
 
 NEIGHBOURS = 1.5
 """Two beams further apart than this many spacings have unseen space between them."""

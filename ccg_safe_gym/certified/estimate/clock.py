@@ -96,9 +96,7 @@ def _take_state(robot: Robot, ledger: Ledger, timeline: Timeline, state: Array, 
     extend(robot, trail, state, time)
     timeline.agreeing += 0 < marks < trail.count
     strays = robot.takes_velocities and _strays(robot, timeline)
-    if (
-        strays and not robot.is_bounded
-    ):  # Its own monitor raises the alarm. The reckoning is not to be trusted.
+    if strays and not robot.is_bounded:  # Its own monitor raises the alarm.
         last_mark(trail, 0).drift += UNRECKONED
     ledger.strays |= strays and robot.is_bounded
     timeline.agreeing *= not (strays or ledger.strays)

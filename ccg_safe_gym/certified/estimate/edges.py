@@ -15,8 +15,8 @@ _COARSEST = 0.04
 _SAME_SURFACE = 2.1
 """Neighbouring ranges within this ratio are taken to be of one surface."""
 
-_NEAR, _SPARED_SECONDS = 4.0, 4.0
-"""Within this many radii, a place where something was seen is spared for that long."""
+_NEAR, _SPARING, _LONGEST = 4.0, 2.5, 8.0
+"""Within so many radii, a place is spared so many times as long as it was seen taken, up to so many seconds."""
 
 
 @kernel
@@ -56,6 +56,9 @@ def cut_back(
         for sector in range(math.floor((angle - half) / SECTOR), math.ceil((angle + half) / SECTOR) + 1):
             k = sector % SECTORS
             share = depth / (length_of(place_of(frame.corners[k]) - then) + 1e-300)
-            if share < (min(1.1 * frame.shares[k], 1.0) if shot.time < frame.until[k] else 1.0):
-                frame.shares[k] = min(share, frame.shares[k]) if shot.time < frame.until[k] else share
-                frame.until[k] = shot.time + _SPARED_SECONDS
+            is_cut = shot.time < frame.until[k]
+            if share < (min(1.1 * frame.shares[k], 1.0) if is_cut else 1.0):
+                stays = is_cut and share > 0.9 * frame.shares[k]
+                frame.shares[k] = min(share, frame.shares[k]) if stays else share
+                frame.since[k] = frame.since[k] if stays else shot.time - shot.elapsed
+                frame.until[k] = shot.time + min(_SPARING * (shot.time - frame.since[k]), _LONGEST)

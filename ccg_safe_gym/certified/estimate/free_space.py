@@ -38,6 +38,7 @@ class Frame(Record):
     corners: Annotated[Array, (SECTORS, 2)]
     shares: PerSector  # Each corner is drawn in to this share of its depth, until that time.
     until: PerSector
+    since: PerSector
 
 
 class ScanMemory(Record):

@@ -148,7 +148,7 @@ def _locate(own: _Arrays, row: int, k: int) -> bool:
 
 @kernel
 def _remember(own: _Arrays, row: int, k: int, of_movers: bool) -> None:
-    """Deepen a lidar's unseen sectors by the last free space of each other lidar, and by its own earlier ones.
+    """Deepen a lidar's unseen sectors by each other lidar's last free space, and by its own earlier ones.
 
     The oldest show most of a wedge, and once that has room enough the rest are spared.
     """
@@ -189,7 +189,7 @@ def _mind_the_occupied(own: _Arrays, row: int, k: int) -> None:
 
 @kernel
 def _has_moved_on(lidar: Lidar, memory: ScanMemory) -> bool:
-    """Whether a keyframe is due. A reported pose may jump on the spot, so the reckoning is the better judge."""
+    """Whether a keyframe is due. A reported pose may jump on the spot, so the reckoning is asked."""
     mark, newest = memory.mark, memory.frames[memory.keyframes % lidar.keyframes].mark
     if not lidar.reckons:
         return length_of(place_of(mark.pose) - place_of(newest.pose)) > lidar.stride

@@ -82,7 +82,9 @@ def _find_intruder(
     nearest = min(shot.reach - lidar.error, robot.static_rim, robot.moving_rim, lidar.watched)
     for beam in range(shot.count):
         reading, is_inside = ranges[listed(shot, beam)], False
-        if 0.0 < reading < nearest:
+        if (
+            0.0 < reading < nearest and reading != ranges[listed(shot, max(beam - 1, 0))]
+        ):  # Else it is filled in.
             point = sensor + reading * ray
             local = (shift.turn * point + shift.move - then) * then_axis.conjugate()
             margin = slack + shift.then * length_of(point - place)

@@ -47,6 +47,7 @@ def _tune_body(tuning: Tuning, robot: Robot) -> None:
     tuning.width = (
         least if robot.footprint_radius or not hull["turns"] else hull["radius"] - hull["extra_ball"]
     )
+    tuning.width += tuning.wedge_room
     tuning.twisting = robot.braking[1] or np.inf
     tuning.lever = robot.hull.lever if robot.steps_away else robot.body_radius
 

@@ -73,7 +73,7 @@ class Weights(NamedTuple):
     creep: float = 0.96
 
 
-LAGGING = Weights(berth=0.05, wariness=0.0, doubt=0.0, veering=0.05, loyalty=0.1)
+LAGGING = Weights(berth=0.05, wariness=0.0, doubt=0.0, veering=0.05, walls=1.5, loyalty=0.1)
 """Those of a base with a ``response``. It is slow near people anyway, and dodges only a likely collision."""
 PILOT = Weights(smoothness=0.045)
 """Those of the ``plan`` policy, which has no proposal to chatter against."""
