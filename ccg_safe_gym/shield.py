@@ -189,7 +189,7 @@ class Shield:
             state, measurements, ranges = self._sensors.read(state, measurements, scan, time)
         if self._obstacles.expects_more:
             self._obstacles.welcome(measurements)
-        arguments.take(state, action, measurements, self._obstacles.pass_over)
+        arguments.take(state, action, measurements, self._obstacles.pass_over)  # type: ignore[arg-type]
         if is_stamped or ranges is not None or method.timed:
             self._sensors.hand_on()
         if ranges is not None:

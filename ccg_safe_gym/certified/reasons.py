@@ -98,7 +98,7 @@ def _name(step: Step, estimate: np.void) -> str:
 
 
 def _stale(what: str, age: float) -> str:
-    return f"; {what} is stale, {age:.2g} s old" * bool(timing.SCAN_GRACE < age < math.inf)
+    return f"; {what} is stale, {age:.2g} s old" * bool(timing.GRACE < age < math.inf)
 
 
 def _blocker(step: Step, ledger: Ledger) -> str:

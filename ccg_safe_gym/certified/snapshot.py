@@ -63,7 +63,8 @@ class Source(NamedTuple):
         return cls(layout, [part.reshape(-1).view(np.uint8).data for part in pieces if part.size])
 
 
-class Snapshot(NamedTuple):
+@dataclass(slots=True)
+class Snapshot:
     """The records of one agent after one step, and its state. Called, it gives the certificate's data."""
 
     layout: Layout

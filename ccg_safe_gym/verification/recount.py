@@ -8,7 +8,7 @@ import numpy as np
 from ccg_safe_gym._arrays import ROUNDING, Array, finite_array
 from ccg_safe_gym.certified.bounds.allowance import outer_radius
 from ccg_safe_gym.certified.bounds.obstacle import MAX_MULTIPLIER, Bounds
-from ccg_safe_gym.certified.bounds.timing import ANCHOR_SECONDS, SCAN_GRACE
+from ccg_safe_gym.certified.bounds.timing import ANCHOR_SECONDS, GRACE
 from ccg_safe_gym.errors import CertificateError
 from ccg_safe_gym.models.stamps import CLOCK_SLACK
 from ccg_safe_gym.sets.measures import Support
@@ -151,7 +151,7 @@ class Recount:
             last, self._time = y, time
         self._window.clear()
         self._window.append((box, last))
-        self._lateness, self._grace = clock.call - self._time, SCAN_GRACE
+        self._lateness, self._grace = clock.call - self._time, GRACE
 
     def _carried(self, before: Array, t: float) -> Array:
         """The box after any time. With ``F^2 = 0``, the input adds the integral of ``(I + s F) w``."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccg_safe_gym.certified.bounds.allowance import Allowance
 from ccg_safe_gym.certified.bounds.lidar import Lidar, leaves_wedge, lidars_of
-from ccg_safe_gym.certified.bounds.timing import SCAN_GRACE
+from ccg_safe_gym.certified.bounds.timing import GRACE
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.pieces import Pieces
@@ -76,7 +76,7 @@ class Scans:
         pad = max(self._excess) - self._noise.position * (relative and not self._agent.response)
         return [
             (
-                self._outside(standing, shift, pad + speed * max(age - SCAN_GRACE, 0.0), 0.0),
+                self._outside(standing, shift, pad + speed * max(age - GRACE, 0.0), 0.0),
                 self._outside(moving, shift, pad + speed * age, speed),
             )
             for shift in (shifts(standing.mark, odometry.mark) if relative else [as_seen(standing.mark)])

@@ -5,8 +5,8 @@ from ccg_safe_gym.models.agent import AgentModel
 ALARMS = ("", "late_call", "early_call", "clock_ran_back", "future_stamp", "old_state", "repeated_scan")
 NO_ALARM, LATE_CALL, EARLY_CALL, CLOCK_RAN_BACK, FUTURE_STAMP, OLD_STATE, REPEATED_SCAN = range(len(ALARMS))
 
-SCAN_GRACE = 0.5
-"""What only a lidar sees counts as standing if it has stood for this many seconds more than anything else."""
+GRACE = 0.5
+"""With stamps, a thing counts as standing only if it has stood for this many seconds more."""
 UNKNOWN_GAP = 60.0
 """The seconds that are taken to have passed when the clock has run backwards."""
 MARKS, REPORTS, COMMANDS = 64, 64, 32

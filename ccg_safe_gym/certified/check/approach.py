@@ -13,7 +13,7 @@ from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.bounds.hull import Hull
 from ccg_safe_gym.certified.bounds.margins import UNMOVED
-from ccg_safe_gym.certified.bounds.timing import SCAN_GRACE
+from ccg_safe_gym.certified.bounds.timing import GRACE
 from ccg_safe_gym.certified.check.lead import body_lead, point_lead
 from ccg_safe_gym.certified.estimate.fronts import (
     Front,
@@ -152,7 +152,7 @@ def closing_lead(
         if not least >= gap:
             return least, when
     if estimate.is_late:  # What stands has done so for a while, and so is nearer where it was measured.
-        moved = max(estimate.lateness - SCAN_GRACE, 0.0)
+        moved = max(estimate.lateness - GRACE, 0.0)
         bound_early_front(sets, kind, estimate, moved, front, witness, n)
         move_front_on(front, witness, moved, n)
     elif kind.bend:

@@ -7,7 +7,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym.certified.bounds.lidar import SECTORS, Lidar
-from ccg_safe_gym.certified.bounds.timing import SCAN_GRACE
+from ccg_safe_gym.certified.bounds.timing import GRACE
 from ccg_safe_gym.certified.estimate.free_space import Frame
 from ccg_safe_gym.certified.estimate.trail import Mark, Shift, length_of, place_of, relate
 from ccg_safe_gym.certified.robots.interface import Robot
@@ -59,7 +59,7 @@ def draw(
     """Write a frame's corners, and the boxes of its edges. Those beside ``unseen`` sectors stand still."""
     leaves, first = int(index[LEAVES]), int(index[BORDER])
     then, place, before = place_of(frame.mark.pose), place_of(now.pose), 0.0
-    index[PAD], index[AGE] = shift.error + lidar.speed * max(age - SCAN_GRACE, 0.0), min(age, SCAN_GRACE)
+    index[PAD], index[AGE] = shift.error + lidar.speed * max(age - GRACE, 0.0), min(age, GRACE)
     for k in range(SECTORS + 1):
         stored = complex(frame.corners[k % SECTORS, 0], frame.corners[k % SECTORS, 1])
         corner, at, pad = shift.turn * stored + shift.move, first + 2 * k, 0.0

@@ -16,7 +16,7 @@ _SAME_SURFACE = 2.1
 """Neighbouring ranges within this ratio are taken to be of one surface."""
 
 _NEAR, _SPARING, _LONGEST = 4.0, 2.5, 8.0
-"""Within so many radii, a place is spared so many times as long as it was seen taken, up to so many seconds."""
+"""Within so many radii, a place is spared so many times as long as it was taken, up to so many seconds."""
 
 
 @kernel

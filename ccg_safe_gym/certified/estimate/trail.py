@@ -92,7 +92,7 @@ def facing(angle: float) -> complex:
 @inlined
 def last_mark(trail: Trail, back: int) -> Mark:
     """The newest but ``back``."""
-    return trail.marks[(trail.count - 1 - back) % MARKS]  # type: ignore[no-any-return]
+    return trail.marks[(trail.count - 1 - back) % MARKS]
 
 
 @kernel

@@ -87,7 +87,7 @@ class Planner:
         if lidar:
             tuning.is_blind = lidar.blind
             spec, noise = scenario.lidars[0], Allowance.of(agent).noise
-            tuning.wedge_from = (spec.beams - 1) * lidar.spacing / SECTOR - 1 if lidar.blind else SECTORS
+            tuning.wedge_from = int((spec.beams - 1) * lidar.spacing / SECTOR) - 1 if lidar.blind else SECTORS
             tuning.wedge_room = 2 * (noise.position + noise.heading * lidar.radius) * bool(agent.response)
             tuning.curving = _CURVING * (shield.detour > 0.0)
             tuning.shuns_wedge = lidar.blind and lidar.speed > 0.0 and shield.promise == "approach"
