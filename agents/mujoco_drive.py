@@ -58,7 +58,7 @@ def head_for(goal: complex, state: Any) -> Any:
 
 
 def run(shield: csg.Shield | None, seed: int, silent: str = "") -> Counter[str]:
-    """Go to the other room within 60 s. With the name of a sensor to silence, drive at the rack for 12 s."""
+    """Go to the other room within 120 s. With the name of a sensor to silence, drive at the rack for 12 s."""
     rng = np.random.default_rng([seed, 1])
     start, goal = (complex(side * rng.uniform(3, 4), rng.uniform(-2, 2)) for side in (-1, 1))
     heading = rng.uniform(-np.pi, np.pi)
@@ -68,7 +68,7 @@ def run(shield: csg.Shield | None, seed: int, silent: str = "") -> Counter[str]:
     began, latest = world.time, world.latest
     if shield:
         shield.reset()
-    while world.time - began < (12 if silent else 60) and not (world.touches["walls"] or counts["goals"]):
+    while world.time - began < (12 if silent else 120) and not (world.touches["walls"] or counts["goals"]):
         action = head_for(goal, latest["odometry"].value)
         if shield:
             people = latest["tracker"] if shield.scenario.obstacles else {}

@@ -36,6 +36,7 @@ def describe(mode: str, episodes: list[Counter[str]]) -> str:
     cells = (
         MODES[mode],
         "" if "silent" in mode else f"{total['goals']} of {len(episodes)}",
+        sum(time <= 60 for time in times) if times else "",
         f"{sum(times) / len(times):.1f}" if times else "",
         *(
             (f"{100 * total['claims'] / total['steps']:.2f}", total["mismatches"])
@@ -60,8 +61,8 @@ def main() -> None:
         fitted = arguments.scenario or mujoco_drive.fit(Path(folder), arguments.seed)
         print(f"MuJoCo {version('mujoco')}, {len(seeds)} episodes each.\n")
         print(
-            "| Mode | Goals | Seconds to the goal | Claim, % of steps | `model_mismatch` | Walls | "
-            "Driven into | Walked into |\n" + "|---" * 8 + "|"
+            "| Mode | Goals | Within 60 s | Seconds to the goal | Claim, % of steps | `model_mismatch` | "
+            "Walls | Driven into | Walked into |\n" + "|---" * 9 + "|"
         )
         jobs = [(fitted, mode, seed) for mode in arguments.modes for seed in seeds]
         results = in_workers(run_episode, jobs, arguments.workers)

@@ -19,6 +19,8 @@ Scans = Scan | Sequence[Scan] | ArrayLike | None
 _NO_TIMES = (math.nan,) * 3
 _LATEST = 1e11
 """A greater time is not in seconds."""
+_LOOK_EVERY = 10
+"""One in so many bare scans is searched for a driver's code."""
 _COUNT_SLACK = 0.1
 """A scan whose number of beams is off by up to this share is spread over the declared angles."""
 
@@ -88,7 +90,7 @@ class SensorArguments:
     def __init__(self, method: Method) -> None:
         self._method, self._specs = method, method.scenario.lidars
         self._declared = self._beams = self._held = method.beams[0].tolist()  # type: ignore[attr-defined]
-        self._times, self._is_timed = _NO_TIMES, False
+        self._times, self._is_timed, self._scans = _NO_TIMES, False, 0
         self._trusts_far = bool(self._specs) and not self._specs[0].is_strict
 
     def reset(self) -> None:
@@ -138,7 +140,8 @@ class SensorArguments:
         if len(specs) > 1:
             return self._join(self._split(given), strict=False)
         ranges = _ranges(given, specs[0], any_count=False)
-        if self._trusts_far:
+        self._scans += 1
+        if self._trusts_far and self._scans % _LOOK_EVERY == 1:
             self._warn_of_far(ranges)
         return ranges[None] if len(ranges) == specs[0].beams else self._join([Scan(ranges)], strict=False)
 

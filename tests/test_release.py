@@ -61,6 +61,8 @@ PARAMETERS = {
     "model_mismatch stops_in_time",
     "Verifier.reset": "self",
     "Verifier.check": "self certificate",
+    "Stamped": "value time",
+    "Scan": "ranges time angle_min angle_increment time_increment range_min range_max lidar",
     "ViolationLog": "env path interventions",
     "ccg_barrier": "Z p gamma rate",
     "evaluate": "scenario policy shields episodes seed wrapper out stochastic",

@@ -33,9 +33,7 @@ def test_the_trusted_steps_import_nothing_else_but_the_scenario():
         grimp.build_graph(PACKAGE.name, cache_dir=None),
         set().union(*(files for files, _ in listed())),
     )
-    steps = [
-        f"{PACKAGE.name}.certified.{name}" for name in ("estimate.step", "estimate.free_space", "check.step")
-    ]
+    steps = [f"{PACKAGE.name}.certified.{name}" for name in ("estimate.step", "estimate.scans", "check.step")]
     modules = set(steps).union(*map(graph.find_upstream_modules, steps))
     files = {ROOT / f"{name.replace('.', '/')}.py" for name in modules if ".scenario." not in name}
     assert len(files) > 50 and files <= trusted

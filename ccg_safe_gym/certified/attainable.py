@@ -143,6 +143,10 @@ def _obstacle_limits(method: CertifiedMethod) -> list[str]:
             reasons.append(f"obstacles[{k}] may come from beyond its sensor's range at any time")
         elif not method.specs[k].tracked or model.within is not None or model.is_static:
             continue
+        elif method.agent.response:
+            reasons.append(
+                f"obstacles[{k}] may go anywhere, and a response promises no flight; give it within"
+            )
         elif enclosed:
             reasons.append(
                 f"obstacles[{k}] may go anywhere and the agent cannot run for ever; give it within"

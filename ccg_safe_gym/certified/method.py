@@ -8,7 +8,7 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled import aside
 from ccg_safe_gym._compiled.jit import Repeater, compiled_for, run_rows
-from ccg_safe_gym._compiled.records import allocate, copied
+from ccg_safe_gym._compiled.records import allocate, copied, read_only
 from ccg_safe_gym.certified.arrays import Arrays
 from ccg_safe_gym.certified.bounds.allowance import cover_for
 from ccg_safe_gym.certified.bounds.lidar import lidars_of, scanned_outline
@@ -206,7 +206,7 @@ class CertifiedMethod(Method):
             self._take_scans(rows, states, self._scanning)
         else:
             run_rows(take_scans, rows, states, self._scanning)
-        self.planner.look(rows.copy(), self.scanners.ranges[:, 0].copy(), copied(self.scanners.shots))
+        self.planner.look(rows.copy(), self._last_ranges, copied(self.scanners.shots))
 
     def _hold(self, scans: Array) -> None:
         """Copy the ranges to where they are read. A longer scan than any so far gets room."""
@@ -214,6 +214,7 @@ class CertifiedMethod(Method):
             self.scanners = self.scanners.with_room(scans.shape[1])
             self._take_back()
         if not self._scanning:
+            self._last_ranges = read_only(self.scanners.ranges)
             self._scanning = self.scanners.beside(
                 self.known, self.estimator.archive, self._arrays.checker.free_spaces
             )

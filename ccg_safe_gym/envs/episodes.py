@@ -12,6 +12,7 @@ from ccg_safe_gym.certified.attainable import attainable_level
 from ccg_safe_gym.certified.bounds.lidar import Lidar
 from ccg_safe_gym.certified.bounds.resting import Rest, approach_speed
 from ccg_safe_gym.certified.bounds.standing import standing_time
+from ccg_safe_gym.certified.bounds.timing import GRACE
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.log.input_history import InputHistory
 from ccg_safe_gym.envs.observation import (
@@ -97,9 +98,12 @@ class Episodes:
         perceptions["spare"] = worlds.simulation.scratches["spare"]
         tracks["kind"][:, : len(worlds.slot_kinds)] = worlds.slot_kinds
         promised = build_agent(scenario.as_shielded()) if scenario.max_dt else worlds.agent
+        stood = standing_time(promised, scenario.dt) + GRACE * bool(
+            promised.response or aged_streams(scenario)
+        )
         worlds.simulation.rules["rest_speed"][0] = Rest.of(promised, scenario.dt).speed
         worlds.simulation.rules["approach_speed"][0] = approach_speed(promised, scenario.dt)
-        worlds.simulation.rules["standing_time"][0] = standing_time(promised, scenario.dt)
+        worlds.simulation.rules["standing_time"][0] = stood
         grids, self._fields = allocate(Grid, 1), np.zeros((0, 0, 0), np.float32)
         if scenario.has_walls:
             raster = worlds.maps.raster

@@ -15,9 +15,11 @@ from ccg_safe_gym.certified.attainable import (
     why_no_limit,
     why_no_stop,
 )
+from ccg_safe_gym.certified.bounds.lidar import leaves_wedge
 from ccg_safe_gym.certified.bounds.resting import approach_speed
 from ccg_safe_gym.certified.bounds.rim import unproved_samples
 from ccg_safe_gym.certified.bounds.standing import standing_time
+from ccg_safe_gym.certified.bounds.timing import GRACE
 from ccg_safe_gym.certified.costs import costs_of
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.envs.navigate import NavigateEnv
@@ -25,6 +27,7 @@ from ccg_safe_gym.envs.shielded import SafetyShield
 from ccg_safe_gym.method_table import proves
 from ccg_safe_gym.models.dynamics import Unicycle
 from ccg_safe_gym.outcome import GUARANTEES
+from ccg_safe_gym.report.passage import BESIDE, narrowest_door, speed_beside_person
 from ccg_safe_gym.scenario.build import obstacle_specs
 from ccg_safe_gym.scenario.indoor_schema import MapSpec
 from ccg_safe_gym.scenario.readers.maps import blocked_cells
@@ -94,12 +97,32 @@ def describe(scenario: Scenario) -> list[str]:
             f"To the shield a unicycle is a disc {2 * radius_bound(method.cover()):.3g} m wide, which "
             "needs that room, also at the start. A differential_drive is taken with its true footprint."
         )
-    return lines + _describe_unseen(method) + _describe_costs(method)
+    return lines + _describe_unseen(method) + _describe_costs(method) + _describe_passage(method, scenario)
+
+
+def _describe_passage(method: CertifiedMethod, scenario: Scenario) -> list[str]:
+    """For a robot that is meant for the indoors."""
+    if not (method.agent.is_planar and method.robot.keeps_stop):
+        return []
+    if not (scenario.has_walls or scenario.lidar or method.agent.response):
+        return []
+    door, speed = narrowest_door(method, scenario), speed_beside_person(method, scenario)
+    lines = [
+        f"Narrowest door: about {door:.2g} m, lined up with it."
+        if door
+        else "Narrowest door: it passed none."
+    ]
+    if speed is not None:
+        gap = BESIDE * method.scale
+        lines.append(
+            f"Top speed beside a person: about {speed:.2g} m/s, past one who stands {gap:.2g} m away."
+        )
+    return lines
 
 
 def _describe_limit(method: CertifiedMethod) -> list[str]:
     agent, dt, lidar = method.agent, method.scenario.dt, method.lidar
-    stood = standing_time(agent, dt)
+    stood = standing_time(agent, dt) + GRACE * bool(agent.response)
     since = f"for {stood:.3g} s" if stood < math.inf else "since it began to brake"
     lines = [
         f"Limits its approach: yes. It closes on a touch at no more than {approach_speed(agent, dt):.3g} "
@@ -170,7 +193,11 @@ def _describe_unseen(method: CertifiedMethod) -> list[str]:
         lines.append(
             f"Assumed: at the start, nothing unseen is within {lidar.start_clearance:.3g} m of {body}."
         )
-        if lidar.blind and not method.agent.has_heading:
+        if any(each.blank_is_free for each in method.lidars):
+            lines.append(
+                f"Assumed: a run of invalid beams that is over {lidar.hole:.2g} m wide is open space."
+            )
+        if lidar.blind and not method.agent.has_heading and leaves_wedge(method.scenario.lidars):
             lines.append(
                 "This agent cannot turn its lidar, so it never goes where only the blind wedge faces."
             )
@@ -200,6 +227,9 @@ def _describe_costs(method: CertifiedMethod) -> list[str]:
         lines.append(f"Clearance: {name} may {reach} in the {seconds:.3g} s of latency and delay.")
     if method.robot.delay:
         lines.append(f"Clearance: the agent drives on for {method.robot.delay:.3g} s before it can brake.")
+    if response := method.agent.response:
+        late = response.max_dt + response.delay
+        lines.append(f"Clearance: the agent may drive on for {late:.3g} s before it brakes.")
     if costs.reserve:
         share = costs.reserve / method.agent.input_limit.min()
         lines.append(
@@ -209,7 +239,7 @@ def _describe_costs(method: CertifiedMethod) -> list[str]:
         lines.append("Input: none, since an escape needs no feedback.")
     if costs.lost_speed:
         lines.append(f"Speed: the agent stays {costs.lost_speed:.3g} m/s below its velocity limit.")
-    if costs.widening:
+    if costs.widening and not response:
         lines.append(f"Speed: an escape must outrun the obstacles by {costs.widening:.3g} m/s more.")
     return ["What the declared errors cost:", *(f"  {line}" for line in lines)] if lines else []
 

@@ -105,7 +105,7 @@ def test_the_mujoco_robot_is_fitted_and_shielded_with_no_bound_set_by_hand(tmp_p
     for shield in (tracked, scanned):
         counts = sum((mujoco_drive.run(shield, seed) for seed in (3, 4)), Counter())
         assert not (counts["walls"] or counts["driven into"] or counts["mismatches"])
-        assert counts["claims"] >= 0.97 * counts["steps"] and (counts["goals"] or shield is scanned)
+        assert counts["claims"] >= 0.97 * counts["steps"] and counts["goals"] == 2
     for sensor in ("odometry", "scan", "tracker"):
         counts = mujoco_drive.run(tracked, 0, silent=sensor)
         assert not (counts["walls"] or counts["driven into"])

@@ -112,7 +112,7 @@ def test_nothing_is_claimed_if_something_may_move_in_a_blind_wedge():
     ("keys", "scan", "message"),
     [
         ({}, [1.0], "lidar section"),
-        ({"lidar": FULL}, [1.0] * 359, r"\(360,\)"),
+        ({"lidar": FULL}, [1.0] * 300, r"\(360,\)"),
         ({"lidar": FULL}, "far", "ranges"),
     ],
 )

@@ -54,7 +54,7 @@ def test_bare_ranges_beyond_the_range_stay_free_and_a_code_among_them_gets_a_war
         warnings.simplefilter("error")
         assert not shield.filter(robot.state(), [0.1, 0], scan=robot.ranges(reach=20)).intervened
     with pytest.warns(UserWarning, match="holds 9, which is beyond lidar.range"):
-        assert not shield.filter(robot.state(), [0, 0], scan=np.full(360, 9.0)).intervened
+        assert not shield_for(EXACT).filter(robot.state(), [1, 0], scan=np.full(360, 9.0)).intervened
 
 
 @pytest.mark.parametrize("too_near", [np.inf, 0.16, 0.0])

@@ -41,6 +41,8 @@ def cut_back(
     it for ever, anyone who had passed by there could hold the agent for good. A lone return may be dust.
     """
     then, step, (sensor, axis) = place_of(frame.pose), facing(shot.spacing), seen_from
+    if not frame.is_cut:
+        frame.is_cut, frame.until[:] = True, -math.inf
     for beam in range(shot.count):
         reading = ranges[listed(shot, beam)]
         offset, axis = sensor + reading * axis - then, axis * step

@@ -36,7 +36,8 @@ class Frame(Record):
     pose: Annotated[Array, (3,)]  # The sensor's place, and the angle of the first sector; NaN if no star.
     mark: Mark
     corners: Annotated[Array, (SECTORS, 2)]
-    shares: PerSector  # Each corner is drawn in to this share of its depth, until that time.
+    is_cut: bool
+    shares: PerSector  # If so, each corner is drawn in to this share of its depth, until that time.
     until: PerSector
     since: PerSector
 
@@ -68,11 +69,19 @@ def _lower(depths: Array, begin: float, end: float, depth: float) -> None:
 
 
 @kernel
+def _wedge(half: float, thinnest: float) -> tuple[float, float]:
+    """Between beams this far from their middle: the share of their range that is free, and its limit."""
+    if half >= math.pi / 4:
+        return 0.0, 0.0
+    return math.cos(half) - math.sin(half), thinnest / (2 * math.sin(half))
+
+
+@kernel
 def read(lidar: Lidar, shot: Shot, ranges: Array, thinnest: float, seen: Array, unseen: Array) -> None:
     """Write each sector's depth between valid beams that are neighbours, and that between others."""
     for sector in range(SECTORS):
         seen[sector] = unseen[sector] = math.inf
-    first, last, first_range, last_range = -1, 0, 0.0, 0.0
+    first, last, first_range, last_range, usual = -1, 0, 0.0, 0.0, _wedge(shot.spacing / 2, thinnest)
     for beam in range(shot.count + 1):
         reading = ranges[listed(shot, beam)] if beam < shot.count else first_range
         if math.isnan(reading):
@@ -82,10 +91,8 @@ def read(lidar: Lidar, shot: Shot, ranges: Array, thinnest: float, seen: Array, 
         if first < 0 and beam < shot.count:
             first, first_range = beam, reading
         elif end > begin:
-            half, depth = (end - begin) / 2, 0.0
-            if half < math.pi / 4:
-                sin, nearest = math.sin(half), max(min(reading, last_range) - lidar.error, 0.0)
-                depth = (math.cos(half) - sin) * min(nearest, thinnest / (2 * sin))
+            share, most = usual if beam == last + 1 < shot.count else _wedge((end - begin) / 2, thinnest)
+            depth = share * min(max(min(reading, last_range) - lidar.error, 0.0), most)
             depths = seen if end - begin <= NEIGHBOURS * shot.spacing else unseen
             _lower(depths, shot.offset + begin, shot.offset + end, depth)
         last, last_range = beam, reading
@@ -152,7 +159,7 @@ def recall(lidar: Lidar, memory: ScanMemory, frame: Frame, way: complex, time: f
     before, before_angle, before_pad = 0j, math.nan, 0.0
     for k in range(count + 1):
         stored = complex(corners[k % count, 0], corners[k % count, 1])
-        if time < frame.until[k % count]:
+        if frame.is_cut and time < frame.until[k % count]:
             stored += (frame.shares[k % count] - 1.0) * (stored - place_of(frame.pose))
         corner, pad, angle = shift.turn * stored + shift.move, shift.error + moved, math.nan
         local = (corner - sensor) * axis.conjugate()
@@ -176,7 +183,7 @@ def recall(lidar: Lidar, memory: ScanMemory, frame: Frame, way: complex, time: f
 @kernel
 def _begin_frame(lidar: Lidar, memory: ScanMemory, time: float, frame: Frame) -> tuple[complex, complex]:
     sensor, axis = place_sensor(lidar, memory.mark)
-    frame.count, frame.time, frame.until[:] = SECTORS, time, -math.inf
+    frame.count, frame.time, frame.is_cut = SECTORS, time, False
     frame.pose[0], frame.pose[1], frame.pose[2] = sensor.real, sensor.imag, math.atan2(axis.imag, axis.real)
     copy_mark(memory.mark, frame.mark)
     return sensor, axis

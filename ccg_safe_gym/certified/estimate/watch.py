@@ -43,7 +43,10 @@ def _is_inside(depths: Array, point: complex, margin: float) -> bool:
     distance = length_of(point)
     if not distance > margin:
         return False
-    angle, half = math.atan2(point.imag, point.real), math.asin(margin / distance)
+    angle = math.atan2(point.imag, point.real)
+    if not distance + margin < depths[math.floor(angle / SECTOR) % SECTORS]:
+        return False
+    half = math.asin(margin / distance)
     for sector in range(math.floor((angle - half) / SECTOR), math.floor((angle + half) / SECTOR) + 1):
         if not distance + margin < depths[sector % SECTORS] < math.inf:
             return False
@@ -78,24 +81,25 @@ def _find_intruder(
     (then, then_axis), place = place_sensor(lidar, watch.mark), place_of(mark.pose)
     slack = shift.error + watch.mark.blur + lidar.error + _MARGIN * robot.scale
     slack += lidar.speed * (2 * mark.time - shot.time - watch.time)
-    ray, step, run = axis * facing(shot.offset), facing(shot.spacing), 0
+    beam, run = 2, 0
     nearest = min(shot.reach - lidar.error, robot.static_rim, robot.moving_rim, lidar.watched)
-    for beam in range(shot.count):
+    while beam < shot.count:
         reading, is_inside = ranges[listed(shot, beam)], False
         if (
             0.0 < reading < nearest and reading != ranges[listed(shot, max(beam - 1, 0))]
         ):  # Else it is filled in.
-            point = sensor + reading * ray
+            point = sensor + reading * axis * facing(shot.offset + beam * shot.spacing)
             local = (shift.turn * point + shift.move - then) * then_axis.conjugate()
             margin = slack + shift.then * length_of(point - place)
             margin += (shift.now + watch.mark.smear) * (length_of(local) + lidar.radius)
             is_inside = _is_inside(watch.depths, local, margin) and not _is_tracked(
                 obstacles, point, 2 * robot.hold + 2 * (mark.time - shot.time), margin + robot.scale / 4
             )
-        ray, run = ray * step, run + 1 if is_inside else 0
-        if run == 3:
-            watch.beam = listed(shot, beam - 1)
+        if is_inside and run == 2:
+            watch.beam = listed(shot, beam + 1)
             return True
+        # A run is tried from its last beam back, so most beams are passed over.
+        beam, run = (beam - 1, run + 1) if is_inside else (beam + 3, 0)
     return False
 
 

@@ -131,7 +131,7 @@ def follow_scans(
         shot = shots[row][0]
         if not shot.is_new:
             continue
-        _note_returns(lidar, shot, ranges[row], courses[row].returns)
+        _note_returns(lidar, shot, ranges[row, 0], courses[row].returns)
         if not lidar.speed:
             continue
         for cluster in clusters[row]:
@@ -139,9 +139,9 @@ def follow_scans(
             cluster.located &= cluster.unseen * shot.elapsed <= _MEMORY_SECONDS
             for i in range(2):
                 cluster.last_place[i] += shot.elapsed * cluster.trend[i]
-        _find(clusters[row], lidar, shot, scale, ranges[row])
+        _find(clusters[row], lidar, shot, scale, ranges[row, 0])
         for cluster in clusters[row]:
-            cluster.located &= not (cluster.unseen and _is_gone(cluster, lidar, shot, ranges[row]))
+            cluster.located &= not (cluster.unseen and _is_gone(cluster, lidar, shot, ranges[row, 0]))
 
 
 @kernel
