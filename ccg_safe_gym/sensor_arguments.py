@@ -94,7 +94,7 @@ class SensorArguments:
         self._trusts_far = bool(self._specs) and not self._specs[0].is_strict
 
     def reset(self) -> None:
-        """Start an episode, which has no times until a call brings some."""
+        """Go on without times, until a call brings some."""
         self._method.timed, self._method.stamps[0] = False, _NO_TIMES
 
     def read(
@@ -132,8 +132,6 @@ class SensorArguments:
             raise InputError(
                 "a scan needs the scenario's lidar section, which gives its angles and its range"
             )
-        if given is None and not self._is_timed:
-            return np.full((1, sum(spec.beams for spec in specs)), np.nan)
         is_list = isinstance(given, list | tuple) and (not given or isinstance(given[0], Scan))
         if given is None or is_list or isinstance(given, Scan):
             return self._join([given] if isinstance(given, Scan) else given or [], strict=True)
@@ -167,11 +165,14 @@ class SensorArguments:
                 )
             by_lidar[scan.lidar] = scan
             self._is_timed |= bool(scan.time_increment)
+        # Without times, a scan that is missing is all invalid. It must not pass for `blank: free`.
         beams, parts = list[tuple[Any, ...]](), [np.zeros(0)]
         for k, spec in enumerate(specs):
             scan = by_lidar.get(k) or Scan(np.full(spec.beams, np.nan))
             ranges = _ranges(scan.ranges, spec, any_count=scan.angle_increment is not None)
-            count, *rest = _beams(scan, spec, len(ranges), strict=strict or spec.is_strict)
+            count, *rest = _beams(
+                scan, spec, len(ranges), strict=k in by_lidar and (strict or spec.is_strict)
+            )
             count *= k in by_lidar or not self._is_timed
             beams.append((sum(map(len, parts)), count, *rest))
             parts.append(ranges[:count])

@@ -245,7 +245,8 @@ class Shield:
         try:
             return method.preview(sample, proposals)
         finally:
-            method.timed = timed
+            if not timed:
+                self._sensors.reset()
 
     def estimate(self, obstacle_id: Id) -> CCG:
         """A set that holds the obstacle's state at the last sample, or its first state before any."""

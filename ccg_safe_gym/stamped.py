@@ -24,7 +24,7 @@ class Scan:
     A zero, NaN, or a finite range outside the two limits is an invalid beam.
 
     Attributes:
-        time: That of the first beam; by default that of the call.
+        time: That of the first beam. By default the last beam is of the call's time.
         time_increment: Seconds from one beam to the next.
         lidar: Its place in the scenario's list of lidars.
     """

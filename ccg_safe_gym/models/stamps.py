@@ -21,7 +21,7 @@ class Beams(Record):
     count: int  # Zero if this sample brings no scan.
     first: float  # The angle of the first beam, and the step to the next.
     spacing: float
-    time: float  # Of the first beam. NaN stands for that of the call.
+    time: float  # Of the first beam. With NaN, the last is of the call's time.
     increment: float  # Seconds from one beam to the next.
     range_min: float
     range_max: float

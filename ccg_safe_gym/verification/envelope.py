@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.certified.bounds.timing import STILL
+from ccg_safe_gym.certified.bounds.timing import STILL, UNKNOWN_GAP
 from ccg_safe_gym.models.imperfections import Response
+from ccg_safe_gym.models.stamps import CLOCK_SLACK
 
 _ROUNDING = 1e-9
 
@@ -105,6 +106,9 @@ class Velocities:
 
     def note(self, action: Array, sent: float, replaced: float) -> None:
         """Take in the command that was in force between two calls."""
+        if replaced - sent >= UNKNOWN_GAP - CLOCK_SLACK:  # The clock may have run back: all was just sent.
+            sent, self._zero_from = replaced, math.inf
+            self._commands = [(replaced + self._response.delay, u) for _, u in self._commands]
         self._zero_from = math.inf if action.any() else min(self._zero_from, sent)
         if action.any():
             self._commands.append((replaced + self._response.delay, both_sides(action)))

@@ -52,7 +52,7 @@ class FreeSpaces:
         Any scan may be remembered. It is if the stated ``count`` of keyframes rose, or else after a stride.
         """
         lidar, is_first, keyframes = self._lidars[k], k not in self.standing, self._keyframes[k]
-        if is_first:
+        if is_first and 0 not in self.standing:  # After that lidar's scan, the agent may have moved.
             start = shot.mark.place + np.exp(1j * shot.mark.heading) * _start(lidar, shot, version)
             keyframes.append(Frame(start, shot.mark, shot.time))
         seen, unseen = depths = scanned_depths(lidar, shot)
@@ -86,7 +86,7 @@ def _deepened(lidar: Lidar, shot: Shot, unseen: Array, frames: list[Frame], spee
     for frame in frames if wanted.any() else ():
         for shift in shifts(frame.mark, shot.mark):
             corners, pads = shifted(lidar, frame.corners, shift)
-            pads += shift.error + speed * max(shot.time - frame.time, 0.0)
+            pads += shift.error + speed * abs(shot.time - frame.time)
             recalled = recalled_depths((corners - sensor) / axis, pads, wanted, lidar.range)
             unseen = np.maximum(unseen, recalled)
     return unseen

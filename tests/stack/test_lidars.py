@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import shapely
 
 import ccg_safe_gym as csg
 from tests.stack.rig import (
@@ -247,3 +248,58 @@ def test_a_bad_scan_is_refused_and_changes_nothing(scan, message):
         shield.filter(np.zeros(5), [1, 0], scan=scan)
     proofs = (s.filter(np.zeros(5), [1, 0], scan=ranges).certificate.to_dict() for s in (shield, fresh))
     assert next(proofs) == next(proofs)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_missing_scan_is_no_free_space_under_blank_free(count):
+    robot, shield = exact_robot(), shield_for(EXACT, [LIDAR | {"blank": "free"}] * count)
+    drive(shield, robot, 7, sense=lambda r: {"scan": [csg.Scan(r.ranges())] if r.time < 0.5 else None})
+    assert robot.least_gap() > 0
+
+
+def two_views(speed):
+    ahead = np.radians(np.arange(-100, 101))
+    keys = LIDAR | {"beams": 201, "obstacle_speed": speed}
+    return [keys | {"angle_min": a[0], "angle_max": a[-1]} for a in (ahead, ahead - np.pi)], (
+        ahead,
+        ahead - np.pi,
+    )
+
+
+def test_someone_who_crosses_from_one_lidar_to_another_between_their_scans_is_not_in_the_free_space():
+    (lidars, views), robot = two_views(2.0), exact_robot(walls=box(-5, 5, -5, 5))
+    shield = shield_for(EXACT, lidars, shield={"promise": "stop"})
+    for time in (0.0, 0.1, 0.2, 0.3, 0.4):
+        place = -0.6 + 2 * time + 1.5j
+        scans = [csg.Scan(robot.ranges(angles=views[1], discs=[place]), time, lidar=1)]
+        if time == 0.4:
+            scans.append(csg.Scan(robot.ranges(angles=views[0], discs=[-0.6 + 1.5j]), 0.0))
+        shield.filter(robot.state(), [0, 0], scan=scans, time=time)
+    assert not shapely.Polygon(shield.method.free_space(0)).intersects(shapely.Point(-0.6, 1.5).buffer(0.25))
+
+
+def test_the_silence_of_a_second_lidar_stops_the_robot():
+    (lidars, views), robot = two_views(1.0), exact_robot(walls=box(-5, 5, -5, 5))
+
+    def sense(robot):
+        scans = [csg.Scan(robot.ranges(angles=view), robot.time, lidar=k) for k, view in enumerate(views)]
+        return {"scan": scans[: 1 + (robot.time < 1)], "time": robot.time}
+
+    results = drive(
+        shield_for(EXACT, lidars, shield={"promise": "approach", "detour": 0}), robot, 7, (-0.2, 0), sense
+    )
+    assert always_claims(results) and robot.true(1.0)[3] < -0.1 and robot.state()[3] == 0
+
+
+def test_a_lidar_that_starts_late_brings_no_clearance_of_its_own():
+    view = np.linspace(-2, 2, 230)
+    lidars, keys = [{"beams": 230, "range": 8, "angle_min": -2, "angle_max": 2}] * 2, {"detour": 0}
+    shield = shield_for(EXACT, lidars, shield=keys)
+    back = -0.201 - shield.method.lidar.start_clearance
+    robot = exact_robot(walls=[(back - 0.1j, back + 0.1j), (7 - 1j, 7 + 1j)])
+
+    def sense(robot):
+        scans = [csg.Scan(robot.ranges(angles=view), robot.time, lidar=k) for k in (0, 1)]
+        return {"scan": scans[: 1 + (robot.time > 3)], "time": robot.time}
+
+    assert always_claims(drive(shield, robot, 7, (-0.5, 0), sense)) and robot.least_gap() > 0

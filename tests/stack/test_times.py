@@ -273,3 +273,27 @@ def test_the_reason_names_what_is_in_the_way():
     tracked.reset()
     assert result.reason == "limited by obstacle 'forklift'"
     assert shield_for(BOUNDED).filter(AT_REST, [1, 0], time=0.0).reason == "no claim: no scan has come yet"
+
+
+def test_a_preview_with_a_time_leaves_none_behind():
+    shield = shield_for(BOUNDED, None)
+    shield.preview(AT_REST, [[1, 0]], time=5.0)
+    calls = [shield.filter(AT_REST, [0, 0]).certificate.to_dict()["times"]["call"] for _ in range(3)]
+    assert calls == pytest.approx([0, 0.1, 0.2])
+
+
+def test_a_scan_from_long_before_the_first_state_is_not_used():
+    result = shield_for(EXACT).filter(AT_REST, [1, 0], scan=csg.Scan(np.full(360, 3.0), 9.0), time=10.0)
+    assert result.reason == "no claim: no scan has come yet"
+
+
+def test_a_command_on_its_way_still_counts_after_the_clock_runs_back():
+    def run(back):
+        shield = shield_for(BOUNDED, None, walls=[[[1.0, -3], [1.0, 3]]], shield={"detour": 0})
+        first = shield.filter(AT_REST, [1, 0], time=100.0)
+        for k in (1, 2):
+            last = shield.filter(AT_REST, [0, 0], time=100.0 + 0.05 * k - back)
+        sudden = shield.filter([0, 0, 0, 0.3, 0], [0, 0], time=100.15 - back)
+        return first.action[0] > 0.3, last.model_mismatch, sudden.model_mismatch
+
+    assert run(back=1.0) == run(back=0.0) == (True, False, False)

@@ -81,7 +81,7 @@ def read(lidar: Lidar, shot: Shot, ranges: Array, thinnest: float, seen: Array, 
     """Write each sector's depth between valid beams that are neighbours, and that between others."""
     for sector in range(SECTORS):
         seen[sector] = unseen[sector] = math.inf
-    first, last, first_range, last_range, usual = -1, 0, 0.0, 0.0, _wedge(shot.spacing / 2, thinnest)
+    first, last, first_range, last_range, angle, share, most = -1, 0, 0.0, 0.0, 0.0, 0.0, 0.0
     for beam in range(shot.count + 1):
         reading = ranges[listed(shot, beam)] if beam < shot.count else first_range
         if math.isnan(reading):
@@ -91,7 +91,8 @@ def read(lidar: Lidar, shot: Shot, ranges: Array, thinnest: float, seen: Array, 
         if first < 0 and beam < shot.count:
             first, first_range = beam, reading
         elif end > begin:
-            share, most = usual if beam == last + 1 < shot.count else _wedge((end - begin) / 2, thinnest)
+            if end - begin != angle:
+                angle, (share, most) = end - begin, _wedge((end - begin) / 2, thinnest)
             depth = share * min(max(min(reading, last_range) - lidar.error, 0.0), most)
             depths = seen if end - begin <= NEIGHBOURS * shot.spacing else unseen
             _lower(depths, shot.offset + begin, shot.offset + end, depth)
@@ -147,13 +148,13 @@ def where_unseen(lidar: Lidar, memory: ScanMemory) -> tuple[bool, complex]:
 def recall(lidar: Lidar, memory: ScanMemory, frame: Frame, way: complex, time: float, speed: float) -> float:
     """Deepen the unseen sectors to what another free space shows, if that surely holds the sensor.
 
-    They all lie towards ``way``, so edges on the other side are passed over. Things may have come in at
-    ``speed``, up to ``time``. Return the least depth that they then have, or zero.
+    They all lie towards ``way``, so edges on the other side are passed over. Things may have moved at
+    ``speed`` between it and ``time``. Return the least depth that they then have, or zero.
     """
     corners, count, is_inside = frame.corners, frame.count, False
     shift, (sensor, axis) = relate(frame.mark, memory.mark, lidar.radius), place_sensor(lidar, memory.mark)
     then, place = place_of(frame.mark.pose), place_of(memory.mark.pose)
-    moved, least = speed * max(time - frame.time, 0.0), math.inf
+    moved, least = speed * abs(time - frame.time), math.inf
     for sector in range(SECTORS):
         memory.recalled[sector] = lidar.range
     before, before_angle, before_pad = 0j, math.nan, 0.0

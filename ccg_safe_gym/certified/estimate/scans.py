@@ -11,7 +11,7 @@ from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown
 from ccg_safe_gym._compiled.references import by_reference
 from ccg_safe_gym.certified.bounds.lidar import SECTORS, Lidar
-from ccg_safe_gym.certified.bounds.timing import FUTURE_STAMP, REPEATED_SCAN
+from ccg_safe_gym.certified.bounds.timing import FUTURE_STAMP, GRACE, REPEATED_SCAN
 from ccg_safe_gym.certified.estimate.beams import Shot, aim, clean
 from ccg_safe_gym.certified.estimate.border import draw, shift_to_now
 from ccg_safe_gym.certified.estimate.clock import Timeline
@@ -214,6 +214,8 @@ def _take_scan(own: _Arrays, row: int, k: int) -> None:
     extend_edges(ranges[: shot.count], shot.spacing, jump, shot.reach)
     if not memory.scans:
         start(lidar, memory, shot, ranges)
+        if own.memories[row][0].scans:  # With the first lidar's scans, the agent may have left the start.
+            memory.frames[0].count = 0
     read(lidar, shot, ranges, lidar.thinnest, memory.seen, memory.unseen)
     obstacles = Obstacles(own.sets, own.kinds, own.estimates[row])
     shot.intruder = (
@@ -260,6 +262,9 @@ def _place(own: _Arrays, row: int) -> None:
     for sector in range(SECTORS):
         ledger.touching |= not min(memory.seen[sector], memory.unseen[sector]) > 0.0
     for k in range(len(shots)):
+        if k:  # The others are not drawn, but their silence must stop the agent too.
+            silence = ledger.times.now - (shots[k].time if own.memories[row][k].scans else 0.0)
+            excess = max(excess, lidar.speed * (silence - GRACE))
         if own.memories[row][k].scans:
             mark = own.memories[row][k].frames[LAST].mark
             shift, (sensor, axis) = (

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.records import Record
-from ccg_safe_gym.certified.bounds.timing import MARKS
+from ccg_safe_gym.certified.bounds.timing import GRACE, MARKS
 from ccg_safe_gym.certified.robots.interface import Robot
 from ccg_safe_gym.models.layout import heading_in
 from ccg_safe_gym.models.stamps import CLOCK_SLACK
@@ -206,7 +206,7 @@ def covers(trail: Trail, begin: float, end: float, looks_ahead: bool) -> bool:
     if not trail.count or not (looks_ahead or end <= last_mark(trail, 0).time + CLOCK_SLACK):
         return False
     oldest = last_mark(trail, min(trail.count, MARKS) - 1)
-    return (trail.count <= MARKS and trail.from_start) or begin >= oldest.time - CLOCK_SLACK
+    return begin >= oldest.time - (GRACE if trail.count <= MARKS and trail.from_start else CLOCK_SLACK)
 
 
 @kernel

@@ -6,10 +6,11 @@ from typing import Annotated
 from ccg_safe_gym._arrays import MAX_DIMENSION, Array
 from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.records import Record
-from ccg_safe_gym.certified.bounds.timing import COMMANDS, STILL
+from ccg_safe_gym.certified.bounds.timing import COMMANDS, STILL, UNKNOWN_GAP
 from ccg_safe_gym.certified.estimate.trail import UNRECKONED, Pace
 from ccg_safe_gym.certified.robots.envelope import DOWN, UP, curve_of, speed_at
 from ccg_safe_gym.certified.robots.interface import Motion, Robot, Sides
+from ccg_safe_gym.models.stamps import CLOCK_SLACK
 
 
 class Velocities(Record):
@@ -44,6 +45,10 @@ def _drop_oldest(robot: Robot, velocities: Velocities, merges: bool) -> None:
 @kernel
 def note_command(robot: Robot, velocities: Velocities, action: Array, sent: float, replaced: float) -> None:
     """Take in a command that was in force between two calls."""
+    if replaced - sent >= UNKNOWN_GAP - CLOCK_SLACK:  # The clock may have run back, and no time have passed.
+        sent, velocities.brakes = replaced, math.inf
+        for k in range(velocities.count):
+            velocities.ends[k] = replaced + robot.response_delay
     drives = False
     for j in range(robot.inputs):
         drives |= action[j] != 0.0

@@ -89,7 +89,7 @@ def _cut(scene: Scene) -> None:
 def _mind_wall(scene: Scene, stage: int, k: int, span: float) -> None:
     """Allow about the speed that leaves a stop before a stretch of wall, and note the gap to it."""
     samples, wall, slowing = scene.samples, scene.outlook.walls[k], 0.5 / scene.tuning.braking
-    start_x, start_y, way_x, way_y = wall[0], wall[1], wall[2], wall[3]
+    start_x, start_y, way_x, way_y, late = wall[0], wall[1], wall[2], wall[3], max(span, scene.tuning.lag)
     inverse, width = 1.0 / (way_x**2 + way_y**2 + 1e-200), wall[5] + scene.case.motion.pad
     for s in range(SAMPLES):
         x, y = start_x - samples.path[stage, 0, s], start_y - samples.path[stage, 1, s]
@@ -97,9 +97,7 @@ def _mind_wall(scene: Scene, stage: int, k: int, span: float) -> None:
         x, y = x + share * way_x, y + share * way_y
         distance = math.sqrt(x * x + y * y)
         gap = distance - width if distance > width else 0.0
-        price = (x * samples.way[0, s] + y * samples.way[1, s]) * (
-            max(span, scene.tuning.lag) + samples.speed[s] * slowing
-        )
+        price = (x * samples.way[0, s] + y * samples.way[1, s]) * (late + samples.speed[s] * slowing)
         samples.allowed[s] = min(samples.allowed[s], gap * distance / price if price > 0.0 else math.inf)
         samples.wall_gaps[stage, s] = min(samples.wall_gaps[stage, s], gap)
 
