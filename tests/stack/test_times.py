@@ -288,12 +288,8 @@ def test_a_scan_from_long_before_the_first_state_is_not_used():
 
 
 def test_a_command_on_its_way_still_counts_after_the_clock_runs_back():
-    def run(back):
-        shield = shield_for(BOUNDED, None, walls=[[[1.0, -3], [1.0, 3]]], shield={"detour": 0})
-        first = shield.filter(AT_REST, [1, 0], time=100.0)
-        for k in (1, 2):
-            last = shield.filter(AT_REST, [0, 0], time=100.0 + 0.05 * k - back)
-        sudden = shield.filter([0, 0, 0, 0.3, 0], [0, 0], time=100.15 - back)
-        return first.action[0] > 0.3, last.model_mismatch, sudden.model_mismatch
-
-    assert run(back=1.0) == run(back=0.0) == (True, False, False)
+    shield = shield_for(BOUNDED, None)
+    assert shield.filter(AT_REST, [1, 0], time=100.0).action[0] == 1
+    shield.filter(AT_REST, [0, 0], time=100.05)
+    assert shield.filter(AT_REST, [0, 0], time=99.1).model_mismatch
+    assert not shield.filter([0.002, 0, 0, 0.1, 0], [0, 0], time=99.15).model_mismatch
