@@ -67,7 +67,7 @@ class Clock:
         require(gap >= -CLOCK_SLACK, "the call is earlier than the one before")
         if gap > self.hold + CLOCK_SLACK:
             self.alarms.add(timing.LATE_CALL)
-        if gap >= timing.UNKNOWN_GAP - CLOCK_SLACK:
+        if gap >= timing.UNKNOWN_GAP - CLOCK_SLACK and self.alarms:
             self.alarms.add(timing.CLOCK_RAN_BACK)
         if abs(gap - self._dt) > CLOCK_SLACK:
             self.is_uneven = True

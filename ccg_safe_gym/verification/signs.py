@@ -60,7 +60,7 @@ class Signs:
 def _repeats(shot: Shot, last: Shot) -> bool:
     returns = (shot.ranges > 0.0) & (shot.ranges < shot.reach)
     comparable = len(shot.ranges) == len(last.ranges) and returns.any()
-    return bool(comparable and (shot.ranges == last.ranges)[returns].mean() >= _SAME)
+    return bool(comparable and np.isclose(shot.ranges, last.ranges, 1e-9)[returns].mean() >= _SAME)
 
 
 def _is_inside(depths: Array, point: complex, margin: float) -> bool:

@@ -65,9 +65,9 @@ def test_the_index_agrees_with_shapely():
                 atol=1e-3,
             )
         swept.corner_count, swept.stop_count = 4, 3
-        swept.corners[:4], swept.stops[:] = rng.normal(0, 0.1, (4, 2)), place + rng.normal(0, 0.2, (3, 2))
+        swept.corners[:4], swept.stops[:3] = rng.normal(0, 0.1, (4, 2)), place + rng.normal(0, 0.2, (3, 2))
         hull, k = (
-            shapely.multipoints((swept.stops[:, None] + swept.corners[:4]).reshape(-1, 2)).convex_hull,
+            shapely.multipoints((swept.stops[:3, None] + swept.corners[:4]).reshape(-1, 2)).convex_hull,
             int(index[piece + 3]),
         )
         gap, true = planar.gap_to(index, piece, swept, np.inf), hull.distance(cores[k])

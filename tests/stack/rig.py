@@ -114,7 +114,7 @@ class Robot:
         for _ in range(round(seconds / H)):
             old, _ = self.states[-1], self.sent.append(np.array(command, dtype=float))
             velocities = self.base(self.sent, old[3:])
-            a, b = (old[3:] + velocities) / 2
+            a, b = (old[3:] * (old[3:] * velocities >= 0) + velocities) / 2  # To reverse, it stalls first.
             step, turn = (a * np.exp(1j * (old[2] + H * b / 2)), b) if self.turns else (a + 1j * b, 0.0)
             self.states.append(
                 np.array([*(old[:3] + H * np.array([step.real, step.imag, turn])), *velocities])

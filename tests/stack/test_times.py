@@ -256,7 +256,11 @@ def test_preview_with_stamps_foretells_filter_and_changes_nothing():
 
     twin, foretold, untouched = copy.deepcopy(shield), [], []
     applied = [r.action for r in drive(shield, robot, 2, sense=sense)]
-    assert np.array_equal(applied, foretold) and np.array_equal(applied, untouched) and np.ptp(applied) > 0.5
+    assert (
+        np.array_equal(applied, foretold)
+        and np.array_equal(applied, untouched)
+        and np.ptp(applied, axis=0).max() > 0.2
+    )
 
 
 def test_the_reason_names_what_is_in_the_way():
@@ -293,3 +297,9 @@ def test_a_command_on_its_way_still_counts_after_the_clock_runs_back():
     shield.filter(AT_REST, [0, 0], time=100.05)
     assert shield.filter(AT_REST, [0, 0], time=99.1).model_mismatch
     assert not shield.filter([0.002, 0, 0, 0.1, 0], [0, 0], time=99.15).model_mismatch
+
+
+def test_steps_of_more_than_a_minute_are_no_clock_that_runs_back():
+    scenario = {"dt": 90.0, "agent": {"dynamics": "single_integrator", "body": {"ball": 1}, "input_limit": 1}}
+    shield, verifier = csg.Shield(scenario), csg.Verifier(csg.load_scenario(scenario))
+    assert [verifier.check(shield.filter([0, 0], [0, 0]).certificate) for _ in range(2)] == ["escape"] * 2

@@ -35,10 +35,11 @@ def extend_edges(ranges: Array, spacing: float, jump: float, reach: float) -> No
 def cut_back(
     frame: Frame, lidar: Lidar, shot: Shot, ranges: Array, seen_from: tuple[complex, complex]
 ) -> None:
-    """For a while, pull the corners of a free space back to the near returns of a later scan.
+    """Pull the corners of a free space back to the near returns of a later scan.
 
-    Otherwise someone who was seen to come and stand would be forgotten once the lidar is blind to them. Were
-    it for ever, anyone who had passed by there could hold the agent for good. A lone return may be dust.
+    Otherwise someone who was seen to come and stand would be forgotten once the lidar is blind to them. An
+    agent that reckons keeps its frames for long, so there it ends after a while, or anyone who had passed by
+    could hold it for good. A lone return may be dust.
     """
     then, step, (sensor, axis) = place_of(frame.pose), facing(shot.spacing), seen_from
     if not frame.is_cut:
@@ -63,4 +64,5 @@ def cut_back(
                 stays = is_cut and share > 0.9 * frame.shares[k]
                 frame.shares[k] = min(share, frame.shares[k]) if stays else share
                 frame.since[k] = frame.since[k] if stays else shot.time - shot.elapsed
-                frame.until[k] = shot.time + min(_SPARING * (shot.time - frame.since[k]), _LONGEST)
+                spared = min(_SPARING * (shot.time - frame.since[k]), _LONGEST)
+                frame.until[k] = shot.time + spared if lidar.reckons else math.inf

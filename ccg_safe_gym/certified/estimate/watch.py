@@ -132,7 +132,7 @@ def is_repeated(
 ) -> bool:
     """Whether a scan is the last one over again, though the agent has moved in a way that would change it.
 
-    Without noise, a drive along a bare corridor changes nothing.
+    Without noise, a drive along a bare wall changes nothing, even where that ends between two beams.
     """
     signature, mark = 0.0, memory.mark
     for at in range(shot.count):
@@ -151,11 +151,13 @@ def is_repeated(
     way = way * _STEP * robot.scale / length_of(way) if moves else 0j
     back, mount = facing(-math.copysign(_TURN, turn) * turns), place_of(lidar.mount)
     read(lidar, shot, ranges, math.inf, memory.recalled, watch.spare)
+    point = nowhere = complex(math.nan, math.nan)
     for beam in range(shot.count):  # Were the scan fresh, its returns would still be on its own surfaces.
-        reading = ranges[listed(shot, beam)]
+        reading, before, point = ranges[listed(shot, beam)], point, nowhere
         if 0.0 < reading < shot.reach - lidar.error:
             point = mount + reading * facing(lidar.first + shot.offset + beam * shot.spacing)
             local = ((point - way) * back - mount) * facing(-lidar.first)
-            if _is_inside(memory.recalled, local, lidar.error + _MARGIN * robot.scale):
+            crosses = turns or abs(((point - before) * way.conjugate()).imag) > 1e-6 * robot.scale**2
+            if crosses and _is_inside(memory.recalled, local, lidar.error + _MARGIN * robot.scale):
                 return True
     return False
