@@ -256,11 +256,8 @@ def test_preview_with_stamps_foretells_filter_and_changes_nothing():
 
     twin, foretold, untouched = copy.deepcopy(shield), [], []
     applied = [r.action for r in drive(shield, robot, 2, sense=sense)]
-    assert (
-        np.array_equal(applied, foretold)
-        and np.array_equal(applied, untouched)
-        and np.ptp(applied, axis=0).max() > 0.2
-    )
+    assert np.array_equal(applied, foretold) and np.array_equal(applied, untouched)
+    assert len(np.unique(applied, axis=0)) > 3
 
 
 def test_the_reason_names_what_is_in_the_way():
