@@ -9,7 +9,7 @@ from ccg_safe_gym.calibration.replay import residuals, windows
 from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
-from ccg_safe_gym.scenario.readers.drives import DriveLog
+from ccg_safe_gym.scenario.readers.drive_log import DriveLog
 from ccg_safe_gym.verification.history import History
 
 LENGTH = 10

@@ -11,7 +11,7 @@ from ccg_safe_gym.calibration.motion import MotionFit
 from ccg_safe_gym.models.imperfections import INTEGRATIONS
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.load import load_scenario
-from ccg_safe_gym.scenario.readers.drives import DriveLog
+from ccg_safe_gym.scenario.readers.drive_log import DriveLog
 from ccg_safe_gym.scenario.schema import Scenario
 
 

@@ -13,7 +13,7 @@ from ccg_safe_gym.certified.known import Agent
 from ccg_safe_gym.certified.robots.seam import describe
 from ccg_safe_gym.models.stamps import Stamps
 from ccg_safe_gym.scenario.agent import build_agent
-from ccg_safe_gym.scenario.readers.drives import DriveLog
+from ccg_safe_gym.scenario.readers.drive_log import DriveLog
 from ccg_safe_gym.scenario.schema import Scenario
 
 

@@ -17,7 +17,7 @@ from ccg_safe_gym.models.dynamics import (
     VelocityCommanded,
 )
 from ccg_safe_gym.models.imperfections import EXACT, INTEGRATIONS, Imperfections
-from ccg_safe_gym.scenario.readers.drives import DriveLog
+from ccg_safe_gym.scenario.readers.drive_log import DriveLog
 
 _HORIZON = 6
 """Predictions run this many samples. With one, the noise of the first would bias the fit."""

@@ -7,7 +7,7 @@ from ccg_safe_gym._compiled.jit import entry
 from ccg_safe_gym._compiled.linalg import copy
 from ccg_safe_gym._compiled.records import Records, allocate
 from ccg_safe_gym.models.agent import AgentModel
-from ccg_safe_gym.scenario.readers.drives import DriveLog
+from ccg_safe_gym.scenario.readers.drive_log import DriveLog
 from ccg_safe_gym.sim.plant import trace
 from ccg_safe_gym.sim.robots.arcs import count_arcs
 from ccg_safe_gym.sim.robots.interface import Drive, Plant

@@ -20,7 +20,8 @@ from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.load import load_scenario
-from ccg_safe_gym.scenario.readers.drives import DriveLog, at_period, load_drive
+from ccg_safe_gym.scenario.readers.drive_log import DriveLog, at_period
+from ccg_safe_gym.scenario.readers.drives import load_drive
 from ccg_safe_gym.scenario.schema import Scenario
 
 _LONGEST_DELAY, _MOST_HISTORY = 1.0, 50
@@ -80,6 +81,7 @@ def describe_drive(scenario: Scenario, path: str | os.PathLike[str]) -> tuple[li
     lines = [
         f"Drive: {len(log.ages)} samples, {log.period:.4g} s apart, in {runs} run{'s' * (runs != 1)}.",
         *[f"Columns: {log.headings}."] * bool(log.headings),
+        *log.notes,
         *_describe_commands(agent, log, is_even=not uneven),
     ]
     history = 1 + min(math.ceil(_LONGEST_DELAY / log.period), _MOST_HISTORY, max(int(log.ages.max()) // 4, 1))

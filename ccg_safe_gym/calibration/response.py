@@ -14,7 +14,7 @@ from ccg_safe_gym.calibration.timeline import Timeline
 from ccg_safe_gym.models.stamps import CLOCK_SLACK
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.load import load_scenario
-from ccg_safe_gym.scenario.readers.drives import DriveLog
+from ccg_safe_gym.scenario.readers.drive_log import DriveLog
 from ccg_safe_gym.scenario.schema import Scenario
 
 _SLOWER, _BRISKER = 1.1, 1.2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.scenario.readers.drives import DriveLog
+from ccg_safe_gym.scenario.readers.drive_log import DriveLog
 
 _APART = 1e3
 """Seconds between two drives, so that nothing relates them."""
