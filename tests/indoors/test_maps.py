@@ -11,6 +11,7 @@ from ccg_safe_gym.scenario.static_map import StaticMap
 from tests.indoors.judge import checked, footprint, robot
 from tests.support import FIRST, SHIELDED, play
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*its yaw of")
 KEYS = {
     "resolution": 0.1,
     "origin": [2.0, -1.0, 0.6],
@@ -28,7 +29,7 @@ def rooms():
 
 
 def write_map(folder, image=None, name="site.pgm", **keys):
-    (image or Image.fromarray(rooms())).save(folder / name)
+    (image or Image.fromarray(rooms())).save(folder / name, **{"quality": 95} if ".jpg" in name else {})
     lines = [f"{key}: {value}" for key, value in {"image": name, **KEYS, **keys}.items() if value is not None]
     (folder / "site.yaml").write_text("\n".join(lines))
     return folder / "site.yaml"
@@ -63,6 +64,10 @@ def transparent():
         ("a.png", Image.fromarray(rooms() == 254), {}),
         ("a.png", Image.fromarray(rooms().astype(np.uint16) * 257), {}),
         ("a.png", transparent(), {}),
+        ("a.tif", Image.fromarray(rooms()), {}),
+        ("a.gif", Image.fromarray(rooms()), {}),
+        ("a.jpg", Image.fromarray(rooms()), {"free_thresh": 0.12}),
+        ("a.pgm", Image.fromarray(rooms() + (rooms() == 254)), {"free_thresh": 0}),
         ("a.pgm", Image.fromarray(255 - rooms()), {"negate": 1}),
         (
             "a.pgm",
@@ -73,6 +78,40 @@ def transparent():
 )
 def test_every_form_gives_the_same_cells(tmp_path, name, image, keys):
     assert (blocked_cells(read_map(write_map(tmp_path, image, name, **keys)))[::-1] == (rooms() != 254)).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*bright colour")
+@pytest.mark.parametrize(
+    ("pixels", "keys"),
+    [
+        ([204, 203], {"free_thresh": 0.2}),
+        ([51, 52], {"free_thresh": 0.2, "negate": 1}),
+        ([20, 21], {"free_thresh": 0.2, "mode": "raw", "negate": 1}),
+        ([(255, 255, 0), (255, 150, 255)], {}),
+        ([(255, 255, 255, 255), (255, 255, 255, 254)], {}),
+    ],
+)
+def test_the_first_pixel_is_just_free_and_the_second_is_not(tmp_path, pixels, keys):
+    path = write_map(tmp_path, Image.fromarray(np.array([pixels], np.uint8)), "a.png", **keys)
+    assert blocked_cells(read_map(path)).tolist() == [[False, True]]
+
+
+@pytest.mark.parametrize(
+    ("name", "image", "keys", "message"),
+    [
+        ("a.pgm", None, {}, None),
+        ("a.png", Image.new("L", (9, 9), 254), {"free_thresh": 0.25}, None),
+        ("a.pgm", None, {"free_thresh": 0.25}, "has become free, in 48 cells; set it to 0.196"),
+        ("a.pgm", Image.fromarray(255 - rooms()), {"free_thresh": 0.25, "negate": 1}, "in 48 cells"),
+        ("a.pgm", None, {"origin": [0, 0, 1.5]}, "line 3: origin: its yaw of 1.5"),
+        ("a.jpg", Image.fromarray(np.full((9, 9), 208, np.uint8)), {}, "JPEG blurs"),
+        ("a.png", Image.new("RGB", (9, 9), "yellow"), {}, "81 cells in a bright colour"),
+    ],
+)
+def test_a_surprise_is_told_once(tmp_path, recwarn, name, image, keys, message):
+    path = write_map(tmp_path, image, name, **{"origin": [0, 0, 0], **keys})
+    csg.load_scenario(csg.load_scenario({"agent": FIRST, "map": path}).to_dict())
+    assert [message in str(warning.message) for warning in recwarn] == [True] * bool(message)
 
 
 def test_a_plain_pgm_with_comments_and_its_own_maximum_is_read(tmp_path):
@@ -103,7 +142,7 @@ def test_a_bad_description_is_refused(tmp_path, keys, message):
     [
         (None, "cannot be read"),
         (b"P5\n70 40\n255\nabc", "cut short"),
-        (b"GIF89a", "not a PGM"),
+        (b"<svg/>", "not a PGM"),
         (b"P5\n90000 90000\n255\n", "limit"),
     ],
 )

@@ -2,10 +2,10 @@
 
 import base64
 import binascii
-import io
 import os
 import warnings
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -17,11 +17,13 @@ from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.scenario.document import read_document
 from ccg_safe_gym.scenario.fields import Number, Positive
 from ccg_safe_gym.scenario.indoor_schema import MAX_CELLS, MapSpec
+from ccg_safe_gym.scenario.readers.map_images import SUFFIXES, MapImage, read_image
 from ccg_safe_gym.scenario.validation import validate
 
-MAX_BYTES = 256 * 2**20
-
-_FORMATS = ("PPM", "PNG", "BMP")  # Pillow's PPM reads PGM too.
+_UNKNOWN = 205
+"""The grey in which map savers draw what is unknown."""
+_BLUR = 20
+"""The levels by which JPEG moves a grey near an edge."""
 _Share = Annotated[Number, Field(ge=0, le=1)]
 
 
@@ -36,8 +38,8 @@ class _Description(BaseModel):
 
 
 def read_map(path: str | os.PathLike[str]) -> MapSpec:
-    """Read a map. A cell is free only if it is opaque, and its occupancy is below ``free_thresh``."""
-    if Path(path).suffix.lower() in (".pgm", ".png", ".bmp"):
+    """Read a map as Nav2 does. A free cell is opaque, with an occupancy of at most ``free_thresh``."""
+    if Path(path).suffix.lower() in SUFFIXES:
         raise InputError(f"{path}: is an image; give the YAML file beside it, which has its resolution")
     document = read_document(path)
     try:  # Like map_server, pass over the keys that other tools add.
@@ -50,52 +52,62 @@ def read_map(path: str | os.PathLike[str]) -> MapSpec:
     image = Path(path).parent / os.path.expanduser(description.image)
     if "\\" in description.image and not os.path.exists(image):
         image = Path(path).parent / description.image.replace("\\", "/")
-    shade, opaque = _read_image(image)
-    if description.mode == "raw":
-        occupancy = np.round(255 * shade) / 100
-    else:
-        occupancy = shade if description.negate else 1 - shade
-    free = (opaque & (occupancy < description.free_thresh))[::-1]
+    pixels = read_image(image)
+    free = pixels.opaque & _free_levels(description)[pixels.grey]
     if not free.any():
         raise InputError(f"{path}: no cell is free; check negate, free_thresh and mode")
+    for key, reason in _surprises(description, pixels, free):
+        warnings.warn(f"{document.locate((key,))}: {key}: {reason}", stacklevel=2)
     return MapSpec(
         source=Path(path).name,
         resolution=description.resolution,
         origin=description.origin,
         width=free.shape[1],
         height=free.shape[0],
-        blocked=base64.b64encode(zlib.compress(np.packbits(~free).tobytes())).decode(),
+        blocked=base64.b64encode(zlib.compress(np.packbits(~free[::-1]).tobytes())).decode(),
     )
 
 
-def _read_image(path: Path) -> tuple[Array, Array]:
-    """The brightness of each pixel from 0 to 1, and whether it is opaque."""
-    from PIL import Image
+def _free_levels(description: _Description) -> Array:
+    """Whether each level of grey is free. Nav2 compares in single precision, which decides a tie."""
+    levels = np.arange(256, dtype=np.float32)
+    if description.mode == "raw":
+        occupancy = np.where(levels <= 100, levels / 100, np.inf)
+    else:
+        occupancy = levels / 255 if description.negate else 1 - levels / 255
+    return occupancy <= np.float32(description.free_thresh)
 
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"{path}: the map's image cannot be read: {getattr(error, 'strerror', error)}"
-        ) from None
-    too_large = InputError(f"{path}: is over the limit of {MAX_CELLS} cells, or of {MAX_BYTES // 2**20} MiB")
-    try:
-        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            image = Image.open(io.BytesIO(data), formats=_FORMATS)
-        if len(data) > MAX_BYTES or image.width * image.height > MAX_CELLS:
-            raise Image.DecompressionBombError
-        if image.mode.startswith("I"):  # 16 bits of grey.
-            pixels = np.asarray(image)
-            return pixels / 65535, pixels != image.info.get("transparency", -1)
-        pixels = np.asarray(image.convert("RGBA"))
-    except Image.DecompressionBombError:
-        raise too_large from None
-    except Image.UnidentifiedImageError:
-        raise InputError(f"{path}: is not a PGM, PNG or BMP image") from None
-    except (OSError, ValueError, SyntaxError) as error:
-        raise InputError(f"{path}: the image is damaged or cut short: {error}") from None
-    return pixels[..., :3].sum(axis=2, dtype=np.uint16) / 765, pixels[..., 3] == 255
+
+def _surprises(description: _Description, image: MapImage, free: Array) -> Iterator[tuple[str, str]]:
+    """What is read as Nav2 reads it, but hardly as it was meant. Each comes with its key."""
+    if yaw := description.origin[2]:
+        yield (
+            "origin",
+            f"its yaw of {yaw:g} turns the map here, but Nav2's localiser and costmap ignore it, so the "
+            "robot's poses may not fit these walls; set it to 0 to agree with them",
+        )
+    if description.mode == "raw":
+        return
+    unknown = 255 - _UNKNOWN if description.negate else _UNKNOWN
+    greys = image.grey[free]
+    if count := np.count_nonzero(greys == unknown):
+        yield (
+            "free_thresh",
+            f"at {description.free_thresh:g}, the grey of unknown ({unknown}) has become free, in {count} "
+            "cells; set it to 0.196 to keep the robot out of them",
+        )
+    elif image.is_jpeg and (count := np.count_nonzero((greys > unknown - _BLUR) & (greys < unknown + _BLUR))):
+        yield (
+            "image",
+            f"JPEG blurs the grey of unknown, and {count} cells near it have become free; save the map as "
+            "PGM or PNG, or set free_thresh to 0.1",
+        )
+    if count := np.count_nonzero(~_free_levels(description)[image.mean[free]]):
+        yield (
+            "image",
+            f"{count} cells in a bright colour are free, as in recent Nav2, though not in older releases; "
+            "paint them black if the robot must keep out",
+        )
 
 
 def blocked_cells(spec: MapSpec) -> Array:
