@@ -47,6 +47,9 @@ def assert_is_the_recording(recording):
 SWAPPED, FIVE, FPS = "{p}\t{f}\t{x}\t{y}", "{p} {f} {x} {y} 1.76", {"fps": 25}
 JUPEDSIM = "#framerate: 25\n#ID: the agent ID\n#X,Y,Z: the agents coordinates (in cm)\n\n"
 FORMS = {
+    "row of units": (table("{ms},{p},{x},{y}", "time,id,x,y\nms,,cm,cm\n", 0.01), {}),
+    "row of units after a hash": (table("{f};{p};{x};{y}", "frame;id;x;y\n#;-;[mm];[mm]\n", 1e-3), FPS),
+    "units in a second comment": (table("{f} {p} {x} {y}", "# frame id x y\n# - - cm cm\n", 0.01), FPS),
     "archive": (table(SWAPPED, "# PersID\tFrame\tX\tY\n"), FPS),
     "stated rate": (table(FIVE, "# framerate: 25.00\n# PersID\tFrame\tX\tY\tZ\n"), {}),
     "petrack": (table(FIVE, "# framerate: 25 fps\n# id frame x/cm y/cm z/cm\n", 0.01), FPS),
@@ -188,3 +191,21 @@ def test_every_way_in_gives_the_warning_once_and_takes_the_unit(cli, tmp_path):
         assert "warning" not in cli(*command, *given, "--unit", "cm", "--columns", "frame,id,x,y")[2]
     with pytest.warns(UserWarning, match="not a walking pace"):
         gym.make(PLAIN, scenario="crowd", tracks=tmp_path / "cm.txt", fps=25)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "header", "gaps"),
+    [
+        ("{f},{p},{x},{y}", "frame,id,x,y\n", "0,1,,2\n0,,1,2\n"),
+        ("{f},{p},{x},{y},{t}", "frame,id,x,y,time\n", "NaN,1,1,2,\n0,1,1,,\n"),
+        ("{f}\t{p}\t{x}\t{y}", "# people\n", "0\t1\t\t2\n0\t1\tnan\t2\n"),
+        (
+            '{{"track": {{"f": {f}, "p": {p}, "x": {x}, "y": {y}}}}}',
+            "\n",
+            2 * '{"track": {"f": 0, "p": 1, "x": null, "y": 2}}\n',
+        ),
+    ],
+)
+def test_a_row_with_an_empty_cell_is_dropped_with_a_warning(load, pattern, header, gaps):
+    with pytest.warns(UserWarning, match="line 2: .* has no value; 2 rows with an empty cell are dropped"):
+        assert_is_the_recording(load(table(pattern, header + gaps), **FPS))

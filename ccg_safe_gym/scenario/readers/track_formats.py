@@ -1,16 +1,16 @@
-"""Parse the text of a track file into rows. A doubtful line is an error, never a guess."""
+"""Parse the text of a track file into rows. A doubtful line is an error, and one with a gap is dropped."""
 
 import json
 import math
 from collections import defaultdict
-from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 from statistics import median
 from typing import NamedTuple
 
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.scenario.readers import tables
 from ccg_safe_gym.scenario.readers.tables import NUMBER, bare
+from ccg_safe_gym.scenario.readers.times import seconds_of_date
 from ccg_safe_gym.scenario.readers.track_columns import (
     HINT,
     Options,
@@ -21,6 +21,7 @@ from ccg_safe_gym.scenario.readers.track_columns import (
     unit_of,
 )
 from ccg_safe_gym.scenario.readers.track_layout import TrackLayout, find_layout, not_understood
+from ccg_safe_gym.scenario.readers.unit_rows import with_units_in_header
 from ccg_safe_gym.scenario.units import LENGTHS, TIMES, epoch_unit
 
 _PEOPLE = {"", "ped", "pedestrian", "person", "human", "walker", "adult", "child"}
@@ -58,17 +59,18 @@ class Table(NamedTuple):
 
 def parse_tracks(text: str, path: str, options: Options) -> Table:
     """Recognise the format from the content, and read every sample."""
+    text = with_units_in_header(text, path)
     lines = tables.content_lines(text, lambda _: False)
     if any(line.lstrip().startswith("{") for _, line in lines[:10]):
         table, size = _parse_trajnet(lines, path), options.metres or 1.0
         rows = [row._replace(x=size * row.x, y=size * row.y) for row in table.rows]
         messages = (f"{path}: is TrajNet's JSON, so the columns that are given have no effect",)
-        return table._replace(rows=rows, warnings=messages if options.columns else ())
+        return table._replace(rows=rows, warnings=table.warnings + messages * bool(options.columns))
     return _parse_columns(lines, tables.comment_lines(text), path, options)
 
 
 def _parse_trajnet(lines: tables.Lines, path: str) -> Table:
-    rows, rates, started = [], set(), False
+    rows, rates, started, gaps = [], set(), False, {}
     for number, line in lines:
         if not (started := started or line.lstrip().startswith("{")):
             continue  # A title.
@@ -80,8 +82,11 @@ def _parse_trajnet(lines: tables.Lines, path: str) -> Table:
             track = record["track"]
             if track.get("prediction_number") is not None:
                 raise InputError(f"{path}, line {number}: is a prediction, not a recorded position")
+            if empty := [key for key in "fpxy" if tables.is_blank(str(track[key]))]:
+                gaps[number] = empty[0]
+                continue
             f, x, y = (tables.number(str(track[key]), key, f"{path}, line {number}") for key in "fxy")
-            rows.append(Row(number, f, _person(str(track["p"]), f"{path}, line {number}"), x, y))
+            rows.append(Row(number, f, _person(str(track["p"])), x, y))
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
@@ -90,7 +95,20 @@ def _parse_trajnet(lines: tables.Lines, path: str) -> Table:
                 f'{path}, line {number}: expected {{"track": {{f, p, x, y}}}} or {{"scene": ...}}: {cause}'
             ) from None
     rate = rates.pop() if len(rates) == 1 else None
-    return Table(rows, sample_rate=rate if rate and 0 < rate < math.inf else None)
+    rate = rate if rate and 0 < rate < math.inf else None
+    return Table(rows, sample_rate=rate, warnings=_gap_warnings(gaps, len(rows), path))
+
+
+def _gap_warnings(gaps: dict[int, str], kept: int, path: str) -> tuple[str, ...]:
+    """``gaps`` has the line of each row that is dropped, and the role that has no value in it."""
+    if not gaps:
+        return ()
+    line, count = min(gaps), len(gaps)
+    cause = f"{path}, line {line}: {gaps[line]} has no value"
+    if count >= kept:
+        raise InputError(f"{cause}; {count} of its {count + kept} rows have an empty cell")
+    others = f"{count} rows with an empty cell are dropped, of which this is the first"
+    return (f"{cause}; {others if count > 1 else '1 row with an empty cell is dropped'}",)
 
 
 def _lower_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -104,24 +122,32 @@ def _parse_columns(lines: tables.Lines, comments: tables.Lines, path: str, optio
     found = find_layout(lines, comments, path, options)
     notes = [*lines[: max(found.start - found.layout.named, 0)], *comments]
     samples, places = [*tables.rows(lines[found.start :], found.layout, path)], dict(found.places)
-    if samples and {"frame", "time"} <= places.keys() and samples[0][1][places["frame"]][-1:].isalpha():
-        del places["frame"]  # In ROS, frame_id names the coordinates.
+    if {"frame", "time"} <= places.keys():
+        frames = (cells[places["frame"]] for _, cells in samples)
+        if next(filterfalse(tables.is_blank, frames), "")[-1:].isalpha():
+            del places["frame"]  # In ROS, frame_id names the coordinates.
+    clock, gaps = "frame" if "frame" in places else "time", {}
+    needed = {role: k for role, k in places.items() if role in (clock, "id") or role[0] in "xyz"}
     axes = [_Axis.of(axis, found, notes, path, options) for axis in "xy"]
     rows, times, others = [], [], defaultdict[str, set[str]](set)
     for number, cells in samples:
         where, spare = f"{path}, line {number}", dict(enumerate(cells))
-        if "z" in places and tables.number(cells[places["z"]], "z", where) != 0:
-            raise InputError(f"{where}: obsmat's fourth column, z, must be 0; for other columns, {HINT}")
         if spare.get(places.get("lost", -1), "").lower() in ("1", "1.0", "1,0", "true", "yes"):
             continue
+        if empty := [role for role, k in needed.items() if tables.is_blank(spare.get(k, ""))]:
+            gaps[number] = empty[0]
+            continue
+        if "z" in places and tables.number(cells[places["z"]], "z", where) != 0:
+            raise InputError(f"{where}: obsmat's fourth column, z, must be 0; for other columns, {HINT}")
         for role in places.keys() & {"class", "scene"}:
             others[role].add(spare.get(places[role], ""))
         x, y = (axis.read(spare, where) for axis in axes)
         times.append(spare.get(places.get("time", -1), ""))
         when = tables.number(cells[places["frame"]], "frame", where) if "frame" in places else None
         when = _time(times[-1], where) if when is None else when
-        rows.append(Row(number, when, _person(cells[places["id"]], where), x, y))
-    messages = (*_order_warnings(rows, found, path), *class_warnings(others["class"], path))
+        rows.append(Row(number, when, _person(cells[places["id"]]), x, y))
+    messages = _gap_warnings(gaps, len(rows), path)
+    messages += (*_order_warnings(rows, found, path), *class_warnings(others["class"], path))
     if (scenes := len(others["scene"])) > 1:
         messages += (f"{path}: holds {scenes} scenes, which are replayed at once",)
     stated = unit_of(found.headings[places["time"]]) if "time" in places else None
@@ -173,13 +199,8 @@ def _timed(table: Table, stated: str | None, path: str, options: Options) -> Tab
 
 def _time(cell: str, where: str) -> float:
     """A number, or a date and time as seconds."""
-    if ":" in cell:
-        try:
-            moment = datetime.fromisoformat(cell)
-            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-        except ValueError:
-            pass
-    return tables.number(cell, "time", where, 1e20)
+    seconds = seconds_of_date(cell)
+    return tables.number(cell, "time", where, 1e20) if seconds is None else float(seconds)
 
 
 def _shown_rate(rows: list[Row], times: list[str], unit: float | None, marks: set[str]) -> float | None:
@@ -189,7 +210,8 @@ def _shown_rate(rows: list[Row], times: list[str], unit: float | None, marks: se
     """
     tracks = defaultdict(list)
     for row, time in zip(rows, times, strict=True):
-        tracks[row.person].append((row.when, time))
+        if not tables.is_blank(time):
+            tracks[row.person].append((row.when, time))
     longest = max(tracks.values(), key=len, default=None)
     track, foreign = sorted(longest or ()), {*",."} - marks if marks else set()
     if not track or any(":" not in time and foreign & {*time} for _, time in track):
@@ -236,8 +258,6 @@ def class_warnings(classes: set[str], path: str) -> list[str]:
     return [f"{path}: its tracks of {kinds!r:.200} are replayed as people, with crowd.body"] * bool(kinds)
 
 
-def _person(cell: str, where: str) -> float | str:
-    if cell.lower() in ("", "nan", "none", "null", "na", "n/a"):
-        raise InputError(f"{where}: the id is missing")
+def _person(cell: str) -> float | str:
     exact = NUMBER.fullmatch(cell) and not (cell.isdigit() and len(cell) > 15)
     return float(cell.replace(",", ".")) if exact else cell.casefold()

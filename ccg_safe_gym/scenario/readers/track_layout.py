@@ -90,8 +90,9 @@ def _layout(delimiter: str, first: list[str], named: bool, places: dict[str, int
 def _below_comments(lines: Lines, index: int, comments: Lines, path: str, options: Options) -> TrackLayout:
     """The layout of a file whose samples start here, with no header but perhaps one in a comment."""
     number, line = lines[index]
-    where, ways = f"{path}, line {number}", list(tables.splits(line))
+    where, ways = f"{path}, line {number}", list(tables.splits(line, least=3))
     delimiter, cells = max(ways, key=lambda way: sum(map(_is_number, way[1])), default=(" ", line.split()))
+    cells = tables.first_full_row(lines[index:], delimiter)
     width = max(k for k, cell in enumerate(cells) if cell) + 1
     if header := _commented_header(comments, number, width, path, options):
         places = places_of(roles_of(header[1], options), f"{path}, line {header[0]}", options)
