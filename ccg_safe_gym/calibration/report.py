@@ -68,7 +68,7 @@ def describe_drive(scenario: Scenario, path: str | os.PathLike[str]) -> tuple[li
     if not isinstance(scenario.agent.dynamics, str):
         raise InputError("a drive can be fitted only for a built-in robot")
     scenario = Scenario(dt=scenario.dt, max_dt=scenario.max_dt, agent=scenario.agent)
-    whole = load_drive(path, agent := build_agent(scenario))
+    whole = load_drive(path, agent := build_agent(scenario), scenario.dt)
     if not 0.01 < whole.period / scenario.dt < 20:
         raise InputError(
             f"{path}: its rows are {whole.period:g} s apart, but dt is {scenario.dt:g}; for times in another "

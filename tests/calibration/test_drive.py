@@ -91,7 +91,7 @@ def rows():
 
 
 def read(path):
-    return load_drive(path, build_agent(csg.load_scenario({"agent": DRIVE})))
+    return load_drive(path, build_agent(csg.load_scenario({"agent": DRIVE})), 0.1)
 
 
 @pytest.mark.parametrize(
@@ -133,11 +133,7 @@ def test_units_other_columns_and_breaks_are_understood(rows, tmp_path):
         (HEADER.replace(",x", ",x (yd)"), np.copy, "'yd'"),
         ("zeit,ost,nord,kurs,fahrt,drehung,gas,lenkung", np.copy, "no known header"),
         ("", lambda rows: rows[:, :7], "has 7 numbers"),
-        (
-            HEADER,
-            lambda rows: np.where(rows == rows[4, 1], np.nan, rows),
-            "line 6: x must be a finite number",
-        ),
+        (HEADER, lambda rows: rows * [1, np.nan, *[1] * 6], "line 2: x has no value"),
         (HEADER, lambda rows: rows * [1, 1, 1, 180 / np.pi, 1, 1, 1, 1], "degrees"),
         (HEADER, lambda rows: rows * [1e3, *[1] * 7], r"time \(ms\)"),
         (HEADER, lambda rows: rows * [0, *[1] * 7], "even steps"),

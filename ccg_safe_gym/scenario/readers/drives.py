@@ -1,65 +1,93 @@
 """Read the log of a drive from a table."""
 
 import os
-import re
 
 import numpy as np
 
+from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.scenario.readers import tables
 from ccg_safe_gym.scenario.readers.drive_columns import STATE_TIME, DriveColumns
+from ccg_safe_gym.scenario.readers.drive_header import QUATERNION, DriveHeader, find_header, is_heading
 from ccg_safe_gym.scenario.readers.drive_log import DriveLog, in_runs
+from ccg_safe_gym.scenario.readers.drive_rows import is_cut_short, read_rows
+from ccg_safe_gym.scenario.readers.drive_samples import samples_of
+from ccg_safe_gym.scenario.readers.unit_rows import with_units_in_header
 from ccg_safe_gym.scenario.text import read_text
-from ccg_safe_gym.scenario.units import epoch_unit
 
 MAX_BYTES = 64 * 2**20
 _OLDEST = 1.0
 """Stamps that are typically more seconds than this from their rows are taken to be on another clock."""
+_EARLY = 0.05
+"""The share of a period by which a stamp may be after its row."""
 
 
-def load_drive(path: str | os.PathLike[str], agent: AgentModel) -> DriveLog:
-    """Read a table with a header, or else with exactly the columns of this agent in their order."""
+def load_drive(path: str | os.PathLike[str], agent: AgentModel, dt: float) -> DriveLog:
+    """Read a table with a header, or else with exactly the columns of this agent in their order.
+
+    States and commands that stand in rows of their own are joined into calls about ``dt`` apart.
+    """
     columns, name = DriveColumns(agent), os.fspath(path)
-    lines = tables.content_lines(read_text(path, MAX_BYTES), columns.role)
-    start, layout, factors = _find_layout(lines, columns, name)
-    roles = [*columns.names, STATE_TIME][: len(layout.needed)]
-    table = np.array(
-        [
-            [
-                line,
-                *(
-                    tables.number(cells[k], role, f"{name}, line {line}", 1e20)
-                    for role, k in zip(roles, layout.needed, strict=True)
-                ),
-            ]
-            for line, cells in tables.rows(lines[start:], layout, name)
-        ]
-    )
-    if len(table) < 3:
-        raise InputError(f"{name}: holds {len(table)} samples, which show no motion")
-    factors[0] = factors[0] or epoch_unit(table[0, 1])
-    if STATE_TIME not in roles:
-        table, factors = np.column_stack([table, table[:, 1]]), [*factors, None]
-    factors[-1] = factors[-1] or factors[0]
-    table[:, [1, -1]] -= table[0, 1] * np.array([1.0, (factors[0] or 1.0) / (factors[-1] or 1.0)])
-    table[:, 1:] *= [factor or 1.0 for factor in factors]
+    text = with_units_in_header(read_text(path, MAX_BYTES), name)
+    lines = tables.content_lines(text, lambda cell: is_heading(cell, columns))
+    header = find_header(lines, columns, name)
+    lines, notes = lines[header.start :], []
+    if lines and text.endswith(lines[-1][1].rstrip()) and is_cut_short(lines, header):
+        notes.append(f"Line {lines.pop()[0]} is dropped, since it has no line end and looks cut short.")
+    rows = read_rows(lines, header, columns, name)
+    if STATE_TIME in header.from_topics and not _is_one_clock(rows.values, dt):
+        notes.append(
+            f"{header.heading(STATE_TIME)!r} is passed over, since it is not on the clock of the time; so "
+            "the age of the states counts as error."
+        )
+        del rows.values[STATE_TIME]
+    state, command = columns.names[1 : 1 + agent.state_size], columns.names[1 + agent.state_size :]
+    is_turned = "heading" in rows.values and not agent.has_heading
+    table, dropped = samples_of(rows, state + ["heading"] * is_turned, command, dt, name)
+    if is_turned:
+        table = _in_world(table, [*state, "heading", *command], header)
+        notes.append("Each twist is turned by the heading, from the frame of the body to that of the world.")
     log = in_runs(table, agent, name)
     _check_stamps(log, name)
-    heading = agent.layout.heading
-    turns = np.abs(np.diff(heading.of(log.states), axis=0))
-    if heading.width and not factors[1 + heading.start] and np.median(turns) > np.pi / 2:
-        raise InputError(
-            f"{name}: the heading jumps by radians at each sample; for degrees, call it 'heading (deg)'"
-        )
-    pairs = [(layout.first[k], role) for k, role in zip(layout.needed, roles, strict=True)]
-    read = [f"{heading!r} is {role}" for heading, role in pairs if layout.named and heading != role]
-    return log._replace(headings=", ".join(read))
+    if "qw" in header.places and agent.has_heading:
+        log.states[:, state.index("heading")] = np.unwrap(log.states[:, state.index("heading")])
+    if "heading" in header.places and not columns.factor(header.heading("heading"), "heading", name):
+        _check_radians(log.lines, rows.lines, rows.values["heading"], name)
+    return log._replace(headings=_headings(header, STATE_TIME in rows.values), notes=(*dropped, *notes))
+
+
+def _in_world(table: Array, roles: list[str], header: DriveHeader) -> Array:
+    """The table without its heading, and with each velocity that comes from a twist turned by that."""
+    heading = 2 + roles.index("heading")
+    for role in header.from_topics & {"vx", "cmd_vx"}:
+        k = 2 + roles.index(role)
+        turned = (table[:, k] + 1j * table[:, k + 1]) * np.exp(1j * table[:, heading])
+        table[:, k], table[:, k + 1] = turned.real, turned.imag
+    return np.delete(table, heading, axis=1)
+
+
+def _headings(header: DriveHeader, is_stamped: bool) -> str:
+    roles = [role for role in header.places if role not in QUATERNION and (is_stamped or role != STATE_TIME)]
+    read = [f"{header.heading(role)!r} is {role}" for role in roles if header.heading(role) != role]
+    if "qw" in header.places:
+        read.append(f"the quaternion of {header.heading('qw')!r} gives heading")
+    return ", ".join(read)
+
+
+def _is_one_clock(values: dict[str, Array], dt: float) -> bool:
+    if STATE_TIME not in values:
+        return True
+    ages = values["time"] - values[STATE_TIME]
+    times, ages = np.unique(values["time"][~np.isnan(ages)]), ages[~np.isnan(ages)]
+    if len(times) < 2:
+        return False
+    return bool(np.median(ages) <= _OLDEST and ages.min() >= -_EARLY / 2 * min(dt, np.median(np.diff(times))))
 
 
 def _check_stamps(log: DriveLog, path: str) -> None:
     ages = log.times - log.stamps
-    if np.median(ages) > max(_OLDEST, 2 * log.period) or ages.min() < -0.05 * log.period:
+    if np.median(ages) > max(_OLDEST, 2 * log.period) or ages.min() < -_EARLY * log.period:
         k = np.abs(ages).argmax() if ages.min() >= 0 else ages.argmin()
         raise InputError(
             f"{path}, line {log.lines[k]}: {STATE_TIME} is {abs(ages[k]):.3g} s "
@@ -67,38 +95,8 @@ def _check_stamps(log: DriveLog, path: str) -> None:
         )
 
 
-def _find_layout(
-    lines: tables.Lines, columns: DriveColumns, path: str
-) -> tuple[int, tables.Layout, list[float | None]]:
-    """Pass over titles. Return where the samples start, how to read them, and each column's factor to SI."""
-    wanted, titled = f"the columns {', '.join(columns.names)}", False
-    for index, (number, line) in enumerate(lines[:50]):
-        where, splits = f"{path}, line {number}", list(tables.splits(line))
-        for delimiter, cells in sorted(splits, key=lambda split: -len(set(map(columns.role, split[1])))):
-            roles = [columns.role(cell) for cell in cells]
-            if len(set(roles) - {None}) < 3:
-                continue
-            needed = []
-            for role in columns.names + [STATE_TIME] * (STATE_TIME in roles):
-                found = [k for k, other in enumerate(roles) if other == role]
-                found = [
-                    k for k in found if columns.rank(cells[k]) == max(columns.rank(cells[j]) for j in found)
-                ]
-                if len(found) != 1:
-                    problem = "more than one column" if found else "no column"
-                    among = f" ({', '.join(cells[k] for k in found)})" * bool(found)
-                    raise InputError(
-                        f"{where}: the header has {problem} for {role}{among}; this agent needs {wanted}"
-                    )
-                needed += found
-            factors = [columns.factor(cells[k], where) for k in needed]
-            return index + 1, tables.Layout(delimiter, cells, True, needed, needed), factors
-        for delimiter, cells in splits:
-            needed = [k for k, cell in enumerate(cells) if cell]
-            if all(tables.NUMBER.fullmatch(cells[k]) for k in needed):
-                if len(needed) != len(columns.names) or titled:
-                    problem = "the line above is no known header" if titled else f"has {len(needed)} numbers"
-                    raise InputError(f"{where}: {problem}; this agent needs {wanted}")
-                return index, tables.Layout(delimiter, cells, False, needed, needed), [None] * len(needed)
-        titled = len(re.findall(r"[^\s,;|]+", line)) >= len(columns.names) - 1
-    raise InputError(f"{path}: holds no samples; expected {wanted}")
+def _check_radians(used: Array, lines: Array, headings: Array, path: str) -> None:
+    if np.median(np.abs(np.diff(headings[np.searchsorted(lines, used)]))) > np.pi / 2:
+        raise InputError(
+            f"{path}: the heading jumps by radians at each sample; for degrees, call it 'heading (deg)'"
+        )
