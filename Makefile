@@ -15,7 +15,7 @@ QUICK := $(addprefix tests/,compiled estimation indoors models paper sets sim \
 BOUNDS := $(addprefix tests/,compiled/test_bounds.py estimation indoors sim \
 	$(addprefix shield/test_,$(addsuffix .py,adding boundary certified meanings real real_search search)))
 
-test: kernels
+test: kernels $(VENV)/.ros
 	$(PYTEST)
 
 quick: kernels
@@ -53,8 +53,16 @@ $(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[train,cluster,simulators,dev]"
+	$(INSTALL) ".[train,bags,cluster,simulators,dev]"
 	touch $@ $(VENV)/.train
+
+# A real rclpy for the tests of the node, in a venv that also sees the packages of this one.
+SITE := -c 'import sysconfig; print(sysconfig.get_path("purelib"))'
+$(VENV)/.ros: tests/ros/requirements.txt | $(BIN)/python
+	$(BIN)/python -m venv $(VENV)/ros
+	$(VENV)/ros/bin/python -m pip install --quiet --requirement $< || echo "Without ROS, its tests are skipped."
+	echo "import site; site.addsitedir('$$($(BIN)/python $(SITE))')" > "$$($(VENV)/ros/bin/python $(SITE))/project.pth"
+	touch $@
 
 $(VENV)/.bench: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[train,simulators,bench]"

@@ -1,6 +1,6 @@
 """Stable-Baselines3 support. It needs the ``train`` extra, and importing it loads torch."""
 
-from ccg_safe_gym.learning.extras import require
+from ccg_safe_gym.extras import require
 
 require("train")
 

@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from ccg_safe_gym.learning.sweeps.file import load_jobs
+from tests.ros.bags import STOP_AND_GO, drive, record
 from tests.support import ROOT, write_tracks
 
 PAGES = [
@@ -27,6 +28,8 @@ def test_the_examples_run(page, cli, tmp_path):
     for name in ("agents", "configs"):
         (tmp_path / name).symlink_to(ROOT / name)
     write_tracks(tmp_path / "people.txt")
+    if page.stem == "ros":
+        record(tmp_path / "drive", drive(STOP_AND_GO))
     names = {"__name__": "example"}
     for language, text in blocks(page):
         if language == "python":

@@ -80,7 +80,9 @@ FLAGS = {
     "evaluate": "scenario policy shield episodes seed stochastic json csv out report certificates "
     "log-interventions lookahead tracks fps map promise columns unit time-unit wrapper",
     "render": "scenario policy shield seed out log line paper tracks fps map columns unit time-unit wrapper",
-    "check": "map tracks fps drive schema resolved columns unit time-unit",
+    "check": "map tracks fps drive schema resolved columns unit time-unit write odom cmd-vel scan",
+    "replay": "json out odom cmd-vel scan people",
+    "ros": "certificates",
     "verify": "",
     "compile": "",
     "sweep": "out workers ray json",

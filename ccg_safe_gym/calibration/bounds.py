@@ -6,11 +6,9 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.calibration.replay import residuals, windows
-from ccg_safe_gym.certified.bounds.allowance import LONGEST_COMPARISON
 from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.dynamics import VelocityCommanded
 from ccg_safe_gym.scenario.readers.drive_log import DriveLog
-from ccg_safe_gym.verification.history import History
 
 LENGTH = 10
 """Errors are followed for this many samples."""
@@ -67,30 +65,3 @@ def seen_errors(agent: AgentModel, log: DriveLog, history: int, drag: float) -> 
     # A commanded velocity forgets where it started, so what is left in the end is the report's own error.
     ramps = isinstance(agent.dynamics, VelocityCommanded)
     return Errors(push, position, float(_lengths(velocities[:, -1]).max()) if ramps else 0.0, heading)
-
-
-def breaches(agent: AgentModel, log: DriveLog, most: int | None = None) -> tuple[Array, int]:
-    """The lines whose state earlier ones rule out, as for ``model_mismatch``, and how many could be.
-
-    It stops once ``most`` have been compared and one is ruled out.
-    """
-    history, broken, compared, back = History(agent, log.period), list[int](), 0, 1
-    looks_back = agent.imperfections.has_errors and (
-        agent.is_integrator or isinstance(agent.dynamics, VelocityCommanded)
-    )
-    queued = agent.imperfections.delay_steps(log.period)[0] + (agent.imperfections.delay > 0)
-    for state, command, age, line in zip(
-        log.states, agent.inputs.cut(log.commands), log.ages, log.lines, strict=True
-    ):
-        if most and compared >= most and broken:
-            break
-        if not age:
-            history.reset()
-        known = history.look_ahead(state, ())[1]
-        if age > queued:  # The commands before a run are not known.
-            compared, back = compared + 1, min(back, age - queued)
-            mismatched = any(history.is_mismatched(known, intervals) for intervals in {1, back})
-            broken += [line] * mismatched
-            back = back % LONGEST_COMPARISON + 1 if looks_back and not mismatched else 1
-        history.send(known, np.clip(command, *agent.input_box(known.state, log.period)), certified=True)
-    return np.array(broken, dtype=int), compared

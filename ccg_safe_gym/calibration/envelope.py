@@ -8,15 +8,16 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.calibration.timeline import Timeline
 
-LONGEST_DELAY = 2.0
+LONGEST_DELAY, _GUESSED_DELAY = 2.0, 0.5
 _SPAN = 4.0
 """States are compared with those up to this many seconds later."""
-_FEW_STOPS, _FEWEST_FALLS = 5, 2
-_CORRELATED = 0.4
+_FEW_STOPS, _LEVELS, _MOST_HOLDS = 5, 6, 500
+_CORRELATED, _SPIKE = 0.4, 3.0
 _PRICE = 10.0
 """Noise of one hundredth of the top speed must shorten the stop by this many hundredths, or more."""
 
@@ -25,6 +26,7 @@ class Envelope(NamedTuple):
     """Without any margin.
 
     Attributes:
+        braking: NaN for a velocity that never came down. If none did, the delay is a guess too.
         has_stops: If not, the braking was inferred from other changes of speed.
         follows: Whether each velocity goes with its commands at all.
     """
@@ -50,12 +52,42 @@ def stopping_distance(speed: float, wait: float, braking: float, lag: float) -> 
     return speed * wait + (speed**2 - knee**2) / (2 * braking) + knee * lag
 
 
+class _Holds(NamedTuple):
+    """Runs of commands, by the first and the last, and for each side the level that none of them is above."""
+
+    first: Array
+    last: Array
+    levels: Array
+
+
+def _below_levels(asked: Array, top: float) -> _Holds:
+    """The longest runs that stay, to one side, below each of some levels. The other side is left open."""
+    found = set[tuple[int, int, int]]()
+    for side, row in enumerate(asked):
+        for level in np.arange(_LEVELS) * top / _LEVELS:
+            edges = np.flatnonzero(np.diff(row <= level, prepend=False, append=False)).reshape(-1, 2)
+            found.update((begin, end, side) for begin, end in edges.tolist())
+    runs = np.array(sorted(found), int).reshape(-1, 3)[:: len(found) // _MOST_HOLDS + 1]
+    levels = np.full((2, len(runs)), np.inf)
+    levels[runs[:, 2], np.arange(len(runs))] = [asked[side, begin:end].max() for begin, end, side in runs]
+    return _Holds(runs[:, 0], runs[:, 1] - 1, levels)
+
+
+def _without_spikes(reports: Array) -> Array:
+    """Odometry that divides by a jittery interval has lone wild values. They tell nothing of the motion."""
+    middle = median_filter(reports, 3, mode="nearest")
+    apart = np.abs(reports - middle)
+    least = max(_SPIKE * np.quantile(apart, 0.95), 0.25 * np.quantile(np.abs(reports), 0.95))
+    return np.where(apart > least, middle, reports)
+
+
 class _Velocity:
     """One velocity of the log. Arrays have a row for it and one for its negative, each bounded from above."""
 
     def __init__(self, line: Timeline, axis: int, price: float) -> None:
         self._line, signs = line, np.array([[1.0], [-1.0]])
-        self._seen = signs * line.states[:, axis - line.commands.shape[1]]
+        self._reported = signs * line.states[:, axis - line.commands.shape[1]]
+        self._seen = signs * _without_spikes(self._reported[0])
         self._asked = np.nan_to_num(
             np.maximum(signs * line.commands[:, axis], 0.0), nan=np.inf, posinf=np.inf
         )
@@ -64,48 +96,51 @@ class _Velocity:
         self._ends = np.append(line.sent[1:], np.inf)
         self._in_force = np.searchsorted(line.sent, line.stamps) - 1
         self.rates, self._counting = cache(self._rates), cache(self._counting_at)
-        stops = np.abs(line.commands).sum(axis=1) == 0
-        self.has_stops = self._count_falls(stops, 0.5) >= _FEW_STOPS
-        # Short of stops, any held command shows how fast the velocity comes down to it.
-        held = stops if self.has_stops else np.isfinite(self._asked[0])
-        self.is_told = self.top > 0 and self._count_falls(held, 0.25) >= _FEWEST_FALLS
-        self._pair_up(held)
+        stops = np.flatnonzero(np.abs(line.commands).sum(axis=1) == 0)
+        holds = _Holds(stops, stops, self._asked[:, stops])
+        self.has_stops = self._count_falls(holds, 0.5) >= _FEW_STOPS
+        # Short of stops, any drop of the commands shows how fast the velocity comes down to them.
+        holds = holds if self.has_stops else _below_levels(self._asked, self.top)
+        self.is_told = self.top > 0 and self._count_falls(holds, 0.25) > 0
+        self._pair_up(holds)
 
     def follows(self) -> bool:
-        """Whether it is correlated with the command in force, now or a little earlier."""
+        """Whether it is correlated with the command in force, now or a little earlier, if that ever asks."""
         line, seen = self._line, self._seen[0]
         asked = np.subtract(*np.nan_to_num(self._asked, posinf=0.0))
         earlier = (asked[np.searchsorted(line.sent, line.stamps - wait) - 1] for wait in (0, 0.2, 0.5, 1))
-        return any(u @ seen > _CORRELATED * np.linalg.norm(u) * np.linalg.norm(seen) for u in earlier)
-
-    def _spans(self, held: Array) -> tuple[Array, Array, Array]:
-        """These commands, and for each the last state before it and the last state under it."""
-        commands, line = np.flatnonzero(held), self._line
-        before, last = (
-            np.searchsorted(line.stamps, times[commands], "right") - 1 for times in (line.sent, self._ends)
+        return not asked.any() or any(
+            u @ seen > _CORRELATED * np.linalg.norm(u) * np.linalg.norm(seen) for u in earlier
         )
-        known = (before >= 0) & (line.sent[commands] - line.stamps[before] < _SPAN) & (last > before + 1)
-        return commands[known], before[known], last[known]
 
-    def _count_falls(self, held: Array, share: float) -> int:
-        """Under how many of these commands the velocity came most of the way down, from this far above."""
-        commands, before, last = self._spans(held)
-        first, final = (self._seen[:, k] - self._asked[:, commands] for k in (before, last))
+    def _spans(self, holds: _Holds) -> tuple[_Holds, Array, Array]:
+        """Those that can be judged, and for each the last state before it and the last state under it."""
+        line, (first, final, levels) = self._line, holds
+        before, last = np.searchsorted(line.stamps, [line.sent[first], self._ends[final]], "right") - 1
+        known = (before >= 0) & (line.sent[first] - line.stamps[before] < _SPAN) & (last > before + 1)
+        last = np.minimum(last, before + 2 * self._lags[-1])  # What a hold shows is soon over.
+        return _Holds(first[known], final[known], levels[:, known]), before[known], last[known]
+
+    def _count_falls(self, holds: _Holds, share: float) -> int:
+        """Under how many of these the velocity came most of the way down, from this far above."""
+        holds, before, last = self._spans(holds)
+        first, final = (self._seen[:, k] - holds.levels for k in (before, last))
         return int(((first > share * self.top) & (final < 0.3 * first)).sum())
 
-    def _pair_up(self, held: Array) -> None:
-        """An anchor is a state from which a held command brakes. Pair each with later states under that."""
-        commands, before, last = self._spans(held)
+    def _pair_up(self, holds: _Holds) -> None:
+        """An anchor is a state from which a hold brakes. Pair each with later states under that."""
+        holds, before, last = self._spans(holds)
         counts = last - before
         offsets = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        self._anchors, self._held = np.repeat(before, counts) + offsets, np.repeat(commands, counts)
+        self._anchors, self._held = np.repeat(before, counts) + offsets, np.repeat(holds.first, counts)
+        self._levels = np.repeat(holds.levels, counts, axis=1)
         self._starts = np.maximum(self._line.stamps[self._anchors], self._line.sent[self._held])
         places, ends = np.arange(len(offsets)), self._anchors + 1
         earlier = [places - offsets, *(places[offsets >= lag] - lag + 1 for lag in self._lags)]
         later = np.concatenate([ends, *(ends[offsets >= lag] for lag in self._lags)])
         self._pairs = np.concatenate(earlier)
         self._elapsed = self._line.stamps[later] - self._starts[self._pairs]
-        self._left = self._seen[:, later] - self._asked[:, self._held[self._pairs]]
+        self._left = self._seen[:, later] - self._levels[:, self._pairs]
 
     def _rates(self, noise: float) -> tuple[float, float]:
         """The fastest that it surely moved away from zero, and towards it."""
@@ -124,32 +159,39 @@ class _Velocity:
         oldest = np.searchsorted(ends, stamps, "right")
         ranges = np.column_stack([np.append(0, oldest[:-1]), self._in_force + 1]).ravel()
         largest = np.maximum.reduceat(np.pad(self._asked, ((0, 0), (0, 1))), ranges, axis=1)[:, ::2]
-        first = oldest[self._anchors]
-        queued = np.minimum(first + np.arange((self._held - first).max() + 1)[:, None], self._held)
+        first = np.minimum(oldest[self._anchors], self._held)
+        queued = np.minimum(first + np.arange((self._held - first).max(initial=0) + 1)[:, None], self._held)
         return (
             largest,
             self._asked[:, queued],
             np.minimum(ends[queued], self._starts + delay) - stamps[self._anchors],
         )
 
-    def _ceiling(self, largest: Array, noise: float) -> Array:
+    def _ceiling(self, reports: Array, largest: Array, noise: float) -> Array:
         """The most that each velocity can be, by its report and by the earlier ones and their commands."""
-        floor, ceiling = largest.copy(), self._seen + noise
+        floor, ceiling = largest.copy(), reports + noise
         for shift in 2 ** np.arange(int(np.log2(self._lags[-1])) + 1):  # Each pass doubles the states heeded.
             earlier = np.maximum(ceiling[:, :-shift], floor[:, shift:])
             ceiling[:, shift:] = np.minimum(ceiling[:, shift:], earlier)
             floor[:, shift:] = np.maximum(floor[:, shift:], floor[:, :-shift])
         return ceiling
 
+    def noise_at(self, delay: float, least: float) -> float:
+        """The least noise from this one up with which no report, spikes included, outruns the commands."""
+        largest, noise = self._counting(delay)[0], max(least, 1e-9)
+        while (self._reported - noise > self._ceiling(self._reported, largest, noise)).any():
+            noise *= 1.1
+        return noise
+
     def braking(self, delay: float, noise: float) -> float:
         """The most that the log allows; zero if no braking explains it."""
         largest, queued, seconds = self._counting(delay)
-        ceiling = self._ceiling(largest, noise)
+        ceiling = self._ceiling(self._seen, largest, noise)
         if (self._seen - noise > ceiling).any():
             return 0.0
         now, (acceleration, steepest) = np.maximum(ceiling[:, self._anchors], 0.0), self.rates(noise)
         reached = np.minimum(queued, now[:, None] + acceleration * seconds).max(axis=1)
-        peaks = np.maximum(np.maximum(now, reached) - self._asked[:, self._held], 0.0)
+        peaks = np.maximum(np.maximum(now, reached) - self._levels, 0.0)
         side, pair = np.nonzero((self._left > noise) & (self._elapsed > delay))
         peak, left = peaks[side, self._pairs[pair]], self._left[side, pair] - noise
         # A long delay could excuse any braking on this log, so take none that it has not shown.
@@ -178,13 +220,30 @@ class _Velocity:
 
 
 def fit_envelope(line: Timeline, prices: Array) -> Envelope | None:
-    """None if some velocity never comes down. A unit of noise costs as much as ``prices`` whole stops."""
+    """None if the log has too few states. A unit of noise costs as much as ``prices`` whole stops."""
     if len(line.stamps) < 3:
         return None
     velocities = [_Velocity(line, axis, price) for axis, price in enumerate(prices.tolist())]
-    if not all(velocity.is_told for velocity in velocities):
-        return None
-    shortest = min(line.period, LONGEST_DELAY) / 2
+    told, braking, noise = (
+        [v for v in velocities if v.is_told],
+        np.full(len(prices), np.nan),
+        1e-3 * np.array([v.top for v in velocities]),
+    )
+    delay, known = _GUESSED_DELAY, np.array([v.is_told for v in velocities])
+    if told:
+        delay, noise[known], braking[known] = _shortest_stop(told, line.period)
+    acceleration = np.array([v.rates(least)[0] for v, least in zip(velocities, noise, strict=True)])
+    has_stops = all(v.has_stops for v in velocities)
+    # Whatever covers half its range between two states may as well jump. So may what was never made to.
+    jumps = acceleration * np.median(np.diff(line.stamps)) > [velocity.top / 2 for velocity in velocities]
+    acceleration[jumps | (not has_stops)] = np.inf
+    noise = np.array([v.noise_at(delay, least) for v, least in zip(velocities, noise, strict=True)])
+    return Envelope(delay, acceleration, braking, noise, has_stops, all(v.follows() for v in velocities))
+
+
+def _shortest_stop(velocities: list[_Velocity], period: float) -> tuple[float, Array, Array]:
+    """The delay, and the noise and the braking of each velocity."""
+    shortest = min(period, LONGEST_DELAY) / 2
     delays = np.geomspace(shortest, LONGEST_DELAY, 16)
     noises = [velocity.top * np.geomspace(1e-3, 2, 20) for velocity in velocities]
     for reach in (1.5, 1.12, 1.0):  # Each pass searches more finely, about the best of the one before.
@@ -198,8 +257,4 @@ def fit_envelope(line: Timeline, prices: Array) -> Envelope | None:
         delay, (_, noise, braking) = float(delays[best]), found[best].T
         delays = np.clip(delay * np.geomspace(1 / reach, reach, 9), shortest, LONGEST_DELAY)
         noises = [least * np.geomspace(1 / reach, reach, 9) for least in noise]
-    acceleration = np.array([v.rates(least)[0] for v, least in zip(velocities, noise, strict=True)])
-    # Whatever covers half its range between two states may as well jump.
-    jumps = acceleration * np.median(np.diff(line.stamps)) > [velocity.top / 2 for velocity in velocities]
-    has_stops, follows = all(v.has_stops for v in velocities), all(v.follows() for v in velocities)
-    return Envelope(delay, np.where(jumps, np.inf, acceleration), braking, noise, has_stops, follows)
+    return delay, noise, braking

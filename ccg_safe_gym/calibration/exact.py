@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ccg_safe_gym.calibration.bounds import Errors, breaches, seen_errors
+from ccg_safe_gym.calibration.bounds import Errors, seen_errors
 from ccg_safe_gym.calibration.keys import MARGIN, NEGLIGIBLE, error_keys, rounded_up
+from ccg_safe_gym.calibration.monitor import Mismatches, mismatches
 from ccg_safe_gym.calibration.motion import MotionFit
 from ccg_safe_gym.models.imperfections import INTEGRATIONS
 from ccg_safe_gym.scenario.agent import build_agent
@@ -50,10 +51,10 @@ class ExactFit:
             radii = (rounded_up(MARGIN**widenings * error) * (error > floor) for error, floor in pairs)
             yield keys | self._replaces | error_keys(spec, *radii)
 
-    def covering(self) -> tuple[dict[str, Any], tuple[Any, int]]:
-        """The first of those keys that no step of the log breaks, or else the last, with its breaches."""
+    def covering(self) -> tuple[dict[str, Any], Mismatches]:
+        """The first of those keys that no step of the log breaks, or else the last, and its mismatches."""
         for keys in self.ever_wider():
-            found = breaches(build_agent(load_scenario(self.scenario, agent=keys)), self._log)
-            if not len(found[0]):
+            found = mismatches(load_scenario(self.scenario, agent=keys), self._log)
+            if not found.strays:
                 break
         return keys, found

@@ -1,5 +1,6 @@
 """The delay, ramps, drag and integration that explain a drive best, and which of them it cannot tell."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from ccg_safe_gym.scenario.readers.drive_log import DriveLog
 
 _HORIZON = 6
 """Predictions run this many samples. With one, the noise of the first would bias the fit."""
-_MOST_WINDOWS = 400
+_MOST_WINDOWS, _GRID = 400, 12
 _EVIDENT = 25.0
 """A model is ruled out if it is worse by this many variances of one residual, for each sample ahead."""
 _INSTANT = 50.0
@@ -121,16 +122,21 @@ class MotionFit:
             [self._agent.input_limit / seconds for seconds in (0.1, 0.3, 1.0, 3.0)] if self._ramps else []
         )
         guesses = guesses or [np.full(len(start.rates), drag / period) for drag in (0.0, 0.05, 0.3)]
-        delays = np.arange(round(self._longest / period) + 1) * period
+        most, rates = round(self._longest / period), {start.rates, *map(tuple, guesses)}
+        stride = most // _GRID + 1
+
+        def ranked(integration: int, steps: Iterable[int]) -> list[Model]:
+            grid = (
+                min((Model(integration, k * period, each) for each in rates), key=self._cost) for k in steps
+            )
+            return sorted(grid, key=self._cost)
+
         for integration in range(self._ways):
-            grid = [
-                min(
-                    (Model(integration, delay, rates) for rates in {start.rates, *map(tuple, guesses)}),
-                    key=self._cost,
-                )
-                for delay in delays.tolist()
-            ]
-            found += map(self._refined, sorted(grid, key=self._cost)[:2])
+            grid = ranked(integration, range(0, most + 1, stride))
+            if stride > 1:
+                near = round(grid[0].delay / period)
+                grid = ranked(integration, range(max(near - stride, 0), min(near + stride, most) + 1))
+            found += map(self._refined, grid[:2])
         return min(found, key=self._cost)
 
     def _refined(self, model: Model, *, with_delay: bool = True) -> Model:

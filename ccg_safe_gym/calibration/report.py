@@ -2,16 +2,17 @@
 
 import math
 import os
+import textwrap
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
 
-from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.calibration.bounds import LENGTH, breaches
+from ccg_safe_gym.calibration.bounds import LENGTH
 from ccg_safe_gym.calibration.envelope import LONGEST_DELAY
 from ccg_safe_gym.calibration.exact import ExactFit
-from ccg_safe_gym.calibration.monitor import mismatches
+from ccg_safe_gym.calibration.monitor import Mismatches, mismatches
 from ccg_safe_gym.calibration.price import Price
 from ccg_safe_gym.calibration.replay import windows
 from ccg_safe_gym.calibration.response import ResponseFit, describe_unevenness
@@ -43,6 +44,10 @@ _CHECK = (
 )
 _ABSURD = f"Warning: no model of this kind of robot fits, and the keys below are of no use. {_CHECK}"
 _TOO_LATE = "The delay is the longest that was tried, and may be longer still."
+_GUESSED = (
+    "Warning: a velocity never came down, so its braking is the declared one, or else a guess. Do not drive "
+    "by that."
+)
 _UNEXPLAINED = 0.25
 """A model that leaves more than this share of the motion unexplained is no model of that robot."""
 _ONLY_NOISE = 2.0
@@ -55,27 +60,57 @@ _ADVICE = {
 }
 
 
-class _Fit(NamedTuple):
-    """The lines about one description, its keys, and those of them that the log does not settle."""
+class Fit(NamedTuple):
+    """The lines of a report, the keys that it suggests, and those of them that the log does not settle."""
 
     lines: list[str]
     keys: dict[str, Any]
     untold: list[str]
 
+    def as_comment(self) -> str:
+        """The lines, wrapped. Whatever could end a comment is spelt out."""
+        lines = ("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in self.lines)
+        return "".join(
+            textwrap.fill(line, 102, initial_indent="# ", subsequent_indent="#   ") + "\n" for line in lines
+        )
 
-def describe_drive(scenario: Scenario, path: str | os.PathLike[str]) -> tuple[list[str], str]:
-    """The lines of the report, and the keys that it suggests as YAML, if any."""
+    def as_yaml(self) -> str:
+        """The keys, ready to paste."""
+        lines = []
+        for key, value in self.keys.items():
+            if isinstance(value, dict):
+                lines.append(f"{key}:")
+                for name, part in value.items():
+                    lines.append(
+                        f"  {name}: {_inline(part)}" + "  # not settled by this log" * (name in self.untold)
+                    )
+            else:
+                lines.append(f"{key}: {_inline(value)}")
+        return "".join(line + "\n" for line in lines)
+
+
+def fit_table(
+    scenario: Scenario, path: str | os.PathLike[str], tell: Callable[[str], None] = lambda _: None
+) -> Fit:
+    """Fit the log in a file. ``tell`` hears each stage."""
     if not isinstance(scenario.agent.dynamics, str):
         raise InputError("a drive can be fitted only for a built-in robot")
-    scenario = Scenario(dt=scenario.dt, max_dt=scenario.max_dt, agent=scenario.agent)
-    whole = load_drive(path, agent := build_agent(scenario), scenario.dt)
+    whole = load_drive(path, build_agent(scenario), scenario.dt)
     if not 0.01 < whole.period / scenario.dt < 20:
         raise InputError(
             f"{path}: its rows are {whole.period:g} s apart, but dt is {scenario.dt:g}; for times in another "
             "unit, name it, as in 'time (ms)'"
         )
+    return fit_log(scenario, whole, tell)
+
+
+def fit_log(scenario: Scenario, whole: DriveLog, tell: Callable[[str], None], *, is_bag: bool = False) -> Fit:
+    """A bag always gets a ``response``, with a guess for what it does not show."""
+    scenario = Scenario(dt=scenario.dt, max_dt=scenario.max_dt, agent=scenario.agent)
+    agent = build_agent(scenario)
     commanded = isinstance(agent.dynamics, VelocityCommanded)
     uneven = (describe_unevenness(whole) or "the scenario has max_dt" * bool(scenario.max_dt)) * commanded
+    uneven = "a node's loop is uneven" if is_bag else uneven
     log = whole if uneven else at_period(whole, scenario.dt)
     runs = int((log.resumes if uneven else log.ages == 0).sum())
     lines = [
@@ -87,25 +122,28 @@ def describe_drive(scenario: Scenario, path: str | os.PathLike[str]) -> tuple[li
     history = 1 + min(math.ceil(_LONGEST_DELAY / log.period), _MOST_HISTORY, max(int(log.ages.max()) // 4, 1))
     if (count := len(log.ages) - runs * LENGTH if uneven else len(windows(log, history, LENGTH))) < _FEWEST:
         lines.append(_describe_declared(scenario, log, is_even=not uneven))
-        return [*lines, f"The log is too tame to tell more: record at least {_ENOUGH} samples in a row."], ""
+        advice = f"The log is too tame to tell more: record at least {_ENOUGH} samples in a row."
+        return Fit([*lines, advice], {}, [])
+    tell("fitting the motion")
     exact, bounded = None if uneven else ExactFit(scenario, log, history), None
     choice = []
-    if commanded and (bounded := ResponseFit.of(scenario, whole)):
+    if commanded and (bounded := ResponseFit.of(scenario, whole, guesses=is_bag)):
         exact, reason = _choose(scenario, exact, bounded) if exact else (None, uneven)
         choice = [f"Chosen: {'an exact model' if exact else 'response'}, since {reason}."]
-    lines += [_describe_declared(scenario, log, is_even=not uneven, briefly=not exact), *choice]
+    lines += [_describe_declared(scenario, log, is_even=not uneven), *choice]
+    tell("covering the errors")
     if exact:
         fit = _describe_exact(scenario, exact, log, history)
     elif bounded:
         fit = _describe_response(scenario, bounded)
     else:
-        return [*lines, f"It needs a response, since {uneven}.", *_describe_untold(["response"])], ""
+        return Fit([*lines, f"It needs a response, since {uneven}.", *_describe_untold(["response"])], {}, [])
     lines += fit.lines + _describe_untold(fit.untold)
     if count < _ENOUGH or (np.abs(log.commands).max(axis=0) < 0.5 * agent.input_limit).any():
         advice = f"drive at full input, for {_ENOUGH} samples or more"
         lines.append(f"The log is too tame to tell the error bounds: {advice}.")
         fit.untold.extend(["response", "disturbance", "state_error"])
-    return [*lines, _CAUTION], _as_yaml(fit.keys, fit.untold)
+    return fit._replace(lines=[*lines, _CAUTION])
 
 
 def _price(scenario: Scenario, keys: dict[str, Any]) -> Price:
@@ -128,25 +166,25 @@ def _choose(scenario: Scenario, exact: ExactFit, bounded: ResponseFit) -> tuple[
     return None, f"it is the tighter; by an exact model the robot {ours}"
 
 
-def _describe_exact(scenario: Scenario, exact: ExactFit, log: DriveLog, history: int) -> _Fit:
+def _describe_exact(scenario: Scenario, exact: ExactFit, log: DriveLog, history: int) -> Fit:
     (keys, found), motion, on_time = exact.covering(), exact.motion, log.period == scenario.dt
-    lines = [*[_OFF_TIME] * (not on_time), f"With the keys below it is {_describe_breaches(*found)}"]
+    lines = [*[_OFF_TIME] * (not on_time), f"With the keys below it is {_describe_breaches(found)}"]
     if motion.unexplained > _UNEXPLAINED:
         lines.append(_ABSURD)
     elif "acceleration_limit" in keys:
         lines += _describe_price(_price(exact.scenario, {"agent": keys}))
     lines += [_TOO_LATE] * (motion.model.delay >= (history - 1.01) * log.period)
-    return _Fit(
+    return Fit(
         lines, ({} if on_time else {"dt": float(f"{log.period:.6g}")}) | {"agent": keys}, motion.untold
     )
 
 
-def _describe_response(scenario: Scenario, bounded: ResponseFit) -> _Fit:
+def _describe_response(scenario: Scenario, bounded: ResponseFit) -> Fit:
     (keys, found), seen = bounded.covering(), bounded.seen
-    lines = [f"With the keys below it is {_describe_breaches(found.lines, found.compared)}"]
+    lines = [f"With the keys below it is {_describe_breaches(found)}"]
     lines += _describe_price(_price(scenario, keys)) if seen.follows else [_ABSURD]
-    lines += [_TOO_LATE] * (seen.delay >= LONGEST_DELAY)
-    return _Fit(lines, keys, [] if seen.has_stops else ["response"])
+    lines += [_TOO_LATE] * (seen.delay >= LONGEST_DELAY) + [_GUESSED] * bool(np.isnan(seen.braking).any())
+    return Fit(lines, keys, [] if seen.has_stops else ["response"])
 
 
 def _describe_price(price: Price) -> list[str]:
@@ -158,15 +196,10 @@ def _describe_untold(untold: list[str]) -> list[str]:
     return [f"The log is too tame to tell {key}: {_ADVICE[key]}." for key in untold]
 
 
-def _describe_declared(scenario: Scenario, log: DriveLog, *, is_even: bool, briefly: bool = False) -> str:
-    """An exact model is slow to check, so one that is being dropped is checked ``briefly``."""
-    if scenario.agent.response or scenario.max_dt:
-        broken, compared, _ = mismatches(scenario, log)
-    elif is_even:
-        broken, compared = breaches(build_agent(scenario), log, _ENOUGH if briefly else None)
-    else:
+def _describe_declared(scenario: Scenario, log: DriveLog, *, is_even: bool) -> str:
+    if not (is_even or scenario.agent.response or scenario.max_dt):
         return "The declared model is exact, so it does not hold at these times."
-    return f"The declared model is {_describe_breaches(broken, compared)}"
+    return f"The declared model is {_describe_breaches(mismatches(scenario, log))}"
 
 
 def _describe_commands(agent: AgentModel, log: DriveLog, *, is_even: bool) -> list[str]:
@@ -180,16 +213,10 @@ def _describe_commands(agent: AgentModel, log: DriveLog, *, is_even: bool) -> li
     return lines + [late] * (is_even and log.jitter > 0.02 * log.period)
 
 
-def _describe_breaches(broken: Array, compared: int) -> str:
+def _describe_breaches(found: Mismatches) -> str:
+    broken, compared, _ = found
     first = f", first on line {broken[0]}" if len(broken) else ""
     return f"broken in {len(broken)} of {compared} steps ({len(broken) / max(compared, 1):.1%}){first}."
-
-
-def _as_yaml(keys: dict[str, Any], untold: list[str]) -> str:
-    lines = [f"{key}: {_inline(value)}" for key, value in keys.items() if key != "agent"] + ["agent:"]
-    for key, value in keys["agent"].items():
-        lines.append(f"  {key}: {_inline(value)}" + "  # not settled by this log" * (key in untold))
-    return "\n".join(lines) + "\n"
 
 
 def _inline(value: Any) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from ccg_safe_gym._files import check_unused, json_bytes, naming
+from ccg_safe_gym.calibration.report import Fit
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.scenario.document import Document
 from ccg_safe_gym.scenario.load import load_scenario
@@ -35,15 +36,19 @@ def check_new(path: Path) -> None:
 
 
 def write_fitted(
-    path: Path, source: Document, keys: str, map: Path | None = None, crowd: dict[str, Any] | None = None
+    path: Path, source: Document, report: Fit, map: Path | None = None, crowd: dict[str, Any] | None = None
 ) -> None:
-    """Write ``source`` with the keys of a report, and with any other map or keys of the crowd."""
-    if not keys:
+    """Write ``source`` with the keys of a report, and with any other map or keys of the crowd.
+
+    A YAML file starts with the report as a comment, since that says which figures are guesses.
+    """
+    if not (fit := yaml.safe_load(report.as_yaml())):
         raise InputError(f"nothing was fitted, so {path} was not written")
-    fit, folder = yaml.safe_load(keys), os.path.dirname(source.path)
-    data = {key: value for key, value in fit.items() if key != "agent"}
-    data = {key: source.data[key] for key in ("name", "dt") if key in source.data} | data | source.data | data
-    agent = source.data["agent"] | fit["agent"]
+    folder, times = os.path.dirname(source.path), {key: fit[key] for key in ("dt", "max_dt") if key in fit}
+    data = {key: source.data[key] for key in ("name", "dt") if key in source.data} | times | source.data | fit
+    if "shield" in fit:
+        data["shield"] = (source.data.get("shield") or {}) | fit["shield"]
+    agent = source.data["agent"] | fit.get("agent", {})
     dropped = ("acceleration_limit", "delay", "integration") if agent.get("response") else ()
     data["agent"] = {key: value for key, value in agent.items() if value is not None and key not in dropped}
     if map is not None:
@@ -56,8 +61,8 @@ def write_fitted(
         if tracks := data["crowd"].get("tracks"):
             data["crowd"]["tracks"] = _from(path, "" if "tracks" in given else folder, tracks)
     options: dict[str, Any] = {"default_flow_style": None, "sort_keys": False, "allow_unicode": True}
-    as_json = path.suffix.lower() == ".json"
-    content = json_bytes(data) if as_json else yaml.dump(data, Dumper=_Dumper, width=110, **options).encode()
+    text = report.as_comment() + yaml.dump(data, Dumper=_Dumper, width=110, **options)
+    content = json_bytes(data) if path.suffix.lower() == ".json" else text.encode()
     file = path.open("xb")
     try:
         with naming(path), file:

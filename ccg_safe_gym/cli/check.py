@@ -1,15 +1,19 @@
 """``ccg-gym check``."""
 
 import json
-import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ccg_safe_gym.cli import common
-from ccg_safe_gym.errors import InputError, ScenarioError
+from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.extras import require
 from ccg_safe_gym.report.table import printable
+
+if TYPE_CHECKING:
+    from ccg_safe_gym.calibration.report import Fit
+    from ccg_safe_gym.scenario.schema import Scenario
 
 
 def check(
@@ -21,7 +25,7 @@ def check(
     map: common.MapOption = None,
     drive: Annotated[
         Path | None,
-        typer.Option(help="A log of your robot's times, states and commands, to fit its bounds to."),
+        typer.Option(help="A ROS bag, or a log of times, states and commands, to fit your robot to."),
     ] = None,
     write: Annotated[
         Path | None, typer.Option(help="With --drive: a new file for the whole scenario, with the fit in it.")
@@ -35,11 +39,14 @@ def check(
     columns: common.ColumnsOption = None,
     unit: common.UnitOption = None,
     time_unit: common.TimeUnitOption = None,
+    odom: common.OdomOption = None,
+    cmd_vel: common.CmdVelOption = None,
+    scan: common.ScanOption = None,
 ) -> None:
     """Check a scenario and say which guarantee it can have, or a log against the declared bounds."""
     from ccg_safe_gym.envs.navigate import resolve_scenario
     from ccg_safe_gym.report.checks import describe
-    from ccg_safe_gym.scenario.load import located, scenario_document
+    from ccg_safe_gym.scenario.load import scenario_document
     from ccg_safe_gym.scenario.schema import Scenario
 
     if schema:
@@ -52,23 +59,37 @@ def check(
     source = scenario or ("crowd" if tracks else common.default_scenario(map))
     loaded = resolve_scenario(source, tracks, fps, map, columns=columns, unit=unit, time_unit=time_unit)
     if drive is not None:
-        from ccg_safe_gym.calibration.report import describe_drive
         from ccg_safe_gym.calibration.writing import check_new, write_fitted
 
         if write is not None:
             check_new(write)
-        report, keys = describe_drive(loaded, drive)
-        for text in report:
-            print(printable(textwrap.fill(text, 102, initial_indent="# ", subsequent_indent="#   ")))
-        print(keys, end="")
+        with common.locating(source):
+            fit = _fit(loaded, drive, odom, cmd_vel, scan)
+        print(fit.as_comment() + fit.as_yaml(), end="")
         if write is not None and scenario is not None:
             crowd = {"tracks": tracks, "fps": fps, "columns": columns, "unit": unit, "time_unit": time_unit}
-            write_fitted(write, scenario_document(scenario), keys, map, crowd)
+            write_fitted(write, scenario_document(scenario), fit, map, crowd)
             print(printable(f"# Wrote {write}"))
         return
     common.refuse_dead_ends(loaded, None if resolved else scenario)
-    try:
+    with common.locating(source):
         lines = describe(loaded)
-    except ScenarioError as error:
-        raise (located(error, scenario_document(source)) if isinstance(source, str) else error) from None
     print(json.dumps(loaded.to_dict(), indent=1) if resolved else printable("\n".join(lines)))
+
+
+def _fit(
+    scenario: "Scenario", drive: Path, odom: str | None, cmd_vel: str | None, scan: list[str] | None
+) -> "Fit":
+    from ccg_safe_gym.calibration.report import fit_table
+    from ccg_safe_gym.ros.bags import is_bag
+
+    with common.stages(f"reading {printable(drive.name)}") as tell:
+        if not is_bag(drive):
+            if odom or cmd_vel or scan:
+                raise InputError(f"{drive}: is no bag, so it has no topics to name")
+            return fit_table(scenario, drive, tell)
+        require("bags")
+        from ccg_safe_gym.calibration.bag import fit_bag
+        from ccg_safe_gym.ros.bags.bag import Names, read_bag
+
+        return fit_bag(scenario, read_bag(drive, Names(odom, cmd_vel, scan or ())), tell)

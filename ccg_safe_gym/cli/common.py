@@ -2,6 +2,8 @@
 
 import sys
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +11,11 @@ from typing import Annotated
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.text import Text
 
 from ccg_safe_gym._files import check_unused
 from ccg_safe_gym._plugins import is_named
+from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.report.table import printable
 from ccg_safe_gym.scenario.dead_ends import dead_ends
 from ccg_safe_gym.scenario.load import load_scenario, located, scenario_document
@@ -64,6 +68,13 @@ PromiseOption = Annotated[
         help="escape keeps an endless escape if it can; stop rests when touched; approach may step away."
     ),
 ]
+OdomOption = Annotated[str | None, typer.Option(help="The bag's topic of odometry, if it has several.")]
+CmdVelOption = Annotated[
+    str | None, typer.Option(help="The bag's topic of the commands that reached the base, if it has several.")
+]
+ScanOption = Annotated[
+    list[str] | None, typer.Option(help="The bag's topic of scans, if it has several. Once for each lidar.")
+]
 SeedOption = Annotated[int, typer.Option(min=0, help="The first seed.")]
 
 
@@ -78,6 +89,17 @@ def refuse_dead_ends(scenario: Scenario, source: str | None) -> None:
         raise located(error, scenario_document(source or ""))
 
 
+@contextmanager
+def locating(source: Scenario | str) -> Iterator[None]:
+    """Add the file and the line to an error about a scenario that is named."""
+    try:
+        yield
+    except ScenarioError as error:
+        if error.place or not isinstance(source, str):
+            raise
+        raise located(error, scenario_document(source)) from None
+
+
 def note(text: str) -> None:
     """Tell the user something, on standard error."""
     print(printable(text), file=sys.stderr)
@@ -87,6 +109,17 @@ def progress_bar() -> Progress:
     """A progress bar on standard error."""
     columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True)
     return Progress(TextColumn("{task.description}", markup=False), *columns, console=Console(stderr=True))
+
+
+@contextmanager
+def stages(first: str) -> Iterator[Callable[[str], None]]:
+    """Show what a job of unknown length is doing: beside a spinner, or else in a line for each stage."""
+    if not (console := Console(stderr=True)).is_terminal:
+        note(first)
+        yield note
+        return
+    with console.status(Text(first)) as status:
+        yield lambda stage: status.update(Text(stage))
 
 
 def shield_names(text: str) -> list[str]:

@@ -42,7 +42,7 @@ def demo(
     out: Annotated[Path | None, typer.Option(help="The folder. Default: a new one under runs/.")] = None,
 ) -> None:
     """Train PPO under the shield, then compare it and scripted policies, also indoors, with and without."""
-    from ccg_safe_gym.learning.extras import require
+    from ccg_safe_gym.extras import require
     from ccg_safe_gym.learning.summary import summarise
     from ccg_safe_gym.report.evaluation import write_report, write_results
 

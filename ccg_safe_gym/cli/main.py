@@ -10,7 +10,7 @@ import typer
 
 from ccg_safe_gym import __version__
 from ccg_safe_gym._files import naming
-from ccg_safe_gym.cli import check, compile, demo, evaluate, render, sweep, train, verify
+from ccg_safe_gym.cli import check, compile, demo, evaluate, render, replay, ros, sweep, train, verify
 from ccg_safe_gym.cli.common import note
 from ccg_safe_gym.errors import CCGSafeError, CertificateError
 
@@ -26,8 +26,10 @@ for command in (
     verify.verify,
     sweep.sweep,
     compile.compile,
+    replay.replay,
 ):
     app.command()(command)
+app.command(cls=ros.WithRosArguments)(ros.ros)
 
 
 def _show_version(asked: bool) -> None:

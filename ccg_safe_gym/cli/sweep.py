@@ -28,7 +28,7 @@ def sweep(
     ] = False,
 ) -> None:
     """Train and evaluate a grid of jobs. Run again, it skips those that are finished."""
-    from ccg_safe_gym.learning.extras import require
+    from ccg_safe_gym.extras import require
     from ccg_safe_gym.learning.sweeps.file import load_jobs
     from ccg_safe_gym.learning.sweeps.folder import SweepFolder
     from ccg_safe_gym.learning.sweeps.workers import run_locally, run_on_ray

@@ -39,7 +39,7 @@ def train(
     time_unit: common.TimeUnitOption = None,
 ) -> None:
     """Train a policy into a run folder. Ctrl-C saves it."""
-    from ccg_safe_gym.learning.extras import require
+    from ccg_safe_gym.extras import require
 
     require("train")
     from ccg_safe_gym.envs.navigate import resolve_scenario

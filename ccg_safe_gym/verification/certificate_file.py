@@ -30,17 +30,23 @@ FORMAT = "ccg-safe-gym certificates"
 
 
 class CertificateWriter:
-    """Writes whole episodes to a new file. Use it as a context manager."""
+    """Writes episodes to a new file. Use it as a context manager.
 
-    def __init__(self, path: str | PathLike[str], scenario: Scenario) -> None:
+    ``on_robot`` marks a file whose obstacles come from a tracker, so that the scenario does not list them.
+    """
+
+    def __init__(self, path: str | PathLike[str], scenario: Scenario, *, on_robot: bool = False) -> None:
         try:
             Path(path).parent.mkdir(parents=True, exist_ok=True)
             self._file = open(path, "x", encoding="utf-8")  # noqa: SIM115
         except OSError as error:
             raise InputError(f"cannot write certificates to {path}: {error.strerror}") from None
         stored = with_behaviour(scenario.to_dict(), "random")  # No proof depends on a behaviour.
-        self._write({"format": FORMAT, "version": FORMAT_VERSION, "scenario": stored})
-        self._episodes = self._steps = 0
+        self._write(
+            {"format": FORMAT, "version": FORMAT_VERSION, "scenario": stored}
+            | ({"on_robot": True} if on_robot else {})
+        )
+        self._episodes = self._steps = self._step = self._seed = 0
         # The support of an intersection needs a multiplier. A dry run shows which the check will ask for.
         self._witnesses: list[list[float]] = []
         self._rehearsal = Verifier(scenario, self._record) if _has_constrained_sets(scenario) else None
@@ -52,16 +58,21 @@ class CertificateWriter:
 
     def add_episode(self, seed: int, proofs: Iterable[dict[str, Any]]) -> None:
         """Append the certificates of one episode, in order."""
+        self._seed, self._step = seed, 0
+        for proof in proofs:
+            self.add_step(proof)
+
+    def add_step(self, proof: dict[str, Any]) -> None:
+        """Append a certificate to the last episode, or start the first."""
+        self._episodes += not self._step
         if self._rehearsal:
-            self._rehearsal.reset()
-        for step, proof in enumerate(proofs):
-            if self._rehearsal:
-                self._witnesses = []
-                self._rehearsal.check(proof)
-                proof = {**proof, "witnesses": self._witnesses}
-            self._write({"episode": self._episodes, "seed": seed, "step": step, **proof})
-            self._steps += 1
-        self._episodes += 1
+            if not self._step:
+                self._rehearsal.reset()
+            self._witnesses = []
+            self._rehearsal.check(proof)
+            proof = {**proof, "witnesses": self._witnesses}
+        self._write({"episode": self._episodes - 1, "seed": self._seed, "step": self._step, **proof})
+        self._steps, self._step = self._steps + 1, self._step + 1
 
     def _write(self, record: dict[str, Any]) -> None:
         with naming(self._file.name):
@@ -122,7 +133,8 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
         CertificateError: A proof does not hold.
     """
     records = _records(path)
-    scenario, version = _read_header(path, next(records, (1, None))[1])
+    header: Any = next(records, (1, None))[1]
+    scenario, version = _read_header(path, header)
     stored: list[Any] = []
 
     def witness(part: Part, direction: Array) -> Array:
@@ -133,6 +145,7 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
     verifier, counts = Verifier(scenario, witness, continuous=True), Counter[str]()
     belief = scenario.as_shielded()
     tracked, people = tracked_obstacles(belief), {len(belief.obstacles)} if belief.crowd else set()
+    on_robot = header.get("on_robot") is True
     last: dict[str, Any] = {"episode": -1, "step": -1}
     restarts = stopping = limiting = 0
     for number, record in records:
@@ -156,7 +169,10 @@ def verify_file(path: str | PathLike[str]) -> Verdict:
             whole = {
                 number: listed.pop(number, None) for number in kinds
             } == kinds and "removed" not in record
-            require(whole and set(listed.values()) <= people, "the obstacles are not those of the scenario")
+            require(
+                whole and (on_robot or set(listed.values()) <= people),
+                "the obstacles are not those of the scenario",
+            )
             stored[:] = record.get("witnesses", ())
             counts[verifier.check({**record, "version": version})] += 1
             stopping += record.get("stops_in_time", False)

@@ -5,7 +5,7 @@ import numpy as np
 import yaml
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.calibration.report import describe_drive
+from ccg_safe_gym.calibration.report import fit_table
 from tests.indoors.judge import Robot
 from tests.support import PLAIN
 
@@ -57,5 +57,5 @@ def ideal(spec):
 
 def fitted(spec, path):
     """The report for an agent that is declared so, and the keys that it suggests."""
-    lines, keys = describe_drive(csg.load_scenario({"agent": spec}), path)
-    return "\n".join(lines), (yaml.safe_load(keys) or {}).get("agent")
+    fit = fit_table(csg.load_scenario({"agent": spec}), path)
+    return "\n".join(fit.lines), (yaml.safe_load(fit.as_yaml()) or {}).get("agent")

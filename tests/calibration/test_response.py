@@ -3,7 +3,7 @@ import pytest
 import yaml
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.calibration.report import describe_drive
+from ccg_safe_gym.calibration.report import fit_table
 from tests.calibration.bases import DRIVE, FLAWS, OMNI, Base, drive, excess, header
 from tests.calibration.drives import ideal, saved, simulated
 from tests.sim.real import ROBOTS, flawed
@@ -17,10 +17,8 @@ def fit(spec, rows, folder, declared=None, stamped=True, **keys):
     """The report, and the keys that it suggests."""
     names = header(spec) if stamped else header(spec).removesuffix(",state_time")
     path = saved(folder / "log.csv", rows if stamped else rows[:, :-1], names)
-    lines, text = describe_drive(
-        csg.load_scenario({"dt": 0.05, "agent": spec | (declared or {}), **keys}), path
-    )
-    return "\n".join(lines), yaml.safe_load(text)
+    found = fit_table(csg.load_scenario({"dt": 0.05, "agent": spec | (declared or {}), **keys}), path)
+    return "\n".join(found.lines), yaml.safe_load(found.as_yaml())
 
 
 def base(spec, name, seed=0, **changes):
@@ -156,7 +154,7 @@ def test_an_exact_robot_loses_a_declared_response(cli, tmp_path):
     assert (
         status == 0
         and "Chosen: an exact model" in output
-        and "response" not in (tmp_path / "b.yaml").read_text()
+        and "response" not in yaml.safe_load((tmp_path / "b.yaml").read_text())["agent"]
     )
     assert csg.load_scenario(tmp_path / "b.yaml").agent.delay == pytest.approx(spec["delay"], abs=0.01)
 

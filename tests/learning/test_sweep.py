@@ -4,7 +4,6 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
 import sys
 import threading
 import time
@@ -15,6 +14,7 @@ import pytest
 
 import ccg_safe_gym as csg
 from ccg_safe_gym.learning.sweeps.file import load_jobs
+from tests.isolation import run_isolated, skip_outside_ci
 from tests.support import ROOT, scenario
 
 SWEEP = """\
@@ -119,18 +119,8 @@ def test_a_wrong_ray_address_is_refused_at_once(cli, scheme, hint):
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["", "ray://"])
 def test_ray_gives_the_same_results_after_a_worker_is_killed(local, scheme, tmp_path):
-    isolate = [
-        "unshare",
-        "--net",
-        *(["--map-root-user"] if os.geteuid() else []),
-        "sh",
-        "-c",
-        'ip link set lo up && exec "$@"',
-        "sh",
-    ]
-    if not (find_spec("ray") and shutil.which("unshare")) or subprocess.run([*isolate, "true"]).returncode:
-        assert not os.environ.get("CI"), "CI must be able to run Ray in a network namespace"
-        pytest.skip("needs the cluster extra, unshare and ip")
+    if not find_spec("ray"):
+        skip_outside_ci("needs the cluster extra")
     script = [
         sys.executable,
         Path(__file__).with_name("ray_sweep.py"),
@@ -138,7 +128,7 @@ def test_ray_gives_the_same_results_after_a_worker_is_killed(local, scheme, tmp_
         tmp_path / "ray",
     ]
     script += ["client"] * bool(scheme)
-    result = subprocess.run([*isolate, *script], capture_output=True, text=True, timeout=400)
+    result = run_isolated(script)
     assert result.returncode == 0, result.stderr
     assert f"killed a worker of {scheme}127.0.0.1" in result.stdout
     assert (tmp_path / "ray/results.json").read_text() == (local / "local/results.json").read_text()

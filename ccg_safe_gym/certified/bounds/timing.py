@@ -16,9 +16,9 @@ ANCHOR_SECONDS = 0.4
 STILL = 1e-4
 """In scales a second: the tail of a lag ends here. What is left of its way is covered by the proved gap."""
 
-_OLDEST_STATE = 0.3
+OLDEST_STATE = 0.3
 
 
 def oldest_state(agent: AgentModel) -> float:
     """The most seconds by which a state may be older than the call. An exact model allows for none."""
-    return max(2 * agent.response.max_dt, _OLDEST_STATE) if agent.response else 0.0
+    return max(2 * agent.response.max_dt, OLDEST_STATE) if agent.response else 0.0

@@ -8,7 +8,7 @@ from typing import Any
 
 from ccg_safe_gym._plugins import is_named, load_named, name_of, search_working_folder
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.learning.extras import require
+from ccg_safe_gym.extras import require
 from ccg_safe_gym.learning.policies.scripted import SCRIPTED, scripted_policy
 from ccg_safe_gym.learning.runs import Run
 from ccg_safe_gym.scenario.schema import Scenario

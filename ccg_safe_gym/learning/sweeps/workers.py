@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 from ccg_safe_gym import __version__
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.learning.extras import require
+from ccg_safe_gym.extras import require
 from ccg_safe_gym.learning.sweeps.file import Job
 from ccg_safe_gym.learning.sweeps.job import run_job
 

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from ccg_safe_gym.errors import CCGSafeError
 
-_MODULES = {"train": ("stable_baselines3", "tensorboard"), "cluster": ("ray",)}
+_MODULES = {"train": ("stable_baselines3", "tensorboard"), "cluster": ("ray",), "bags": ("rosbags",)}
 
 
 class MissingExtraError(CCGSafeError, ImportError):
