@@ -13,7 +13,7 @@ from ccg_safe_gym.scenario.fields import Section
 from ccg_safe_gym.scenario.load import located
 from ccg_safe_gym.scenario.validation import validate
 
-RECIPES = ("ppo", "sac", "td3", "ppo_lagrangian", "office", "office_lagrangian")
+RECIPES = ("ppo", "sac", "td3", "ppo_lagrangian", "office", "office_lagrangian", "crowd_crossing")
 """Those that ship. Each algorithm has one of its own name."""
 
 
