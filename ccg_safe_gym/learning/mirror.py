@@ -66,4 +66,7 @@ class Mirror(VecEnvWrapper):
         observations, rewards, ended, infos = self.venv.step_wait()
         for row in ended.nonzero()[0]:
             infos[row]["terminal_observation"] *= self._observation_signs[row]
+        for info, signs in zip(infos, self._action_signs, strict=True):
+            if info.get("intervened"):
+                info["applied_action"] = signs * info["applied_action"]
         return self._observation_signs * observations, rewards, ended, infos

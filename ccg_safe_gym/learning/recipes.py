@@ -13,7 +13,17 @@ from ccg_safe_gym.scenario.fields import Section
 from ccg_safe_gym.scenario.load import located
 from ccg_safe_gym.scenario.validation import validate
 
-RECIPES = ("ppo", "sac", "td3", "ppo_lagrangian", "office", "office_lagrangian", "crowd_crossing")
+RECIPES = (
+    "ppo",
+    "sac",
+    "td3",
+    "ppo_lagrangian",
+    "office",
+    "office_lagrangian",
+    "crowd_crossing",
+    "lidar",
+    "ppo_guided",
+)
 """Those that ship. Each algorithm has one of its own name."""
 
 
@@ -31,6 +41,12 @@ class Recipe(Section):
     """The share of the envs that the learner sees in a mirror; none if the robot's image differs from it."""
     robot_view: Annotated[int, Field(ge=1)] | None = None
     """Show the network the observation in the robot's own frame, with a scan in this many sectors."""
+    scan_only: bool = False
+    """With robot_view, hide the nearest obstacles and walls, which come from a tracker or from the map."""
+    goal_frame: bool = False
+    """With robot_view and ppo, a robot without a heading sees and acts as if the goal lay straight ahead."""
+    imitation: Annotated[float, Field(ge=0)] = 0.0
+    """For ppo, the weight of a loss towards the applied action, on the steps that the shield changes."""
     anneal: bool = False
     """Lower the learning rate linearly to zero over the run."""
     action_noise: Annotated[float, Field(ge=0)] = 0.0
@@ -46,6 +62,10 @@ class Recipe(Section):
             raise ValueError(
                 "robot_view turns the observation's vectors, so it cannot have normalise_observations"
             )
+        if (self.scan_only or self.goal_frame) and not self.robot_view:
+            raise ValueError("scan_only and goal_frame need robot_view")
+        if (self.imitation or self.goal_frame) and self.algo != "ppo":
+            raise ValueError(f"imitation and goal_frame are for algo: ppo, but that is {self.algo}")
         if self.cost != "collisions" and self.algo != "ppo_lagrangian":
             raise ValueError(f"cost is for algo: ppo_lagrangian, but that is {self.algo}")
         return self

@@ -27,6 +27,8 @@ from ccg_safe_gym.certified.attainable import attainable_level, method_for
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.callback import SafetyCallback
 from ccg_safe_gym.learning.envs import make_envs
+from ccg_safe_gym.learning.goal_frame import GoalFramePolicy
+from ccg_safe_gym.learning.guided import GuidedPPO
 from ccg_safe_gym.learning.lagrangian import LagrangianPPO
 from ccg_safe_gym.learning.mirror import Mirror, can_mirror
 from ccg_safe_gym.learning.recipes import Recipe
@@ -45,6 +47,10 @@ CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "ppo_lagrangian":
 CHECKPOINT_SECONDS = 20.0
 _FIRST_TRAINING_SEED = 2**52
 """Training draws its episodes far from the seeds that people evaluate on."""
+
+
+def _class_of(recipe: Recipe) -> Any:
+    return GuidedPPO if recipe.imitation else CLASSES[recipe.algo]
 
 
 def start_run(folder: str | PathLike[str], scenario: Scenario, recipe: Recipe, shield: str, seed: int) -> Run:
@@ -121,18 +127,21 @@ def _make_env(scenario: Scenario, recipe: Recipe, shield: str, log: Path | None)
 
 def _make_model(recipe: Recipe, env: VecNormalize, seed: int) -> BaseAlgorithm:
     arguments: dict[str, Any] = deepcopy(recipe.arguments)
-    view = view_arguments(env.unwrapped.envs.episodes, recipe.robot_view) if recipe.robot_view else None  # type: ignore[attr-defined]
+    view = view_arguments(env.unwrapped.envs.episodes, recipe) if recipe.robot_view else None  # type: ignore[attr-defined]
     try:
         if view:
             arguments["policy_kwargs"] = arguments.get("policy_kwargs", {}) | view
         if recipe.cost == "interventions":
             arguments["cost_key"] = "intervened"
+        if recipe.imitation:
+            arguments["imitation"] = recipe.imitation
         if recipe.anneal:
             arguments["learning_rate"] = LinearSchedule(float(arguments.get("learning_rate", 3e-4)), 0.0, 1.0)
         if recipe.action_noise:
             zeros = np.zeros(env.action_space.shape or ())
             arguments["action_noise"] = NormalActionNoise(zeros, zeros + recipe.action_noise)
-        return CLASSES[recipe.algo]("MlpPolicy", env, seed=seed, device="cpu", **arguments)
+        policy = GoalFramePolicy if recipe.goal_frame else "MlpPolicy"
+        return _class_of(recipe)(policy, env, seed=seed, device="cpu", **arguments)
     except (TypeError, ValueError, AssertionError) as error:
         raise InputError(f"the recipe's arguments do not fit {recipe.algo.upper()}: {error}") from None
 
@@ -143,7 +152,7 @@ def _statistics(env: VecNormalize) -> dict[str, Any]:
 
 def _restore(run: Run, checkpoint: Path, env: VecNormalize, callback: SafetyCallback) -> BaseAlgorithm:
     with reading(path := checkpoint / "model.zip"):
-        model = CLASSES[run.recipe.algo].load(path, env, device="cpu")
+        model = _class_of(run.recipe).load(path, env, device="cpu")
     if isinstance(model, OffPolicyAlgorithm):
         if not (path := checkpoint / "replay_buffer.pkl").exists():
             raise InputError(f"{checkpoint}: has no replay_buffer.pkl, so the run cannot go on")

@@ -52,15 +52,15 @@ class MapSpec(Section):
 class LayoutSpec(Section):
     """Walls that are drawn anew for each episode, from its seed, in a rectangle about the origin."""
 
-    kind: Literal["office", "corridor", "maze"]
+    kind: Literal["office", "corridor", "maze", "clutter"]
     size: Annotated[list[Positive], Field(min_length=2, max_length=2)]
     passage: Positive = 1.2
-    """The least free width of a door or a passage."""
+    """The least free width of a door or a passage; in clutter, the side of a square that may hold a thing."""
     thickness: Size = 0.1
 
     @model_validator(mode="after")
     def _fits(self) -> "LayoutSpec":
-        least = {"office": 6, "corridor": 3, "maze": 2}[self.kind]
+        least = {"office": 6, "corridor": 3, "maze": 2, "clutter": 3}[self.kind]
         if not all(least <= side / (self.passage + self.thickness) <= 200 for side in self.size):
             raise ValueError(f"each side must be from {least} to 200 times passage plus thickness")
         return self

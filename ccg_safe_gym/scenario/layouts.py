@@ -1,7 +1,9 @@
 """Floor plans that are drawn from a seed. Python's ``random()`` gives the same numbers in every release."""
 
+import cmath
+import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from random import Random
 
 import numpy as np
@@ -96,8 +98,21 @@ def _maze(plan: _Planner) -> None:
             plan.add((i * x, j * y, (i + 1) * x, j * y))
 
 
+def _clutter(plan: _Planner) -> None:
+    """Posts, drums and short walls at any angle, as in a storeroom. Each episode has a density of its own."""
+    side, density = plan.opening, plan.between(0.15, 0.65)
+    for i, j in product(range(int(plan.width / side)), range(int(plan.height / side))):
+        if plan.random() >= density:
+            continue
+        centre, is_round = side * complex(i + plan.random(), j + plan.random()), plan.random() < 0.5
+        half = 0j if is_round else cmath.rect(side * plan.between(0.1, 0.7), math.pi * plan.random())
+        a, b = centre - half, centre + half
+        ends = np.clip([a.real, a.imag, b.real, b.imag], 0.0, [plan.width, plan.height] * 2).tolist()
+        plan.add(tuple(ends), plan.thickness + side * plan.between(0.0, 0.6 if is_round else 0.2))
+
+
 def draw_layout(spec: LayoutSpec, seed: int) -> Array:
     """The walls of the episode of ``seed``, as rows ``x, y, x, y, thickness``."""
     plan = _Planner(spec, seed)
-    {"office": _office, "corridor": _corridor, "maze": _maze}[spec.kind](plan)
+    {"office": _office, "corridor": _corridor, "maze": _maze, "clutter": _clutter}[spec.kind](plan)
     return np.array(plan.rows) - np.array([*spec.size, *spec.size, 0.0]) / 2
