@@ -1,54 +1,48 @@
-"""What a policy that learnt `office` goes by: its results with parts of the observation taken away."""
+"""What a trained policy goes by: its results under the shield, with a part of its observation taken away."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
-
-import gymnasium as gym
-import numpy as np
 
 import ccg_safe_gym as csg
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym.envs.navigate import NavigateEnv
+from ccg_safe_gym.envs.observation import ObservationLayout
+from ccg_safe_gym.learning.runs import Run
 from ccg_safe_gym.sb3 import load_policy
+from ccg_safe_gym.scenario.agent import build_agent
 
-ROWS = {
-    "As trained": (False, False),
-    "The scan shows nothing": (True, False),
-    "The straight way to the goal, for the shortest path": (False, True),
-}
+PARTS = ("nothing", "obstacles", "scan", "route")
 
 
-def blanked(env: NavigateEnv, observation: Array, scan: bool, path: bool) -> Array:
-    """The observation with no return on any beam, or with the goal as the crow flies."""
-    observation, scenario = observation.copy(), env.scenario
-    if scan and scenario.lidar:
-        observation[-scenario.lidar.beams :] = 1.0
-    if path:
-        offset = env.goal - env.agent_state[:2]
-        observation[:2] = offset / max(2 * scenario.observation.range, np.abs(offset).max())
-        observation[2:4] = offset / np.linalg.norm(offset)
-    return observation
+def without(part: str, run: Path, scenario: csg.Scenario) -> tuple[csg.Scenario, Callable[[Array], Array]]:
+    """The scenario and the policy, so that no obstacle or no return is shown, or only the straight way."""
+    policy, layout = load_policy(run), ObservationLayout.of(build_agent(scenario), scenario)
+    first_beam = layout.space().shape[0] - layout.beams
+
+    def act(observation: Array) -> Array:
+        observation = observation.copy()
+        if part == "obstacles":
+            observation[..., layout.first_obstacle : first_beam] = 0.0
+        elif part == "scan":
+            observation[..., first_beam:] = 1.0
+        return policy(observation)
+
+    return csg.load_scenario(scenario, observation={"route": False}) if part == "route" else scenario, act
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--policy", default=str(Path(__file__).parents[1] / "agents/policies/office"))
+    parser.add_argument("runs", nargs="+", type=Path)
+    parser.add_argument("--without", choices=PARTS, action="append", required=True)
     parser.add_argument("--episodes", type=int, default=200)
-    arguments, plain = parser.parse_args(), NavigateEnv("office")
-    env: gym.Env[Array, Array] = csg.SafetyShield(plain)
-    policy = load_policy(arguments.policy, env)
-    print("| Observation | Episodes | Goals | Collisions |\n|---|---|---|---|")
-    for name, blanks in ROWS.items():
-        goals = collisions = 0
-        for seed in range(arguments.episodes):
-            (observation, info), ended = env.reset(seed=seed), False
-            while not ended:
-                observation, _, terminated, truncated, info = env.step(
-                    policy(blanked(plain, observation, *blanks))
-                )
-                ended = terminated or truncated
-            goals, collisions = goals + info["is_success"], collisions + info["collision"]
-        print(f"| {name} | {arguments.episodes} | {goals} | {collisions} |", flush=True)
+    arguments = parser.parse_args()
+    print("| Run | Without | Goals | Collisions | Time, s |\n" + "|---" * 5 + "|")
+    for run in arguments.runs:
+        for part in arguments.without:
+            scenario, policy = without(part, run, Run.open(run).scenario())
+            (row,) = csg.evaluate(scenario, policy, {"certified": "certified"}, arguments.episodes)
+            figures = f"{row['successes']} | {row['collisions']} | {row['time_to_goal'] or 0:.2f}"
+            print(f"| {run.name} | {part} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

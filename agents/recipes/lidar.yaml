@@ -1,7 +1,7 @@
 # PPO for a robot that drives from its scan alone, tuned on benchmarks/storeroom.yaml under the certified shield.
 version: 1
 algo: ppo
-steps: 1200000
+steps: 800000
 envs: 128
 normalise_rewards: true
 robot_view: 40
