@@ -18,6 +18,8 @@ _SPAN = 4.0
 """States are compared with those up to this many seconds later."""
 _FEW_STOPS, _LEVELS, _MOST_HOLDS = 5, 6, 500
 _CORRELATED, _SPIKE = 0.4, 3.0
+_USED = 0.1
+"""A velocity that stays below this share of its limit shows little but noise."""
 _PRICE = 10.0
 """Noise of one hundredth of the top speed must shorten the stop by this many hundredths, or more."""
 
@@ -84,7 +86,7 @@ def _without_spikes(reports: Array) -> Array:
 class _Velocity:
     """One velocity of the log. Arrays have a row for it and one for its negative, each bounded from above."""
 
-    def __init__(self, line: Timeline, axis: int, price: float) -> None:
+    def __init__(self, line: Timeline, axis: int, price: float, limit: float) -> None:
         self._line, signs = line, np.array([[1.0], [-1.0]])
         self._reported = signs * line.states[:, axis - line.commands.shape[1]]
         self._seen = signs * _without_spikes(self._reported[0])
@@ -101,7 +103,7 @@ class _Velocity:
         self.has_stops = self._count_falls(holds, 0.5) >= _FEW_STOPS
         # Short of stops, any drop of the commands shows how fast the velocity comes down to them.
         holds = holds if self.has_stops else _below_levels(self._asked, self.top)
-        self.is_told = self.top > 0 and self._count_falls(holds, 0.25) > 0
+        self.is_told = self.top > _USED * limit and self._count_falls(holds, 0.25) > 0
         self._pair_up(holds)
 
     def follows(self) -> bool:
@@ -219,11 +221,13 @@ class _Velocity:
         return best
 
 
-def fit_envelope(line: Timeline, prices: Array) -> Envelope | None:
+def fit_envelope(line: Timeline, prices: Array, limits: Array) -> Envelope | None:
     """None if the log has too few states. A unit of noise costs as much as ``prices`` whole stops."""
     if len(line.stamps) < 3:
         return None
-    velocities = [_Velocity(line, axis, price) for axis, price in enumerate(prices.tolist())]
+    velocities = [
+        _Velocity(line, axis, float(prices[axis]), float(limit)) for axis, limit in enumerate(limits)
+    ]
     told, braking, noise = (
         [v for v in velocities if v.is_told],
         np.full(len(prices), np.nan),

@@ -21,8 +21,9 @@ from ccg_safe_gym.scenario.schema import Scenario
 _USUAL_ERROR = 0.03
 """In metres: the data sheets of cheap lidars give about this within a few metres."""
 _BASES = ("base_link", "base_footprint")
-_WIDE, _OFTEN, _ALWAYS = math.radians(2), 0.05, 0.98
-"""A run of invalid beams that is wide, and the shares of the scans in which something is common or fixed."""
+_WIDE, _MASK = math.radians(2), math.radians(20)
+"""Runs of invalid beams: one that would slow the robot, and a fixed one that is wider than any post."""
+_OFTEN, _ALWAYS = 0.05, 0.98
 
 
 def fit_lidars(scenario: Scenario, bag: Bag) -> tuple[list[dict[str, Any]], list[str]]:
@@ -78,7 +79,7 @@ def _fit(
     ) < 2:
         keys |= {"period": period, "sweep": min(round(scan.sweep, 3), period)} if period else {}
     is_invalid = ~is_return & ~np.isinf(ranges)
-    keys["blank"] = (declared and declared.blank) or _blank(is_invalid, ranges, abs(spacing), lines)
+    keys["blank"] = (declared and declared.blank) or _blank(is_invalid, abs(spacing), lines)
     return (declared.model_dump(exclude_defaults=True) if declared else {}) | keys
 
 
@@ -104,18 +105,27 @@ def _own_parts(scenario: Scenario, ends: Array, ranges: Array) -> float:
     return rounded_up(1.05 * float(ranges[inside].max())) if inside.any() else 0.0
 
 
-def _blank(is_invalid: Array, ranges: Array, spacing: float, lines: list[str]) -> str:
+def _blank(is_invalid: Array, spacing: float, lines: list[str]) -> str:
     """``free`` if wide runs of invalid beams come and go, which is how many drivers say "too far"."""
-    width = min(math.ceil(_WIDE / spacing), is_invalid.shape[1])
-    is_wide = np.asarray(np.lib.stride_tricks.sliding_window_view(is_invalid, width, axis=1).all(axis=2))
-    is_fixed = is_wide.mean(axis=0) > _ALWAYS
-    if is_fixed.any() and np.isposinf(ranges).any():
-        lines.append("Some beams are never valid, so they are taken to be masked, and blank stays unknown.")
-    elif is_wide.any(axis=1).mean() > _OFTEN:
-        masked = " Some are never valid: if the robot blocks them, that is unsafe." * bool(is_fixed.any())
+    is_fixed = is_invalid.mean(axis=0) > _ALWAYS
+    if _has_run(np.tile(is_fixed, 2), _MASK / spacing):
+        lines.append(
+            "A wide sector is never valid, so it is taken to be masked, and blank stays unknown. If it was "
+            "only "
+            "too far, set blank: free."
+        )
+    elif _has_run(is_invalid & ~is_fixed, _WIDE / spacing).mean() > _OFTEN:
         lines.append(
             f"{is_invalid.mean():.0%} of the beams are invalid, often in wide runs, which are taken for too "
-            f"far: blank is free. So a wide thing that returns nothing, like glass, can be hit.{masked}"
+            "far: blank is free. So a wide thing that returns nothing, like glass, can be hit."
         )
         return "free"
     return "unknown"
+
+
+def _has_run(flags: Array, length: float) -> Array:
+    """For each row, whether so many in a row are set."""
+    windows = np.lib.stride_tricks.sliding_window_view(
+        flags, min(math.ceil(length), flags.shape[-1]), axis=-1
+    )
+    return np.asarray(np.asarray(windows.all(axis=-1)).any(axis=-1))

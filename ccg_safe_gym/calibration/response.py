@@ -51,7 +51,7 @@ class ResponseFit:
         """None if the log is too tame. With ``guesses``, a velocity need never come down."""
         agent = build_agent(scenario)
         line = Timeline.of(log._replace(commands=agent.inputs.cut(log.commands)))
-        seen = fit_envelope(line, noise_prices(agent, scenario.dt))
+        seen = fit_envelope(line, noise_prices(agent, scenario.dt), agent.input_limit)
         return (
             cls(scenario, log, seen, line) if seen and (guesses or np.isfinite(seen.braking).all()) else None
         )
@@ -90,7 +90,8 @@ class ResponseFit:
         keys |= error_keys(spec, push, place, np.array([*map(rounded_up, noise)]), angle)
         longest = float(self._log.gaps.max())
         needed = rounded_up(_SLOWER * longest) if longest > scenario.dt + CLOCK_SLACK else 0.0
-        oldest = _SLOWER * float(np.quantile(self._log.times - self._log.stamps, 0.99))
+        is_last = np.diff(self._log.stamps, append=np.inf) != 0  # A pause counts once, and not for each call.
+        oldest = _SLOWER * float(np.quantile((self._log.times - self._log.stamps)[is_last], 0.98))
         max_dt = max(needed, scenario.max_dt or 0.0, rounded_up(oldest / 2) * (oldest > OLDEST_STATE))
         return ({"max_dt": max_dt} if max_dt else {}) | {"agent": keys}
 

@@ -9,6 +9,9 @@ from ccg_safe_gym.errors import ScenarioError
 from ccg_safe_gym.ros.messages import Odometry, Twist
 from ccg_safe_gym.scenario.schema import Scenario
 
+_STRAIGHT = 0.1
+"""In radians a second: a slower turn is taken for noise."""
+
 
 class Base:
     """A differential drive. The shield works in the frame of its odometry.
@@ -18,6 +21,10 @@ class Base:
     """
 
     turn, shift = 1 + 0j, 0j
+
+    def can_follow(self, odometry: Odometry) -> bool:
+        """Whether the shield's model has that motion."""
+        return True
 
     def state(self, odometry: Odometry) -> list[float]:
         """Take in the next report."""
@@ -38,6 +45,9 @@ class SlidingBase(Base):
 
     def __init__(self) -> None:
         self._last = 0j
+
+    def can_follow(self, odometry: Odometry) -> bool:
+        return abs(odometry.twist.turn) <= _STRAIGHT
 
     def state(self, odometry: Odometry) -> list[float]:
         before, self.turn = self.turn * self._last + self.shift, cmath.rect(1.0, -odometry.yaw)

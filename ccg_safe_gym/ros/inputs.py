@@ -38,6 +38,8 @@ class Input:
         """
         if stamp > now + MOST_AHEAD:
             self.fault = "is stamped in the future; synchronise the clocks, and check use_sim_time"
+        elif not stamp and now > self.timeout:
+            self.fault = "has no stamp"
         elif stamp + sweep < now - self.timeout:
             self.fault = "is stale when it arrives; synchronise the clocks, and check use_sim_time"
         else:

@@ -8,7 +8,7 @@ from ccg_safe_gym.ros.messages import LaserScan
 from ccg_safe_gym.scenario.indoor_schema import LidarSpec
 from ccg_safe_gym.stamped import Scan
 
-_SAME_PLACE = 0.01
+_SAME_PLACE, _SAME_SPAN = 0.01, 0.06
 
 
 class Aim:
@@ -38,8 +38,15 @@ class Aim:
         )
 
     def _as_declared(self, scan: LaserScan, base: str) -> Mount:
-        if scan.frame == base:
+        if base and scan.frame == base:
             return Mount()
+        spans = abs(scan.angle_increment) * len(scan.ranges), abs(self.lidar.fan[1]) * self.lidar.beams
+        if self.lidar.angle_min is not None and not abs(spans[0] - spans[1]) < _SAME_SPAN:
+            raise InputError(
+                f"the scan spans {spans[0]:.1f} rad and the scenario's lidar {spans[1]:.1f}, so only "
+                "/tf_static "
+                "can tell how it is turned"
+            )
         mount = Mount.declared(self.lidar, scan)
         self._notes.append(
             f"Without /tf_static from {base!r} to {scan.frame!r}, that lidar is taken to {mount}."

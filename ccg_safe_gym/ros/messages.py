@@ -73,6 +73,14 @@ class LaserScan(NamedTuple):
         return cls(*_header(message), np.asarray(message.ranges, np.float32), *fields)
 
     @property
+    def is_blank(self) -> bool:
+        """Whether no beam is valid, as when the sensor has failed and its driver goes on."""
+        ranges = self.ranges
+        return not (
+            np.isinf(ranges) | ((ranges > 0) & (ranges >= self.range_min) & (ranges <= self.range_max))
+        ).any()
+
+    @property
     def sweep(self) -> float:
         """The seconds from the first beam to the last."""
         return abs(self.time_increment) * max(len(self.ranges) - 1, 0)

@@ -50,6 +50,11 @@ class Decision(NamedTuple):
         return next(filter(claims.__getitem__, claims), "")
 
     @property
+    def lasts(self) -> bool:
+        """Whether that claim holds beyond this step."""
+        return self.claim not in ("", "step")
+
+    @property
     def reason(self) -> str:
         """What limited the action, or why there is no claim."""
         waits = "; ".join(f"{name} {problem}" for name, problem in self.waiting.items())
@@ -112,6 +117,11 @@ class Relay:
         now = self._time(now, odometry.stamp)
         if not odometry.is_finite:
             self.odometry.fault = "holds a number that is not finite"
+        elif not self.base.can_follow(odometry):
+            self.odometry.value, self.odometry.fault = (
+                None,
+                "shows a turn, which an omnidirectional model lacks",
+            )
         elif (time := self.odometry.dated(odometry.stamp, now)) is not None and time > self.odometry.time:
             self.odometry.take(odometry, time)
             self.state = self.base.state(odometry)
@@ -119,7 +129,9 @@ class Relay:
     def on_scan(self, scan: LaserScan, now: float, lidar: int = 0) -> None:
         """Take a scan of that lidar."""
         now = self._time(now, scan.stamp)
-        if (time := self.scans[lidar].dated(scan.stamp, now, scan.sweep)) is not None:
+        if scan.is_blank:
+            self.scans[lidar].fault = "has no valid beam"
+        elif (time := self.scans[lidar].dated(scan.stamp, now, scan.sweep)) is not None:
             self.scans[lidar].take(scan._replace(stamp=time), time + scan.sweep)
 
     def on_people(self, people: People, now: float) -> None:

@@ -17,7 +17,7 @@ from ccg_safe_gym.certified.bounds.lidar import scanned_outline
 from ccg_safe_gym.certified.method import CertifiedMethod
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.ros.bags.bag import Bag
-from ccg_safe_gym.ros.relay import Relay
+from ccg_safe_gym.ros.relay import COMMAND_TIMEOUT, Relay
 from ccg_safe_gym.scenario.schema import Scenario
 from ccg_safe_gym.sets.outlines import Outline
 
@@ -114,7 +114,11 @@ def replay(scenario: Scenario, bag: Bag, on_sample: Callable[[int, int], None] =
         relay.on_command(relay.base.twist(asked), time)
         decision = relay.step(time)
         verdict = _verdict(asked, decision.action, method.agent.input_limit, method.agent.has_heading)
-        reason = decision.reason if verdict != "passed" or not decision.claim else ""
+        claim, reason = (
+            decision.claim * decision.lasts,
+            decision.reason * (verdict != "passed" or not decision.lasts),
+        )
+        reason = "no claim beyond this step" if decision.claim == "step" else reason
         gap, has_intruder = math.inf, bool(decision.result and decision.result.empty_estimate)
         if decision.result:
             method.replace_last(_FIRST, asked[None])
@@ -133,7 +137,7 @@ def replay(scenario: Scenario, bag: Bag, on_sample: Callable[[int, int], None] =
                 is_moving,
                 asked,
                 decision.action,
-                decision.claim,
+                claim,
                 verdict,
                 reason,
                 gap,
@@ -141,7 +145,21 @@ def replay(scenario: Scenario, bag: Bag, on_sample: Callable[[int, int], None] =
             )
         )
         on_sample(len(samples), len(calls))
-    return Replay(samples, np.concatenate(points), [*bag.notes, *relay.notes])
+    return Replay(samples, np.concatenate(points), [*bag.notes, *relay.notes, *_silences(bag, samples)])
+
+
+def _silences(bag: Bag, samples: list[Sample]) -> list[str]:
+    """A replay holds each command until the next, as a base may. The node would not."""
+    assert bag.commands
+    times = np.array([sample.time for sample in samples if sample.is_moving and sample.asked.any()])
+    ages = times - bag.commands.arrived[np.searchsorted(bag.commands.arrived, times, "right") - 1]
+    if not (late := int((ages > COMMAND_TIMEOUT).sum())):
+        return []
+    return [
+        f"At {late} moving samples the command was over {COMMAND_TIMEOUT} s old. There the node would send "
+        "zero, "
+        "unless its command_timeout is raised."
+    ]
 
 
 def _in_order(bag: Bag, relay: Relay) -> Iterator[tuple[float, int, Callable[[], None]]]:

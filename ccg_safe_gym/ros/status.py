@@ -16,7 +16,7 @@ def diagnostics(decision: Decision, name: str, stamp: Any) -> DiagnosticArray:
     """The level is WARN while an input is awaited, and otherwise ERROR if no claim lasts beyond the step."""
     result, claim, reason = decision.result, decision.claim or "none", decision.reason
     status = DiagnosticStatus(name=f"{name}: shield", hardware_id="ccg-safe-gym", level=DiagnosticStatus.OK)
-    if decision.waiting or claim in ("none", "step"):
+    if decision.waiting or not decision.lasts:
         status.level = DiagnosticStatus.WARN if decision.waiting else DiagnosticStatus.ERROR
     status.message = f"waiting: {reason}" if decision.waiting else "; ".join(filter(None, (claim, reason)))
     values = {"claim": claim, "reason": reason, "guarantee": result.guarantee if result else "none"}

@@ -85,6 +85,31 @@ def test_an_omnidirectional_base_slides_along_its_own_axes_and_never_turns():
     )
 
 
+def test_an_omnidirectional_base_that_turns_has_no_claim():
+    relay = relay_for(
+        {"dynamics": "omnidirectional", "body": {"ball": 0.2}, "input_limit": 1, "response": {"braking": 2}}
+    )
+    feed(relay, Robot({"dynamics": "omnidirectional"}, lagging()))
+    assert relay.step(100.0).lasts
+    relay.on_odometry(Odometry(100.05, "odom", "base", 0j, 0.0, Twist(turn=1.0)), 100.05)
+    assert (
+        not (decision := relay.step(100.05)).claim
+        and not decision.action.any()
+        and "a turn" in decision.reason
+    )
+
+
+def test_without_transforms_only_a_whole_scan_tells_how_the_lidar_is_turned():
+    relay = relay_for(lidar={"angle_min": 0, "angle_max": math.radians(359)})
+    for now, count in ((100.0, 90), (100.05, 360)):
+        relay.on_odometry(Odometry(now, "", "", 0j, 0.0, Twist()), now)
+        relay.on_scan(
+            LaserScan(now, "", np.full(count, 3.0), math.radians(180 - count), math.radians(1), 0, 0, 8), now
+        )
+        assert ("only /tf_static can tell" in relay.step(now).reason) == (count == 90)
+    assert "turned by 3.14 rad" in relay.notes[-1].replace("-", "")
+
+
 def test_the_kept_stop_holds_the_true_one():
     relay, robot = relay_for(), Robot(AGENT, lagging())
     run(relay, robot, 1.5, wish=(0.8, 0.0, 0.7))
@@ -98,12 +123,17 @@ def test_the_kept_stop_holds_the_true_one():
 def test_each_input_that_is_missing_stale_or_unusable_gives_zero_until_it_is_back():
     relay, robot = relay_for(), Robot(AGENT, lagging())
     assert relay.step(99.0).waiting == dict.fromkeys(["cmd_vel_in", "odom", "scan"], "has not come yet")
+    dead = LaserScan(0.0, "laser", np.zeros(360), ANGLES[0], math.radians(1), 0.0, 0.0, 8.0)
     faults = {
         "is stamped in the future": lambda: run(relay, robot, 0.05, stamp=5),
-        "is stale when it arrives": lambda: run(relay, robot, 0.05, stamp=-100),
+        "is stale when it arrives": lambda: run(relay, robot, 0.05, stamp=-50),
         "cmd_vel_in holds a number that is not finite": lambda: run(
             relay, robot, 0.05, wish=(math.nan, 0, 0)
         ),
+        "scan has no valid beam": lambda: (
+            relay.on_scan(dead._replace(stamp=(now := feed(relay, robot))), now) or relay.step(now)
+        ),
+        "odom has no stamp": lambda: run(relay, robot, 0.05, stamp=-100 - robot.time),
         "odom has been silent": lambda: robot.hold((0, 0), 1) or relay.step(100 + robot.time),
     }
     for cause, fault in faults.items():

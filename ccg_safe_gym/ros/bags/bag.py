@@ -11,7 +11,7 @@ from rosbags.serde import SerdeError
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.errors import InputError
-from ccg_safe_gym.ros.bags.clocks import at_pace, has_own_pace, on_one_clock
+from ccg_safe_gym.ros.bags.clocks import at_pace, has_own_pace, on_one_clock, unsure_lead
 from ccg_safe_gym.ros.bags.storage import TRANSFORMS, Contents, read_contents
 from ccg_safe_gym.ros.base import base_of
 from ccg_safe_gym.ros.frames import Frames
@@ -144,11 +144,18 @@ def _timed(topics: list[Topic | None], notes: list[str]) -> list[Topic | None]:
             topics = [t and t._replace(arrived=at_pace(t.arrived, *pace)) for t in topics]
     start = min(topic.arrived[0] for topic in topics if topic)
 
+    lead = 0.0  # Of the recorder's clock. Commands carry that, so a fit would take it off the base's delay.
+    if odometry := topics[0]:
+        lead = unsure_lead(
+            odometry.arrived, np.array([message.stamp for message in odometry.messages]), notes
+        )
+
     def restamped(topic: Topic) -> Topic:
         messages = topic.messages
         if not isinstance(messages[0], Twist):
             stamps = np.array([message.stamp for message in messages])
             stamps = on_one_clock(topic.arrived, np.where(stamps, stamps, topic.arrived), topic.name, notes)
+            stamps = np.maximum(stamps, np.minimum(stamps + lead, topic.arrived))
             messages = [
                 m._replace(stamp=stamp) for m, stamp in zip(messages, (stamps - start).tolist(), strict=True)
             ]

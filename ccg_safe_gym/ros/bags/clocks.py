@@ -7,6 +7,7 @@ from ccg_safe_gym.ros.inputs import MOST_AHEAD
 
 _MOST_BEHIND = 0.5
 """Stamps of which even the freshest is this many seconds old are of another clock."""
+_TRIFLE = 0.02
 
 
 def on_one_clock(arrived: Array, stamps: Array, topic: str, notes: list[str]) -> Array:
@@ -23,6 +24,16 @@ def on_one_clock(arrived: Array, stamps: Array, topic: str, notes: list[str]) ->
         "recorder's clock, and were shifted. The node needs all on one clock."
     )
     return stamps + least
+
+
+def unsure_lead(arrived: Array, stamps: Array, notes: list[str]) -> float:
+    """The least age of the odometry, if it may as well be a difference between the clocks."""
+    if not _TRIFLE < (least := float(np.quantile(arrived - stamps, 0.01))) < _MOST_BEHIND:
+        return 0.0
+    notes.append(
+        f"All odometry is {least:.2f} s old or more. To be safe, that is taken for the clocks' difference."
+    )
+    return least
 
 
 def has_own_pace(arrived: Array, stamps: Array) -> bool:
