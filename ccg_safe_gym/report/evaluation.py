@@ -1,6 +1,6 @@
 """The files that an evaluation leaves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ccg_safe_gym._files import json_bytes, write_atomically
@@ -8,7 +8,7 @@ from ccg_safe_gym.learning.evaluation import Evaluation
 from ccg_safe_gym.report.curves import curves_of
 from ccg_safe_gym.report.page import Page
 from ccg_safe_gym.report.plots import learning_curves, trajectories
-from ccg_safe_gym.report.table import FIGURES, Row, csv_text, overview
+from ccg_safe_gym.report.table import FIGURES, Row, csv_text
 
 RESULTS_VERSION = 1
 
@@ -24,11 +24,13 @@ def write_report(
     evaluations: Sequence[Evaluation],
     rows: Sequence[Row],
     log: Path,
-    beside: tuple[Sequence[Row], Sequence[Evaluation]] | None = None,
+    opening: Callable[[Page], None] | None = None,
 ) -> None:
-    """Write the HTML report of one policy under several shields, with any other runs ``beside`` it."""
+    """Write the HTML report of one policy under several shields. ``opening`` writes what comes first."""
     first = evaluations[0]
     page = Page(f"{first.policy.name} on {first.scenario.name}")
+    if opening:
+        opening(page)
     page.paragraph(
         f"Each shield met the same {len(first.episodes)} episodes, from seed {first.seed} on. Collisions are "
         "judged on the true bodies over the whole of each interval. In brackets are exact 95% confidence "
@@ -42,14 +44,6 @@ def write_report(
     page.heading("Trajectories")
     page.paragraph("The first episodes, from above, with the bodies where each episode ended.")
     page.figure(trajectories(evaluations), "Paths of the agent and the obstacles")
-    if beside:
-        page.heading("Beside other policies")
-        page.table(overview(beside[0]))
-        page.heading(f"Indoors: {beside[1][0].policy.name} on {beside[1][0].scenario.name}")
-        page.paragraph(
-            "The people do not look. Under the shield they can still walk into a robot that stands."
-        )
-        page.figure(trajectories(beside[1]), "Paths between walls")
     page.heading("Violations in evaluation")
     page.violations(log)
     if run:

@@ -69,8 +69,12 @@ class Page:
         """Embed a plot."""
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=100)
-        data = base64.b64encode(image.getvalue()).decode()
-        self.parts.append(f'<p><img alt="{escape(description)}" src="data:image/png;base64,{data}"></p>')
+        self.image(image.getvalue(), "png", description)
+
+    def image(self, content: bytes, kind: str, description: str) -> None:
+        """Embed the bytes of an image file, whose ``kind`` is ``png`` or ``gif``."""
+        data = base64.b64encode(content).decode()
+        self.parts.append(f'<p><img alt="{escape(description)}" src="data:image/{kind};base64,{data}"></p>')
 
     def violations(self, log: Path) -> None:
         """List a log's records, the gravest first, each with the command that replays it."""

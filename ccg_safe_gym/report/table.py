@@ -71,11 +71,11 @@ def _table(title: Text | None) -> Table:
 
 
 def overview(rows: Sequence[Row]) -> list[dict[str, str]]:
-    """A line for each policy, scenario and shield, with the few figures that matter most."""
+    """A line for each policy and shield, with the few figures that matter most."""
     return [
-        {key: row[key] for key in ("scenario", "policy", "shield")}
+        {key: row[key] for key in ("policy", "shield")}
         | {"goals": f"{row['successes']}/{row['episodes']}", "collisions": str(row["collisions"])}
-        | {"moving": str(row["moving_collisions"]), "time": FIGURES["time to goal"](row)}
+        | {"at fault": str(row["at_fault_collisions"]), "time": FIGURES["time to goal"](row)}
         | {"changed": f"{row['intervention_rate']:.0%}"}
         for row in rows
     ]

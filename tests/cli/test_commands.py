@@ -65,10 +65,10 @@ def test_users_text_stays_text_and_the_report_replays_its_violations(cli, tmp_pa
 def test_the_demo_ends_by_naming_the_report(cli):
     status, output, errors = cli("demo", "--steps", 4000, "--episodes", 1)
     assert status == 0 and output.count("collisions") == 1, errors
-    assert all(re.search(rf"first_order +{policy} +certified", output) for policy in ("goal", "ram", "PPO"))
-    assert re.search(r"office +path +certified", output)
+    assert all(re.search(rf"{policy} +none.*\n *{policy} +certified", output) for policy in ("PPO", "goal"))
     page = Path(errors.splitlines()[-1].removeprefix("Report: ")).read_text()
-    assert "Learning curves" in page and "Indoors: path on office" in page
+    assert "Learning curves" in page and "on crowd_crossing" in page and "data:image/gif" in page
+    assert re.search(r"all (\d+) steps hold, and \1 of them prove", page)
 
 
 @pytest.mark.parametrize(
