@@ -24,7 +24,7 @@ def arrow(axes, start, end, colour, style="-"):
 
 
 def label(axes, at, text, colour=INK, weight="normal"):
-    axes.text(*at, text, color=colour, weight=weight, ha="center", va="center", fontsize=10)
+    return axes.text(*at, text, color=colour, weight=weight, ha="center", va="center", fontsize=10)
 
 
 def reach(axes, at, radius):
@@ -53,7 +53,7 @@ def escape(axes):
     body(axes, (5, 0), ROBOT)
     label(axes, (5, -0.55), "now", ROBOT)
     arrow(axes, (5, 0), (11.7, 0), ROBOT, ":")
-    label(axes, (5.3, 1.0), "where a person\ncould be", REACH)
+    label(axes, (2.1, 1.15), "where a person could be", REACH).set_backgroundcolor("white")
     label(axes, (9.4, 0.8), "a way out that stays ahead for ever", ROBOT)
 
 
