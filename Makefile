@@ -9,14 +9,13 @@ demo: $(VENV)/.train
 	$(BIN)/ccg-gym demo
 
 # Two workers fill the cores, and BLAS threads would only spin beside them.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal --durations 15
 QUICK := $(addprefix tests/,compiled estimation indoors models paper sets sim \
 	$(addprefix shield/test_,$(addsuffix .py,detour feedback paper qp real robot_kinds)))
-BOUNDS := $(addprefix tests/,compiled/test_bounds.py estimation indoors sim \
-	$(addprefix shield/test_,$(addsuffix .py,adding boundary certified meanings real real_search search)))
 
 test: kernels $(VENV)/.ros
-	$(PYTEST)
+	$(PYTEST) -m "not bounds"
+	$(MAKE) bounds
 
 quick: kernels
 	$(PYTEST) -m "not slow" $(QUICK)
@@ -28,7 +27,7 @@ kernels: $(VENV)/.dev
 # Kernels do not check their indices. These tests reach every part of them, compiled so that they do.
 bounds: $(VENV)/.dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/ccg-gym compile office drone_3d
-	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "not slow" $(BOUNDS)
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m bounds
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -39,7 +39,7 @@ def main() -> None:
     print("| Run | Without | Goals | Collisions | Time, s |\n" + "|---" * 5 + "|")
     for run in arguments.runs:
         for part in arguments.without:
-            scenario, policy = without(part, run, Run.open(run).scenario())
+            scenario, policy = without(part, run, Run(run).scenario())
             (row,) = csg.evaluate(scenario, policy, {"certified": "certified"}, arguments.episodes)
             figures = f"{row['successes']} | {row['collisions']} | {row['time_to_goal'] or 0:.2f}"
             print(f"| {run.name} | {part} | {figures} |", flush=True)

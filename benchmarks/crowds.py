@@ -44,7 +44,7 @@ def worlds(arguments: argparse.Namespace) -> Iterator[tuple[str, Scenario, int]]
 
 
 def run(job: Job) -> dict:
-    """One cell."""
+    """One world under one policy and promise."""
     scenario, policy, promise, episodes, seed = job
     if promise:
         scenario = load_scenario(scenario, shield={"promise": promise})
@@ -54,7 +54,7 @@ def run(job: Job) -> dict:
 def cell(row: dict) -> str:
     """Goals and their time, then collisions and those at fault."""
     goals = f"{100 * row['success_rate']:.1f}% in {row['time_to_goal']:.1f} s" if row["successes"] else "none"
-    return f"{goals}; {row['collisions']} ({row['at_fault_collisions']})"
+    return f"{goals} | {row['collisions']} ({row['at_fault_collisions']})"
 
 
 def main() -> None:
@@ -75,8 +75,10 @@ def main() -> None:
     lines = [(world, policy) for world in chosen for policy in arguments.policies.split(",")]
     jobs = [(w[1], policy, promise, w[2], arguments.seed) for w, policy in lines for promise in promises]
     results = in_workers(run, jobs, arguments.workers)
-    titles = " | ".join(f"`{promise}`" if promise else "No shield" for promise in promises)
-    print(f"| World | Policy | {titles} |\n" + "|---" * (2 + len(promises)) + "|")
+    titles = " | ".join(
+        f"{f'`{p}`' if p else 'No shield'}: goals in time | Collisions (at fault)" for p in promises
+    )
+    print(f"| World | Policy | {titles} |\n" + "|---" * (2 + 2 * len(promises)) + "|")
     for (name, _, _), policy in lines:
         rows = [next(results) for _ in promises]
         print(f"| {name} | `{policy}` | {' | '.join(map(cell, rows))} |", flush=True)

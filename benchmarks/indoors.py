@@ -82,12 +82,10 @@ def run(job: tuple[Case, int, int]) -> tuple[str, int, int]:
     cells = (
         name,
         f"{bare['success'].sum()} / {first['success'].sum()}",
+        f"{bare['collision'].sum()} / {first['collision'].sum()}",
         f"{seconds:.1f}",
-        bare["collision"].sum(),
-        " / ".join(str(episodes["collision"].sum()) for episodes in runs),
+        every["collision"].sum() - first["collision"].sum() if len(runs) > 1 else "",
         every["moving_collision"].sum(),
-        steps,
-        f"{100 * every['stops_in_time'].sum() / steps:.4g}",
     )
     faults = sum(cause not in EXCUSED for cause in every["cause"][every["collision"]])
     return "| " + " | ".join(map(str, cells)) + " |", steps, faults
@@ -107,8 +105,8 @@ def main() -> None:
         (case, arguments.episodes, arguments.seed) for case in cases(arguments) if arguments.only in case[0]
     ]
     print(
-        "| World | Goals: no shield / shield | Time, s | Collisions, no shield | Collisions, shield "
-        "| While moving | Steps | `stops_in_time`, % |\n" + "|---" * 8 + "|"
+        "| World | Goals: no shield / shield | Collisions: no shield / shield | Time, s "
+        "| Collisions under `random` and `ram` | Of all those, while moving |\n" + "|---" * 6 + "|"
     )
     for line, more_steps, more_faults in in_workers(run, jobs, arguments.workers):
         print(line, flush=True)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,16 @@ import numpy as np
 Counts = dict[str, Any]
 Rows = dict[str, dict[str, Counts]]
 """By ``scenario | policy``, and then by contender."""
+Figure = Callable[[list[dict[str, Counts]], str], str]
 
 CONTENDERS = {
-    "none": "none",
-    "paper": "paper's gains",
-    "tuned": "paper tuned",
-    "cbf_qp": "plain CBF-QP, tuned",
-    "orca": "ORCA, tuned",
-    "no_detour": "certified, `detour: 0`",
-    "certified": "certified",
+    "none": "No shield",
+    "paper": "The paper",
+    "tuned": "The paper, tuned",
+    "cbf_qp": "CBF-QP",
+    "orca": "ORCA",
+    "no_detour": "Ours, no sampler",
+    "certified": "Ours",
 }
 POLICIES = ("goal", "random", "ram")
 INDOORS = ("office", "corridor", "maze", "fast_crowd")
@@ -50,25 +52,21 @@ def entered(rows: Rows) -> list[str]:
     return [name for name in CONTENDERS if any(name in row for row in rows.values())]
 
 
-def line(key: str, row: dict[str, Counts], contenders: list[str]) -> str:
-    """One row of the table, with a dash for each contender that was not run."""
-    collisions, goals = (
-        " / ".join(str(row.get(name, {}).get(figure, "-")) for name in contenders)
-        if any(figure in counts for counts in row.values())
-        else ""
-        for figure in ("collisions", "goals")
+def _sum_of(figure: str) -> Figure:
+    return lambda group, contender: str(sum(row[contender].get(figure, 0) for row in group))
+
+
+def _time(group: list[dict[str, Counts]], contender: str) -> str:
+    """The steps to the goal beside those of the certified shield, over the episodes in which both arrive."""
+    theirs, ours = (
+        np.array(
+            " ".join(row.get(name, row[contender]).get("steps_to_goal", "") for row in group).split(),
+            dtype=int,
+        )
+        for name in (contender, "certified")
     )
-    delay = shares = ""
-    ours, theirs = (
-        np.array(row.get(name, {}).get("steps_to_goal", "0").split(), dtype=int)
-        for name in ("certified", "tuned")
-    )
-    if (both := (ours > 0) & (theirs > 0)).any():
-        delay = f"{ours[both].mean() / theirs[both].mean() - 1:+.0%}"
-    if "certified" in row:
-        steps = np.array([row["certified"][level] for level in _LEVELS])
-        shares = " / ".join(f"{share:.3g}" for share in 100 * steps / steps.sum())
-    return f"| {key} | {collisions} | {goals} | {delay} | {shares} |"
+    both = (theirs > 0) & (ours > 0) if theirs.shape == ours.shape else np.zeros(0, bool)
+    return f"{theirs[both].sum() / ours[both].sum():.2f}" if both.any() else "-"
 
 
 def totals(rows: Rows, contender: str) -> list[str]:
@@ -82,49 +80,38 @@ def totals(rows: Rows, contender: str) -> list[str]:
 
     causes = sorted(sum((Counter(counts["causes"]) for counts in runs), Counter()).items())
     return [
-        f"- Under {CONTENDERS[contender]}: {total(*_LEVELS)} steps.",
-        f"  - Collisions on a certified step whose assumptions held: {total('certified_collision')}.",
-        f"  - Collisions in the {total('began_with_escape')} episodes that began with an escape: "
-        f"{total('collided_after_escape')}.",
-        f"  - Causes of its collisions: {', '.join(f'{cause} {n}' for cause, n in causes) or 'none'}.",
+        f"- {CONTENDERS[contender]}: {total(*_LEVELS):,} steps, and {total('certified_collision')} "
+        "collisions that a "
+        f"claim excludes. {total('began_with_escape'):,} episodes began with `escape`, and "
+        f"{total('collided_after_escape')} of those collided. The causes of all its collisions: "
+        f"{', '.join(f'`{cause}` {n}' for cause, n in causes) or 'none'}."
     ]
 
 
-def summary(rows: Rows) -> list[str]:
-    """The short table: sums over the scenarios and policies of each group."""
+def summary(rows: Rows, figure: Figure, title: str) -> list[str]:
+    """A table of one figure, over the scenarios and policies of each group."""
     groups: dict[str, list[dict[str, Counts]]] = {name: [] for name in _GROUPS}
     for key, row in rows.items():
         groups[next(name for name, starts in _GROUPS.items() if key.startswith(starts))].append(row)
-    lines = ["| Scenarios | Rows | Collisions | Goals of `goal` |", "|---" * 4 + "|"]
+    contenders = entered(rows)
+    lines = [
+        f"| {title} | {' | '.join(map(CONTENDERS.__getitem__, contenders))} |",
+        "|---" * (1 + len(contenders)) + "|",
+    ]
     for name, group in groups.items():
-        collisions, goals = (
-            " / ".join(
-                str(sum(row[contender].get(figure, 0) for row in group))
-                if all(contender in row for row in group)
-                else "-"
-                for contender in entered(rows)
-            )
-            for figure in ("collisions", "goals")
+        cells = (
+            figure(group, contender) if all(contender in row for row in group) else "-"
+            for contender in contenders
         )
-        lines += [f"| {name} | {len(group)} | {collisions} | {goals} |"] * bool(group)
-    return lines
+        lines += [f"| {name} | {' | '.join(cells)} |"] * bool(group)
+    return [*lines, ""]
 
 
 def report(rows: Rows) -> str:
-    """The short table, the totals, and folded behind them the long table, in Markdown."""
-    lines = [
-        f"Counts are for: {' / '.join(CONTENDERS[name] for name in entered(rows))}.\n",
-        *summary(rows),
-        "",
-        *totals(rows, "certified"),
-        *totals(rows, "no_detour"),
-        "\n<details><summary>Every row</summary>\n",
-        "| Scenario | Policy | Collisions | Goals | Time beside tuned | escape / step / none, % |",
-        "|---" * 6 + "|",
-        *(line(key, row, entered(rows)) for key, row in rows.items()),
-        "\n</details>",
-    ]
-    return "\n".join(lines)
+    """The collisions, the goals, the time and the totals, in Markdown."""
+    figures = {"Collisions": _sum_of("collisions"), "Goals": _sum_of("goals"), "Time, in ours": _time}
+    tables = [line for title, figure in figures.items() for line in summary(rows, figure, title)]
+    return "\n".join([*tables, *totals(rows, "certified"), *totals(rows, "no_detour")])
 
 
 def published() -> Rows:

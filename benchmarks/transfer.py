@@ -47,7 +47,8 @@ def main() -> None:
                 if row["successes"]
             }
             collisions, total = sum(row["collisions"] for row in rows), sum(map(score, times, times.values()))
-            figures = f"{len(times)} | {collisions} | {np.mean([*times.values()] or 0):.1f} | {total / len(worlds):.2f}"
+            seconds = np.mean([*times.values()] or 0)
+            figures = f"{len(times)} | {collisions} | {seconds:.1f} | {total / len(worlds):.2f}"
             print(f"| {Path(name).name} | {label} | {figures} |", flush=True)
             failed |= shield != "none" and collisions > 0
     raise SystemExit(failed)

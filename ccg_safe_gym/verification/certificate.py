@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ccg_safe_gym.errors import CertificateError
 
 FORMAT_VERSION = 3
-"""``docs/guarantee.md`` lists the rules by which the earlier ones are checked."""
+"""``docs/certificates.md`` lists the rules by which the earlier ones are checked."""
 
 
 class OldAssumption(UserWarning):
@@ -25,7 +25,7 @@ class Certificate:
         self._unpack = unpack
 
     def to_dict(self) -> dict[str, Any]:
-        """The proof as JSON-ready data; ``docs/guarantee.md`` lists the keys."""
+        """The proof as JSON-ready data; ``docs/certificates.md`` lists the keys."""
         return self._unpack()
 
     @property

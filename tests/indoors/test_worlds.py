@@ -12,6 +12,7 @@ from ccg_safe_gym.envs.pictures import drawing
 from ccg_safe_gym.learning.evaluation import evaluate
 from ccg_safe_gym.learning.policies.policy import Policy
 from ccg_safe_gym.learning.summary import summarise
+from ccg_safe_gym.scenario.layouts import draw_layout
 from ccg_safe_gym.sets import planar, rays
 from ccg_safe_gym.sets.outlines import outline_of
 from ccg_safe_gym.sets.pieces import Pieces, index_of
@@ -300,3 +301,17 @@ def test_equal_pillars_listed_singly_act_as_if_each_were_bounded_alone(method):
     pillars = [{"body": {"ball": 0.2}, "start": [x, 0]} for x in (2, 1, 0.25)]
     with pytest.raises(csg.ScenarioError, match=r"obstacles\[2\].*inside"):
         csg.load_scenario({"agent": agent, "obstacles": pillars})
+
+
+def test_clutter_stays_inside_its_walls_and_varies_in_density():
+    world = csg.load_scenario(
+        "maze", layout={"kind": "clutter", "size": [9, 6], "passage": 0.9, "thickness": 0.1}
+    )
+    drawn = [draw_layout(world.layout, seed) for seed in range(30)]
+    assert all(
+        (np.abs(rows[:, :4]) <= [4.5, 3, 4.5, 3]).all() and (rows[:, 4] >= 0.1).all() for rows in drawn
+    )
+    assert min(map(len, drawn)) < 20 < 34 < max(map(len, drawn)) <= 4 + 9 * 6
+    assert all(
+        not info["collision"] for info in play(gym.make(SHIELDED, scenario=world, max_episode_steps=60), "ram")
+    )

@@ -72,7 +72,9 @@ def view_of(angle):
     )
     env.reset(seed=0)
     observation = [env.step(np.array([0.5, 0.3]))[0] for _ in range(4)][-1]
-    keys = view_arguments(env.unwrapped.episodes, 12)["features_extractor_kwargs"]
+    keys = view_arguments(
+        env.unwrapped.episodes, load_recipe("office").model_copy(update={"robot_view": 12})
+    )["features_extractor_kwargs"]
     view = RobotView(env.observation_space, **keys)
     features = view(torch.as_tensor(observation[None]))[0].numpy()
     assert len(features) == view.features_dim
