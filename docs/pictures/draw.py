@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import Arc, Circle, Rectangle
+from matplotlib.patches import Circle, Rectangle
 
 ROBOT, PERSON, REACH, INK = "#0b6aa2", "#8b919e", "#d97706", "#1f2933"
 ALLOWED, EXCLUDED = "#2f855a", "#c53030"
@@ -53,8 +53,8 @@ def escape(axes):
     body(axes, (5, 0), ROBOT)
     label(axes, (5, -0.55), "now", ROBOT)
     arrow(axes, (5, 0), (11.7, 0), ROBOT, ":")
-    label(axes, (2.1, 1.15), "where a person could be", REACH).set_backgroundcolor("white")
-    label(axes, (9.4, 0.8), "a way out that stays ahead for ever", ROBOT)
+    label(axes, (2.1, 1.15), "where a slow thing could be", REACH).set_backgroundcolor("white")
+    label(axes, (9.4, 0.8), "a way out, kept in reserve", ROBOT)
 
 
 def stops_in_time(axes):
@@ -67,30 +67,33 @@ def stops_in_time(axes):
     body(axes, (5.7, 0.2), ROBOT)
     body(axes, (6.3, 0.2), PERSON)
     arrow(axes, (7.5, 0.2), (6.65, 0.2), PERSON)
-    label(axes, (6, -0.85), "any touch while\nthe robot moves")
+    label(axes, (6, -0.85), "a touch while the robot\nis not at rest")
     arrow(axes, (8.9, 0.2), (9.85, 0.2), ROBOT)
     body(axes, (10.2, 0.2), ROBOT)
     axes.add_patch(Rectangle((10.5, -0.3), 0.2, 1.0, color=INK))
-    label(axes, (10, -0.85), "any touch\nwith a wall")
+    label(axes, (10, -0.85), "touching a wall, or\nsomeone who stands still")
 
 
 def limits_approach(axes):
-    cases(axes, "Allowed", "Ruled out", "Ruled out")
-    arrow(axes, (1.6, 0.2), (0.5, 0.2), ROBOT)
-    body(axes, (1.6, 0.2), ROBOT)
-    body(axes, (2.2, 0.2), PERSON)
-    arrow(axes, (3.7, 0.2), (2.55, 0.2), PERSON)
-    label(axes, (2, -0.85), "a touch while the robot moves\naway, past, or slowly closer")
-    arrow(axes, (4.3, 0.2), (5.45, 0.2), ROBOT)
-    body(axes, (5.8, 0.2), ROBOT)
-    body(axes, (6.4, 0.2), PERSON)
-    arrow(axes, (7.6, 0.2), (6.75, 0.2), PERSON)
-    axes.add_patch(Arc((5.8, 0.2), 0.6, 0.6, theta1=-70, theta2=70, color=EXCLUDED, linewidth=3, zorder=4))
-    label(axes, (6, -0.85), "the robot closes on the\ntouch faster than 0.3 m/s")
-    arrow(axes, (9.0, 0.2), (9.45, 0.2), ROBOT)
-    body(axes, (9.8, 0.2), ROBOT)
-    body(axes, (10.4, 0.2), PERSON)
-    label(axes, (10, -0.85), "it drives into someone\nwho has been standing still")
+    cases(axes, "Allowed", "Allowed", "Ruled out", "Ruled out")
+    touches = [
+        (1.3, -1.1, "the robot moves\naway at any speed"),
+        (4.1, 0.4, "it moves towards\nthe person slowly"),
+        (7.3, 0.9, "it moves towards them\nfaster than 0.3 m/s"),
+        (10.3, 0.4, "it bumps someone\nwho stands still"),
+    ]
+    for x, speed, text in touches:
+        body(axes, (x, 0.2), ROBOT)
+        body(axes, (x + 0.6, 0.2), PERSON)
+        arrow(
+            axes,
+            (x - 0.35 - speed if speed > 0 else x, 0.2),
+            (x - 0.35 if speed > 0 else x + speed, 0.2),
+            ROBOT,
+        )
+        if x < 10:
+            arrow(axes, (x + 1.55, 0.2), (x + 0.95, 0.2), PERSON)
+        label(axes, (x // 3 * 3 + 1.5, -0.85), text)
 
 
 def step(axes):
