@@ -177,6 +177,11 @@ def test_stored_certificates_of_version_3_hold_with_no_note(cli):
     ]
 
 
+def test_stored_certificates_of_a_robot_hold_with_people_who_come_and_go(cli):
+    status, output, _ = cli("verify", FIXTURES.parent / "v3/certificates_on_robot.jsonl")
+    assert status == 0 and "12 of them prove that the agent limits its approach" in output
+
+
 def test_stored_certificates_of_a_limited_approach_hold(cli):
     status, output, _ = cli("verify", FIXTURES.parent / "v3/certificates_approach.jsonl")
     assert status == 0 and "20 of them prove that the agent limits its approach" in output

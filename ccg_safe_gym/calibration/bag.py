@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from ccg_safe_gym.calibration.fit import Fit
 from ccg_safe_gym.calibration.lidar import fit_lidars
-from ccg_safe_gym.calibration.report import Fit, fit_log
+from ccg_safe_gym.calibration.report import fit_log
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.ros.bags.bag import Bag
 from ccg_safe_gym.ros.replay import replay

@@ -2,16 +2,15 @@
 
 import math
 import os
-import textwrap
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import yaml
 
 from ccg_safe_gym.calibration.bounds import LENGTH
 from ccg_safe_gym.calibration.envelope import LONGEST_DELAY
 from ccg_safe_gym.calibration.exact import ExactFit
+from ccg_safe_gym.calibration.fit import Fit
 from ccg_safe_gym.calibration.monitor import Mismatches, mismatches
 from ccg_safe_gym.calibration.price import Price
 from ccg_safe_gym.calibration.replay import windows
@@ -58,35 +57,6 @@ _ADVICE = {
     "drag": "drive fast, and then coast",
     "response": "command all zeros from full speed and from a full turn until it stands, ten times or more",
 }
-
-
-class Fit(NamedTuple):
-    """The lines of a report, the keys that it suggests, and those of them that the log does not settle."""
-
-    lines: list[str]
-    keys: dict[str, Any]
-    untold: list[str]
-
-    def as_comment(self) -> str:
-        """The lines, wrapped. Whatever could end a comment is spelt out."""
-        lines = ("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in self.lines)
-        return "".join(
-            textwrap.fill(line, 102, initial_indent="# ", subsequent_indent="#   ") + "\n" for line in lines
-        )
-
-    def as_yaml(self) -> str:
-        """The keys, ready to paste."""
-        lines = []
-        for key, value in self.keys.items():
-            if isinstance(value, dict):
-                lines.append(f"{key}:")
-                for name, part in value.items():
-                    lines.append(
-                        f"  {name}: {_inline(part)}" + "  # not settled by this log" * (name in self.untold)
-                    )
-            else:
-                lines.append(f"{key}: {_inline(value)}")
-        return "".join(line + "\n" for line in lines)
 
 
 def fit_table(
@@ -217,7 +187,3 @@ def _describe_breaches(found: Mismatches) -> str:
     broken, compared, _ = found
     first = f", first on line {broken[0]}" if len(broken) else ""
     return f"broken in {len(broken)} of {compared} steps ({len(broken) / max(compared, 1):.1%}){first}."
-
-
-def _inline(value: Any) -> str:
-    return yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=1000).strip()[1:-1]

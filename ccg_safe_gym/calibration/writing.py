@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from ccg_safe_gym._files import check_unused, json_bytes, naming
-from ccg_safe_gym.calibration.report import Fit
+from ccg_safe_gym.calibration.fit import Fit
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.scenario.document import Document
 from ccg_safe_gym.scenario.load import load_scenario

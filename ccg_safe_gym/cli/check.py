@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ccg_safe_gym._text import printable
 from ccg_safe_gym.cli import common
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.extras import require
-from ccg_safe_gym.report.table import printable
 
 if TYPE_CHECKING:
-    from ccg_safe_gym.calibration.report import Fit
+    from ccg_safe_gym.calibration.fit import Fit
     from ccg_safe_gym.scenario.schema import Scenario
 
 

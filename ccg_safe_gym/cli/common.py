@@ -15,8 +15,8 @@ from rich.text import Text
 
 from ccg_safe_gym._files import check_unused
 from ccg_safe_gym._plugins import is_named
+from ccg_safe_gym._text import printable
 from ccg_safe_gym.errors import ScenarioError
-from ccg_safe_gym.report.table import printable
 from ccg_safe_gym.scenario.dead_ends import dead_ends
 from ccg_safe_gym.scenario.load import load_scenario, located, scenario_document
 from ccg_safe_gym.scenario.schema import Scenario

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ccg_safe_gym._text import printable
 from ccg_safe_gym.errors import CCGSafeError, ScenarioError
-from ccg_safe_gym.report.table import printable
 
 if TYPE_CHECKING:
     from ccg_safe_gym.scenario.schema import Scenario

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from ccg_safe_gym._text import printable
 from ccg_safe_gym.cli import common
 from ccg_safe_gym.extras import require
-from ccg_safe_gym.report.table import printable
 
 
 def replay(

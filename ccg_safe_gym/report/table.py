@@ -9,6 +9,8 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from ccg_safe_gym._text import printable
+
 Row = dict[str, Any]
 _SIDE_BY_SIDE = 3
 
@@ -45,11 +47,6 @@ FIGURES: dict[str, Callable[[Row], str]] = {
     "stops in time": _number("stops_in_time_share", "{:.1%}"),
     "limits approach": _number("limits_approach_share", "{:.1%}"),
 }
-
-
-def printable(text: str) -> str:
-    """A user's text with control characters made visible, so that it cannot drive a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def comparison_tables(rows: Sequence[Row]) -> list[Table]:

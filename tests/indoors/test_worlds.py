@@ -312,6 +312,5 @@ def test_clutter_stays_inside_its_walls_and_varies_in_density():
         (np.abs(rows[:, :4]) <= [4.5, 3, 4.5, 3]).all() and (rows[:, 4] >= 0.1).all() for rows in drawn
     )
     assert min(map(len, drawn)) < 20 < 34 < max(map(len, drawn)) <= 4 + 9 * 6
-    assert all(
-        not info["collision"] for info in play(gym.make(SHIELDED, scenario=world, max_episode_steps=60), "ram")
-    )
+    env = gym.make(SHIELDED, scenario=world, max_episode_steps=60)
+    assert not any(info["collision"] for info in play(env, "ram"))
