@@ -256,6 +256,7 @@ class Scratch(Record):
     drive: Drive
     neighbours: Neighbours
     half_planes: HalfPlanes
+    spare_planes: HalfPlanes
     direction: Vector
     drawn: Vector
     velocity: Vector

@@ -12,6 +12,8 @@ from ccg_safe_gym.sim.people.orca import avoid
 from ccg_safe_gym.sim.people.records import HalfPlanes, Neighbours
 from ccg_safe_gym.sim.world import Worlds
 
+SPARE = allocate(HalfPlanes, 1)[0]
+
 
 def pair(z):
     return [z.real, z.imag]
@@ -40,7 +42,7 @@ def test_random_encounters_give_the_velocity_of_pyrvo():
         near.offsets[:count], near.velocities[:count] = places[1:] - places[0], velocities[1:]
         near.radii[:count], near.shares[:count] = radii[1:] + radii[0], 0.5
         avoid(near, velocities[0], horizon, dt, planes)
-        ours = nearest_velocity(planes, wanted, top)
+        ours = nearest_velocity(planes, wanted, top, SPARE)
         theirs = rvo_velocity(places, velocities, radii, wanted, top, horizon, dt)
         rounding = max(abs(theirs) - top, 0.0)  # In a jam, pyrvo can overshoot the top speed.
         assert abs(ours - theirs) < 5e-4 + 2 * rounding and abs(ours) <= top + 1e-12
@@ -79,7 +81,7 @@ def test_firm_half_planes_never_give_way_and_the_others_as_little_as_they_can():
         normals, bounds = np.exp(2j * np.pi * rng.random(8)), rng.uniform(-0.8, 0.6, 8)
         bounds[:3] = -abs(bounds[:3])
         planes.normals[:8], planes.bounds[:8] = normals, bounds
-        found = nearest_velocity(planes, complex(*rng.normal(size=2)), 1.0)
+        found = nearest_velocity(planes, complex(*rng.normal(size=2)), 1.0, SPARE)
         v, slack, lacking = cp.Variable(2), cp.Variable(nonneg=True), bounds - (normals.conj() * found).real
         rows = np.transpose(pair(normals)) @ v + slack * (np.arange(8) >= 3) >= bounds
         least = cp.Problem(cp.Minimize(slack), [rows, cp.norm(v) <= 1]).solve(solver=cp.CLARABEL)

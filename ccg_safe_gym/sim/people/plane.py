@@ -25,6 +25,12 @@ def inner(a: complex, b: complex) -> float:
 
 
 @inlined
+def scaled(z: complex, factor: float) -> complex:
+    """Like ``z * factor``, which would make the factor complex first."""
+    return complex(z.real * factor, z.imag * factor)
+
+
+@inlined
 def length(z: complex) -> float:
     """Like ``abs``, but without its costly care for overflow."""
     return math.sqrt(inner(z, z))

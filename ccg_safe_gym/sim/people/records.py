@@ -41,7 +41,7 @@ class Walker(Record):
 
 
 class Neighbours(Record):
-    """The bodies that one person minds, as discs, nearest first."""
+    """The bodies that one person minds, as discs."""
 
     count: int
     offsets: Annotated[Array, (MAX_NEIGHBOURS,), np.complex128]  # From the person.

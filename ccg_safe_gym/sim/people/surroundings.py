@@ -3,7 +3,7 @@
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.pieces import LEAVES, ROUNDING_RADIUS
 from ccg_safe_gym.sets.planar import next_leaf, offset_to, piece_at
@@ -18,7 +18,7 @@ _WALL_HORIZON = 0.5
 """A person goes towards a wall no faster than would reach it in this many seconds."""
 
 
-@kernel
+@inlined
 def _is_in_sight(static_map: Array, person: Obstacle, offset: complex, radius: float) -> bool:
     if inner(offset, offset) >= (person.walker.sight + radius) ** 2:
         return False
@@ -28,15 +28,13 @@ def _is_in_sight(static_map: Array, person: Obstacle, offset: complex, radius: f
     return cast_ray(static_map, person.position[0], person.position[1], ray.real, ray.imag, apart) >= apart
 
 
-@kernel
+@inlined
 def _mind(near: Neighbours, offset: complex, velocity: complex, radius: float, share: float) -> None:
-    """Put a body into the order by distance, from which the furthest drops if it is full."""
-    at, squared = near.count, inner(offset, offset)
-    while at and inner(near.offsets[at - 1], near.offsets[at - 1]) > squared:
-        if at < MAX_NEIGHBOURS:
-            near.offsets[at], near.velocities[at] = near.offsets[at - 1], near.velocities[at - 1]
-            near.radii[at], near.shares[at] = near.radii[at - 1], near.shares[at - 1]
-        at -= 1
+    """Add a body; if there is no room, in the place of the furthest."""
+    at, furthest = near.count, inner(offset, offset)
+    for k in range(MAX_NEIGHBOURS if at == MAX_NEIGHBOURS else 0):
+        if inner(near.offsets[k], near.offsets[k]) > furthest:
+            at, furthest = k, inner(near.offsets[k], near.offsets[k])
     if at < MAX_NEIGHBOURS:
         near.offsets[at], near.velocities[at] = offset, velocity
         near.radii[at], near.shares[at] = radius, share
@@ -53,9 +51,10 @@ def find_neighbours(simulation: Simulation, row: int, slot: int, near: Neighbour
     person = obstacles[slot]
     kind, here, near.count = simulation.kinds[person.kind], point(person.position[:]), 0
     own = kind.radius + 2 * kind.walk.margin
+    ids, kinds = simulation.ids[row], simulation.kinds
     for k in range(len(obstacles)):
-        if k != slot and simulation.ids[row, k] != ABSENT:
-            other = simulation.kinds[obstacles[k].kind]
+        if k != slot and ids[k] != ABSENT:
+            other = kinds[obstacles[k].kind]
             offset, share = point(obstacles[k].position[:]) - here, 0.5 if other.walk.reacts else 1.0
             if _is_in_sight(static_map, person, offset, 0.0 if other.walk.reacts else other.radius):
                 _mind(near, offset, point(obstacles[k].velocity[:]), own + other.radius, share)

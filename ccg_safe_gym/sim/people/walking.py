@@ -25,7 +25,7 @@ def _choose_velocity(simulation: Simulation, row: int, slot: int, scratch: Scrat
         avoid(near, velocity, kind.walk.horizon, dt, planes)
     else:
         wanted = pushed(near, velocity, wanted, kind.walk.horizon, wall_push(away, gap), dt)
-    return nearest_velocity(planes, wanted, person.walker.top_speed)
+    return nearest_velocity(planes, wanted, person.walker.top_speed, scratch.spare_planes)
 
 
 @kernel
