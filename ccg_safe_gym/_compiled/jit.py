@@ -18,16 +18,17 @@ from numba._dispatcher import compute_fingerprint
 from numba.core import types
 from numba.extending import lower_cast, models, register_model, typeof_impl
 
+from ccg_safe_gym._compiled.bundles import Bundle
 from ccg_safe_gym._compiled.cache import keep_on_disk
 from ccg_safe_gym._compiled.fingerprint import fingerprint
 from ccg_safe_gym._compiled.interpreted import interpreted
-from ccg_safe_gym._compiled.linking import LINKING, SMALL, Traits, compiler_options
+from ccg_safe_gym._compiled.linking import LINKING, compiler_options
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROWS_PER_THREAD = 48
 _PARTS_PER_THREAD = 4
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_loaded: dict[tuple[Any, bytes], Any] = {}
+_loaded: dict[tuple[Any, ...], Any] = {}
 
 
 class _Kernel:
@@ -36,9 +37,11 @@ class _Kernel:
     Numba would crash on such a call, so Python gets a second copy, compiled when it first asks.
     """
 
-    def __init__(self, function: Callable[..., Any], *, forceinline: bool, traits: Traits = SMALL) -> None:
+    def __init__(
+        self, function: Callable[..., Any], *, forceinline: bool = False, simd: bool = False
+    ) -> None:
         update_wrapper(self, function)
-        self.py_func, compiler = function, compiler_options(defers=True, traits=traits)
+        self.py_func, compiler = function, compiler_options(defers=True, simd=simd)
         compiler["forceinline"] = forceinline  # Left out, it would be inherited from the first caller.
         self.native = numba.njit(no_cpython_wrapper=True, **compiler, **_OPTIONS)(function)
 
@@ -83,7 +86,7 @@ def _standalone(function: Callable[..., Any]) -> Any:
 
 def kernel(function: _Function) -> _Function:
     """Mark a function that other kernels call. It is compiled as part of each :func:`entry` that uses it."""
-    return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function, forceinline=False))
+    return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function))
 
 
 def inlined(function: _Function) -> _Function:
@@ -91,18 +94,9 @@ def inlined(function: _Function) -> _Function:
     return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function, forceinline=True))
 
 
-def unrolled(function: _Function) -> _Function:
-    """Mark a hot kernel whose loops have a known length, so that it pays to unroll them."""
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(_Function, _Kernel(function, forceinline=False, traits=()))
-
-
 def vectorised(function: _Function) -> _Function:
-    """Mark a kernel whose inner loop is to run as SIMD. Within a caller it would be kept small instead."""
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(_Function, _Kernel(function, forceinline=False, traits=("noinline",)))
+    """Mark a kernel whose loops are to run as SIMD. No pass of one may touch memory that another writes."""
+    return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function, simd=True))
 
 
 def spliced(function: _Function) -> _Function:
@@ -120,16 +114,22 @@ def entry(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
+def _key(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    return function, *[
+        each.fingerprint if type(each) is Bundle else compute_fingerprint(each) for each in arguments
+    ]
+
+
 def is_loaded(function: Any, arguments: tuple[Any, ...]) -> bool:
     """Whether :func:`compiled_for` has its answer ready."""
-    return numba.config.DISABLE_JIT or (function, compute_fingerprint(arguments)) in _loaded
+    return numba.config.DISABLE_JIT or _key(function, arguments) in _loaded
 
 
 def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Any:
     """An entry as a function that is quick to call, since it trusts its arguments to be like these."""
     if numba.config.DISABLE_JIT:
         return function
-    if (key := (function, compute_fingerprint(arguments))) not in _loaded:
+    if (key := _key(function, arguments)) not in _loaded:
         _loaded[key] = function.compile(tuple(map(numba.typeof, arguments)))
     return _loaded[key]
 

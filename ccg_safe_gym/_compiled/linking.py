@@ -1,15 +1,15 @@
-"""Link each kernel once, into the entry that uses it, and keep its loops rolled.
+"""Link each kernel once, into the entry that uses it.
 
 Numba copies all callees into every caller and optimises the whole again, so compile time grows with the
 square of the call depth. These compilers only lower a kernel. An entry gathers those that it reaches, and
-optimises them once, as a whole. The loops run over a handful of entries, where unrolled and vector code
-only adds prologues, so `optsize` is asked for, unless a kernel is marked. The arithmetic is the same.
+optimises them once, as a whole, with the hints of ``loops.py``. The arithmetic is the same.
 
 This patches Numba's internals, so only a version that has been tried gets it. Any other compiles in
 Numba's plain way. ``CCG_SAFE_GYM_LINKING``, set to ``plain`` or ``once``, overrides the choice.
 """
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -17,13 +17,11 @@ from llvmlite import binding as llvm
 from numba.core.cgutils import normalize_ir_text
 from numba.core.compiler import Compiler
 
+from ccg_safe_gym._compiled.loops import keep_rolled, vectorise
 from ccg_safe_gym.errors import InputError
 
 TRIED = ("0.61", "0.68")
 """The releases of Numba on which the tests have passed with these compilers."""
-Traits = tuple[str, ...]
-"""LLVM's attributes for a function."""
-SMALL: Traits = ("optsize",)
 _ENVIRONMENT = "_ZN08NumbaEnv"
 
 
@@ -37,18 +35,18 @@ def choose_linking(version: str, asked: str | None) -> str:
 LINKING = choose_linking(numba.__version__, os.environ.get("CCG_SAFE_GYM_LINKING"))
 
 
-def compiler_options(*, defers: bool, traits: Traits = SMALL) -> dict[str, Any]:
+def compiler_options(*, defers: bool, simd: bool = False) -> dict[str, Any]:
     """What ``njit`` needs for a kernel, which ``defers`` its linking, or for an entry."""
     if LINKING == "plain":
         return {}
-    return {"pipeline_class": _KERNEL_COMPILERS[traits] if defers else EntryCompiler}
+    return {"pipeline_class": VectorisingCompiler if simd else KernelCompiler if defers else EntryCompiler}
 
 
 class _Unit:
     """The code of one function as Numba has lowered it, and what it calls."""
 
-    def __init__(self, traits: Traits) -> None:
-        self.traits = traits
+    def __init__(self, hint: Callable[[Any], None]) -> None:
+        self.hint = hint
         self.modules: list[Any] = []
         self.callees: list[_Unit] = []
         self.helpers: list[Any] = []  # Numba's own, as its libraries.
@@ -61,8 +59,8 @@ class _Unit:
 
     def add_module(self, module: Any) -> None:
         for function in module.functions:
-            for trait in () if function.is_declaration else self.traits:
-                function.attributes.add(trait)
+            if not function.is_declaration:
+                self.hint(function)
         self.modules.append(llvm.parse_assembly(normalize_ir_text(str(module))))
 
     def reached(self) -> list["_Unit"]:
@@ -122,12 +120,12 @@ class EntryCompiler(Compiler):
     """Links every kernel that the function reaches."""
 
     prepare = staticmethod(_gather)
-    traits = SMALL
+    hint = staticmethod(keep_rolled)
 
     def compile_extra(self, func: Any) -> Any:
         library = self.state.targetctx.codegen().create_library(func.__qualname__)
         if hasattr(library, "_optimize_final_module"):
-            self.prepare(library, _Unit(self.traits))
+            self.prepare(library, _Unit(self.hint))
             library.enable_object_caching()
             self.state.library = library
         return super().compile_extra(func)
@@ -139,16 +137,7 @@ class KernelCompiler(EntryCompiler):
     prepare = staticmethod(_defer)
 
 
-class UnrollingCompiler(KernelCompiler):
-    """Lets the kernel's code grow."""
-
-    traits = ()
-
-
 class VectorisingCompiler(KernelCompiler):
-    """Also keeps it apart from its callers."""
+    """Also asks for SIMD."""
 
-    traits = ("noinline",)
-
-
-_KERNEL_COMPILERS = {each.traits: each for each in (KernelCompiler, UnrollingCompiler, VectorisingCompiler)}
+    hint = staticmethod(vectorise)

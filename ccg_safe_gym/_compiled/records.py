@@ -8,6 +8,7 @@
 and in Python alike. Python reads a field of the whole array as ``fronts["reach"]``, which is also quicker.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, ClassVar, Protocol, TypeVar, get_args, get_origin, get_type_hints, overload
 
@@ -25,6 +26,7 @@ A named tuple or a dataclass of such fields serves as a record too, so that what
 use is declared once. :func:`store` copies one into a record.
 """
 
+_CACHE_LINE = 64
 _SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}
 _Array = TypeVar("_Array")
 _Element = TypeVar("_Element", covariant=True)
@@ -100,8 +102,9 @@ def allocate(record: type[_Declared], count: int, /) -> Records[_Declared]: ...
 @overload
 def allocate(record: type[_Declared], rows: int, columns: int, /) -> Records[Records[_Declared]]: ...
 def allocate(record: type[Record], *shape: int) -> Any:
-    """An array of zeroed records."""
-    return np.zeros(shape, record.dtype)
+    """An array of zeroed records. It starts on a cache line, or each load of SIMD would straddle two."""
+    room = np.zeros(math.prod(shape) * record.dtype.itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, record.dtype, room, -room.ctypes.data % _CACHE_LINE)
 
 
 def as_records(declaration: type[_Array], values: Sequence[_Array]) -> Records[_Array]:

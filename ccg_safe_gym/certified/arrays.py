@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.bundles import Bundle
 from ccg_safe_gym._compiled.records import Records, allocate, copied, grown, read_only
 from ccg_safe_gym.certified.check.step import Checker
 from ccg_safe_gym.certified.estimate.fronts import Front
@@ -72,11 +73,15 @@ class Arrays(NamedTuple):
             ),
         )
 
-    def dealt(self, archive: Archive) -> tuple[Any, Views, Any]:
+    def dealt(self, archive: Archive) -> tuple[Bundle, Views, Bundle]:
         """The arrays of the first step, what the planner is shown beside its brief, and those of the last."""
         sets, histories = read_only(archive.sets), read_only(archive.histories)
         maps, spaces = read_only(self.checker.static_maps), read_only(self.checker.free_spaces)
         trusted = tuple(archive._replace(sets=sets)), tuple(self.known)
         checker = self.checker._replace(static_maps=maps, free_spaces=spaces)
         views = Views(copied(self.known.robots), copied(archive.kinds), sets, maps, spaces, histories)
-        return (*trusted, tuple(self.brief)), views, (*trusted, tuple(self.offers), tuple(checker))
+        return (
+            Bundle([*trusted, tuple(self.brief)]),
+            views,
+            Bundle([*trusted, tuple(self.offers), tuple(checker)]),
+        )

@@ -37,6 +37,8 @@ from ccg_safe_gym.verification.certificate import Certificate
 
 _FIRST = np.zeros(1, np.int64)
 _TIMELINE_HEAD = Timeline.dtype.fields["agreeing"][1]  # type: ignore[index]
+_AT_ONCE = 16
+"""The records of this many agents stay in a core's cache from one step to the next."""
 _NO_CALL = (None,)
 """Else a single agent's last arguments, and its first step bound to them, which is quick to call again."""
 
@@ -248,10 +250,11 @@ class CertifiedMethod(Method):
 
     def _filter_batch(self, rows: Array, sample: Any, task: int) -> None:
         arguments = *sample, self._compile(rows, sample)
+        first_step = compiled_for(estimate, (rows, *arguments))
 
         def run_steps(part: Array) -> None:
-            if len(part):
-                first, last = estimate(part, *arguments)
+            for start in range(0, len(part), _AT_ONCE):
+                first, last = first_step(part[start : start + _AT_ONCE], *arguments)
                 self.planner.plan(first, last, task)
                 self._check(first, last)
 

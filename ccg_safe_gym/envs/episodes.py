@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym._compiled.bundles import Bundle
 from ccg_safe_gym._compiled.jit import Repeater, compiled_for, run_rows
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.certified.attainable import attainable_level
@@ -111,7 +112,7 @@ class Episodes:
         scoring = Scoring(
             tasks, views, grids, self._fields, perceptions, tracks, self.observations, self.scores
         )
-        self._tasks, self._arrays = tasks, (worlds.arrays, tuple(scoring))
+        self._tasks, self._arrays = tasks, Bundle([worlds.arrays, tuple(scoring)])
         self._no_inputs, self._step = np.zeros((count, 0, 0)), Repeater(step_episodes)
 
         # Starts are screened with or without a shield, so that both meet the same episode for a seed.

@@ -7,7 +7,7 @@ of its corners at those. A plane between that hull and a convex piece proves the
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.check.approach import closes, is_brisk, place_brisk_part
 from ccg_safe_gym.certified.known import FREE_SPACE, MOVER_SPACE, RIM, STATIC_MAP, Case
@@ -72,7 +72,7 @@ def _time_to_leave(index: Array, origin: Array, segment: Segment, reach: float) 
     return soonest
 
 
-@unrolled
+@kernel
 def _clears_pieces(case: Case, index: Array, segment: Segment, moving: bool, gap: float, opens: bool) -> bool:
     """Whether the corners in ``scratch.swept`` keep ``gap`` from every piece, which may be ``moving``.
 

@@ -3,7 +3,7 @@
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, unrolled
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.estimate.fronts import Front, Witness, arrival, front_motion, saturation
 from ccg_safe_gym.certified.robots.fan import furthest_corner
@@ -11,7 +11,7 @@ from ccg_safe_gym.certified.robots.footprint import footprint_reach
 from ccg_safe_gym.certified.robots.interface import Robot, Segment
 
 
-@unrolled
+@kernel
 def point_lead(front: Front, segment: Segment, n: int) -> tuple[float, float]:
     """The minimum over the segment of ``d'p(t) - pad(t) - f(t)``, and when in it that is taken.
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, differ, dot
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.certified.estimate.cuts import stage_count, usable
@@ -88,7 +88,7 @@ def take_plan(case: Case, offered: Plan) -> bool:
     return _reaches_plant(case)
 
 
-@unrolled
+@kernel
 def take_normals(case: Case, fronts: Records[Records[Front]], normals: Array, first: int, last: int) -> None:
     """Copy the normals of these segments. One that is not of length 1 becomes the first axis."""
     n = case.robot.dimension

@@ -9,7 +9,7 @@ that is followed.
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel, unrolled
+from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import copy, differ
 from ccg_safe_gym._compiled.records import Records
 from ccg_safe_gym.certified.bounds.margins import PROVED_GAP
@@ -37,7 +37,7 @@ def _is_provable(case: Case) -> bool:
     return bounded and slow and ledger.reports > ledger.first_proof
 
 
-@unrolled
+@kernel
 def _clears_every_obstacle(case: Case, normals: Array, first: int, last: int, rest_from: float) -> bool:
     """Whether each of these segments leads a front of each obstacle by the gap.
 

@@ -9,14 +9,13 @@ where ``z_k = g - C'm_k`` and ``z_(j-1) = Phi'z_j - C'm_(j-1)``.
 
 import math
 
-import numpy as np
-
 from ccg_safe_gym._arrays import ROUNDING, Array
-from ccg_safe_gym._compiled.jit import inlined, unrolled
+from ccg_safe_gym._compiled.jit import inlined
 from ccg_safe_gym._compiled.linalg import copy, multiply_transposed
 from ccg_safe_gym.certified.bounds.obstacle import MAX_MULTIPLIER
 from ccg_safe_gym.certified.estimate.kind import ObstacleKind
 from ccg_safe_gym.certified.estimate.records import Estimate, Window
+from ccg_safe_gym.certified.estimate.sizes import sized
 from ccg_safe_gym.sets.compiled import support
 
 
@@ -39,8 +38,9 @@ def usable(multiplier: float) -> float:
     return multiplier if abs(multiplier) <= MAX_MULTIPLIER else 0.0
 
 
-@inlined
-def _evaluate(window: Window, multipliers: Array, n: int, m: int) -> float:
+@sized
+def evaluate(window: Window, n: int, m: int, multipliers: Array) -> float:
+    """The bound along ``scratch.goal`` that these usable multipliers, newest first, prove."""
     sets, kind, estimate, history, _, _, scratch = window
     z, image = scratch.first, scratch.second
     copy(scratch.goal, z, n)
@@ -68,12 +68,3 @@ def _evaluate(window: Window, multipliers: Array, n: int, m: int) -> float:
                 total += max(z[i] * row[1 + i], z[i] * row[1 + n + i])
     total += ROUNDING * magnitude
     return total if math.isfinite(total) else math.inf
-
-
-@unrolled
-def evaluate(window: Window, multipliers: Array) -> float:
-    """The bound along ``scratch.goal`` that these usable multipliers, newest first, prove."""
-    n, m = window.kind.states, window.kind.outputs
-    if n == m == 4:  # A planar position and velocity. This copy is compiled without its inner loops.
-        return _evaluate(window, multipliers, np.int64(4), np.int64(4))  # type: ignore[arg-type]
-    return _evaluate(window, multipliers, n, m)

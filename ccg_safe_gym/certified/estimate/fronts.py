@@ -10,7 +10,7 @@ whatever its input does, within or between intervals.
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot
 from ccg_safe_gym._compiled.records import Point, Record, Vector
 from ccg_safe_gym.certified.estimate.kind import POSITION, RATE, ObstacleKind
@@ -74,7 +74,7 @@ def output_support(
     return best + output.rounding
 
 
-@unrolled
+@kernel
 def bound_early_front(
     sets: Array, kind: ObstacleKind, estimate: Estimate, until: float, front: Front, witness: Witness, n: int
 ) -> None:

@@ -56,7 +56,7 @@ def _measure(window: Window, y: Array, time: float) -> None:
     estimate.age += row[0] != 0.0
     estimate.time, estimate.elapsed, row[0] = time, max(seconds, CLOCK_SLACK), 1.0
     copy(y, row[1 + 2 * kind.states :], kind.outputs)
-    if not (absorb(kind, row, scratch) and (not kind.coasts or _bound_velocity(window))):
+    if not (absorb(window, row) and (not kind.coasts or _bound_velocity(window))):
         restart(window)
     if estimate.restarted or time - estimate.anchored >= ANCHOR_SECONDS:
         estimate.anchored = time

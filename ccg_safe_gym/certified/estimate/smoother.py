@@ -6,13 +6,12 @@ their last slopes.
 
 import math
 
-import numpy as np
-
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, unrolled
+from ccg_safe_gym._compiled.jit import inlined
 from ccg_safe_gym._compiled.linalg import cholesky, cholesky_solve, copy, dot, multiply, multiply_transposed
 from ccg_safe_gym.certified.estimate.cuts import ring_index, stage_count, usable
 from ccg_safe_gym.certified.estimate.records import Window
+from ccg_safe_gym.certified.estimate.sizes import sized
 from ccg_safe_gym.sets.compiled import BALL, CENTRE, HULL, TERMS, slope
 
 _PASSES = 2
@@ -114,8 +113,9 @@ def _filter(window: Window, floor: float, n: int, m: int) -> None:
                     P[a, b] -= entry * gain[i, b]
 
 
-@inlined
-def _smooth(window: Window, n: int, m: int) -> None:
+@sized
+def find_multipliers(window: Window, n: int, m: int, out: Array) -> None:
+    """Write usable multipliers for a cut along ``scratch.goal``."""
     _, kind, estimate, history, _, stages, scratch = window
     count = stage_count(kind, estimate)
     for lag in range(count):
@@ -138,16 +138,6 @@ def _smooth(window: Window, n: int, m: int) -> None:
             copy(z, stage.adjoint, n)
             multiply_transposed(kind.Phi, stage.adjoint, z, n, n)
         floor *= _FLOOR_DECAY
-
-
-@unrolled
-def find_multipliers(window: Window, out: Array) -> None:
-    """Write usable multipliers for a cut along ``scratch.goal``."""
-    n, m = window.kind.states, window.kind.outputs
-    if n == m == 4:  # A planar position and velocity. This copy is compiled without its inner loops.
-        _smooth(window, np.int64(4), np.int64(4))  # type: ignore[arg-type]
-    else:
-        _smooth(window, n, m)
-    for lag in range(stage_count(window.kind, window.estimate)):
+    for lag in range(count):
         for i in range(m):
-            out[lag, i] = usable(window.stages[lag].multiplier[i])
+            out[lag, i] = usable(stages[lag].multiplier[i])

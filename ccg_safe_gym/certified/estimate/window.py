@@ -3,12 +3,13 @@
 import math
 
 from ccg_safe_gym._arrays import ROUNDING, Array
-from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply, multiply_transposed, normalise
 from ccg_safe_gym.certified.estimate.cuts import evaluate, ring_index, stage_count, usable
 from ccg_safe_gym.certified.estimate.fronts import Witness, output_support
 from ccg_safe_gym.certified.estimate.kind import POSITION, RATE, ObstacleKind
-from ccg_safe_gym.certified.estimate.records import BOX_CUTS, NO_CUT, Scratch, Window
+from ccg_safe_gym.certified.estimate.records import BOX_CUTS, NO_CUT, Window
+from ccg_safe_gym.certified.estimate.sizes import sized
 from ccg_safe_gym.certified.estimate.smoother import find_multipliers
 from ccg_safe_gym.models.readings import ABSENT
 from ccg_safe_gym.sets.compiled import NO_SET
@@ -29,23 +30,25 @@ def interval(weights: Array, row: Array, n: int) -> tuple[float, float]:
 
 
 @inlined
-def _reading_error(kind: ObstacleKind, row: Array) -> float:
+def _reading_error(kind: ObstacleKind, row: Array, n: int, m: int) -> float:
     """A bound on the rounding of each entry of ``C_inverse y``, that of the inverse included."""
     magnitude = 0.0
-    for i in range(kind.states):
-        for j in range(kind.outputs):
-            magnitude += abs(kind.C_inverse[i, j] * row[1 + 2 * kind.states + j])
+    for i in range(n):
+        for j in range(m):
+            magnitude += abs(kind.C_inverse[i, j] * row[1 + 2 * n + j])
     return kind.reading_rounding * magnitude
 
 
-@unrolled
-def absorb(kind: ObstacleKind, row: Array, scratch: Scratch) -> bool:
+@sized
+def absorb(window: Window, n: int, m: int, row: Array) -> bool:
     """Narrow the row's box by its measurement, using ``x = C_inverse (y - v) + unmeasured x``."""
-    n, low, high, pad = kind.states, scratch.first, scratch.second, _reading_error(kind, row)
-    for i in range(n if row[0] else 0):
-        low[i], high[i] = (0.0, 0.0) if kind.measures_state else interval(kind.unmeasured[i], row, n)
-        reading = dot(kind.C_inverse[i], row[1 + 2 * n :], kind.outputs)
-        low[i], high[i] = low[i] + reading - pad, high[i] + reading + pad
+    kind, low, high = window.kind, window.scratch.first, window.scratch.second
+    if row[0]:
+        pad = _reading_error(kind, row, n, m)
+        for i in range(n):
+            low[i], high[i] = (0.0, 0.0) if kind.measures_state else interval(kind.unmeasured[i], row, n)
+            reading = dot(kind.C_inverse[i], row[1 + 2 * n :], m)
+            low[i], high[i] = low[i] + reading - pad, high[i] + reading + pad
     consistent = True
     for i in range(n):
         if row[0]:
@@ -55,10 +58,11 @@ def absorb(kind: ObstacleKind, row: Array, scratch: Scratch) -> bool:
     return consistent
 
 
-@unrolled
-def _predict(kind: ObstacleKind, before: Array, row: Array, scratch: Scratch) -> None:
+@sized
+def _predict(window: Window, n: int, m: int, before: Array, row: Array) -> None:
     """Write ``Phi box + D``, cut by the velocity bound, into ``row``, which may be the row ``before``."""
-    n, low, high, dimension = kind.states, scratch.first, scratch.second, kind.dimension
+    kind, low, high = window.kind, window.scratch.first, window.scratch.second
+    dimension = kind.dimension
     for i in range(n):
         a, b = interval(kind.Phi[i], before, n)
         low[i] = max(a + kind.D_box[0, i], kind.prior_box[0, i])
@@ -71,11 +75,11 @@ def _predict(kind: ObstacleKind, before: Array, row: Array, scratch: Scratch) ->
         row[1 + i], row[1 + n + i] = low[i], high[i]
 
 
-@unrolled
-def _contradicts(window: Window, lag: int) -> bool:
+@sized
+def _contradicts(window: Window, n: int, m: int, lag: int) -> bool:
     """Whether the newest measurement and the one ``lag`` samples ago admit no common motion."""
     _, kind, estimate, history, multipliers, _, scratch = window
-    n, m, x, image = kind.states, kind.outputs, scratch.first, scratch.second
+    x, image = scratch.first, scratch.second
     new, old = history[estimate.head], history[ring_index(kind, estimate, lag)]
     if not (new[0] and old[0]):
         return False
@@ -118,7 +122,7 @@ def _span(row: Array, n: int) -> None:
 @kernel
 def restart(window: Window) -> None:
     """Forget everything but the window's newest measurement, which is carried forward to now."""
-    _, kind, estimate, history, _, _, scratch = window
+    kind, estimate, history = window.kind, window.estimate, window.history
     n, row, count, lag = kind.states, history[0], stage_count(kind, estimate), 0
     for older in range(count - 1, -1, -1):
         lag = older if history[ring_index(kind, estimate, older), 0] else lag
@@ -126,11 +130,11 @@ def restart(window: Window) -> None:
     estimate.age, estimate.head, estimate.restarted, estimate.discarded = 0, 0, True, count
     for i in range(n):
         row[1 + i], row[1 + n + i] = kind.prior_box[0, i], kind.prior_box[1, i]
-    absorb(kind, row, scratch)
+    absorb(window, row)
     _span(row, n)
     for _ in range(lag):
         row[0] = 0.0
-        _predict(kind, row, row, scratch)
+        _predict(window, row, row)
         _span(row, n)
 
 
@@ -149,13 +153,13 @@ def update(window: Window, number: int, seen: bool, y: Array) -> None:
     estimate.restarted, estimate.refreshed, estimate.refuting_cut = False, False, NO_CUT
     row, count = history[estimate.head], stage_count(kind, estimate)
     if estimate.age:
-        _predict(kind, history[before], row, scratch)
+        _predict(window, history[before], row)
     for i in range(0 if estimate.age else n):
         row[1 + i], row[1 + n + i] = kind.first_box[0, i], kind.first_box[1, i]
     row[0] = seen
     for j in range(kind.outputs):
         row[1 + 2 * n + j] = y[j] if seen else 0.0
-    consistent = absorb(kind, row, scratch)
+    consistent = absorb(window, row)
     if kind.measures_state:
         for lag in range(1, count, max(count - 2, 1)):  # The last sample and the oldest.
             if consistent and _contradicts(window, lag):
@@ -179,16 +183,16 @@ def update(window: Window, number: int, seen: bool, y: Array) -> None:
         restart(window)
 
 
-@unrolled
-def project(window: Window, origin: Array) -> None:
+@sized
+def project(window: Window, n: int, m: int, origin: Array) -> None:
     """Fill in the cheap bounds on the position, taken relative to ``origin``, and on its rate.
 
     The shift rounds to the size of ``origin``, however small the estimate's own numbers are.
     """
     kind, estimate, widest = window.kind, window.estimate, 0.0
-    n, row = kind.states, window.history[estimate.head]
+    row = window.history[estimate.head]
     copy(origin, estimate.origin, kind.dimension)
-    reading_error = _reading_error(kind, row) if row[0] else 0.0
+    reading_error = _reading_error(kind, row, n, m) if row[0] else 0.0
     for index in (POSITION, RATE):
         output = estimate.position if index == POSITION else estimate.rate
         output.measured, output.has_cut = row[0] != 0.0 and kind.error[index] != NO_SET, False
@@ -197,7 +201,7 @@ def project(window: Window, origin: Array) -> None:
             shift = origin[i] if index == POSITION else 0.0
             low, high = interval(kind.H[index, i], row, n)
             output.middle[i], output.half[i] = (low + high) / 2 - shift, (high - low) / 2
-            output.reading[i] = dot(kind.HC_inverse[index, i], row[1 + 2 * n :], kind.outputs) - shift
+            output.reading[i] = dot(kind.HC_inverse[index, i], row[1 + 2 * n :], m) - shift
             widest = max(widest, output.half[i])
             output.rounding += ROUNDING * (abs(shift) + max(-low, high))
     squares = 0.0

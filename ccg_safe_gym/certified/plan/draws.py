@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, Array
-from ccg_safe_gym._compiled.jit import inlined, kernel
+from ccg_safe_gym._compiled.jit import inlined, kernel, vectorised
 from ccg_safe_gym._compiled.linalg import clip, dot
 from ccg_safe_gym.certified.plan.samples import SAMPLES, WISH
 from ccg_safe_gym.certified.plan.scene import Scene
 from ccg_safe_gym.models.limits import HEADROOM
 
-_ROWS = 1021
+_DRAWS = 1021
 _FIRST_SPEED, _SECOND_SPEED, _SWITCH, _COIN, _CURL = range(2 * MAX_DIMENSION, 2 * MAX_DIMENSION + 5)
-"""A row of the table has two normal vectors, and then these shares."""
+"""A column of the table has two normal vectors, and then these shares."""
 _LAST, _STOP, _LOYAL, _NEAR_LAST = 0, 1, 12, 22
 """The first round has the last best, a stop and the wish; up to the others, samples that start with the wish
 and samples near the last best. The rest are new."""
@@ -21,57 +21,84 @@ _LATEST_SWITCH = 2.2
 
 
 def noise_table() -> Array:
-    """The numbers that all samples are drawn from."""
+    """The numbers that all samples are drawn from. The first columns come again, so no round wraps around."""
     random = np.random.default_rng(0)
-    shares = random.random((_ROWS, 5)) ** [0.4, 0.3, 1.0, 1.0, 1.0]
-    return np.hstack([random.standard_normal((_ROWS, 2 * MAX_DIMENSION)), shares])
+    shares = random.random((_DRAWS, 5)) ** [0.4, 0.3, 1.0, 1.0, 1.0]
+    draws = np.hstack([random.standard_normal((_DRAWS, 2 * MAX_DIMENSION)), shares])
+    return np.vstack([draws, draws[:SAMPLES]]).T.copy()
 
 
 @inlined
-def _row(scene: Scene, s: int, round_: int) -> int:
-    return ((2 * scene.case.ledger.steps + round_) * SAMPLES + s) % _ROWS
+def _first_column(scene: Scene, round_: int) -> int:
+    return (2 * scene.case.ledger.steps + round_) * SAMPLES % _DRAWS
 
 
-@inlined
-def _limit(scene: Scene, velocities: Array, s: int, share: float, stretch: bool) -> None:
-    """Cut a velocity to this share of the top speed in its direction. With ``stretch``, also lengthen it."""
-    tuning, n, squares, most = scene.tuning, scene.case.robot.dimension, 0.0, 1e-200
+@vectorised
+def _limit(scene: Scene, velocities: Array, shares: Array, start: int, stop: int, stretch: bool) -> None:
+    """Cut velocities to the top speed in their directions; or ``stretch`` them to these shares of that."""
+    tuning, n, factors = scene.tuning, scene.case.robot.dimension, scene.samples.speed
+    radius = tuning.cruise_radius
+    for s in range(max(start, 0), stop):
+        squares, most = 0.0, 1e-200
+        for i in range(n):
+            squares += velocities[i, s] ** 2
+            most = max(most, abs(velocities[i, s]) / tuning.cruise[i])
+        factor = HEADROOM * (shares[s] if stretch else 1.0) / max(most, math.sqrt(squares) / radius)
+        factors[s] = factor if stretch else min(factor, 1.0)
     for i in range(n):
-        squares, most = squares + velocities[i, s] ** 2, max(most, abs(velocities[i, s]) / tuning.cruise[i])
-    factor = HEADROOM * share / max(most, math.sqrt(squares) / tuning.cruise_radius)
-    for i in range(n if stretch or factor < 1.0 else 0):
-        velocities[i, s] *= factor
+        for s in range(max(start, 0), stop):
+            velocities[i, s] *= factors[s]
 
 
-@kernel
-def _near_best(scene: Scene, s: int, noise: Array, spread: float, loyal: bool) -> None:
-    samples, course, top = scene.samples, scene.course, scene.tuning.cruise[0]
+@vectorised
+def _near_best(scene: Scene, column: int, start: int, stop: int) -> None:
+    """Draw these samples around the best, each as far as its ``spread`` says."""
+    samples, course, top, noise = scene.samples, scene.course, scene.tuning.cruise[0], scene.noise
     for i in range(scene.case.robot.dimension):
-        samples.first[i, s] = course.first[i] + spread * top * noise[i]
-        samples.second[i, s] = course.second[i] + spread * top * noise[MAX_DIMENSION + i]
-    _limit(scene, samples.first, s, 1.0, False)
-    _limit(scene, samples.second, s, 1.0, False)
-    samples.switch[s] = max(course.switch + 6 * spread * (noise[_SWITCH] - 0.5), 0.0)
-    curl = course.curl + 5 * spread * (noise[_CURL] - 0.5) * scene.tuning.weights.gentleness
-    samples.curl[s] = clip(curl, 0.1, 1.0)
-    samples.backs[s], samples.loyal[s] = course.backs, loyal and not course.arrival
+        first, second = course.first[i], course.second[i]
+        early, late = noise[i, column:], noise[MAX_DIMENSION + i, column:]
+        for s in range(max(start, 0), stop):
+            samples.first[i, s] = first + samples.spread[s] * top * early[s]
+            samples.second[i, s] = second + samples.spread[s] * top * late[s]
+    _limit(scene, samples.first, samples.spread, start, stop, False)
+    _limit(scene, samples.second, samples.spread, start, stop, False)
+    switches, curls = noise[_SWITCH, column:], noise[_CURL, column:]
+    switch, curl, backs, gentleness = (
+        course.switch,
+        course.curl,
+        course.backs,
+        scene.tuning.weights.gentleness,
+    )
+    for s in range(max(start, 0), stop):
+        samples.switch[s] = max(switch + 6 * samples.spread[s] * (switches[s] - 0.5), 0.0)
+        samples.curl[s] = clip(curl + 5 * samples.spread[s] * (curls[s] - 0.5) * gentleness, 0.1, 1.0)
+        samples.backs[s] = backs
 
 
-@kernel
-def _anew(scene: Scene, s: int, noise: Array) -> None:
-    """Any first velocity, or the wish, and then one that leads roughly towards the aim."""
-    samples, aim, n = scene.samples, scene.course.aim, scene.case.robot.dimension
-    distance, wish, loyal = math.sqrt(dot(aim, aim, n)) + 1e-200, scene.work.wish, WISH <= s < _LOYAL
+@vectorised
+def _anew(scene: Scene, column: int) -> None:
+    """Draw all samples: any first velocity, or the wish, and then one that leads roughly towards the aim."""
+    samples, aim, n, noise = scene.samples, scene.course.aim, scene.case.robot.dimension, scene.noise
+    distance = math.sqrt(dot(aim, aim, n)) + 1e-200
     for i in range(n):
-        samples.first[i, s] = wish[i] if loyal else noise[i]
-        samples.second[i, s] = aim[i] / distance + (0.9 if loyal else 0.6) * noise[MAX_DIMENSION + i]
-    if not loyal:
-        _limit(scene, samples.first, s, noise[_FIRST_SPEED] * (s != _STOP), True)
-    _limit(scene, samples.second, s, noise[_SECOND_SPEED] * (s != _STOP), True)
-    samples.switch[s] = math.inf if s == WISH else _LATEST_SWITCH * noise[_SWITCH] ** (1 + loyal)
-    samples.backs[s] = scene.work.proposal[0] < 0.0 if loyal else scene.tuning.backs and noise[_COIN] < 0.5
-    samples.loyal[s] = loyal and not scene.course.arrival
-    samples.curl[s] = 1.0 if loyal else 1.0 - scene.tuning.weights.gentleness * noise[_CURL]
+        way, early, late = aim[i] / distance, noise[i, column:], noise[MAX_DIMENSION + i, column:]
+        for s in range(SAMPLES):
+            samples.first[i, s] = early[s]
+            samples.second[i, s] = way + (0.9 if WISH <= s < _LOYAL else 0.6) * late[s]
+    _limit(scene, samples.first, noise[_FIRST_SPEED, column:], 0, SAMPLES, True)
+    _limit(scene, samples.second, noise[_SECOND_SPEED, column:], 0, SAMPLES, True)
+    switches, coins, curls = noise[_SWITCH, column:], noise[_COIN, column:], noise[_CURL, column:]
+    backs, gentleness = 1.0 * scene.tuning.backs, scene.tuning.weights.gentleness
+    for s in range(SAMPLES):
+        samples.switch[s], samples.loyal[s] = _LATEST_SWITCH * switches[s], 0.0
+        samples.backs[s], samples.curl[s] = backs * (coins[s] < 0.5), 1.0 - gentleness * curls[s]
+    for s in range(WISH, _LOYAL):
+        samples.switch[s] = math.inf if s == WISH else _LATEST_SWITCH * switches[s] ** 2
+        samples.backs[s], samples.curl[s] = scene.work.proposal[0] < 0.0, 1.0
+        samples.loyal[s] = not scene.course.arrival
+    for i in range(n):
+        samples.first[i, WISH:_LOYAL] = scene.work.wish[i]
+        samples.first[i, _STOP] = samples.second[i, _STOP] = 0.0
 
 
 @kernel
@@ -84,17 +111,23 @@ def explore(scene: Scene) -> None:
         course.switch = _LATEST_SWITCH / 2
         for i in range(robot.dimension):
             course.first[i] = course.second[i]
-    for s in range(SAMPLES):
-        if warm and (s == _LAST or _LOYAL <= s < _NEAR_LAST):
-            spread = 2 * scene.tuning.weights.refinement * (s != _LAST)
-            _near_best(scene, s, scene.noise[_row(scene, s, 0)], spread, False)
-        else:
-            _anew(scene, s, scene.noise[_row(scene, s, 0)])
+    column = _first_column(scene, 0)
+    _anew(scene, column)
+    if warm:
+        scene.samples.spread[:_NEAR_LAST] = 2 * scene.tuning.weights.refinement
+        scene.samples.spread[_LAST] = 0.0
+        _near_best(scene, column, _LAST, _LAST + 1)
+        _near_best(scene, column, _LOYAL, _NEAR_LAST)
 
 
-@kernel
+@vectorised
 def refine(scene: Scene) -> None:
     """Draw the second round: the best of the first, and samples ever further around it."""
+    samples, widest, loyal = (
+        scene.samples,
+        2 * scene.tuning.weights.refinement,
+        1.0 * (not scene.course.arrival),
+    )
     for s in range(SAMPLES):
-        spread = 2 * scene.tuning.weights.refinement * (s // 2) / (SAMPLES // 2)
-        _near_best(scene, s, scene.noise[_row(scene, s, 1)], spread, s % 4 == 1)
+        samples.spread[s], samples.loyal[s] = widest * (s // 2) / (SAMPLES // 2), loyal * (s % 4 == 1)
+    _near_best(scene, _first_column(scene, 1), 0, SAMPLES)

@@ -3,7 +3,7 @@
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import kernel, unrolled
+from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import dot
 from ccg_safe_gym.certified.estimate.kind import ObstacleKind
 from ccg_safe_gym.certified.estimate.records import Estimate
@@ -40,7 +40,7 @@ def _presume(kind: ObstacleKind, estimate: Estimate, origin: Array, forecast: Fo
     forecast.located |= widest < vague
 
 
-@unrolled
+@kernel
 def update_forecast(
     sets: Array, kind: ObstacleKind, estimate: Estimate, origin: Array, forecast: Forecast
 ) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.aside import Job, finish
+from ccg_safe_gym._compiled.bundles import Bundle
 from ccg_safe_gym._compiled.jit import run_rows
 from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown, read_only, store
 from ccg_safe_gym.certified.bounds.allowance import Allowance
@@ -178,7 +179,7 @@ class Planner:
             histories=grown(old.histories, (count, window, width)),
             stages=grown(old.stages, (count, window)),
         )
-        self.arrays = tuple(views), tuple(brief), tuple(offers), tuple(self.memory)
+        self.arrays = Bundle(map(tuple, (views, brief, offers, self.memory)))
         vars(self).pop("plan", None)
 
     @property

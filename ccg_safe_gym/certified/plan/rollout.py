@@ -4,7 +4,7 @@ import math
 
 from ccg_safe_gym._compiled.jit import kernel, vectorised
 from ccg_safe_gym._compiled.linalg import clip, dot
-from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES
+from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES, fill
 from ccg_safe_gym.certified.plan.scene import Scene
 from ccg_safe_gym.certified.plan.slowing import slow_samples
 
@@ -24,13 +24,13 @@ def _aim(scene: Scene, stage: int, span: float) -> None:
     for s in range(SAMPLES):
         squares = (_SETTLING * pace) ** 2 + 1e-200
         for i in range(n):
-            squares += (aim[i] - samples.path[stage, i, s]) ** 2
+            squares += (aim[i] - samples.path[i, stage, s]) ** 2
         samples.speed[s] = pace / math.sqrt(squares)
     for i in range(n):
         wish, end = scene.work.wish[i], aim[i]
         for s in range(SAMPLES):
             left = (samples.switch[s] - t) * (1.0 / span)
-            velocity = samples.speed[s] * (end - samples.path[stage, i, s])
+            velocity = samples.speed[s] * (end - samples.path[i, stage, s])
             velocity += clip(left + leg * (1.0 / span), 0.0, 1.0) * (samples.second[i, s] - velocity)
             velocity += clip(left, opening, 1.0) * (samples.first[i, s] - velocity)
             samples.way[i, s] = velocity + opening * samples.loyal[s] * (wish - velocity)
@@ -45,8 +45,9 @@ def _ask_sliding(scene: Scene) -> None:
         for i in range(n):
             squares += samples.way[i, s] ** 2
         samples.speed[s] = samples.allowed[s] = speed = math.sqrt(squares)
+        inverse = 1.0 / speed
         for i in range(n):
-            samples.way[i, s] /= speed
+            samples.way[i, s] *= inverse
 
 
 @vectorised
@@ -76,19 +77,19 @@ def _ask_wheeled(scene: Scene, stage: int, span: float) -> None:
 @vectorised
 def _slide(scene: Scene, stage: int, span: float) -> None:
     """Bring each velocity nearer the allowed one, and move."""
-    samples, n, reach = scene.samples, scene.case.robot.dimension, scene.tuning.braking * span
+    samples, n, slowing = scene.samples, scene.case.robot.dimension, 1.0 / (scene.tuning.braking * span)
     lag = scene.tuning.has_inertia * scene.tuning.weights.response / span
     for s in range(SAMPLES):
         squares = 1e-200
         for i in range(n):
             squares += (samples.allowed[s] * samples.way[i, s] - samples.velocity[i, s]) ** 2
-        needed = math.sqrt(squares) / reach + lag  # The share of the stage that the change takes.
+        needed = math.sqrt(squares) * slowing + lag  # The share of the stage that the change takes.
         share, late = 1.0 / needed if needed > 1.0 else 1.0, 0.5 if needed > 1.0 else needed / 2
         for i in range(n):
             change = share * (samples.allowed[s] * samples.way[i, s] - samples.velocity[i, s])
             samples.velocity[i, s] += change
             mean = samples.velocity[i, s] - late * change
-            samples.path[stage + 1, i, s] = samples.path[stage, i, s] + span * mean
+            samples.path[i, stage + 1, s] = samples.path[i, stage, s] + span * mean
     for i in range(0 if stage else n):
         for s in range(SAMPLES):
             samples.command[i, s] = samples.allowed[s] * samples.way[i, s]
@@ -113,8 +114,8 @@ def _drive(scene: Scene, stage: int, span: float) -> None:
         tan = span / 4 * (samples.velocity[1, s] - spun * abs(spun) * (0.5 / twist))
         half_cos, half_sin = 2.0 / (1.0 + tan * tan) - 1.0, 2.0 / (1.0 + tan * tan) * tan
         cos, sin = cos * half_cos - sin * half_sin, sin * half_cos + cos * half_sin
-        samples.path[stage + 1, 0, s] = samples.path[stage, 0, s] + run * cos
-        samples.path[stage + 1, 1, s] = samples.path[stage, 1, s] + run * sin
+        samples.path[0, stage + 1, s] = samples.path[0, stage, s] + run * cos
+        samples.path[1, stage + 1, s] = samples.path[1, stage, s] + run * sin
         samples.facing[0, s] = cos * half_cos - sin * half_sin
         samples.facing[1, s] = sin * half_cos + cos * half_sin
     for s in range(0 if stage else SAMPLES):
@@ -130,8 +131,8 @@ def _start(scene: Scene) -> None:
             velocity = (
                 motion.start.state[robot.layout.velocity.start + i] if scene.tuning.turns_to_pass else 0.0
             )
-            samples.facing[i, :] = motion.gain[i, 0]
-        samples.velocity[i, :] = velocity
+            fill(samples.facing[i], motion.gain[i, 0])
+        fill(samples.velocity[i], velocity)
 
 
 @kernel

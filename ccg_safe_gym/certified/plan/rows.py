@@ -6,7 +6,7 @@ worst motion.
 """
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, dot, multiply_transposed, normalise
 from ccg_safe_gym.certified.estimate.fronts import Front, bound_front, copy_front, front_motion
 from ccg_safe_gym.certified.estimate.records import Output
@@ -76,7 +76,7 @@ def _temper(scene: Scene, rate: Output, front: Front) -> None:
     front.acceleration = min(front.acceleration, own / robot.dt)
 
 
-@unrolled
+@kernel
 def write_row(scene: Scene, slot: int, row: Array) -> bool:
     """Write the barrier and the row for the slot's nearest front. Return whether some input breaks it."""
     robot, motion, forecast = scene.case.robot, scene.case.motion, scene.forecasts[slot]
@@ -133,7 +133,7 @@ def find_nearest(scene: Scene, slot: int) -> None:
             copy_front(front, nearest, n)
 
 
-@unrolled
+@kernel
 def write_rows(scene: Scene) -> None:
     """Write the box, and a row for each obstacle that some input could get too near."""
     robot, motion, work = scene.case.robot, scene.case.motion, scene.work

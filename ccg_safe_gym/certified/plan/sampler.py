@@ -12,7 +12,7 @@ from ccg_safe_gym.certified.plan.draws import explore, refine
 from ccg_safe_gym.certified.plan.hints.seam import foresee, set_out
 from ccg_safe_gym.certified.plan.outlook import play_obstacles
 from ccg_safe_gym.certified.plan.rollout import WAITS_FROM, roll_out
-from ccg_safe_gym.certified.plan.samples import CHOICES, SAMPLES, STAGES
+from ccg_safe_gym.certified.plan.samples import CHOICES, SAMPLES, STAGES, fill
 from ccg_safe_gym.certified.plan.scene import Scene, forecast_at, take_cheapest
 from ccg_safe_gym.certified.plan.wall_outlook import find_walls
 from ccg_safe_gym.certified.robots.inputs import finalise
@@ -79,7 +79,7 @@ def _play(scene: Scene) -> int:
     """Score the samples that have been drawn. Take out the best, and remember it."""
     samples, course = scene.samples, scene.course
     roll_out(scene)
-    samples.costs[:] = 0.0
+    fill(samples.costs, 0.0)
     score_progress(scene)
     score_clearance(scene)
     score_walls(scene)

@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, Array
+from ccg_safe_gym._compiled.jit import vectorised
 from ccg_safe_gym._compiled.records import Point, Record
 
 SAMPLES, STAGES = 64, 10
@@ -71,6 +72,7 @@ class Samples(Record):
     backs: PerSample  # 1 if an agent with a heading reverses to what is behind it, and 0 if it turns.
     curl: PerSample  # The share of its top turn rate that it uses at most.
     loyal: PerSample  # 1 if it holds the proposal for a stage before that.
+    spread: PerSample  # How far from the best it is drawn.
     pressed: PerSample  # How far it intrudes on the obstacles that have been scored at this stage.
     costs: PerSample
     command: Velocities  # Of the first stage: a velocity, or with a heading a speed and a turn rate.
@@ -84,4 +86,11 @@ class Samples(Record):
     turn: PerSample
     wall_gaps: Annotated[Array, (STAGES, SAMPLES)]
     under_way: Annotated[Array, (STAGES + 1, SAMPLES)]  # 0 once it has arrived.
-    path: Annotated[Array, (STAGES + 1, MAX_DIMENSION, SAMPLES)]
+    path: Annotated[Array, (MAX_DIMENSION, STAGES + 1, SAMPLES)]  # Stages 4 kB apart would share cache sets.
+
+
+@vectorised
+def fill(values: Array, value: float) -> None:
+    """Give every sample the same value."""
+    for s in range(len(values)):
+        values[s] = value

@@ -162,11 +162,10 @@ def forecast_at(scene: Scene, index: int) -> Forecast:
 @kernel
 def take_cheapest(costs: Array, count: int) -> int:
     """Take the index of the least cost out of the list; -1 when none is left."""
-    best = 0
+    best, least = -1, math.inf
     for k in range(count):
-        if costs[k] < costs[best]:
-            best = k
-    if not costs[best] < math.inf:
-        return -1
-    costs[best] = math.inf
+        if costs[k] < least:
+            best, least = k, costs[k]
+    if best >= 0:
+        costs[best] = math.inf
     return best

@@ -3,7 +3,7 @@
 import math
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import inlined, kernel, unrolled
+from ccg_safe_gym._compiled.jit import inlined, kernel
 from ccg_safe_gym._compiled.linalg import copy, normalise
 from ccg_safe_gym.certified.bounds.margins import PROVED_GAP
 from ccg_safe_gym.certified.check.approach import closes, closing_lead
@@ -24,7 +24,7 @@ MARGIN = 2 * PROVED_GAP
 """The gap that the search asks for, in scales, so that no checker's rounding can overturn a proof."""
 
 
-@unrolled
+@kernel
 def _guess(forecast: Forecast, segment: Segment, n: int, margin: float, normal: Array) -> None:
     """The best normal if the obstacle were a steadily growing disc and the segment straight."""
     length = min(segment.length, 1e3)
@@ -43,7 +43,7 @@ def _guess(forecast: Forecast, segment: Segment, n: int, margin: float, normal: 
     normalise(normal, n)
 
 
-@unrolled
+@kernel
 def _leads(scene: Scene, slot: int, segment: Segment, front: Front, standing: bool) -> tuple[bool, float]:
     """Bound a front. Return whether the segment leads it by the margin, and when it does so least."""
     robot, obstacles, witness = scene.case.robot, scene.case.obstacles, scene.case.scratch.witness
@@ -113,7 +113,7 @@ def _separate(scene: Scene, slot: int, segment: Segment, index: int, standing: b
     return False
 
 
-@unrolled
+@kernel
 def _separate_all(scene: Scene, tube: Tube, first: int, last: int, rest_from: float, statics: bool) -> bool:
     """Find fronts for these segments, the last first, since it fails most often.
 

@@ -4,10 +4,11 @@ Otherwise the best sample would lead into places where the agent then freezes.
 """
 
 import math
+from collections.abc import Callable
 
 from ccg_safe_gym._compiled.jit import inlined, kernel, vectorised
 from ccg_safe_gym._compiled.linalg import clip
-from ccg_safe_gym.certified.plan.samples import SAMPLES, WISH
+from ccg_safe_gym.certified.plan.samples import SAMPLES, WISH, fill
 from ccg_safe_gym.certified.plan.scene import Scene
 
 CREEPING = 0.9
@@ -25,7 +26,7 @@ def _open_cones(scene: Scene) -> None:
     samples, limit, lever = scene.samples, scene.case.robot.rest_speed, scene.tuning.lever
     for s in range(SAMPLES):
         samples.cone[0, s] = cos = clip((limit - lever * abs(samples.turn[s])) / samples.speed[s], -1.0, 1.0)
-        samples.cone[1, s], samples.brisk[s] = math.sqrt(1.0 - cos * cos), math.inf
+        samples.cone[1, s] = math.sqrt(1.0 - cos * cos)
 
 
 @inlined
@@ -33,42 +34,55 @@ def _affordable(speed: float, price: float, room: float) -> float:
     return room / price if price > 0.0 else math.inf if price * speed <= room else 0.0
 
 
-@vectorised
-def _mind_obstacle(scene: Scene, stage: int, k: int) -> None:
+def _minding(*, moves: bool, steps_away: bool) -> Callable[[Scene, int, int], None]:
     """Allow about the speed that leaves a stop before a front, and none into what is upon the agent.
 
     An agent that may step away minds a front only with its nose, or stays ahead of it with its cone's edge.
+    Each case gets a kernel of its own, since SIMD would work out both sides of a branch.
     """
-    samples, outlook, robot, n = scene.samples, scene.outlook, scene.case.robot, scene.case.robot.dimension
-    front, radius, slowing, dt = (
-        outlook.fronts[k],
-        outlook.radii[0, k],
-        1.0 / scene.tuning.braking,
-        robot.dt + scene.tuning.lag,
-    )
-    needed, steps_away = (
-        front * (robot.delay + outlook.ages[k] + dt - robot.rest_speed * slowing),
-        robot.steps_away and front > 0.0,
-    )
-    nose, boldness = scene.tuning.lever * steps_away, scene.tuning.weights.boldness if steps_away else 1.0
-    # With a store to each of the two, LLVM would not run this loop as SIMD.
-    limits = samples.brisk[:] if front else samples.allowed[:]
-    for s in range(SAMPLES):
-        squares, along, speed = 1e-200, 0.0, samples.speed[s]
-        for i in range(n):
-            offset = outlook.centres[stage, k, i] - outlook.lags[k, i] - samples.path[stage, i, s]
-            squares, along = squares + offset * offset, along + offset * samples.way[i, s]
-        distance, lever = math.sqrt(abs(squares - nose * (2 * along - nose))), dt + speed * slowing / 2
-        price = front * slowing * distance + (along - nose) * lever
-        allowed = _affordable(speed, price, boldness * (distance + nose - radius - needed) * distance)
-        cos, sin, aside = samples.cone[0, s], samples.cone[1, s], math.sqrt(abs(squares - along * along))
-        ahead = _affordable(speed, front * slowing - sin * lever, aside * cos - along * sin - needed)
-        allowed = max(max(allowed, 0.0), ahead if steps_away and cos >= 0.0 else 0.0)
-        if front:
-            allowed = _BLOCKED if along > 0.0 and squares < radius * radius else allowed
-        else:
-            allowed = allowed if along > 0.0 else math.inf
-        limits[s] = min(limits[s], allowed)
+
+    @vectorised
+    def mind(scene: Scene, stage: int, k: int) -> None:
+        samples, outlook, robot, n = (
+            scene.samples,
+            scene.outlook,
+            scene.case.robot,
+            scene.case.robot.dimension,
+        )
+        front, radius = outlook.fronts[k], outlook.radii[0, k]
+        slowing, dt = 1.0 / scene.tuning.braking, robot.dt + scene.tuning.lag
+        needed = front * (robot.delay + outlook.ages[k] + dt - robot.rest_speed * slowing)
+        nose, boldness = (scene.tuning.lever, scene.tuning.weights.boldness) if steps_away else (0.0, 1.0)
+        limits = samples.brisk if moves else samples.allowed
+        for s in range(SAMPLES):
+            squares, along, speed = 1e-200, 0.0, samples.speed[s]
+            for i in range(n):
+                offset = outlook.centres[stage, k, i] - outlook.lags[k, i] - samples.path[i, stage, s]
+                squares, along = squares + offset * offset, along + offset * samples.way[i, s]
+            distance, lever = math.sqrt(abs(squares - nose * (2 * along - nose))), dt + speed * slowing / 2
+            price = front * slowing * distance + (along - nose) * lever
+            room = boldness * (distance + nose - radius - needed) * distance
+            allowed = max(_affordable(speed, price, room), 0.0)
+            if steps_away:
+                cos, sin, aside = (
+                    samples.cone[0, s],
+                    samples.cone[1, s],
+                    math.sqrt(abs(squares - along * along)),
+                )
+                ahead = _affordable(speed, front * slowing - sin * lever, aside * cos - along * sin - needed)
+                allowed = max(allowed, ahead if cos >= 0.0 else 0.0)
+            if moves:
+                allowed = _BLOCKED if along > 0.0 and squares < radius * radius else allowed
+            else:
+                allowed = allowed if along > 0.0 else math.inf
+            limits[s] = min(limits[s], allowed)
+
+    return mind
+
+
+_mind_disc = _minding(moves=False, steps_away=False)
+_mind_front = _minding(moves=True, steps_away=False)
+_mind_closing = _minding(moves=True, steps_away=True)
 
 
 @vectorised
@@ -92,7 +106,7 @@ def _mind_wall(scene: Scene, stage: int, k: int, span: float) -> None:
     start_x, start_y, way_x, way_y, late = wall[0], wall[1], wall[2], wall[3], max(span, scene.tuning.lag)
     inverse, width = 1.0 / (way_x**2 + way_y**2 + 1e-200), wall[5] + scene.case.motion.pad
     for s in range(SAMPLES):
-        x, y = start_x - samples.path[stage, 0, s], start_y - samples.path[stage, 1, s]
+        x, y = start_x - samples.path[0, stage, s], start_y - samples.path[1, stage, s]
         share = clip(-(x * way_x + y * way_y) * inverse, 0.0, 1.0)
         x, y = x + share * way_x, y + share * way_y
         distance = math.sqrt(x * x + y * y)
@@ -123,15 +137,25 @@ def slow_samples(scene: Scene, stage: int, span: float) -> None:
     """Turn what a stage asks for into what it is allowed. What no sample can be near yet is passed over."""
     outlook, robot, top = scene.outlook, scene.case.robot, 1.2 * scene.tuning.cruise[0]
     t, stop = outlook.times[stage], robot.delay + scene.tuning.lag + span + top / scene.tuning.braking
-    _open_cones(scene)
+    fill(scene.samples.brisk, math.inf)
+    fill(scene.samples.wall_gaps[stage], math.inf)
+    if robot.steps_away:
+        _open_cones(scene)
+    has_fronts = False
     for k in range(outlook.count):
         if outlook.gaps[stage, k] < top * t + (top / 2 + outlook.fronts[k]) * stop:
-            _mind_obstacle(scene, stage, k)
-    scene.samples.wall_gaps[stage, :] = math.inf
+            has_fronts |= outlook.fronts[k] != 0.0
+            if not outlook.fronts[k]:
+                _mind_disc(scene, stage, k)
+            elif robot.steps_away:
+                _mind_closing(scene, stage, k)
+            else:
+                _mind_front(scene, stage, k)
     for k in range(outlook.wall_count):
         if outlook.walls[k, 4] < top * (t + stop) + robot.reach:
             _mind_wall(scene, stage, k, span)
     asked = _effort(scene, scene.samples.speed[WISH])
-    _cut(scene)
+    if has_fronts:
+        _cut(scene)
     if not stage and scene.course.sampled_at <= scene.case.ledger.steps:
         _note_heed(scene, asked)

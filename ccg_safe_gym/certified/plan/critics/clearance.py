@@ -4,7 +4,7 @@ import math
 
 from ccg_safe_gym._compiled.jit import kernel, vectorised
 from ccg_safe_gym._compiled.linalg import clip
-from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES
+from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES, fill
 from ccg_safe_gym.certified.plan.scene import Scene
 
 _GRAZE = 0.1
@@ -20,8 +20,8 @@ def _score_stage(scene: Scene, stage: int, k: int, weight: float, berth: float) 
     for s in range(SAMPLES):
         apart, along, squares = 0.0, 0.0, 1e-200
         for i in range(n):
-            offset = outlook.centres[stage, k, i] - samples.path[stage, i, s]
-            change = outlook.centres[stage + 1, k, i] - samples.path[stage + 1, i, s] - offset
+            offset = outlook.centres[stage, k, i] - samples.path[i, stage, s]
+            change = outlook.centres[stage + 1, k, i] - samples.path[i, stage + 1, s] - offset
             apart, along, squares = apart + offset**2, along + offset * change, squares + change**2
         share = clip(-along / squares, earliest, 1.0)
         gap = math.sqrt(abs(apart + share * (2 * along + share * squares))) - radius
@@ -36,7 +36,8 @@ def score_clearance(scene: Scene) -> None:
     """An obstacle that no sample can be near yet is passed over."""
     outlook, tuning, weights = scene.outlook, scene.tuning, scene.tuning.weights
     for stage in range(STAGES):
-        t, scene.samples.pressed[:] = outlook.times[stage + 1], 0.0
+        t = outlook.times[stage + 1]
+        fill(scene.samples.pressed, 0.0)
         weight = (
             weights.clearance * (tuning.detour or 1.0) * (t - outlook.times[stage]) / (weights.soon + t) ** 2
         )

@@ -10,10 +10,12 @@ def score_steadiness(scene: Scene) -> None:
     """A change is measured on the command, in shares of its limit."""
     samples, tuning, robot, last = scene.samples, scene.tuning, scene.case.robot, scene.course.command
     loyalty = tuning.weights.loyalty + tuning.weights.trust * max(scene.course.credit, 0.0) ** 2
+    limits, smoothness = (
+        robot.input_limit[:] if tuning.has_heading else tuning.cruise[:],
+        tuning.weights.smoothness,
+    )
     for s in range(SAMPLES):
-        samples.costs[s] -= loyalty * samples.loyal[s]
-    for i in range(robot.dimension):
-        limit = robot.input_limit[i] if tuning.has_heading else tuning.cruise[i]
-        weight = tuning.weights.smoothness / limit**2
-        for s in range(SAMPLES):
-            samples.costs[s] += weight * (samples.command[i, s] - last[i]) ** 2
+        cost = samples.costs[s] - loyalty * samples.loyal[s]
+        for i in range(robot.dimension):
+            cost += smoothness / limits[i] ** 2 * (samples.command[i, s] - last[i]) ** 2
+        samples.costs[s] = cost
