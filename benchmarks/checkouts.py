@@ -47,6 +47,9 @@ def _rows() -> dict[str, Callable[[], Timed]]:
     rows["16 shielded envs, second_order, goal"] = partial(
         steps, partial(gym.make_vec, shielded, 16), "second_order", "goal", 300
     )
+    rows["128 shielded envs, crowd_crossing, goal"] = partial(
+        steps, partial(gym.make_vec, shielded, 128), "crowd_crossing", "goal", 100
+    )
     for name in ("second_order", "real_second_order", "real_differential_drive", "unicycle", "paper_3"):
         rows[f"Shield.filter, {name}, goal"] = partial(calls, name, "goal")
     for name in ("office", "corridor", "maze", "fast_crowd"):

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -95,27 +96,33 @@ def batches(rounds: int) -> None:
 
 
 def training(rounds: int) -> None:
+    """Each scenario by its recipe, beside the same PPO on Pendulum-v1, whose observation needs no view."""
     import torch
     from stable_baselines3 import PPO
     from stable_baselines3.common.env_util import make_vec_env
 
     from ccg_safe_gym.learning.recipes import load_recipe
+    from ccg_safe_gym.learning.robot_view import view_arguments
     from ccg_safe_gym.sb3 import SB3VecEnv
 
     torch.set_num_threads(1)
-    recipe = load_recipe("ppo")
 
-    def learning(envs):
+    def learning(envs: Any, arguments: dict[str, Any]) -> Timed:
         def timed() -> float:
-            model = PPO("MlpPolicy", envs, seed=0, device="cpu", **recipe.arguments)
+            model = PPO("MlpPolicy", envs, seed=0, device="cpu", **arguments)
             start = time.perf_counter()
-            return (model.learn(24_000) and time.perf_counter() - start) / model.num_timesteps
+            model.learn(24_000)
+            return (time.perf_counter() - start) / model.num_timesteps
 
         return timed
 
-    pendulum = learning(make_vec_env("Pendulum-v1", recipe.envs))
-    for scenario in ("first_order", "second_order", "clutter_second_order"):
-        ours = learning(SB3VecEnv(gym.make_vec(SHIELDED, recipe.envs, scenario=scenario)))
+    for scenario, name in (("clutter_second_order", "ppo"), ("crowd_crossing", "crowd_crossing")):
+        recipe = load_recipe(name)
+        envs: Any = gym.make_vec(SHIELDED, recipe.envs, scenario=scenario)
+        view = view_arguments(envs.episodes, recipe.robot_view) if recipe.robot_view else {}
+        policy = {"policy_kwargs": recipe.arguments["policy_kwargs"] | view}
+        ours = learning(SB3VecEnv(envs), recipe.arguments | policy)
+        pendulum = learning(make_vec_env("Pendulum-v1", recipe.envs), recipe.arguments)
         compare(f"PPO step, {scenario}, beside Pendulum-v1", ours, pendulum, min(rounds, 5), faster=True)
 
 
