@@ -1,19 +1,17 @@
 """The shield's own check of the robot's model, run over a log whose commands stand for the shield's."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array
-from ccg_safe_gym._compiled.jit import Repeater, entry
+from ccg_safe_gym._compiled.jit import Repeater
 from ccg_safe_gym._compiled.records import allocate, copied
+from ccg_safe_gym.calibration.exact_steps import compare_steps
 from ccg_safe_gym.certified.bounds.timing import NO_ALARM
 from ccg_safe_gym.certified.estimate.clock import Timeline, keep_time
-from ccg_safe_gym.certified.estimate.prediction import enqueue, look_ahead, predict
-from ccg_safe_gym.certified.known import Agent, Knowledge
+from ccg_safe_gym.certified.known import Agent
 from ccg_safe_gym.certified.method import CertifiedMethod
-from ccg_safe_gym.certified.robots.inputs import finalise
-from ccg_safe_gym.certified.robots.interface import Tube
 from ccg_safe_gym.certified.robots.seam import describe
 from ccg_safe_gym.models.stamps import Stamps
 from ccg_safe_gym.scenario.agent import build_agent
@@ -67,20 +65,5 @@ def _of_exact_model(scenario: Scenario, log: DriveLog) -> Mismatches:
     known, broken = method.known, np.zeros(len(log.ages), bool)
     flaws, commands = method.agent.imperfections, method.agent.inputs.cut(log.commands)
     compared = log.ages > flaws.delay_steps(log.period)[0] + (flaws.delay > 0)
-    _compare(tuple(known), copied(known.tubes[0]), log.states, commands, compared, broken)
+    compare_steps(tuple(known), copied(known.tubes[0]), log.states, commands, compared, broken)
     return Mismatches(log.lines[broken], int(compared.sum()), int(broken.sum()))
-
-
-@entry
-def _compare(
-    arrays: tuple[Any, ...], spare: Tube, states: Array, commands: Array, compared: Array, broken: Array
-) -> None:
-    known = Knowledge(*arrays)
-    robot, agent, expected, queue = known.robots[0], known.agents[0], known.predictions[0], known.queues[0]
-    for k in range(len(states)):
-        expected.age *= compared[k]
-        look_ahead(robot, agent, expected, states[k], queue, known.tubes[0])
-        broken[k] = agent.ledger.mismatch
-        finalise(robot, agent.motion, commands[k])
-        enqueue(robot, commands[k], queue)
-        predict(robot, agent, commands[k], expected, spare)

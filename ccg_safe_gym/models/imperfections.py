@@ -12,7 +12,7 @@ INTEGRATIONS = ("exact", "euler", "semi_implicit_euler")
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Bounds on a base that takes velocity commands; ``docs/guarantee.md`` says what they promise.
+    """Bounds on a base that takes velocity commands; ``docs/real-stack.md`` says what they promise.
 
     Attributes:
         acceleration, braking: One for each velocity. The first may be infinite.
