@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -95,9 +95,8 @@ class Relay:
 
     @property
     def method(self) -> CertifiedMethod:
-        """That of the shield."""
-        assert isinstance(self.shield.method, CertifiedMethod)
-        return self.shield.method
+        """That of the shield. ``set_up`` has refused any that proves nothing."""
+        return cast(CertifiedMethod, self.shield.method)
 
     def _warm_up(self) -> None:
         """Compile or load every kernel now, so that no tick waits for one."""

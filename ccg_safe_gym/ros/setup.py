@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ccg_safe_gym.errors import ScenarioError
+from ccg_safe_gym.method_table import proves
 from ccg_safe_gym.ros.base import SlidingBase, base_of
 from ccg_safe_gym.scenario.load import load_scenario
 from ccg_safe_gym.scenario.schema import LinearModel, ObstacleSpec, Scenario
@@ -23,7 +24,7 @@ class Setup(NamedTuple):
 def set_up(scenario: Scenario, *, has_tracker: bool) -> Setup:
     """Without a tracker, whatever the scenario leaves to one is left to the lidar, at its declared speed."""
     base, notes = base_of(scenario), []
-    if scenario.shield.method != "certified":
+    if not proves(scenario.shield.method):
         raise ScenarioError("only the certified method takes scans and stamps", ("shield", "method"))
     changes: dict[str, Any] = {"layout": None, "crowd": None}
     if not scenario.max_dt:
