@@ -101,15 +101,16 @@ def training(rounds: int) -> None:
     from stable_baselines3 import PPO
     from stable_baselines3.common.env_util import make_vec_env
 
+    from ccg_safe_gym.learning.goal_frame import GoalFramePolicy
     from ccg_safe_gym.learning.recipes import load_recipe
     from ccg_safe_gym.learning.robot_view import view_arguments
     from ccg_safe_gym.sb3 import SB3VecEnv
 
     torch.set_num_threads(1)
 
-    def learning(envs: Any, arguments: dict[str, Any]) -> Timed:
+    def learning(envs: Any, arguments: dict[str, Any], network: Any = "MlpPolicy") -> Timed:
         def timed() -> float:
-            model = PPO("MlpPolicy", envs, seed=0, device="cpu", **arguments)
+            model = PPO(network, envs, seed=0, device="cpu", **arguments)
             start = time.perf_counter()
             model.learn(24_000)
             return (time.perf_counter() - start) / model.num_timesteps
@@ -119,9 +120,10 @@ def training(rounds: int) -> None:
     for scenario, name in (("clutter_second_order", "ppo"), ("crowd_crossing", "crowd_crossing")):
         recipe = load_recipe(name)
         envs: Any = gym.make_vec(SHIELDED, recipe.envs, scenario=scenario)
-        view = view_arguments(envs.episodes, recipe.robot_view) if recipe.robot_view else {}
+        view = view_arguments(envs.episodes, recipe) if recipe.robot_view else {}
         policy = {"policy_kwargs": recipe.arguments["policy_kwargs"] | view}
-        ours = learning(SB3VecEnv(envs), recipe.arguments | policy)
+        network = GoalFramePolicy if recipe.goal_frame else "MlpPolicy"
+        ours = learning(SB3VecEnv(envs), recipe.arguments | policy, network)
         pendulum = learning(make_vec_env("Pendulum-v1", recipe.envs), recipe.arguments)
         compare(f"PPO step, {scenario}, beside Pendulum-v1", ours, pendulum, min(rounds, 5), faster=True)
 
