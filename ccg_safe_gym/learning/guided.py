@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.learning.noting import NotingPPO
 
 
-class GuidedPPO(PPO):
+class GuidedPPO(NotingPPO):
     """Adds a loss that draws the policy's mean towards the applied action, where the shield changed it.
 
     Args:
@@ -18,15 +18,7 @@ class GuidedPPO(PPO):
 
     def __init__(self, policy: Any, env: Any, imitation: float = 0.0, **arguments: Any) -> None:
         self.imitation = imitation
-        self._steps: list[tuple[Array, Array]] = []
         super().__init__(policy, env, **arguments)
-
-    def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "_steps"]
-
-    def collect_rollouts(self, *arguments: Any, **keywords: Any) -> bool:
-        self._steps = []
-        return super().collect_rollouts(*arguments, **keywords)
 
     def _update_info_buffer(self, infos: list[dict[str, Any]], dones: Array | None = None) -> None:
         """SB3 calls this after every step."""

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import PPO
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import create_mlp
 from stable_baselines3.common.utils import obs_as_tensor
 
 from ccg_safe_gym._arrays import Array
+from ccg_safe_gym.learning.noting import NotingPPO
 
 
 class CostCriticPolicy(ActorCriticPolicy):
@@ -39,7 +39,7 @@ def advantages(costs: Array, values: Array, ends: Array, gamma: float, smoothing
     return result
 
 
-class LagrangianPPO(PPO):
+class LagrangianPPO(NotingPPO):
     """Maximises the return while the mean cost of an episode stays below ``cost_limit``.
 
     The policy follows the reward's advantage less ``multiplier`` times the cost's.
@@ -67,15 +67,7 @@ class LagrangianPPO(PPO):
             raise ValueError("cost_limit, multiplier and multiplier_rate must be at least 0")
         self.cost_limit, self.multiplier, self.multiplier_rate = cost_limit, multiplier, multiplier_rate
         self.cost_key = cost_key
-        self._steps: list[tuple[Array, Array, Array]] = []
         super().__init__(policy, env, **arguments)
-
-    def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "_steps"]
-
-    def collect_rollouts(self, *arguments: Any, **keywords: Any) -> bool:
-        self._steps = []
-        return super().collect_rollouts(*arguments, **keywords)
 
     def _update_info_buffer(self, infos: list[dict[str, Any]], dones: Array | None = None) -> None:
         """SB3 calls this after every step. An episode that times out is credited with the cost to come."""
