@@ -2,32 +2,33 @@
 
 import math
 
-from ccg_safe_gym._compiled.jit import kernel, vectorised
+from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import clip, dot
+from ccg_safe_gym._compiled.singles import INFINITY, LEAST, in_singles, single
 from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES, fill
 from ccg_safe_gym.certified.plan.scene import Scene
 from ccg_safe_gym.certified.plan.slowing import slow_samples
 
-_SETTLING = 0.25
+_SETTLING = single(0.25)
 """A sample slows down when it is about this many seconds from the aim."""
 WAITS_FROM = 1.1 * math.pi
 """Once ``course.circled`` is this much, the agent waits. A sample that came back to the aim would fidget."""
 
 
-@vectorised
+@in_singles
 def _aim(scene: Scene, stage: int, span: float) -> None:
     """Write each sample's velocity for this stage into ``way``. A loyal one starts with the wish."""
-    samples, t, opening = scene.samples, scene.outlook.times[stage], 1.0 * (stage == 0)
+    samples, t, opening = scene.samples, single(scene.outlook.times[stage]), single(stage == 0)
     aim, n = scene.course.aim, scene.case.robot.dimension
-    leg = scene.tuning.weights.leg if scene.course.circled < WAITS_FROM else math.inf
-    pace = math.sqrt(dot(scene.work.wish, scene.work.wish, n))
+    leg = single(scene.tuning.weights.leg) if scene.course.circled < WAITS_FROM else INFINITY
+    pace = single(math.sqrt(dot(scene.work.wish, scene.work.wish, n)))
     for s in range(SAMPLES):
-        squares = (_SETTLING * pace) ** 2 + 1e-200
+        squares = (_SETTLING * pace) ** 2 + LEAST
         for i in range(n):
-            squares += (aim[i] - samples.path[i, stage, s]) ** 2
+            squares += (single(aim[i]) - samples.path[i, stage, s]) ** 2
         samples.speed[s] = pace / math.sqrt(squares)
     for i in range(n):
-        wish, end = scene.work.wish[i], aim[i]
+        wish, end = single(scene.work.wish[i]), single(aim[i])
         for s in range(SAMPLES):
             left = (samples.switch[s] - t) * (1.0 / span)
             velocity = samples.speed[s] * (end - samples.path[i, stage, s])
@@ -36,12 +37,12 @@ def _aim(scene: Scene, stage: int, span: float) -> None:
             samples.way[i, s] = velocity + opening * samples.loyal[s] * (wish - velocity)
 
 
-@vectorised
+@in_singles
 def _ask_sliding(scene: Scene) -> None:
     """Split that velocity into a way and a speed."""
     samples, n = scene.samples, scene.case.robot.dimension
     for s in range(SAMPLES):
-        squares = 1e-200
+        squares = LEAST
         for i in range(n):
             squares += samples.way[i, s] ** 2
         samples.speed[s] = samples.allowed[s] = speed = math.sqrt(squares)
@@ -50,12 +51,13 @@ def _ask_sliding(scene: Scene) -> None:
             samples.way[i, s] *= inverse
 
 
-@vectorised
+@in_singles
 def _ask_wheeled(scene: Scene, stage: int, span: float) -> None:
     """The same for an agent with a heading, which turns towards the velocity and drives its part ahead."""
     samples, robot = scene.samples, scene.case.robot
-    gain, slow = min(scene.tuning.weights.turning, 1.0 / span), 0.05 * robot.input_limit[0]
-    forwards, backwards, right, left = robot.upper[0], -robot.lower[0], robot.lower[1], robot.upper[1]
+    gain, slow = min(single(scene.tuning.weights.turning), 1.0 / span), single(0.05 * robot.input_limit[0])
+    forwards, backwards = single(robot.upper[0]), single(-robot.lower[0])
+    right, left = single(robot.lower[1]), single(robot.upper[1])
     for s in range(SAMPLES):
         x, y, cos, sin = samples.way[0, s], samples.way[1, s], samples.facing[0, s], samples.facing[1, s]
         along, inverse = x * cos + y * sin, 1.0 / math.sqrt(x * x + y * y + slow * slow)
@@ -66,7 +68,7 @@ def _ask_wheeled(scene: Scene, stage: int, span: float) -> None:
         samples.speed[s] = samples.allowed[s] = clip(along / inverse, 0.0, top)
         samples.way[0, s], samples.way[1, s] = sign * cos, sign * sin
         samples.turn[s] = clip(gain * angle, samples.curl[s] * right, samples.curl[s] * left)
-    speed, turn = scene.work.proposal[0], scene.work.proposal[1]
+    speed, turn = single(scene.work.proposal[0]), single(scene.work.proposal[1])
     for s in range(0 if stage else SAMPLES):
         if samples.loyal[s]:
             samples.speed[s], samples.allowed[s], samples.turn[s] = abs(speed), abs(speed), turn
@@ -74,17 +76,18 @@ def _ask_wheeled(scene: Scene, stage: int, span: float) -> None:
                 samples.way[i, s] = math.copysign(1.0, speed) * samples.facing[i, s]
 
 
-@vectorised
+@in_singles
 def _slide(scene: Scene, stage: int, span: float) -> None:
     """Bring each velocity nearer the allowed one, and move."""
-    samples, n, slowing = scene.samples, scene.case.robot.dimension, 1.0 / (scene.tuning.braking * span)
-    lag = scene.tuning.has_inertia * scene.tuning.weights.response / span
+    samples, n, tuning = scene.samples, scene.case.robot.dimension, scene.tuning
+    slowing = single(1.0 / (tuning.braking * span))
+    lag = single(tuning.has_inertia * tuning.weights.response / span)
     for s in range(SAMPLES):
-        squares = 1e-200
+        squares = LEAST
         for i in range(n):
             squares += (samples.allowed[s] * samples.way[i, s] - samples.velocity[i, s]) ** 2
         needed = math.sqrt(squares) * slowing + lag  # The share of the stage that the change takes.
-        share, late = 1.0 / needed if needed > 1.0 else 1.0, 0.5 if needed > 1.0 else needed / 2
+        share, late = 1.0 / needed if needed > 1.0 else 1.0, 0.5 if needed > 1.0 else needed / 2.0
         for i in range(n):
             change = share * (samples.allowed[s] * samples.way[i, s] - samples.velocity[i, s])
             samples.velocity[i, s] += change
@@ -95,12 +98,13 @@ def _slide(scene: Scene, stage: int, span: float) -> None:
             samples.command[i, s] = samples.allowed[s] * samples.way[i, s]
 
 
-@vectorised
+@in_singles
 def _drive(scene: Scene, stage: int, span: float) -> None:
     """The same along an arc. The body turns slowly where it has little room to."""
     samples, robot, tuning = scene.samples, scene.case.robot, scene.tuning
-    reach, twist, fastest = tuning.braking * span, tuning.twisting * span, robot.input_limit[1]
-    swing = max(robot.footprint_radius - tuning.width, 1e-9 * robot.scale)
+    reach, twist = single(tuning.braking * span), single(tuning.twisting * span)
+    swing = single(max(robot.footprint_radius - tuning.width, 1e-9 * robot.scale))
+    fastest = single(robot.input_limit[1])
     for s in range(SAMPLES):
         cos, sin, allowed = samples.facing[0, s], samples.facing[1, s], samples.allowed[s]
         most = fastest * clip(samples.wall_gaps[stage, s] / swing, 0.2, 1.0)
@@ -111,7 +115,7 @@ def _drive(scene: Scene, stage: int, span: float) -> None:
         samples.velocity[0, s] += gained
         samples.velocity[1, s] += spun
         run = span * (samples.velocity[0, s] - gained * abs(gained) * (0.5 / reach))
-        tan = span / 4 * (samples.velocity[1, s] - spun * abs(spun) * (0.5 / twist))
+        tan = span / 4.0 * (samples.velocity[1, s] - spun * abs(spun) * (0.5 / twist))
         half_cos, half_sin = 2.0 / (1.0 + tan * tan) - 1.0, 2.0 / (1.0 + tan * tan) * tan
         cos, sin = cos * half_cos - sin * half_sin, sin * half_cos + cos * half_sin
         samples.path[0, stage + 1, s] = samples.path[0, stage, s] + run * cos
@@ -141,7 +145,7 @@ def roll_out(scene: Scene) -> None:
     times, wheeled = scene.outlook.times, scene.tuning.has_heading
     _start(scene)
     for stage in range(STAGES):
-        span = times[stage + 1] - times[stage]
+        span = single(times[stage + 1] - times[stage])
         _aim(scene, stage, span)
         if wheeled:
             _ask_wheeled(scene, stage, span)

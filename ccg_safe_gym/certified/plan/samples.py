@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from ccg_safe_gym._arrays import MAX_DIMENSION, Array
-from ccg_safe_gym._compiled.jit import vectorised
 from ccg_safe_gym._compiled.records import Point, Record
+from ccg_safe_gym._compiled.singles import in_singles, single
 
 SAMPLES, STAGES = 64, 10
 NEARBY, WALLS, RAYS = 16, 14, 64
@@ -16,8 +16,8 @@ WISH = 2
 CHOICES = 6
 """How many of the best samples are tried on the proof."""
 
-PerSample = Annotated[Array, (SAMPLES,)]
-Velocities = Annotated[Array, (MAX_DIMENSION, SAMPLES)]
+PerSample = Annotated[Array, (SAMPLES,), np.float32]
+Velocities = Annotated[Array, (MAX_DIMENSION, SAMPLES), np.float32]
 PerObstacle = Annotated[Array, (NEARBY + 1,)]
 
 
@@ -57,8 +57,8 @@ class Outlook(Record):
     doubts: PerObstacle
     radii: Annotated[Array, (STAGES + 1, NEARBY)]
     gaps: Annotated[Array, (STAGES + 1, NEARBY)]  # From where the agent is now.
-    lags: Annotated[Array, (NEARBY, MAX_DIMENSION)]  # How far each goes during the agent's delay.
-    centres: Annotated[Array, (STAGES + 1, NEARBY, MAX_DIMENSION)]
+    lags: Annotated[Array, (NEARBY, MAX_DIMENSION), np.float32]  # How far each goes during the agent's delay.
+    centres: Annotated[Array, (STAGES + 1, NEARBY, MAX_DIMENSION), np.float32]
     hits: Annotated[Array, (RAYS, 2)]
     walls: Annotated[Array, (WALLS + 1, 6)]  # A start, the way to the end, the gap to the agent, a radius.
 
@@ -77,20 +77,20 @@ class Samples(Record):
     costs: PerSample
     command: Velocities  # Of the first stage: a velocity, or with a heading a speed and a turn rate.
     velocity: Velocities  # Likewise, the present one.
-    facing: Annotated[Array, (2, SAMPLES)]
-    cone: Annotated[Array, (2, SAMPLES)]
+    facing: Annotated[Array, (2, SAMPLES), np.float32]
+    cone: Annotated[Array, (2, SAMPLES), np.float32]
     way: Velocities  # With the next three, what a stage asks for and what it is allowed.
     speed: PerSample
     allowed: PerSample
     brisk: PerSample  # The speed that the fronts allow, beyond a creep.
     turn: PerSample
-    wall_gaps: Annotated[Array, (STAGES, SAMPLES)]
-    under_way: Annotated[Array, (STAGES + 1, SAMPLES)]  # 0 once it has arrived.
-    path: Annotated[Array, (MAX_DIMENSION, STAGES + 1, SAMPLES)]  # Stages 4 kB apart would share cache sets.
+    wall_gaps: Annotated[Array, (STAGES, SAMPLES), np.float32]
+    under_way: Annotated[Array, (STAGES + 1, SAMPLES), np.float32]  # 0 once it has arrived.
+    path: Annotated[Array, (MAX_DIMENSION, STAGES + 1, SAMPLES), np.float32]
 
 
-@vectorised
+@in_singles
 def fill(values: Array, value: float) -> None:
     """Give every sample the same value."""
     for s in range(len(values)):
-        values[s] = value
+        values[s] = single(value)

@@ -2,33 +2,35 @@
 
 import math
 
-from ccg_safe_gym._compiled.jit import kernel, vectorised
+from ccg_safe_gym._compiled.jit import kernel
 from ccg_safe_gym._compiled.linalg import clip, dot
+from ccg_safe_gym._compiled.singles import LEAST, in_singles, single
 from ccg_safe_gym.certified.plan.samples import SAMPLES, STAGES, fill
 from ccg_safe_gym.certified.plan.scene import Scene
 
 
-@vectorised
+@in_singles
 def _note_arrivals(scene: Scene, stage: int) -> None:
     samples, course, n = scene.samples, scene.course, scene.case.robot.dimension
+    arrival = single(course.arrival)
     for s in range(SAMPLES):
-        apart, along, squares = 0.0, 0.0, 1e-200
+        apart, along, squares = 0.0, 0.0, LEAST
         for i in range(n):
-            offset = samples.path[i, stage + 1, s] - course.aim[i]
+            offset = samples.path[i, stage + 1, s] - single(course.aim[i])
             back = samples.path[i, stage, s] - samples.path[i, stage + 1, s]
             apart, along, squares = apart + offset**2, along + offset * back, squares + back**2
         share = clip(-along / squares, 0.0, 1.0)
-        nearest = abs(apart + share * (2 * along + share * squares))
-        samples.under_way[stage + 1, s] = samples.under_way[stage, s] * (nearest >= course.arrival**2)
+        nearest = abs(apart + share * (2.0 * along + share * squares))
+        samples.under_way[stage + 1, s] = samples.under_way[stage, s] if nearest >= arrival**2 else 0.0
 
 
-@vectorised
+@in_singles
 def _score_stage(scene: Scene, stage: int, weight: float, due: float) -> None:
     samples, aim, n = scene.samples, scene.course.aim, scene.case.robot.dimension
     for s in range(SAMPLES):
         apart = 0.0
         for i in range(n):
-            apart += (samples.path[i, stage + 1, s] - aim[i]) ** 2
+            apart += (samples.path[i, stage + 1, s] - single(aim[i])) ** 2
         samples.costs[s] += weight * samples.under_way[stage + 1, s] * max(math.sqrt(apart), due)
 
 
@@ -46,4 +48,4 @@ def score_progress(scene: Scene) -> None:
             _note_arrivals(scene, stage)
         else:
             fill(scene.samples.under_way[stage + 1], 1.0)
-        _score_stage(scene, stage, weight, 0.0 if scene.course.arrival else due)
+        _score_stage(scene, stage, single(weight), single(0.0 if scene.course.arrival else due))
