@@ -2,27 +2,18 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property
-from inspect import unwrap
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ccg_safe_gym._arrays import Array, finite_vector
-from ccg_safe_gym._compiled.jit import compiled_for, entry
-from ccg_safe_gym._compiled.linalg import dot
+from ccg_safe_gym._compiled.bundles import Bundle
+from ccg_safe_gym._compiled.gather import gather, plan_for
+from ccg_safe_gym._compiled.jit import compiled_for
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.readings import Readings
-
-_concatenate = unwrap(np.concatenate)
-"""Without NumPy's search for other kinds of array, which costs as much as the work."""
-
-
-@entry
-def _is_within(numbers: Array, limit: float) -> bool:
-    """Whether a vector is shorter than the limit, and so has no NaN. NumPy is slower to say."""
-    return dot(numbers, numbers, len(numbers)) < limit**2
 
 
 class FilterArguments:
@@ -49,11 +40,6 @@ class FilterArguments:
         seen = np.zeros(ids.shape, dtype=bool)
         self.readings = Readings(ids, seen, measurements.reshape(*ids.shape, self._width))
         self._names: list[Any] | None = None
-        self._lengths, self._targets, self._numbers = [*sizes], np.arange(0), self._all
-
-    @cached_property
-    def _is_within(self) -> Callable[[Array, float], bool]:
-        return compiled_for(_is_within, (self._all, self._unknown))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a view is no view, so they are made again."""
@@ -72,19 +58,19 @@ class FilterArguments:
     ) -> None:
         """Copy the arguments. ``pass_over`` is given any measurement whose id has no slot.
 
-        Plain vectors go in one piece. Anything else is taken one by one, which names the fault.
+        Vectors of floats go in one piece, also after a conversion. Anything else is taken one by one, which
+        names the fault.
         """
         try:
             if (names := [*measurements.keys()]) != self._names:
                 self._expect(names)
-            parts = [state, action, *measurements.values()]
-            if [*map(len, parts)] == self._lengths:
-                numbers = _concatenate(parts, out=self._numbers)
-                if numbers is not self._all:
-                    self._all[self._targets] = numbers
-                if self._is_within(numbers, self._unknown):
-                    return
-        except (AttributeError, KeyError, TypeError, ValueError):
+            parts = state, action, *measurements.values()
+            if self._gather(id(parts)):
+                return
+            parts = (*[np.array(part, np.float64) for part in parts],)
+            if self._gather(id(parts)):
+                return
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
             pass
         self._take_each(state, action, measurements, pass_over)
 
@@ -99,11 +85,10 @@ class FilterArguments:
         self._all.fill(0.0)
         self.readings.seen.fill(False)
         self.readings.seen[0, [slot for slot, _ in places]] = True
-        self._lengths[2:] = [size for _, size in places]
-        entries = [self._own + slot * self._width + k for slot, size in places for k in range(size)]
-        self._targets, self._names = np.array([*range(self._own), *entries]), names
-        in_place = entries == [*range(self._own, len(self._all))]
-        self._numbers = self._all if in_place else np.zeros(len(self._targets))
+        lengths = [*self._sizes, *(size for _, size in places)]
+        starts = [0, self._sizes[0], *(self._own + slot * self._width for slot, _ in places)]
+        fixed = Bundle([plan_for(lengths, starts), self._all]), self._unknown
+        self._gather, self._names = partial(compiled_for(gather, (*fixed, 0)), *fixed), names
 
     def _take_each(
         self, state: Any, action: Any, measurements: Any, pass_over: Callable[[Any, ArrayLike], None]

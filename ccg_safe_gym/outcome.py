@@ -1,5 +1,7 @@
 """What a shield method reports of one step."""
 
+from struct import Struct
+
 from ccg_safe_gym._compiled.records import Record
 
 NONE, STEP, ESCAPE = range(3)
@@ -22,3 +24,7 @@ class Outcome(Record):
     model_mismatch: bool
     stops_in_time: bool
     limits_approach: bool
+
+
+first_outcome = Struct("".join(Outcome.dtype[name].char for name in Outcome.dtype.names or ())).unpack_from
+"""The fields of the first in the bytes of an array of them. NumPy is several times slower to give those."""

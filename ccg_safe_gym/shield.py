@@ -16,7 +16,7 @@ from ccg_safe_gym.errors import CCGSafeError, InputError
 from ccg_safe_gym.method import Method, Preview, Sample
 from ccg_safe_gym.method_table import make_method
 from ccg_safe_gym.obstacle_ids import Id, ObstacleIds
-from ccg_safe_gym.outcome import FAR, GUARANTEES
+from ccg_safe_gym.outcome import FAR, GUARANTEES, first_outcome
 from ccg_safe_gym.scenario.fields import SetSpec
 from ccg_safe_gym.scenario.load import ScenarioSource, load_obstacle, load_scenario, load_walls
 from ccg_safe_gym.scenario.schema import ObstacleSpec, Scenario
@@ -200,8 +200,8 @@ class Shield:
                 "nothing is certified until reset(walls=...) gives the walls of the layout", stacklevel=2
             )
         method.filter(self._rows, arguments.states, arguments.proposals, arguments.readings)
-        level, barrier, _, intervened, infeasible, failed, empty, mismatch, stops, limits = (
-            method.outcomes.item(0)
+        level, barrier, _, intervened, infeasible, failed, empty, mismatch, stops, limits = first_outcome(
+            method.outcomes.tobytes()
         )
         schedule = None if method.schedules is None else method.schedules[0].copy()
         certificate = method.certificate(0, arguments.states)

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba._dispatcher import compute_fingerprint
 from numba.core import cgutils, types
 from numba.core.boxing import unbox_tuple
@@ -45,6 +46,18 @@ def _type_of_bundle(bundle: Bundle, context: Any) -> Any:
     return _types[bundle.fingerprint]
 
 
+def _interned(text: str, c: Any) -> Any:
+    """A Python string that is made at the first call. Making it at each would cost more than the rest."""
+    builder, python = c.builder, c.pyapi
+    place = cgutils.add_global_variable(builder.module, python.pyobj, builder.module.get_unique_name(text))
+    place.linkage, place.initializer = "internal", python.get_null_object()
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(place))):
+        signature = ir.FunctionType(python.pyobj, [python.cstring])
+        intern = cgutils.get_or_insert_function(builder.module, signature, "PyUnicode_InternFromString")
+        builder.store(builder.call(intern, [c.context.insert_const_string(builder.module, text)]), place)
+    return builder.load(place)
+
+
 @unbox(_BundleType)
 def _unpack(bundle_type: Any, bundle: Any, c: Any) -> Any:
     builder, python, layout = c.builder, c.pyapi, c.context.get_value_type(bundle_type)
@@ -53,7 +66,7 @@ def _unpack(bundle_type: Any, bundle: Any, c: Any) -> Any:
         cgutils.alloca_once_value(builder, cgutils.false_bit),
     )
     size = c.context.get_constant(types.intp, c.context.get_abi_sizeof(layout))
-    kept = python.object_getattr_string(bundle, "unpacked")
+    kept = python.object_getattr(bundle, _interned("unpacked", c))
     with builder.if_else(builder.icmp_unsigned("==", kept, python.borrow_none())) as (first, later):
         with first:
             native = unbox_tuple(bundle_type, bundle, c)

@@ -80,8 +80,8 @@ def _as_array(context: Any, builder: Any, source: Any, target: Any, value: Any) 
     return value
 
 
-def _standalone(function: Callable[..., Any]) -> Any:
-    return numba.njit(**compiler_options(defers=False), **_OPTIONS)(function)
+def _standalone(function: Callable[..., Any], *, nogil: bool = True) -> Any:
+    return numba.njit(**compiler_options(defers=False), **_OPTIONS | {"nogil": nogil})(function)
 
 
 def kernel(function: _Function) -> _Function:
@@ -104,14 +104,19 @@ def spliced(function: _Function) -> _Function:
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def entry(function: _Function) -> _Function:
+def entry(function: _Function, *, nogil: bool = True) -> _Function:
     """Mark a kernel that Python calls. It is compiled on first use and cached on disk."""
     if numba.config.DISABLE_JIT:
         return cast(_Function, interpreted(function))
-    dispatcher = _standalone(function)
+    dispatcher = _standalone(function, nogil=nogil)
     checked = "-checked" if numba.config.BOUNDSCHECK else ""
     keep_on_disk(dispatcher, f"{fingerprint(function.__module__)}-{LINKING}{checked}")
     return cast(_Function, dispatcher)
+
+
+def locking_entry(function: _Function) -> _Function:
+    """Mark an entry that reads Python's objects, so that no other thread runs meanwhile."""
+    return entry(function, nogil=False)
 
 
 def _key(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -121,6 +121,11 @@ def copied(records: _Array) -> _Array:
     return known.view(np.uint8).copy().view(known.dtype)
 
 
+def bytes_of(records: Any) -> Array:
+    """A view of an array of records as bytes, with a row for each entry of its first axis."""
+    return np.ndarray((len(records), records.nbytes // len(records)), np.uint8, records)
+
+
 def read_only(array: Array) -> Array:
     """A view of plain numbers that no kernel can be compiled to write. It would not guard records."""
     view = array.view()

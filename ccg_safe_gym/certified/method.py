@@ -1,14 +1,16 @@
 """The certified method. It owns what is known, and runs the three steps: estimate, plan, check."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled import aside
+from ccg_safe_gym._compiled.bundles import Bundle
 from ccg_safe_gym._compiled.jit import Repeater, compiled_for, run_rows
-from ccg_safe_gym._compiled.records import allocate, copied, read_only
+from ccg_safe_gym._compiled.records import allocate, bytes_of, copied, read_only
 from ccg_safe_gym.certified.arrays import Arrays
 from ccg_safe_gym.certified.bounds.allowance import cover_for
 from ccg_safe_gym.certified.bounds.lidar import lidars_of, scanned_outline
@@ -74,8 +76,7 @@ class CertifiedMethod(Method):
         ledgers["closed_world"], ledgers["first_proof"] = scenario.crowd is None, unproved_samples(self.specs)
         ledgers["restless"] = self.rest.speed < self.rest.least
         self._note_sight(slice(None), NO_WALLS)
-        self._blank_agent = np.frombuffer(self.known.agents[:1].tobytes(), np.uint8)
-        self._blank_queue = self.known.queues.view(np.uint8)[0].copy()
+        self._at_start = [bytes_of(records)[0].copy() for records in (self.known.agents, self.known.queues)]
         self._own_dynamics = OwnDynamics(agent, dt) if self.robot.in_python else None
         self.planner = Planner(scenario, agent, self.lidar, count)
         self._foreseen = self._unseen = Rim.of([bounds.model for bounds in self.estimator.bounds], agent, dt)
@@ -162,15 +163,20 @@ class CertifiedMethod(Method):
                 self._note_surroundings()
         self._note_sight(row, self.walls[row])
 
+    @cached_property
+    def _blanks(self) -> list[tuple[Array, Any]]:
+        """Views with a row for each agent, and what that holds at the start of an episode."""
+        known, clocks = self.known, bytes_of(self._timelines)[:, :_TIMELINE_HEAD]
+        views = bytes_of(known.agents), bytes_of(known.queues), known.predictions["age"], clocks
+        return [*zip(views, [*self._at_start, 0, 0], strict=True)]
+
     def reset(self, row: int) -> None:
         super().reset(row)
-        self.known.agents[row : row + 1].view(np.uint8)[:] = self._blank_agent
-        self.known.queues.view(np.uint8)[row], self.known.predictions["age"][row] = self._blank_queue, 0
+        for rows, blank in self._blanks:
+            rows[row] = blank
         self.planner.reset(row)
-        self._timelines[row : row + 1].view(np.uint8)[:_TIMELINE_HEAD] = 0
         if self.lidar:
-            self.scanners.memories["scans"][row] = 0
-            self.scanners.shots[row : row + 1].view(np.uint8)[:] = 0
+            self.scanners.memories["scans"][row] = bytes_of(self.scanners.shots)[row] = 0
         if self.scenario.layout:
             self._note_sight(row, self.walls[row])
 
@@ -178,7 +184,7 @@ class CertifiedMethod(Method):
         """For a caller that has kernels of its own to compile: leave both later steps to another core."""
         if self._check is None:
             to_check = self._hand_out()[1]
-            aside.start((check, (to_check, 0, 0)), self.planner.job)
+            aside.start((check, (to_check, 0, 0, 0)), self.planner.job)
 
     def _take_back(self) -> None:
         """Drop all that holds on to the arrays, or to copies of them, since one has changed."""
@@ -238,35 +244,34 @@ class CertifiedMethod(Method):
                 )
         last = self._call
         if not (last[0] is rows and last[1] is states and last[2] is proposals and last[3] is readings):
-            sample = states, proposals, *readings
+            sample = Bundle([states, proposals, *readings])
+            arguments = sample, self._compile(rows, sample)
+            first_step = compiled_for(estimate, (rows, *arguments, 0))
             if len(rows) != 1:
-                return self._filter_batch(rows, sample, task)
-            arguments = rows, *sample, self._compile(rows, sample)
-            first_step = partial(compiled_for(estimate, arguments), *arguments)
-            last = self._call = rows, states, proposals, readings, first_step
+                self._filter_batch(rows, lambda part, worker: first_step(part, *arguments, worker), task)
+                return
+            last = self._call = rows, states, proposals, readings, partial(first_step, rows, *arguments, 0)
         begin, end = last[4]()
-        self.planner.plan(begin, end, task)
-        self._check(begin, end)
+        self.planner.plan(begin, end, 0, task)
+        self._check(begin, end, 0)
 
-    def _filter_batch(self, rows: Array, sample: Any, task: int) -> None:
-        arguments = *sample, self._compile(rows, sample)
-        first_step = compiled_for(estimate, (rows, *arguments))
-
+    def _filter_batch(self, rows: Array, first_step: Callable[[Array, int], Any], task: int) -> None:
         def run_steps(part: Array) -> None:
+            worker = int(part[0])
             for start in range(0, len(part), _AT_ONCE):
-                first, last = first_step(part[start : start + _AT_ONCE], *arguments)
-                self.planner.plan(first, last, task)
-                self._check(first, last)
+                first, last = first_step(part[start : start + _AT_ONCE], worker)
+                self.planner.plan(first, last, worker, task)
+                self._check(first, last, worker)
 
         run_rows(run_steps, rows)
 
-    def _compile(self, rows: Array, sample: tuple[Array, ...]) -> Any:
+    def _compile(self, rows: Array, sample: Bundle) -> Any:
         """Get the steps ready, the planner meanwhile on another core. Return the arrays of the first."""
         to_estimate, to_check = self._hand_out()
         if self._check is None:
             aside.start(self.planner.job)
-            compiled_for(estimate, (rows, *sample, to_estimate))
-            self._check = partial(aside.finish((check, (to_check, 0, 0))), to_check)
+            compiled_for(estimate, (rows, sample, to_estimate, 0))
+            self._check = partial(aside.finish((check, (to_check, 0, 0, 0))), to_check)
         return to_estimate
 
     def preview(self, sample: Sample, actions: Array) -> Preview:
@@ -354,7 +359,7 @@ class CertifiedMethod(Method):
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            **self.__dict__,
+            **{name: value for name, value in vars(self).items() if name != "_blanks"},
             "_sources": {},
             "_dealt": None,
             "_check": None,

@@ -112,7 +112,7 @@ class Episodes:
         scoring = Scoring(
             tasks, views, grids, self._fields, perceptions, tracks, self.observations, self.scores
         )
-        self._tasks, self._arrays = tasks, Bundle([worlds.arrays, tuple(scoring)])
+        self._tasks, self._arrays = tasks, Bundle([tuple(worlds.arrays), tuple(scoring)])
         self._no_inputs, self._step = np.zeros((count, 0, 0)), Repeater(step_episodes)
 
         # Starts are screened with or without a shield, so that both meet the same episode for a seed.
@@ -161,7 +161,7 @@ class Episodes:
             self._fields[row] = worlds.maps.clearance_map(row).field(goal, radius)
         if self._history:
             self._history.begin(row, self.seeds[row], attempt)
-        step_episodes(self.rows[one], self._no_inputs, self._no_inputs, self._arrays)
+        self._step(self.rows[one], self._no_inputs, self._no_inputs, self._arrays)
 
     def _draw(self, row: int, places: Places) -> None:
         try:
@@ -222,4 +222,5 @@ class Episodes:
         if len(rows) == 1:
             self._step(rows, inputs, paths, self._arrays)
         else:
-            run_rows(step_episodes, rows, inputs, paths, self._arrays)
+            arguments = rows, inputs, paths, self._arrays
+            run_rows(compiled_for(step_episodes, arguments), *arguments)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ccg_safe_gym._arrays import Array, put
+from ccg_safe_gym._compiled.bundles import Bundle
 from ccg_safe_gym._compiled.constants import fixed
-from ccg_safe_gym._compiled.jit import run_rows
+from ccg_safe_gym._compiled.jit import compiled_for, run_rows
 from ccg_safe_gym._compiled.records import allocate
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.models.readings import ABSENT, Readings
@@ -47,7 +48,7 @@ class Worlds:
         twins: For each of ``models``, the first that differs from it only in its start.
         slot_kinds: The index into ``models`` of each slot.
         simulation: All the arrays, as the kernels take them.
-        arrays: The same as a plain tuple, which Numba takes from Python in a third of the time.
+        arrays: The same as a bundle, which is quicker to hand to a kernel.
     """
 
     def __init__(self, scenario: Scenario, count: int) -> None:
@@ -128,7 +129,7 @@ class Worlds:
             self.scans,
             scratches,
         )
-        self.arrays = tuple(self.simulation)
+        self.arrays = Bundle(self.simulation)
         self._python = PythonPlant(self.agent, scenario.dt, float(plant.arc)) if plant.in_python else None
         self._paths: dict[int, Array] = {}
         self.places, sizes = [Places()] * count, self.kinds["radius"][self.slot_kinds]
@@ -178,7 +179,8 @@ class Worlds:
                     places = list(self.maps.draw_places(row, random, *self.places[row][:2]))
                 self.states[row, :2], record.goal[:2] = places
                 record.random = np.uint64(random.integers(2**63))
-            outcome, slot = draw_start(row, self.arrays, blank_table(len(self.slot_kinds)), self._cell)
+            arguments = row, self.arrays, blank_table(len(self.slot_kinds)), self._cell
+            outcome, slot = compiled_for(draw_start, arguments)(*arguments)
             # Only a passage too narrow to turn in may be all there is; half the draws look for a wider one.
             if outcome == PLACED and self._is_reachable(row, surely=budget > _ATTEMPTS / 2):
                 return

@@ -39,7 +39,9 @@ def test_every_vectorised_kernel_of_the_plane_runs_as_simd():
     kernels = {name: body for name, attributes, body in functions if attributes in apart}
     assert len(kernels) >= 15
     for name, body in kernels.items():
-        assert re.search(r"<\d+ x double>", body), name
+        assert re.search(r"<\d+ x float>", body), name
+        assert not re.search(r"<(4|8|16) x double>", body), f"a double has widened {name}"
+        assert "vector.memcheck" not in body, f"{name} checks for overlap, which can cost more than its work"
         for loop in re.findall(
             r"!llvm.loop (!\d+)", body
         ):  # LLVM takes the request off a loop that it grants.

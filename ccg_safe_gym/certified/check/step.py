@@ -59,11 +59,11 @@ def _report(case: Case, offer: Offer, action: Array, outcome: Outcome) -> None:
 
 
 @entry
-def check(arrays: tuple[Any, Any, Any, Any], first: int, last: int) -> None:
+def check(arrays: tuple[Any, Any, Any, Any], first: int, last: int, worker: int) -> None:
     """``arrays`` has the fields of the ``Archive``, the ``Knowledge``, the ``Offers`` and the ``Checker``."""
     archive, known = by_reference(Archive(*arrays[0])), Knowledge(*arrays[1])
     offers, own = Offers(*arrays[2]), Checker(*arrays[3])
-    robot, worker = known.robots[0], first
+    robot = known.robots[0]
     for row in range(first, last):
         if not known.agents[row].ledger.due:
             continue

@@ -44,21 +44,16 @@ def _take_proposal(robot: Robot, agent: Agent, proposal: Array) -> None:
 
 @entry
 def estimate(
-    rows: Array,
-    states: Array,
-    proposals: Array,
-    ids: Array,
-    seen: Array,
-    measurements: Array,
-    arrays: tuple[Any, Any, Any],
+    rows: Array, sample: tuple[Array, ...], arrays: tuple[Any, Any, Any], worker: int
 ) -> tuple[int, int]:
     """Take in a sample of the agents in ``rows``, which ascend. Return the range of rows that holds them.
 
-    After the fields of the ``Readings``, ``arrays`` has those of the ``Archive``, the ``Knowledge`` and the
-    ``Brief``. Numba takes plain tuples several times faster than named ones.
+    ``sample`` has the states, the proposals and the fields of the ``Readings``, and ``arrays`` those of the
+    ``Archive``, the ``Knowledge`` and the ``Brief``. Numba takes plain tuples faster than named ones. Each
+    step borrows the working space of the agent ``worker``.
     """
     archive, known, brief = by_reference(Archive(*arrays[0])), Knowledge(*arrays[1]), Brief(*arrays[2])
-    robot, worker = known.robots[0], rows[0]
+    robot, (states, proposals, ids, seen, measurements) = known.robots[0], sample
     for row in rows:
         agent, tube, times = known.agents[row], known.tubes[row], known.agents[row].ledger.times
         agent.ledger.reports += not times.runs

@@ -43,7 +43,7 @@ def _limit(scene: Scene, velocities: Array, shares: Array, start: int, stop: int
         squares, most = 0.0, LEAST
         for i in range(n):
             squares += velocities[i, s] ** 2
-            most = max(most, abs(velocities[i, s]) / single(tuning.cruise[i]))
+            most = max(most, abs(velocities[i, s]) / scene.outlook.cruise[i])
         factor = headroom * (shares[s] if stretch else 1.0) / max(most, math.sqrt(squares) * inverse)
         factors[s] = factor if stretch else min(factor, 1.0)
     for i in range(n):

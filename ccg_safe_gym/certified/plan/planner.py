@@ -11,7 +11,7 @@ from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled.aside import Job, finish
 from ccg_safe_gym._compiled.bundles import Bundle
 from ccg_safe_gym._compiled.jit import run_rows
-from ccg_safe_gym._compiled.records import Records, allocate, as_records, grown, read_only, store
+from ccg_safe_gym._compiled.records import Records, allocate, as_records, bytes_of, grown, read_only, store
 from ccg_safe_gym.certified.bounds.allowance import Allowance
 from ccg_safe_gym.certified.bounds.lidar import SECTORS, Lidar, leaves_wedge
 from ccg_safe_gym.certified.bounds.obstacle import Bounds
@@ -185,11 +185,11 @@ class Planner:
     @property
     def job(self) -> Job:
         """What is to be compiled for it."""
-        return plan, (self.arrays, 0, 0, FILTERING)
+        return plan, (self.arrays, 0, 0, 0, FILTERING)
 
     def reset(self, row: int) -> None:
         """Forget one agent's episode."""
-        self.memory.courses[row : row + 1].view(np.uint8)[:] = 0
+        bytes_of(self.memory.courses)[row] = 0
         if self._lidar:
             self.memory.clusters["located"][row] = False
 
@@ -199,8 +199,8 @@ class Planner:
         run_rows(follow_scans, rows, ranges, shots, self._lidars, self._scale, *own)
 
     @cached_property
-    def plan(self) -> Callable[[int, int, int], None]:
-        """Given a range of rows and a task, it answers the briefs that are due there."""
+    def plan(self) -> Callable[[int, int, int, int], None]:
+        """Given a range of rows, a worker and a task, it answers the briefs that are due there."""
         return partial(finish(self.job), self.arrays)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -19,16 +19,17 @@ WAITS_FROM = 1.1 * math.pi
 def _aim(scene: Scene, stage: int, span: float) -> None:
     """Write each sample's velocity for this stage into ``way``. A loyal one starts with the wish."""
     samples, t, opening = scene.samples, single(scene.outlook.times[stage]), single(stage == 0)
-    aim, n = scene.course.aim, scene.case.robot.dimension
+    aim, n = scene.outlook.aim, scene.case.robot.dimension
     leg = single(scene.tuning.weights.leg) if scene.course.circled < WAITS_FROM else INFINITY
     pace = single(math.sqrt(dot(scene.work.wish, scene.work.wish, n)))
-    for s in range(SAMPLES):
+    fill(samples.speed, 0.0)
+    for s in range(SAMPLES if t + span > leg else 0):  # Until then no sample heads for the aim.
         squares = (_SETTLING * pace) ** 2 + LEAST
         for i in range(n):
-            squares += (single(aim[i]) - samples.path[i, stage, s]) ** 2
+            squares += (aim[i] - samples.path[i, stage, s]) ** 2
         samples.speed[s] = pace / math.sqrt(squares)
     for i in range(n):
-        wish, end = single(scene.work.wish[i]), single(aim[i])
+        wish, end = single(scene.work.wish[i]), aim[i]
         for s in range(SAMPLES):
             left = (samples.switch[s] - t) * (1.0 / span)
             velocity = samples.speed[s] * (end - samples.path[i, stage, s])
@@ -87,11 +88,12 @@ def _slide(scene: Scene, stage: int, span: float) -> None:
         for i in range(n):
             squares += (samples.allowed[s] * samples.way[i, s] - samples.velocity[i, s]) ** 2
         needed = math.sqrt(squares) * slowing + lag  # The share of the stage that the change takes.
-        share, late = 1.0 / needed if needed > 1.0 else 1.0, 0.5 if needed > 1.0 else needed / 2.0
-        for i in range(n):
-            change = share * (samples.allowed[s] * samples.way[i, s] - samples.velocity[i, s])
+        samples.share[s], samples.late[s] = 1.0 / max(needed, 1.0), min(needed, 1.0) / 2.0
+    for i in range(n):
+        for s in range(SAMPLES):
+            change = samples.share[s] * (samples.allowed[s] * samples.way[i, s] - samples.velocity[i, s])
             samples.velocity[i, s] += change
-            mean = samples.velocity[i, s] - late * change
+            mean = samples.velocity[i, s] - samples.late[s] * change
             samples.path[i, stage + 1, s] = samples.path[i, stage, s] + span * mean
     for i in range(0 if stage else n):
         for s in range(SAMPLES):

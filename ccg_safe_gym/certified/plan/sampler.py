@@ -101,6 +101,8 @@ def sample(scene: Scene, stopping: bool) -> None:
     """Write ``work.choices``, the best first. While ``stopping``, the samples keep a stop in hand."""
     if not scene.course.arrival:
         _aim_along_proposal(scene)
+    for i in range(scene.case.robot.dimension):
+        scene.outlook.aim[i], scene.outlook.cruise[i] = scene.course.aim[i], scene.tuning.cruise[i]
     play_obstacles(scene, stopping)
     find_walls(scene)
     explore(scene)

@@ -59,6 +59,8 @@ class Outlook(Record):
     gaps: Annotated[Array, (STAGES + 1, NEARBY)]  # From where the agent is now.
     lags: Annotated[Array, (NEARBY, MAX_DIMENSION), np.float32]  # How far each goes during the agent's delay.
     centres: Annotated[Array, (STAGES + 1, NEARBY, MAX_DIMENSION), np.float32]
+    aim: Annotated[Array, (MAX_DIMENSION,), np.float32]  # With the next, a copy for loops over the samples.
+    cruise: Annotated[Array, (MAX_DIMENSION,), np.float32]
     hits: Annotated[Array, (RAYS, 2)]
     walls: Annotated[Array, (WALLS + 1, 6)]  # A start, the way to the end, the gap to the agent, a radius.
 
@@ -84,6 +86,8 @@ class Samples(Record):
     allowed: PerSample
     brisk: PerSample  # The speed that the fronts allow, beyond a creep.
     turn: PerSample
+    share: PerSample  # Of a change of velocity: that which a stage makes, and that which its mean lacks.
+    late: PerSample
     wall_gaps: Annotated[Array, (STAGES, SAMPLES), np.float32]
     under_way: Annotated[Array, (STAGES + 1, SAMPLES), np.float32]  # 0 once it has arrived.
     path: Annotated[Array, (MAX_DIMENSION, STAGES + 1, SAMPLES), np.float32]

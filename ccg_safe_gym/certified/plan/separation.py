@@ -35,8 +35,8 @@ def _guess(forecast: Forecast, segment: Segment, n: int, margin: float, normal: 
         squares, along, apart = squares + velocity**2, along + offset * velocity, apart + offset**2
     spread, t = 1.001 * (forecast.spread + segment.spread) + 1e-3 * margin, length
     if squares > spread**2:
-        miss = math.sqrt(max(apart - along**2 / squares, 0.0) / squares / (squares - spread**2))
-        t = min(max(spread * miss - along / squares, 0.0), length)
+        miss = math.sqrt(max(apart * squares - along**2, 0.0) / (squares - spread**2))
+        t = min(max((spread * miss - along) * (1.0 / squares), 0.0), length)
     for i in range(n):
         velocity = segment.velocity[i] + length / 2 * segment.acceleration[i] - forecast.flow[i]
         normal[i] = segment.position[i] - forecast.centre[i] - segment.start * forecast.flow[i] + t * velocity

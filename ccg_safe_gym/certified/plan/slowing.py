@@ -55,7 +55,10 @@ def _minding(*, moves: bool, steps_away: bool) -> Callable[[Scene, int, int], No
             for i in range(n):
                 offset = outlook.centres[stage, k, i] - outlook.lags[k, i] - samples.path[i, stage, s]
                 squares, along = squares + offset * offset, along + offset * samples.way[i, s]
-            distance, lever = math.sqrt(abs(squares - nose * (2.0 * along - nose))), dt + speed * slowing / 2.0
+            distance, lever = (
+                math.sqrt(abs(squares - nose * (2.0 * along - nose))),
+                dt + speed * slowing / 2.0,
+            )
             price = front * slowing * distance + (along - nose) * lever
             room = boldness * (distance + nose - radius - needed) * distance
             allowed = max(_affordable(speed, price, room), 0.0)

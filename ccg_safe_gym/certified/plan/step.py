@@ -139,10 +139,9 @@ def _pilot(scene: Scene, offer: Offer) -> None:
 
 
 @entry
-def plan(arrays: tuple[Any, Any, Any, Any], first: int, last: int, task: int) -> None:
+def plan(arrays: tuple[Any, Any, Any, Any], first: int, last: int, worker: int, task: int) -> None:
     """``arrays`` has the fields of the ``Views``, the ``Brief``, the ``Offers`` and the ``Memory``."""
     views, brief, offers, own = Views(*arrays[0]), Brief(*arrays[1]), Offers(*arrays[2]), Memory(*arrays[3])
-    worker = first
     room = own.histories[worker], own.stages[worker], own.window_scratches[worker]
     for row in range(first, last):
         if not brief.agents[row].ledger.due:

@@ -28,7 +28,9 @@ def _score_stage(scene: Scene, stage: int, k: int, weight: float, berth: float) 
         share = clip(-along / squares, earliest, 1.0)
         gap = math.sqrt(abs(apart + share * (2.0 * along + share * squares))) - radius
         intrusion = clip(1.0 - gap * inverse, 0.0, INFINITY)
-        cost = intrusion * (intrusion + pinch * samples.pressed[s]) + hit * clip(graze - gap, 0.0, 2.0 * graze)
+        cost = intrusion * (intrusion + pinch * samples.pressed[s]) + hit * clip(
+            graze - gap, 0.0, 2.0 * graze
+        )
         samples.costs[s] += weight * samples.under_way[stage, s] * cost
         samples.pressed[s] += intrusion
 

@@ -11,12 +11,12 @@ from ccg_safe_gym.certified.plan.scene import Scene
 
 @in_singles
 def _note_arrivals(scene: Scene, stage: int) -> None:
-    samples, course, n = scene.samples, scene.course, scene.case.robot.dimension
-    arrival = single(course.arrival)
+    samples, aim, n = scene.samples, scene.outlook.aim, scene.case.robot.dimension
+    arrival = single(scene.course.arrival)
     for s in range(SAMPLES):
         apart, along, squares = 0.0, 0.0, LEAST
         for i in range(n):
-            offset = samples.path[i, stage + 1, s] - single(course.aim[i])
+            offset = samples.path[i, stage + 1, s] - aim[i]
             back = samples.path[i, stage, s] - samples.path[i, stage + 1, s]
             apart, along, squares = apart + offset**2, along + offset * back, squares + back**2
         share = clip(-along / squares, 0.0, 1.0)
@@ -26,11 +26,11 @@ def _note_arrivals(scene: Scene, stage: int) -> None:
 
 @in_singles
 def _score_stage(scene: Scene, stage: int, weight: float, due: float) -> None:
-    samples, aim, n = scene.samples, scene.course.aim, scene.case.robot.dimension
+    samples, aim, n = scene.samples, scene.outlook.aim, scene.case.robot.dimension
     for s in range(SAMPLES):
         apart = 0.0
         for i in range(n):
-            apart += (samples.path[i, stage + 1, s] - single(aim[i])) ** 2
+            apart += (samples.path[i, stage + 1, s] - aim[i]) ** 2
         samples.costs[s] += weight * samples.under_way[stage + 1, s] * max(math.sqrt(apart), due)
 
 
