@@ -101,9 +101,8 @@ def training(rounds: int) -> None:
     from stable_baselines3 import PPO
     from stable_baselines3.common.env_util import make_vec_env
 
-    from ccg_safe_gym.learning.goal_frame import GoalFramePolicy
     from ccg_safe_gym.learning.recipes import load_recipe
-    from ccg_safe_gym.learning.robot_view import view_arguments
+    from ccg_safe_gym.learning.steering import SteeringPolicy, steering_arguments
     from ccg_safe_gym.sb3 import SB3VecEnv
 
     torch.set_num_threads(1)
@@ -120,9 +119,9 @@ def training(rounds: int) -> None:
     for scenario, name in (("clutter_second_order", "ppo"), ("crowd_crossing", "crowd_crossing")):
         recipe = load_recipe(name)
         envs: Any = gym.make_vec(SHIELDED, recipe.envs, scenario=scenario)
-        view = view_arguments(envs.episodes, recipe) if recipe.robot_view else {}
+        view = steering_arguments(envs.episodes) if recipe.steering else {}
         policy = {"policy_kwargs": recipe.arguments["policy_kwargs"] | view}
-        network = GoalFramePolicy if recipe.goal_frame else "MlpPolicy"
+        network = SteeringPolicy if recipe.steering else "MlpPolicy"
         ours = learning(SB3VecEnv(envs), recipe.arguments | policy, network)
         pendulum = learning(make_vec_env("Pendulum-v1", recipe.envs), recipe.arguments)
         compare(f"PPO step, {scenario}, beside Pendulum-v1", ours, pendulum, min(rounds, 5), faster=True)

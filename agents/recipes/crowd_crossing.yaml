@@ -1,18 +1,18 @@
 # PPO for crowd_crossing under the certified shield.
 version: 1
 algo: ppo
-steps: 1500000
-envs: 128
+steps: 4000000
+envs: 256
 normalise_rewards: true
-robot_view: 1
-goal_frame: true
+steering: true
+berth: {gap: 0.3, penalty: 30}
 anneal: true
 arguments:
-  n_steps: 64
-  batch_size: 1024
-  n_epochs: 4
-  learning_rate: 7.0e-4
-  gamma: 0.98
-  gae_lambda: 0.8
+  n_steps: 128
+  batch_size: 4096
+  n_epochs: 3
+  learning_rate: 3.0e-3
+  gamma: 0.99
+  gae_lambda: 0.97
   ent_coef: 0.0
-  policy_kwargs: {net_arch: [64, 64], log_std_init: -0.7}
+  policy_kwargs: {net_arch: [64, 64], log_std_init: -1.0}

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from ccg_safe_gym._resources import data_folder
 from ccg_safe_gym.errors import InputError, ScenarioError
 from ccg_safe_gym.scenario.document import read_document
-from ccg_safe_gym.scenario.fields import Section
+from ccg_safe_gym.scenario.fields import Positive, Section
 from ccg_safe_gym.scenario.load import located
 from ccg_safe_gym.scenario.validation import validate
 
@@ -25,6 +25,15 @@ RECIPES = (
     "ppo_guided",
 )
 """Those that ship. Each algorithm has one of its own name."""
+
+
+class Berth(Section):
+    """A penalty for close calls, which only the learner is given."""
+
+    gap: Positive
+    """It begins at this observed gap to the nearest obstacle, and grows with the square of the depth."""
+    penalty: Positive
+    """What a step loses with no gap left."""
 
 
 class Recipe(Section):
@@ -43,8 +52,9 @@ class Recipe(Section):
     """Show the network the observation in the robot's own frame, with a scan in this many sectors."""
     scan_only: bool = False
     """With robot_view, hide the nearest obstacles and walls, which come from a tracker or from the map."""
-    goal_frame: bool = False
-    """With robot_view and ppo, a robot without a heading sees and acts as if the goal lay straight ahead."""
+    steering: bool = False
+    """For ppo and a single integrator, learn only how far each obstacle pushes the robot off its way."""
+    berth: Berth | None = None
     imitation: Annotated[float, Field(ge=0)] = 0.0
     """For ppo, the weight of a loss towards the applied action, on the steps that the shield changes."""
     anneal: bool = False
@@ -58,14 +68,17 @@ class Recipe(Section):
 
     @model_validator(mode="after")
     def _check_view(self) -> Self:
-        if self.robot_view and self.normalise_observations:
+        views = [name for name in ("robot_view", "steering") if getattr(self, name)]
+        if len(views) > 1:
+            raise ValueError("steering has a view of its own, so it cannot have robot_view")
+        if views and self.normalise_observations:
             raise ValueError(
-                "robot_view turns the observation's vectors, so it cannot have normalise_observations"
+                f"{views[0]} turns the observation's vectors, so it cannot have normalise_observations"
             )
-        if (self.scan_only or self.goal_frame) and not self.robot_view:
-            raise ValueError("scan_only and goal_frame need robot_view")
-        if (self.imitation or self.goal_frame) and self.algo != "ppo":
-            raise ValueError(f"imitation and goal_frame are for algo: ppo, but that is {self.algo}")
+        if self.scan_only and not self.robot_view:
+            raise ValueError("scan_only needs robot_view")
+        if (self.imitation or self.steering) and self.algo != "ppo":
+            raise ValueError(f"imitation and steering are for algo: ppo, but that is {self.algo}")
         if self.cost != "collisions" and self.algo != "ppo_lagrangian":
             raise ValueError(f"cost is for algo: ppo_lagrangian, but that is {self.algo}")
         return self

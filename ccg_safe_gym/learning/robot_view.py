@@ -15,7 +15,7 @@ from ccg_safe_gym.envs.observation import GOAL_RANGE
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.recipes import Recipe
 
-_OBSTACLE, _SHOWN = 8, 9
+OBSTACLE_ENTRIES, _SHOWN = 8, 9
 """The entries of one obstacle in a planar observation, and its features."""
 
 
@@ -28,8 +28,6 @@ def view_arguments(episodes: Episodes, recipe: Recipe) -> dict[str, Any]:
         )
     if recipe.scan_only and not layout.beams:
         raise InputError("the recipe's scan_only needs a lidar, but the scenario has none")
-    if recipe.goal_frame and (agent.has_heading or layout.beams or layout.ages):
-        raise InputError("the recipe's goal_frame is for a robot without a heading, a lidar or late sensors")
     scale = agent.scale(scenario.dt)
     arguments = {
         "turns": agent.has_heading,
@@ -40,7 +38,6 @@ def view_arguments(episodes: Episodes, recipe: Recipe) -> dict[str, Any]:
         "speed": scenario.observation.speed / scale,
         "reach": max((lidar.range for lidar in scenario.lidars), default=0.0) / scale,
         "scan_only": recipe.scan_only,
-        "goal_frame": recipe.goal_frame,
     }
     return {"features_extractor_class": RobotView, "features_extractor_kwargs": arguments}
 
@@ -53,7 +50,6 @@ class RobotView(BaseFeaturesExtractor):
         first_obstacle, nearest: As in the observation's layout.
         length, speed, reach: What 1 stands for in an offset, a velocity and a range, in the agent's scales.
         scan_only: Leave the obstacles out.
-        goal_frame: Take the way to the goal for the heading.
     """
 
     def __init__(  # noqa: PLR0913 - SB3 passes them by name
@@ -68,30 +64,28 @@ class RobotView(BaseFeaturesExtractor):
         speed: float,
         reach: float,
         scan_only: bool = False,
-        goal_frame: bool = False,
     ) -> None:
         self._own = slice(6 if turns else 4, first_obstacle)
-        self._first_beam, nearest = first_obstacle + nearest * _OBSTACLE, 0 if scan_only else nearest
-        self._obstacles = slice(first_obstacle, first_obstacle + nearest * _OBSTACLE)
+        self._first_beam, nearest = first_obstacle + nearest * OBSTACLE_ENTRIES, 0 if scan_only else nearest
+        self._obstacles = slice(first_obstacle, first_obstacle + nearest * OBSTACLE_ENTRIES)
         super().__init__(space, 3 + first_obstacle - self._own.start + nearest * _SHOWN + sectors)
-        self._goal_frame = goal_frame
         self._turns, self._sectors, self._units = turns, sectors, (length, speed, reach)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         """Vectors of the plane are complex numbers here."""
         (length, _, reach), count = self._units, len(observations)
         back = (
-            _complex(observations, 4).conj() if self._turns else torch.ones(count, device=observations.device)
+            as_complex(observations, 4).conj()
+            if self._turns
+            else torch.ones(count, device=observations.device)
         )
-        own = observations[:, self._own]
-        if self._goal_frame:
-            back = _complex(observations, 2).conj()
-            own = torch.view_as_real(torch.complex(own[:, ::2], own[:, 1::2]) * back[:, None]).flatten(1)
-        left = GOAL_RANGE * length * _complex(observations, 0).abs()
-        way = torch.view_as_real(_complex(observations, 2) * back)
-        parts = [way, torch.tanh(left / 4)[:, None], 2 * own]
+        left = GOAL_RANGE * length * as_complex(observations, 0).abs()
+        way = torch.view_as_real(as_complex(observations, 2) * back)
+        parts = [way, torch.tanh(left / 4)[:, None], 2 * observations[:, self._own]]
         if self._obstacles.stop > self._obstacles.start:
-            parts += self._nearest(observations[:, self._obstacles].unflatten(1, (-1, _OBSTACLE)), back)
+            parts += self._nearest(
+                observations[:, self._obstacles].unflatten(1, (-1, OBSTACLE_ENTRIES)), back
+            )
         if self._sectors:
             scan = observations[:, None, self._first_beam :]
             ranges = -torch.nn.functional.adaptive_max_pool1d(
@@ -103,17 +97,18 @@ class RobotView(BaseFeaturesExtractor):
     def _nearest(self, seen: torch.Tensor, back: torch.Tensor) -> list[torch.Tensor]:
         length, speed, _ = self._units
         offset, velocity = (
-            length * _complex(seen, 2) * back[:, None],
-            speed * _complex(seen, 4) * back[:, None],
+            length * as_complex(seen, 2) * back[:, None],
+            speed * as_complex(seen, 4) * back[:, None],
         )
         bearing, gap = offset / (offset.abs() + 1e-6), length * seen[..., 1].clamp(min=0.0)
         near = seen[..., 0] * torch.exp(-gap / 2)
         vectors = torch.stack([bearing, velocity, velocity * bearing.conj()], dim=2) * (2 * near[..., None])
         sizes = torch.stack(
-            [2 * near, 2 * near**4, near * torch.tanh(length * _complex(seen, 6).abs())], dim=2
+            [2 * near, 2 * near**4, near * torch.tanh(length * as_complex(seen, 6).abs())], dim=2
         )
         return [sizes.flatten(1), torch.view_as_real(vectors).flatten(1)]
 
 
-def _complex(entries: torch.Tensor, first: int) -> torch.Tensor:
+def as_complex(entries: torch.Tensor, first: int) -> torch.Tensor:
+    """Two entries along the last axis, as one number."""
     return torch.complex(entries[..., first], entries[..., first + 1])

@@ -20,20 +20,21 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from ccg_safe_gym._files import json_bytes, naming
 from ccg_safe_gym.certified.attainable import attainable_level, method_for
 from ccg_safe_gym.errors import InputError
+from ccg_safe_gym.learning.berth import CloseCalls
 from ccg_safe_gym.learning.callback import SafetyCallback
 from ccg_safe_gym.learning.envs import make_envs
-from ccg_safe_gym.learning.goal_frame import GoalFramePolicy
 from ccg_safe_gym.learning.guided import GuidedPPO
 from ccg_safe_gym.learning.lagrangian import LagrangianPPO
 from ccg_safe_gym.learning.mirror import Mirror, can_mirror
 from ccg_safe_gym.learning.recipes import Recipe
 from ccg_safe_gym.learning.robot_view import view_arguments
 from ccg_safe_gym.learning.runs import Run, read_json, reading
+from ccg_safe_gym.learning.steering import SteeringPolicy, steering_arguments
 from ccg_safe_gym.learning.vec_env import SB3VecEnv
 from ccg_safe_gym.method_table import NO_SHIELD, proves
 from ccg_safe_gym.outcome import ESCAPE
@@ -114,11 +115,13 @@ def train(run: Run, progress: Progress | None = None, steps: int | None = None) 
 
 def _make_env(scenario: Scenario, recipe: Recipe, shield: str, log: Path | None) -> VecNormalize:
     envs = SB3VecEnv(make_envs(scenario, shield, recipe.envs, log=log))
-    shown = (
+    shown: VecEnv = (
         Mirror(envs, recipe.mirrored)
         if recipe.mirrored and can_mirror(envs.envs.episodes.worlds.agent) and not envs.envs.scenario.lidar
         else envs
     )
+    if recipe.berth:
+        shown = CloseCalls(shown, envs.envs.episodes, recipe.berth)
     gamma = recipe.arguments.get("gamma", 0.99)
     return VecNormalize(
         shown, norm_obs=recipe.normalise_observations, norm_reward=recipe.normalise_rewards, gamma=gamma
@@ -127,7 +130,10 @@ def _make_env(scenario: Scenario, recipe: Recipe, shield: str, log: Path | None)
 
 def _make_model(recipe: Recipe, env: VecNormalize, seed: int) -> BaseAlgorithm:
     arguments: dict[str, Any] = deepcopy(recipe.arguments)
-    view = view_arguments(env.unwrapped.envs.episodes, recipe) if recipe.robot_view else None  # type: ignore[attr-defined]
+    view = None
+    if recipe.steering or recipe.robot_view:
+        episodes = env.unwrapped.envs.episodes  # type: ignore[attr-defined]
+        view = steering_arguments(episodes) if recipe.steering else view_arguments(episodes, recipe)
     try:
         if view:
             arguments["policy_kwargs"] = arguments.get("policy_kwargs", {}) | view
@@ -140,7 +146,7 @@ def _make_model(recipe: Recipe, env: VecNormalize, seed: int) -> BaseAlgorithm:
         if recipe.action_noise:
             zeros = np.zeros(env.action_space.shape or ())
             arguments["action_noise"] = NormalActionNoise(zeros, zeros + recipe.action_noise)
-        policy = GoalFramePolicy if recipe.goal_frame else "MlpPolicy"
+        policy = SteeringPolicy if recipe.steering else "MlpPolicy"
         return _class_of(recipe)(policy, env, seed=seed, device="cpu", **arguments)
     except (TypeError, ValueError, AssertionError) as error:
         raise InputError(f"the recipe's arguments do not fit {recipe.algo.upper()}: {error}") from None

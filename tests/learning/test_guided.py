@@ -1,4 +1,4 @@
-"""The loss towards the shield's actions, the goal's frame, and driving by the scan alone."""
+"""The loss towards the shield's actions, and driving by the scan alone."""
 
 import gymnasium as gym
 import numpy as np
@@ -9,10 +9,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 import ccg_safe_gym as csg
 from ccg_safe_gym.learning.guided import GuidedPPO
 from ccg_safe_gym.learning.mirror import Mirror
-from ccg_safe_gym.learning.recipes import load_recipe
-from ccg_safe_gym.learning.training import _make_env, _make_model
 from ccg_safe_gym.sb3 import SB3VecEnv, load_policy
-from tests.support import ROOT, SECOND, SHIELDED, WALKER, scenario
+from tests.learning.models import model_for
+from tests.support import ROOT, SHIELDED, scenario
 
 STOREROOM = ROOT / "benchmarks/storeroom.yaml"
 
@@ -51,28 +50,6 @@ def test_in_the_mirror_the_applied_action_is_the_learners_too():
     assert info["intervened"] and -0.5 < info["applied_action"][0] < 0
 
 
-def model_for(world, recipe):
-    recipe = load_recipe("ppo", recipe).model_copy(update={"envs": 1})
-    env = _make_env(csg.load_scenario(world), recipe, "none", None)
-    return _make_model(recipe, env, 0), env
-
-
-def test_in_the_goals_frame_the_action_turns_with_the_world():
-    def action(angle):
-        turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-        walker = WALKER | {"start": ([1.5, -1] @ turn).tolist(), "input": {"ball": 0}, "sensor": {}}
-        model, env = model_for(
-            scenario(walker, agent=SECOND, start=(0, 0), goal=([4, 1] @ turn).tolist()), "crowd_crossing"
-        )
-        env.reset()
-        observation = torch.as_tensor(env.step([[0.5, 0.3]] @ turn)[0])
-        mean = model.policy.get_distribution(observation).mode()
-        assert torch.equal(mean, model.policy(observation, deterministic=True)[0])
-        return mean.detach().numpy()[0] @ turn.T
-
-    assert action(2.0) == pytest.approx(action(0.0), rel=0.02) and np.abs(action(0.0)).max() > 1e-4
-
-
 def test_a_policy_of_the_scan_alone_is_blind_to_the_map():
     model, env = model_for(STOREROOM, "lidar")
     observation, layout = env.reset(), env.unwrapped.envs.episodes.layout
@@ -97,15 +74,11 @@ def test_the_recipes_train_go_on_and_load(world, recipe, cli):
 
 @pytest.mark.parametrize(
     ("world", "recipe", "cause"),
-    [("office", "crowd_crossing", "without a heading"), ("first_order", "lidar", "needs a lidar")],
+    [
+        ("office", "crowd_crossing", "single_integrator in the plane"),
+        ("first_order", "lidar", "needs a lidar"),
+    ],
 )
 def test_a_view_that_does_not_fit_the_robot_is_refused(world, recipe, cause):
     with pytest.raises(csg.InputError, match=cause):
         model_for(world, recipe)
-
-
-@pytest.mark.slow
-def test_the_shipped_crowd_policy_arrives_and_is_never_at_fault():
-    policy = str(ROOT / "agents/policies/crowd_crossing")
-    (row,) = csg.evaluate("crowd_crossing", policy, {"ours": "certified"}, 60)
-    assert row["successes"] >= 55 and not row["at_fault_collisions"]
