@@ -12,6 +12,7 @@ from ccg_safe_gym.calibration.price import noise_prices
 from ccg_safe_gym.calibration.reckoning import straying
 from ccg_safe_gym.calibration.timeline import Timeline
 from ccg_safe_gym.certified.bounds.timing import OLDEST_STATE
+from ccg_safe_gym.models.agent import AgentModel
 from ccg_safe_gym.models.stamps import CLOCK_SLACK
 from ccg_safe_gym.scenario.agent import build_agent
 from ccg_safe_gym.scenario.load import load_scenario
@@ -58,8 +59,16 @@ class ResponseFit:
 
     def keys(self, margins: Array = _MARGINS) -> dict[str, Any]:
         """The scenario's keys that change, with these margins on the errors."""
+        spec, exact = self._scenario.agent, {"acceleration_limit": None, "delay": 0.0, "integration": "exact"}
+        agent = build_agent(self._scenario)
+        keys: dict[str, Any] = {"response": self._response(agent)}
+        keys |= {key: none for key, none in exact.items() if getattr(spec, key) != none}
+        max_dt = self._max_dt()
+        return ({"max_dt": max_dt} if max_dt else {}) | {"agent": keys | self._errors(agent, margins)}
+
+    def _errors(self, agent: AgentModel, margins: Array) -> dict[str, Any]:
         scenario, seen, position, heading = self._scenario, self.seen, self._position, self._heading
-        agent, spec, noise = build_agent(scenario), scenario.agent, margins[-1] * seen.noise
+        noise = margins[-1] * seen.noise
         noise[-1] += heading.rate  # A turn rate that is steadily off has no disturbance to hide in.
         # An error that was not seen must still be able to widen: by what the velocities' noise adds up to.
         floors = [
@@ -73,27 +82,28 @@ class ResponseFit:
         angle, place, push = (
             rounded_up(e) * (e > NEGLIGIBLE * agent.scale(scenario.dt)) for e in errors.tolist()
         )
+        return error_keys(scenario.agent, push, place, np.array([*map(rounded_up, noise)]), angle)
+
+    def _response(self, agent: AgentModel) -> dict[str, Any]:
+        scenario, spec, seen = self._scenario, self._scenario.agent, self.seen
         rates = np.minimum(_BRISKER * seen.acceleration, 1e3 * agent.input_limit / scenario.dt)
         declared = spec.response.braking if spec.response else spec.acceleration_limit
         braking = np.where(
             np.isnan(seen.braking), declared or agent.input_limit / _GUESSED_STOP, seen.braking / _SLOWER
         )
-        response = {
+        return {
             "delay": rounded_up(max(_SLOWER * seen.delay, seen.delay + self._log.period / 2), 3),
             "acceleration": [*map(rounded_up, rates)] if np.isfinite(seen.acceleration).any() else None,
             "braking": [-rounded_up(-rate, 3) for rate in braking.tolist()],
         }
-        exact = {"acceleration_limit": None, "delay": 0.0, "integration": "exact"}
-        keys = {"response": response} | {
-            key: none for key, none in exact.items() if getattr(spec, key) != none
-        }
-        keys |= error_keys(spec, push, place, np.array([*map(rounded_up, noise)]), angle)
-        longest = float(self._log.gaps.max())
+
+    def _max_dt(self) -> float:
+        """Zero if none is needed."""
+        scenario, longest = self._scenario, float(self._log.gaps.max())
         needed = rounded_up(_SLOWER * longest) if longest > scenario.dt + CLOCK_SLACK else 0.0
         is_last = np.diff(self._log.stamps, append=np.inf) != 0  # A pause counts once, and not for each call.
         oldest = _SLOWER * float(np.quantile((self._log.times - self._log.stamps)[is_last], 0.98))
-        max_dt = max(needed, scenario.max_dt or 0.0, rounded_up(oldest / 2) * (oldest > OLDEST_STATE))
-        return ({"max_dt": max_dt} if max_dt else {}) | {"agent": keys}
+        return max(needed, scenario.max_dt or 0.0, rounded_up(oldest / 2) * (oldest > OLDEST_STATE))
 
     def covering(self) -> tuple[dict[str, Any], Mismatches]:
         """The keys, and what the shield finds with them. The errors are widened until that is nothing."""
