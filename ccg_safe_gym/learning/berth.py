@@ -5,6 +5,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepRetu
 
 from ccg_safe_gym._arrays import Array
 from ccg_safe_gym.envs.episodes import Episodes
+from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.learning.recipes import Berth
 
 
@@ -15,6 +16,8 @@ class CloseCalls(VecEnvWrapper):
         super().__init__(envs)
         self._nearest, self._penalty = episodes.layout.first_obstacle, berth.penalty
         self._gap = berth.gap / episodes.scenario.observation.range
+        if self._gap > 1.0:
+            raise InputError("the recipe's berth.gap is more than observation.range, the most that is shown")
 
     def reset(self) -> Array:
         return np.asarray(self.venv.reset())

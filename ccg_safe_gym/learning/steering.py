@@ -35,6 +35,7 @@ def steering_arguments(episodes: Episodes) -> dict[str, Any]:
         "obstacles": (first, first + layout.nearest * OBSTACLE_ENTRIES),
         "length": scenario.observation.range / scale,
         "speed": scenario.observation.speed / scale,
+        "stride": float(agent.input_limit.max()) * scenario.dt / scale,
     }
     return {"features_extractor_class": CrowdView, "features_extractor_kwargs": arguments}
 
@@ -43,16 +44,19 @@ class CrowdView(BaseFeaturesExtractor):
     """Sums over the obstacles, as if the goal lay straight ahead. It has no weights.
 
     First come the pushes, which a mirror would turn round. Then come what only the critic reads, and last
-    the direction to the goal.
+    the direction to the goal, which shrinks where a whole step would overshoot.
 
     Args:
         obstacles: Where their entries begin and end in an observation.
         length, speed: What 1 stands for in an offset and in a velocity, in the agent's scales.
+        stride: How far a step at top speed goes, likewise.
     """
 
-    def __init__(self, space: Box, *, obstacles: tuple[int, int], length: float, speed: float) -> None:
+    def __init__(
+        self, space: Box, *, obstacles: tuple[int, int], length: float, speed: float, stride: float
+    ) -> None:
         super().__init__(space, _PUSHES + _OTHERS)
-        self._obstacles, self._length, self._speed = slice(*obstacles), length, speed
+        self._obstacles, self._length, self._speed, self._stride = slice(*obstacles), length, speed, stride
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         """Vectors of the plane are complex numbers here."""
@@ -66,9 +70,8 @@ class CrowdView(BaseFeaturesExtractor):
         left = GOAL_RANGE * self._length * as_complex(observations, 0).abs()[:, None]
         far = torch.tanh(left / 3)  # Near the goal there is nothing left to steer round.
         pushes, others = (weighted @ vectors.imag).flatten(1), (weighted @ along).flatten(1)
-        return torch.cat(
-            [far * pushes, others, far, left / 8, gap[:, 0].clamp(max=2), observations[:, 2:4]], 1
-        )
+        way = observations[:, 2:4] * (left / (_AHEAD * self._stride)).clamp(max=1.0)
+        return torch.cat([far * pushes, others, far, left / 8, gap[:, 0].clamp(max=2), way], dim=1)
 
 
 class SteeringPolicy(ActorCriticPolicy):
@@ -78,7 +81,9 @@ class SteeringPolicy(ActorCriticPolicy):
     """
 
     def _build(self, lr_schedule: Schedule) -> None:
-        critic = self.net_arch["vf"] if isinstance(self.net_arch, dict) else self.net_arch
+        if self.use_sde:
+            raise ValueError("steering cannot have use_sde")
+        critic = self.net_arch.get("vf", []) if isinstance(self.net_arch, dict) else self.net_arch
         self.net_arch = {"pi": [], "vf": critic}
         super()._build(lr_schedule)
         self.action_net = torch.nn.Linear(_PUSHES, 1, bias=False)

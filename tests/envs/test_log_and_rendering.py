@@ -33,6 +33,19 @@ def test_a_record_replays_its_collision_even_after_a_kill(tmp_path):
     assert again["collision"] and again["episode_steps"] == record["step"] + 1 == last["episode_steps"]
 
 
+@pytest.mark.parametrize("promise", ["approach", "stop"])
+def test_broken_barriers_are_no_events_while_only_the_approach_is_limited(promise, tmp_path):
+    world, path = csg.load_scenario("crowd_crossing", shield={"promise": promise}), tmp_path / "log"
+    envs = gym.make_vec(SHIELDED, 8, scenario=world, log=path)
+    act, (observations, _), broken = csg.scripted_policy("goal", envs), envs.reset(seed=0), 0
+    for _ in range(30):
+        observations, *_, infos = envs.step(act(observations))
+        broken += infos["infeasible"].sum() + (infos["barrier"] < 0).sum()
+    lines = map(json.loads, path.read_text().splitlines())
+    logged = sum(line["event"] in ("infeasible_qp", "negative_barrier") for line in lines)
+    assert broken > 0 and logged == (broken if promise == "stop" else 0)
+
+
 def test_the_vector_env_logs_what_the_wrapper_logs(tmp_path):
     single = csg.ViolationLog(gym.make(SHIELDED), tmp_path / "single", interventions=True)
     batch = gym.make_vec(SHIELDED, 1, log=tmp_path / "batch", log_interventions=True)

@@ -5,10 +5,10 @@ import pytest
 import torch
 
 import ccg_safe_gym as csg
-from ccg_safe_gym.learning.recipes import Recipe
+from ccg_safe_gym.learning.recipes import Berth, Recipe
 from ccg_safe_gym.sb3 import load_policy
 from tests.learning.models import model_for
-from tests.support import ROOT, WALKER, scenario
+from tests.support import FIRST, ROOT, WALKER, scenario
 
 SHIPPED = ROOT / "agents/policies/crowd_crossing"
 
@@ -35,10 +35,22 @@ def test_the_action_turns_and_is_mirrored_with_the_world(change):
     assert steered(np.eye(2), 0 * weights) == pytest.approx(1.3 * way)
 
 
+def test_it_does_not_overshoot_a_small_goal():
+    model, env = model_for(
+        scenario(agent=FIRST | {"goal_radius": 0.01}, start=(0, 0), goal=(0.4, 0)), "crowd_crossing"
+    )
+    observation = env.reset()
+    for _ in range(3):
+        observation, _, _, (info,) = env.step(model.predict(observation, deterministic=True)[0])
+    assert info["is_success"]
+
+
 def test_training_moves_the_pushes_and_not_the_noise():
     model, _ = model_for("crowd_crossing", "crowd_crossing")
     model.learn(256)
-    assert model.policy.action_net.weight.any() and model.policy.log_std.tolist() == [-1, -1]
+    assert model.policy.action_net.weight.any() and model.policy.log_std.tolist() == pytest.approx(
+        [-0.7, -0.7]
+    )
 
 
 def test_a_close_call_costs_the_learner_the_square_of_its_depth_up_to_the_last_step():
@@ -48,7 +60,7 @@ def test_a_close_call_costs_the_learner_the_square_of_its_depth_up_to_the_last_s
     ended, charges, earned = False, [], 0.0
     while not ended:
         _, _, (ended,), (info,) = env.step(np.array([[0.5, 0.0]]))
-        charges.append(30 * np.clip(1 - info["clearance"] / 0.3, 0, 1) ** 2)
+        charges.append(60 * np.clip(1 - info["clearance"] / 0.3, 0, 1) ** 2)
         earned += env.get_original_reward()[0]
     assert info["collision"] and charges[0] == 0 and sum(charge > 0 for charge in charges) > 2
     assert info["episode"]["r"] - earned == pytest.approx(sum(charges), rel=0.01)
@@ -65,6 +77,18 @@ def test_a_close_call_costs_the_learner_the_square_of_its_depth_up_to_the_last_s
 def test_steering_is_refused_beside_what_it_does_not_fit(keys, cause):
     with pytest.raises(ValueError, match=cause):
         Recipe(**{"algo": "ppo", "steps": 1, "envs": 1, "steering": True} | keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"arguments": {"use_sde": True}}, "use_sde"),
+        ({"berth": Berth(gap=6, penalty=1)}, "observation.range"),
+    ],
+)
+def test_what_it_cannot_train_with_is_refused_beforehand(keys, cause):
+    with pytest.raises(csg.InputError, match=cause):
+        model_for("crowd_crossing", "crowd_crossing", **keys)
 
 
 def test_the_shipped_policy_steers_away_from_someone_in_its_way():

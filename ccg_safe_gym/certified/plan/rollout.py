@@ -139,6 +139,7 @@ def _start(scene: Scene) -> None:
             )
             fill(samples.facing[i], motion.gain[i, 0])
         fill(samples.velocity[i], velocity)
+    fill(samples.turn, 0.0)
 
 
 @kernel
