@@ -6,4 +6,4 @@ grid:
   shield: [certified, none]
   seed: [0, 1, 2]
 without: [{algo: goal, shield: none}]
-evaluate: {shields: [none, certified], episodes: 5000, seed: 0}
+evaluate: {shields: [none, certified], episodes: 20000, seed: 0}
