@@ -257,8 +257,8 @@ class CertifiedMethod(Method):
 
     def _filter_batch(self, rows: Array, first_step: Callable[[Array, int], Any], task: int) -> None:
         def run_steps(part: Array) -> None:
-            worker = int(part[0])
             for start in range(0, len(part), _AT_ONCE):
+                worker = int(part[0])  # No other thread has this agent.
                 first, last = first_step(part[start : start + _AT_ONCE], worker)
                 self.planner.plan(first, last, worker, task)
                 self._check(first, last, worker)

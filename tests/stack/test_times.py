@@ -153,17 +153,18 @@ def test_an_exact_robot_needs_max_dt_for_uneven_times(state_time, time):
 
 
 def test_even_times_change_nothing():
-    runs = []
-    for timed in (False, True):
-        robot, shield = Robot(EXACT, ramps((1, 3))), shield_for(EXACT, obstacles=[PERSON])
-
-        def sense(robot, timed=timed):
-            return {"measurements": {0: [2, 1.5 - 0.5 * robot.time]}} | (
-                {"time": 5 + robot.time} if timed else {}
-            )
-
-        runs.append([r.action for r in drive(shield, robot, 4, sense=sense)])
-    assert np.allclose(*runs, atol=1e-6) and np.ptp(runs[0], axis=0).min() > 0.1
+    """Both see one drive. Rounding may change which of two edges is nearest, and so an action a little."""
+    robot, actions = Robot(EXACT, ramps((1, 3))), []
+    plain, timed = (shield_for(EXACT, obstacles=[PERSON]) for _ in range(2))
+    for _ in range(40):
+        sample = robot.state(), (1, 0), {0: [2, 1.5 - 0.5 * robot.time]}, robot.ranges()
+        first, second = plain.filter(*sample), timed.filter(*sample, time=5 + robot.time)
+        assert (first.guarantee, first.stops_in_time) == (second.guarantee, second.stops_in_time)
+        assert np.allclose(plain.method.free_space(0), timed.method.free_space(0), atol=1e-9)
+        actions.append([first.action, second.action])
+        robot.hold(first.action, 0.1)
+    apart = np.ptp(actions, axis=1).max(axis=1)
+    assert apart.max() < 0.01 and np.mean(apart < 1e-6) > 0.8 and np.ptp(actions, axis=0).min() > 0.1
 
 
 @pytest.mark.parametrize("model", ["velocity", "acceleration", "unbounded"])
