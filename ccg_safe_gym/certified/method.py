@@ -1,7 +1,7 @@
 """The certified method. It owns what is known, and runs the three steps: estimate, plan, check."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from ccg_safe_gym._arrays import Array, put
 from ccg_safe_gym._compiled import aside
 from ccg_safe_gym._compiled.bundles import Bundle
-from ccg_safe_gym._compiled.jit import Repeater, compiled_for, run_rows
-from ccg_safe_gym._compiled.records import allocate, bytes_of, copied, read_only
+from ccg_safe_gym._compiled.jit import compiled_for, run_rows
+from ccg_safe_gym._compiled.records import bytes_of, copied
 from ccg_safe_gym.certified.arrays import Arrays
 from ccg_safe_gym.certified.bounds.allowance import cover_for
 from ccg_safe_gym.certified.bounds.lidar import lidars_of, scanned_outline
@@ -18,9 +18,9 @@ from ccg_safe_gym.certified.bounds.resting import Rest
 from ccg_safe_gym.certified.bounds.rim import Rim, unproved_samples
 from ccg_safe_gym.certified.check.step import check
 from ccg_safe_gym.certified.estimate.border import blank_free_space
-from ccg_safe_gym.certified.estimate.clock import Timeline, keep_time
-from ccg_safe_gym.certified.estimate.scans import Scanners, take_scans
+from ccg_safe_gym.certified.estimate.scans import Scanners
 from ccg_safe_gym.certified.estimate.step import estimate
+from ccg_safe_gym.certified.feed import Feed
 from ccg_safe_gym.certified.plan.planner import Planner
 from ccg_safe_gym.certified.plan.step import FILTERING, PROBING
 from ccg_safe_gym.certified.preview import Bookmark, try_each
@@ -38,7 +38,6 @@ from ccg_safe_gym.sets.pieces import BORDER, BORDER_CORNERS, HEADER, Pieces, ind
 from ccg_safe_gym.verification.certificate import Certificate
 
 _FIRST = np.zeros(1, np.int64)
-_TIMELINE_HEAD = Timeline.dtype.fields["agreeing"][1]  # type: ignore[index]
 _AT_ONCE = 16
 """The records of this many agents stay in a core's cache from one step to the next."""
 _NO_CALL = (None,)
@@ -65,11 +64,9 @@ class CertifiedMethod(Method):
             free_space = np.stack([free_space, free_space])
         self._arrays = Arrays.of(self, describe(agent, dt, promise), free_space)
         self.known, self.rest = self._arrays.known, Rest.of(agent, dt, promise)
-        self._timelines = allocate(Timeline, count)
+        self._feed = Feed(self.lidars, self.beams)
         # What has left a lidar's view is placed far better by dead reckoning than by two reported poses.
         self._needs_time = bool(agent.response or any(each.reckons for each in self.lidars))
-        self._keep_time, self._take_scans = Repeater(keep_time), Repeater(take_scans)
-        self.scanners = Scanners.of(self.lidars, self.beams, self._timelines)
         if self.robot.footprint_radius:
             self.robot.footprint = self.estimator.add_set(agent.body)
         ledgers = self.known.agents["ledger"]
@@ -89,6 +86,11 @@ class CertifiedMethod(Method):
     def robot(self) -> Robot:
         """The agent's constants."""
         return self.known.robots[0]
+
+    @property
+    def scanners(self) -> Scanners:
+        """The arrays of the lidars."""
+        return self._feed.scanners
 
     def cover(self) -> CCG:
         return cover_for(self.agent)
@@ -163,20 +165,13 @@ class CertifiedMethod(Method):
                 self._note_surroundings()
         self._note_sight(row, self.walls[row])
 
-    @cached_property
-    def _blanks(self) -> list[tuple[Array, Any]]:
-        """Views with a row for each agent, and what that holds at the start of an episode."""
-        known, clocks = self.known, bytes_of(self._timelines)[:, :_TIMELINE_HEAD]
-        views = bytes_of(known.agents), bytes_of(known.queues), known.predictions["age"], clocks
-        return [*zip(views, [*self._at_start, 0, 0], strict=True)]
-
     def reset(self, row: int) -> None:
         super().reset(row)
-        for rows, blank in self._blanks:
-            rows[row] = blank
+        known = self.known
+        bytes_of(known.agents)[row], bytes_of(known.queues)[row] = self._at_start
+        known.predictions["age"][row] = 0
         self.planner.reset(row)
-        if self.lidar:
-            self.scanners.memories["scans"][row] = bytes_of(self.scanners.shots)[row] = 0
+        self._feed.reset(row)
         if self.scenario.layout:
             self._note_sight(row, self.walls[row])
 
@@ -194,7 +189,7 @@ class CertifiedMethod(Method):
         self._bookmarks: list[Bookmark] = []
         self._marked_time = False  # They hold the timeline.
         self._call: tuple[Any, ...] = _NO_CALL
-        self._scanning: tuple[Any, ...] = ()
+        self._feed.let_go()
 
     def _hand_out(self) -> tuple[Any, Any]:
         """Give the planner its arrays, and return those of the first step and of the last."""
@@ -208,34 +203,17 @@ class CertifiedMethod(Method):
         if not self.lidar:
             return
         if self.timed or self._needs_time:
-            self._tick(rows, states)
-        self._hold(scans)
-        if len(rows) == 1:
-            self._take_scans(rows, states, self._scanning)
-        else:
-            run_rows(take_scans, rows, states, self._scanning)
-        self.planner.look(rows.copy(), self._last_ranges, copied(self.scanners.shots))
-
-    def _hold(self, scans: Array) -> None:
-        """Copy the ranges to where they are read. A longer scan than any so far gets room."""
-        if scans.shape[1] > self.scanners.given.shape[1]:
-            self.scanners = self.scanners.with_room(scans.shape[1])
+            self._feed.tick(rows, states, self.stamps, self.known)
+        if self._feed.make_room(scans.shape[1]):
             self._take_back()
-        if not self._scanning:
-            self._last_ranges = read_only(self.scanners.ranges)
-            self._scanning = self.scanners.beside(
-                self.known, self.estimator.archive, self._arrays.checker.free_spaces
-            )
-        self.scanners.given[:, : scans.shape[1]] = scans
-
-    def _tick(self, rows: Array, states: Array) -> None:
-        self._keep_time(rows, states, self.stamps, self.known.robots, self.known.agents, self._timelines)
+        ranges = self._feed.take(rows, states, scans, self._arrays, self.estimator.archive)
+        self.planner.look(rows.copy(), ranges, copied(self.scanners.shots))
 
     def filter(
         self, rows: Array, states: Array, proposals: Array, readings: Readings, task: int = FILTERING
     ) -> None:
         if self.timed or self._needs_time:
-            self._tick(rows, states)
+            self._feed.tick(rows, states, self.stamps, self.known)
         if self._own_dynamics:
             for row in rows:
                 agent, tube = self.known.agents[row], self.known.tubes[row][self.robot.plan_room :]
@@ -276,8 +254,8 @@ class CertifiedMethod(Method):
 
     def preview(self, sample: Sample, actions: Array) -> Preview:
         rows, states, proposals, readings, scans = sample
-        if scans is not None:
-            self._hold(scans)
+        if scans is not None and self._feed.make_room(scans.shape[1]):
+            self._take_back()
         if not self._bookmarks or self._marked_time != self.timed:
             self._marked_time = self.timed
             self._hand_out()
@@ -286,7 +264,7 @@ class CertifiedMethod(Method):
             estimates = archive.estimates, archive.histories, archive.multipliers
             answers = *arrays.offers, arrays.checker.normals, self.actions, self.outcomes
             scanned = *self.scanners[3:], arrays.checker.free_spaces, self.known.agents
-            timelines = [self._timelines] * (self.timed or self._needs_time)
+            timelines = [self.scanners.timelines] * (self.timed or self._needs_time)
             self._bookmarks = [
                 Bookmark((*scanned, *own_view)),
                 Bookmark((*self.known[1:], *timelines, *estimates, *answers, *own_view)),
@@ -359,11 +337,10 @@ class CertifiedMethod(Method):
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            **{name: value for name, value in vars(self).items() if name != "_blanks"},
+            **self.__dict__,
             "_sources": {},
             "_dealt": None,
             "_check": None,
             "_call": _NO_CALL,
             "_bookmarks": [],
-            "_scanning": (),
         }
