@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,12 @@ from ccg_safe_gym._compiled.gather import gather, plan_for
 from ccg_safe_gym._compiled.jit import compiled_for
 from ccg_safe_gym.errors import InputError
 from ccg_safe_gym.models.readings import Readings
+
+
+@cache
+def _compiled_gather() -> Any:
+    """It is looked up once, since the obstacles that are seen can change at every sample."""
+    return compiled_for(gather, (Bundle([plan_for([], []), np.zeros(0)]), 0.0, 0))
 
 
 class FilterArguments:
@@ -87,8 +93,10 @@ class FilterArguments:
         self.readings.seen[0, [slot for slot, _ in places]] = True
         lengths = [*self._sizes, *(size for _, size in places)]
         starts = [0, self._sizes[0], *(self._own + slot * self._width for slot, _ in places)]
-        fixed = Bundle([plan_for(lengths, starts), self._all]), self._unknown
-        self._gather, self._names = partial(compiled_for(gather, (*fixed, 0)), *fixed), names
+        self._gather = partial(
+            _compiled_gather(), Bundle([plan_for(lengths, starts), self._all]), self._unknown
+        )
+        self._names = names
 
     def _take_each(
         self, state: Any, action: Any, measurements: Any, pass_over: Callable[[Any, ArrayLike], None]

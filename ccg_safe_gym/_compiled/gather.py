@@ -5,6 +5,7 @@ It reads the fields that the C headers of CPython and NumPy publish, and which e
 
 import ctypes
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import numba
@@ -48,7 +49,7 @@ _double, _single = _reader(ctypes.c_double), _reader(ctypes.c_float)
 def plan_for(lengths: list[int], starts: list[int]) -> Array:
     """What :func:`gather` is told of vectors that are this long, and go to these places."""
     known = np.ndarray, np.float64, np.float32
-    return np.array([*map(id, known), *np.column_stack([lengths, starts]).flat])
+    return np.array([*map(id, known), *chain(*zip(lengths, starts, strict=True))])
 
 
 @inlined
